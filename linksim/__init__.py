@@ -1,0 +1,1 @@
+"""A sample-level link simulator for multi-pair DSL."""

@@ -1,0 +1,1 @@
+"""Signal-processing blocks, each usable alone."""

@@ -1,0 +1,1 @@
+"""Cables, crosstalk and noise, as taps and as tones."""

@@ -1,0 +1,45 @@
+"""What lies between the transmitter's samples and the receiver's: taps, timing and noise."""
+
+from dataclasses import dataclass
+
+from linksim._arrays import Array
+from linksim.channel.noise import NoiseSource
+from linksim.grid import ToneGrid
+
+
+@dataclass(frozen=True)
+class TapCut:
+    """What was lost in turning a frequency response into a finite number of taps."""
+
+    energy_db: float
+    """In-band energy of (response − DFT of the taps), relative to that of the response."""
+    over_noise_db: float
+    """That difference, driven at the nominal transmit PSD, over the noise on the worst tone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    grid: ToneGrid
+    taps: Array
+    """(taps, rx, tx), real, at the sample rate."""
+    timing: int
+    """Samples by which the receiver's FFT window follows the transmitter's; not negative."""
+    noise: tuple[NoiseSource, ...]
+    """Independent sources, the AWGN among them."""
+    cut: TapCut | None = None
+    """None where the user gave the taps."""
+    notes: tuple[str, ...] = ()
+    """Whatever was assumed on the user's behalf, a sentence each."""
+
+    @property
+    def lines(self) -> int:
+        return int(self.taps.shape[1])
+
+    def response(self) -> Array:
+        """H of the ideal model: (tones, rx, tx)."""
+        return self.grid.response(self.taps, self.timing)
+
+    def noise_covariance(self) -> Array:
+        """R of the ideal model: (tones, rx, rx), in W a tone."""
+        first, *others = (source.ideal_covariance(self.grid, self.lines) for source in self.noise)
+        return sum(others, start=first)

@@ -1,0 +1,1 @@
+"""What the link should do, computed without simulating it."""

@@ -1,0 +1,1 @@
+"""Validated, frozen descriptions of a study."""

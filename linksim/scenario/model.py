@@ -1,0 +1,95 @@
+"""A validated, frozen description of one link and how to simulate it."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, PrivateAttr
+
+from linksim.grid import ToneGrid
+from linksim.scenario.fields import (
+    MAX_FFT_SIZE,
+    Decibels,
+    Flag,
+    Hertz,
+    Level,
+    Number,
+    Psd,
+    Section,
+    Seed,
+    Text,
+    Whole,
+)
+from linksim.scenario.plant import Binder, ChannelSection, Disturber, Noise
+
+
+class Dmt(Section):
+    """The profile and band plan supply the keys below them that a scenario leaves out."""
+
+    profile: Text = "17a"
+    band_plan: Text = "998"
+    direction: Literal["downstream", "upstream"] = "downstream"
+    fft_size: Annotated[Whole, Field(ge=4, le=MAX_FFT_SIZE, multiple_of=2)]
+    cyclic_prefix: Annotated[Whole, Field(ge=0)]
+    tone_spacing_hz: Annotated[Number, Field(ge=1e-3, le=1e9)]
+    bands_hz: Annotated[tuple[tuple[Hertz, Hertz], ...], Field(min_length=1)]
+
+    @property
+    def grid(self) -> ToneGrid:
+        return ToneGrid.from_bands(
+            self.fft_size, self.cyclic_prefix, self.tone_spacing_hz, self.bands_hz
+        )
+
+
+class Power(Section):
+    constraint: Literal["per-line", "total"] = "per-line"
+    limit_dbm: Level | Annotated[tuple[Level, ...], Field(min_length=1)]
+    mask: Psd = "none"
+
+
+class Loading(Section):
+    gap_db: Decibels = 9.8
+    margin_db: Decibels = 6.0
+    coding_gain_db: Decibels = 5.0
+    max_bits: Annotated[Whole, Field(ge=1, le=15)] = 15
+    against: Literal["as-built", "ideal"] = "as-built"
+
+    @property
+    def total_gap_db(self) -> float:
+        """Γ: gap plus margin, less coding gain."""
+        return self.gap_db + self.margin_db - self.coding_gain_db
+
+
+class LinkSection(Section):
+    scheme: Literal["cholesky", "svd", "cholesky-literal"] = "cholesky"
+    code: Literal["none"] = "none"
+    labels: Literal["standard", "gray"] = "standard"
+
+
+class Run(Section):
+    engine: Literal["time", "tone"] = "time"
+    estimator: Literal["count"] = "count"
+    symbols: Annotated[Whole, Field(ge=1, le=10**12)] = 1000
+    seed: Seed = 1
+    noise_boost_db: Annotated[Number, Field(ge=-400, le=200)] = 0.0
+    save_waveforms: Flag = False
+
+
+class Scenario(Section):
+    """Make one with `load_scenario`."""
+
+    title: Annotated[str, Field(strict=True)] = ""
+    dmt: Dmt
+    channel: ChannelSection = ChannelSection()
+    binder: Binder | None = None
+    disturbers: tuple[Disturber, ...] = ()
+    noise: Noise = Noise()
+    power: Power
+    loading: Loading = Loading()
+    link: LinkSection = LinkSection()
+    run: Run = Run()
+
+    _folder: Path = PrivateAttr(default_factory=Path.cwd)
+
+    def locate(self, name: str) -> Path:
+        """The path of a file that the scenario names."""
+        return self._folder / Path(name).expanduser()

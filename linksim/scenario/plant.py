@@ -1,0 +1,93 @@
+"""The sections that describe the copper: a channel file, or a modelled binder and its noise."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from linksim.scenario.fields import (
+    MAX_TAPS,
+    Decibels,
+    Flag,
+    Level,
+    Metres,
+    Number,
+    Pair,
+    Psd,
+    Section,
+    Seed,
+    Text,
+    Whole,
+)
+
+Pairs = Annotated[tuple[Pair, ...], Field(min_length=1)]
+
+
+class ChannelSection(Section):
+    file: Text | None = None
+    max_taps: Annotated[Whole, Field(ge=1, le=MAX_TAPS)] | None = None
+    """The most taps to make from a frequency response; by default the FFT size."""
+    timing: Literal["auto"] | Annotated[Whole, Field(ge=0, le=MAX_TAPS)] = "auto"
+
+
+class CableSection(Section):
+    length_m: Metres
+    cable: Text | None = None
+    """By default the binder's."""
+    bridged_tap: Flag = False
+    """An open stub at this point of the loop, instead of a stretch of it."""
+
+
+Sections = Annotated[tuple[CableSection, ...], Field(min_length=1, max_length=100)]
+
+
+class Loop(Section):
+    """One pair's own make-up, from the exchange to the customer."""
+
+    pair: Pair
+    sections: Sections
+
+
+class Binder(Section):
+    """Pairs are numbered from 1, and all start at the exchange."""
+
+    pairs: Pair = 8
+    bonded: Pair | Pairs | None = None
+    """The pairs of the link: the first so many, or a list. By default all."""
+    cable: Text = "26awg"
+    length_m: Metres | tuple[Metres, ...] | None = None
+    """One length, or one a pair. Give this or `sections`."""
+    sections: Sections | None = None
+    loops: tuple[Loop, ...] = ()
+    seed: Seed = 1
+    fext_offsets: Text | None = None
+    """A CSV table (victim, disturber) in dB over the 1% worst case, instead of drawn offsets."""
+    next_offsets: Text | None = None
+    crosstalk_boost_db: Decibels = 0.0
+    """Raises every coupling, our own and the alien ones."""
+
+    @property
+    def bonded_pairs(self) -> tuple[int, ...]:
+        if isinstance(self.bonded, tuple):
+            return self.bonded
+        return tuple(range(1, (self.bonded or self.pairs) + 1))
+
+
+class Disturber(Section):
+    """Alien modems, one on each of `pairs`, whose lines run from `start_m` to `end_m`."""
+
+    psd: Psd = "vdsl2"
+    """A system ("vdsl2", "adsl2+"), a mask's name, one level in dBm/Hz, or breakpoints."""
+    psd_offset_db: Decibels = 0.0
+    pairs: Pairs | None = None
+    """By default, every pair that is neither bonded nor named by another disturber."""
+    start_m: Annotated[Number, Field(ge=0, le=20_000)] = 0.0
+    end_m: Metres | None = None
+    """By default the end of its pair."""
+    coupling: Literal["fext", "next", "both"] = "fext"
+    synchronous: Flag = True
+
+
+class Noise(Section):
+    awgn_dbm_hz: Level = -140.0
+    alien_psd_dbm_hz: Level | None = None
+    """Needed exactly when the channel file has `alien` paths."""
