@@ -1,0 +1,248 @@
+"""Mapping, slicing and error counting for a whole bit loading at once."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from linksim._arrays import Array
+from linksim._jit import inline, kernel
+from linksim.blocks.constellations import (
+    MAX_BITS,
+    check_labelling,
+    checked_bits,
+    constellation,
+    geometry,
+    label_grid,
+)
+from linksim.errors import InputError
+
+_COMPLEX = (np.dtype(np.complex64), np.dtype(np.complex128))
+
+
+class Qam:
+    """The constellations of one bit loading. It never changes, so threads may share it.
+
+    `bits` is an integer array of any shape, 0 to 15 an entry. Labels and points have the shape
+    (symbols, *bits.shape), or bits.shape for one symbol. Points have unit mean energy; an entry
+    of 0 bits has the label 0 and the point 0.
+    """
+
+    def __init__(self, bits: ArrayLike, labels: str = "standard") -> None:
+        check_labelling(labels)
+        self.bits = checked_bits(bits)
+        self.bits.setflags(write=False)
+        self.labels = labels
+        self.bits_per_symbol = int(self.bits.sum())
+        self._widths = self.bits.ravel()
+        self._sizes = (1 << self._widths).astype(np.uint16)
+        scales, outlines, self._cell_labels = _slicer_tables(labels)
+        self._scales = scales[self._widths]
+        self._outlines = np.ascontiguousarray(outlines[:, self._widths])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The tables are quicker to rebuild than to send.
+        return type(self), (self.bits, self.labels)
+
+    def map(self, labels: ArrayLike, dtype: DTypeLike = np.complex64) -> Array:
+        """The point of each label, as complex64 or complex128."""
+        if dtype not in (*_COMPLEX, np.complex64, np.complex128):
+            raise InputError(f"dtype must be complex64 or complex128, not {dtype!r}")
+        rows, leading = self._label_rows(labels, "labels")
+        points = np.empty(rows.shape, dtype)
+        _map(rows, self._sizes, _point_table(self.labels, points.dtype), points)
+        return points.reshape(leading + self.bits.shape)
+
+    def slice(self, points: ArrayLike) -> Array:
+        """The uint16 label of the nearest point. NaN and infinity give some valid label."""
+        array = np.asarray(points)
+        if array.dtype.kind not in "iufc":
+            raise InputError(f"points must be numbers, not {array.dtype}")
+        dtype = array.dtype if array.dtype in _COMPLEX else np.complex128
+        rows, leading = _rows(array, self.bits.shape, dtype, "points")
+        labels = np.empty(rows.shape, np.uint16)
+        cells = np.empty(self.bits.size, np.int32)
+        # Uncompiled, the kernel would warn of infinities that it goes on to clamp.
+        with np.errstate(over="ignore", invalid="ignore"):
+            _slice(rows, self._scales, self._outlines, self._cell_labels, cells, labels)
+        return labels.reshape(leading + self.bits.shape)
+
+    def pack(self, bit_stream: ArrayLike) -> Array:
+        """Labels from zeros and ones, (symbols, bits_per_symbol) or (bits_per_symbol,).
+
+        Entries are filled in C order, each from its least significant bit.
+        """
+        array = np.asarray(bit_stream)
+        if array.dtype.kind not in "biuf" or np.any((array != 0) & (array != 1)):
+            raise InputError("bit_stream must hold only zeros and ones")
+        rows, leading = _rows(array, (self.bits_per_symbol,), np.uint8, "bit_stream")
+        labels = np.empty((len(rows), self.bits.size), np.uint16)
+        _pack(rows, self._widths, labels)
+        return labels.reshape(leading + self.bits.shape)
+
+    def unpack(self, labels: ArrayLike) -> Array:
+        """The inverse of `pack`: uint8 zeros and ones, (symbols, bits_per_symbol)."""
+        rows, leading = self._label_rows(labels, "labels")
+        bit_stream = np.empty((len(rows), self.bits_per_symbol), np.uint8)
+        _unpack(rows, self._widths, bit_stream)
+        return bit_stream.reshape((*leading, self.bits_per_symbol))
+
+    def count_errors(self, sent: ArrayLike, decided: ArrayLike) -> tuple[Array, Array]:
+        """Wrong bits between two arrays of labels, as int64: (symbols,) and bits.shape."""
+        sent_rows, leading = self._label_rows(sent, "sent")
+        decided_rows, decided_leading = self._label_rows(decided, "decided")
+        if leading != decided_leading:
+            raise InputError(f"sent has shape {np.shape(sent)}, but decided {np.shape(decided)}")
+        per_symbol = np.empty(len(sent_rows), np.int64)
+        per_stream = np.zeros(self.bits.size, np.int64)
+        _count(sent_rows, decided_rows, per_symbol, per_stream)
+        return per_symbol.reshape(leading), per_stream.reshape(self.bits.shape)
+
+    def _label_rows(self, labels: ArrayLike, name: str) -> tuple[Array, tuple[int, ...]]:
+        array = np.asarray(labels)
+        if array.dtype.kind not in "iu":
+            raise InputError(f"{name} must be integers, not {array.dtype}")
+        rows, leading = _rows(array, self.bits.shape, np.uint16, name)
+        wrapped = array.dtype != np.uint16 and np.any(rows.reshape(array.shape) != array)
+        if wrapped or np.any(rows.max(axis=0, initial=0) >= self._sizes):
+            raise InputError(f"{name} must lie in 0 to 2**bits - 1 on every entry")
+        return rows, leading
+
+
+def _rows(
+    array: Array, shape: tuple[int, ...], dtype: DTypeLike, name: str
+) -> tuple[Array, tuple[int, ...]]:
+    """One contiguous row a symbol, and the leading shape: (symbols,) or ()."""
+    if shape not in (array.shape, array.shape[1:]):
+        raise InputError(
+            f"{name} must have shape {shape}, with or without a leading axis of symbols, "
+            f"not {array.shape}"
+        )
+    leading = array.shape[: array.ndim - len(shape)]
+    rows = np.ascontiguousarray(array, dtype)
+    return rows.reshape(leading[0] if leading else 1, np.prod(shape, dtype=int)), leading
+
+
+@cache
+def _point_table(labels: str, dtype: np.dtype[Any]) -> Array:
+    """Every constellation, end to end: the point of a label is at 2**bits + label."""
+    tables = [constellation(bits, labels) for bits in range(1, MAX_BITS + 1)]
+    return np.concatenate([np.zeros(2), *tables]).astype(dtype)
+
+
+@cache
+def _slicer_tables(labels: str) -> tuple[Array, Array, Array]:
+    """By bits, the scale (16,) and outline (3, 16) for `_cell`; and the label of every cell."""
+    scales = np.zeros(MAX_BITS + 1)
+    outlines = np.zeros((3, MAX_BITS + 1), np.float32)
+    # An entry of 0 bits slices into a 2 by 2 grid whose labels are all 0.
+    grids = [np.zeros(4, np.int32)]
+    outlines[:, 0] = 1, 0, 3
+    for bits in range(1, MAX_BITS + 1):
+        shape = geometry(bits)
+        half = shape.side // 2
+        grid = label_grid(bits, labels).copy()
+        if bits == 3:
+            # Each outer point also answers for the empty cell beside it, across the axis.
+            grid[[0, 1, 2, 3], [1, 3, 0, 2]] = grid[[0, 2, 1, 3], [2, 3, 0, 1]]
+        scales[bits] = np.sqrt(shape.energy) / 2
+        centre = sum(map(len, grids)) + half * shape.side + half
+        outlines[:, bits] = half, -bits if bits in (1, 3) else shape.corner, centre
+        grids.append(np.maximum(grid, 0).ravel())
+    return scales, outlines, np.concatenate(grids).astype(np.uint16)
+
+
+@inline
+def _cell(x: float, y: float, half: float, corner: float, centre: float) -> float:
+    """Where the label of the point nearest to (x, y) is stored; grid cells have unit size here.
+
+    `half` is half the side and `centre` the place of the cell just above and right of the origin.
+    `corner` is the side of a missing corner, or minus the bits for the two listed constellations.
+    Every `if` is a select, and every clamp is written so that NaN takes the limit.
+    """
+    total = x + y
+    x = total if corner == -1 else x
+    y = total if corner == -1 else y
+    across, up = abs(x), abs(y)
+
+    # 3 bits: a quadrant holds an inner point and the outer one that it touches, and the next
+    # quadrant's outer point reaches in. A quarter turn swaps the two axes.
+    upright = (x < 0) == (y < 0)
+    along, beside = (across, up) if upright else (up, across)
+    reaches_in = along - beside - 1 > (beside - 1 if beside > 1 else 0.0)
+
+    # Only one coordinate may pass the shoulder: in a cross, the larger one.
+    wide = reaches_in == upright if corner == -3 else across > up
+    edge = half - 1
+    shoulder = edge - corner if corner > 0 else (0.0 if corner == -3 else edge)
+    x_limit, y_limit = (edge, shoulder) if wide else (shoulder, edge)
+    column = np.floor(across if across < x_limit else x_limit)
+    row = np.floor(up if up < y_limit else y_limit)
+    column = -1 - column if x < 0 else column
+    row = -1 - row if y < 0 else row
+    return float(centre + 2 * half * column + row)
+
+
+@kernel
+def _slice(
+    points: Array, scales: Array, outlines: Array, cell_labels: Array, cells: Array, labels: Array
+) -> None:
+    for symbol in range(points.shape[0]):
+        # Two passes, because the table look-up would keep the arithmetic from vectorising.
+        for entry in range(points.shape[1]):
+            point = points[symbol, entry]
+            cells[entry] = _cell(
+                point.real * scales[entry],
+                point.imag * scales[entry],
+                outlines[0, entry],
+                outlines[1, entry],
+                outlines[2, entry],
+            )
+        for entry in range(points.shape[1]):
+            labels[symbol, entry] = cell_labels[np.uint32(cells[entry])]
+
+
+@kernel
+def _map(labels: Array, sizes: Array, table: Array, points: Array) -> None:
+    for symbol in range(labels.shape[0]):
+        for entry in range(labels.shape[1]):
+            points[symbol, entry] = table[sizes[entry] | labels[symbol, entry]]
+
+
+@kernel
+def _count(sent: Array, decided: Array, per_symbol: Array, per_stream: Array) -> None:
+    for symbol in range(sent.shape[0]):
+        total = 0
+        for entry in range(sent.shape[1]):
+            # A population count by halves; the casts keep the vector lanes 16 bits wide.
+            word = np.uint16(sent[symbol, entry] ^ decided[symbol, entry])
+            word = np.uint16(word - (word >> 1 & 0x5555))
+            word = np.uint16((word & 0x3333) + (word >> 2 & 0x3333))
+            word = np.uint16(word + (word >> 4) & 0x0F0F)
+            wrong = int(word + (word >> 8) & 0x1F)
+            per_stream[entry] += wrong
+            total += wrong
+        per_symbol[symbol] = total
+
+
+@kernel
+def _pack(bit_stream: Array, widths: Array, labels: Array) -> None:
+    for symbol in range(labels.shape[0]):
+        start = 0
+        for entry in range(labels.shape[1]):
+            label = 0
+            for place in range(widths[entry]):
+                label |= int(bit_stream[symbol, start + place]) << place
+            labels[symbol, entry] = label
+            start += widths[entry]
+
+
+@kernel
+def _unpack(labels: Array, widths: Array, bit_stream: Array) -> None:
+    for symbol in range(labels.shape[0]):
+        start = 0
+        for entry in range(labels.shape[1]):
+            for place in range(widths[entry]):
+                bit_stream[symbol, start + place] = labels[symbol, entry] >> place & 1
+            start += widths[entry]
