@@ -1,0 +1,196 @@
+"""Whole-bit moves under masks and budgets.
+
+Shared arguments, each with the tone as axis 0 where it has one: `draw` (streams, lines) is the
+power on each line per unit of `energy` (bits + 1,); `top` (streams,) is the most bits a stream may
+carry; `price` (streams,) is what a unit of its energy costs, in bits; `load` (lines,) is the power
+that `bits` (streams,) put on the lines.
+"""
+
+import heapq
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim._jit import kernel
+
+
+@kernel
+def _move(bits: Array, load: Array, draw: Array, energy: Array, stream: int, to: int) -> None:
+    extra = energy[to] - energy[bits[stream]]
+    bits[stream] = to
+    for j in range(len(load)):
+        load[j] += extra * draw[stream, j]
+
+
+@kernel
+def _shed(bits: Array, load: Array, draw: Array, energy: Array, price: Array, mask: Array) -> None:
+    """Until the mask holds, drop the bit that relieves it most for the profit it gives up."""
+    lines = len(load)
+    excess = np.empty(lines)
+    while True:
+        for j in range(lines):
+            excess[j] = (load[j] / mask[j] - 1) / mask[j] if load[j] > mask[j] else 0.0
+        choice, best = -1, 0.0
+        for s in range(len(bits)):
+            if bits[s] > 0:
+                relief = 0.0
+                for j in range(lines):
+                    relief += draw[s, j] * excess[j]
+                saved = energy[bits[s]] - energy[bits[s] - 1]
+                score = relief * saved / max(1 - price[s] * saved, 1e-9)
+                if score > best:
+                    choice, best = s, score
+        if choice < 0:
+            return
+        _move(bits, load, draw, energy, choice, bits[choice] - 1)
+
+
+@kernel
+def _top_up(
+    bits: Array, load: Array, draw: Array, energy: Array, price: Array, mask: Array, wanted: Array
+) -> None:
+    """Add the wanted bits that fit under the mask, the smallest first."""
+    while True:
+        choice, best = -1, np.inf
+        for s in range(len(bits)):
+            if bits[s] < wanted[s]:
+                extra = energy[bits[s] + 1] - energy[bits[s]]
+                size = extra * price[s]
+                for j in range(len(load)):
+                    if load[j] + extra * draw[s, j] > mask[j]:
+                        size = np.inf
+                        break
+                    if draw[s, j] > 0:
+                        size += extra * draw[s, j] / mask[j]
+                if size < best:
+                    choice, best = s, size
+        if choice < 0:
+            return
+        _move(bits, load, draw, energy, choice, bits[choice] + 1)
+
+
+@kernel
+def _exchange(
+    bits: Array, load: Array, draw: Array, energy: Array, price: Array, mask: Array, wanted: Array
+) -> None:
+    """Force in each wanted bit in turn, then move bits between streams until the mask holds."""
+    streams, lines = draw.shape
+    trial, trial_load, scale = np.empty_like(bits), np.empty(lines), np.empty(lines)
+    for j in range(lines):
+        scale[j] = 1 / mask[j] if mask[j] > 0 else 0.0
+    for forced in range(streams):
+        if bits[forced] >= wanted[forced]:
+            continue
+        for s in range(streams):
+            trial[s] = bits[s]
+        for j in range(lines):
+            trial_load[j] = load[j]
+        _move(trial, trial_load, draw, energy, forced, trial[forced] + 1)
+        # Drop the one other bit that leaves the least excess; `_shed` clears whatever is left.
+        choice, best = -1, np.inf
+        for s in range(streams):
+            if s != forced and trial[s] > 0:
+                saved, crowding = energy[trial[s]] - energy[trial[s] - 1], 0.0
+                for j in range(lines):
+                    crowding = max(crowding, (trial_load[j] - saved * draw[s, j]) * scale[j])
+                if crowding < best:
+                    choice, best = s, crowding
+        if best > 1:
+            continue
+        _move(trial, trial_load, draw, energy, choice, trial[choice] - 1)
+        _top_up(trial, trial_load, draw, energy, price, mask, wanted)
+        profit = 0.0
+        for s in range(streams):
+            profit += trial[s] - bits[s] - price[s] * (energy[trial[s]] - energy[bits[s]])
+        if profit > 0:
+            for s in range(streams):
+                _move(bits, load, draw, energy, s, trial[s])
+
+
+@kernel
+def load_tones(
+    draw: Array, energy: Array, top: Array, price: Array, mask: Array, exchanges: int
+) -> tuple[Array, Array, Array]:
+    """Load every tone for the most bits less their price, under its mask alone.
+
+    Returns the bits, the load, and the bits that each stream would take without the mask.
+    """
+    tones, streams, lines = draw.shape
+    bits, wanted = np.zeros((tones, streams), np.int64), np.zeros((tones, streams), np.int64)
+    load = np.zeros((tones, lines))
+    for k in range(tones):
+        for s in range(streams):
+            b = 0
+            while b < top[k, s] and price[k, s] * (energy[b + 1] - energy[b]) < 1:
+                b += 1
+            wanted[k, s] = b
+            _move(bits[k], load[k], draw[k], energy, s, b)
+        _shed(bits[k], load[k], draw[k], energy, price[k], mask[k])
+        _top_up(bits[k], load[k], draw[k], energy, price[k], mask[k], wanted[k])
+        for _ in range(exchanges):
+            _exchange(bits[k], load[k], draw[k], energy, price[k], mask[k], wanted[k])
+    return bits, load, wanted
+
+
+@kernel
+def trim(bits: Array, share: Array, energy: Array, excess: float) -> None:
+    """Drop the bits that draw most on one budget, by `share` (tones, streams), until it holds."""
+    tones, streams = bits.shape
+    heap = [(0.0, -1)]
+    for k in range(tones):
+        for s in range(streams):
+            b = bits[k, s]
+            if b > 0 and share[k, s] > 0:
+                heapq.heappush(heap, (share[k, s] * (energy[b - 1] - energy[b]), k * streams + s))
+    while excess > 0:
+        change, index = heapq.heappop(heap)
+        if index < 0:
+            return
+        k, s = index // streams, index % streams
+        excess += change
+        bits[k, s] -= 1
+        b = bits[k, s]
+        if b > 0:
+            heapq.heappush(heap, (share[k, s] * (energy[b - 1] - energy[b]), index))
+
+
+@kernel
+def fill(
+    bits: Array,
+    load: Array,
+    draw: Array,
+    energy: Array,
+    top: Array,
+    price: Array,
+    mask: Array,
+    group: Array,
+    spare: Array,
+) -> None:
+    """Add bits, the cheapest first, until none fits the mask and the `spare` budgets (groups,)."""
+    tones, streams, lines = draw.shape
+    need = np.empty(len(spare))
+    heap = [(np.inf, tones * streams)]
+    for k in range(tones):
+        for s in range(streams):
+            b = bits[k, s]
+            if b < top[k, s]:
+                heapq.heappush(heap, (price[k, s] * (energy[b + 1] - energy[b]), k * streams + s))
+    while len(heap) > 1:
+        index = heapq.heappop(heap)[1]
+        k, s = index // streams, index % streams
+        b = bits[k, s] + 1
+        extra, fits = energy[b] - energy[b - 1], True
+        for g in range(len(spare)):
+            need[g] = 0.0
+        for j in range(lines):
+            if draw[k, s, j] > 0:
+                need[group[j]] += extra * draw[k, s, j]
+                fits &= load[k, j] + extra * draw[k, s, j] <= mask[k, j]
+                fits &= need[group[j]] <= spare[group[j]]
+        # Room only shrinks, so a bit that does not fit now never will.
+        if fits:
+            _move(bits[k], load[k], draw[k], energy, s, b)
+            for g in range(len(spare)):
+                spare[g] -= need[g]
+            if b < top[k, s]:
+                heapq.heappush(heap, (price[k, s] * (energy[b + 1] - energy[b]), index))

@@ -1,0 +1,128 @@
+"""The transmit covariance of greatest rate, with a proof of how near it is."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.allocation._checks import budgets_and_mask, finite_tones, positive, shaped, whole
+from linksim.allocation._dual import Dual
+from linksim.allocation._recovery import Streams, recover
+from linksim.allocation.limits import PowerLimits
+from linksim.allocation.whitening import whitener
+from linksim.errors import InputError
+
+# SNRs beyond these would overflow when squared. Below the lower one a line counts as dead.
+_LOWEST_SNR, _HIGHEST_SNR = 1e-60, 1e60
+# Rounding keeps the relative gap from going much lower.
+_FINEST = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """What `solve` found. Powers are in the unit of the limits."""
+
+    phi: Array
+    """(tones, tx, tx): the transmit covariance; always feasible and positive semi-definite."""
+    rate_bits: float
+    """Bits a symbol: the sum over tones of log2 det(I + H Φ Hᴴ R⁻¹ / gap)."""
+    duality_gap: float
+    """(bound − rate) / bound, where no feasible covariance exceeds the bound."""
+    converged: bool
+    """Whether `duality_gap` is within the tolerance."""
+    steps: int
+    """Passes over the tones."""
+    prices: Array
+    """(tones, lines): ν = λ + μ in bits per unit of power; infinite where no power is allowed."""
+    directions: Array
+    """(tones, tx, streams): unit columns, strongest first, that stay orthogonal through L⁻¹ H.
+
+    There are as many streams as transmitters. Those beyond the tone's rank are zero.
+    """
+    stream_power: Array
+    """(tones, streams): phi = directions diag(stream_power) directionsᴴ."""
+
+
+def solve(
+    channel: Array,
+    noise_covariance: Array,
+    limits: PowerLimits,
+    *,
+    gap: float = 1.0,
+    tolerance: float = 1e-6,
+    max_steps: int = 200,
+) -> Optimum:
+    """Maximise the sum over tones of log2 det(I + H Φ Hᴴ R⁻¹ / gap) within the limits.
+
+    `channel` H is (tones, rx, tx), a voltage gain. `noise_covariance` R is (tones, rx, rx), a
+    tone's power in the unit of the limits. `gap` is a power ratio, not decibels. The search ends
+    at a relative duality gap of `tolerance` or after `max_steps`; it never raises for that.
+    """
+    channel = shaped("channel", channel, tones=None, rx=None, tx=None).astype(complex, copy=False)
+    finite_tones("channel", channel)
+    tones, rx, lines = channel.shape
+    noise = shaped("noise_covariance", noise_covariance, tones=tones, rx=rx, columns=rx)
+    budgets, group, mask = budgets_and_mask(limits, tones, lines)
+    gap, tolerance = positive("gap", gap), positive("tolerance", tolerance)
+    max_steps = whole("max_steps", max_steps, lowest=1)
+
+    allowed = (mask > 0) & (budgets[group] > 0)
+    unit = np.where(budgets > 0, budgets, 1.0)[group]
+    # No tone can use two budgets, so this mask never binds; it keeps each tone's problem bounded.
+    mask = np.where(allowed, np.minimum(mask, 2 * unit) / unit, 0.0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        white = whitener(noise) @ channel * np.sqrt(unit / gap)
+        snr = np.sum(np.abs(white) ** 2, axis=1)
+    if not np.all(snr < _HIGHEST_SNR):
+        tone = np.argwhere(~(snr < _HIGHEST_SNR))[0, 0]
+        raise InputError(f"the SNR on tone {tone} is above 600 dB; check the units of power")
+    mask[snr * mask < _LOWEST_SNR] = 0
+    white *= (mask > 0)[:, None, :]
+
+    if mask.any():
+        streams, steps = _follow_path(Dual(white, mask, group), tolerance, max_steps)
+    else:
+        nothing = np.zeros((tones, lines))
+        vectors = np.zeros((tones, lines, lines), dtype=complex)
+        streams, steps = Streams(vectors, nothing > 0, nothing, 0.0, 0.0), 0
+
+    factor = streams.vectors.mT * np.sqrt(unit / unit.max())[:, None]
+    length = np.linalg.norm(factor, axis=1)
+    directions = factor / np.where(length > 0, length, 1.0)[:, None, :]
+    stream_power = np.where(streams.powered, length**2 * unit.max(), 0.0)
+    duality_gap = _relative_gap(streams)
+    return Optimum(
+        phi=(directions * stream_power[:, None, :]) @ directions.conj().mT,
+        rate_bits=streams.rate / math.log(2),
+        duality_gap=duality_gap,
+        converged=duality_gap <= tolerance,
+        steps=steps,
+        prices=np.where(allowed, streams.prices / unit / math.log(2), np.inf),
+        directions=np.ascontiguousarray(directions),
+        stream_power=stream_power,
+    )
+
+
+def _follow_path(dual: Dual, tolerance: float, max_steps: int) -> tuple[Streams, int]:
+    """Balance the budgets and shrink the smoothing in turn, until the certificate holds."""
+    target = 0.5 * max(tolerance, _FINEST)
+    found = []
+    while dual.steps < max_steps and target > 0.1 * _FINEST:
+        rate, loss = dual.rate_and_loss()
+        if dual.decrement() > max(0.01 * loss, 0.5 * dual.tau):
+            dual.descend(max_steps)
+        elif loss > target * rate:
+            dual.sharpen(0.5 * target * rate / loss)
+        else:
+            found.append(recover(dual))
+            if _relative_gap(found[-1]) <= tolerance:
+                return found[-1], dual.steps
+            found = [min(found, key=_relative_gap)]
+            target *= 0.3
+            dual.sharpen(0.3)
+    return min([*found, recover(dual)], key=_relative_gap), dual.steps
+
+
+def _relative_gap(streams: Streams) -> float:
+    return max(1 - streams.rate / streams.bound, 0.0) if streams.bound else 0.0
