@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +29,12 @@ Route = tuple[Segment, ...]
 
 
 def route_length_m(route: Route) -> float:
-    return sum(segment.length_m for segment in route if not segment.bridged_tap)
+    return reduce(_advance, route, 0.0)
+
+
+def _advance(position_m: float, segment: Segment) -> float:
+    # To the nanometre, so that a rounding error never moves a tap off the end of a stretch.
+    return position_m if segment.bridged_tap else round(position_m + segment.length_m, 9)
 
 
 def joined(segments: Iterable[Segment]) -> Route:
@@ -57,10 +63,11 @@ def stretch(route: Route, start_m: float, end_m: float) -> Route:
             if start_m <= position <= end_m:
                 parts.append(segment)
             continue
-        inside = min(position + segment.length_m, end_m) - max(position, start_m)
+        after = _advance(position, segment)
+        inside = min(after, end_m) - max(position, start_m)
         if inside > 0:
             parts.append(replace(segment, length_m=inside))
-        position += segment.length_m
+        position = after
     if end_m > position:
         last = next(segment for segment in reversed(route) if not segment.bridged_tap)
         parts.append(Segment(last.cable, end_m - max(position, start_m)))

@@ -14,7 +14,7 @@ from linksim.io.text import read_text
 _MAX_CELLS_A_SIDE = 1000
 # Far above any cable: such figures are losses, or not decibels at all.
 _MAX_OFFSET_DB = 40.0
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|-inf")
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|-inf")
 
 _Row = tuple[int, list[str]]
 """A line's number in the file, and its cells."""
@@ -27,16 +27,23 @@ def read_offsets(path: Path | str) -> Array:
         for number, line in enumerate(read_text(path).split("\n"), 1)
         if line.strip() and not line.lstrip().startswith("#")
     ]
-    # The order matters: where another separator is in use, commas are decimal marks.
-    likely = [mark for mark in "\t;," if 2 * sum(mark in line for _, line in lines) >= len(lines)]
     reasons = []
-    for separator in (*likely, None):
+    for separator in _separators([line for _, line in lines]):
         try:
             rows = [(number, _cells(line, separator)) for number, line in lines]
             return _values(_without_labels(_numeric_block(rows)))
         except (InputError, csv.Error) as error:
             reasons.append(error)
     raise InputError(f"{path}: {reasons[0]}")
+
+
+def _separators(lines: Sequence[str]) -> tuple[str | None, ...]:
+    """What may separate the cells, the likeliest first; None stands for spaces."""
+    for mark in "\t;,":
+        if 2 * sum(mark in line for line in lines) >= len(lines):
+            # Commas may be decimal marks instead.
+            return (mark, None) if mark == "," else (mark,)
+    return (None,)
 
 
 def _cells(line: str, separator: str | None) -> list[str]:
@@ -64,7 +71,7 @@ def _numeric_block(rows: list[_Row]) -> list[_Row]:
     # A title may hold a stray number, such as a year.
     first = rows[0][1]
     has_words = any(cell.strip() and _number(cell) is None for cell in first)
-    if has_words and 2 * _count_numbers(first) < _count_numbers(rows[-1][1]) - 1:
+    if has_words and 2 * _count_numbers(first) <= _count_numbers(rows[-1][1]):
         rows = rows[1:]
     width = max(len(cells) for _, cells in rows)
     rows = [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
@@ -91,11 +98,14 @@ def _without_labels(rows: list[_Row]) -> list[_Row]:
 
 def _values(rows: list[_Row]) -> Array:
     size, width = len(rows), len(rows[0][1])
-    if size != width:
+    if size != width or size < 2:
         raise InputError(
             f"its numbers form a table of {size} by {width}; expected a square one, with a row "
-            "for each victim and a column for each disturber"
+            "for each victim and a column for each disturber, and two pairs or more"
         )
+    # A cell lost from the last row would otherwise pass for an empty diagonal.
+    if not rows[-1][1][-1].strip() and rows[0][1][0].strip():
+        raise InputError(f"line {rows[-1][0]}: the last row is short of a cell")
     table = np.zeros((size, size))
     for victim, (number, cells) in enumerate(rows):
         for disturber, cell in enumerate(cells):
