@@ -1,0 +1,58 @@
+"""Modelled disturbers as noise sources behind taps."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.channel.accuracy import Drive
+from linksim.channel.modelled import AlienResponse
+from linksim.channel.noise import StationaryNoise, SynchronousNoise
+from linksim.channel.taps import SampledResponse
+from linksim.grid import ToneGrid
+
+# An amplitude error of 1% is under 0.1 dB of noise power.
+_UNDER_SIGNAL = 1e-4
+# A mask's step would need an endless filter, so this share of the tones may be further off.
+_EDGE_TONES = 0.015
+
+
+def _paths(aliens: Sequence[AlienResponse], f: Array) -> Array:
+    return np.concatenate([alien.paths(f) for alien in aliens], axis=2)
+
+
+def _psd_w_hz(aliens: Sequence[AlienResponse], f: Array) -> Array:
+    return np.concatenate([alien.psd_w_hz(f) for alien in aliens], axis=1)
+
+
+def _all_tones_hz(grid: ToneGrid) -> Array:
+    return np.arange(grid.fft_size // 2 + 1) * grid.tone_spacing_hz
+
+
+def synchronous_noise(
+    aliens: Sequence[AlienResponse], grid: ToneGrid, drive: Drive, max_taps: int, latest: int
+) -> tuple[SynchronousNoise, int]:
+    """One source for all `aliens`, and the tap, up to `latest`, at which each of them arrives."""
+    psd = _psd_w_hz(aliens, _all_tones_hz(grid))
+    psd[[0, -1]] = 0
+    sampled = SampledResponse(lambda f: _paths(aliens, f), grid, max_taps, align_sources=True)
+    loudest = replace(drive, psd_w_hz=psd[grid.tones].max(axis=1))
+    window = sampled.window(loudest, _UNDER_SIGNAL).shrunk(latest, max_taps)
+    return SynchronousNoise(sampled.taps(window), psd), window.lead
+
+
+def stationary_noise(
+    aliens: Sequence[AlienResponse], grid: ToneGrid, drive: Drive, max_taps: int
+) -> StationaryNoise:
+    """One source for all `aliens`, with the shapes of their PSDs folded into its taps."""
+    peak = float(_psd_w_hz(aliens, _all_tones_hz(grid)).max()) or 1.0
+
+    def shaped(f: Array) -> Array:
+        return np.asarray(_paths(aliens, f) * np.sqrt(_psd_w_hz(aliens, f) / peak)[:, None])
+
+    sampled = SampledResponse(shaped, grid, max_taps, align_sources=True)
+    white = replace(drive, psd_w_hz=np.full(grid.tones.size, peak))
+    spare = int(_EDGE_TONES * grid.tones.size)
+    window = sampled.window(white, _UNDER_SIGNAL, spare, symbols=False)
+    return StationaryNoise(sampled.taps(window.shrunk(max_taps, max_taps)), peak)

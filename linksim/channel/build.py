@@ -1,0 +1,111 @@
+"""From a scenario to the taps, timing and noise that are simulated."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.channel.accuracy import Drive
+from linksim.channel.aliens import stationary_noise, synchronous_noise
+from linksim.channel.measured import taps_from_tones
+from linksim.channel.model import Channel
+from linksim.channel.modelled import binder_responses
+from linksim.channel.noise import NoiseSource, StationaryNoise, ToneNoise, WhiteNoise
+from linksim.channel.spectra import psd_w_hz
+from linksim.channel.taps import taps_from_model
+from linksim.channel.timing import choose_timing
+from linksim.channel.tone_data import check_coverage, interpolate_linearly
+from linksim.errors import InputError
+from linksim.grid import ToneGrid
+from linksim.io.channel_file import ChannelFile, read_channel_file
+from linksim.scenario.model import Scenario
+from linksim.units import dbm_to_watts
+
+_NO_ALIEN_PATHS = "noise.alien_psd_dbm_hz is set, but {} has no 'alien' paths for it to drive"
+
+
+def build_channel(scenario: Scenario) -> Channel:
+    """The scenario's channel file or modelled binder, with its noise before any boost."""
+    grid = scenario.dmt.grid
+    if grid.tones.size == 0:
+        raise InputError("dmt.bands_hz holds no tone")
+    awgn = WhiteNoise(float(dbm_to_watts(scenario.noise.awgn_dbm_hz)))
+    drive = Drive(_nominal_psd_w_hz(scenario, grid), np.full(grid.tones.size, awgn.psd_w_hz))
+    if scenario.channel.file is None:
+        channel = _from_binder(scenario, grid, drive)
+    else:
+        file = read_channel_file(scenario.locate(scenario.channel.file))
+        try:
+            channel, drive = _from_file(file, scenario, grid, drive)
+        except InputError as error:
+            raise InputError(f"{file.path}: {error}") from None
+    timing = scenario.channel.timing
+    if timing == "auto":
+        timing = choose_timing(channel.taps, grid, drive.psd_w_hz / drive.noise_w_hz)
+    return replace(channel, timing=timing, noise=(awgn, *channel.noise))
+
+
+def _nominal_psd_w_hz(scenario: Scenario, grid: ToneGrid) -> Array:
+    """The highest power limit spread over the used tones and capped by the mask: (tones,)."""
+    power = scenario.power
+    flat = dbm_to_watts(power.limit_dbm).max() / (grid.tones.size * grid.tone_spacing_hz)
+    if power.mask == "none":
+        return np.full(grid.tones.size, flat)
+    mask = psd_w_hz(power.mask, grid.frequencies_hz, scenario.dmt.direction, "power.mask")
+    return np.asarray(np.minimum(flat, mask))
+
+
+def _from_file(
+    file: ChannelFile, scenario: Scenario, grid: ToneGrid, drive: Drive
+) -> tuple[Channel, Drive]:
+    """The channel, as yet without AWGN or timing, and `drive` with the file's noise added."""
+    noise: list[NoiseSource] = []
+    level = scenario.noise.alien_psd_dbm_hz
+    if file.alien_taps is not None:
+        if level is None:
+            raise InputError(
+                "array 'alien' holds coupling paths: set noise.alien_psd_dbm_hz to the PSD of "
+                "the sources behind them"
+            )
+        noise.append(StationaryNoise(file.alien_taps, float(dbm_to_watts(level))))
+    elif level is not None:
+        raise InputError(_NO_ALIEN_PATHS.format("the file"))
+
+    f_hz = file.frequencies_hz
+    if f_hz is not None and file.noise_psd_w_hz is not None:
+        check_coverage(f_hz, grid)
+        psd = interpolate_linearly(f_hz, file.noise_psd_w_hz, grid.frequencies_hz)
+        noise.append(ToneNoise(psd.astype(complex)))
+        # Whitening finds the quietest direction, so that is what an error must stay under.
+        quietest = np.maximum(np.linalg.eigvalsh(psd)[:, 0], 0)
+        drive = replace(drive, noise_w_hz=drive.noise_w_hz + quietest)
+
+    if file.taps is not None:
+        return Channel(grid, file.taps, 0, tuple(noise), None, file.notes), drive
+    assert f_hz is not None and file.response is not None
+    made = taps_from_tones(f_hz, file.response, grid, drive, scenario.channel.max_taps)
+    return Channel(grid, made.taps, 0, tuple(noise), made.cut, file.notes + made.notes), drive
+
+
+def _from_binder(scenario: Scenario, grid: ToneGrid, drive: Drive) -> Channel:
+    """The channel, as yet without AWGN or timing."""
+    if scenario.noise.alien_psd_dbm_hz is not None:
+        raise InputError(_NO_ALIEN_PATHS.format("a modelled binder") + "; use [[disturbers]]")
+    binder = binder_responses(scenario)
+    max_taps = scenario.channel.max_taps or grid.fft_size
+    made = taps_from_model(binder.direct, grid, drive, max_taps)
+    taps = made.taps
+    noise: list[NoiseSource] = []
+    if aliens := [alien for alien in binder.aliens if alien.synchronous]:
+        latest = made.arrival + max_taps - len(taps)
+        source, arrival = synchronous_noise(aliens, grid, drive, max_taps, latest)
+        # Whichever has the shorter precursor waits for the other.
+        taps = _delayed(taps, arrival - made.arrival)
+        noise.append(replace(source, taps=_delayed(source.taps, made.arrival - arrival)))
+    if aliens := [alien for alien in binder.aliens if not alien.synchronous]:
+        noise.append(stationary_noise(aliens, grid, drive, max_taps))
+    return Channel(grid, taps, 0, tuple(noise), made.cut, (*binder.notes, *made.notes))
+
+
+def _delayed(taps: Array, samples: int) -> Array:
+    return np.pad(taps, ((samples, 0), (0, 0), (0, 0))) if samples > 0 else taps

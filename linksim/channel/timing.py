@@ -1,0 +1,105 @@
+"""Where to place the receiver's FFT window."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from linksim._arrays import Array
+from linksim.grid import ToneGrid
+
+# The search looks at this many receivers, and this many paths into each.
+_RECEIVERS = 4
+_PATHS = 3
+# Offsets tried in its first round, times the FFT size and the paths: small cases try them all.
+_EFFORT = 2**20
+
+
+def fold(taps: Array, size: int) -> Array:
+    """`taps` (..., taps) wrapped around or padded to (..., size)."""
+    folded = np.zeros((*taps.shape[:-1], size))
+    for start in range(0, taps.shape[-1], size):
+        piece = taps[..., start : start + size]
+        folded[..., : piece.shape[-1]] += piece
+    return folded
+
+
+def spill(outside: Array, grid: ToneGrid, psd: Array) -> Array:
+    """The interference PSD (rx, tones) of the taps that miss one end of the prefix.
+
+    `outside` is (rx, tx, taps), and its tap n misses by n + 1 samples. Every transmitter sends
+    `psd` (tones,), in any unit. This is an estimate for choosing windows, good for taps that
+    miss by well under a symbol.
+    """
+    size, tones = grid.fft_size, grid.tones
+    if not outside.any():
+        return np.zeros((len(outside), tones.size))
+    # With G the DFT of these taps, tone l leaks |G_l − G_k|² / |2 N sin(π (l − k) / N)|² into
+    # tone k, once from each of two symbols. Expanded, that is three circular convolutions.
+    padded = np.pad(outside, ((0, 0), (0, 0), (1, 0)))
+    gain = fft.rfft(fold(padded, size))[..., tones]
+    slope = fft.rfft(fold(padded * np.minimum(np.arange(padded.shape[-1]), size), size))
+    lag = np.arange(size)
+    kernel = (size**2 - 1) / 12 - lag * (size - lag) / 2
+
+    def spread(values: Array) -> Array:
+        spectrum = np.zeros((*values.shape[:-1], size // 2 + 1), dtype=complex)
+        spectrum[..., tones] = values
+        return np.asarray(fft.rfft(fft.irfft(spectrum, size) * kernel)[..., tones])
+
+    power = (np.abs(gain) ** 2).sum(axis=1)
+    total = spread(psd * power).real + power * spread(psd).real
+    total -= 2 * (gain.conj() * spread(psd * gain)).real.sum(axis=1)
+    total += psd * (np.abs(slope[..., tones]) ** 2).sum(axis=1)
+    return np.asarray(2 * np.maximum(total, 0) / size**2)
+
+
+def choose_timing(taps: Array, grid: ToneGrid, psd_over_noise: ArrayLike = 1e8) -> int:
+    """The offset in samples at which `taps` (taps, rx, tx) cost the least rate by interference.
+
+    `psd_over_noise` is the transmit PSD over the receiver's noise: a ratio, or one a used tone.
+    """
+    prefix = grid.cyclic_prefix
+    occupied = np.flatnonzero(taps.any(axis=(1, 2)))
+    if occupied.size == 0:
+        return 0
+    first, last = int(occupied[0]), int(occupied[-1])
+    if last - first <= prefix:
+        return max(last - prefix, 0)
+
+    paths = _telling_paths(taps)
+    psd = np.broadcast_to(np.asarray(psd_over_noise, dtype=float), grid.tones.shape)
+    signal = psd * (np.abs(fft.rfft(fold(paths, grid.fft_size))[..., grid.tones]) ** 2).sum(axis=1)
+
+    @cache
+    def loss(offset: int) -> float:
+        interference = spill(paths[..., :offset][..., ::-1], grid, psd)
+        interference += spill(paths[..., offset + prefix + 1 :], grid, psd)
+        lost = np.log1p(interference) - np.log1p(interference / (1 + signal))
+        # Rounded, so that offsets which differ by rounding errors alone are a tie.
+        return float(f"{lost.sum():.9e}")
+
+    energy = (paths**2).sum(axis=1)
+    peaks = energy.argmax(axis=1)[energy.any(axis=1)]
+    low, high = max(int(peaks.min()) - prefix, 0), int(peaks.max())
+    rounds = max(_EFFORT // (grid.fft_size * paths[..., 0].size), 8)
+    if last - first <= rounds:
+        low, high = first, last - prefix
+    step = max(-(-(high - low) // rounds), 1)
+    fullest = int(np.convolve(energy.sum(axis=0), np.ones(prefix + 1), "valid").argmax())
+    best = min(sorted({*range(low, high, step), high, fullest}), key=loss)
+    while step > 1:
+        step = (step + 1) // 2
+        best = min((max(best - step, 0), best, best + step), key=loss)
+    return best
+
+
+def _telling_paths(taps: Array) -> Array:
+    """The strongest paths (rx, tx, taps) into live receivers, from the earliest to the latest."""
+    strength = np.einsum("nij,nij->ij", taps, taps)
+    strongest = np.argsort(-strength, axis=1, kind="stable")[:, :_PATHS]
+    live = np.flatnonzero(strength.any(axis=1))
+    by_delay = live[np.argsort(np.abs(taps[:, live, strongest[live, 0]]).argmax(axis=0))]
+    rows = by_delay[np.linspace(0, live.size - 1, min(live.size, _RECEIVERS)).astype(int)]
+    return np.ascontiguousarray(np.moveaxis(taps[:, rows[:, None], strongest[rows]], 0, -1))

@@ -1,0 +1,161 @@
+"""A user's channel file, in any format, as checked arrays."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.errors import InputError
+from linksim.io.npz import read_npz
+from linksim.scenario.fields import MAX_LINES, MAX_TAPS
+
+MAX_UNPACKED_BYTES = 2**31
+
+# A reader takes the path, the array names and a size limit. It returns the arrays that it found
+# and the names of whatever else the file holds.
+Reader = Callable[[Path, Collection[str], int], tuple[dict[str, Array], list[str]]]
+READERS: dict[str, Reader] = {".npz": read_npz}
+
+_AXES = {
+    "h": ("tap", "rx", "tx"),
+    "alien": ("tap", "rx", "source"),
+    "f": ("tone",),
+    "H": ("tone", "rx", "tx"),
+    "R": ("tone", "rx", "rx"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelFile:
+    """Exactly one of `taps` and `response` is set. All arrays are in double precision."""
+
+    path: Path
+    taps: Array | None
+    """`h`: (taps, rx, tx), real."""
+    alien_taps: Array | None
+    """`alien`: (taps, rx, sources), real."""
+    frequencies_hz: Array | None
+    """`f`: (points,), ascending. Set exactly when `response` or `noise_psd_w_hz` is."""
+    response: Array | None
+    """`H`: (points, rx, tx). Complex, or real for a magnitude."""
+    noise_psd_w_hz: Array | None
+    """`R`: (points, rx, rx), Hermitian and positive semidefinite."""
+    notes: tuple[str, ...] = ()
+
+
+def read_channel_file(path: Path) -> ChannelFile:
+    """Read and check a file; its suffix picks the format."""
+    try:
+        found = path.is_file()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from error
+    if not found:
+        raise InputError(f"{path}: there is no such channel file")
+    reader = READERS.get(path.suffix.lower())
+    if reader is None:
+        raise InputError(f"{path}: a channel file's name must end in {' or '.join(READERS)}")
+    arrays, others = reader(path, _AXES, MAX_UNPACKED_BYTES)
+    try:
+        return _checked(path, arrays, others)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _checked(path: Path, raw: Mapping[str, Array], others: list[str]) -> ChannelFile:
+    if "h" in raw and "H" in raw:
+        raise InputError("it holds both 'h' (taps) and 'H' (per tone); keep one")
+    if "h" not in raw and "H" not in raw:
+        held = ", ".join(map(repr, [*raw, *others][:20])) or "nothing"
+        raise InputError(f"it holds neither 'h' (taps) nor 'H' (per tone), but {held}")
+    per_tone = [name for name in ("H", "R") if name in raw]
+    if per_tone and "f" not in raw:
+        raise InputError(f"array {per_tone[0]!r} needs 'f', its frequencies in Hz")
+    if "f" in raw and not per_tone:
+        others = [*others, "f"]
+
+    arrays = {name: _shaped(name, raw[name]) for name in raw if name not in others}
+    lines = arrays["h" if "h" in raw else "H"].shape[1]
+    for name, array in arrays.items():
+        if name != "f" and array.shape[1] != lines:
+            raise InputError(f"array {name!r} has {array.shape[1]} receivers, not {lines}")
+        if name in per_tone and len(array) != len(arrays["f"]):
+            raise InputError(
+                f"array {name!r} has {len(array)} tones on its first axis, "
+                f"but 'f' has {len(arrays['f'])}"
+            )
+        _check_finite(name, array)
+    if per_tone:
+        _check_frequencies(arrays["f"])
+    if "H" in arrays and np.isrealobj(arrays["H"]) and (arrays["H"] < 0).any():
+        raise InputError(
+            f"array 'H' is real, so a magnitude, but is negative at {_first('H', arrays['H'] < 0)}"
+            "; give voltage gains, not dB, and a complex array where the sign matters"
+        )
+    if "R" in arrays:
+        arrays["R"] = _semidefinite(arrays["R"], arrays["f"], raw["R"])
+
+    notes = (f"{path.name}: ignored {', '.join(map(repr, others[:20]))}.",) if others else ()
+    get = arrays.get
+    return ChannelFile(path, get("h"), get("alien"), get("f"), get("H"), get("R"), notes)
+
+
+def _shaped(name: str, array: Array) -> Array:
+    axes = _AXES[name]
+    wrong = f"array {name!r} has shape {array.shape}"
+    layout = f"({', '.join(axes)})"
+    if array.ndim == 1 and len(axes) == 3:
+        array = array[:, None, None]
+    if array.ndim != len(axes) or array.size == 0:
+        raise InputError(f"{wrong}; its axes must be {layout}, none of them empty")
+    if name in ("h", "H", "R") and array.shape[1] != array.shape[2]:
+        raise InputError(f"{wrong}; its axes must be {layout}, square in the last two")
+    if max(array.shape[1:], default=0) > MAX_LINES:
+        raise InputError(f"{wrong}; the limit is {MAX_LINES} lines or sources")
+    if axes[0] == "tap" and len(array) > MAX_TAPS:
+        raise InputError(f"{wrong}; the limit is {MAX_TAPS} taps")
+    if np.iscomplexobj(array) and name not in ("H", "R"):
+        if array.imag.any():
+            where = _first(name, array.imag != 0)
+            raise InputError(f"array {name!r} must be real, but is complex at {where}")
+        array = array.real
+    return np.ascontiguousarray(array, dtype=complex if np.iscomplexobj(array) else float)
+
+
+def _first(name: str, faulty: Array) -> str:
+    index = np.unravel_index(np.argmax(faulty), faulty.shape)
+    return ", ".join(f"{axis} {at}" for axis, at in zip(_AXES[name], index, strict=True))
+
+
+def _check_finite(name: str, array: Array) -> None:
+    for fault, test in (("NaN", np.isnan), ("infinite", np.isinf)):
+        if (faulty := test(array)).any():
+            raise InputError(f"array {name!r} is {fault} at {_first(name, faulty)}")
+
+
+def _check_frequencies(f: Array) -> None:
+    if f[0] < 0:
+        raise InputError(f"array 'f' is negative at tone 0 ({f[0]:g} Hz)")
+    for at in np.flatnonzero(np.diff(f) <= 0)[:1] + 1:
+        fault = "repeats" if f[at] == f[at - 1] else "falls"
+        raise InputError(f"array 'f' must ascend, but {fault} at tone {at} ({f[at]:g} Hz)")
+
+
+def _semidefinite(psd: Array, f: Array, stored: Array) -> Array:
+    """`psd` with its rounding errors mended; they could outweigh an AWGN far below it."""
+    rounding = 1e-5 if stored.real.dtype.itemsize < 8 else 1e-9
+    allowed = rounding * np.abs(psd).max(axis=(1, 2))
+    skew = np.abs(psd - psd.conj().mT).max(axis=(1, 2))
+    for at in np.flatnonzero(skew > allowed)[:1]:
+        raise InputError(f"array 'R' is not Hermitian at tone {at} ({f[at]:g} Hz)")
+    psd = (psd + psd.conj().mT) / 2
+    least = np.linalg.eigvalsh(psd)[:, 0]
+    for at in np.flatnonzero(least < -allowed * psd.shape[1])[:1]:
+        raise InputError(
+            f"array 'R' is indefinite at tone {at} ({f[at]:g} Hz): it has the eigenvalue "
+            f"{least[at]:.3g}, and a covariance in W/Hz has no negative one"
+        )
+    values, vectors = np.linalg.eigh(psd[least < 0])
+    psd[least < 0] = (vectors * np.maximum(values, 0)[:, None]) @ vectors.conj().mT
+    return psd
