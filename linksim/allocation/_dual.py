@@ -3,6 +3,8 @@
 Powers are in units of their budget, and rates in nats.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from linksim._arrays import Array
@@ -10,7 +12,14 @@ from linksim.allocation._tone_kernels import bounded_step, centre_tones
 
 _FIRST_SMOOTHING = 0.03
 _FASTEST_SHRINK = 0.03
-_MAX_BACKTRACKS = 12
+_MAX_PROBES = 12
+_CENTRING_NOISE = 0.02
+
+
+class _Probe(NamedTuple):
+    length: float
+    value: float
+    slope: float
 
 
 class Dual:
@@ -52,17 +61,23 @@ class Dual:
         return -self._newton(self.tau)[1]
 
     def descend(self, max_steps: int) -> None:
-        """One Newton step at the present τ, shortened until the dual falls."""
+        """One Newton step at the present τ; if it overshoots, a search for the minimum on it."""
         start, value = self.budget_prices, self._value
-        step, change = self._newton(self.tau)
-        slope, length = float(self._gradient @ step), 1.0
-        for _ in range(_MAX_BACKTRACKS):
+        step, _ = self._newton(self.tau)
+        near = far = _Probe(0.0, value, float(self._gradient @ step))
+        level, length = -0.3 * near.slope, 1.0
+        for _ in range(_MAX_PROBES):
             self._centre(start + length * step, self.tau)
-            rise = self._value - value
-            if rise <= 0.1 * length * change + 1e-13 * abs(value) or self.steps >= max_steps:
-                break
-            # The minimum of the parabola through both values and the first slope.
-            length *= min(0.5, max(0.1, -0.5 * length * slope / (rise - length * slope)))
+            probe = _Probe(length, self._value, float(self._gradient @ step))
+            if self.steps >= max_steps or (probe.slope <= 0 and length == 1):
+                return
+            if abs(probe.slope) <= level and probe.value <= value + _CENTRING_NOISE * self.tau:
+                return
+            near, far = (probe, far) if probe.slope < 0 else (near, probe)
+            # At low SNR the dual is nearly a pair of straight lines: aim at where they cross.
+            width = far.length - near.length
+            crossing = (far.slope - (far.value - near.value) / width) / (far.slope - near.slope)
+            length = near.length + width * min(0.95, max(0.05, crossing))
 
     def sharpen(self, factor: float) -> None:
         """Shrink τ by about this factor, and follow the tangent of the path."""
@@ -140,6 +155,7 @@ def _start(channel: Array, mask: Array, member: Array) -> tuple[Array, Array, fl
     power = np.clip(np.where(bounded, member @ (1 / prices), np.inf) - floor, 0, mask)
     power /= np.maximum(1, member @ (power.sum(axis=0) @ member))
     worth = np.sum(power / (floor + power))  # The rate's derivative in the log of all power.
+    worth = max(worth, prices.sum())
     tau = _FIRST_SMOOTHING * float(worth) / np.count_nonzero(live)
     # Smoothing spends at least τ / ν on every tone, which puts a floor under the prices.
     prices = prices + tau * np.sum(live & (mask * (member @ prices) > tau), axis=0) @ member

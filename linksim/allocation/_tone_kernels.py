@@ -17,6 +17,7 @@ _MAX_NEWTON_STEPS = 60
 _MAX_HALVINGS = 30
 # A tone is centred when Newton's step promises less than this many τ.
 _CENTRED = 0.02
+_OVERSPENT = 1.1
 
 
 @kernel
@@ -145,20 +146,36 @@ def _evaluate(
             rows[a, i] = 0
     for j in range(n):
         if mask[j] > 0:
-            value -= tau * math.log(prices[j])
             scale = 1 / math.sqrt(prices[j])
             for a in range(n):
                 weight = rows[a, rx + j] * scale
                 for i in range(rx):
                     rows[a, i] += weight * columns[j, i]
     orthogonalise(rows, rx, 1.0, max(2e-15, min(1e-8, 0.1 * tau)), gains)
-    for a in range(n):
-        e = gains[a]
-        excess = e - 1 + tau * e
-        root = math.sqrt(excess * excess + 4 * e * tau)
-        p = (excess + root) / (2 * e) if excess > 0 else 2 * tau / (root - excess)
-        powers[a] = p
-        value += math.log1p(e * p) - p + tau * math.log(p)
+    # Where the streams overspend the mask, raising all prices alike lowers the value and needs no
+    # new rotations. At low SNR it keeps Newton's method off the wall at e = 1, where it crawls.
+    allowance, rise = 0.0, 1.0
+    for j in range(n):
+        allowance += prices[j] * mask[j] if mask[j] > 0 else tau
+    for attempt in range(_MAX_NEWTON_STEPS):
+        spent = response = 0.0
+        for a in range(n):
+            e = gains[a] / rise
+            excess = e - 1 + tau * e
+            root = math.sqrt(excess * excess + 4 * e * tau)
+            p = (excess + root) / (2 * e) if excess > 0 else 2 * tau / (root - excess)
+            powers[a] = p
+            spent += p
+            response += e / (e * e + tau * (1 / p + e) ** 2)
+        if spent <= _OVERSPENT * rise * allowance or attempt == _MAX_NEWTON_STEPS - 1:
+            break
+        rise *= 1 + (spent - rise * allowance) / (response + rise * allowance)
+    for j in range(n):
+        gains[j] /= rise
+        value += math.log1p(gains[j] * powers[j]) - powers[j] + tau * math.log(powers[j])
+        if mask[j] > 0:
+            prices[j] *= rise
+            value -= tau * math.log(prices[j])
     return value
 
 
