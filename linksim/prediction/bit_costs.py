@@ -1,0 +1,178 @@
+"""Wrong bits as a function of the slicer's input error, averaged over the points sent.
+
+A bit error rate is the mean of this cost under the error's distribution. Errors are in grid units
+here: neighbouring points are 2 apart, so nothing goes wrong while |x| and |y| are under 1. Every
+error distribution in use is symmetric about zero, so the cost is averaged over ±(x, y).
+
+The cost is a staircase in |x|, plus one in |y|, plus a joint part. The joint part is zero for
+squares and for 1 bit, and for the others wherever |x| + |y| < 2.
+"""
+
+from functools import cache, cached_property
+
+import numpy as np
+from scipy import fft
+
+from linksim._arrays import Array
+from linksim.blocks.constellations import coordinates, geometry, label_grid
+
+
+class BitCosts:
+    """The cost of one labelled constellation."""
+
+    def __init__(self, bits: int, labels: str) -> None:
+        self.bits = bits
+        self.labels = labels
+        self.side = geometry(bits).side
+        self.has_joint_part = bits % 2 == 1 and bits > 1
+        # The two points of 1 bit lie on a diagonal, which is turned onto the x axis.
+        self.to_grid = complex(np.sqrt(geometry(bits).energy) if bits > 1 else (1 - 1j) / 2**0.5)
+        self._levels = self._axis_levels()
+        # (2, side - 1): the rise of the cost as |x|, then |y|, passes 1, 3, 5, ...
+        self.steps = np.diff(self._levels)
+
+    def staircases(self, x: Array, y: Array) -> Array:
+        """The part of the cost that depends on one axis at a time."""
+        column, row = (np.minimum((abs(v) + 1) / 2, self.side - 1).astype(np.intp) for v in (x, y))
+        cost: Array = self._levels[0].take(column) + self._levels[1].take(row)
+        return cost
+
+    def total(self, x: Array, y: Array) -> Array:
+        """The whole cost, at finite errors."""
+        if not self.has_joint_part:
+            return self.staircases(x, y)
+        return self._eight_points(x, y) if self.bits == 3 else self._cross(x, y)
+
+    def joint(self, x: Array, y: Array) -> Array:
+        """What the staircases leave of the cost."""
+        cost: Array = self.total(x, y) - self.staircases(x, y)
+        return cost
+
+    @cached_property
+    def joint_bound(self) -> Array:
+        """Rises at |x| + |y| = 2, 4, 6, ... of a staircase that is never under |joint|."""
+        # Two samples a unit, off every boundary, meet every piece on which the cost is constant.
+        axis = np.arange(-2 * self.side, 2 * self.side, 0.5, dtype=np.float32)
+        x, y = np.meshgrid(axis + np.float32(0.2), axis[axis >= 0] + np.float32(0.35))
+        ring = np.minimum((abs(x) + y) / 2, self.side).astype(np.intp)
+        largest = np.zeros(self.side + 1)
+        np.maximum.at(largest, ring.ravel(), abs(self.joint(x, y)).ravel())
+        largest[0] = 0
+        largest[-1] = max(largest[-1], self.bits / 2)
+        return np.diff(np.maximum.accumulate(largest))
+
+    def _axis_levels(self) -> Array:
+        """(2, side): the cost on each axis, in the cells 0, 1, 2, ... from the origin."""
+        if self.bits == 1:
+            return np.array([[0, 0.5], [0, 0]])
+        cell = np.arange(self.side)
+        if self.has_joint_part:
+            # Short of each cell's centre, where a diagonal boundary may cross the axis.
+            along = 2 * cell - 0.75
+            levels = np.array([self.total(along, 0 * along), self.total(0 * along, along)], float)
+            levels[:, 0] = 0
+            return levels
+        grid = label_grid(self.bits, self.labels)
+        lines = np.array([grid[:, 0], grid[0]])
+        landed = np.clip(cell + np.array([1, -1])[:, None, None] * cell[:, None], 0, self.side - 1)
+        wrong = np.bitwise_count(lines[:, landed] ^ lines[:, None, None])
+        return np.asarray(wrong.mean(axis=(1, 3)))
+
+    def _eight_points(self, x: Array, y: Array) -> Array:
+        """The cost for 3 bits, whose boundaries do not all follow the grid or its diagonals."""
+        points = coordinates(3, self.labels).T.tolist()
+        pulls = [(px * x + py * y).astype(np.float32) for px, py in points]
+        wrong = np.zeros(x.shape, np.uint8)
+        # Negating the points flips the same two bits of every label: the cost is symmetric as is.
+        for sent, (sx, sy) in enumerate(points):
+            best, cost = pulls[sent], np.zeros(x.shape, np.uint8)
+            for other, (px, py) in enumerate(points):
+                if other != sent:
+                    score = pulls[other] - ((px - sx) ** 2 + (py - sy) ** 2) / 2
+                    cost += (score > best) * (np.uint8((sent ^ other).bit_count()) - cost)
+                    best = np.maximum(best, score)
+            wrong += cost
+        return wrong / 8
+
+    def _cross(self, x: Array, y: Array) -> Array:
+        reach = 2 * self.side
+        column, row = np.rint(x / 2), np.rint(y / 2)
+        right, up = x - 2 * column, y - 2 * row
+        # Far out, the cost is constant along the diagonals, and away from them along the axes.
+        excess = np.maximum(np.minimum(abs(column), abs(row)) - self.side, 0)
+        column = np.clip(column - np.copysign(excess, column), -reach, reach)
+        row = np.clip(row - np.copysign(excess, row), -reach, reach)
+        cell = ((column + reach) * (2 * reach + 1) + (row + reach)).astype(np.intp)
+        return np.asarray(self._cross_table.take(4 * cell + 2 * (right > up) + (right > -up)))
+
+    @cached_property
+    def _cross_table(self) -> Array:
+        """The cost by column, row, and the quarter of the cell between its diagonals.
+
+        With bits written as ±1, it is a sum over the bits of the correlation of the labels sent
+        with the labels decided.
+        """
+        side, reach = self.side, 2 * self.side
+        grid = label_grid(self.bits, self.labels).astype(np.int16)
+        corner = geometry(self.bits).corner
+        place = np.arange(-reach, side + reach)
+        full, narrow = np.clip(place, 0, side - 1), np.clip(place, corner, side - 1 - corner)
+        wide, tall = grid[np.ix_(full, narrow)], grid[np.ix_(narrow, full)]
+        centred = 2 * place - (side - 1)
+        decided = np.where(abs(centred[:, None]) > abs(centred), wide, tall)
+
+        size = 2 * reach + 1
+        spectrum = np.zeros((len(place), len(place) // 2 + 1), np.complex64)
+        planes = np.array([np.where(grid < 0, 0, _sign(grid, bit)) for bit in range(self.bits)])
+        for bit, plane in enumerate(planes):
+            sent = fft.fft(fft.rfft(plane, len(place)), len(place), axis=0)
+            spectrum += sent.conj() * fft.rfft2(_sign(decided, bit))
+        agreement = fft.irfft2(spectrum, decided.shape)[:size, :size]
+
+        # So far the cells on the diagonals went wholly to `tall`; half of each belongs to `wide`.
+        table = np.empty((size, size, 2, 2), np.float32)
+        table[:] = agreement[:, :, None, None]
+        rising = _diagonal_gains(planes, wide, tall)
+        falling = _diagonal_gains(planes[:, :, ::-1], wide[:, ::-1], tall[:, ::-1])
+        for half in range(2):
+            table[:, :, half, :] += rising[half][:, :, None]
+            table[:, :, :, half] += falling[half][:, ::-1, None]
+        cost = (self.bits - np.rint(table.ravel()) / 2**self.bits) / 2
+        return np.asarray((cost + cost[::-1]) / 2)
+
+
+@cache
+def bit_costs(bits: int, labels: str) -> BitCosts:
+    """The cost of a constellation of 1 to 15 bits, built once."""
+    return BitCosts(bits, labels)
+
+
+def _sign(labels: Array, bit: int) -> Array:
+    return (1 - 2 * (labels >> bit & 1)).astype(np.float32)
+
+
+def _diagonal_gains(planes: Array, wide: Array, tall: Array) -> Array:
+    """(2, shifts, shifts): agreement gained as `wide` takes over half of the diagonal cells.
+
+    Those are the upper left halves below the origin, then the lower right halves above it.
+    """
+    bits, side, _ = planes.shape
+    length = len(wide)
+    size = length - side + 1
+    change = np.array([_sign(wide.diagonal(), b) - _sign(tall.diagonal(), b) for b in range(bits)])
+    above = np.arange(length) >= length // 2
+    spectra = fft.rfft(np.array([change * ~above, change * above]))
+
+    # A shift (i, j) lays just one diagonal of the points, i - j, on the diagonal of the plane.
+    column = np.arange(side)
+    offset = np.arange(1 - side, side)[:, None]
+    row = column + offset
+    diagonals = planes[:, column, row % side] * ((row >= 0) & (row < side))
+    sums = np.einsum("bdf,hbf->hdf", fft.rfft(diagonals, length).conj(), spectra)
+    along = fft.irfft(sums, length)
+    shift = np.arange(size)
+    target = shift - offset
+    inside = (target >= 0) & (target < size)
+    gains = np.zeros((2, size, size), np.float32)
+    gains[:, np.nonzero(inside)[1], target[inside]] = along[:, :, :size][:, inside]
+    return gains
