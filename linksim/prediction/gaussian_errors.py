@@ -39,6 +39,15 @@ def gaussian_wrong_bits(costs: BitCosts, covariance: Array) -> Array:
     return wrong
 
 
+def gaussian_accuracy(costs: BitCosts, covariance: Array) -> Array:
+    """A bound (entries,) on the relative error of `gaussian_wrong_bits`."""
+    xx, yy, xy = covariance
+    if not costs.has_joint_part:
+        return np.full(len(xx), 1e-9)
+    # Nearly one-dimensional errors use few rays, whose sampling errors no longer average out.
+    return np.where(np.hypot(xx - yy, 2 * xy) > 0.9 * (xx + yy), 1e-2, 1e-3)
+
+
 def _staircase_mean(steps: Array, variance: Array) -> Array:
     mean = np.zeros(len(variance))
     live = np.flatnonzero(variance > 1e-4)  # below this, even the first term underflows
