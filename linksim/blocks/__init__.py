@@ -1,1 +1,23 @@
-"""Signal-processing blocks, each usable alone."""
+"""Signal-processing blocks, each usable alone. Signals are (symbols, lines, tones or samples)."""
+
+from linksim.blocks.constellations import constellation
+from linksim.blocks.convolution import MimoFir, convolve
+from linksim.blocks.dmt import Dmt
+from linksim.blocks.precoding import semidefinite_cholesky, triangular_factor
+from linksim.blocks.qam import Qam
+from linksim.blocks.random import SymbolRandom
+from linksim.blocks.tone_matrix import ToneMatrix
+from linksim.grid import ToneGrid
+
+__all__ = [
+    "Dmt",
+    "MimoFir",
+    "Qam",
+    "SymbolRandom",
+    "ToneGrid",
+    "ToneMatrix",
+    "constellation",
+    "convolve",
+    "semidefinite_cholesky",
+    "triangular_factor",
+]

@@ -1,7 +1,7 @@
 """A validated, frozen description of one link and how to simulate it."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PrivateAttr
 
@@ -89,7 +89,14 @@ class Scenario(Section):
     run: Run = Run()
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
+    _given: dict[str, Any] | None = PrivateAttr(default=None)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.__dict__ == other.__dict__
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.__dict__.values()))
 
     def locate(self, name: str) -> Path:
         """The path of a file that the scenario names."""
-        return self._folder / Path(name).expanduser()
+        return self._folder / name

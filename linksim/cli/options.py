@@ -1,0 +1,36 @@
+"""The options that the commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from linksim.scenario.model import Scenario
+
+ScenarioName = Annotated[
+    str, Argument(metavar="SCENARIO", help="A built-in name (see `scenarios`) or a TOML file.")
+]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a scenario key, e.g. run.symbols=500."),
+]
+Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the results here.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace other results in the folder.")]
+Workers = Annotated[
+    int | None, Option("--workers", metavar="N", min=1, help="Threads; by default all cores.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
+
+
+def overrides(settings: list[str] | None) -> dict[str, Any]:
+    from linksim.scenario.overrides import parse_value, split_assignment
+
+    pairs = (split_assignment(setting, "--set") for setting in settings or ())
+    return {key: parse_value(value) for key, value in pairs}
+
+
+def scenario_from(name: str, settings: list[str] | None) -> "Scenario":
+    from linksim.scenario.loader import load_scenario
+
+    return load_scenario(name, overrides(settings))

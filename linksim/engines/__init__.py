@@ -1,0 +1,1 @@
+"""Blocks chained: one batch in, counts out."""

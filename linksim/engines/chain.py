@@ -1,0 +1,58 @@
+"""An engine and the receiver behind it: symbols in, counts out."""
+
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim._jit import kernel
+from linksim.blocks.qam import Qam
+from linksim.blocks.tone_matrix import ToneMatrix
+from linksim.engines.link import Link
+from linksim.engines.tally import Tally
+from linksim.engines.time import TimeEngine
+from linksim.engines.tone import ToneEngine
+from linksim.engines.transmitter import Sent
+
+
+class Engine(Protocol):
+    def observe(self, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]: ...
+
+
+ENGINES: dict[str, Callable[[Link], Engine]] = {"time": TimeEngine, "tone": ToneEngine}
+
+
+class Chain:
+    """It never changes, so threads may share it."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self._engine = ENGINES[link.engine](link)
+        self._equalizer = ToneMatrix(link.equalizer)
+        self._qam = Qam(link.bits.T, link.labels)
+
+    def equalized(self, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
+        """In chunks: the data, and the slicer's input (symbols, streams, tones)."""
+        for sent, received in self._engine.observe(first, symbols):
+            yield sent, self._equalizer.apply(received)
+
+    def count(self, first: int, symbols: int) -> Tally:
+        """Simulate these symbols. The result depends on nothing but the link and the arguments."""
+        errors, energy = np.zeros(self._qam.bits.shape, np.int64), np.zeros(self._qam.bits.shape)
+        squares = 0.0
+        for sent, soft in self.equalized(first, symbols):
+            per_symbol, per_stream = self._qam.count_errors(sent.labels, self._qam.slice(soft))
+            errors += per_stream
+            squares += float(np.square(per_symbol, dtype=float).sum())
+            _add_error_energy(soft, sent.points, energy)
+        return Tally(symbols, errors.T, energy.T, squares)
+
+
+@kernel
+def _add_error_energy(soft: Array, points: Array, energy: Array) -> None:
+    for symbol in range(soft.shape[0]):
+        for stream in range(soft.shape[1]):
+            for k in range(soft.shape[2]):
+                error = soft[symbol, stream, k] - points[symbol, stream, k]
+                energy[stream, k] += np.float64(error.real) ** 2 + np.float64(error.imag) ** 2

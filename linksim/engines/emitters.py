@@ -1,0 +1,75 @@
+"""Noise sources as waveforms: what each one sends, and the taps that carry it to the receivers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import singledispatch
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.blocks.dmt import Dmt
+from linksim.blocks.precoding import semidefinite_cholesky
+from linksim.blocks.random import SymbolRandom
+from linksim.blocks.tone_matrix import ToneMatrix
+from linksim.channel.noise import NoiseSource, StationaryNoise, SynchronousNoise, ToneNoise
+from linksim.engines.link import Link
+from linksim.grid import ToneGrid
+from linksim.units import IMPEDANCE_OHM
+
+
+@dataclass(frozen=True, eq=False)
+class Emitter:
+    taps: Array
+    """(taps, rx, sources)."""
+    frames: Callable[[int, int], Array]
+    """From the first symbol and a count to volts: (symbols, sources, samples)."""
+
+
+def white_deviation(psd_w_hz: float, grid: ToneGrid) -> float:
+    """The r.m.s. volts of samples with this one-sided PSD."""
+    return math.sqrt(psd_w_hz * IMPEDANCE_OHM * grid.sample_rate_hz / 2)
+
+
+@singledispatch
+def emitter(source: NoiseSource, link: Link, random: SymbolRandom) -> Emitter:
+    raise TypeError(f"{type(source).__name__} has no waveform")
+
+
+@emitter.register
+def _stationary(source: StationaryNoise, link: Link, random: SymbolRandom) -> Emitter:
+    grid, sources = link.channel.grid, source.taps.shape[2]
+    deviation = white_deviation(link.noise_gain * source.psd_w_hz, grid)
+
+    def frames(first: int, symbols: int) -> Array:
+        return random.gaussian(first, symbols, sources, grid.symbol_samples, deviation)
+
+    return Emitter(source.taps, frames)
+
+
+@emitter.register
+def _synchronous(source: SynchronousNoise, link: Link, random: SymbolRandom) -> Emitter:
+    grid = replace(link.channel.grid, tones=np.arange(1, link.channel.grid.fft_size // 2))
+    power = link.noise_gain * source.psd_w_hz[grid.tones].T * grid.tone_spacing_hz
+    amplitudes, dmt = np.sqrt(power).astype(np.float32, order="C"), Dmt(grid)
+
+    def frames(first: int, symbols: int) -> Array:
+        return dmt.modulate(amplitudes * random.complex_gaussian(first, symbols, *power.shape))
+
+    return Emitter(source.taps, frames)
+
+
+@emitter.register
+def _per_tone(source: ToneNoise, link: Link, random: SymbolRandom) -> Emitter:
+    grid, lines = link.channel.grid, link.channel.lines
+    covariance = link.noise_gain * source.ideal_covariance(grid, lines)
+    colour, dmt = ToneMatrix(semidefinite_cholesky(covariance)), Dmt(grid)
+    # A plain delay lines its symbols up with the receiver's window.
+    delay = np.zeros((link.channel.timing + 1, lines, lines))
+    delay[-1] = np.eye(lines)
+
+    def frames(first: int, symbols: int) -> Array:
+        white = random.complex_gaussian(first, symbols, lines, grid.tones.size)
+        return dmt.modulate(colour.apply(white))
+
+    return Emitter(delay, frames)

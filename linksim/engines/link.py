@@ -1,0 +1,39 @@
+"""Everything that a worker needs to simulate: plain arrays, no scenario and no files."""
+
+from dataclasses import dataclass
+
+from linksim._arrays import Array
+from linksim.channel.model import Channel
+
+# About a tenth of a second a batch: little lead-in to repeat, and little to lose.
+_BATCH_SAMPLES = 1 << 23
+# Symbols that pass through the blocks together, which bounds the memory.
+_CHUNK_SAMPLES = 1 << 19
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    channel: Channel
+    bits: Array
+    """(tones, streams)."""
+    precoder: Array
+    """(tones, tx, streams)."""
+    equalizer: Array
+    """(tones, streams, rx): whitening, detection and gain in one."""
+    labels: str
+    engine: str
+    seed: int
+    noise_gain: float
+    """Multiplies all noise power."""
+
+    @property
+    def batch_symbols(self) -> int:
+        return min(max(_BATCH_SAMPLES // self._samples, 32), 2048)
+
+    @property
+    def chunk_symbols(self) -> int:
+        return min(max(_CHUNK_SAMPLES // self._samples, 4), 512)
+
+    @property
+    def _samples(self) -> int:
+        return self.channel.lines * self.channel.grid.symbol_samples

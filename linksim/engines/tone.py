@@ -1,0 +1,30 @@
+"""The `tone` engine: y = H x + n on each tone, with full matrices and coloured noise."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.blocks.random import SymbolRandom
+from linksim.blocks.tone_matrix import ToneMatrix
+from linksim.engines.link import Link
+from linksim.engines.transmitter import NOISE, Sent, Transmitter
+
+
+class ToneEngine:
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._transmitter = Transmitter(link)
+        self._random = SymbolRandom(link.seed, NOISE)
+        self._channel = ToneMatrix(link.channel.response())
+        colour = np.linalg.cholesky(link.channel.noise_covariance())
+        self._colour = ToneMatrix(np.sqrt(link.noise_gain) * colour)
+
+    def observe(self, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
+        """In chunks: the data, and the tones that the receiver saw (symbols, rx, tones)."""
+        for index in range(first, first + symbols, self._link.chunk_symbols):
+            count = min(self._link.chunk_symbols, first + symbols - index)
+            sent, amplitudes = self._transmitter.send(index, count)
+            received = self._channel.apply(amplitudes)
+            received += self._colour.apply(self._random.complex_gaussian(index, *received.shape))
+            yield sent, received

@@ -1,0 +1,1 @@
+"""The product's jobs, from a scenario to a result."""

@@ -1,0 +1,151 @@
+"""Forecasts and tallies, put side by side as a result."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.engines.tally import Tally
+from linksim.jobs.plan import Plan
+from linksim.montecarlo.statistics import VERDICT_CONFIDENCE, error_interval, judge
+from linksim.results import (
+    Allocation,
+    ChannelSummary,
+    ConstellationRow,
+    Measured,
+    Predicted,
+    Result,
+    Streams,
+    Timing,
+)
+from linksim.scenario.model import Scenario
+from linksim.units import from_db, to_db, watts_to_dbm
+
+# Beyond this SINR the rounding of single-precision samples starts to show.
+_SINGLE_PRECISION_DB = 100
+
+
+def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> Result:
+    channel, bits, precoder = plan.channel, plan.transceiver.bits, plan.transceiver.precoder
+    built, ideal = plan.forecasts(scenario.run.noise_boost_db)
+    pace = channel.grid.symbol_rate_hz
+    line_power = (np.abs(precoder) ** 2).sum(axis=(0, 2))
+    predicted = Predicted(
+        rate_continuous_bps=plan.continuous.rate_bits * pace,
+        rate_loaded_bps=bits.sum() * pace,
+        throughput_bps=(bits.sum() - built.bit_errors.sum()) * pace,
+        duality_gap=plan.continuous.duality_gap,
+        converged=plan.continuous.converged,
+        line_power_dbm=tuple(float(watts_to_dbm(p)) if p > 0 else None for p in line_power),
+        ber=_ratio(built.bit_errors.sum(), bits.sum()),
+        ber_accuracy=built.accuracy,
+        ber_ideal=_ratio(ideal.bit_errors.sum(), bits.sum()),
+    )
+    return Result(
+        scenario=scenario,
+        inputs=inputs,
+        channel=ChannelSummary(
+            lines=channel.lines,
+            tones=len(bits),
+            symbol_rate_hz=pace,
+            taps=len(channel.taps),
+            timing=channel.timing,
+            cut_energy_db=channel.cut.energy_db if channel.cut else None,
+            cut_over_noise_db=channel.cut.over_noise_db if channel.cut else None,
+        ),
+        predicted=predicted,
+        by_constellation=tuple(
+            ConstellationRow(
+                bits=int(size),
+                streams=int((bits == size).sum()),
+                predicted_ber=built.bit_errors[bits == size].mean() / size,
+            )
+            for size in np.unique(bits[bits > 0])
+        ),
+        timing=Timing(allocate_s=0, compile_s=0, simulate_s=0),
+        notes=(*channel.notes, *_notes(scenario, predicted)),
+        allocation=Allocation(
+            tones=channel.grid.tones,
+            H=plan.ideal.response,
+            R=plan.ideal.noise.covariance,
+            phi=plan.continuous.phi,
+            bits=bits,
+            precoder=precoder,
+        ),
+        streams=Streams(
+            predicted_sinr_db=_sinr_db(built.error_power, bits),
+            ideal_sinr_db=_sinr_db(ideal.error_power, bits),
+            predicted_ber=built.bit_errors / np.where(bits > 0, bits, np.nan),
+        ),
+    )
+
+
+def with_measurement(result: Result, tally: Tally) -> Result:
+    bits, predicted = result.allocation.bits, result.predicted
+    sent, errors = tally.symbols * int(bits.sum()), int(tally.bit_errors.sum())
+    low, high = error_interval(errors, tally.squared_errors, tally.symbols)
+    strict = error_interval(errors, tally.squared_errors, tally.symbols, VERDICT_CONFIDENCE)
+    sinr_db = _sinr_db(tally.error_energy / tally.symbols, bits)
+    difference = (sinr_db - result.streams.predicted_sinr_db)[bits > 0]
+    difference = difference[np.isfinite(difference)]
+    measured = Measured(
+        symbols=tally.symbols,
+        bits=sent,
+        bit_errors=errors,
+        ber=_ratio(errors, sent),
+        ber_interval=(_ratio(low, sent), min(high / sent, 1.0) if sent else 1.0),
+        throughput_bps=(sent - errors) / tally.symbols * result.channel.symbol_rate_hz,
+        # Averaging powers, not decibels, keeps a short run unbiased.
+        sinr_error_db=-float(to_db(from_db(-difference).mean())) if difference.size else None,
+        sinr_error_rms_db=np.sqrt(np.mean(difference**2)) if difference.size else None,
+        sinr_error_rms_expected_db=10 / np.log(10) / np.sqrt(tally.symbols),
+    )
+    rows = []
+    for row in result.by_constellation:
+        wrong = int(tally.bit_errors[bits == row.bits].sum())
+        ber = wrong / (tally.symbols * row.streams * row.bits)
+        rows.append(row.model_copy(update={"bit_errors": wrong, "measured_ber": ber}))
+    notes = result.notes
+    if (result.streams.predicted_sinr_db > _SINGLE_PRECISION_DB).any():
+        notes += (
+            f"Some streams have over {_SINGLE_PRECISION_DB} dB of SINR, where the rounding of "
+            "single-precision samples shows in the measured figure.",
+        )
+    return replace(
+        result,
+        measured=measured,
+        verdict=judge(errors, strict, predicted.ber * sent, predicted.ber_accuracy),
+        by_constellation=tuple(rows),
+        streams=replace(result.streams, measured_sinr_db=sinr_db, bit_errors=tally.bit_errors),
+        notes=notes,
+    )
+
+
+def _notes(scenario: Scenario, predicted: Predicted) -> list[str]:
+    notes = []
+    if not predicted.converged:
+        notes.append(
+            f"The allocator did not converge: its rate may lie {predicted.duality_gap:.1e} "
+            "(relative) under the optimum. The allocation is still feasible."
+        )
+    if predicted.rate_loaded_bps == 0:
+        notes.append("No stream has the SINR for one bit, so nothing is sent.")
+    if predicted.ber > 2 * predicted.ber_ideal and predicted.ber > 1e-15:
+        notes.append(
+            "The per-tone model is too hopeful here: the channel outlasts the cyclic prefix, or "
+            "unsynchronised noise leaks between tones. The as-built figure counts that."
+        )
+    if boost := scenario.run.noise_boost_db:
+        notes.append(
+            f"All noise was {'raised' if boost > 0 else 'lowered'} by {abs(boost):g} dB after "
+            "loading (run.noise_boost_db); at 0 the link is at its design point."
+        )
+    return notes
+
+
+def _ratio(errors: float, bits: int) -> float:
+    return float(errors / bits) if bits else 0.0
+
+
+def _sinr_db(error_power: Array, bits: Array) -> Array:
+    return np.where(bits > 0, -to_db(error_power), np.nan)

@@ -1,0 +1,1 @@
+"""Batches, stop rules, intervals and executors."""

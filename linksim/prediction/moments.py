@@ -1,0 +1,31 @@
+"""Second moments of what disturbs each tone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim._arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """E[z zᴴ] and E[z zᵀ], each (tones, rx, rx), in W a tone.
+
+    Leakage enters through the two edges of a real window, so it tends to lie along one direction
+    of the complex plane. The second moment, zero for ordinary noise, records that.
+    """
+
+    covariance: Array
+    pseudo: Array
+
+    @classmethod
+    def circular(cls, covariance: Array) -> "Moments":
+        return cls(covariance, np.zeros_like(covariance))
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(self.covariance + other.covariance, self.pseudo + other.pseudo)
+
+    def through(self, filters: Array) -> tuple[Array, Array]:
+        """E|e|² and E[e²] behind each row of `filters` (tones, streams, rx): (tones, streams)."""
+        variance = ((filters @ self.covariance) * filters.conj()).sum(axis=2).real
+        return np.maximum(variance, 0), ((filters @ self.pseudo) * filters).sum(axis=2)

@@ -1,0 +1,54 @@
+"""Results laid out for a terminal."""
+
+from collections.abc import Iterable, Mapping
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from linksim.report import wording
+from linksim.results import Result
+
+_VERDICT_STYLES = {"agrees": "bold green", "disagrees": "bold red"}
+
+
+def listing(titles: Mapping[str, str]) -> Table:
+    return pairs(titles.items())
+
+
+def result_tables(result: Result) -> Group:
+    parts: list[RenderableType] = [text(result.scenario.title, "bold")] * bool(
+        result.scenario.title
+    )
+    parts += [text(wording.setting(result)), table(wording.comparison(result))]
+    if result.by_constellation:
+        parts.append(table(wording.by_constellation(result), numeric=True))
+    parts.append(pairs([*wording.details(result), *(("Note", note) for note in result.notes)]))
+    if result.verdict:
+        style = _VERDICT_STYLES.get(result.verdict, "bold yellow")
+        parts += [Text(), text(wording.verdict(result), style)]
+    return Group(*parts)
+
+
+def text(words: str, style: str = "") -> Text:
+    """Plain text: a user's title cannot carry markup or terminal escapes."""
+    return Text("".join(c if c.isprintable() else " " for c in words), style)
+
+
+def table(rows: wording.Rows, numeric: bool = False) -> Table:
+    result = Table(box=box.SIMPLE_HEAD)
+    for heading in rows[0]:
+        result.add_column(text(heading), justify="right" if numeric else "left", overflow="fold")
+    for row in rows[1:]:
+        result.add_row(*map(text, row))
+    return result
+
+
+def pairs(rows: Iterable[tuple[str, str]]) -> Table:
+    result = Table.grid(padding=(0, 2))
+    result.add_column(style="bold", no_wrap=True)
+    result.add_column(overflow="fold")
+    for row in rows:
+        result.add_row(*map(text, row))
+    return result

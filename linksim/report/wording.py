@@ -1,0 +1,95 @@
+"""A result's figures as text, for any medium: rows of cells, the first row being the heading."""
+
+from linksim.results import Result
+
+Rows = list[tuple[str, ...]]
+
+
+def rate(bits_per_second: float) -> str:
+    return f"{bits_per_second / 1e6:,.3f} Mbit/s"
+
+
+def ber(value: float) -> str:
+    return f"{value:.2e}" if value else "0"
+
+
+def setting(result: Result) -> str:
+    scenario, channel = result.scenario, result.channel
+    return (
+        f"{channel.lines} line{'s' * (channel.lines > 1)}, {channel.tones:,} tones, scheme "
+        f"{scenario.link.scheme}, engine {scenario.run.engine}, "
+        f"gap {scenario.loading.total_gap_db:g} dB"
+    )
+
+
+def verdict(result: Result) -> str:
+    """The verdict, and what it means."""
+    meaning = {
+        "agrees": "the measured BER meets the as-built prediction",
+        "disagrees": "the measured BER misses the as-built prediction",
+        "too few errors": "raise run.symbols or run.noise_boost_db to test the BER",
+    }
+    return f"Verdict: {result.verdict} ({meaning[result.verdict]})" if result.verdict else ""
+
+
+def comparison(result: Result) -> Rows:
+    predicted, measured = result.predicted, result.measured
+    accuracy = f" ± {predicted.ber_accuracy:.0%}" if predicted.ber_accuracy >= 0.005 else ""
+    rows: Rows = [
+        ("", "predicted"),
+        ("Continuous rate", rate(predicted.rate_continuous_bps)),
+        ("Loaded rate", rate(predicted.rate_loaded_bps)),
+        ("Throughput", rate(predicted.throughput_bps)),
+        ("BER, as built", ber(predicted.ber) + accuracy),
+        ("BER, ideal model", ber(predicted.ber_ideal)),
+    ]
+    if measured is None:
+        return rows
+    low, high = measured.ber_interval
+    found = f"{ber(measured.ber)} (95%: {ber(low)} to {ber(high)})"
+    if not measured.ber:
+        found = f"no errors: below {ber(high)} (95%)"
+    column = ("measured", "", "", rate(measured.throughput_bps), found, "")
+    return [(*row, cell) for row, cell in zip(rows, column, strict=True)]
+
+
+def by_constellation(result: Result) -> Rows:
+    rows: Rows = [("bits", "streams", "predicted BER", "measured BER", "errors")]
+    for row in result.by_constellation:
+        measured = ber(row.measured_ber or 0), f"{row.bit_errors or 0:,}"
+        rows.append((str(row.bits), f"{row.streams:,}", ber(row.predicted_ber), *measured))
+    return rows if result.measured else [row[:3] for row in rows]
+
+
+def details(result: Result) -> list[tuple[str, str]]:
+    predicted, measured, channel = result.predicted, result.measured, result.channel
+    rows = []
+    if measured:
+        counts = f"{measured.bit_errors:,} errors in {measured.bits:,} bits"
+        rows.append(("Counted", f"{counts}, {measured.symbols:,} symbols"))
+    if measured and measured.sinr_error_db is not None:
+        rows.append(
+            (
+                "SINR",
+                f"measured - predicted: mean {measured.sinr_error_db:+.3f} dB, r.m.s. "
+                f"{measured.sinr_error_rms_db:.2f} dB "
+                f"(sampling alone: {measured.sinr_error_rms_expected_db:.2f} dB)",
+            )
+        )
+    powers = ("silent" if p is None else f"{p:.2f}" for p in predicted.line_power_dbm)
+    rows.append(("Line power", f"{', '.join(powers)} dBm"))
+    rows.append(("Allocator", f"duality gap {predicted.duality_gap:.1e}"))
+    taps = f"{channel.taps:,} taps, receiver timing {channel.timing}"
+    if channel.cut_energy_db is not None:
+        taps += (
+            f"; cut {channel.cut_energy_db:.0f} dB of the energy, at most "
+            f"{channel.cut_over_noise_db:+.0f} dB on the noise"
+        )
+    rows.append(("Channel", taps))
+    timing = result.timing
+    spent = f"allocate {timing.allocate_s:.1f} s, compile {timing.compile_s:.1f} s"
+    if measured and timing.simulate_s:
+        pace = measured.symbols / timing.simulate_s
+        spent += f", simulate {timing.simulate_s:.1f} s ({pace:,.0f} symbols/s)"
+    rows.append(("Wall time", spent))
+    return rows

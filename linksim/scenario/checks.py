@@ -1,0 +1,40 @@
+"""Rules that span several keys of a scenario."""
+
+from linksim.errors import InputError
+from linksim.scenario.model import Dmt, Scenario
+
+
+def check(scenario: Scenario) -> None:
+    _check_dmt(scenario.dmt)
+    if scenario.channel.file is None and scenario.binder is None:
+        raise InputError("there is no channel: set channel.file, or describe a [binder]")
+    if scenario.channel.file is not None and scenario.binder is not None:
+        raise InputError("channel.file and [binder] both describe the channel: keep one")
+    if scenario.disturbers and scenario.binder is None:
+        raise InputError(
+            "disturbers: they need a [binder] to couple through; "
+            "a channel file brings its own noise, as `alien` or `R`"
+        )
+    if scenario.run.save_waveforms and scenario.run.engine != "time":
+        raise InputError("run.save_waveforms: only run.engine = 'time' has waveforms")
+
+
+def _check_dmt(dmt: Dmt) -> None:
+    if dmt.cyclic_prefix > dmt.fft_size:
+        raise InputError(
+            f"dmt.cyclic_prefix: {dmt.cyclic_prefix} is longer than dmt.fft_size, {dmt.fft_size}"
+        )
+    nyquist_hz = dmt.fft_size * dmt.tone_spacing_hz / 2
+    for low, high in dmt.bands_hz:
+        if low >= high:
+            raise InputError(f"dmt.bands_hz: [{low:g}, {high:g}] should be [low, high]")
+        if high > nyquist_hz + dmt.tone_spacing_hz:
+            raise InputError(
+                f"dmt.bands_hz: {high:g} Hz lies above half the sample rate, {nyquist_hz:g} Hz; "
+                "lower the band or raise dmt.fft_size"
+            )
+    if dmt.grid.tones.size == 0:
+        raise InputError(
+            f"dmt.bands_hz: no tone lies inside the bands at a spacing of "
+            f"{dmt.tone_spacing_hz:g} Hz; the edges are in Hz"
+        )

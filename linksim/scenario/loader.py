@@ -1,0 +1,133 @@
+"""Scenarios from built-in names, TOML files and dictionaries, and back to TOML."""
+
+import contextlib
+import tomllib
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from linksim import standards
+from linksim.errors import InputError, suggestion
+from linksim.io.text import read_text
+from linksim.scenario.checks import check
+from linksim.scenario.messages import explain
+from linksim.scenario.model import Scenario
+from linksim.scenario.overrides import assign, plain
+
+ScenarioSource = Scenario | str | PathLike[str] | Mapping[str, Any]
+
+_FILE_KEYS = (("channel", "file"), ("binder", "fext_offsets"), ("binder", "next_offsets"))
+
+
+def builtin_files() -> dict[str, Path]:
+    here = Path(__file__).parent
+    # A wheel carries them inside the package; a checkout has them at its top.
+    folder = here / "builtin" if (here / "builtin").is_dir() else here.parents[1] / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """A scenario from a built-in name, a TOML file, a dictionary of tables or another scenario.
+
+    `overrides` maps dotted keys to values: `{"run.symbols": 500, "disturbers.0.start_m": 0}`.
+    Paths are relative to the scenario's file, or to the working directory if it has none.
+    """
+    if isinstance(source, Scenario) and not overrides:
+        return source
+    tables, folder, origin = _read(source)
+    with _prefixed(origin):
+        for key, value in (overrides or {}).items():
+            assign(tables, key, value)
+        return _resolve(tables, folder)
+
+
+def to_toml(scenario: Scenario) -> str:
+    """The resolved scenario, every default spelled out."""
+    return tomli_w.dumps(scenario.model_dump(mode="json", exclude_none=True))
+
+
+def input_files(scenario: Scenario) -> dict[str, Path]:
+    """Every file that the scenario names, by dotted key."""
+    names = {f"{s}.{key}": getattr(getattr(scenario, s), key, None) for s, key in _FILE_KEYS}
+    return {key: scenario.locate(name) for key, name in names.items() if name}
+
+
+def _read(source: ScenarioSource) -> tuple[dict[str, Any], Path, str]:
+    if isinstance(source, Scenario):
+        # Only what was given, so that a new profile or direction brings its own defaults.
+        return plain(source._given or source.model_dump()), source._folder, ""
+    if isinstance(source, Mapping):
+        return plain(source), Path.cwd(), ""
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"a scenario is a name, a path or a dictionary, not {source!r}")
+    builtins = builtin_files()
+    name = str(source)
+    if isinstance(source, str) and name in builtins:
+        path, folder = builtins[name], Path.cwd()
+    else:
+        path = Path(source)
+        folder = path.absolute().parent
+        if not path.suffix and len(path.parts) < 2 and not _exists(path):
+            raise InputError(
+                f"{name!r} is neither a file nor a built-in scenario; {suggestion(name, builtins)}"
+            )
+    text = read_text(path)
+    try:
+        return tomllib.loads(text), folder, name
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name}: not valid TOML: {error}") from None
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except OSError:
+        return False
+
+
+def _resolve(given: dict[str, Any], folder: Path) -> Scenario:
+    tables = plain(given)
+    _fill_from_profile(tables)
+    for section, key in _FILE_KEYS:
+        table = tables.get(section)
+        if isinstance(table, dict) and isinstance(table.get(key), str) and table[key]:
+            table[key] = str(folder / table[key])
+    try:
+        scenario = Scenario.model_validate(tables)
+    except ValidationError as error:
+        raise InputError(explain(error, Scenario)) from None
+    check(scenario)
+    scenario._given, scenario._folder = given, folder
+    return scenario
+
+
+def _fill_from_profile(tables: dict[str, Any]) -> None:
+    for section in ("dmt", "power"):
+        if not isinstance(tables.setdefault(section, {}), dict):
+            raise InputError(f"{section}: should be a table, [{section}]")
+    dmt = tables["dmt"]
+    direction = dmt.get("direction", "downstream")
+    if direction not in ("downstream", "upstream"):
+        raise InputError(f"dmt.direction: should be 'downstream' or 'upstream', not {direction!r}")
+    with _prefixed("dmt.profile"):
+        profile = standards.profile(str(dmt.setdefault("profile", "17a")))
+    with _prefixed("dmt.band_plan"):
+        plan = standards.band_plan(str(dmt.setdefault("band_plan", profile.band_plan)))
+    top_hz = profile.top_hz(direction)
+    bands = [[low, min(high, top_hz)] for low, high in plan.bands_hz(direction) if low < top_hz]
+    dmt.setdefault("bands_hz", bands)
+    for key in ("fft_size", "cyclic_prefix", "tone_spacing_hz"):
+        dmt.setdefault(key, getattr(profile, key))
+    tables["power"].setdefault("limit_dbm", profile.limit_dbm(direction))
+
+
+@contextlib.contextmanager
+def _prefixed(origin: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{origin}: {error}" if origin else str(error)) from None

@@ -1,0 +1,64 @@
+"""Dotted keys, as in `--set run.symbols=500`, applied to a scenario's raw tables."""
+
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from linksim.errors import InputError
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the text itself, so that words need no quotes."""
+    try:
+        table = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return text.strip()
+    return table["value"] if len(table) == 1 else text
+
+
+def split_assignment(text: str, flag: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{flag} {text!r}: write it as section.key=VALUE")
+    return key.strip(), value
+
+
+def plain(value: Any) -> Any:
+    """A deep copy in TOML's types, so that NumPy values and paths pass as they look."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return str(value) if isinstance(value, PathLike) else value
+
+
+def assign(tables: dict[str, Any], key: str, value: Any) -> None:
+    """Set `key` in place. A number indexes a list from 0; None removes the key."""
+    *parents, last = key.split(".")
+    node: Any = tables
+    for part, following in zip(parents, [*parents[1:], last], strict=False):
+        slot = _slot(node, part, key)
+        if isinstance(node, dict):
+            node.setdefault(slot, [] if following.isdecimal() else {})
+        node = node[slot]
+    slot = _slot(node, last, key)
+    node[slot] = plain(value)
+    if value is None:
+        del node[slot]
+
+
+def _slot(node: Any, part: str, key: str) -> Any:
+    if isinstance(node, dict):
+        return part
+    if not isinstance(node, list):
+        raise InputError(f"{key}: {part!r} would lie inside a value that is not a table")
+    if not part.isdecimal() or int(part) > len(node):
+        raise InputError(f"{key}: {part!r} stands where a list index from 0 to {len(node)} belongs")
+    if int(part) == len(node):
+        node.append({})
+    return int(part)
