@@ -11,8 +11,8 @@ from linksim._arrays import Array
 from linksim.allocation._tone_kernels import bounded_step, centre_tones
 
 _FIRST_SMOOTHING = 0.03
-_FASTEST_SHRINK = 0.03
-_MAX_PROBES = 12
+_LEAST_CAUTION = 0.2
+_MAX_PROBES = 8
 _CENTRING_NOISE = 0.02
 
 
@@ -36,6 +36,7 @@ class Dual:
         # A budget that the mask cannot exhaust has a price of zero, and drops out.
         self.member: Array = member[:, mask.sum(axis=0) @ member > 1]
         self.steps = 0
+        self._caution = _LEAST_CAUTION
         self.budget_prices, self.prices, self.tau = _start(channel, mask, self.member)
         self.rows = np.zeros((tones, lines, rx + lines), dtype=complex)
         self.rows[:, :, rx:] = np.eye(lines)
@@ -58,38 +59,40 @@ class Dual:
 
     def decrement(self) -> float:
         """How far Newton's step would lower the dual."""
-        return -self._newton(self.tau)[1]
+        return -self._newton(self.tau, _LEAST_CAUTION)[1]
 
     def descend(self, max_steps: int) -> None:
         """One Newton step at the present τ; if it overshoots, a search for the minimum on it."""
         start, value = self.budget_prices, self._value
-        step, _ = self._newton(self.tau)
+        step, _ = self._newton(self.tau, self._caution)
         near = far = _Probe(0.0, value, float(self._gradient @ step))
         level, length = -0.3 * near.slope, 1.0
         for _ in range(_MAX_PROBES):
             self._centre(start + length * step, self.tau)
             probe = _Probe(length, self._value, float(self._gradient @ step))
             if self.steps >= max_steps or (probe.slope <= 0 and length == 1):
-                return
+                break
             if abs(probe.slope) <= level and probe.value <= value + _CENTRING_NOISE * self.tau:
-                return
+                break
             near, far = (probe, far) if probe.slope < 0 else (near, probe)
             # At low SNR the dual is nearly a pair of straight lines: aim at where they cross.
             width = far.length - near.length
             crossing = (far.slope - (far.value - near.value) / width) / (far.slope - near.slope)
             length = near.length + width * min(0.95, max(0.05, crossing))
+        self._caution = max(_LEAST_CAUTION, self._caution / 3) if length == 1 else self._caution / length
 
-    def sharpen(self, factor: float) -> None:
-        """Shrink τ by about this factor, and follow the tangent of the path."""
-        old_tau, tau = self.tau, self.tau * max(factor, _FASTEST_SHRINK)
-        step, _ = self._newton(tau)
+    def scale_smoothing(self, factor: float) -> None:
+        """Multiply τ by this factor, and follow the tangent of the path."""
+        old_tau, tau = self.tau, self.tau * factor
+        self._caution = _LEAST_CAUTION
+        step, _ = self._newton(tau, self._caution)
         self.tau = tau
         self._centre(self.budget_prices + step, old_tau)
 
-    def _newton(self, tau: float) -> tuple[Array, float]:
+    def _newton(self, tau: float, caution: float) -> tuple[Array, float]:
         prices, count = self.budget_prices, len(self.budget_prices)
         # Where masks bind on every tone the dual is flat; this term then bounds the step.
-        damping = (0.2 * np.abs(self._gradient) + 1e-12) / prices
+        damping = (caution * np.abs(self._gradient) + 1e-12) / prices
         step = np.empty(count)
         change = bounded_step(
             self._curvature + np.diag(damping),

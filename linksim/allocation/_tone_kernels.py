@@ -16,7 +16,8 @@ _MAX_SWEEPS = 40
 _MAX_NEWTON_STEPS = 60
 _MAX_HALVINGS = 30
 # A tone is centred when Newton's step promises less than this many τ.
-_CENTRED = 0.02
+_CENTRED = 0.002
+# Further from the centre than that, so that only Newton's step decides which masks bind.
 _OVERSPENT = 1.1
 
 

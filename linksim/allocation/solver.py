@@ -17,6 +17,9 @@ from linksim.errors import InputError
 _LOWEST_SNR, _HIGHEST_SNR = 1e-60, 1e60
 # Rounding keeps the relative gap from going much lower.
 _FINEST = 1e-13
+_FASTEST_SHRINK = 0.03
+# Passes over the tones that one level of smoothing may take.
+_PATIENCE = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,7 @@ def solve(
     *,
     gap: float = 1.0,
     tolerance: float = 1e-6,
-    max_steps: int = 200,
+    max_steps: int = 400,
 ) -> Optimum:
     """Maximise the sum over tones of log2 det(I + H Φ Hᴴ R⁻¹ / gap) within the limits.
 
@@ -107,20 +110,25 @@ def solve(
 def _follow_path(dual: Dual, tolerance: float, max_steps: int) -> tuple[Streams, int]:
     """Balance the budgets and shrink the smoothing in turn, until the certificate holds."""
     target = 0.5 * max(tolerance, _FINEST)
-    found = []
+    found: list[Streams] = []
+    shrink, level_start = _FASTEST_SHRINK, 0
     while dual.steps < max_steps and target > 0.1 * _FINEST:
         rate, loss = dual.rate_and_loss()
-        if dual.decrement() > max(0.01 * loss, 0.5 * dual.tau):
-            dual.descend(max_steps)
+        if dual.decrement() > 0.05 * dual.tau:
+            if dual.steps - level_start < _PATIENCE:
+                dual.descend(max_steps)
+                continue
+            # The path was lost: go back to where the dual is rounder, then take smaller strides.
+            factor, shrink = 10.0, min(0.3, 3 * shrink)
         elif loss > target * rate:
-            dual.sharpen(0.5 * target * rate / loss)
+            factor = max(shrink, 0.5 * target * rate / loss)
         else:
-            found.append(recover(dual))
-            if _relative_gap(found[-1]) <= tolerance:
-                return found[-1], dual.steps
-            found = [min(found, key=_relative_gap)]
-            target *= 0.3
-            dual.sharpen(0.3)
+            found = [min([*found, recover(dual)], key=_relative_gap)]
+            if _relative_gap(found[0]) <= tolerance:
+                return found[0], dual.steps
+            factor, target = 0.3, 0.3 * target
+        level_start = dual.steps
+        dual.scale_smoothing(factor)
     return min([*found, recover(dual)], key=_relative_gap), dual.steps
 
 
