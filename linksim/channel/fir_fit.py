@@ -3,6 +3,7 @@
 Frequencies are in cycles a sample, and a tap's position may be negative.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +13,9 @@ from linksim._arrays import Array
 from linksim.channel.accuracy import shortest
 
 _BLOCK = 128
-# A tap this far from an arrival is expected at a quarter of its height; the fall is quadratic.
-_DECAY_SAMPLES = 8
+# Taps are expected to fall off as a cable's do, with the 1.5th power of the distance from an
+# arrival, beyond so many samples before it and after it.
+_RISE, _DECAY = 2, 32
 # Of the normal matrix's diagonal: what rounding can take from its least eigenvalue.
 _ROUNDING = 1e-13
 # No run of this many points may be so far over its tolerance: a mean hides a bad band edge.
@@ -21,6 +23,20 @@ _RUN, _RUN_EXCESS = 12, 3.0
 # Too few taps can still match the data, by swinging wildly where there are none. A fit may cost
 # this many times the pull of one with room to spare, which has up to so many taps.
 _WILDEST, _ROOM = 1.5, 2048
+
+
+Pull = Callable[[Array], Array]
+"""The inverse variance expected of the taps at some delays."""
+
+
+def decaying(arrivals: Array) -> Pull:
+    """The pull on a response that dies away from the delays `arrivals`."""
+
+    def pull(delays: Array) -> Array:
+        late = np.subtract.outer(delays, arrivals)
+        return np.asarray((1 + np.maximum(-late / _RISE, late / _DECAY).min(axis=1)) ** 3)
+
+    return pull
 
 
 class Points:
@@ -88,16 +104,15 @@ class Fit:
         cls,
         points: Points,
         weights: Array,
-        arrivals: Array | None,
+        shape: Pull | None,
         span: range,
         backward: bool = False,
     ) -> "Fit":
-        """Without `arrivals`, the pull is the least that keeps the equations solvable."""
+        """Without a `shape`, the pull is the least that keeps the equations solvable."""
         lags = points.adjoint(weights[:, None], 0, len(span))[:, 0]
         pull = np.full(len(span), _ROUNDING * lags[0])
-        if arrivals is not None:
-            distance = np.abs(np.subtract.outer(np.array(span), arrivals)).min(axis=1)
-            pull += (1 + distance / _DECAY_SAMPLES) ** 4
+        if shape is not None:
+            pull += shape(np.array(span))
         normal = linalg.toeplitz(lags)
         normal[np.diag_indices_from(normal)] += pull[::-1] if backward else pull
         factor = linalg.cholesky(normal.T, lower=True, overwrite_a=True, check_finite=False)
@@ -137,8 +152,11 @@ class Search:
         self._powers = (np.abs(gains) ** 2).mean(axis=0)
         self._weights = (self._powers / tolerance**2).mean(axis=1)
 
-    def exact(self, most: int) -> Fit | None:
-        """The shortest fit of any shape, if there is one of up to `most` taps."""
+    def exact(self, shape: Pull, most: int) -> Fit | None:
+        """The shortest fit of up to `most` taps, of this `shape` or else of any; None if none."""
+        fit, met = self._grown(shape, most)
+        if met:
+            return self._trimmed(fit, shape, _WILDEST * self._judge(fit)[1])
         fit, met = self._grown(None, most)
         # The profile is blurred, so taps that only just fit must be looked for. With an even
         # pull, one factor serves every start.
@@ -147,16 +165,26 @@ class Search:
             moved = [replace(fit, start=fit.start + shift) for shift in (0, -step, step)]
             fit = min(moved, key=lambda each: self._judge(each)[0])
             met, step = self._judge(fit)[0] <= 1, (step + 1) // 2 if step > 1 else 0
-        return self._trimmed(fit, None, np.inf) if met else None
-
-    def smooth(self, arrivals: Array, most: int) -> tuple[Fit, bool]:
-        """The shortest fit that dies away from `arrivals`, and whether it met the tolerance."""
-        fit, met = self._grown(arrivals, most)
         if not met:
-            return fit, False
+            return None
+        # Twice the energy of a response that is as strong outside the data as inside.
+        tame = 2 * fit.pull[0] * self._powers.size
+        return self._trimmed(fit, None, max(tame, _WILDEST * self._judge(fit)[1]))
+
+    def smooth(self, shape: Pull, most: int) -> tuple[Fit, float]:
+        """The shortest fit of this `shape`, and the misfit that it was allowed.
+
+        That is 1, unless even `most` taps miss the tolerance. Then it is a little over their
+        misfit: taps are not spent on what they cannot mend.
+        """
+        fit, met = self._grown(shape, most)
+        allowed = 1.0 if met else 2 * self._judge(fit)[0]
+        if not met:
+            fit, _ = self._grown(shape, most, allowed)
         if 2 * fit.size <= min(most, _ROOM):
-            fit = Fit.over(self._points, self._weights, arrivals, self._fullest(2 * fit.size))
-        return self._trimmed(fit, arrivals, _WILDEST * self._judge(fit)[1]), True
+            roomy = Fit.over(self._points, self._weights, shape, self._fullest(2 * fit.size))
+            fit = roomy if self._judge(roomy)[0] <= allowed else fit
+        return self._trimmed(fit, shape, _WILDEST * self._judge(fit)[1], allowed), allowed
 
     def _judge(self, fit: Fit) -> tuple[float, float]:
         """The misfit, which is 1 at the tolerance, and the cost of the pull."""
@@ -166,26 +194,27 @@ class Search:
         misfit = max(excess.mean(axis=0).max(), worst_run / _RUN_EXCESS)
         return float(misfit), float((fit.pull @ taps**2 / self._powers).sum())
 
-    def _grown(self, arrivals: Array | None, most: int) -> tuple[Fit, bool]:
+    def _grown(self, shape: Pull | None, most: int, allowed: float = 1) -> tuple[Fit, bool]:
         size = min(16, most)
         while True:
-            fit = Fit.over(self._points, self._weights, arrivals, self._fullest(size))
-            met = self._judge(fit)[0] <= 1
+            fit = Fit.over(self._points, self._weights, shape, self._fullest(size))
+            met = self._judge(fit)[0] <= allowed
             if met or size == most:
                 return fit, met
             size = min(2 * size, most)
 
-    def _trimmed(self, fit: Fit, arrivals: Array | None, most_pull: float) -> Fit:
+    def _trimmed(self, fit: Fit, shape: Pull | None, most_pull: float, allowed: float = 1) -> Fit:
         def trim(whole: Fit) -> Fit:
             def enough(last: int) -> bool:
                 misfit, pull = self._judge(whole.shortened(last + 1))
-                return misfit <= 1 and pull <= most_pull
+                return misfit <= allowed and pull <= most_pull
 
             return whole.shortened(1 + shortest(enough, whole.size - 1))
 
-        fit = trim(fit)
-        span = range(fit.start, fit.start + fit.size)
-        return trim(Fit.over(self._points, self._weights, arrivals, span, backward=True))
+        for backward in (True, False):
+            span = range(fit.start, fit.start + fit.size)
+            fit = trim(Fit.over(self._points, self._weights, shape, span, backward))
+        return fit
 
     def _fullest(self, size: int) -> range:
         """The `size` delays that leave the least of the profile outside."""

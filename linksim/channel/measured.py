@@ -6,9 +6,10 @@ from scipy import fft, ndimage
 from linksim._arrays import Array
 from linksim.channel import tone_data
 from linksim.channel.accuracy import UNDER_NOISE, UNDER_SIGNAL, Drive
-from linksim.channel.fir_fit import Fit, Points, Search
+from linksim.channel.fir_fit import Fit, Points, Pull, Search, decaying
 from linksim.channel.minimum_phase import minimum_phase
-from linksim.channel.taps import MadeTaps, cap_note
+from linksim.channel.model import TapCut
+from linksim.channel.taps import MadeTaps
 from linksim.grid import ToneGrid
 from linksim.units import to_db
 
@@ -18,10 +19,14 @@ _EXACT = 1e-6
 _MOST_TAPS = 4096
 # The estimate of the roughness scatters, and a fit must not chase the noise where it is low.
 _ROUGHNESS_MARGIN = 1.5
-# Outside the used bands the response shapes only the interference, and may be this much less true.
+# Between and above the bands the response may be this much less true. Below them lies the tail.
 _OUT_OF_BAND = 10
 # Share of the Nyquist frequency, below it, in which real taps cannot follow arbitrary data.
 _NYQUIST_EDGE = 1 / 32
+# Cycles a sample above the bands, beyond which inexact data no longer matter.
+_BEYOND_BANDS = 1 / 32
+# A misfit this far over the tolerance is not the scatter of the roughness's estimate.
+_SPOILED = 4
 
 
 def taps_from_tones(
@@ -38,33 +43,55 @@ def taps_from_tones(
     if not gains.any():
         return MadeTaps(np.zeros((1, lines, sources)), drive.cut(*np.zeros((2, 1, 1))))
 
-    if (found := _inverse_dft(cycles, gains, grid.fft_size, max_taps)) is not None:
-        wanted = gains[grid.tones]
+    spoiled = False
+    if found := _inverse_dft(cycles, gains, grid.fft_size, max_taps):
         taps, start = found
-        error = np.abs(grid.response(taps, -start) - wanted) ** 2
-        cut = drive.cut(error.sum(axis=2).T, (np.abs(wanted) ** 2).sum(axis=2).T)
-        return MadeTaps(taps, cut, tuple(notes))
+    else:
+        most = min(max_taps, _MOST_TAPS, 2 * grid.fft_size)
+        fit = _exact_fit(cycles, _blends(gains), grid, most)
+        if fit is None:
+            kept = np.searchsorted(cycles, grid.tones[-1] / grid.fft_size + _BEYOND_BANDS) + 2
+            cycles, gains = cycles[:kept], gains[:kept]
+            rough_at, rough = cycles, _roughness(cycles, _blends(gains))
+            cycles, gains = tone_data.onto_tones(
+                cycles, gains.reshape(cycles.size, -1), grid.fft_size
+            )
+            gains = gains.reshape(cycles.size, lines, sources)
+            rough = tone_data.interpolate_linearly(rough_at, rough, cycles)
+            fit, spoiled = _smooth_fit(cycles, _blends(gains), rough, grid, drive, most, notes)
+        taps = np.stack([fit.solve(gains[:, row])[0] for row in range(lines)], axis=1)
+        start = fit.start
+    cut = _cut(cycles, gains, taps, start, grid, drive)
+    if spoiled:
+        notes.append(
+            f"No fit of up to {most} taps follows H: on the worst tone the error is "
+            f"{cut.over_noise_db:+.1f} dB over the noise. The limit is channel.max_taps, and "
+            f"{_MOST_TAPS} at most; a longer channel can be given as taps."
+        )
+    return MadeTaps(taps, cut, tuple(notes))
 
-    # One blend of the paths into each receiver tells how many taps all of them need.
-    blend = np.cos(np.arange(sources) * 2.4) / 4 + 1
-    blends = gains @ blend
-    live = blends.any(axis=0)
-    fit, remarks, capped = _search(cycles, blends[:, live], grid, drive, max_taps)
 
-    kept = fit.points.cycles.size
-    used = np.unique(np.rint(np.interp(grid.tones / grid.fft_size, cycles, range(cycles.size))))
-    used = np.minimum(used.astype(int), kept - 1)
-    taps = np.empty((fit.size, lines, sources))
-    error, gain = np.empty((2, lines, grid.tones.size))
-    for row in range(lines):
-        taps[:, row], left = fit.solve(gains[:kept, row])
-        for power, values in ((error, left), (gain, gains[:, row])):
-            summed = (np.abs(values[used]) ** 2).sum(axis=1)
-            power[row] = np.interp(grid.tones / grid.fft_size, cycles[used], summed)
-    cut = drive.cut(error, gain)
-    if capped:
-        remarks.append(cap_note(len(taps), cut))
-    return MadeTaps(taps, cut, (*notes, *remarks))
+def _blends(gains: Array) -> Array:
+    """One blend of the paths into each live receiver: it tells how many taps all of them need."""
+    # Unequal weights, so that equal and opposite paths do not cancel.
+    weights = 1 + np.cos(2.4 * np.arange(gains.shape[2])) / 4
+    return np.asarray(gains @ weights)[:, gains.any(axis=(0, 2))]
+
+
+def _cut(
+    cycles: Array, gains: Array, taps: Array, start: int, grid: ToneGrid, drive: Drive
+) -> TapCut:
+    """How far the taps, from delay `start` on, miss the data nearest the used tones."""
+    used = grid.tones / grid.fft_size
+    nearest = np.unique(np.rint(np.interp(used, cycles, np.arange(cycles.size))).astype(int))
+    points = Points(cycles[nearest], grid.fft_size)
+    error, gain = np.empty((2, taps.shape[1], used.size))
+    for row in range(len(error)):
+        wanted = gains[nearest, row]
+        left = wanted - points.forward(taps[:, row], start)
+        error[row] = np.interp(used, points.cycles, (np.abs(left) ** 2).sum(axis=1))
+        gain[row] = np.interp(used, points.cycles, (np.abs(wanted) ** 2).sum(axis=1))
+    return drive.cut(error, gain)
 
 
 def _prepared(f_hz: Array, response: Array, grid: ToneGrid) -> tuple[Array, Array, list[str]]:
@@ -113,55 +140,80 @@ def _inverse_dft(
     return impulse[(start + np.arange(size)) % fft_size], start
 
 
-def _search(
-    cycles: Array, gains: Array, grid: ToneGrid, drive: Drive, max_taps: int
-) -> tuple[Fit, list[str], bool]:
-    """The fit for `gains` (points, paths), notes, and whether the limit on taps spoiled it."""
-    size, used = grid.fft_size, grid.tones / grid.fft_size
-    heights = np.sqrt((np.abs(gains) ** 2).mean(axis=0))
+def _heights(gains: Array) -> Array:
+    return np.asarray(np.sqrt((np.abs(gains) ** 2).mean(axis=0)))
+
+
+def _level(gains: Array) -> Array:
+    """The magnitude, with narrow notches filled."""
+    return np.asarray(np.sqrt(ndimage.convolve1d(np.abs(gains) ** 2, np.full(5, 0.2), axis=0)))
+
+
+def _roughness(cycles: Array, gains: Array) -> Array:
+    undelayed = gains * np.exp(2j * np.pi * np.outer(cycles, tone_data.bulk_delays(cycles, gains)))
+    return tone_data.roughness(cycles, undelayed, _level(gains))
+
+
+def _delays(cycles: Array, gains: Array, fft_size: int) -> tuple[Array, Pull]:
+    """The energy of all paths at each delay, with 0 in the middle, and the pull on their taps."""
+    period = max(2 * fft_size, 64)
     delays = tone_data.bulk_delays(cycles, gains)
-    period = max(2 * size, 64)
-    profiles = tone_data.delay_profiles(cycles, gains / heights, delays, period)
+    profiles = tone_data.delay_profiles(cycles, gains / _heights(gains), delays, period)
     arrivals = np.where(profiles.any(axis=0), profiles.argmax(axis=0) - period, np.rint(delays))
     profile = profiles.sum(axis=1)
+    # Isolated points have no profile, but their arrival must still be among the taps.
     profile[np.clip(arrivals.astype(int) + period, 0, profile.size - 1)] += profile.max() or 1.0
-    most = min(max_taps, _MOST_TAPS, period)
+    return profile, decaying(arrivals)
 
-    # With as many taps as the grid can tell apart, any data at all would be matched. And an
-    # exact fit may do anything between the data, which is harmless only inside the prefix.
-    distinct = 1 / np.quantile(np.diff(cycles), 0.75) if cycles.size > 1 else 2
-    most_exact = min(most, grid.cyclic_prefix + 1, max(int(0.8 * distinct), 2))
-    exact = np.broadcast_to(_EXACT * heights, gains.shape)
-    if fit := Search(Points(cycles, size), gains, exact, profile).exact(most_exact):
-        return fit, [], False
 
-    # Far above the bands the data no longer matter, and need not be real at the Nyquist frequency.
-    kept = np.searchsorted(cycles, used[-1] + 1 / 32) + 1
-    cycles, gains = cycles[:kept], gains[:kept]
-    level = np.sqrt(ndimage.convolve1d(np.abs(gains) ** 2, np.full(5, 0.2), axis=0))
+def _exact_fit(cycles: Array, gains: Array, grid: ToneGrid, most: int) -> Fit | None:
+    """The fit for `gains` (points, paths), if they are the DFT of taps that the prefix covers.
+
+    Such a fit may do anything where there are no data, which is harmless only inside the prefix.
+    """
+    most = min(most, grid.cyclic_prefix + 1)
+    if cycles.size > 1:
+        # With as many taps as the points can tell apart, any data at all would be matched.
+        around = np.searchsorted(cycles, grid.tones / grid.fft_size).clip(1, cycles.size - 1)
+        step = np.quantile(np.diff(cycles)[around - 1], 0.95)
+        most = min(most, max(int(0.8 / step), 2))
+    tolerance = np.broadcast_to(_EXACT * _heights(gains), gains.shape)
+    profile, shape = _delays(cycles, gains, grid.fft_size)
+    return Search(Points(cycles, grid.fft_size), gains, tolerance, profile).exact(shape, most)
+
+
+def _smooth_fit(
+    cycles: Array,
+    gains: Array,
+    rough: Array,
+    grid: ToneGrid,
+    drive: Drive,
+    most: int,
+    notes: list[str],
+) -> tuple[Fit, bool]:
+    """The fit for `gains` (points, paths), and whether `most` taps were too few. Adds `notes`."""
+    size, used = grid.fft_size, grid.tones / grid.fft_size
+    level = _level(gains)
     sent = drive.psd_w_hz > 0
     floor = UNDER_NOISE * drive.noise_w_hz[sent] / drive.psd_w_hz[sent]
     floor = np.interp(cycles, used[sent], floor) if sent.any() else np.zeros(cycles.size)
-    # Noise never excuses more than 0.01 dB: water-filling may send far above the nominal PSD.
-    needed = np.clip(np.sqrt(floor)[:, None], UNDER_SIGNAL**0.5 * level, 1e-3 * level)
-    needed = np.maximum(needed, exact[:kept])
-    unused = ~np.isin(np.rint(cycles * size), grid.tones)
-    # A cable's response has a cusp at DC, which no finite number of taps can follow.
-    cusp = level[unused] / (1 + cycles[unused, None] * size)
-    needed[unused] = np.maximum(
-        _OUT_OF_BAND * needed[unused], cusp * (cycles < used[0])[unused, None]
-    )
-    edge = cycles > (1 - _NYQUIST_EDGE) / 2
-    needed[edge] = np.maximum(needed[edge], level[edge])
-    rough = tone_data.roughness(cycles, gains * np.exp(2j * np.pi * np.outer(cycles, delays)))
+    needed = np.maximum(np.sqrt(floor)[:, None], UNDER_SIGNAL**0.5 * level)
+    # Noise excuses only so much of a strong tone: water-filling may exceed the nominal PSD.
+    needed = np.minimum(needed, np.maximum(1e-3 * level, needed / 10))
+    needed = np.maximum(needed, _EXACT * _heights(gains))
+    needed[~np.isin(np.rint(cycles * size), grid.tones) & (cycles > used[0])] *= _OUT_OF_BAND
+    # No finite number of taps follows a cable's cusp at DC, or a complex gain at Nyquist.
+    low, high = cycles < used[0] - 0.5 / size, cycles > (1 - _NYQUIST_EDGE) / 2
+    needed[low] = np.maximum(needed[low], level[low] / (1 + cycles[low, None] * size) ** 3)
+    needed[high] = np.maximum(needed[high], level[high])
     tolerance = np.maximum(needed, _ROUGHNESS_MARGIN * rough)
-    fit, met = Search(Points(cycles, size), gains, tolerance, profile).smooth(arrivals, most)
 
-    notes = []
-    if (tolerance > needed).mean() > 0.1:
-        share = np.median(rough[tolerance > needed]) / np.median(level[tolerance > needed])
+    if (scattered := tolerance > needed).mean() > 0.1:
+        share = np.median(rough[scattered]) / np.median(level[scattered])
         notes.append(
             f"H scatters by about {2 * to_db(1 + share):.2g} dB from point to point. This "
             "roughness was taken for measurement error, and the taps follow H no closer."
         )
-    return fit, notes, not met
+    profile, shape = _delays(cycles, gains, size)
+    fit, misfit = Search(Points(cycles, size), gains, tolerance, profile).smooth(shape, most)
+    return fit, misfit > _SPOILED

@@ -41,6 +41,11 @@ def _logarithm(magnitudes: Array) -> Array:
     return np.asarray(logarithm - logarithm.mean(axis=0))
 
 
+def _spline_pull(terms: Array) -> Array:
+    """The fourth power penalises curvature, as a cubic spline does."""
+    return np.asarray((1 + np.abs(terms) / 8) ** 4)
+
+
 def _phase(points: Points, logarithm: Array, fft_size: int) -> Array:
     cycles = points.cycles
     order = min(_ORDER, fft_size // 2)
@@ -49,7 +54,7 @@ def _phase(points: Points, logarithm: Array, fft_size: int) -> Array:
     # notch that it cannot follow would throw the continuation far off.
     deviation = np.maximum(least, 0.03)
     for _ in range(3):
-        fit = Fit.over(points, deviation**-2, np.zeros(1), range(-order, order + 1))
+        fit = Fit.over(points, deviation**-2, _spline_pull, range(-order, order + 1))
         cepstrum, left = fit.solve(logarithm)
         misfit = ndimage.maximum_filter1d(np.abs(left).max(axis=1), max(cycles.size // 16, 1))
         deviation = np.maximum(least, misfit)

@@ -210,13 +210,6 @@ class MadeTaps:
     """The tap at which a modelled signal arrives, midway between the receivers' own."""
 
 
-def cap_note(max_taps: int, cut: TapCut) -> str:
-    return (
-        f"The limit of {max_taps} taps (channel.max_taps) cut a tail that matters: on the worst "
-        f"tone the error in the response is {cut.over_noise_db:+.1f} dB over the noise."
-    )
-
-
 def taps_from_model(
     response: Response, grid: ToneGrid, drive: Drive, max_taps: int | None = None
 ) -> MadeTaps:
@@ -230,7 +223,10 @@ def taps_from_model(
     cut = drive.cut(error, gain)
     notes = []
     if window != wanted and (error * drive.psd_w_hz > drive.allowed(gain * drive.psd_w_hz)).any():
-        notes.append(cap_note(max_taps, cut))
+        notes.append(
+            f"The limit of {max_taps} taps (channel.max_taps) cut a tail that matters: on the "
+            f"worst tone the error in the response is {cut.over_noise_db:+.1f} dB over the noise."
+        )
     if reaches_nyquist(grid):
         notes.append(
             "The bands reach the Nyquist frequency, where real taps have a real gain: each path's "

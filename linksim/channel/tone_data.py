@@ -69,11 +69,12 @@ def without_stairs(f: Array, values: Array) -> tuple[Array, Array]:
     return np.add.reduceat(f, starts) / np.diff(starts, append=f.size), values[starts]
 
 
-def roughness(f: Array, values: Array) -> Array:
+def roughness(f: Array, values: Array, level: Array | None = None) -> Array:
     """The standard deviation (points, paths) of whatever in `values` is like white noise.
 
     A true echo fills a few delays of a block's periodogram and noise fills them all, so the
-    floor of the periodogram is the noise.
+    floor of the periodogram is the noise. Toward the ends of the data, which no block is
+    centred on, it rises with `level` (points, paths) if that is given.
     """
     result = np.zeros(values.shape)
     for run in stretches(f):
@@ -90,11 +91,15 @@ def roughness(f: Array, values: Array) -> Array:
         blocks = blocks - blocks @ trend @ trend.mT
         window = np.kaiser(size, 12)
         power = np.abs(fft.fft(blocks * window, 2 * size)) ** 2 / (window**2).sum()
-        # The median of an exponential variable is ln 2 of its mean.
-        floor = np.median(power, axis=-1) / np.log(2)
+        # The median of an exponential variable is ln 2 of its mean. The trend took an eighth of
+        # the delays with it.
+        floor = np.quantile(power, 9 / 16, axis=-1) / np.log(2)
         padded = np.pad(floor, ((1, 1), (0, 0)), mode="edge")
         floor = (padded[:-2] + padded[1:-1] + padded[2:]) / 3
         result[run] = interpolate_linearly(starts + size / 2, np.sqrt(floor), np.arange(count))
+        if level is not None:
+            held = level[run][np.clip(np.arange(count), size // 2, count - size // 2)]
+            result[run] *= np.maximum(level[run] / np.where(held > 0, held, np.inf), 1)
     return result
 
 
@@ -115,6 +120,24 @@ def bulk_delays(cycles: Array, gains: Array) -> Array:
     delays = phases / (2 * np.pi * steps[fine].mean())
     left = np.angle(turns * np.exp(2j * np.pi * np.outer(steps, delays)))
     return np.asarray(delays - np.median(left / (2 * np.pi * steps[:, None]), axis=0))
+
+
+def onto_tones(cycles: Array, gains: Array, fft_size: int) -> tuple[Array, Array]:
+    """`gains` (points, paths) on the tones between its points, and those tones' frequencies.
+
+    Each path is interpolated with its bulk delay taken out.
+    """
+    delays = bulk_delays(cycles, gains)
+    places, values = [], []
+    for run in stretches(cycles):
+        x = cycles[run]
+        first, last = x[0] * fft_size - _ROUNDING, x[-1] * fft_size + _ROUNDING
+        at = np.arange(np.ceil(first), np.floor(last) + 1) / fft_size if x.size > 1 else x
+        level = gains[run] * np.exp(2j * np.pi * np.outer(x, delays))
+        spline = interpolate.make_interp_spline(x, level, k=min(3, x.size - 1))
+        places.append(at)
+        values.append(spline(at) * np.exp(-2j * np.pi * np.outer(at, delays)))
+    return np.concatenate(places), np.concatenate(values)
 
 
 def delay_profiles(cycles: Array, gains: Array, delays: Array, period: int) -> Array:

@@ -158,4 +158,4 @@ def _semidefinite(psd: Array, f: Array, stored: Array) -> Array:
         )
     values, vectors = np.linalg.eigh(psd[least < 0])
     psd[least < 0] = (vectors * np.maximum(values, 0)[:, None]) @ vectors.conj().mT
-    return psd
+    return np.asarray(psd)
