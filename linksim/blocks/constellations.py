@@ -119,7 +119,7 @@ def _alternate_bits(label: Array, count: int) -> Array:
 
 def _odd_integer(value: Array, width: int) -> Array:
     """The two's-complement number whose bits are the `width` bits of `value`, then a one."""
-    return 2 * (value - (value >> width - 1 << width)) + 1
+    return np.asarray(2 * (value - (value >> width - 1 << width)) + 1)
 
 
 def _standard(bits: int) -> tuple[Array, Array]:

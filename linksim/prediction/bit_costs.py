@@ -99,9 +99,10 @@ class BitCosts:
         column, row = np.rint(x / 2), np.rint(y / 2)
         right, up = x - 2 * column, y - 2 * row
         # Far out, the cost is constant along the diagonals, and away from them along the axes.
-        excess = np.maximum(np.minimum(abs(column), abs(row)) - self.side, 0)
-        column = np.clip(column - np.copysign(excess, column), -reach, reach)
-        row = np.clip(row - np.copysign(excess, row), -reach, reach)
+        shorter = np.minimum(np.minimum(abs(column), abs(row)), self.side)
+        lead = abs(column) - abs(row)
+        column = np.copysign(np.clip(shorter + lead, shorter, reach), column)
+        row = np.copysign(np.clip(shorter - lead, shorter, reach), row)
         cell = ((column + reach) * (2 * reach + 1) + (row + reach)).astype(np.intp)
         return np.asarray(self._cross_table.take(4 * cell + 2 * (right > up) + (right > -up)))
 
@@ -126,7 +127,9 @@ class BitCosts:
         planes = np.array([np.where(grid < 0, 0, _sign(grid, bit)) for bit in range(self.bits)])
         for bit, plane in enumerate(planes):
             sent = fft.fft(fft.rfft(plane, len(place)), len(place), axis=0)
-            spectrum += sent.conj() * fft.rfft2(_sign(decided, bit))
+            product = fft.rfft2(_sign(decided, bit))
+            product *= np.conj(sent, out=sent)
+            spectrum += product
         agreement = fft.irfft2(spectrum, decided.shape)[:size, :size]
 
         # So far the cells on the diagonals went wholly to `tall`; half of each belongs to `wide`.
@@ -137,8 +140,10 @@ class BitCosts:
         for half in range(2):
             table[:, :, half, :] += rising[half][:, :, None]
             table[:, :, :, half] += falling[half][:, ::-1, None]
-        cost = (self.bits - np.rint(table.ravel()) / 2**self.bits) / 2
-        return np.asarray((cost + cost[::-1]) / 2)
+        counts = np.rint(table, out=table).ravel()
+        return np.asarray(
+            (2 * self.bits * 2**self.bits - (counts + counts[::-1])) / 2**self.bits / 4
+        )
 
 
 @cache
@@ -156,19 +161,20 @@ def _diagonal_gains(planes: Array, wide: Array, tall: Array) -> Array:
 
     Those are the upper left halves below the origin, then the lower right halves above it.
     """
-    bits, side, _ = planes.shape
-    length = len(wide)
+    side, length = planes.shape[1], len(wide)
     size = length - side + 1
-    change = np.array([_sign(wide.diagonal(), b) - _sign(tall.diagonal(), b) for b in range(bits)])
     above = np.arange(length) >= length // 2
-    spectra = fft.rfft(np.array([change * ~above, change * above]))
-
     # A shift (i, j) lays just one diagonal of the points, i - j, on the diagonal of the plane.
     column = np.arange(side)
     offset = np.arange(1 - side, side)[:, None]
     row = column + offset
-    diagonals = planes[:, column, row % side] * ((row >= 0) & (row < side))
-    sums = np.einsum("bdf,hbf->hdf", fft.rfft(diagonals, length).conj(), spectra)
+    place, exists = column * side + row % side, (row >= 0) & (row < side)
+    sums = np.zeros((2, len(offset), length // 2 + 1), np.complex64)
+    for bit, plane in enumerate(planes):
+        change = _sign(wide.diagonal(), bit) - _sign(tall.diagonal(), bit)
+        sent = fft.rfft(plane.take(place) * exists, length).conj()
+        for half, spectrum in enumerate(fft.rfft([change * ~above, change * above])):
+            sums[half] += sent * spectrum
     along = fft.irfft(sums, length)
     shift = np.arange(size)
     target = shift - offset

@@ -49,8 +49,8 @@ def stream_error_rates(
     """Bit error rates (tones, streams) under Gaussian errors and other streams' QAM points.
 
     The first three arguments are as for `bit_error_rate`, and broadcast to (tones, streams).
-    `coupling` (tones, streams, streams), with a zero diagonal, adds Σ_j coupling[k, i, j] s_j to the
-    error of stream i on tone k, where s_j is the unit-energy point that stream j sends there.
+    `coupling` (tones, streams, streams), with a zero diagonal, adds Σ_j coupling[k, i, j] s_j to
+    the error of stream i on tone k, where s_j is the unit-energy point that stream j sends there.
 
     Returns the rates and their accuracy: the true rate is within `accuracy * rate` of each.
     """
@@ -129,7 +129,7 @@ def _grid_covariance(costs: BitCosts, variance: Array, pseudo_variance: Array) -
     """(3, entries): the xx, yy and xy moments of the error, in grid units."""
     power, pseudo = variance * abs(costs.to_grid) ** 2, pseudo_variance * costs.to_grid**2
     xx, yy = np.maximum(power + pseudo.real, 0), np.maximum(power - pseudo.real, 0)
-    return np.array([xx, yy, pseudo.imag]) / 2
+    return np.array([xx / 2, yy / 2, pseudo.imag / 2])
 
 
 def _checked(

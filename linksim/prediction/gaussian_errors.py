@@ -14,12 +14,13 @@ from linksim._arrays import Array
 from linksim.prediction.bit_costs import BitCosts
 
 # Slopes from -1 to 1, closest where the cost changes fastest: at the axes and the diagonals.
-_SLOPES = 97
+_SLOPES = 129
 # The table's second axis is log(2 scale²); rays are sampled in log(x² - 1), in finer steps.
 _LOG_SCALES = np.linspace(-8.0, 22.0, 301)
 _LOG_RADII = np.linspace(-12.0, 24.0, 721)
-_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(24)
-_CHUNK = 512
+_RADIUS_STEP = _LOG_RADII[1] - _LOG_RADII[0]
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(16)
+_CHUNK = 256
 
 
 def gaussian_wrong_bits(costs: BitCosts, covariance: Array) -> Array:
@@ -45,7 +46,8 @@ def gaussian_accuracy(costs: BitCosts, covariance: Array) -> Array:
     if not costs.has_joint_part:
         return np.full(len(xx), 1e-9)
     # Nearly one-dimensional errors use few rays, whose sampling errors no longer average out.
-    return np.where(np.hypot(xx - yy, 2 * xy) > 0.9 * (xx + yy), 1e-2, 1e-3)
+    improperness = np.hypot(xx - yy, 2 * xy) / np.maximum(xx + yy, 1e-300)
+    return np.asarray(1e-3 + 9e-3 * improperness**2)
 
 
 def _staircase_mean(steps: Array, variance: Array) -> Array:
@@ -71,26 +73,24 @@ def _ray_tables(costs: BitCosts) -> Array:
     # Kept just off the diagonals, which are boundaries themselves.
     slope = np.sign(turn) * np.sin(np.pi / 2 * turn) ** 2 * (1 - 1e-5)
     # Stagger the samples from ray to ray, so that their errors at a boundary cancel.
-    step = _LOG_RADII[1] - _LOG_RADII[0]
-    stagger = np.array([-3, 1, -1, 3]) / 8 * step
-    edges = np.append(_LOG_RADII - step / 2, _LOG_RADII[-1] + step / 2)
+    stagger = np.array([-7, 1, -3, 5, -5, 3, -1, 7]) / 16 * _RADIUS_STEP
     tables = np.empty((2, _SLOPES, len(_LOG_SCALES)))
     for first, shift in enumerate(stagger):
         rays = slice(first, None, len(stagger))
         across = slope[rays, None] * np.sqrt(1 + np.exp(_LOG_RADII + shift))
         along = np.broadcast_to(np.sqrt(1 + np.exp(_LOG_RADII + shift)), across.shape)
         cost = costs.joint(np.array([along, across]), np.array([across, along]))
-        tables[:, rays] = cost @ _shell_probabilities(float(edges[0] + shift), float(step))
+        tables[:, rays] = cost @ _shell_probabilities(float(shift))
     return tables
 
 
 @cache
-def _shell_probabilities(first_edge: float, step: float) -> Array:
+def _shell_probabilities(shift: float) -> Array:
     """(radii, scales): the probability of each step in log(x² - 1), given that x > 1."""
-    edges = first_edge + step * np.arange(len(_LOG_RADII) + 1)
+    edges = np.append(_LOG_RADII, np.inf) + shift - _RADIUS_STEP / 2
     beyond = np.exp(-np.exp(np.minimum(edges[:, None] - _LOG_SCALES, 4.0)))
     beyond[0], beyond[-1] = 1, 0
-    return -np.diff(beyond, axis=0)
+    return np.asarray(beyond[:-1] - beyond[1:])
 
 
 def _sector_mean(table: Array, xx: Array, yy: Array, xy: Array) -> Array:
@@ -100,17 +100,17 @@ def _sector_mean(table: Array, xx: Array, yy: Array, xy: Array) -> Array:
     lean = xy / xx
     spread = np.sqrt(np.maximum(yy / xx - lean**2, 1e-18))
     reach = 5 * np.sqrt(xx)
-    low = np.arctan(np.clip((-1 - lean) / spread, -reach, reach))
-    high = np.arctan(np.clip((1 - lean) / spread, -reach, reach))
-    half = (high - low) / 2
-    tangent = np.tan((low + half)[:, None] + half[:, None] * _NODES)
+    # Two panels, because the cost has a cusp along the axis.
+    ends = np.arctan(np.clip((np.array([[-1], [0], [1]]) - lean) / spread, -reach, reach))
+    half = np.diff(ends, axis=0) / 2
+    tangent = np.tan((ends[:2] + half)[..., None] + half[..., None] * _NODES)
     slope = np.clip(lean[:, None] + spread[:, None] * tangent, -1, 1)
     exponent = (1 + tangent**2) / (2 * xx[:, None])
 
     turn = np.copysign(np.arcsin(np.sqrt(abs(slope))), slope) / np.pi + 0.5
     scale = (-np.log(exponent) - _LOG_SCALES[0]) / (_LOG_SCALES[1] - _LOG_SCALES[0])
     cost = _interpolate(table, turn * (_SLOPES - 1), scale)
-    return np.asarray(half / np.pi * ((cost * np.exp(-exponent)) @ _NODE_WEIGHTS))
+    return np.asarray(np.sum(half * ((cost * np.exp(-exponent)) @ _NODE_WEIGHTS), axis=0) / np.pi)
 
 
 def _interpolate(table: Array, row: Array, column: Array) -> Array:

@@ -151,8 +151,8 @@ def _draws(samples: int, interferer: int) -> Array:
     for bits in range(1, MAX_BITS + 1):
         x, y = coordinates(bits, "standard")
         # Spreading the draws evenly over the points can only lower the error.
-        labels = np.resize(generator.permutation(1 << bits), samples)
-        draws[bits] = (x + 1j * y)[generator.permutation(labels)] * _SCALES[bits]
+        labels = generator.permutation(max(samples, len(x)))[:samples] % len(x)
+        draws[bits] = (x[labels] + 1j * y[labels]) * _SCALES[bits]
     return draws
 
 
@@ -162,15 +162,16 @@ def _sampled(costs: BitCosts, errors: Disturbance, samples: int) -> tuple[Array,
     mean, bound = np.zeros((2, entries)), np.zeros((2, entries))
     if not entries:
         return mean, bound
-    normal = np.random.default_rng(samples).standard_normal((2, samples), np.float32)
-    xx, yy, xy = errors.covariance
-    lean = xy / np.sqrt(np.maximum(xx, 1e-200))
+    normal = np.random.default_rng(samples).standard_normal((2, samples)).astype(np.complex64)
+    # A trace of noise splits exact ties evenly, as the slicer does over the points sent.
+    xx, yy, xy = errors.covariance + np.array([[1e-10], [1e-10], [0]])
+    lean = xy / np.sqrt(xx)
     mixing = np.array([np.sqrt(xx) + 1j * lean, 1j * np.sqrt(np.maximum(yy - lean**2, 0))])
     mixing, gains = mixing.astype(np.complex64), errors.gains.astype(np.complex64)
     chunk = max(1, _CHUNK_SAMPLES // samples)
     for start in range(0, entries, chunk):
         part = slice(start, start + chunk)
-        error = mixing[:, part].T @ normal.astype(np.complex64)
+        error = mixing[:, part].T @ normal
         for j in range(interferers):
             error += gains[part, j, None] * _draws(samples, j)[errors.bits[part, j]]
         x, y = error.real.copy(), error.imag.copy()

@@ -139,7 +139,8 @@ def _chernoff(
     tilt: float, first: float, variance: float, gains: Array, bits: Array, work: Array
 ) -> float:
     """log(M(tilt) exp(-tilt first)), which is never under log P(x > first)."""
-    peak = _interference(gains, bits, complex(tilt, 0), 0.0, np.int64(1), work)
+    # A plain 1 would have Numba compile every callee again, for that literal.
+    peak = _interference(gains, bits, complex(tilt, 0), 0.0, np.int64(1), work)  # type: ignore[arg-type]
     return math.log(work[0, 0].real) + tilt * (peak - first + tilt * variance / 2)
 
 
@@ -184,6 +185,7 @@ def _invert(
     work: Array,
     result: Array,
 ) -> None:
+    """Fill `result` (entries, 2); `ceiling` is the highest level of the staircase."""
     product, decay, weight, phase = work[0], work[3], work[4], work[5]
     for entry in range(len(variances)):
         first, variance = firsts[entry], variances[entry]
