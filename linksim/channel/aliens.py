@@ -1,7 +1,7 @@
 """Modelled disturbers as noise sources behind taps."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -9,13 +9,15 @@ from linksim._arrays import Array
 from linksim.channel.accuracy import Drive
 from linksim.channel.modelled import AlienResponse
 from linksim.channel.noise import StationaryNoise, SynchronousNoise
-from linksim.channel.taps import SampledResponse
+from linksim.channel.taps import SampledResponse, Window, untouched_tones
 from linksim.grid import ToneGrid
 
 # An amplitude error of 1% is under 0.1 dB of noise power.
 _UNDER_SIGNAL = 1e-4
 # A mask's step would need an endless filter, so this share of the tones may be further off.
 _EDGE_TONES = 0.015
+# Outside our bands only the power that can leak in matters, and there are more steps.
+_EDGE_TONES_ANYWHERE = 0.04
 
 
 def _paths(aliens: Sequence[AlienResponse], f: Array) -> Array:
@@ -51,8 +53,13 @@ def stationary_noise(
     def shaped(f: Array) -> Array:
         return np.asarray(_paths(aliens, f) * np.sqrt(_psd_w_hz(aliens, f) / peak)[:, None])
 
-    sampled = SampledResponse(shaped, grid, max_taps, align_sources=True)
-    white = replace(drive, psd_w_hz=np.full(grid.tones.size, peak))
-    spare = int(_EDGE_TONES * grid.tones.size)
-    window = sampled.window(white, _UNDER_SIGNAL, spare, symbols=False)
+    def needs(judged: ToneGrid, edge_tones: float) -> tuple[SampledResponse, Window]:
+        count = judged.tones.size
+        white = Drive(np.full(count, peak), np.full(count, drive.noise_w_hz.min()))
+        sampled = SampledResponse(shaped, judged, max_taps, align_sources=True)
+        return sampled, sampled.window(white, _UNDER_SIGNAL, int(edge_tones * count), symbols=False)
+
+    anywhere = needs(replace(grid, tones=untouched_tones(grid)), _EDGE_TONES_ANYWHERE)[1]
+    sampled, in_band = needs(grid, _EDGE_TONES)
+    window = Window(*map(max, astuple(anywhere), astuple(in_band)))
     return StationaryNoise(sampled.taps(window.shrunk(max_taps, max_taps)), peak)

@@ -1,7 +1,9 @@
 """Taps from a response that is known only at some frequencies, and perhaps only roughly."""
 
+from dataclasses import replace
+
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, interpolate, ndimage
 
 from linksim._arrays import Array
 from linksim.channel import tone_data
@@ -9,7 +11,7 @@ from linksim.channel.accuracy import UNDER_NOISE, UNDER_SIGNAL, Drive
 from linksim.channel.fir_fit import Fit, Points, Pull, Search, decaying
 from linksim.channel.minimum_phase import minimum_phase
 from linksim.channel.model import TapCut
-from linksim.channel.taps import MadeTaps
+from linksim.channel.taps import MadeTaps, Response, smooth_step, taps_from_model
 from linksim.grid import ToneGrid
 from linksim.units import to_db
 
@@ -27,6 +29,9 @@ _NYQUIST_EDGE = 1 / 32
 _BEYOND_BANDS = 1 / 32
 # A misfit this far over the tolerance is not the scatter of the roughness's estimate.
 _SPOILED = 4
+# Data serve as a model if they scatter by less than this share, have so many points, start
+# within so many tones of DC, and go on for so many cycles a sample above the bands.
+_CLEAN, _LEAST_POINTS, _NEAR_DC, _ROOM_TO_FADE = 1e-4, 24, 3, 1 / 16
 
 
 def taps_from_tones(
@@ -49,6 +54,9 @@ def taps_from_tones(
     else:
         most = min(max_taps, _MOST_TAPS, 2 * grid.fft_size)
         fit = _exact_fit(cycles, _blends(gains), grid, most)
+        if fit is None and (model := _as_model(cycles, gains, grid)):
+            made = taps_from_model(model, grid, drive, max_taps)
+            return replace(made, notes=(*notes, *made.notes))
         if fit is None:
             kept = np.searchsorted(cycles, grid.tones[-1] / grid.fft_size + _BEYOND_BANDS) + 2
             cycles, gains = cycles[:kept], gains[:kept]
@@ -180,6 +188,39 @@ def _exact_fit(cycles: Array, gains: Array, grid: ToneGrid, most: int) -> Fit | 
     tolerance = np.broadcast_to(_EXACT * _heights(gains), gains.shape)
     profile, shape = _delays(cycles, gains, grid.fft_size)
     return Search(Points(cycles, grid.fft_size), gains, tolerance, profile).exact(shape, most)
+
+
+def _as_model(cycles: Array, gains: Array, grid: ToneGrid) -> Response | None:
+    """`gains` as a function of frequency, if they are clean and run from DC to well past the bands.
+
+    Such data leave nothing to a fit, and their whole tail is true.
+    """
+    size, top, last = grid.fft_size, grid.tones[-1] / grid.fft_size, cycles[-1]
+    whole = last >= 0.5 - 2 / size
+    if cycles.size < _LEAST_POINTS or len(tone_data.stretches(cycles)) > 1:
+        return None
+    if cycles[0] > min(_NEAR_DC, grid.tones[0]) / size or not (whole or last > top + _ROOM_TO_FADE):
+        return None
+    blends = _blends(gains)[cycles <= top]
+    if len(blends) < _LEAST_POINTS:
+        return None
+    if (_roughness(cycles[: len(blends)], blends) > _CLEAN * _level(blends)).mean() > 0.05:
+        return None
+    paths = gains.reshape(cycles.size, -1)
+    delays = tone_data.bulk_delays(cycles, paths)
+    # Skin effect is smooth in the root of the frequency.
+    spline = interpolate.make_interp_spline(
+        np.sqrt(cycles), paths * np.exp(2j * np.pi * np.outer(cycles, delays))
+    )
+
+    def response(f_hz: Array) -> Array:
+        at = f_hz / grid.sample_rate_hz
+        values = spline(np.sqrt(np.minimum(at, last))) * np.exp(-2j * np.pi * np.outer(at, delays))
+        if not whole:
+            values *= smooth_step((last - at) / (last - top))[:, None]
+        return np.asarray(values.reshape(at.size, *gains.shape[1:]))
+
+    return response
 
 
 def _smooth_fit(

@@ -51,19 +51,24 @@ class Window:
 
     def apply(self, impulse: Array) -> Array:
         """Taps (..., size) out of a periodic `impulse` (..., period) that arrives at sample 0."""
-        rise = _step(np.arange(1, self.fade_in + 1) / (self.fade_in + 1))
-        fall = _step(np.arange(self.fade_out, 0, -1) / (self.fade_out + 1))
+        rise = smooth_step(np.arange(1, self.fade_in + 1) / (self.fade_in + 1))
+        fall = smooth_step(np.arange(self.fade_out, 0, -1) / (self.fade_out + 1))
         weights = np.concatenate([rise, np.ones(self.before + 1 + self.after), fall])
         return np.asarray(weights * impulse[..., np.arange(self.size) - self.lead])
 
 
-def _step(x: Array) -> Array:
+def smooth_step(x: Array) -> Array:
     """From 0 at x = 0 to 1 at x = 1, with two continuous derivatives."""
     x = np.clip(x, 0, 1)
     return np.asarray(x - np.sin(2 * np.pi * x) / (2 * np.pi))
 
 
-def reaches_nyquist(grid: ToneGrid) -> bool:
+def untouched_tones(grid: ToneGrid) -> Array:
+    """All tones, used or not, below the roll-off."""
+    return np.arange(1, max(grid.tones[-1], int((1 - _ROLL_OFF) * grid.fft_size / 2)) + 1)
+
+
+def _reaches_nyquist(grid: ToneGrid) -> bool:
     """Whether the bands leave no room to roll a response off above them."""
     return bool(grid.tones[-1] > (1 - _LEAST_ROLL_OFF) * grid.fft_size / 2)
 
@@ -142,7 +147,7 @@ class SampledResponse:
 
         def quiet(side: Array, kept: int) -> bool:
             outside = side[..., kept:]
-            fade = _step(np.linspace(2, 0, outside.shape[-1]))
+            fade = smooth_step(np.linspace(2, 0, outside.shape[-1]))
             return harmless(spill(outside * fade, self.grid, psd))
 
         def close(window: Window, share: float) -> bool:
@@ -191,11 +196,11 @@ def _sample(response: Response, grid: ToneGrid, period: int) -> Array:
     chunk = max(_VALUES_AT_ONCE // last.size, 1)
     for start in range(0, f.size, chunk):
         part = slice(start, start + chunk)
-        if reaches_nyquist(grid):
-            ramp = 2 * _step(0.5 - (1 - x[part]) / (2 * _LEAST_ROLL_OFF))
+        if _reaches_nyquist(grid):
+            ramp = 2 * smooth_step(0.5 - (1 - x[part]) / (2 * _LEAST_ROLL_OFF))
             shape = np.exp(-1j * twist[..., None] * ramp)
         else:
-            shape = _step((1 - x[part]) / (1 - edge))
+            shape = smooth_step((1 - x[part]) / (1 - edge))
         spectra[..., part] = np.moveaxis(response(f[part]), 0, -1) * shape
     return spectra
 
@@ -227,7 +232,7 @@ def taps_from_model(
             f"The limit of {max_taps} taps (channel.max_taps) cut a tail that matters: on the "
             f"worst tone the error in the response is {cut.over_noise_db:+.1f} dB over the noise."
         )
-    if reaches_nyquist(grid):
+    if _reaches_nyquist(grid):
         notes.append(
             "The bands reach the Nyquist frequency, where real taps have a real gain: each path's "
             "phase is turned by up to 90° over the top eighth of the tones. Magnitudes are kept."
