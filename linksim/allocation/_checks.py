@@ -1,7 +1,6 @@
 """Argument checks that the public functions share."""
 
-import math
-from numbers import Integral, Real
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,9 +47,10 @@ def non_negative(name: str, value: ArrayLike, allow_inf: bool = False, **axes: i
 
 def positive(name: str, value: object) -> float:
     """A finite number above zero."""
-    if not isinstance(value, Real | np.ndarray) or np.ndim(value) or not 0 < float(value) < math.inf:  # type: ignore[arg-type]
+    number = np.asarray(value)
+    if number.ndim or number.dtype.kind not in "iuf" or not 0 < number < np.inf:
         raise InputError(f"{name} must be a finite number above zero, not {value!r}")
-    return float(value)
+    return float(number)
 
 
 def whole(name: str, value: object, lowest: int) -> int:
@@ -61,7 +61,7 @@ def whole(name: str, value: object, lowest: int) -> int:
 
 
 def budgets_and_mask(limits: PowerLimits, tones: int, lines: int) -> tuple[Array, Array, Array]:
-    """The budgets (groups,), the group that each line draws on (lines,), the mask (tones, lines)."""
+    """The budgets (groups,), each line's group (lines,) and the mask (tones, lines)."""
     power = non_negative("limits.line_power", limits.line_power, lines=lines)
     if limits.mask is None:
         mask = np.full((tones, lines), np.inf)

@@ -10,9 +10,14 @@ import numpy as np
 from linksim._arrays import Array
 from linksim.allocation._tone_kernels import bounded_step, centre_tones
 
+# The first τ, as a share of what a stream's power is worth.
 _FIRST_SMOOTHING = 0.03
+# Scales the damping of Newton's step; it grows whenever a step had to be shortened.
 _LEAST_CAUTION = 0.2
 _MAX_PROBES = 8
+# A search ends when the slope has fallen to this share of its first value.
+_LEVEL = 0.9
+# The error of the dual's value, in τ, since the tones are not centred exactly.
 _CENTRING_NOISE = 0.02
 
 
@@ -66,7 +71,7 @@ class Dual:
         start, value = self.budget_prices, self._value
         step, _ = self._newton(self.tau, self._caution)
         near = far = _Probe(0.0, value, float(self._gradient @ step))
-        level, length = -0.3 * near.slope, 1.0
+        level, length = -_LEVEL * near.slope, 1.0
         for _ in range(_MAX_PROBES):
             self._centre(start + length * step, self.tau)
             probe = _Probe(length, self._value, float(self._gradient @ step))
@@ -79,24 +84,26 @@ class Dual:
             width = far.length - near.length
             crossing = (far.slope - (far.value - near.value) / width) / (far.slope - near.slope)
             length = near.length + width * min(0.95, max(0.05, crossing))
-        self._caution = max(_LEAST_CAUTION, self._caution / 3) if length == 1 else self._caution / length
+        self._caution = (
+            max(_LEAST_CAUTION, self._caution / 3) if length == 1 else self._caution / length
+        )
 
     def scale_smoothing(self, factor: float) -> None:
-        """Multiply τ by this factor, and follow the tangent of the path."""
-        old_tau, tau = self.tau, self.tau * factor
-        self._caution = _LEAST_CAUTION
-        step, _ = self._newton(tau, self._caution)
-        self.tau = tau
+        """Multiply τ by this factor, following the tangent of the path if τ shrinks."""
+        old_tau, self._caution = self.tau, _LEAST_CAUTION
+        step = self._newton(old_tau * factor, self._caution)[0] if factor < 1 else 0.0
+        self.tau *= factor
         self._centre(self.budget_prices + step, old_tau)
 
     def _newton(self, tau: float, caution: float) -> tuple[Array, float]:
         prices, count = self.budget_prices, len(self.budget_prices)
+        gradient = self._gradient + (tau - self.tau) * self._gradient_drift
         # Where masks bind on every tone the dual is flat; this term then bounds the step.
-        damping = (caution * np.abs(self._gradient) + 1e-12) / prices
+        damping = (caution * np.abs(gradient) + 1e-12) / prices
         step = np.empty(count)
         change = bounded_step(
             self._curvature + np.diag(damping),
-            self._gradient + (tau - self.tau) * self._gradient_drift,
+            gradient,
             np.zeros(count),
             (min(0.1, 0.5 * tau / self.tau) - 1) * prices,
             np.zeros(count, dtype=bool),

@@ -274,7 +274,16 @@ def centre_tones(
                         nu[j] = start[j] + length * step[j]
                 value = trial
                 _differentiate(
-                    cap, nu, tau, rows[k], gains[k], powers[k], pairs, slope[k], drift[k], hessian[k]
+                    cap,
+                    nu,
+                    tau,
+                    rows[k],
+                    gains[k],
+                    powers[k],
+                    pairs,
+                    slope[k],
+                    drift[k],
+                    hessian[k],
                 )
             for j in range(n):
                 lowest[j] = max(line_prices[j], shrink * nu[j]) - nu[j] if cap[j] > 0 else 0.0

@@ -116,12 +116,13 @@ class _Loader:
         """Bits per whole budget (groups,), as if all usable streams were strong and unmasked."""
         whole_share = self.share.sum(axis=2, keepdims=True)
         users = np.sum(self.share / np.where(whole_share > 0, whole_share, 1.0), axis=(0, 1))
-        prices = np.maximum(users, 1) / math.log(2)
+        prices: Array = np.maximum(users, 1) / math.log(2)
         if hint is not None:
             cheapest = np.where(self.member.T > 0, hint.min(axis=0), np.inf).min(axis=1)
             prices = np.clip(cheapest * self.unit, 1e-3 * prices, prices)
-        slack = np.minimum(self.mask, 2 * self.unit[self.group]).sum(axis=0) @ self.member
-        return np.where(slack <= self.budgets, 1e-6 * prices, prices)
+        # A budget that can never run out keeps a token price, which only orders the bits.
+        slack = np.minimum(self.mask, self.load(self.top)).sum(axis=0) @ self.member
+        return np.asarray(np.where(slack <= self.budgets, 1e-6 * prices, prices))
 
     def balance(self, prices: Array) -> tuple[Array, Array]:
         """Bits within the mask that nearly meet the budgets, and each stream's price of energy."""
@@ -158,7 +159,7 @@ class _Loader:
                 best, least = (prices, bits), imbalance
             if (prices * over) @ step < 0:
                 trust *= 0.6
-            if imbalance <= _BALANCED * bits.sum() or trust < 0.05:
+            if imbalance <= _BALANCED * max(bits.sum(), 1) or trust < 0.05:
                 break
             # A stream that only its price holds back spends about 1 / ln 2 bits' worth.
             free = (bits > 0) & (bits == wanted) & (bits < self.top)

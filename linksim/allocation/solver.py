@@ -17,9 +17,14 @@ from linksim.errors import InputError
 _LOWEST_SNR, _HIGHEST_SNR = 1e-60, 1e60
 # Rounding keeps the relative gap from going much lower.
 _FINEST = 1e-13
+# In budgets: this mask cannot bind at the optimum, but keeps each tone's problem bounded.
+_LOOSE_MASK = 2.0
 _FASTEST_SHRINK = 0.03
 # Passes over the tones that one level of smoothing may take.
-_PATIENCE = 30
+_PATIENCE = 80
+# After a level that took more passes than this, the strides stay short.
+_EASY = 8
+_SLOWEST_SHRINK = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +59,7 @@ def solve(
     *,
     gap: float = 1.0,
     tolerance: float = 1e-6,
-    max_steps: int = 400,
+    max_steps: int = 1000,
 ) -> Optimum:
     """Maximise the sum over tones of log2 det(I + H Φ Hᴴ R⁻¹ / gap) within the limits.
 
@@ -72,8 +77,7 @@ def solve(
 
     allowed = (mask > 0) & (budgets[group] > 0)
     unit = np.where(budgets > 0, budgets, 1.0)[group]
-    # No tone can use two budgets, so this mask never binds; it keeps each tone's problem bounded.
-    mask = np.where(allowed, np.minimum(mask, 2 * unit) / unit, 0.0)
+    mask = np.where(allowed, np.minimum(mask, _LOOSE_MASK * unit) / unit, 0.0)
     with np.errstate(over="ignore", invalid="ignore"):
         white = whitener(noise) @ channel * np.sqrt(unit / gap)
         snr = np.sum(np.abs(white) ** 2, axis=1)
@@ -114,12 +118,14 @@ def _follow_path(dual: Dual, tolerance: float, max_steps: int) -> tuple[Streams,
     shrink, level_start = _FASTEST_SHRINK, 0
     while dual.steps < max_steps and target > 0.1 * _FINEST:
         rate, loss = dual.rate_and_loss()
+        if dual.steps - level_start > _EASY:
+            shrink = _SLOWEST_SHRINK
         if dual.decrement() > 0.05 * dual.tau:
             if dual.steps - level_start < _PATIENCE:
                 dual.descend(max_steps)
                 continue
-            # The path was lost: go back to where the dual is rounder, then take smaller strides.
-            factor, shrink = 10.0, min(0.3, 3 * shrink)
+            # The path was lost: go back to where the dual is rounder.
+            factor = 10.0
         elif loss > target * rate:
             factor = max(shrink, 0.5 * target * rate / loss)
         else:
