@@ -197,7 +197,7 @@ def _as_model(cycles: Array, gains: Array, grid: ToneGrid) -> Response | None:
     """
     size, top, last = grid.fft_size, grid.tones[-1] / grid.fft_size, cycles[-1]
     whole = last >= 0.5 - 2 / size
-    if cycles.size < _LEAST_POINTS or len(tone_data.stretches(cycles)) > 1:
+    if cycles.size < _LEAST_POINTS or len(tone_data.stretches(cycles, 1 / size)) > 1:
         return None
     if cycles[0] > min(_NEAR_DC, grid.tones[0]) / size or not (whole or last > top + _ROOM_TO_FADE):
         return None

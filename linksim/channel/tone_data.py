@@ -16,20 +16,21 @@ _BLOCK = 64
 _LEAST_BLOCK = 24
 
 
-def stretches(f: Array) -> list[slice]:
-    """The runs of ascending frequencies `f` (points,) between gaps."""
+def stretches(f: Array, tone_spacing: float = 0) -> list[slice]:
+    """The runs of ascending frequencies `f` (points,) between gaps of over two tones."""
     steps = np.diff(f)
     gaps = np.zeros(0, dtype=int)
     if steps.size >= 3:
         usual = np.median(sliding_window_view(np.pad(steps, 3), 3), axis=1)
-        gaps = np.flatnonzero(steps > _GAP * np.maximum(usual[:-4], usual[4:])) + 1
+        widest = np.maximum(_GAP * np.maximum(usual[:-4], usual[4:]), 2 * tone_spacing)
+        gaps = np.flatnonzero(steps > widest) + 1
     return [slice(a, b) for a, b in zip([0, *gaps], [*gaps, f.size], strict=True)]
 
 
 def check_coverage(f_hz: Array, grid: ToneGrid) -> None:
     """Refuse frequencies (points,) that leave a used tone outside them or in a gap."""
     used, slack = grid.frequencies_hz, _ROUNDING * grid.tone_spacing_hz
-    runs = stretches(f_hz)
+    runs = stretches(f_hz, grid.tone_spacing_hz)
     lows, highs = f_hz[[run.start for run in runs]], f_hz[[run.stop - 1 for run in runs]]
     run = np.searchsorted(lows - slack, used, side="right") - 1
     missing = np.flatnonzero((run < 0) | (used > highs[run] + slack))
@@ -129,7 +130,7 @@ def onto_tones(cycles: Array, gains: Array, fft_size: int) -> tuple[Array, Array
     """
     delays = bulk_delays(cycles, gains)
     places, values = [], []
-    for run in stretches(cycles):
+    for run in stretches(cycles, 1 / fft_size):
         x = cycles[run]
         first, last = x[0] * fft_size - _ROUNDING, x[-1] * fft_size + _ROUNDING
         at = np.arange(np.ceil(first), np.floor(last) + 1) / fft_size if x.size > 1 else x

@@ -150,3 +150,9 @@ def test_data_must_cover_the_bands(f, message):
 def test_a_flat_response_is_one_tap(f, gain):
     made = taps_from_tones(np.array(f, float), np.full((len(f), 1, 1), gain), GRID, DRIVE)
     np.testing.assert_allclose(made.taps, [[[gain]]], rtol=1e-9)
+
+
+def test_an_uneven_step_narrower_than_a_tone_is_no_gap():
+    f = np.union1d(np.arange(10.5, 340), [99.7, 99.72, 99.74, 99.76, 100.2, 100.22, 100.24, 100.26])
+    made = taps_from_tones(f, cable(f), GRID, DRIVE)
+    np.testing.assert_allclose(undelayed(made.taps, cable(USED)), cable(USED), rtol=5e-3)
