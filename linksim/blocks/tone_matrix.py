@@ -23,7 +23,7 @@ class ToneMatrix:
             raise InputError(f"dtype: need complex64 or complex128, not {self.dtype}")
         self.tones, self.outputs, self.inputs = matrices.shape
         shape = (-(-self.tones // _TILE), self.outputs, self.inputs, 2, _TILE)
-        self._tiles = np.zeros(shape, np.finfo(self.dtype).dtype)
+        self._tiles = np.zeros(shape, np.zeros(0, self.dtype).real.dtype)
         for index, tile in enumerate(self._tiles):
             part = matrices[index * _TILE : (index + 1) * _TILE].transpose(1, 2, 0)
             tile[:, :, 0, : part.shape[2]] = part.real

@@ -5,7 +5,7 @@ import zipfile
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -48,10 +48,10 @@ def load_result(folder: str | PathLike[str]) -> Result:
     """The result that `allocate` or `run` wrote into `folder`."""
     path = Path(folder)
     path = path if path.is_file() else path / RESULT_FILE
-    record = read_record(path)
+    record, types = read_record(path), get_type_hints(Result)
     try:
         parts = {
-            field.name: TypeAdapter(field.type).validate_python(record[field.name])
+            field.name: TypeAdapter(types[field.name]).validate_python(record[field.name])
             for field in fields(Result)
             if field.name in record and not field.metadata
         }

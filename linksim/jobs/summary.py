@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from linksim import standards
 from linksim._arrays import Array
 from linksim.engines.tally import Tally
 from linksim.jobs.plan import Plan
@@ -122,7 +123,12 @@ def with_measurement(result: Result, tally: Tally) -> Result:
 
 
 def _notes(scenario: Scenario, predicted: Predicted) -> list[str]:
-    notes = []
+    notes, mask = [], scenario.power.mask
+    if isinstance(mask, str) and mask != "none" and not standards.mask(mask).verified:
+        notes.append(f"power.mask = {mask} is unverified against its Recommendation.")
+    for key, look_up in (("profile", standards.profile), ("band_plan", standards.band_plan)):
+        if not look_up(name := getattr(scenario.dmt, key)).verified:
+            notes.append(f"dmt.{key} = {name} is unverified against its Recommendation.")
     if not predicted.converged:
         notes.append(
             f"The allocator did not converge: its rate may lie {predicted.duality_gap:.1e} "

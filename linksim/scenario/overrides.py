@@ -33,7 +33,10 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        return plain(value.tolist())
+    # TOML reads 1e5 as a float. Keys that take any number take an integer too.
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
     return str(value) if isinstance(value, PathLike) else value
 
 

@@ -1,0 +1,109 @@
+"""Measurement against prediction, on the built-in scenarios and on real data."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from toys import toy
+
+import linksim
+from linksim.jobs.plan import Plan
+from linksim.scenario.loader import builtin_files
+
+
+def assert_agreement(result):
+    assert 1e-6 < result.measured.ber < 1e-3
+    assert result.verdict == "agrees"
+    assert abs(result.measured.sinr_error_db) < 0.05
+    assert result.predicted.duality_gap <= 1e-6
+
+
+@pytest.mark.parametrize("engine", ["time", "tone"])
+@pytest.mark.parametrize("name", builtin_files())
+def test_every_builtin_scenario_meets_its_prediction(name, engine):
+    overrides = {"run.engine": engine, "run.noise_boost_db": 3}
+    result = linksim.run(linksim.load_scenario(name, overrides))
+    assert_agreement(result)
+    assert result.measured.sinr_error_rms_db < 1.1 * result.measured.sinr_error_rms_expected_db
+    if engine == "tone":
+        assert result.predicted.ber == result.predicted.ber_ideal
+    elif name in ("short-prefix", "unsynchronised"):
+        assert result.measured.ber_interval[0] > 3 * result.predicted.ber_ideal
+        assert any("per-tone model" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("name", ["short-prefix", "unsynchronised"])
+def test_loading_as_built_keeps_every_stream_at_the_gap(name):
+    trusting = linksim.allocate(name)
+    careful = linksim.allocate(linksim.load_scenario(name, {"loading.against": "as-built"}))
+
+    def spare_db(result):
+        bits = result.allocation.bits
+        needed = 10.8 + 10 * np.log10(2.0 ** bits[bits > 0] - 1)
+        return (result.streams.predicted_sinr_db[bits > 0] - needed).min()
+
+    assert spare_db(trusting) < -1
+    assert spare_db(careful) > -1e-6
+    assert careful.predicted.rate_loaded_bps < trusting.predicted.rate_loaded_bps
+
+
+def louder(plan, link):
+    return replace(link, noise_gain=link.noise_gain * 10**0.1)
+
+
+def unwhitened(plan, link):
+    whitener = np.broadcast_to(np.eye(plan.channel.lines), plan.transceiver.whitener.shape)
+    faulty = replace(plan.transceiver, whitener=whitener)
+    return replace(link, equalizer=faulty.equalizer(plan.built.response))
+
+
+@pytest.mark.parametrize("engine", ["time", "tone"])
+@pytest.mark.parametrize("fault", [louder, unwhitened])
+def test_a_planted_fault_is_caught(tmp_path, monkeypatch, engine, fault):
+    scenario = toy(tmp_path, {"run": {"engine": engine, "noise_boost_db": 4, "symbols": 5000}})
+    assert_agreement(linksim.run(scenario))
+    healthy = Plan.link
+    monkeypatch.setattr(Plan, "link", lambda plan, run: fault(plan, healthy(plan, run)))
+    result = linksim.run(scenario)
+    assert result.verdict == "disagrees"
+    assert result.measured.sinr_error_db < -0.9
+
+
+@pytest.mark.parametrize("labels", ["standard", "gray"])
+def test_cholesky_equals_svd_and_the_literal_scheme_fails_as_predicted(tmp_path, labels):
+    settings = {"link.labels": labels, "run.noise_boost_db": 4, "run.symbols": 5000}
+    svd, cholesky, literal = (
+        linksim.run(toy(tmp_path, settings | {"link.scheme": scheme}))
+        for scheme in ("svd", "cholesky", "cholesky-literal")
+    )
+    np.testing.assert_allclose(cholesky.streams.predicted_sinr_db, svd.streams.predicted_sinr_db)
+    assert_agreement(cholesky)
+    lower, full = literal.allocation.precoder, svd.allocation.precoder
+    assert not np.triu(lower, 1).any()
+    np.testing.assert_allclose(lower @ lower.conj().mT, full @ full.conj().mT, atol=1e-18)
+    assert literal.measured.ber > 0.2
+    assert literal.verdict == "agrees"
+
+
+@pytest.mark.parametrize("scheme", ["cholesky", "cholesky-literal"])
+@pytest.mark.parametrize("dead", [[1], [0, 1, 2]])
+def test_dead_lines_get_no_bits(tmp_path, dead, scheme):
+    h = np.zeros((1, 3, 3))
+    h[0] = 1e-3 * np.diag(~np.isin(np.arange(3), dead))
+    result = linksim.run(toy(tmp_path, {"link.scheme": scheme}, {"h": h}))
+    assert (result.allocation.bits > 0).sum(axis=1).max() == 3 - len(dead)
+    assert [result.predicted.line_power_dbm[line] for line in dead] == [None] * len(dead)
+    assert result.verdict != "disagrees"
+    assert "NaN" not in result.to_json()
+
+
+def test_a_real_measured_line(shared_data):
+    result = linksim.run(shared_data / "modem" / "comtrend_line.toml")
+    assert result.predicted.rate_continuous_bps == pytest.approx(60.95e6, abs=0.005e6)
+    assert_agreement(result)
+
+
+def test_a_real_bundles_crosstalk(shared_data):
+    offsets = shared_data / "binder" / "fext_offsets_8x8_db.csv"
+    overrides = {"binder.fext_offsets": offsets, "run.noise_boost_db": 4, "run.symbols": 300}
+    assert_agreement(linksim.run(linksim.load_scenario("bonded-8", overrides)))

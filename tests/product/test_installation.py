@@ -1,0 +1,74 @@
+"""The product in a fresh process, as a user meets it."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from toys import toy_file
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def python(folder, *arguments, **environment):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=folder,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_help_imports_nothing_heavy(tmp_path):
+    imports = python(tmp_path, "-X", "importtime", "-m", "linksim", "--help").stderr
+    assert "linksim.cli" in imports
+    assert not re.search(r"\b(numba|matplotlib|scipy)\b", imports)
+
+
+def test_a_wheel_runs_elsewhere_with_no_writable_cache_and_bounds_checked(tmp_path):
+    python(ROOT, "-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path)
+    site = tmp_path / "site"
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(site)
+    # Permissions do not stop root, but a file where a folder should be does.
+    blocked = tmp_path / "blocked"
+    for path in (blocked, *(p.with_name("__pycache__") for p in site.rglob("__init__.py"))):
+        path.touch()
+    environment = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
+    environment |= {"PYTHONPATH": str(site), "NUMBA_BOUNDSCHECK": "1"}
+    script = (
+        "import linksim; print(linksim.__file__);"
+        "s = linksim.load_scenario('vdsl2-downstream', {'run.symbols': 9});"
+        "print(linksim.run(s).measured.symbols)"
+    )
+    home, symbols = python(tmp_path, "-c", script, **environment).stdout.splitlines()
+    assert Path(home).is_relative_to(site)
+    assert symbols == "9"
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_uncompiled_kernels_count_the_same_and_a_second_start_compiles_nothing(tmp_path):
+    settings = ["--set", "run.symbols=20", "--set", "run.noise_boost_db=9"]
+    command = ["-m", "linksim", "run", toy_file(tmp_path), *settings]
+    compiled = json.loads(python(tmp_path, *command, "--json").stdout)
+    plain = json.loads(python(tmp_path, *command, "--json", NUMBA_DISABLE_JIT="1").stdout)
+    assert plain["measured"]["bit_errors"] == compiled["measured"]["bit_errors"] > 0
+    log = python(tmp_path, *command, NUMBA_DEBUG_CACHE="1").stdout
+    assert "data loaded" in log
+    assert "data saved" not in log
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", ROOT / "docs" / "python.md"], ids=lambda p: p.name
+)
+def test_documented_examples_run_as_a_plain_script(tmp_path, page):
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    (tmp_path / "example.py").write_text("\n".join(blocks), encoding="utf-8")
+    assert python(tmp_path, "example.py", MPLBACKEND="agg").stdout

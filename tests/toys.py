@@ -1,0 +1,74 @@
+"""Small links that simulate in milliseconds, and the command line as a function."""
+
+import contextlib
+import io
+import json
+import sys
+from types import SimpleNamespace
+from unittest import mock
+
+import numpy as np
+
+import linksim
+from linksim.cli import main
+
+SPACING_HZ = 4312.5
+
+
+def toy_taps(lines=3, taps=12, sources=2, crosstalk=0.1):
+    random = np.random.default_rng(7)
+    decay = np.exp(-np.arange(taps) / (taps / 5))[:, None, None]
+    h = 1e-3 * crosstalk * decay * random.standard_normal((taps, lines, lines))
+    h += 1e-3 * decay * np.eye(lines)
+    alien = 1e-4 * decay[:12] * random.standard_normal((min(taps, 12), lines, sources))
+    return {"h": h, "alien": alien} if sources else {"h": h}
+
+
+def toy_file(folder, arrays=None, **shape):
+    """Writes toy.toml and toy.npz, and returns the path of the first."""
+    arrays = toy_taps(**shape) if arrays is None else arrays
+    np.savez(folder / "toy.npz", **arrays)
+    (folder / "toy.toml").write_text(
+        f"""
+        [dmt]
+        fft_size = 128
+        cyclic_prefix = 16
+        bands_hz = [[20e3, 250e3]]
+        [channel]
+        file = "toy.npz"
+        [noise]
+        {"alien_psd_dbm_hz = -50" if "alien" in arrays else ""}
+        [power]
+        limit_dbm = 5
+        """
+    )
+    return folder / "toy.toml"
+
+
+def toy(folder, overrides=None, arrays=None, **shape):
+    return linksim.load_scenario(toy_file(folder, arrays, **shape), overrides)
+
+
+def cli(*arguments):
+    """Runs the command line in this process. An escaping exception fails the test."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["linksim", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as stop:
+            return SimpleNamespace(status=stop.code or 0, out=out.getvalue(), err=err.getvalue())
+    raise AssertionError("the command line did not exit")
+
+
+def cli_json(*arguments):
+    done = cli(*arguments, "--json")
+    assert done.status == 0, done.err
+
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(done.out, parse_constant=refuse)
