@@ -14,6 +14,7 @@ import numpy as np
 from scipy import fft
 
 import linksim
+from linksim.engines.chain import keep_buffers_mapped
 
 SPACING_HZ = 4312.5
 
@@ -47,6 +48,8 @@ def best_seconds(function, repeats):
 
 
 def yardstick_s():
+    # The same favour as the chain gets: no page faults in the timing.
+    keep_buffers_mapped()
     samples = np.random.default_rng(1).standard_normal((20, 8192), dtype=np.float32)
     return best_seconds(lambda: fft.irfft(fft.rfft(samples), 8192), 500)
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from linksim._arrays import Array
-from linksim._jit import kernel
+from linksim._jit import inline, kernel
 from linksim.errors import InputError
 
 # Tones handled together: a tile's matrices stay in the cache while the symbols pass by.
@@ -41,28 +41,47 @@ class ToneMatrix:
         return result
 
 
+@inline
+def _term(
+    matrix: Array, split: Array, row: int, column: int, k: int, real: float, imag: float
+) -> tuple[float, float]:
+    a, b = matrix[row, column, 0, k], matrix[row, column, 1, k]
+    x, y = split[column, 0, k], split[column, 1, k]
+    return real + a * x - b * y, imag + a * y + b * x
+
+
 @kernel
 def _multiply(tiles: Array, vectors: Array, result: Array) -> None:
-    _, outputs, inputs, _, width = tiles.shape
-    split = np.zeros((inputs, 2, width), tiles.dtype)
-    real, imag = np.empty(width, tiles.dtype), np.empty(width, tiles.dtype)
+    _, outputs, inputs, _, _ = tiles.shape
+    split = np.zeros((inputs, 2, _TILE), tiles.dtype)
+    sums = np.empty(2 * _TILE, tiles.dtype)
+    # Unsigned indices spare the test for negative ones, which would stop the vectoriser.
+    one, two = np.uint64(1), np.uint64(2)
     for tile in range(len(tiles)):
-        start = 2 * tile * width
-        count = min(width, (vectors.shape[2] - start) // 2)
+        matrix, start = tiles[tile], np.uint64(2 * tile * _TILE)
+        count = min(_TILE, vectors.shape[2] // 2 - tile * _TILE)
         for symbol in range(len(vectors)):
             for column in range(inputs):
-                source = vectors[symbol, column, start:]
                 for k in range(count):
-                    split[column, 0, k], split[column, 1, k] = source[2 * k], source[2 * k + 1]
+                    at = start + two * np.uint64(k)
+                    split[column, 0, k] = vectors[symbol, column, at]
+                    split[column, 1, k] = vectors[symbol, column, at + one]
             for row in range(outputs):
-                for k in range(width):
-                    real[k] = imag[k] = 0
-                for column in range(inputs):
-                    for k in range(width):
-                        a, b = tiles[tile, row, column, 0, k], tiles[tile, row, column, 1, k]
-                        x, y = split[column, 0, k], split[column, 1, k]
-                        real[k] = real[k] + a * x - b * y
-                        imag[k] = imag[k] + a * y + b * x
-                target = result[symbol, row, start:]
+                for k in range(2 * _TILE):
+                    sums[k] = 0
+                for four in range(inputs // 4):
+                    for k in range(_TILE):
+                        real, imag = sums[k], sums[_TILE + k]
+                        real, imag = _term(matrix, split, row, 4 * four, k, real, imag)
+                        real, imag = _term(matrix, split, row, 4 * four + 1, k, real, imag)
+                        real, imag = _term(matrix, split, row, 4 * four + 2, k, real, imag)
+                        real, imag = _term(matrix, split, row, 4 * four + 3, k, real, imag)
+                        sums[k], sums[_TILE + k] = real, imag
+                for column in range(inputs // 4 * 4, inputs):
+                    for k in range(_TILE):
+                        real, imag = _term(matrix, split, row, column, k, sums[k], sums[_TILE + k])
+                        sums[k], sums[_TILE + k] = real, imag
                 for k in range(count):
-                    target[2 * k], target[2 * k + 1] = real[k], imag[k]
+                    at = start + two * np.uint64(k)
+                    result[symbol, row, at] = sums[k]
+                    result[symbol, row, at + one] = sums[_TILE + k]

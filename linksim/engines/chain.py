@@ -23,10 +23,19 @@ class Engine(Protocol):
 ENGINES: dict[str, Callable[[Link], Engine]] = {"time": TimeEngine, "tone": ToneEngine}
 
 
+def keep_buffers_mapped() -> None:
+    """Stop glibc from returning each chunk's arrays to the system, to fault them in again.
+
+    It keeps blocks up to the size of the largest that it has seen freed, 32 MiB at most.
+    """
+    np.empty(31 << 20, np.uint8)
+
+
 class Chain:
     """It never changes, so threads may share it."""
 
     def __init__(self, link: Link) -> None:
+        keep_buffers_mapped()
         self.link = link
         self._engine = ENGINES[link.engine](link)
         self._equalizer = ToneMatrix(link.equalizer)

@@ -28,7 +28,8 @@ def test_run_prints_and_writes_the_documented_results(tmp_path):
     assert sum(row["bit_errors"] for row in printed["by_constellation"]) == measured["bit_errors"]
 
     with np.load(out / "allocation.npz") as saved:
-        tones, h, r, phi, bits, precoder = map(saved.get, ["tones", "H", "R", "phi", "bits", "precoder"])
+        names = ("tones", "H", "R", "phi", "bits", "precoder")
+        tones, h, r, phi, bits, precoder = (saved[name] for name in names)
     with np.load(tmp_path / "toy.npz") as given:
         np.testing.assert_allclose(h, np.fft.rfft(given["h"], 128, axis=0)[tones])
     gain = np.linalg.solve(r, h @ phi @ h.conj().mT) / 10**1.08
