@@ -60,19 +60,21 @@ def peak_memory_mb():
 
 
 def main():
+    cases = [(engine, workers) for engine in ("time", "tone") for workers in (1, 2)]
+    unit, seconds = np.inf, dict.fromkeys(cases, np.inf)
     with tempfile.TemporaryDirectory() as folder:
         scenario = reference_scenario(Path(folder))
-        print("engine  threads  µs a symbol  yardsticks  symbols/s  Msamples/s  verdict")
-        for engine, workers in (("time", 1), ("time", 2), ("tone", 1), ("tone", 2)):
+        for engine, workers in 3 * cases:
             variant = linksim.load_scenario(scenario, {"run.engine": engine})
-            results = [linksim.run(variant, workers=workers) for _ in range(3)]
-            seconds = min(r.timing.simulate_s / r.measured.symbols for r in results)
-            unit = yardstick_s()
-            print(
-                f"{engine:6}  {workers:7}  {seconds * 1e6:11.0f}  {seconds / unit:10.2f}  "
-                f"{1 / seconds:9.0f}  {8 * 8832e-6 / seconds:10.0f}  {results[0].verdict}"
-            )
-    print(f"yardstick {unit * 1e6:.0f} µs, peak memory {peak_memory_mb():.0f} MB")
+            result = linksim.run(variant, workers=workers)
+            assert result.verdict == "agrees"
+            each = result.timing.simulate_s / result.measured.symbols
+            seconds[engine, workers] = min(seconds[engine, workers], each)
+            unit = min(unit, yardstick_s())
+    print("| engine | threads | µs a symbol | yardsticks | symbols/s |\n|---|---|---|---|---|")
+    for (engine, workers), each in seconds.items():
+        print(f"| {engine} | {workers} | {each * 1e6:,.0f} | {each / unit:.2f} | {1 / each:,.0f} |")
+    print(f"\nyardstick {unit * 1e6:.0f} µs, peak memory {peak_memory_mb():.0f} MB")
 
 
 if __name__ == "__main__":

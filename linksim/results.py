@@ -41,6 +41,8 @@ class Predicted(Record):
     ber_accuracy: float
     """Relative."""
     ber_ideal: float
+    burst_errors: float
+    """The errors that one bad symbol may bring. The verdict allows for one such burst."""
 
 
 class Measured(Record):

@@ -42,6 +42,11 @@ def build_channel(scenario: Scenario) -> Channel:
     timing = scenario.channel.timing
     if timing == "auto":
         timing = choose_timing(channel.taps, grid, drive.psd_w_hz / drive.noise_w_hz)
+    elif timing >= len(channel.taps) + grid.fft_size:
+        raise InputError(
+            f"channel.timing: at {timing} the receiver's window opens after its symbol has passed "
+            f"through the {len(channel.taps)} taps"
+        )
     return replace(channel, timing=timing, noise=(awgn, *channel.noise))
 
 
@@ -81,6 +86,11 @@ def _from_file(
         drive = replace(drive, noise_w_hz=drive.noise_w_hz + quietest)
 
     if file.taps is not None:
+        if len(file.taps) > (scenario.channel.max_taps or len(file.taps)):
+            raise InputError(
+                f"array 'h' has {len(file.taps)} taps, more than channel.max_taps; given taps "
+                "are never cut"
+            )
         return Channel(grid, file.taps, 0, tuple(noise), None, file.notes), drive
     assert f_hz is not None and file.response is not None
     made = taps_from_tones(f_hz, file.response, grid, drive, scenario.channel.max_taps)

@@ -12,6 +12,7 @@ from linksim.channel.fir_fit import Fit, Points, Pull, Search, decaying
 from linksim.channel.minimum_phase import minimum_phase
 from linksim.channel.model import TapCut
 from linksim.channel.taps import MadeTaps, Response, smooth_step, taps_from_model
+from linksim.channel.verbatim import honoured
 from linksim.grid import ToneGrid
 from linksim.units import to_db
 
@@ -43,6 +44,11 @@ def taps_from_tones(
     """
     tone_data.check_coverage(f_hz, grid)
     max_taps = max_taps or grid.fft_size
+    made = _fitted(f_hz, response, grid, drive, max_taps)
+    return honoured(made, f_hz, response, grid, drive, max_taps)
+
+
+def _fitted(f_hz: Array, response: Array, grid: ToneGrid, drive: Drive, max_taps: int) -> MadeTaps:
     _, lines, sources = response.shape
     cycles, gains, notes = _prepared(f_hz, response, grid)
     if not gains.any():

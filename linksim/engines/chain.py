@@ -38,7 +38,7 @@ class Chain:
         keep_buffers_mapped()
         self.link = link
         self._engine = ENGINES[link.engine](link)
-        self._equalizer = ToneMatrix(link.equalizer)
+        self._equalizer = ToneMatrix(link.equalizer, link.complex_type)
         self._qam = Qam(link.bits.T, link.labels)
 
     def equalized(self, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:

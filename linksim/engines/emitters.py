@@ -51,7 +51,8 @@ def _stationary(source: StationaryNoise, link: Link, random: SymbolRandom) -> Em
 def _synchronous(source: SynchronousNoise, link: Link, random: SymbolRandom) -> Emitter:
     grid = replace(link.channel.grid, tones=np.arange(1, link.channel.grid.fft_size // 2))
     power = link.noise_gain * source.psd_w_hz[grid.tones].T * grid.tone_spacing_hz
-    amplitudes, dmt = np.sqrt(power).astype(np.float32, order="C"), Dmt(grid)
+    amplitudes: Array = np.sqrt(power).astype(link.real_type, order="C")
+    dmt = Dmt(grid)
 
     def frames(first: int, symbols: int) -> Array:
         return dmt.modulate(amplitudes * random.complex_gaussian(first, symbols, *power.shape))
@@ -63,7 +64,7 @@ def _synchronous(source: SynchronousNoise, link: Link, random: SymbolRandom) -> 
 def _per_tone(source: ToneNoise, link: Link, random: SymbolRandom) -> Emitter:
     grid, lines = link.channel.grid, link.channel.lines
     covariance = link.noise_gain * source.ideal_covariance(grid, lines)
-    colour, dmt = ToneMatrix(semidefinite_cholesky(covariance)), Dmt(grid)
+    colour, dmt = ToneMatrix(semidefinite_cholesky(covariance), link.complex_type), Dmt(grid)
     # A plain delay lines its symbols up with the receiver's window.
     delay = np.zeros((link.channel.timing + 1, lines, lines))
     delay[-1] = np.eye(lines)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from linksim._arrays import Array
 from linksim.channel.model import Channel
 
@@ -25,6 +27,15 @@ class Link:
     seed: int
     noise_gain: float
     """Multiplies all noise power."""
+    double_precision: bool = False
+
+    @property
+    def real_type(self) -> type:
+        return np.float64 if self.double_precision else np.float32
+
+    @property
+    def complex_type(self) -> type:
+        return np.complex128 if self.double_precision else np.complex64
 
     @property
     def batch_symbols(self) -> int:

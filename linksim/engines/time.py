@@ -37,7 +37,7 @@ class TimeEngine:
         paths = [channel.taps, *(source.taps for source in self._emitters)]
         length = max(map(len, paths))
         taps = np.concatenate([np.pad(p, ((0, length - len(p)), (0, 0), (0, 0))) for p in paths], 2)
-        self._fir = MimoFir(taps, self._period)
+        self._fir = MimoFir(taps, self._period, link.real_type)
         self._lead_frames = -(-(length - 1) // self._period)
 
     def observe(self, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
@@ -69,7 +69,7 @@ class TimeEngine:
         lines, tail = self._link.channel.lines, self._fir.silence()
         silence = np.zeros((self._lead_frames, lines, self._period), np.float32)
         self._line(-len(silence), silence, tail)
-        sent, received = np.empty((2, lines, symbols, self._period), np.float32)
+        sent, received = np.empty((2, lines, symbols, self._period), self._fir.dtype)
         for index in range(0, symbols, self._link.chunk_symbols):
             count = min(self._link.chunk_symbols, symbols - index)
             frames = self._dmt.modulate(self._transmitter.send(index, count)[1])

@@ -16,9 +16,9 @@ class ToneEngine:
         self._link = link
         self._transmitter = Transmitter(link)
         self._random = SymbolRandom(link.seed, NOISE)
-        self._channel = ToneMatrix(link.channel.response())
+        self._channel = ToneMatrix(link.channel.response(), link.complex_type)
         colour = np.linalg.cholesky(link.channel.noise_covariance())
-        self._colour = ToneMatrix(np.sqrt(link.noise_gain) * colour)
+        self._colour = ToneMatrix(np.sqrt(link.noise_gain) * colour, link.complex_type)
 
     def observe(self, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
         """In chunks: the data, and the tones that the receiver saw (symbols, rx, tones)."""

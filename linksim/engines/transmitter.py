@@ -24,10 +24,10 @@ class Transmitter:
     def __init__(self, link: Link) -> None:
         self._qam = Qam(link.bits.T, link.labels)
         self._data = SymbolRandom(link.seed, DATA)
-        self._precoder = ToneMatrix(link.precoder)
+        self._precoder = ToneMatrix(link.precoder, link.complex_type)
 
     def send(self, first: int, symbols: int) -> tuple[Sent, Array]:
         """The data of these symbols, and the amplitudes on the lines: (symbols, tx, tones)."""
         labels = self._data.labels(first, symbols, self._qam.bits)
-        points = self._qam.map(labels)
+        points = self._qam.map(labels, self._precoder.dtype)
         return Sent(labels, points), self._precoder.apply(points)

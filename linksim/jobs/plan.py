@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from linksim._arrays import Array
 from linksim.allocation import PowerLimits
 from linksim.channel.build import build_channel
 from linksim.channel.model import Channel
@@ -18,6 +19,11 @@ from linksim.transceiver.design import Continuous, Problem, Transceiver
 from linksim.transceiver.forecast import Forecast, Forecaster
 from linksim.units import dbm_to_watts, from_db
 
+# The power of the rounding error that the single-precision chain adds, relative to its signal.
+_ROUNDING = 5e-14
+# The widest spread of noise levels on one tone that double precision can whiten.
+_NOISE_RANGE_DB = 140
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -30,16 +36,29 @@ class Plan:
     labels: str
 
     def link(self, run: Run) -> Link:
+        equalizer = self.transceiver.equalizer(self.built.response)
+        noise_gain = float(from_db(run.noise_boost_db))
         return Link(
             channel=self.channel,
             bits=self.transceiver.bits,
             precoder=self.transceiver.precoder,
-            equalizer=self.transceiver.equalizer(self.built.response),
+            equalizer=equalizer,
             labels=self.labels,
             engine=run.engine,
             seed=run.seed,
-            noise_gain=float(from_db(run.noise_boost_db)),
+            noise_gain=noise_gain,
+            double_precision=self._rounding_shows(equalizer, noise_gain),
         )
+
+    def _rounding_shows(self, equalizer: Array, noise_gain: float) -> bool:
+        """Whether single precision would add a thousandth to the noise of some stream."""
+        noise = np.einsum("kii->k", self.built.noise.covariance).real
+        signal = (np.abs(self.built.response @ self.transceiver.precoder) ** 2).sum(axis=(1, 2))
+        level = (signal + noise_gain * noise) / self.channel.lines
+        # Each tone's own rounding, and that of the samples, which spreads over all tones.
+        level += level.sum() / (self.channel.grid.fft_size / 2)
+        rounding = _ROUNDING * level[:, None] * (np.abs(equalizer) ** 2).sum(axis=2)
+        return bool((rounding > 1e-3 * noise_gain * self.built.noise.through(equalizer)[0]).any())
 
     @cached_property
     def forecaster(self) -> Forecaster:
@@ -58,6 +77,7 @@ def make_plan(scenario: Scenario) -> Plan:
     channel = build_channel(scenario)
     limits = power_limits(scenario, channel.lines)
     ideal = ChannelView.ideal(channel)
+    _check_noise_range(ideal)
     built = ChannelView.as_built(channel) if scenario.run.engine == "time" else ideal
     problem = Problem(
         ideal=ideal,
@@ -68,6 +88,15 @@ def make_plan(scenario: Scenario) -> Plan:
     )
     continuous, transceiver = SCHEMES[scenario.link.scheme](problem)
     return Plan(channel, ideal, built, continuous, transceiver, scenario.link.labels)
+
+
+def _check_noise_range(ideal: ChannelView) -> None:
+    levels = np.linalg.eigvalsh(ideal.noise.covariance)
+    if (levels[:, -1] > from_db(_NOISE_RANGE_DB) * levels[:, 0]).any():
+        raise InputError(
+            f"noise.awgn_dbm_hz: lies over {_NOISE_RANGE_DB} dB under the alien noise, "
+            "too far for double precision to whiten; raise it"
+        )
 
 
 def power_limits(scenario: Scenario, lines: int) -> PowerLimits:

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from linksim.engines.chain import Chain
+from linksim.engines.link import Link
 from linksim.engines.tally import Tally
 from linksim.engines.time import TimeEngine
 from linksim.io.folder import claim
@@ -71,15 +73,20 @@ def run(
                     progress(total.symbols, int(total.bit_errors.sum()))
         result = replace(with_measurement(result, total), timing=watch.timing())
         if scenario.run.save_waveforms:
-            result = _with_waveforms(result, TimeEngine(chain.link), total.symbols)
+            result = _with_waveforms(result, chain.link, total.symbols)
         if folder:
             folder.save(result)
     return result
 
 
-def _with_waveforms(result: Result, engine: TimeEngine, symbols: int) -> Result:
-    symbol_bytes = 2 * 4 * result.channel.lines * result.scenario.dmt.grid.symbol_samples
+def _with_waveforms(result: Result, link: Link, symbols: int) -> Result:
+    symbol_bytes = (
+        2
+        * np.dtype(link.real_type).itemsize
+        * result.channel.lines
+        * result.scenario.dmt.grid.symbol_samples
+    )
     kept = min(symbols, max(_WAVEFORM_BYTES // symbol_bytes, 1))
     notes = [f"The waveforms hold the first {kept} symbols (512 MiB)."] * (kept < symbols)
-    waveforms = Waveforms(*engine.waveforms(kept))
+    waveforms = Waveforms(*TimeEngine(link).waveforms(kept))
     return replace(result, waveforms=waveforms, notes=(*result.notes, *notes))

@@ -20,10 +20,8 @@ from linksim.results import (
     Timing,
 )
 from linksim.scenario.model import Scenario
+from linksim.transceiver.forecast import burst_errors
 from linksim.units import from_db, to_db, watts_to_dbm
-
-# Beyond this SINR the rounding of single-precision samples starts to show.
-_SINGLE_PRECISION_DB = 100
 
 
 def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> Result:
@@ -41,6 +39,7 @@ def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> 
         ber=_ratio(built.bit_errors.sum(), bits.sum()),
         ber_accuracy=built.accuracy,
         ber_ideal=_ratio(ideal.bit_errors.sum(), bits.sum()),
+        burst_errors=burst_errors(bits, built, ideal),
     )
     return Result(
         scenario=scenario,
@@ -85,7 +84,9 @@ def with_measurement(result: Result, tally: Tally) -> Result:
     bits, predicted = result.allocation.bits, result.predicted
     sent, errors = tally.symbols * int(bits.sum()), int(tally.bit_errors.sum())
     low, high = error_interval(errors, tally.squared_errors, tally.symbols)
-    strict = error_interval(errors, tally.squared_errors, tally.symbols, VERDICT_CONFIDENCE)
+    strict = error_interval(
+        errors, tally.squared_errors, tally.symbols, VERDICT_CONFIDENCE, predicted.burst_errors
+    )
     sinr_db = _sinr_db(tally.error_energy / tally.symbols, bits)
     difference = (sinr_db - result.streams.predicted_sinr_db)[bits > 0]
     difference = difference[np.isfinite(difference)]
@@ -107,10 +108,10 @@ def with_measurement(result: Result, tally: Tally) -> Result:
         ber = wrong / (tally.symbols * row.streams * row.bits)
         rows.append(row.model_copy(update={"bit_errors": wrong, "measured_ber": ber}))
     notes = result.notes
-    if (result.streams.predicted_sinr_db > _SINGLE_PRECISION_DB).any():
+    if 10 < predicted.burst_errors > errors / 5:
         notes += (
-            f"Some streams have over {_SINGLE_PRECISION_DB} dB of SINR, where the rounding of "
-            "single-precision samples shows in the measured figure.",
+            f"Errors may come in bursts of some {predicted.burst_errors:.0f} here, and this run is "
+            "too short to have seen several: its interval may be too narrow.",
         )
     return replace(
         result,

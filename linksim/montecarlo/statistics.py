@@ -14,17 +14,18 @@ _LEAST_CLUSTER = 2.0
 
 
 def error_interval(
-    errors: float, squared_errors: float, symbols: int, confidence: float = 0.95
+    errors: float, squared_errors: float, symbols: int, confidence: float = 0.95, burst: float = 0
 ) -> tuple[float, float]:
     """An interval for the expected number of bit errors in `symbols` symbols.
 
     DMT symbols are the independent trials, and `squared_errors` is the sum of the squares of their
     error counts. This is Fay and Feuer's gamma interval: Garwood's exact Poisson interval for
-    clusters of one size, and Student's once errors are plentiful.
+    clusters of one size, and Student's once errors are plentiful. `burst` is the size of a
+    cluster that may not have been seen yet.
     """
-    tail = (1 - confidence) / 2
+    tail, unseen = (1 - confidence) / 2, _LEAST_CLUSTER + burst
     if errors == 0:
-        return 0.0, float(_LEAST_CLUSTER * special.gammainccinv(1, tail))
+        return 0.0, float(unseen * special.gammainccinv(1, tail))
     if symbols == 1:
         variance = squared_errors
     else:
@@ -34,7 +35,7 @@ def error_interval(
         variance *= (special.stdtrit(symbols - 1, tail) / special.ndtri(tail)) ** 2
     low = special.gammaincinv(errors**2 / variance, tail) * variance / errors
     # The upper end allows for one more cluster.
-    cluster = max(variance / errors, _LEAST_CLUSTER)
+    cluster = max(variance / errors, unseen)
     errors, variance = errors + cluster, variance + cluster**2
     high = special.gammainccinv(errors**2 / variance, tail) * variance / errors
     return float(low), float(high)

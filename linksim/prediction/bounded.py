@@ -61,14 +61,16 @@ def bounded_correction(
         picks = np.searchsorted(ends, (np.arange(_SAMPLED_STREAMS) + 0.5) / _SAMPLED_STREAMS)
     at = tones[picks], streams[picks]
 
-    terms = [_terms(w, bits) for w in dispersion.weights(precoder, at[0], equalizer[at])]
-    axes = (variance[at][:, None] + pseudo[at].real[:, None] * [1, -1]) / 2
+    # One bit is decided along a diagonal, so both its axes are turned onto that.
+    single = bits[at] == 1
+    listed = zip(dispersion.weights(precoder, at[0], equalizer[at]), single, strict=True)
+    terms = [_terms((w + w[::-1]) / np.sqrt(2) if one else w, bits) for w, one in listed]
+    lean = np.where(single[:, None], pseudo[at].imag[:, None], pseudo[at].real[:, None] * [1, -1])
+    axes = np.maximum(variance[at][:, None] + lean, 1e-9 * variance[at][:, None]) / 2
     equivalent = _equivalent_variance(np.stack(terms, axis=1), axes, margins[at][:, None])
-    skew = equivalent[:, 0] - equivalent[:, 1]
-    skew = skew + 1j * pseudo[at].imag * np.sqrt(equivalent.prod(axis=1) / axes.prod(axis=1))
+    shear = pseudo[at].imag * np.sqrt((equivalent / axes).prod(axis=1)) * ~single
+    skew = equivalent[:, 0] - equivalent[:, 1] + 1j * shear
     ratios = bits[at] * gaussian_rate(bits[at], equivalent.sum(axis=1), skew) / errors[at]
-    # One bit is decided along a diagonal, where the two axes say nothing.
-    ratios[bits[at] == 1] = 1
 
     factors[tones, streams] = ratios[strata] if sampled else ratios
     mean = max(float(shares @ factors[tones, streams]), np.finfo(float).tiny)
@@ -77,7 +79,7 @@ def bounded_correction(
 
 
 def _half_distance(bits: int) -> float:
-    return float(np.abs(constellation(bits).real).min())
+    return float(np.abs(constellation(bits).real).min()) if bits > 1 else 1.0
 
 
 def _terms(weights: Array, bits: Array) -> Array:

@@ -42,6 +42,7 @@ class Dispersion:
         self._grid = grid
         self._sent = grid.tones if sent_tones is None else sent_tones
         self._own = np.searchsorted(self._sent, grid.tones)
+        self._mirror = (1 - np.exp(-4j * np.pi * grid.tones / grid.fft_size))[:, None, None]
         self._neighbours = list(self._overlapping(taps, timing))
         self.response = next(n.direct for n in self._neighbours if n.current)
         """The gain from each tone to itself in the same symbol: (tones, rx, tx)."""
@@ -52,7 +53,7 @@ class Dispersion:
         size, prefix, period = grid.fft_size, grid.cyclic_prefix, grid.symbol_samples
         sent_grid = replace(grid, tones=self._sent)
         present = taps.any(axis=(1, 2))
-        for offset in range((timing - len(taps)) // period - 1, timing // period + 2):
+        for offset in range(min((timing - len(taps)) // period - 1, 0), timing // period + 2):
             origin = timing - offset * period
             delay = np.arange(len(taps)) - origin
             overlap = present * (np.minimum(size, size + delay) - np.maximum(0, delay - prefix))
@@ -72,40 +73,67 @@ class Dispersion:
                 terms.append((None, -np.sum(edges, axis=0)))
             yield _Neighbour(offset == 0, grid.response(taps * weights, origin), terms)
 
-    def moments(self, precoder: Array, *, whole: bool = False) -> Moments:
+    def moments(self, precoder: Array, bits: Array | None = None, whole: bool = False) -> Moments:
         """The interference of x = precoder @ s, for `precoder` (sent tones, tx, streams).
 
-        With `whole`, the part that `response` carries counts too, as it does for a disturber.
+        `bits` (sent tones, streams) tells the one-bit streams, whose E[s²] is j and not 0. With
+        `whole`, the part that `response` carries counts too, as it does for a disturber.
         """
-        size, tones = self._grid.fft_size, self._grid.tones
-        cotangent = np.zeros(size)
-        cotangent[1:] = 1 / np.tan(np.pi * np.arange(1, size) / size)
-        power_kernel = np.where(np.arange(size) > 0, (1 + cotangent**2) / 4, 0)
-        power_lags = fft.fft(power_kernel).real / size**3
-        pseudo_lags = fft.fft(0.5j * cotangent).real / size**3
-        mirror = (1 - np.exp(-4j * np.pi * tones / size))[:, None, None]
-
         lines = self.response.shape[1]
-        covariance = np.zeros((tones.size, lines, lines), complex)
-        pseudo = np.zeros_like(covariance)
+        squares = 1j * (bits == 1)[:, None, :] if bits is not None and (bits == 1).any() else None
+        covariance, pseudo = np.zeros((2, self._own.size, lines, lines), complex)
         for neighbour in self._neighbours:
             terms = [(of_k, _times(of_l, precoder)) for of_k, of_l in neighbour.terms]
             for (left, first), (right, second) in combinations_with_replacement(terms, 2):
-                lags = self._to_lags(first @ second.conj().mT)
-                even = lags + np.roll(lags[..., ::-1], 1, axis=-1)
-                power = _times(left, np.moveaxis(fft.rfft(lags * power_lags)[..., tones], -1, 0))
-                skew = _times(left, np.moveaxis(fft.rfft(even * pseudo_lags)[..., tones], -1, 0))
+                power, skew = self._spread(first, second, squares)
+                power, skew = _times(left, power), _times(left, skew)
                 if right is not None:
                     power, skew = power @ right.conj().mT, skew @ right.mT
                 covariance += power if first is second else power + power.conj().mT
-                pseudo += (skew if first is second else skew + skew.mT) / mirror
+                pseudo += skew if first is second else skew + skew.mT
             if whole or not neighbour.current:
                 direct = neighbour.direct @ precoder[self._own]
+                image = self._image(neighbour, precoder)
                 covariance += direct @ direct.conj().mT
-                for of_k, of_l in terms:
-                    cross = direct @ _times(of_k, of_l[self._own].conj()).mT / (size * mirror)
-                    pseudo += cross + cross.mT
+                pseudo += direct @ image.mT + image @ direct.mT
+                if squares is not None:
+                    turned = direct * squares[self._own]
+                    covariance += turned @ image.conj().mT + image @ turned.conj().mT
+                    pseudo += turned @ direct.mT
         return Moments(covariance, pseudo)
+
+    def own_image(self, precoder: Array) -> Array:
+        """From the conjugate of each point to its own tone and symbol: (tones, rx, streams)."""
+        return self._image(next(n for n in self._neighbours if n.current), precoder)
+
+    def _image(self, neighbour: _Neighbour, precoder: Array) -> Array:
+        own = self._own
+        parts = (_times(u, _times(v[own], precoder[own]).conj()) for u, v in neighbour.terms)
+        total = sum(parts, np.zeros_like(neighbour.direct @ precoder[own]))
+        return np.asarray(total / (self._grid.fft_size * self._mirror))
+
+    def _spread(self, first: Array, second: Array, squares: Array | None) -> tuple[Array, Array]:
+        """The sums over l of one pair of terms, for the covariance and the pseudo-covariance.
+
+        Products of two denominators split into partial fractions, over 1 − w^(−2k).
+        """
+        size = self._grid.fft_size
+        fraction = np.zeros(size, complex)
+        fraction[1:] = 1 / (1 - np.exp(2j * np.pi * np.arange(1, size) / size))
+
+        def convolved(lags: Array, kernel: Array) -> Array:
+            spectrum = fft.rfft(lags * (fft.fft(kernel).real / size**3))
+            return np.moveaxis(spectrum[..., self._grid.tones], -1, 0)
+
+        lags = self._to_lags(first @ second.conj().mT)
+        even = lags + np.roll(lags[..., ::-1], 1, axis=-1)
+        power = convolved(lags, np.abs(fraction) ** 2)
+        skew = convolved(even, 1j * fraction.imag) / self._mirror
+        if squares is not None:
+            lags = self._to_lags((first * squares) @ second.mT)
+            half = convolved(lags, fraction) / self._mirror.conj()
+            power, skew = power + 2 * half.real, skew + convolved(lags, fraction**2)
+        return power, skew
 
     def _to_lags(self, per_tone: Array) -> Array:
         spectrum = np.zeros((*per_tone.shape[1:], self._grid.fft_size // 2 + 1), complex)

@@ -79,12 +79,9 @@ def details(result: Result) -> list[tuple[str, str]]:
     powers = ("silent" if p is None else f"{p:.2f}" for p in predicted.line_power_dbm)
     rows.append(("Line power", f"{', '.join(powers)} dBm"))
     rows.append(("Allocator", f"duality gap {predicted.duality_gap:.1e}"))
-    taps = f"{channel.taps:,} taps, receiver timing {channel.timing}"
+    taps = f"{channel.taps:,} tap{'s' * (channel.taps > 1)}, receiver timing {channel.timing}"
     if channel.cut_energy_db is not None:
-        taps += (
-            f"; cut {channel.cut_energy_db:.0f} dB of the energy, at most "
-            f"{channel.cut_over_noise_db:+.0f} dB on the noise"
-        )
+        taps += f"; what was cut lies {-channel.cut_energy_db:.0f} dB under the response"
     rows.append(("Channel", taps))
     timing = result.timing
     spent = f"allocate {timing.allocate_s:.1f} s, compile {timing.compile_s:.1f} s"

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from linksim._arrays import Array
 from linksim.prediction.bounded import bounded_correction
@@ -31,8 +32,12 @@ class Forecaster:
         self._equalizer = transceiver.equalizer(view.response)
         self._noise = view.noise.through(self._equalizer)
         self._interference = (np.zeros_like(self._noise[0]), np.zeros_like(self._noise[1]))
+        self._echo = np.zeros_like(self._noise[1])
         if view.dispersion is not None:
-            moments = view.dispersion.moments(transceiver.precoder)
+            # A one-bit point's conjugate is −j times itself: its mirror image is gain, not noise.
+            image = self._equalizer @ view.dispersion.own_image(transceiver.precoder)
+            self._echo = -1j * np.einsum("kss->ks", image) * (transceiver.bits == 1)
+            moments = view.dispersion.moments(transceiver.precoder, transceiver.bits)
             self._interference = moments.through(self._equalizer)
         self._coupling = self._equalizer @ view.response @ transceiver.precoder
         self._coupling *= 1 - np.eye(self._coupling.shape[1])
@@ -44,7 +49,14 @@ class Forecaster:
         bits = self._transceiver.bits
         variance = noise_gain * self._noise[0] + self._interference[0]
         pseudo = noise_gain * self._noise[1] + self._interference[1]
-        rates, accuracies = stream_error_rates(bits, variance, pseudo, self._coupling, self._labels)
+        scale = 1 / np.maximum(1 + self._echo.real, 1e-3)
+        rates, accuracies = stream_error_rates(
+            bits,
+            np.maximum(variance - np.abs(self._echo) ** 2, 0) * scale**2,
+            (pseudo - 1j * self._echo**2) * scale**2,
+            self._coupling * scale[:, :, None],
+            self._labels,
+        )
         errors = bits * np.where(self._unheard, 0.5, rates)
         accuracy = float((errors * accuracies).sum() / errors.sum()) if errors.any() else 0.0
         power = variance + (np.abs(self._coupling) ** 2).sum(axis=2)
@@ -64,3 +76,25 @@ class Forecaster:
 
     def _gaussian_rate(self, bits: Array, variance: Array, pseudo: Array) -> Array:
         return bit_error_rate(bits, variance, pseudo_variance=pseudo, labels=self._labels)
+
+
+def burst_errors(bits: Array, built: Forecast, ideal: Forecast) -> float:
+    """A generous estimate of the errors that one bad symbol brings.
+
+    Interference and leakage have few degrees of freedom, so they strike many tones together. At
+    worst they are one Gaussian number a symbol, common to all streams.
+    """
+    erring = built.bit_errors > 0
+    power, errors = built.error_power[erring], built.bit_errors[erring]
+    common = np.clip(1 - ideal.error_power[erring] / power, 0, 0.99)
+    if not common.any():
+        return 0.0
+    size = bits[erring]
+    depth = -special.ndtri(np.clip(errors / 4, 1e-300, 0.5))
+    draws = np.linspace(0, 8, 33)[:, None]
+    chance = np.exp(-(draws[:, 0] ** 2) / 2)
+    chance /= chance.sum()
+    given = special.ndtr((draws * np.sqrt(common) - depth) / np.sqrt(1 - common)) + 1e-300
+    counts = np.minimum(given * (errors / (chance @ given)), size / 2).sum(axis=1)
+    mean = chance @ counts
+    return float(chance @ (counts - mean) ** 2 / mean) if mean else 0.0

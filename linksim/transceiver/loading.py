@@ -30,16 +30,23 @@ def load_streams(
     noise = view.noise.through(filters)[0]
     cost = np.abs(directions) ** 2
 
-    def interference(power: Array) -> Array:
+    def interference(power: Array, bits: Array | None = None) -> Array:
         total = np.einsum("kij,kj->ki", crosstalk, power)
         if view.dispersion is not None:
             precoder = directions * np.sqrt(power)[:, None, :]
-            total += view.dispersion.moments(precoder).through(filters)[0]
+            total += view.dispersion.moments(precoder, bits).through(filters)[0]
         return np.asarray(total)
+
+    def supported(power: Array, found: Array) -> Array:
+        sinr = power * signal * reciprocal(noise + found)
+        bits = np.log2(1 + sinr * (1 + _ROUNDING) / problem.gap).astype(int)
+        return np.asarray(np.minimum(bits, problem.max_bits))
 
     # A stream at the bit cap needs no more than this, however much the optimum gave it.
     enough = problem.gap * (2.0**problem.max_bits - 1) * noise * reciprocal(signal)
-    allowed = _HEADROOM * interference(np.minimum(start_power, enough))
+    power = np.minimum(start_power, enough)
+    allowed = _HEADROOM * interference(power)
+    best_bits, best_power = np.zeros(power.shape, int), power
     for round_ in range(_MOST_ROUNDS):
         loading = load_bits(
             signal * reciprocal(noise + allowed),
@@ -50,14 +57,19 @@ def load_streams(
             start_power=start_power,
             prices=prices,
         )
-        found = interference(loading.power)
-        sinr = loading.power * signal * reciprocal(noise + found)
-        supported = np.log2(1 + sinr * (1 + _ROUNDING) / problem.gap)
-        bits = np.minimum(loading.bits, supported.astype(int))
+        found = interference(loading.power, loading.bits)
+        bits = supported(loading.power, found)
+        if bits.sum() > best_bits.sum():
+            best_bits, best_power = bits, loading.power
         settled = round_ >= _FREE_ROUNDS - 1 or (allowed < 1e-2 * noise).all()
-        if settled and (loading.bits - bits).sum() <= _SHORTFALL * bits.sum():
+        if settled and np.maximum(loading.bits - bits, 0).sum() <= _SHORTFALL * bits.sum():
             break
         floor = allowed if round_ >= _FREE_ROUNDS - 1 else 0
         allowed = np.maximum(floor, _HEADROOM * found)
+    else:
+        # Where interference drowns the noise, more power buys nothing and the rounds swing.
+        bits = supported(start_power, interference(start_power))
+        if bits.sum() > best_bits.sum():
+            best_bits, best_power = bits, start_power
     # A stream that lost a bit keeps its power, so nobody's interference rises.
-    return bits, loading.power * (bits > 0)
+    return best_bits, best_power * (best_bits > 0)

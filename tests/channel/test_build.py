@@ -38,7 +38,7 @@ def from_file(tmp_path):
 
 def test_taps_are_used_as_they_are(from_file):
     taps = np.random.default_rng(0).normal(size=(20, 2, 2))
-    channel = from_file({"h": taps}, {"max_taps": 3})
+    channel = from_file({"h": taps})
     np.testing.assert_array_equal(channel.taps, taps)
     assert (channel.timing, channel.cut) == (0, None)
     assert [type(source) for source in channel.noise] == [WhiteNoise]

@@ -94,8 +94,7 @@ def test_ber_runs_from_nothing_to_a_half_and_never_falls_with_noise(tmp_path, en
     assert rates[0] == rates[1] == 0
     assert rates == sorted(rates)
     assert rates[-1] == pytest.approx(0.5, abs=SIGMAS * 0.5 / np.sqrt(results[-1].measured.bits))
-    # Single precision leaves its rounding at least 30 dB under the noise.
-    assert np.nanmin(results[0].streams.measured_sinr_db - results[1].streams.measured_sinr_db) > 20
+    assert all(abs(result.measured.sinr_error_db) < 0.1 for result in results)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

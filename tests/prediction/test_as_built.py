@@ -59,6 +59,11 @@ def test_interference_equals_the_explicit_map(length, timing):
         own -= linear[:, None] * np.array([[1], [1j]])
     assert_moments(dispersion.moments(precoder), columns, 0.5)
 
+    bits = random.integers(1, 3, (GRID.tones.size, 2))
+    diagonal = columns.sum(axis=3, keepdims=True) / np.sqrt(2)
+    mixed = np.where((bits == 1)[None, :, :, None, None, None], diagonal, columns)
+    assert_moments(dispersion.moments(precoder, bits), mixed, 0.5)
+
     row = np.array([1 + 2j, -0.5j])
     (weights,) = dispersion.weights(precoder, np.array([3]), row[None])
     error = columns[..., 3, :] @ row

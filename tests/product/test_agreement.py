@@ -107,3 +107,44 @@ def test_a_real_bundles_crosstalk(shared_data):
     offsets = shared_data / "binder" / "fext_offsets_8x8_db.csv"
     overrides = {"binder.fext_offsets": offsets, "run.noise_boost_db": 4, "run.symbols": 300}
     assert_agreement(linksim.run(linksim.load_scenario("bonded-8", overrides)))
+
+
+@pytest.mark.parametrize("engine", ["time", "tone"])
+def test_alien_noise_135_db_over_the_floor_is_whitened(tmp_path, engine):
+    arrays = {"h": 1e-3 * np.eye(2)[None], "alien": np.array([[[1], [0.7]]])}
+    settings = {"noise.awgn_dbm_hz": -185, "power.limit_dbm": -45}
+    settings["run"] = {"engine": engine, "noise_boost_db": 4, "symbols": 5000}
+    assert_agreement(linksim.run(toy(tmp_path, settings, arrays)))
+    with pytest.raises(linksim.InputError, match=r"noise\.awgn_dbm_hz"):
+        linksim.run(toy(tmp_path, {"noise.awgn_dbm_hz": -230}, arrays))
+
+
+def test_runs_too_short_to_meet_a_burst_raise_no_false_alarm(tmp_path):
+    h = 1e-3 * np.exp(-np.arange(64) / 12)
+    settings = {"dmt.cyclic_prefix": 0, "loading.against": "ideal", "run.symbols": 1}
+    runs = (linksim.run(toy(tmp_path, settings | {"run.seed": s}, {"h": h})) for s in range(30))
+    assert sum(result.verdict == "disagrees" for result in runs) <= 1  # 30 tries at 0.1%
+
+
+@pytest.mark.parametrize("max_bits", [1, 2, 4])
+@pytest.mark.parametrize("taps", [2, 64])
+def test_links_that_drown_in_their_own_interference(tmp_path, taps, max_bits):
+    h = 1e-3 * np.random.default_rng(1).normal(size=taps)
+    loading = {"gap_db": 0, "margin_db": 0, "coding_gain_db": 0, "max_bits": max_bits}
+    dmt = {"fft_size": 64, "cyclic_prefix": 0, "bands_hz": [[15e3, 125e3]]}
+    settings = {"dmt": dmt, "loading": loading, "run.symbols": 50_000}
+    result = linksim.run(toy(tmp_path, settings, {"h": h}))
+    assert result.verdict == "agrees"
+    assert abs(result.measured.sinr_error_db) < 0.05
+
+
+@pytest.mark.parametrize("kind", ["complex", "magnitude", "notch"])
+def test_a_response_that_jumps_from_tone_to_tone_is_not_smoothed_away(tmp_path, kind):
+    rough = 1e-3 * np.random.default_rng(0).normal(size=(65, 2, 2, 2)) @ [1, 1j]
+    notch = np.where(np.arange(65) == 30, 1e-6, 1e-3)[:, None, None]
+    given = {"complex": rough, "magnitude": np.abs(rough), "notch": notch}[kind]
+    result = linksim.allocate(toy(tmp_path, arrays={"f": 4312.5 * np.arange(65), "H": given}))
+    used = np.abs(given[result.allocation.tones])
+    np.testing.assert_allclose(
+        np.abs(result.allocation.H), used, rtol=0.2 * (kind == "notch") + 1e-9
+    )
