@@ -1,8 +1,10 @@
 """Water-filling for streams that each draw on one line."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
 
 from linksim._arrays import Array
 from linksim.allocation._checks import budgets_and_mask
@@ -11,6 +13,7 @@ from linksim.errors import InputError
 
 # SNRs beyond these would overflow when squared. Below the lower one a stream counts as dead.
 LOWEST_SNR, _HIGHEST_SNR = 1e-60, 1e60
+_ROUNDING = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,15 @@ class Shares:
         """The shares (tones, lines) that maximise Σ ln(1 + gain · share)."""
         columns = zip(self.grouped(gain).T, self.grouped(self.cap).T, strict=True)
         return np.stack([_water_fill(*column) for column in columns], axis=1).reshape(gain.shape)
+
+    def taxed_fill(self, gain: Array, tax: Array) -> tuple[Array, Array]:
+        """The shares that maximise Σ ln(1 + gain · share) − tax · share, and the budgets' prices.
+
+        All are (tones, lines), but for the prices (budgets,).
+        """
+        columns = zip(*(self.grouped(a).T for a in (gain, tax, self.cap)), strict=True)
+        fills, prices = zip(*(_taxed_fill(*column) for column in columns), strict=True)
+        return np.stack(fills, axis=1).reshape(gain.shape), np.array(prices)
 
     def linear_gain(self, slope: Array, share: Array) -> float:
         """The most that Σ slope · (other − share) can be, over feasible `other` (tones, lines)."""
@@ -77,10 +89,33 @@ def _water_fill(gain: Array, cap: Array) -> Array:
             high, over = middle, fill
         else:
             low, under = middle, fill
-    return np.minimum(blend(under, over), cap)
+    return np.minimum(_blend(under, over), cap)
 
 
-def blend(under: Array, over: Array) -> Array:
+def _blend(under: Array, over: Array) -> Array:
     """The mixture that sums to one, of a fill that sums to less and one that sums to more."""
     mixed: Array = under + (over - under) * ((1 - under.sum()) / (over.sum() - under.sum()))
     return mixed
+
+
+def _taxed_fill(gain: Array, tax: Array, cap: Array) -> tuple[Array, float]:
+    """Maximise Σ ln(1 + gain · x) − tax · x under one budget of one; also the budget's price."""
+    live = gain * cap > LOWEST_SNR
+    if not live.any():
+        return np.zeros_like(cap), 0.0
+    floor, cap = 1 / np.where(live, gain, 1.0), cap * live
+    # Below this price the whole budget is worth less than the rate's rounding error.
+    lowest = float(np.log1p(gain * cap).max()) * _ROUNDING
+    nearest: dict[bool, Array] = {}
+
+    def excess(log_price: float) -> float:
+        fill = np.minimum(np.maximum(1 / (math.exp(log_price) + tax) - floor, 0), cap)
+        spent = float(fill.sum())
+        nearest[spent > 1] = fill
+        return (spent - 1) / (spent + 1)
+
+    if excess(math.log(lowest)) <= 0:
+        return nearest[False], lowest
+    highest = 2 * min(float(gain[live].max()), len(cap))
+    root = brentq(excess, math.log(lowest), math.log(highest), disp=False)
+    return np.minimum(_blend(nearest[False], nearest[True]), cap), math.exp(root)

@@ -1,0 +1,196 @@
+"""Powers for independent transmitters, whose receivers cooperate or do not."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.allocation._checks import positive, shaped
+from linksim.allocation._one_sided import checked, over_own_noise, per_share, shrinkage, squared
+from linksim.allocation._water import LOWEST_SNR, Shares
+from linksim.allocation.fixed import TOLERANCE, StreamOptimum
+from linksim.allocation.limits import PowerLimits
+from linksim.allocation.whitening import whitener
+
+_MAX_CYCLES = 100
+_MAX_ROUNDS = 4
+_HALVINGS = 12
+# Steps at fixed prices that a tone gets to settle after a line is switched.
+_SETTLE = 4
+# Up to this many powers, one tone is too large a part of a budget for prices to judge it.
+_FEW = 16
+_MAX_FILLS = 500
+_LEAST_DAMPING = 0.05
+
+
+def solve_dfe(
+    channel: Array, noise_covariance: Array, limits: PowerLimits, *, gap: float
+) -> StreamOptimum:
+    """The lines' powers for whitening and MMSE decision feedback that decides line 0 first.
+
+    `channel` is (tones, rx, tx) and `noise_covariance` R is (tones, rx, rx), in the unit of the
+    limits. SINR_j = p_j h_jᴴ (R + Σ_{i>j} p_i h_i h_iᴴ)⁻¹ h_j for the columns h. `duality_gap`
+    is the relative first-order gap: a true bound at `gap` = 1, and proof of stationarity above.
+    """
+    channel, noise, shares = checked(channel, noise_covariance, limits)
+    white = per_share(whitener(noise) @ channel, shares)
+    link = _Feedback(np.ascontiguousarray(white.transpose(2, 1, 0)), positive("gap", gap))
+    alone = squared(white).sum(axis=1)
+    # Zero forcing is a start, so the result cannot fall below it.
+    unit_columns = white / np.sqrt(np.where(alone > 0, alone, 1))[:, None, :]
+    enhancement = squared(np.linalg.pinv(unit_columns)).sum(axis=2)
+    starts = [alone / np.maximum(enhancement, 1), alone]
+    climbs = (_climb(link, shares, shares.water_fill(gain / gap)) for gain in starts)
+    best = max(climbs, key=lambda point: point.nats)
+
+    restarts = _forced_switches if alone.size <= _FEW else _priced_switches
+    for _ in range(_MAX_ROUNDS if gap != 1 and alone.shape[1] > 1 else 0):
+        before = best.nats
+        for start in restarts(link, shares, best):
+            found = _climb(link, shares, start)
+            best = found if found.nats > (1 + 0.1 * TOLERANCE) * best.nats else best
+        if best.nats <= (1 + 10 * TOLERANCE) * before:
+            break
+    return StreamOptimum.of(best.share * shares.unit, best.nats, best.nats + best.promise(shares))
+
+
+def solve_uncoordinated(
+    channel: Array, noise_covariance: Array, limits: PowerLimits, *, gap: float
+) -> StreamOptimum:
+    """The fixed point of iterative water-filling, with crosstalk as noise.
+
+    `channel` is (tones, lines, lines); of `noise_covariance`, likewise, only the diagonal counts.
+    `duality_gap` is the relative rate that the lines could still gain by each water-filling alone,
+    to one common level under a total limit. Very strong crosstalk may keep it from settling.
+    """
+    channel, noise, shares = checked(channel, noise_covariance, limits)
+    shaped("channel", channel, tones=None, rx=None, tx=channel.shape[1])
+    coupling = squared(per_share(over_own_noise(channel, noise), shares))
+    direct = np.einsum("kjj->kj", coupling) / positive("gap", gap)
+    crosstalk = coupling * (1 - np.eye(direct.shape[1]))
+    share, damping, last = shares.water_fill(direct), 1.0, np.zeros_like(direct)
+    found: list[StreamOptimum] = []
+    for _ in range(_MAX_FILLS):
+        gain = direct / (1 + np.einsum("kji,ki->kj", crosstalk, share))
+        reply = shares.water_fill(gain)
+        nats, bound = (float(np.log1p(gain * each).sum()) for each in (share, reply))
+        latest = StreamOptimum.of(share * shares.unit, nats, bound)
+        found = [min([latest, *found], key=lambda optimum: optimum.duality_gap)]
+        # The gap is of second order in the powers' error.
+        if latest.duality_gap <= TOLERANCE**2:
+            break
+        # Lines that all move at once can chase each other from tone to tone.
+        turned = np.vdot(reply - share, last) < 0
+        damping = max(0.5 * damping, _LEAST_DAMPING) if turned else min(1.2 * damping, 1.0)
+        last = reply - share
+        share = (1 - damping) * share + damping * reply
+    return found[0]
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    """Shares of the budgets, and the rate around them. Arrays are (tones, lines)."""
+
+    share: Array
+    gain: Array
+    """SINR / gap per share."""
+    tax: Array
+    """Nats per share that a line takes from those decided before it."""
+    nats: float
+
+    def promise(self, shares: Shares) -> float:
+        """The Frank-Wolfe gap in nats."""
+        return shares.linear_gain(self.gain / (1 + self.gain * self.share) - self.tax, self.share)
+
+    def surplus(self, price: Array) -> Array:
+        """(tones,): nats, less what the power costs."""
+        surplus: Array = (np.log1p(self.gain * self.share) - price * self.share).sum(axis=1)
+        return surplus
+
+
+@dataclass(frozen=True, eq=False)
+class _Feedback:
+    columns: Array
+    """(tx, rx, tones): the whitened channel."""
+    gap: float
+
+    def at(self, share: Array) -> _Point:
+        """Whiten against one more line at a time, from the last decided to the first."""
+        columns, power = self.columns.copy(), np.ascontiguousarray(share.T)
+        gain, tax = np.zeros_like(power), np.zeros_like(power)
+        for j in reversed(range(len(power))):
+            overlap = np.einsum("irk,rk->ik", columns, columns[j].conj())
+            gain[j] = own = overlap[j].real
+            tax[j + 1 :] += squared(overlap[j + 1 :]) * (power[j] / (self.gap + power[j] * own))
+            if j:
+                columns -= overlap[:, None] * (shrinkage(power[j], own) * columns[j])
+        gain /= self.gap
+        return _Point(share, gain.T, tax.T, float(np.log1p(gain * power).sum()))
+
+
+def _climb(link: _Feedback, shares: Shares, start: Array) -> _Point:
+    """Rise from feasible shares to a stationary point, extrapolating each pair of steps."""
+    point = link.at(start)
+    for _ in range(_MAX_CYCLES):
+        if point.promise(shares) <= 0.5 * TOLERANCE * point.nats:
+            break
+        first = _step(link, shares, point)
+        second = _step(link, shares, first)
+        if second is point:
+            break
+        move = first.share - point.share
+        bend = second.share - first.share - move
+        stride = np.linalg.norm(move) / max(np.linalg.norm(bend), TOLERANCE * np.linalg.norm(move))
+        while stride > 1.5:
+            guess = link.at(
+                np.clip(point.share + (2 * move + stride * bend) * stride, 0, shares.cap)
+            )
+            trial = link.at(shares.taxed_fill(guess.gain, guess.tax)[0])
+            if trial.nats > second.nats:
+                second = trial
+                break
+            stride /= 4
+        point = second
+    return point
+
+
+def _step(link: _Feedback, shares: Shares, point: _Point) -> _Point:
+    """Move towards the water-filling in which each line pays for the harm that it does."""
+    target = shares.taxed_fill(point.gain, point.tax)[0]
+    for _ in range(_HALVINGS):
+        trial = link.at(target)
+        if trial.nats > point.nats:
+            return trial
+        target = 0.5 * (target + point.share)
+    return point
+
+
+def _priced_switches(link: _Feedback, shares: Shares, point: _Point) -> Iterator[Array]:
+    """A start in which each tone takes the best, at today's prices, of a line off or alone."""
+    lines = point.share.shape[1]
+    price = shares.taxed_fill(point.gain, point.tax)[1]
+    share, surplus = point.share.copy(), point.surplus(price)
+    for kept in np.unique(np.vstack([np.eye(lines), 1 - np.eye(lines)]), axis=0):
+        trial = link.at(point.share * kept)
+        for step in range(_SETTLE):
+            live = (trial.gain > LOWEST_SNR) & (price + trial.tax > 0) & ((kept > 0) | (step > 0))
+            level = 1 / np.where(live, price + trial.tax, np.inf)
+            trial = link.at(np.clip(level - 1 / np.where(live, trial.gain, 1), 0, shares.cap))
+        better = trial.surplus(price) > surplus + TOLERANCE * np.abs(surplus)
+        share[better], surplus[better] = trial.share[better], trial.surplus(price)[better]
+    if np.any(share != point.share):
+        mixed = link.at(share)
+        yield shares.taxed_fill(mixed.gain, mixed.tax)[0]
+
+
+def _forced_switches(link: _Feedback, shares: Shares, point: _Point) -> Iterator[Array]:
+    """Starts that have adapted to one line being barred from a tone, or having it alone."""
+    tones, lines = point.share.shape
+    for kept in np.unique(np.vstack([np.eye(lines), 1 - np.eye(lines)]), axis=0):
+        for where in [slice(None), *range(tones)]:
+            allowed = np.ones((tones, lines))
+            allowed[where] = kept
+            if np.any(point.share * (1 - allowed)):
+                barred = replace(shares, cap=shares.cap * allowed)
+                yield _climb(link, barred, point.share * allowed).share
