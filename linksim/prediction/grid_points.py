@@ -1,0 +1,112 @@
+"""Drawing and slicing points of mixed sizes in plain NumPy, independently of the blocks.
+
+Everything here is in grid units: points are complex, with odd integer parts.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.blocks.constellations import MAX_BITS, coordinates, geometry, label_grid
+
+_SHAPES = [geometry(bits) for bits in range(1, MAX_BITS + 1)]
+_SIDES = np.array([1] + [shape.side for shape in _SHAPES])
+_CORNERS = np.array([0] + [shape.corner for shape in _SHAPES])
+_STARTS = np.cumsum(_SIDES**2) - _SIDES**2
+
+GRID_SCALES = np.sqrt([1.0] + [shape.energy for shape in _SHAPES])
+"""By bits: grid units in one unit of the unit-energy constellation."""
+
+
+def grid_point(bits: Array, label: Array, labels: str) -> Array:
+    """The point of each label; 0 for 0 bits."""
+    return np.asarray(_tables(labels)[0][(1 << bits) + label])
+
+
+def grid_label(bits: Array, point: Array, labels: str) -> Array:
+    """The label of each point."""
+    side = _SIDES[bits]
+    column, row = (((part + side) / 2).astype(np.intp) for part in (point.real, point.imag))
+    return np.asarray(_tables(labels)[1][_STARTS[bits] + column * side + row])
+
+
+def nearest_point(bits: Array, value: Array) -> Array:
+    """The point nearest to each value. The two arrays have one shape."""
+    edge = _SIDES[bits] - 1
+    shoulder, wide = edge - 2 * _CORNERS[bits], abs(value.real) > abs(value.imag)
+    x_limit, y_limit = np.where(wide, edge, shoulder), np.where(wide, shoulder, edge)
+    x = np.clip(2 * np.floor(value.real / 2) + 1, -x_limit, x_limit)
+    y = np.clip(2 * np.floor(value.imag / 2) + 1, -y_limit, y_limit)
+    point: Array = x + 1j * y
+    for size in (1, 3):
+        listed, chosen = np.array([1, 1j]) @ coordinates(size, "standard"), bits == size
+        scores = (value[chosen, None] * listed.conj()).real - abs(listed) ** 2 / 2
+        point[chosen] = listed[scores.argmax(axis=1)]
+    return point
+
+
+class TiltedPoints:
+    """Points s drawn in proportion to exp(Re(conj(pull) s)); `bits` and `pull` are (entries,).
+
+    A constellation is at most four rectangles, and within one the axes are independent.
+    """
+
+    def __init__(self, bits: Array, pull: Array) -> None:
+        # (2, rectangles, entries), where the first axis is x, then y.
+        self._centres, self._counts = _rectangles()[..., bits]
+        self._pull = np.array([pull.real, pull.imag])[:, None]
+        self._rate = np.maximum(abs(self._pull), 1e-7)
+        self._spans = -np.expm1(-2 * self._rate * self._counts)
+        self._step = -np.expm1(-2 * self._rate)
+        peaks = (self._pull * self._centres + self._rate * (self._counts - 1)).sum(axis=0)
+        peaks[self._counts[0] == 0] = -np.inf
+        top = peaks.max(axis=0)
+        masses = np.exp(peaks - top) * (self._spans / self._step).prod(axis=0)
+        self._shares = masses / masses.sum(axis=0)
+        # The log of the mean of exp(Re(conj(pull) s)) over equally likely points.
+        self.log_mean: Array = top + np.log(masses.sum(axis=0)) - bits * np.log(2)
+
+    def mean(self) -> Array:
+        """The mean point (entries,)."""
+        counts = self._counts
+        reach = counts * (2 / np.maximum(self._spans, 1e-300) - 1) - (2 / self._step - 1)
+        x, y = (self._shares * (self._centres + np.sign(self._pull) * reach)).sum(axis=1)
+        return np.asarray(x + 1j * y)
+
+    def draw(self, uniforms: Array) -> Array:
+        """One point an entry, from `uniforms` (3, entries) in (0, 1)."""
+        ends = self._shares.cumsum(axis=0)
+        chosen = (ends < uniforms[0] * ends[-1]).sum(axis=0)[None, None]
+        centres, counts, spans = (
+            np.take_along_axis(table, chosen, axis=1)[:, 0]
+            for table in (self._centres, self._counts, self._spans)
+        )
+        # Steps back from the favoured end are geometric.
+        back = np.floor(-np.log1p(-uniforms[1:] * spans) / (2 * self._rate[:, 0]))
+        offsets = counts - 1 - 2 * np.minimum(back, counts - 1)
+        x, y = centres + np.where(self._pull[:, 0] < 0, -offsets, offsets)
+        return np.asarray(x + 1j * y)
+
+
+@cache
+def _tables(labels: str) -> tuple[Array, Array]:
+    """Every size, end to end: points by label, and labels by cell."""
+    sizes = range(1, MAX_BITS + 1)
+    points = [np.array([1, 1j]) @ coordinates(bits, labels) for bits in sizes]
+    grids = [label_grid(bits, labels).ravel() for bits in sizes]
+    return np.concatenate([np.zeros(2), *points]), np.concatenate([np.zeros(1, np.int32), *grids])
+
+
+@cache
+def _rectangles() -> Array:
+    """(2, 2, 4, 16): centres, then points a side; x, then y; by rectangle; by bits."""
+    table = np.zeros((MAX_BITS + 1, 4, 4))
+    for bits, (side, corner) in enumerate(zip(_SIDES, _CORNERS, strict=True)):
+        inner = side - 2 * corner
+        table[bits, 0] = 0, 0, inner, side
+        if corner:
+            table[bits, 1:3] = [(sign * (side - corner), 0, corner, inner) for sign in (1, -1)]
+    table[1, :2] = (1, 1, 1, 1), (-1, -1, 1, 1)
+    table[3] = (1, 2, 1, 2), (-2, 1, 2, 1), (-1, -2, 1, 2), (2, -1, 2, 1)
+    return table.T.reshape(2, 2, 4, -1)
