@@ -1,44 +1,59 @@
 """A direct search over dirty-paper beams, for problems too small for prices to solve."""
 
+from collections.abc import Iterator
+from itertools import combinations
+
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import NonlinearConstraint, minimize
 
 from linksim._arrays import Array
-from linksim.allocation._broadcast import stream_nats, within_limits
-from linksim.allocation._one_sided import squared
+from linksim.allocation._beams import matched_beams, nats_and_slope, stream_nats, within_limits
 from linksim.allocation._water import Shares
 
 _MAX_ROUNDS = 3
 _MAX_STEPS = 200
 _TOLERANCE = 1e-9
 _WORTH_A_ROUND = 1e-5
+# A stream with this part of the strongest one's power is on its way to none.
+_UNUSED = 1e-4
 
 
 def search(channel: Array, shares: Shares, gap: float, starts: list[Array]) -> tuple[Array, bool]:
-    """Climb from each start, then restart one tone at a time with all streams or one alone.
+    """Climb from each start, then from changes to which streams each tone carries.
 
     `channel` (tones, rx, tx) has unit noise. Returns feasible beams (tones, tx, streams), and
     whether the climb that found them ended at a stationary point.
     """
-    tones, streams, _ = channel.shape
-    length = np.linalg.norm(channel, axis=2, keepdims=True)
-    matched = (channel / np.where(length > 0, length, 1)).conj().mT
-    matched = within_limits(matched, shares)
+    matched = matched_beams(channel, shares)
     nats, beams, settled = max(
         (_climb(channel, shares, gap, start) for start in [*starts, matched]), key=lambda c: c[0]
     )
     for _ in range(_MAX_ROUNDS if gap != 1 else 0):
         before = nats
-        for tone in range(tones):
-            for kept in [np.ones(streams), *np.eye(streams)]:
-                start = beams.copy()
-                start[tone] = matched[tone] * kept
-                found = _climb(channel, shares, gap, within_limits(start, shares))
-                if found[0] > nats * (1 + _TOLERANCE):
-                    nats, beams, settled = found
+        for start in _restarts(beams, matched):
+            found = _climb(channel, shares, gap, within_limits(start, shares))
+            if found[0] > nats * (1 + _TOLERANCE):
+                nats, beams, settled = found
         if nats <= before * (1 + _WORTH_A_ROUND):
             break
     return beams, settled
+
+
+def _restarts(beams: Array, matched: Array) -> Iterator[Array]:
+    """One tone with all its streams or one alone; two tones that trade their streams."""
+    tones, _, streams = beams.shape
+    for tone in range(tones):
+        for kept in [np.ones(streams), *np.eye(streams)]:
+            start = beams.copy()
+            start[tone] = matched[tone] * kept
+            yield start
+    power = np.linalg.norm(beams, axis=1, keepdims=True) ** 2
+    used = power > _UNUSED * power.max()
+    for one, other in combinations(range(tones), 2):
+        if np.any(used[one] != used[other]):
+            start = beams.copy()
+            start[[one, other]] = matched[[one, other]] * used[[other, one]]
+            yield start
 
 
 def _climb(channel: Array, shares: Shares, gap: float, start: Array) -> tuple[float, Array, bool]:
@@ -57,26 +72,16 @@ def _climb(channel: Array, shares: Shares, gap: float, start: Array) -> tuple[fl
         return np.ascontiguousarray(x).view(complex).reshape(start.shape)
 
     def loss(x: Array) -> tuple[float, Array]:
-        output = scaled @ unpacked(x)
-        heard = squared(output)
-        noise = 1 + np.triu(heard, 1).sum(axis=2, keepdims=True)
-        signal = np.einsum("kjj->kj", heard)[:, :, None] / gap
-        slope = (np.eye(streams) / gap - np.triu(np.ones(streams), 1) * signal / noise) / (
-            noise + signal
-        )
-        gradient = 2 * scaled.conj().mT @ (slope * output)
-        return -np.log1p(signal / noise).sum() / first, -gradient.ravel().view(float) / first
+        nats, slope, _ = nats_and_slope(scaled, unpacked(x), gap)
+        return -nats / first, -2 * slope.ravel().view(float) / first
 
+    room = NonlinearConstraint(lambda x: rows @ x**2, -np.inf, 1, jac=lambda x: 2 * rows * x)
     result = minimize(
         loss,
         (start / np.where(size > 0, size, 1)).ravel().view(float),
         jac=True,
         method="SLSQP",
-        constraints={
-            "type": "ineq",
-            "fun": lambda x: 1 - rows @ x**2,
-            "jac": lambda x: -2 * rows * x,
-        },
+        constraints=room,
         options={"maxiter": _MAX_STEPS, "ftol": _TOLERANCE},
     )
     if not np.all(np.isfinite(result.x)):

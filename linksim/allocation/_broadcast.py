@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from linksim._arrays import Array
+from linksim.allocation._beams import stream_nats, within_limits
 from linksim.allocation._one_sided import shrinkage, squared
 from linksim.allocation._water import LOWEST_SNR, Shares
 
-_MAX_STEPS = 200
+_MAX_STEPS = 60
 _TOLERANCE = 1e-5
 # Steps at which tones may switch a stream, and the sweeps that they then get to settle.
 _SWITCH_AT, _SETTLE = (4, 16), 3
@@ -25,22 +26,6 @@ _BISECTIONS = 30
 _HIGHEST_LEVEL = 1e80
 
 
-def stream_nats(channel: Array, beams: Array, gap: float) -> Array:
-    """(tones, streams), for a unit-noise channel (tones, rx, tx) and beams (tones, tx, streams)."""
-    heard = squared(channel @ beams)
-    nats: Array = np.log1p(np.einsum("kjj->kj", heard) / (1 + np.triu(heard, 1).sum(axis=2)) / gap)
-    return nats
-
-
-def within_limits(beams: Array, shares: Shares) -> Array:
-    """Beams (tones, tx, streams) with each line turned down to its mask and then its budget."""
-    power = squared(beams).sum(axis=2)
-    share = np.minimum(power, shares.cap)
-    share /= np.maximum(shares.spent(share), 1)
-    scaled: Array = beams * np.sqrt(share / np.where(power > 0, power, 1))[:, :, None]
-    return scaled
-
-
 def priced_beams(channel: Array, shares: Shares, gap: float) -> tuple[Array, bool]:
     """The best feasible beams (tones, tx, streams) met, and whether the prices settled."""
     rows = np.ascontiguousarray(channel.transpose(1, 2, 0))
@@ -48,7 +33,7 @@ def priced_beams(channel: Array, shares: Shares, gap: float) -> tuple[Array, boo
     shares = Shares(shares.unit, shares.cap * usable, shares.total)
     level = _first_level(squared(channel).sum(axis=1) / gap, shares)
     interference = np.ones((len(rows), len(channel)))
-    best, best_nats, surplus = np.zeros_like(channel.mT), 0.0, np.inf
+    best, best_nats = np.zeros_like(channel.mT), 0.0
     damping, last = np.ones_like(level), np.zeros_like(level)
     for step in range(_MAX_STEPS):
         before = _sweep(rows, level, interference, gap)
@@ -66,7 +51,7 @@ def priced_beams(channel: Array, shares: Shares, gap: float) -> tuple[Array, boo
         drift = np.abs(sweep.surplus - before.surplus).sum()
         if step >= _SWITCH_AT[0] and abs(estimate - nats) + 10 * drift <= _TOLERANCE * nats:
             return best, True
-        move = np.log(_next_level(level, squared(raw).sum(axis=2), sweep.leverage, shares) / level)
+        move = np.log(_next_level(level, sweep, shares) / level)
         damping = np.where(move * last < 0, 0.6 * damping, np.minimum(1.2 * damping, 1))
         level, last = np.minimum(level * np.exp(damping * move), _HIGHEST_LEVEL), move
     return best, False
@@ -82,6 +67,8 @@ class _Sweep:
     """(tones,): nats, less what the power costs."""
     leverage: Array
     """(tones, tx): how much of a line the powered beams span, from 0 to 1."""
+    appetite: Array
+    """(tones,): the most nats that a stream's first power earns, over what it costs."""
 
 
 def _sweep(rows: Array, level: Array, interference: Array, gap: float) -> _Sweep:
@@ -90,11 +77,13 @@ def _sweep(rows: Array, level: Array, interference: Array, gap: float) -> _Sweep
     root = np.eye(lines, dtype=complex)[:, :, None] * np.sqrt(level.T)
     beams, sinr = np.zeros_like(rows), np.zeros((streams, tones))
     surplus, leverage = np.zeros(tones), np.zeros((lines, tones))
+    appetite = np.zeros(tones)
     for j, row in enumerate(rows):
         seen = np.einsum("lk,lmk->mk", row, root)
         gain = np.maximum(squared(seen).sum(axis=0), LOWEST_SNR)
         beam = np.einsum("lmk,mk->lk", root, seen.conj())
         uplink = np.maximum(1 / interference[j] - gap / gain, 0)
+        appetite = np.maximum(appetite, gain / (gap * interference[j]))
         sinr[j], beams[j] = uplink * gain, beam / gain
         surplus += np.log1p(sinr[j] / gap) - uplink
         leverage += squared(beam) * ((uplink > 0) / gain)
@@ -103,7 +92,7 @@ def _sweep(rows: Array, level: Array, interference: Array, gap: float) -> _Sweep
     for j in reversed(range(streams)):
         beams[j] *= np.sqrt(sinr[j] * interference[j])
         interference[:j] += squared(np.einsum("ilk,lk->ik", rows[:j], beams[j]))
-    return _Sweep(beams, interference, surplus, np.minimum(leverage.T / level, 1))
+    return _Sweep(beams, interference, surplus, np.minimum(leverage.T / level, 1), appetite)
 
 
 def _switched(rows: Array, level: Array, sweep: _Sweep, gap: float) -> _Sweep:
@@ -120,6 +109,7 @@ def _switched(rows: Array, level: Array, sweep: _Sweep, gap: float) -> _Sweep:
             np.where(better, trial.interference, sweep.interference),
             np.where(better, trial.surplus, sweep.surplus),
             np.where(better[:, None], trial.leverage, sweep.leverage),
+            np.where(better, trial.appetite, sweep.appetite),
         )
     return sweep
 
@@ -132,22 +122,23 @@ def _first_level(gain: Array, shares: Shares) -> Array:
     return level
 
 
-def _next_level(level: Array, power: Array, leverage: Array, shares: Shares) -> Array:
+def _next_level(level: Array, sweep: _Sweep, shares: Shares) -> Array:
     """Water-fill each line on a model of its power that is linear in its level 1/ν."""
+    power, leverage = squared(sweep.beams).sum(axis=0).T, sweep.leverage
     # A line that a beam has to itself follows its level; one that only helps goes as its square.
-    slope = np.where(power > 0, leverage**2 + 2 * (1 - leverage) * power / level, 1.0)
-    slope = np.maximum(slope, LOWEST_SNR)
-    at_mask = np.clip(level + (shares.cap - power) / slope, level / _TRUST, level * _TRUST)
-    # A tone that is off stays off as its level falls, and may as it rises.
+    slope = np.maximum(leverage**2 + 2 * (1 - leverage) * power / level, LOWEST_SNR)
+    base = power - slope * level
+    # A silent tone wakes when all its levels have risen by 1 / appetite.
+    silent = ~power.any(axis=1, keepdims=True)
+    slope = np.where(silent, 1.0, slope)
+    base = np.where(silent, -level / sweep.appetite[:, None], base)
     top = shares.grouped(np.where(shares.cap > 0, level, 0)).max(axis=0)
     top = np.where(top > 0, top, 1.0)
     low, high = top / _TRUST, top * _TRUST
-    waking = (power == 0) * 1.0
-    base, slope = power - slope * level * (1 - waking), slope * (1 - waking)
     for _ in range(_BISECTIONS):
         middle = np.sqrt(low * high)
         over = shares.spent(np.minimum(np.maximum(base + slope * middle, 0), shares.cap)) > 1
         low, high = np.where(over, low, middle), np.where(over, middle, high)
-    masked = (shares.cap < 1) & (shares.cap > 0) & (power > 0)
-    next_level: Array = np.minimum(np.where(masked, at_mask, level * _TRUST), low)
+    at_mask = np.where((shares.cap > 0) & (shares.cap < 1), (shares.cap - base) / slope, np.inf)
+    next_level: Array = np.minimum(np.clip(at_mask, level / _TRUST, level * _TRUST), low)
     return next_level

@@ -55,8 +55,9 @@ class _Path:
         return np.einsum("lsk,sk->lk", self.mask, x), self.budget @ x.ravel()
 
     def _charge(self, on_mask: Array, on_budget: Array) -> Array:
-        charge: Array = np.einsum("lsk,lk->sk", self.mask, on_mask)
-        return charge + (on_budget @ self.budget).reshape(charge.shape)
+        by_budgets = (on_budget @ self.budget).reshape(self.gain.shape)
+        charge: Array = np.einsum("lsk,lk->sk", self.mask, on_mask) + by_budgets
+        return charge
 
     def price(self) -> Array:
         """(streams, tones): nats per unit of x."""

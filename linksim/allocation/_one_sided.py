@@ -34,7 +34,8 @@ def per_share(white: Array, shares: Shares) -> Array:
         white = white * np.sqrt(shares.unit)
         full_power_snr = squared(white).sum(axis=1)
     check_snr(full_power_snr)
-    return white * (full_power_snr * shares.cap > LOWEST_SNR)[:, None, :]
+    white *= (full_power_snr * shares.cap > LOWEST_SNR)[:, None, :]
+    return white
 
 
 def squared(values: Array) -> Array:

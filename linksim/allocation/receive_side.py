@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from linksim.allocation.fixed import TOLERANCE, StreamOptimum
 from linksim.allocation.limits import PowerLimits
 from linksim.allocation.whitening import whitener
 
-_MAX_CYCLES = 100
+_MAX_CYCLES = 200
 _MAX_ROUNDS = 4
 _HALVINGS = 12
 # Steps at fixed prices that a tone gets to settle after a line is switched.
@@ -185,8 +186,13 @@ def _priced_switches(link: _Feedback, shares: Shares, point: _Point) -> Iterator
 
 
 def _forced_switches(link: _Feedback, shares: Shares, point: _Point) -> Iterator[Array]:
-    """Starts that have adapted to one line being barred from a tone, or having it alone."""
+    """Starts in which two tones trade powers, or a line is barred from a tone or has it alone."""
     tones, lines = point.share.shape
+    for one, other in combinations(range(tones), 2):
+        if np.any((point.share[one] > 0) != (point.share[other] > 0)):
+            traded = point.share.copy()
+            traded[[one, other]] = traded[[other, one]]
+            yield np.minimum(traded, shares.cap)
     for kept in np.unique(np.vstack([np.eye(lines), 1 - np.eye(lines)]), axis=0):
         for where in [slice(None), *range(tones)]:
             allowed = np.ones((tones, lines))

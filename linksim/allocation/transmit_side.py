@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from linksim._arrays import Array
+from linksim.allocation._beam_ascent import ascend
 from linksim.allocation._beam_search import search
-from linksim.allocation._broadcast import priced_beams, stream_nats, within_limits
+from linksim.allocation._beams import stream_nats, within_limits
+from linksim.allocation._broadcast import priced_beams
 from linksim.allocation._checks import positive
 from linksim.allocation._one_sided import checked, over_own_noise, per_share, squared
 from linksim.allocation.fixed import solve_fixed
@@ -47,14 +49,21 @@ def solve_dirty_paper(
     scaled, amplitude = per_share(own, shares), np.sqrt(shares.unit)[:, None]
     starts = [within_limits(_zero_forcing(own, limits, gap) / amplitude, shares)]
     converged = True
+
+    def best() -> Array:
+        return max(starts, key=lambda beams: stream_nats(scaled, beams, gap).sum())
+
     if scaled.any():
         beams, converged = priced_beams(scaled, shares, gap)
         starts.append(beams)
+        if not converged:
+            beams, converged = ascend(scaled, shares, gap, best())
+            starts.append(beams)
         if scaled.size <= _FEW:
             beams, settled = search(scaled, shares, gap, starts)
             starts.append(beams)
             converged |= settled
-    precoder = amplitude * max(starts, key=lambda beams: stream_nats(scaled, beams, gap).sum())
+    precoder = amplitude * best()
     line_rate_bits = stream_nats(own, precoder, gap).sum(axis=0) / math.log(2)
     return DirtyPaper(precoder, line_rate_bits, float(line_rate_bits.sum()), converged)
 
