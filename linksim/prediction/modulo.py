@@ -15,10 +15,15 @@ from linksim.prediction.gaussian_errors import gaussian_wrong_bits
 from linksim.prediction.grid_points import grid_label, nearest_point
 
 MODULO_ACCURACY = 5e-3
-"""A bound on the relative error for 3 bits and crosses. The other sizes are exact."""
+"""A bound on the relative error for 3 bits and crosses. The other sizes are exact.
+
+It holds while |E[z²]| ≤ 0.9 E|z|². Errors that lie nearly on a line can miss it at high rates.
+"""
 
 # Series drop the terms that are under exp(-_DEPTH) times their first.
 _DEPTH = 36
+# Orders kept in two dimensions. Where the series is used, later ones have decayed by exp(-11).
+_ORDERS = 8
 
 
 def modulo_bit_error_rate(
@@ -41,7 +46,7 @@ def modulo_bit_error_rate(
         total, skew = (moment[chosen] * geometry(size).energy / 2 for moment in (power, pseudo))
         xx, yy = np.maximum(total + skew.real, 0), np.maximum(total - skew.real, 0)
         if size % 2 and size > 1:
-            wrong = gaussian_wrong_bits(_folded_costs(size, labels), np.array([xx, yy, skew.imag]))
+            wrong = _folded_costs(size, labels).mean(np.array([xx, yy, skew.imag]))
         else:
             levels = _axis_costs(size, labels)
             wrong = _periodic_mean(levels[0], xx) + _periodic_mean(levels[1], yy)
@@ -86,11 +91,36 @@ def _periodic_mean(levels: Array, variance: Array) -> Array:
 class _FoldedCosts(BitCosts):
     """The cost of 3 bits or a cross behind the fold, which makes it periodic."""
 
+    def mean(self, covariance: Array) -> Array:
+        """Mean wrong bits (entries,), for `covariance` (3, entries): xx, yy, xy in grid units."""
+        xx, yy, xy = covariance
+        # Rays sample a cost of many periods too coarsely, but its Fourier series is then short.
+        wide = (xx + yy - np.hypot(xx - yy, 2 * xy)) / 2 > (self.side / 6) ** 2
+        wrong = np.empty(len(xx))
+        wrong[~wide] = gaussian_wrong_bits(self, covariance[:, ~wide])
+        if wide.any():
+            decays, coefficients = self._series(_ORDERS)
+            wrong[wide] = np.exp(-covariance[:, wide].T @ decays) @ coefficients
+        return wrong
+
     def total(self, x: Array, y: Array) -> Array:
         column, row = np.rint(x / 2), np.rint(y / 2)
         right, up = x - 2 * column, y - 2 * row
         cell = (column % self.side * self.side + row % self.side).astype(np.intp)
         return np.asarray(self._table.take(4 * cell + 2 * (right > up) + (right > -up)))
+
+    def _series(self, orders: int) -> tuple[Array, Array]:
+        """The cost's Fourier terms: their decay by moment (3, terms), and their coefficients."""
+        p, q = np.mgrid[: orders + 1, -orders : orders + 1].reshape(2, -1)
+        a, b = np.pi / self.side * p, np.pi / self.side * q
+        cells = fft.fft2(self._table.reshape(self.side, self.side, 4), axes=(0, 1))
+        # Each quarter is a triangle, of width 2 t at a distance t from the cell's centre.
+        nodes, weights = np.polynomial.legendre.leggauss(16)
+        t = (nodes + 1) / 2
+        along, across = np.array([[-a, b, -b, a], [b, a, a, b]])[..., None] * t
+        triangles = (np.exp(-1j * along) * np.sinc(across / np.pi)) @ (t * weights)
+        terms = np.sum(cells[p % self.side, q % self.side].T * triangles, axis=0).real
+        return np.array([a * a / 2, b * b / 2, a * b]), terms * (1 + (p > 0)) / (2 * self.side) ** 2
 
     @cached_property
     def _table(self) -> Array:
