@@ -9,6 +9,7 @@ from linksim.errors import InputError
 if TYPE_CHECKING:
     from linksim.io.result_files import load_result
     from linksim.jobs.single import allocate, run
+    from linksim.jobs.study import study
     from linksim.results import Result
     from linksim.scenario.loader import load_scenario
     from linksim.scenario.model import Scenario
@@ -22,6 +23,7 @@ __all__ = [
     "load_result",
     "load_scenario",
     "run",
+    "study",
 ]
 
 # Imported on first use, so that `linksim --help` does not wait for Numba.
@@ -32,6 +34,7 @@ _HOMES = {
     "load_result": "io.result_files",
     "load_scenario": "scenario.loader",
     "run": "jobs.single",
+    "study": "jobs.study",
 }
 
 

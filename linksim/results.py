@@ -34,6 +34,12 @@ class Predicted(Record):
     throughput_bps: float
     duality_gap: float
     converged: bool
+    optimality: str
+    """What a duality gap of zero proves: "global", "local" or "equilibrium"."""
+    rate_dirty_paper_bps: float | None
+    """Beside `thp`: the MMSE dirty-paper rate, a continuous one."""
+    loading_margin_db: float
+    """The scenario's, or the largest at `loading.target_rate_bps`."""
     line_power_dbm: tuple[float | None, ...]
     """As loaded; None for a silent line."""
     ber: float
@@ -70,6 +76,19 @@ class ConstellationRow(Record):
     measured_ber: float | None = None
 
 
+class LineRow(Record):
+    """One line, of a scheme that gives each line a stream of its own."""
+
+    line: int
+    """From 1."""
+    rate_continuous_bps: float
+    rate_loaded_bps: float
+    predicted_ber: float
+    bit_errors: int | None = None
+    measured_ber: float | None = None
+    throughput_bps: float | None = None
+
+
 class Timing(Record):
     allocate_s: float
     compile_s: float
@@ -92,6 +111,8 @@ class Allocation:
     """(tones, streams)."""
     precoder: Array
     """(tones, tx, streams): x = precoder @ s, for unit-power s."""
+    taps: Array
+    """(taps, rx, tx): what the `time` engine convolves with."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +124,8 @@ class Streams:
     predicted_ber: Array
     measured_sinr_db: Array | None = None
     bit_errors: Array | None = None
+    slicer_input: Array | None = None
+    """(symbols, tones, streams), for the first few symbols: the sent point plus its error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +152,7 @@ class Result:
     measured: Measured | None = None
     verdict: str | None = None
     by_constellation: tuple[ConstellationRow, ...] = field(repr=False)
+    by_line: tuple[LineRow, ...] = field(default=(), repr=False)
     timing: Timing
     notes: tuple[str, ...] = ()
     allocation: Allocation = field(repr=False, metadata=_ARRAYS)

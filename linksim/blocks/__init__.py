@@ -3,6 +3,8 @@
 from linksim.blocks.constellations import constellation
 from linksim.blocks.convolution import MimoFir, convolve
 from linksim.blocks.dmt import Dmt
+from linksim.blocks.feedback import DecisionFeedback
+from linksim.blocks.modulo import TomlinsonHarashima
 from linksim.blocks.precoding import semidefinite_cholesky, triangular_factor
 from linksim.blocks.qam import Qam
 from linksim.blocks.random import SymbolRandom
@@ -10,10 +12,12 @@ from linksim.blocks.tone_matrix import ToneMatrix
 from linksim.grid import ToneGrid
 
 __all__ = [
+    "DecisionFeedback",
     "Dmt",
     "MimoFir",
     "Qam",
     "SymbolRandom",
+    "TomlinsonHarashima",
     "ToneGrid",
     "ToneMatrix",
     "constellation",

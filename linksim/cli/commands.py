@@ -14,6 +14,7 @@ from linksim.cli.options import (
     ScenarioName,
     Settings,
     Workers,
+    overrides,
     scenario_from,
 )
 from linksim.errors import InputError
@@ -97,6 +98,33 @@ def run(
             loaded, out=out, overwrite=overwrite, workers=workers, progress=progress
         )
     _print_result(result, as_json)
+
+
+@app.command()
+def study(
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer tones and subsets.")] = False,
+    settings: Settings = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    workers: Workers = None,
+    as_json: Json = False,
+) -> None:
+    """Redraw the paper's Figures 1 to 6. With --out, write them as PNG and CSV."""
+    from linksim.report.tables import study_tables
+
+    with progress_bar(_PREPARING) as update:
+        result = linksim.study(
+            overrides(settings),
+            quick=quick,
+            out=out,
+            overwrite=overwrite,
+            workers=workers,
+            progress=lambda done, due: update(done / due, f"{done} of {due} cases"),
+        )
+    if as_json:
+        print(result.to_json())
+    else:
+        show(study_tables(result))
 
 
 def _print_result(result: "linksim.Result", as_json: bool) -> None:

@@ -7,9 +7,8 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim._jit import kernel
-from linksim.blocks.qam import Qam
-from linksim.blocks.tone_matrix import ToneMatrix
 from linksim.engines.link import Link
+from linksim.engines.receiver import Detected, Receiver
 from linksim.engines.tally import Tally
 from linksim.engines.time import TimeEngine
 from linksim.engines.tone import ToneEngine
@@ -38,23 +37,22 @@ class Chain:
         keep_buffers_mapped()
         self.link = link
         self._engine = ENGINES[link.engine](link)
-        self._equalizer = ToneMatrix(link.equalizer, link.complex_type)
-        self._qam = Qam(link.bits.T, link.labels)
+        self._receiver = Receiver(link)
 
-    def equalized(self, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
-        """In chunks: the data, and the slicer's input (symbols, streams, tones)."""
+    def detected(self, first: int, symbols: int) -> Iterator[tuple[Sent, Detected]]:
+        """In chunks: what was sent, and what the receiver made of it."""
         for sent, received in self._engine.observe(first, symbols):
-            yield sent, self._equalizer.apply(received)
+            yield sent, self._receiver.detect(sent, received)
 
     def count(self, first: int, symbols: int) -> Tally:
         """Simulate these symbols. The result depends on nothing but the link and the arguments."""
-        errors, energy = np.zeros(self._qam.bits.shape, np.int64), np.zeros(self._qam.bits.shape)
-        squares = 0.0
-        for sent, soft in self.equalized(first, symbols):
-            per_symbol, per_stream = self._qam.count_errors(sent.labels, self._qam.slice(soft))
+        qam, squares = self._receiver.qam, 0.0
+        errors, energy = np.zeros(qam.bits.shape, np.int64), np.zeros(qam.bits.shape)
+        for sent, detected in self.detected(first, symbols):
+            per_symbol, per_stream = qam.count_errors(sent.labels, detected.labels)
             errors += per_stream
             squares += float(np.square(per_symbol, dtype=float).sum())
-            _add_error_energy(soft, sent.points, energy)
+            _add_error_energy(detected.soft, sent.points, energy)
         return Tally(symbols, errors.T, energy.T, squares)
 
 

@@ -28,6 +28,11 @@ class Link:
     noise_gain: float
     """Multiplies all noise power."""
     double_precision: bool = False
+    decision_feedback: Array | None = None
+    """(tones, streams, streams), strictly lower triangular: what the receiver takes out."""
+    true_feedback: bool = False
+    modulo_feedback: Array | None = None
+    """Likewise, what a Tomlinson-Harashima precoder takes out."""
 
     @property
     def real_type(self) -> type:

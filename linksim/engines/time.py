@@ -45,7 +45,7 @@ class TimeEngine:
         late_frames, shift = divmod(self._link.channel.timing, self._period)
         start = first - self._lead_frames
         stop = first + symbols + late_frames + (shift > 0)
-        tail = self._fir.silence()
+        tail, done = self._fir.silence(), first
         # Sent data waits here for the frames that hold its window.
         labels = points = pending = None
         for index in range(start, stop, self._link.chunk_symbols):
@@ -58,8 +58,8 @@ class TimeEngine:
             if shift and len(frames):
                 frames, pending = _retime(pending, frames, shift), frames[-1]
             if ready := len(frames):
-                yield Sent(labels[:ready], points[:ready]), self._dmt.demodulate(frames)
-                labels, points = labels[ready:], points[ready:]
+                yield Sent(done, labels[:ready], points[:ready]), self._dmt.demodulate(frames)
+                done, labels, points = done + ready, labels[ready:], points[ready:]
 
     def waveforms(self, symbols: int) -> tuple[Array, Array]:
         """Volts sent and received during the first symbols: each (lines, samples).

@@ -1,39 +1,73 @@
 """The `--out` folder: one writer at a time, and no results lost unasked."""
 
 import contextlib
+import json
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
+from linksim._version import __version__
 from linksim.errors import InputError
+from linksim.io.atomic import write_text
 from linksim.io.identity import first_difference, identity
-from linksim.io.result_files import RESULT_FILE, RESULT_FILES, read_record, save_result
-from linksim.results import Result
+from linksim.io.result_files import read_record
+from linksim.results import FORMAT
 from linksim.scenario.model import Scenario
+
+Out = str | PathLike[str] | None
+
+# Written before anything else, so that even an interrupted job's folder says whose it is.
+_MANIFEST = "manifest.json"
+_OUR_FILES = (
+    "result.json",
+    "allocation.npz",
+    "streams.npz",
+    "waveforms.npz",
+    "figure[1-6].png",
+    "figure[1-6].csv",
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a folder's results are of."""
+
+    command: str
+    scenario: Scenario
+    inputs: Mapping[str, str]
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def identity(self) -> dict[str, Any]:
+        return {"the command": self.command, **self.options, **identity(self.scenario, self.inputs)}
 
 
 class Folder:
-    def __init__(self, path: Path, stale: bool) -> None:
-        self._path, self._stale = path, stale
+    def __init__(self, path: Path, job: Job, overwrite: bool) -> None:
+        self.path, self.overwrite = path, overwrite
+        self._job, self._begun = job, False
 
-    def save(self, result: Result) -> None:
-        if self._stale:
-            for name in RESULT_FILES:
-                (self._path / name).unlink(missing_ok=True)
-        save_result(result, self._path)
+    def file(self, name: str) -> Path:
+        """A path to write. Old results go only now, when there is something to replace them."""
+        if not self._begun:
+            for old in _ours(self.path) if self.overwrite else ():
+                _remove(old)
+            record = vars(self._job) | {"scenario": self._job.scenario.model_dump(mode="json")}
+            header = {"format": FORMAT, "version": __version__}
+            write_text(self.path / _MANIFEST, json.dumps(header | record, indent=2) + "\n")
+            self._begun = True
+        return self.path / name
+
+    def refuse(self, objection: str) -> InputError:
+        return InputError(f"{self.path}: {objection}. Choose another folder, or pass --overwrite")
 
 
 @contextlib.contextmanager
-def claim(
-    out: str | PathLike[str] | None,
-    scenario: Scenario,
-    inputs: Mapping[str, str],
-    symbols: int,
-    overwrite: bool,
-) -> Iterator[Folder | None]:
-    """Hold `out` for a run of `symbols` symbols, or refuse before any work is done."""
+def claim(out: Out, job: Job, overwrite: bool) -> Iterator[Folder | None]:
+    """Hold `out` for this job, or refuse before any work is done."""
     if out is None:
         yield None
         return
@@ -46,22 +80,32 @@ def claim(
     except OSError as error:
         raise InputError(f"{path}: cannot be the output folder: {error.strerror}") from None
     with lock:
-        if not overwrite and (objection := _objection(path, scenario, inputs, symbols)):
-            raise InputError(f"{path}: {objection}. Choose another folder, or pass --overwrite")
-        yield Folder(path, stale=overwrite)
+        folder = Folder(path, job, overwrite)
+        if not overwrite and (objection := _objection(path, job)):
+            raise folder.refuse(objection)
+        yield folder
 
 
-def _objection(
-    path: Path, scenario: Scenario, inputs: Mapping[str, str], symbols: int
-) -> str | None:
-    if not (path / RESULT_FILE).exists():
-        return None
+def _ours(path: Path) -> list[Path]:
+    return [found for pattern in _OUR_FILES for found in path.glob(pattern)]
+
+
+def _remove(path: Path) -> None:
     try:
-        record = read_record(path / RESULT_FILE)
-        theirs = identity(Scenario.model_validate(record["scenario"]), record["inputs"])
-        done = int((record["measured"] or {"symbols": 0})["symbols"])
+        path.unlink()
+    except OSError as error:
+        raise InputError(f"cannot replace {path}: {error.strerror}") from None
+
+
+def _objection(path: Path, job: Job) -> str | None:
+    if not (path / _MANIFEST).exists():
+        return next((f"already holds a {found.name}" for found in _ours(path)), None)
+    try:
+        record = read_record(path / _MANIFEST)
+        # Through the model, so that keys added since then take their defaults.
+        scenario = Scenario.model_validate(record["scenario"])
+        theirs = Job(record["command"], scenario, record["inputs"], record["options"]).identity()
     except (KeyError, TypeError, ValueError, AttributeError):
-        return f"holds a {RESULT_FILE} that is not from this command"
-    if difference := first_difference(theirs, identity(scenario, inputs)):
-        return f"holds another scenario's results: {difference}"
-    return f"holds a longer run, of {done} symbols" if done > symbols else None
+        return f"holds a {_MANIFEST} that this version of linksim cannot read"
+    difference = first_difference(theirs, job.identity())
+    return difference and f"holds another scenario's results: {difference}"

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from collections.abc import Callable
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
@@ -17,17 +18,16 @@ from linksim.results import FORMAT, Allocation, Result, Streams, Waveforms
 
 RESULT_FILE = "result.json"
 _ARRAY_FILES = {"allocation": Allocation, "streams": Streams, "waveforms": Waveforms}
-RESULT_FILES = (RESULT_FILE, *(f"{name}.npz" for name in _ARRAY_FILES))
 
 
-def save_result(result: Result, folder: Path) -> None:
+def save_result(result: Result, file_named: Callable[[str], Path]) -> None:
     for name in _ARRAY_FILES:
         if (group := getattr(result, name)) is not None:
             arrays = {key: value for key, value in vars(group).items() if value is not None}
-            with replacing(folder / f"{name}.npz") as file:
+            with replacing(file_named(f"{name}.npz")) as file:
                 np.savez(file, **arrays)
     # Last, so that whoever finds it finds the rest.
-    write_text(folder / RESULT_FILE, result.to_json() + "\n")
+    write_text(file_named(RESULT_FILE), result.to_json() + "\n")
 
 
 def read_record(path: Path) -> dict[str, Any]:

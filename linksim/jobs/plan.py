@@ -1,21 +1,25 @@
 """From a scenario to a loaded transceiver, which serves any seed, length and noise boost."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.allocation import PowerLimits
+from linksim.allocation import PowerLimits, solve
+from linksim.allocation.annex import solve_annex
+from linksim.allocation.transmit_side import solve_dirty_paper
 from linksim.channel.build import build_channel
 from linksim.channel.model import Channel
 from linksim.channel.spectra import psd_w_hz
 from linksim.engines.link import Link
 from linksim.errors import InputError
 from linksim.prediction.view import ChannelView
-from linksim.scenario.model import Run, Scenario
+from linksim.scenario.model import LinkSection, Run, Scenario
 from linksim.transceiver import SCHEMES
-from linksim.transceiver.design import Continuous, Problem, Transceiver
+from linksim.transceiver.adaptive import largest_margin
+from linksim.transceiver.design import Design, Problem, Transceiver
 from linksim.transceiver.forecast import Forecast, Forecaster
 from linksim.units import dbm_to_watts, from_db
 
@@ -31,23 +35,31 @@ class Plan:
     ideal: ChannelView
     built: ChannelView
     """What the engine simulates: on the `tone` engine, `ideal` itself."""
-    continuous: Continuous
+    design: Design
     transceiver: Transceiver
-    labels: str
+    options: LinkSection
+    margin_db: float
+    """The scenario's, or the largest at its target rate."""
+    dirty_paper_bits: float | None
+    """Beside `thp`: the MMSE dirty-paper rate, in bits a symbol."""
 
     def link(self, run: Run) -> Link:
         equalizer = self.transceiver.equalizer(self.built.response)
         noise_gain = float(from_db(run.noise_boost_db))
+        cancelled = self.transceiver.couplings(self.built.response)[0]
         return Link(
             channel=self.channel,
             bits=self.transceiver.bits,
             precoder=self.transceiver.precoder,
             equalizer=equalizer,
-            labels=self.labels,
+            labels=self.options.labels,
             engine=run.engine,
             seed=run.seed,
             noise_gain=noise_gain,
             double_precision=self._rounding_shows(equalizer, noise_gain),
+            decision_feedback=cancelled if self.transceiver.feedback == "receiver" else None,
+            true_feedback=self.options.true_feedback,
+            modulo_feedback=cancelled if self.transceiver.feedback == "transmitter" else None,
         )
 
     def _rounding_shows(self, equalizer: Array, noise_gain: float) -> bool:
@@ -62,7 +74,7 @@ class Plan:
 
     @cached_property
     def forecaster(self) -> Forecaster:
-        return Forecaster(self.transceiver, self.built, self.labels)
+        return self._forecaster(self.built)
 
     def forecasts(self, noise_boost_db: float) -> tuple[Forecast, Forecast]:
         """As built, and ideal."""
@@ -70,24 +82,57 @@ class Plan:
         built = self.forecaster.at(gain)
         if self.built is self.ideal:
             return built, built
-        return built, Forecaster(self.transceiver, self.ideal, self.labels).at(gain)
+        return built, self._forecaster(self.ideal).at(gain)
+
+    def _forecaster(self, view: ChannelView) -> Forecaster:
+        return Forecaster(self.transceiver, view, self.options.labels, self.options.true_feedback)
 
 
 def make_plan(scenario: Scenario) -> Plan:
     channel = build_channel(scenario)
-    limits = power_limits(scenario, channel.lines)
     ideal = ChannelView.ideal(channel)
-    _check_noise_range(ideal)
+    problem = make_problem(scenario, ideal)
     built = ChannelView.as_built(channel) if scenario.run.engine == "time" else ideal
-    problem = Problem(
+    if scenario.loading.against == "as-built":
+        problem = replace(problem, loaded_against=built)
+    scheme, rise_db = SCHEMES[scenario.link.scheme], 0.0
+    if scenario.loading.target_rate_bps is None:
+        design, transceiver = scheme.build(problem)
+    else:
+        rise_db, design, transceiver = largest_margin(scheme, problem, _target(scenario, channel))
+    dirty_paper = None
+    if design.feedback == "transmitter":
+        gap, noise = problem.gap * float(from_db(rise_db)), ideal.noise.covariance
+        dirty_paper = solve_dirty_paper(ideal.response, noise, problem.limits, gap=gap).rate_bits
+    margin_db = scenario.loading.margin_db + rise_db
+    return Plan(channel, ideal, built, design, transceiver, scenario.link, margin_db, dirty_paper)
+
+
+def make_problem(scenario: Scenario, ideal: ChannelView) -> Problem:
+    """The scenario's allocation problem, with loading against the ideal model."""
+    _check_noise_range(ideal)
+    return Problem(
         ideal=ideal,
-        loaded_against=built if scenario.loading.against == "as-built" else ideal,
-        limits=limits,
+        loaded_against=ideal,
+        limits=power_limits(scenario, ideal.response.shape[1]),
         gap=float(from_db(scenario.loading.total_gap_db)),
         max_bits=scenario.loading.max_bits,
+        solver=solve_annex if scenario.power.solver == "annex" else solve,
+        truncate=scenario.power.masking == "truncate",
     )
-    continuous, transceiver = SCHEMES[scenario.link.scheme](problem)
-    return Plan(channel, ideal, built, continuous, transceiver, scenario.link.labels)
+
+
+def _target(scenario: Scenario, channel: Channel) -> int:
+    """The target rate in bits a symbol."""
+    pace, rate = channel.grid.symbol_rate_hz, scenario.loading.target_rate_bps or 0
+    most = scenario.loading.max_bits * channel.lines * channel.grid.tones.size
+    bits = math.ceil(rate / pace * (1 - 1e-12))
+    if bits > most:
+        raise InputError(
+            f"loading.target_rate_bps: {rate:g} is more than the {most * pace:g} bit/s that the "
+            "tones carry at loading.max_bits"
+        )
+    return bits
 
 
 def _check_noise_range(ideal: ChannelView) -> None:

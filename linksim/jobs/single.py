@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Callable
 from dataclasses import replace
-from os import PathLike
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,8 +11,9 @@ from linksim.engines.chain import Chain
 from linksim.engines.link import Link
 from linksim.engines.tally import Tally
 from linksim.engines.time import TimeEngine
-from linksim.io.folder import claim
+from linksim.io.folder import Folder, Job, Out, claim
 from linksim.io.identity import input_hashes
+from linksim.io.result_files import RESULT_FILE, read_record, save_result
 from linksim.jobs.plan import make_plan
 from linksim.jobs.stopwatch import Stopwatch
 from linksim.jobs.summary import predicted_result, with_measurement
@@ -22,31 +22,31 @@ from linksim.results import Result, Waveforms
 from linksim.scenario.loader import ScenarioSource, load_scenario
 
 _WAVEFORM_BYTES = 1 << 29
+_SLICER_POINTS = 60_000
 
 
-def allocate(
-    scenario: ScenarioSource, *, out: str | PathLike[str] | None = None, overwrite: bool = False
-) -> Result:
+def allocate(scenario: ScenarioSource, *, out: Out = None, overwrite: bool = False) -> Result:
     """Allocate power, load bits and predict the BER, without simulating.
 
     `out` is a folder for the result's files. Other results in it are replaced only on `overwrite`.
     """
     scenario = load_scenario(scenario)
     inputs, watch = input_hashes(scenario), Stopwatch()
-    with claim(out, scenario, inputs, symbols=0, overwrite=overwrite) as folder:
+    with claim(out, Job("run", scenario, inputs), overwrite) as folder:
+        _keep_longer_run(folder, 0)
         # Small matrices gain nothing from BLAS threads, and their rounding would vary with them.
         with watch.stage("allocate"), threadpool_limits(1):
             result = predicted_result(scenario, inputs, make_plan(scenario))
         result = replace(result, timing=watch.timing())
         if folder:
-            folder.save(result)
+            save_result(result, folder.file)
     return result
 
 
 def run(
     scenario: ScenarioSource,
     *,
-    out: str | PathLike[str] | None = None,
+    out: Out = None,
     overwrite: bool = False,
     workers: int | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -58,7 +58,8 @@ def run(
     """
     scenario, workers = load_scenario(scenario), worker_count(workers)
     inputs, watch, symbols = input_hashes(scenario), Stopwatch(), scenario.run.symbols
-    with claim(out, scenario, inputs, symbols, overwrite) as folder, threadpool_limits(1):
+    with claim(out, Job("run", scenario, inputs), overwrite) as folder, threadpool_limits(1):
+        _keep_longer_run(folder, symbols)
         with watch.stage("allocate"):
             plan = make_plan(scenario)
             result = predicted_result(scenario, inputs, plan)
@@ -72,11 +73,25 @@ def run(
                 if progress:
                     progress(total.symbols, int(total.bit_errors.sum()))
         result = replace(with_measurement(result, total), timing=watch.timing())
+        result = _with_slicer_input(result, chain, total.symbols)
         if scenario.run.save_waveforms:
             result = _with_waveforms(result, chain.link, total.symbols)
         if folder:
-            folder.save(result)
+            save_result(result, folder.file)
     return result
+
+
+def _keep_longer_run(folder: Folder | None, symbols: int) -> None:
+    if folder and not folder.overwrite and (folder.path / RESULT_FILE).exists():
+        measured = read_record(folder.path / RESULT_FILE).get("measured")
+        if measured and measured["symbols"] > symbols:
+            raise folder.refuse(f"holds a longer run, of {measured['symbols']} symbols")
+
+
+def _with_slicer_input(result: Result, chain: Chain, symbols: int) -> Result:
+    kept = min(symbols, -(-_SLICER_POINTS // chain.link.bits.size))
+    soft = np.concatenate([detected.soft for _, detected in chain.detected(0, kept)])
+    return replace(result, streams=replace(result.streams, slicer_input=soft.mT))
 
 
 def _with_waveforms(result: Result, link: Link, symbols: int) -> Result:

@@ -13,6 +13,7 @@ from linksim.results import (
     Allocation,
     ChannelSummary,
     ConstellationRow,
+    LineRow,
     Measured,
     Predicted,
     Result,
@@ -20,6 +21,7 @@ from linksim.results import (
     Timing,
 )
 from linksim.scenario.model import Scenario
+from linksim.transceiver import SCHEMES
 from linksim.transceiver.forecast import burst_errors
 from linksim.units import from_db, to_db, watts_to_dbm
 
@@ -27,19 +29,22 @@ from linksim.units import from_db, to_db, watts_to_dbm
 def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> Result:
     channel, bits, precoder = plan.channel, plan.transceiver.bits, plan.transceiver.precoder
     built, ideal = plan.forecasts(scenario.run.noise_boost_db)
-    pace = channel.grid.symbol_rate_hz
+    pace, design, scheme = channel.grid.symbol_rate_hz, plan.design, SCHEMES[plan.options.scheme]
     line_power = (np.abs(precoder) ** 2).sum(axis=(0, 2))
     predicted = Predicted(
-        rate_continuous_bps=plan.continuous.rate_bits * pace,
+        rate_continuous_bps=design.stream_bits.sum() * pace,
         rate_loaded_bps=bits.sum() * pace,
         throughput_bps=(bits.sum() - built.bit_errors.sum()) * pace,
-        duality_gap=plan.continuous.duality_gap,
-        converged=plan.continuous.converged,
+        duality_gap=design.duality_gap,
+        converged=design.converged,
+        optimality=scheme.optimality,
+        rate_dirty_paper_bps=plan.dirty_paper_bits and plan.dirty_paper_bits * pace,
+        loading_margin_db=plan.margin_db,
         line_power_dbm=tuple(float(watts_to_dbm(p)) if p > 0 else None for p in line_power),
         ber=_ratio(built.bit_errors.sum(), bits.sum()),
         ber_accuracy=built.accuracy,
         ber_ideal=_ratio(ideal.bit_errors.sum(), bits.sum()),
-        burst_errors=burst_errors(bits, built, ideal),
+        burst_errors=burst_errors(bits, built, ideal) + built.cascade_errors,
     )
     return Result(
         scenario=scenario,
@@ -62,15 +67,25 @@ def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> 
             )
             for size in np.unique(bits[bits > 0])
         ),
+        by_line=tuple(
+            LineRow(
+                line=line + 1,
+                rate_continuous_bps=design.stream_bits[:, line].sum() * pace,
+                rate_loaded_bps=bits[:, line].sum() * pace,
+                predicted_ber=_ratio(built.bit_errors[:, line].sum(), bits[:, line].sum()),
+            )
+            for line in range(channel.lines if scheme.has_lines else 0)
+        ),
         timing=Timing(allocate_s=0, compile_s=0, simulate_s=0),
         notes=(*channel.notes, *_notes(scenario, predicted)),
         allocation=Allocation(
             tones=channel.grid.tones,
             H=plan.ideal.response,
             R=plan.ideal.noise.covariance,
-            phi=plan.continuous.phi,
+            phi=design.phi,
             bits=bits,
             precoder=precoder,
+            taps=channel.taps,
         ),
         streams=Streams(
             predicted_sinr_db=_sinr_db(built.error_power, bits),
@@ -107,6 +122,14 @@ def with_measurement(result: Result, tally: Tally) -> Result:
         wrong = int(tally.bit_errors[bits == row.bits].sum())
         ber = wrong / (tally.symbols * row.streams * row.bits)
         rows.append(row.model_copy(update={"bit_errors": wrong, "measured_ber": ber}))
+    lines = []
+    for index, line in enumerate(result.by_line):
+        wrong = int(tally.bit_errors[:, index].sum())
+        ber = _ratio(wrong, tally.symbols * int(bits[:, index].sum()))
+        counts = {"bit_errors": wrong, "measured_ber": ber}
+        lines.append(
+            line.model_copy(update=counts | {"throughput_bps": line.rate_loaded_bps * (1 - ber)})
+        )
     notes = result.notes
     if 10 < predicted.burst_errors > errors / 5:
         notes += (
@@ -118,6 +141,7 @@ def with_measurement(result: Result, tally: Tally) -> Result:
         measured=measured,
         verdict=judge(errors, strict, predicted.ber * sent, predicted.ber_accuracy),
         by_constellation=tuple(rows),
+        by_line=tuple(lines),
         streams=replace(result.streams, measured_sinr_db=sinr_db, bit_errors=tally.bit_errors),
         notes=notes,
     )
@@ -135,6 +159,10 @@ def _notes(scenario: Scenario, predicted: Predicted) -> list[str]:
             f"The allocator did not converge: its rate may lie {predicted.duality_gap:.1e} "
             "(relative) under the optimum. The allocation is still feasible."
         )
+    if scenario.power.masking == "truncate":
+        notes.append("The duality gap is that of the optimum before truncation by the mask.")
+    if scenario.loading.target_rate_bps and predicted.loading_margin_db < 0:
+        notes.append("loading.target_rate_bps is reached only at a negative margin.")
     if predicted.rate_loaded_bps == 0:
         notes.append("No stream has the SINR for one bit, so nothing is sent.")
     if predicted.ber > 2 * predicted.ber_ideal and predicted.ber > 1e-15:

@@ -29,6 +29,7 @@ def bounded_correction(
     precoder: Array,
     equalizer: Array,
     bits: Array,
+    sent_bits: Array,
     variance: Array,
     pseudo: Array,
     interference: Array,
@@ -37,7 +38,7 @@ def bounded_correction(
     """A factor on each stream's BER (tones, streams), and the relative accuracy of their sum.
 
     `variance` and `pseudo` are the whole error's, of which `interference` is the variance that
-    the dispersion causes.
+    the dispersion causes. `bits` are decided; `sent_bits` give the shape of what is on the line.
     """
     factors = np.ones(bits.shape)
     errors = bits * gaussian_rate(bits, variance, pseudo)
@@ -47,6 +48,7 @@ def bounded_correction(
     streams, tones = np.nonzero(errors.T)
     shares = errors[tones, streams] / errors.sum()
     margins = np.array([0.0, *(_half_distance(b) for b in range(1, bits.max() + 1))])[bits]
+    margins[sent_bits == 1] = 1
     # The fourth-cumulant term of the tail's logarithm, were all the interference a single point.
     worst = (2 * margins**2 * interference)[tones, streams] / variance[tones, streams] ** 2
     bound = float(shares @ np.minimum(worst**2 / 12, 1))
@@ -62,9 +64,9 @@ def bounded_correction(
     at = tones[picks], streams[picks]
 
     # One bit is decided along a diagonal, so both its axes are turned onto that.
-    single = bits[at] == 1
+    single = sent_bits[at] == 1
     listed = zip(dispersion.weights(precoder, at[0], equalizer[at]), single, strict=True)
-    terms = [_terms((w + w[::-1]) / np.sqrt(2) if one else w, bits) for w, one in listed]
+    terms = [_terms((w + w[::-1]) / np.sqrt(2) if one else w, sent_bits) for w, one in listed]
     lean = np.where(single[:, None], pseudo[at].imag[:, None], pseudo[at].real[:, None] * [1, -1])
     axes = np.maximum(variance[at][:, None] + lean, 1e-9 * variance[at][:, None]) / 2
     equivalent = _equivalent_variance(np.stack(terms, axis=1), axes, margins[at][:, None])
@@ -79,7 +81,7 @@ def bounded_correction(
 
 
 def _half_distance(bits: int) -> float:
-    return float(np.abs(constellation(bits).real).min()) if bits > 1 else 1.0
+    return float(np.abs(constellation(bits).real).min())
 
 
 def _terms(weights: Array, bits: Array) -> Array:

@@ -1,6 +1,7 @@
 """Results laid out for a terminal."""
 
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Group, RenderableType
@@ -9,6 +10,9 @@ from rich.text import Text
 
 from linksim.report import wording
 from linksim.results import Result
+
+if TYPE_CHECKING:
+    from linksim.jobs.study import Study
 
 _VERDICT_STYLES = {"agrees": "bold green", "disagrees": "bold red"}
 
@@ -22,6 +26,8 @@ def result_tables(result: Result) -> Group:
         result.scenario.title
     )
     parts += [text(wording.setting(result)), table(wording.comparison(result))]
+    if result.by_line:
+        parts.append(table(wording.by_line(result), numeric=True))
     if result.by_constellation:
         parts.append(table(wording.by_constellation(result), numeric=True))
     parts.append(pairs([*wording.details(result), *(("Note", note) for note in result.notes)]))
@@ -29,6 +35,17 @@ def result_tables(result: Result) -> Group:
         style = _VERDICT_STYLES.get(result.verdict, "bold yellow")
         parts += [Text(), text(wording.verdict(result), style)]
     return Group(*parts)
+
+
+def study_tables(study: "Study") -> Table:
+    """The mean continuous rate a line, in Mbit/s, by the number of coordinated pairs."""
+    curves: dict[tuple[str, ...], list[str]] = {}
+    for point in study.points:
+        name = point.direction, point.disturber, point.method
+        curves.setdefault(name, []).append(f"{point.mean_bps / 1e6:.1f}")
+    sizes = sorted({point.pairs for point in study.points})
+    heading = ("Mbit/s a line", "disturbers", "method; pairs:", *map(str, sizes))
+    return table([heading, *((*name, *rates) for name, rates in curves.items())], numeric=True)
 
 
 def text(words: str, style: str = "") -> Text:

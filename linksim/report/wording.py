@@ -15,10 +15,11 @@ def ber(value: float) -> str:
 
 def setting(result: Result) -> str:
     scenario, channel = result.scenario, result.channel
+    loading, margin = scenario.loading, result.predicted.loading_margin_db
     return (
         f"{channel.lines} line{'s' * (channel.lines > 1)}, {channel.tones:,} tones, scheme "
         f"{scenario.link.scheme}, engine {scenario.run.engine}, "
-        f"gap {scenario.loading.total_gap_db:g} dB"
+        f"gap {loading.total_gap_db - loading.margin_db + margin:.4g} dB (margin {margin:.4g} dB)"
     )
 
 
@@ -61,6 +62,15 @@ def by_constellation(result: Result) -> Rows:
     return rows if result.measured else [row[:3] for row in rows]
 
 
+def by_line(result: Result) -> Rows:
+    rows: Rows = [("line", "continuous", "loaded", "predicted BER", "measured BER", "errors")]
+    for row in result.by_line:
+        rates = rate(row.rate_continuous_bps), rate(row.rate_loaded_bps)
+        measured = ber(row.measured_ber or 0), f"{row.bit_errors or 0:,}"
+        rows.append((str(row.line), *rates, ber(row.predicted_ber), *measured))
+    return rows if result.measured else [row[:4] for row in rows]
+
+
 def details(result: Result) -> list[tuple[str, str]]:
     predicted, measured, channel = result.predicted, result.measured, result.channel
     rows = []
@@ -78,7 +88,11 @@ def details(result: Result) -> list[tuple[str, str]]:
         )
     powers = ("silent" if p is None else f"{p:.2f}" for p in predicted.line_power_dbm)
     rows.append(("Line power", f"{', '.join(powers)} dBm"))
-    rows.append(("Allocator", f"duality gap {predicted.duality_gap:.1e}"))
+    proof = {"global": "", "local": " (a local optimum)", "equilibrium": " (an equilibrium)"}
+    gap = f"duality gap {predicted.duality_gap:.1e}{proof[predicted.optimality]}"
+    rows.append(("Allocator", gap))
+    if predicted.rate_dirty_paper_bps is not None:
+        rows.append(("Dirty paper", f"{rate(predicted.rate_dirty_paper_bps)} (MMSE, continuous)"))
     taps = f"{channel.taps:,} tap{'s' * (channel.taps > 1)}, receiver timing {channel.timing}"
     if channel.cut_energy_db is not None:
         taps += f"; what was cut lies {-channel.cut_energy_db:.0f} dB under the response"

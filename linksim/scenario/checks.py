@@ -6,6 +6,7 @@ from linksim.scenario.model import Dmt, Scenario
 
 def check(scenario: Scenario) -> None:
     _check_dmt(scenario.dmt)
+    _check_scheme(scenario)
     if scenario.channel.file is None and scenario.binder is None:
         raise InputError("there is no channel: set channel.file, or describe a [binder]")
     if scenario.channel.file is not None and scenario.binder is not None:
@@ -17,6 +18,20 @@ def check(scenario: Scenario) -> None:
         )
     if scenario.run.save_waveforms and scenario.run.engine != "time":
         raise InputError("run.save_waveforms: only run.engine = 'time' has waveforms")
+
+
+def _check_scheme(scenario: Scenario) -> None:
+    scheme, power = scenario.link.scheme, scenario.power
+    if scenario.link.true_feedback and not scheme.endswith("-dfe"):
+        raise InputError(f"link.true_feedback: the scheme {scheme!r} feeds no decisions back")
+    if power.masking == "truncate" and power.mask == "none":
+        raise InputError("power.masking: 'truncate' needs a power.mask to cut down to")
+    for key, value in (("masking", "truncate"), ("solver", "annex")):
+        if getattr(power, key) == value and not scheme.startswith(("svd", "cholesky")):
+            raise InputError(
+                f"power.{key}: {value!r} works on the transmit covariance of the two-sided "
+                f"schemes (svd and cholesky), and {scheme!r} has an allocator of its own"
+            )
 
 
 def _check_dmt(dmt: Dmt) -> None:

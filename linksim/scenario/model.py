@@ -44,6 +44,8 @@ class Power(Section):
     constraint: Literal["per-line", "total"] = "per-line"
     limit_dbm: Level | Annotated[tuple[Level, ...], Field(min_length=1)]
     mask: Psd = "none"
+    masking: Literal["optimal", "truncate"] = "optimal"
+    solver: Literal["newton", "annex"] = "newton"
 
 
 class Loading(Section):
@@ -52,6 +54,8 @@ class Loading(Section):
     coding_gain_db: Decibels = 5.0
     max_bits: Annotated[Whole, Field(ge=1, le=15)] = 15
     against: Literal["as-built", "ideal"] = "as-built"
+    target_rate_bps: Annotated[Number, Field(gt=0, le=1e15)] | None = None
+    """Load this rate at the largest margin, instead of the largest rate at `margin_db`."""
 
     @property
     def total_gap_db(self) -> float:
@@ -60,7 +64,11 @@ class Loading(Section):
 
 
 class LinkSection(Section):
-    scheme: Literal["cholesky", "svd", "cholesky-literal"] = "cholesky"
+    scheme: Literal[
+        "cholesky", "svd", "cholesky-dfe", "cholesky-literal", "zf", "dp", "mmse-dfe", "thp", "none"
+    ] = "cholesky"
+    true_feedback: Flag = False
+    """Feed back the points that were sent, so that errors do not propagate."""
     code: Literal["none"] = "none"
     labels: Literal["standard", "gray"] = "standard"
 

@@ -8,8 +8,11 @@ from scipy import special
 from linksim._arrays import Array
 from linksim.prediction.bounded import bounded_correction
 from linksim.prediction.error_rate import bit_error_rate, stream_error_rates
+from linksim.prediction.modulo import MODULO_ACCURACY, modulo_bit_error_rate
+from linksim.prediction.moments import Moments
+from linksim.prediction.propagation import propagation_errors
 from linksim.prediction.view import ChannelView
-from linksim.transceiver.design import Transceiver
+from linksim.transceiver.design import Transceiver, reciprocal
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,25 +25,32 @@ class Forecast:
     """Expected in one symbol."""
     accuracy: float
     """A bound on the relative error of the sum of `bit_errors`."""
+    cascade_errors: float = 0.0
+    """The bit errors that come together when a wrong decision is fed back."""
 
 
 class Forecaster:
     """Does the work that holds at every noise level once."""
 
-    def __init__(self, transceiver: Transceiver, view: ChannelView, labels: str) -> None:
+    def __init__(
+        self, transceiver: Transceiver, view: ChannelView, labels: str, true_feedback: bool = False
+    ) -> None:
         self._transceiver, self._view, self._labels = transceiver, view, labels
+        self._modulo = transceiver.feedback == "transmitter"
+        self._propagates = transceiver.feedback == "receiver" and not true_feedback
         self._equalizer = transceiver.equalizer(view.response)
-        self._noise = view.noise.through(self._equalizer)
-        self._interference = (np.zeros_like(self._noise[0]), np.zeros_like(self._noise[1]))
-        self._echo = np.zeros_like(self._noise[1])
+        self._feedback, self._coupling = transceiver.couplings(view.response)
+        # Behind a modulo, what is sent is evenly spread, like a very large constellation.
+        self._sent_bits = np.where(self._modulo, 14 * (transceiver.bits > 0), transceiver.bits)
+        self._dispersed = Moments.circular(np.zeros_like(view.noise.covariance))
+        self._echo = np.zeros(transceiver.bits.shape, complex)
         if view.dispersion is not None:
+            self._dispersed = view.dispersion.moments(transceiver.precoder, self._sent_bits)
             # A one-bit point's conjugate is −j times itself: its mirror image is gain, not noise.
             image = self._equalizer @ view.dispersion.own_image(transceiver.precoder)
-            self._echo = -1j * np.einsum("kss->ks", image) * (transceiver.bits == 1)
-            moments = view.dispersion.moments(transceiver.precoder, transceiver.bits)
-            self._interference = moments.through(self._equalizer)
-        self._coupling = self._equalizer @ view.response @ transceiver.precoder
-        self._coupling *= 1 - np.eye(self._coupling.shape[1])
+            self._echo = -1j * np.einsum("kss->ks", image) * (self._sent_bits == 1)
+        self._noise = view.noise.through(self._equalizer)
+        self._interference = self._dispersed.through(self._equalizer)
         # A loaded stream that nothing reaches is decided by chance.
         self._unheard = (transceiver.bits > 0) & ~self._equalizer.any(axis=2)
 
@@ -49,33 +59,62 @@ class Forecaster:
         bits = self._transceiver.bits
         variance = noise_gain * self._noise[0] + self._interference[0]
         pseudo = noise_gain * self._noise[1] + self._interference[1]
-        scale = 1 / np.maximum(1 + self._echo.real, 1e-3)
-        rates, accuracies = stream_error_rates(
-            bits,
-            np.maximum(variance - np.abs(self._echo) ** 2, 0) * scale**2,
-            (pseudo - 1j * self._echo**2) * scale**2,
-            self._coupling * scale[:, :, None],
-            self._labels,
-        )
+        power = variance + (np.abs(self._coupling) ** 2).sum(axis=2)
+        rates, accuracies = self._rates(variance, pseudo, power)
         errors = bits * np.where(self._unheard, 0.5, rates)
         accuracy = float((errors * accuracies).sum() / errors.sum()) if errors.any() else 0.0
-        power = variance + (np.abs(self._coupling) ** 2).sum(axis=2)
         if self._view.dispersion is not None:
             factors, uncertainty = bounded_correction(
                 self._view.dispersion,
                 self._transceiver.precoder,
                 self._equalizer,
                 bits,
+                self._sent_bits,
                 power,
                 pseudo,
                 self._interference[0],
                 self._gaussian_rate,
             )
             errors, accuracy = errors * factors, accuracy + uncertainty
-        return Forecast(power + self._unheard, errors, accuracy)
+        burst = 0.0
+        if self._propagates and errors.any():
+            noise, filters = self._view.noise, self._equalizer
+            covariance = noise_gain * noise.covariance + self._dispersed.covariance
+            skew = noise_gain * noise.pseudo + self._dispersed.pseudo
+            extra, uncertainty, burst = propagation_errors(
+                bits,
+                filters @ covariance @ filters.conj().mT,
+                filters @ skew @ filters.mT,
+                self._coupling,
+                self._feedback,
+                errors,
+                self._labels,
+            )
+            errors, accuracy = errors + extra, accuracy + uncertainty
+        return Forecast(power + self._unheard, errors, accuracy, burst)
+
+    def _rates(self, variance: Array, pseudo: Array, power: Array) -> tuple[Array, Array]:
+        """Each stream's BER with the dispersion taken as Gaussian, and its relative accuracy."""
+        bits = self._transceiver.bits
+        if self._modulo:
+            # What the precoder leaves of other streams is a trace that the dispersion causes. The
+            # doubt is the most that its fourth cumulant could change.
+            rates = self._gaussian_rate(bits, power, pseudo)
+            share = (power - variance) * reciprocal(power)
+            doubt = np.minimum((np.log(rates + 1e-300) * share) ** 2 / 5, 1)
+            return rates, MODULO_ACCURACY + doubt
+        scale = 1 / np.maximum(1 + self._echo.real, 1e-3)
+        return stream_error_rates(
+            bits,
+            np.maximum(variance - np.abs(self._echo) ** 2, 0) * scale**2,
+            (pseudo - 1j * self._echo**2) * scale**2,
+            self._coupling * scale[:, :, None],
+            self._labels,
+        )
 
     def _gaussian_rate(self, bits: Array, variance: Array, pseudo: Array) -> Array:
-        return bit_error_rate(bits, variance, pseudo_variance=pseudo, labels=self._labels)
+        rate = modulo_bit_error_rate if self._modulo else bit_error_rate
+        return rate(bits, variance, pseudo_variance=pseudo, labels=self._labels)
 
 
 def burst_errors(bits: Array, built: Forecast, ideal: Forecast) -> float:

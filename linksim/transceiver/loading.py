@@ -1,10 +1,14 @@
 """Bit loading for fixed filters, allowing for the interference that the loading itself causes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.allocation import load_bits
-from linksim.transceiver.design import Problem, reciprocal
+from linksim.allocation import Loading, load_bits
+from linksim.allocation.coupled import load_coupled
+from linksim.blocks.modulo import modulo_power
+from linksim.transceiver.design import Design, Problem, Transceiver, reciprocal, uncancelled
 
 _FREE_ROUNDS = 2
 _MOST_ROUNDS = 7
@@ -15,61 +19,89 @@ _ROUNDING = 1e-9
 _SHORTFALL = 2e-4
 
 
-def load_streams(
-    problem: Problem, directions: Array, filters: Array, start_power: Array, prices: Array
-) -> tuple[Array, Array]:
-    """Bits and power (tones, streams), such that every stream has SINR ≥ Γ (2^b − 1).
-
-    Streams leave along `directions` (tones, tx, streams) and are picked up by the rows of
-    `filters` (tones, streams, rx). `start_power` and `prices` come from the continuous optimum.
-    """
-    view = problem.loaded_against
-    coupling = np.abs(filters @ view.response @ directions) ** 2
-    signal = np.diagonal(coupling, axis1=1, axis2=2)
-    crosstalk = coupling * (1 - np.eye(coupling.shape[1]))
-    noise = view.noise.through(filters)[0]
-    cost = np.abs(directions) ** 2
-
-    def interference(power: Array, bits: Array | None = None) -> Array:
-        total = np.einsum("kij,kj->ki", crosstalk, power)
-        if view.dispersion is not None:
-            precoder = directions * np.sqrt(power)[:, None, :]
-            total += view.dispersion.moments(precoder, bits).through(filters)[0]
-        return np.asarray(total)
-
-    def supported(power: Array, found: Array) -> Array:
-        sinr = power * signal * reciprocal(noise + found)
-        bits = np.log2(1 + sinr * (1 + _ROUNDING) / problem.gap).astype(int)
-        return np.asarray(np.minimum(bits, problem.max_bits))
-
-    # A stream at the bit cap needs no more than this, however much the optimum gave it.
-    enough = problem.gap * (2.0**problem.max_bits - 1) * noise * reciprocal(signal)
-    power = np.minimum(start_power, enough)
-    allowed = _HEADROOM * interference(power)
-    best_bits, best_power = np.zeros(power.shape, int), power
-    for round_ in range(_MOST_ROUNDS):
-        loading = load_bits(
-            signal * reciprocal(noise + allowed),
-            cost,
-            problem.limits,
-            gap=problem.gap,
-            max_bits=problem.max_bits,
-            start_power=start_power,
-            prices=prices,
-        )
-        found = interference(loading.power, loading.bits)
-        bits = supported(loading.power, found)
-        if bits.sum() > best_bits.sum():
-            best_bits, best_power = bits, loading.power
-        settled = round_ >= _FREE_ROUNDS - 1 or (allowed < 1e-2 * noise).all()
-        if settled and np.maximum(loading.bits - bits, 0).sum() <= _SHORTFALL * bits.sum():
-            break
-        floor = allowed if round_ >= _FREE_ROUNDS - 1 else 0
-        allowed = np.maximum(floor, _HEADROOM * found)
-    else:
-        # Where interference drowns the noise, more power buys nothing and the rounds swing.
-        bits = supported(start_power, interference(start_power))
-        if bits.sum() > best_bits.sum():
-            best_bits, best_power = bits, start_power
+def load(problem: Problem, design: Design) -> Transceiver:
+    """Whole bits, such that every loaded stream has SINR ≥ Γ (2^b − 1)."""
+    loading = _Loader(problem, design).best()
     # A stream that lost a bit keeps its power, so nobody's interference rises.
-    return best_bits, best_power * (best_bits > 0)
+    precoder = design.directions * np.sqrt(loading.power * (loading.bits > 0))[:, None, :]
+    return Transceiver(loading.bits, precoder, design.whitener, design.detector, design.feedback)
+
+
+class _Loader:
+    """Arrays are (tones, streams), and powers are those behind the receive filters."""
+
+    def __init__(self, problem: Problem, design: Design) -> None:
+        self._problem, self._design, self._view = problem, design, problem.loaded_against
+        self._filters = design.detector @ design.whitener
+        coupling = np.abs(self._filters @ self._view.response @ design.directions) ** 2
+        self._signal = np.einsum("kss->ks", coupling)
+        self._crosstalk = coupling * uncancelled(coupling.shape[1], design.feedback)
+        self._noise = self._view.noise.through(self._filters)[0]
+        sizes = np.arange(problem.max_bits + 1)
+        self._modulo = design.feedback == "transmitter"
+        self._energy = 2.0**sizes - 1
+        if self._modulo:
+            # The gap already counts four neighbours a point. Only one bit loses distance too: the
+            # modulo's edge is nearer than the diagonal between its points.
+            self._energy *= modulo_power(sizes) * np.where(sizes == 1, 2, 1)
+        self._limits = problem.limits
+        if problem.truncate:
+            # Truncation gives up the power that it cuts, so the loader may not spend that either.
+            self._limits = replace(problem.limits, mask=np.einsum("kii->ki", design.phi).real)
+
+    def best(self) -> Loading:
+        """Loads for the interference of the last loading, until that settles."""
+        start = self._design.power
+        # A stream at the bit cap needs no more than this, however much the optimum gave it.
+        enough = self._problem.gap * self._energy[-1] * self._noise * reciprocal(self._signal)
+        allowed = _HEADROOM * self._interference(np.minimum(start, enough))
+        tried = []
+        for round_ in range(_MOST_ROUNDS):
+            loading = self._load_for(self._noise + allowed)
+            found = self._interference(loading.power, loading.bits)
+            tried.append(self._supported(loading.power, found))
+            short = np.maximum(loading.bits - tried[-1].bits, 0).sum()
+            settled = round_ >= _FREE_ROUNDS - 1 or (allowed <= 1e-2 * self._noise).all()
+            if settled and short <= _SHORTFALL * loading.bits.sum():
+                break
+            floor = allowed if round_ >= _FREE_ROUNDS - 1 else 0
+            allowed = np.maximum(floor, _HEADROOM * found)
+        else:
+            # Where interference drowns the noise, more power buys nothing and the rounds swing.
+            tried.append(self._supported(start, self._interference(start)))
+        return max(tried, key=lambda each: int(each.bits.sum()))
+
+    def _load_for(self, noise: Array) -> Loading:
+        design, gap = self._design, self._problem.gap
+        gain, cost = self._signal * reciprocal(noise), np.abs(design.directions) ** 2
+        if design.interfering:
+            crosstalk = self._crosstalk * reciprocal(noise)[:, :, None]
+            needed = gap * self._energy
+            return load_coupled(gain, crosstalk, cost, self._limits, needed, design.power)
+        return load_bits(
+            gain,
+            cost,
+            self._limits,
+            gap=gap,
+            max_bits=self._problem.max_bits,
+            start_power=design.power,
+            prices=design.prices,
+            energy=self._energy,
+        )
+
+    def _interference(self, power: Array, bits: Array | None = None) -> Array:
+        """All but the crosstalk that the loader of interfering streams counts itself."""
+        total = np.zeros_like(power) if self._design.interfering else self._on_tone(power)
+        if self._view.dispersion is not None:
+            precoder = self._design.directions * np.sqrt(power)[:, None, :]
+            moments = self._view.dispersion.moments(precoder, None if self._modulo else bits)
+            total += moments.through(self._filters)[0]
+        return total
+
+    def _on_tone(self, power: Array) -> Array:
+        return np.asarray(np.einsum("kij,kj->ki", self._crosstalk, power))
+
+    def _supported(self, power: Array, interference: Array) -> Loading:
+        noise = self._noise + interference + self._design.interfering * self._on_tone(power)
+        energy = power * self._signal * reciprocal(noise) * (1 + _ROUNDING) / self._problem.gap
+        return Loading(np.searchsorted(self._energy, energy, side="right") - 1, power)

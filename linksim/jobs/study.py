@@ -1,0 +1,226 @@
+"""The study of the paper's section IV: every subset of a binder bonded, and the rest disturbing."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from linksim._version import __version__
+from linksim.channel.modelled import binder_responses
+from linksim.errors import InputError
+from linksim.io.atomic import write_text
+from linksim.io.csv_out import write_csv
+from linksim.io.folder import Folder, Job, Out, claim
+from linksim.io.identity import input_hashes
+from linksim.jobs.plan import make_problem
+from linksim.jobs.single import run
+from linksim.montecarlo.runner import worker_count
+from linksim.prediction.moments import Moments
+from linksim.prediction.view import ChannelView
+from linksim.results import FORMAT, Record
+from linksim.scenario.loader import load_scenario
+from linksim.scenario.model import Scenario
+from linksim.transceiver import SCHEMES
+from linksim.units import dbm_to_watts
+
+DIRECTIONS = ("downstream", "upstream")
+DISTURBERS = ("adsl2+", "vdsl2")
+_UNMASKED = {"power.mask": "none"}
+METHODS: dict[str, dict[str, Any]] = {
+    "svd": _UNMASKED,
+    "dp": _UNMASKED | {"link.scheme": "dp"},
+    "zf": _UNMASKED | {"link.scheme": "zf"},
+    "svd-total": _UNMASKED | {"power.constraint": "total"},
+    "svd-mask": {},
+    "svd-truncated": {"power.masking": "truncate"},
+}
+FIGURES = {
+    1: ("downstream", ("svd", "dp")),
+    2: ("upstream", ("svd", "zf")),
+    3: ("downstream", ("svd-mask",)),
+    4: ("upstream", ("svd-mask",)),
+    5: ("downstream", ("svd-total", "svd-mask", "svd-truncated")),
+    6: ("upstream", ("svd-total", "svd-mask", "svd-truncated")),
+}
+# Every sixteenth tone, at the same symbol rate a hertz. Its prefix is too short to convolve with.
+_QUICK = {
+    "dmt.fft_size": 512,
+    "dmt.cyclic_prefix": 40,
+    "dmt.tone_spacing_hz": 69e3,
+    "run.engine": "tone",
+}
+_VARIED = (
+    *("dmt.direction", "binder.bonded", "disturbers.0.psd", "disturbers.0.pairs", "link.scheme"),
+    *("power.constraint", "power.masking", "loading.target_rate_bps", "run.save_waveforms"),
+)
+_MOST_PAIRS = 10
+
+
+class StudyPoint(Record):
+    """One point of a curve. Rates are continuous, in bit/s a line, over the subsets of one size."""
+
+    direction: str
+    disturber: str
+    method: str
+    pairs: int
+    subsets: int
+    mean_bps: float
+    least_bps: float
+    most_bps: float
+    largest_duality_gap: float
+    simulated_pairs: str | None = None
+    """The subset nearest to the mean, on which the rest was simulated."""
+    simulated_continuous_bps: float | None = None
+    simulated_throughput_bps: float | None = None
+    simulated_verdict: str | None = None
+
+
+@dataclass(frozen=True)
+class Study:
+    scenario: Scenario
+    """The downstream one that the others vary."""
+    quick: bool
+    points: tuple[StudyPoint, ...]
+
+    def figure(self, number: int) -> list[StudyPoint]:
+        """The points of the paper's Figure 1 to 6."""
+        if number not in FIGURES:
+            raise InputError(f"the paper has Figures 1 to 6, and no Figure {number!r}")
+        direction, methods = FIGURES[number]
+        return [p for p in self.points if p.direction == direction and p.method in methods]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "version": __version__,
+            "scenario": self.scenario.model_dump(mode="json"),
+            "inputs": input_hashes(self.scenario),
+            "quick": self.quick,
+            "study": [point.model_dump() for point in self.points],
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+
+def study(
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    quick: bool = False,
+    out: Out = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Study:
+    """Compute the paper's Figures 1 to 6 on the binder of `vdsl2-downstream`, with `overrides`.
+
+    `quick` takes every sixteenth tone and a few subsets. `progress` gets the points done and due.
+    """
+    for key in set(overrides or ()).intersection(_VARIED):
+        raise InputError(f"{key}: the study sets this key itself")
+    settings = {"run.symbols": 100, "binder.bonded": 1} | (_QUICK if quick else {})
+    base = load_scenario("vdsl2-downstream", settings | dict(overrides or {}))
+    if base.binder is None or base.binder.pairs > _MOST_PAIRS:
+        raise InputError(f"binder.pairs: the study visits every subset, so {_MOST_PAIRS} at most")
+    cases = list(product(DIRECTIONS, DISTURBERS, range(1, base.binder.pairs + 1)))
+    job = Job("study", base, input_hashes(base), {"quick": quick, "symbols": base.run.symbols})
+    with claim(out, job, overwrite) as folder, threadpool_limits(1):
+        pool = ThreadPoolExecutor(worker_count(workers))
+        points: list[StudyPoint] = []
+        try:
+            for done, some in enumerate(pool.map(lambda c: list(_points(base, quick, *c)), cases)):
+                points += some
+                if progress:
+                    progress(done + 1, len(cases))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        result = Study(base, quick, tuple(points))
+        if folder:
+            _save(result, folder)
+    return result
+
+
+def subsets(pairs: int, size: int, every: bool) -> list[tuple[int, ...]]:
+    """All subsets of one size, or only the runs of neighbours, which use each pair as often."""
+    if every:
+        return list(combinations(range(1, pairs + 1), size))
+    runs = (sorted((first + i) % pairs + 1 for i in range(size)) for first in range(pairs))
+    return list(dict.fromkeys(map(tuple, runs)))
+
+
+def modelled_view(scenario: Scenario) -> ChannelView:
+    """H and R straight from the binder's model, without the cost of making taps."""
+    grid, binder = scenario.dmt.grid, binder_responses(scenario)
+    psd = dbm_to_watts(scenario.noise.awgn_dbm_hz) * np.eye(binder.lines, dtype=complex)
+    psd = np.tile(psd, (grid.tones.size, 1, 1))
+    for alien in binder.aliens:
+        paths = alien.paths(grid.frequencies_hz)
+        psd += (paths * alien.psd_w_hz(grid.frequencies_hz)[:, None, :]) @ paths.conj().mT
+    noise = Moments.circular(psd * grid.tone_spacing_hz)
+    return ChannelView(binder.direct(grid.frequencies_hz), noise)
+
+
+def line_rates(
+    scenario: Scenario, variants: Sequence[Mapping[str, Any]]
+) -> list[tuple[float, float]]:
+    """For each set of overrides, the continuous rate a line and its duality gap."""
+    view, rates = modelled_view(scenario), []
+    for overrides in variants:
+        variant = load_scenario(scenario, overrides)
+        design = SCHEMES[variant.link.scheme].design(make_problem(variant, view))
+        rate = design.stream_bits.sum() * scenario.dmt.grid.symbol_rate_hz
+        rates.append((float(rate) / view.response.shape[1], design.duality_gap))
+    return rates
+
+
+def _points(
+    base: Scenario, quick: bool, direction: str, disturber: str, size: int
+) -> Iterator[StudyPoint]:
+    assert base.binder is not None
+    drawn = (methods for side, methods in FIGURES.values() if side == direction)
+    methods = list(dict.fromkeys(method for some in drawn for method in some))
+    case = load_scenario(base, {"dmt.direction": direction, "disturbers.0.psd": disturber})
+    chosen = subsets(base.binder.pairs, size, every=not quick)
+    scenarios = [load_scenario(case, {"binder.bonded": pairs}) for pairs in chosen]
+    found = np.array([line_rates(each, [METHODS[m] for m in methods]) for each in scenarios])
+    for method, (rates, gaps) in zip(methods, found.transpose(1, 2, 0), strict=True):
+        point = StudyPoint(
+            direction=direction,
+            disturber=disturber,
+            method=method,
+            pairs=size,
+            subsets=len(chosen),
+            mean_bps=rates.mean(),
+            least_bps=rates.min(),
+            most_bps=rates.max(),
+            largest_duality_gap=gaps.max(),
+        )
+        if quick and size not in (2, 6):
+            yield point
+            continue
+        typical = int(np.abs(rates - rates.mean()).argmin())
+        result = run(load_scenario(scenarios[typical], METHODS[method]), workers=1)
+        assert result.measured is not None
+        yield point.model_copy(
+            update={
+                "simulated_pairs": " ".join(map(str, chosen[typical])),
+                "simulated_continuous_bps": result.predicted.rate_continuous_bps / size,
+                "simulated_throughput_bps": result.measured.throughput_bps / size,
+                "simulated_verdict": result.verdict,
+            }
+        )
+
+
+def _save(result: Study, folder: Folder) -> None:
+    from linksim.report.pictures import save_picture
+    from linksim.report.study_plot import paper_figure
+
+    for number in FIGURES:
+        write_csv(folder.file(f"figure{number}.csv"), map(dict, result.figure(number)))
+        save_picture(folder.file(f"figure{number}.png"), paper_figure, result, number)
+    write_text(folder.file("result.json"), result.to_json() + "\n")

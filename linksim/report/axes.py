@@ -1,0 +1,20 @@
+"""What all plots share."""
+
+from matplotlib.axes import Axes
+
+
+def prepared(ax: Axes | None, x_label: str, y_label: str) -> Axes:
+    """`ax`, or the axes of a new pyplot figure, labelled and with a light grid."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=(7.2, 4.2), layout="constrained").add_subplot()
+    ax.set_xlabel(literal(x_label))
+    ax.set_ylabel(literal(y_label))
+    ax.grid(alpha=0.3)
+    return ax
+
+
+def literal(text: str) -> str:
+    """A user's text, safe from Matplotlib's reading of $...$ as mathematics."""
+    return text.replace("$", r"\$")

@@ -1,0 +1,25 @@
+"""Plots as PNG, drawn without pyplot, so that no window or global state is involved."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from linksim.io.atomic import replacing
+
+
+def picture(plot: Callable[..., Axes], *arguments: Any, **options: Any) -> bytes:
+    figure = Figure(figsize=(7.2, 4.5), layout="constrained")
+    plot(*arguments, ax=figure.subplots(), **options)
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
+    return image.getvalue()
+
+
+def save_picture(path: Path, plot: Callable[..., Axes], *arguments: Any) -> None:
+    image = picture(plot, *arguments)
+    with replacing(path) as file:
+        file.write(image)

@@ -1,0 +1,43 @@
+import csv
+import math
+
+import pytest
+from toys import cli, cli_json
+
+from linksim.jobs.study import subsets
+
+
+def test_subsets_are_all_there_or_use_each_pair_equally():
+    assert [len(subsets(8, n, every=True)) for n in (1, 4, 8)] == [8, math.comb(8, 4), 1]
+    assert sorted(p for run in subsets(8, 3, every=False) for p in run) == sorted(
+        [*range(1, 9)] * 3
+    )
+
+
+def test_one_command_writes_the_six_figures_and_their_numbers(tmp_path):
+    printed = cli_json("study", "--quick", "--set", "binder.pairs=3", "--out", tmp_path)
+    points = {
+        (p["direction"], p["disturber"], p["method"], p["pairs"]): p for p in printed["study"]
+    }
+    for number, curves in zip(range(1, 7), (4, 4, 2, 2, 6, 6), strict=True):
+        assert (tmp_path / f"figure{number}.png").read_bytes().startswith(b"\x89PNG")
+        with (tmp_path / f"figure{number}.csv").open() as file:
+            assert len(list(csv.DictReader(file))) == 3 * curves
+    for (direction, disturber, method, pairs), point in points.items():
+        assert point["least_bps"] <= point["mean_bps"] <= point["most_bps"]
+        assert point["largest_duality_gap"] <= 1e-6
+        # Each of these only adds a constraint to the one that bounds it.
+        bound = {"svd": "svd-total", "svd-truncated": "svd-mask", "svd-total": "svd-total"}
+        above = points[direction, disturber, bound.get(method, "svd"), pairs]
+        assert point["mean_bps"] <= above["mean_bps"] * (1 + 1e-6)
+        if pairs == 2:
+            assert point["least_bps"] * 0.999 < point["simulated_continuous_bps"]
+            assert point["simulated_continuous_bps"] < point["most_bps"] * 1.001
+            assert 0 < point["simulated_throughput_bps"] < point["simulated_continuous_bps"]
+
+
+@pytest.mark.parametrize("setting", ["link.scheme=zf", "binder.pairs=20"])
+def test_the_study_refuses_what_it_cannot_honour(setting):
+    done = cli("study", "--quick", "--set", setting)
+    assert done.status == 2
+    assert setting.partition("=")[0] in done.err
