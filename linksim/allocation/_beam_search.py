@@ -25,12 +25,17 @@ def search(channel: Array, shares: Shares, gap: float, starts: list[Array]) -> t
     whether the climb that found them ended at a stationary point.
     """
     matched = matched_beams(channel, shares)
+    # Matched beams may interfere so much that a stream is lost before they can turn.
+    directions = np.linalg.qr(matched).Q
+    nulling = np.zeros_like(matched)
+    nulling[:, :, : directions.shape[2]] = directions
+    nulling = within_limits(nulling, shares)
     nats, beams, settled = max(
         (_climb(channel, shares, gap, start) for start in [*starts, matched]), key=lambda c: c[0]
     )
     for _ in range(_MAX_ROUNDS if gap != 1 else 0):
         before = nats
-        for start in _restarts(beams, matched):
+        for start in _restarts(beams, matched, nulling):
             found = _climb(channel, shares, gap, within_limits(start, shares))
             if found[0] > nats * (1 + _TOLERANCE):
                 nats, beams, settled = found
@@ -39,20 +44,21 @@ def search(channel: Array, shares: Shares, gap: float, starts: list[Array]) -> t
     return beams, settled
 
 
-def _restarts(beams: Array, matched: Array) -> Iterator[Array]:
+def _restarts(beams: Array, matched: Array, nulling: Array) -> Iterator[Array]:
     """One tone with all its streams or one alone; two tones that trade their streams."""
     tones, _, streams = beams.shape
     for tone in range(tones):
-        for kept in [np.ones(streams), *np.eye(streams)]:
+        for fresh in [nulling[tone], matched[tone], *(matched[tone] * e for e in np.eye(streams))]:
             start = beams.copy()
-            start[tone] = matched[tone] * kept
+            start[tone] = fresh
             yield start
     power = np.linalg.norm(beams, axis=1, keepdims=True) ** 2
     used = power > _UNUSED * power.max()
     for one, other in combinations(range(tones), 2):
         if np.any(used[one] != used[other]):
             start = beams.copy()
-            start[[one, other]] = matched[[one, other]] * used[[other, one]]
+            for tone, kept in ((one, used[other]), (other, used[one])):
+                start[tone] = nulling[tone] if kept.all() else matched[tone] * kept
             yield start
 
 
