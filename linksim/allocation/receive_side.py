@@ -15,12 +15,12 @@ from linksim.allocation.limits import PowerLimits
 from linksim.allocation.whitening import whitener
 
 _MAX_CYCLES = 200
-_MAX_ROUNDS = 4
+_MAX_ROUNDS = 8
 _HALVINGS = 12
 # Steps at fixed prices that a tone gets to settle after a line is switched.
 _SETTLE = 4
 # Up to this many powers, one tone is too large a part of a budget for prices to judge it.
-_FEW = 16
+_FEW = 32
 _MAX_FILLS = 500
 _LEAST_DAMPING = 0.05
 
@@ -168,7 +168,7 @@ def _step(link: _Feedback, shares: Shares, point: _Point) -> _Point:
 
 
 def _priced_switches(link: _Feedback, shares: Shares, point: _Point) -> Iterator[Array]:
-    """A start in which each tone takes the best, at today's prices, of a line off or alone."""
+    """Starts in which tones take the best, at today's prices, of a line off or alone."""
     lines = point.share.shape[1]
     price = shares.taxed_fill(point.gain, point.tax)[1]
     share, surplus = point.share.copy(), point.surplus(price)
@@ -180,9 +180,15 @@ def _priced_switches(link: _Feedback, shares: Shares, point: _Point) -> Iterator
             trial = link.at(np.clip(level - 1 / np.where(live, trial.gain, 1), 0, shares.cap))
         better = trial.surplus(price) > surplus + TOLERANCE * np.abs(surplus)
         share[better], surplus[better] = trial.share[better], trial.surplus(price)[better]
-    if np.any(share != point.share):
-        mixed = link.at(share)
-        yield shares.taxed_fill(mixed.gain, mixed.tax)[0]
+    # Many switches together move the prices that justified them, so try only the best ones too.
+    earned = surplus - point.surplus(price)
+    ranked = np.argsort(-earned)[: np.count_nonzero(earned)]
+    while len(ranked):
+        mixed = point.share.copy()
+        mixed[ranked] = share[ranked]
+        trial = link.at(mixed)
+        yield shares.taxed_fill(trial.gain, trial.tax)[0]
+        ranked = ranked[: len(ranked) // 3]
 
 
 def _forced_switches(link: _Feedback, shares: Shares, point: _Point) -> Iterator[Array]:
