@@ -35,7 +35,7 @@ class Predicted(Record):
     duality_gap: float
     converged: bool
     optimality: str
-    """What a duality gap of zero proves: "global", "local" or "equilibrium"."""
+    """What a duality gap of zero proves: a "global" or a "local" optimum."""
     rate_dirty_paper_bps: float | None
     """Beside `thp`: the MMSE dirty-paper rate, a continuous one."""
     loading_margin_db: float

@@ -21,8 +21,6 @@ _HALVINGS = 12
 _SETTLE = 4
 # Up to this many powers, one tone is too large a part of a budget for prices to judge it.
 _FEW = 32
-_MAX_FILLS = 500
-_LEAST_DAMPING = 0.05
 
 
 def solve_dfe(
@@ -41,12 +39,31 @@ def solve_dfe(
     # Zero forcing is a start, so the result cannot fall below it.
     unit_columns = white / np.sqrt(np.where(alone > 0, alone, 1))[:, None, :]
     enhancement = squared(np.linalg.pinv(unit_columns)).sum(axis=2)
-    starts = [alone / np.maximum(enhancement, 1), alone]
-    climbs = (_climb(link, shares, shares.water_fill(gain / gap)) for gain in starts)
-    best = max(climbs, key=lambda point: point.nats)
+    return _optimise(link, shares, [alone / np.maximum(enhancement, 1), alone], convex=gap == 1)
 
-    restarts = _forced_switches if alone.size <= _FEW else _priced_switches
-    for _ in range(_MAX_ROUNDS if gap != 1 and alone.shape[1] > 1 else 0):
+
+def solve_uncoordinated(
+    channel: Array, noise_covariance: Array, limits: PowerLimits, *, gap: float
+) -> StreamOptimum:
+    """The lines' powers of greatest sum rate with crosstalk as noise: spectrum balancing.
+
+    `channel` is (tones, lines, lines); of `noise_covariance`, likewise, only the diagonal counts.
+    `duality_gap` is the relative first-order gap, which proves stationarity only.
+    """
+    channel, noise, shares = checked(channel, noise_covariance, limits)
+    shaped("channel", channel, tones=None, rx=None, tx=channel.shape[1])
+    coupling = squared(per_share(over_own_noise(channel, noise), shares))
+    direct = np.einsum("kjj->kj", coupling)
+    link = _Crosstalk(direct, coupling * (1 - np.eye(direct.shape[1])), positive("gap", gap))
+    return _optimise(link, shares, [direct], convex=False)
+
+
+def _optimise(link: "_Link", shares: Shares, gains: list[Array], convex: bool) -> StreamOptimum:
+    """Climb from the water-filling on each of `gains`, then try switching lines off and on."""
+    climbs = (_climb(link, shares, shares.water_fill(gain / link.gap)) for gain in gains)
+    best = max(climbs, key=lambda point: point.nats)
+    restarts = _forced_switches if best.share.size <= _FEW else _priced_switches
+    for _ in range(0 if convex or best.share.shape[1] == 1 else _MAX_ROUNDS):
         before = best.nats
         for start in restarts(link, shares, best):
             found = _climb(link, shares, start)
@@ -54,39 +71,6 @@ def solve_dfe(
         if best.nats <= (1 + 10 * TOLERANCE) * before:
             break
     return StreamOptimum.of(best.share * shares.unit, best.nats, best.nats + best.promise(shares))
-
-
-def solve_uncoordinated(
-    channel: Array, noise_covariance: Array, limits: PowerLimits, *, gap: float
-) -> StreamOptimum:
-    """The fixed point of iterative water-filling, with crosstalk as noise.
-
-    `channel` is (tones, lines, lines); of `noise_covariance`, likewise, only the diagonal counts.
-    `duality_gap` is the relative rate that the lines could still gain by each water-filling alone,
-    to one common level under a total limit. Very strong crosstalk may keep it from settling.
-    """
-    channel, noise, shares = checked(channel, noise_covariance, limits)
-    shaped("channel", channel, tones=None, rx=None, tx=channel.shape[1])
-    coupling = squared(per_share(over_own_noise(channel, noise), shares))
-    direct = np.einsum("kjj->kj", coupling) / positive("gap", gap)
-    crosstalk = coupling * (1 - np.eye(direct.shape[1]))
-    share, damping, last = shares.water_fill(direct), 1.0, np.zeros_like(direct)
-    found: list[StreamOptimum] = []
-    for _ in range(_MAX_FILLS):
-        gain = direct / (1 + np.einsum("kji,ki->kj", crosstalk, share))
-        reply = shares.water_fill(gain)
-        nats, bound = (float(np.log1p(gain * each).sum()) for each in (share, reply))
-        latest = StreamOptimum.of(share * shares.unit, nats, bound)
-        found = [min([latest, *found], key=lambda optimum: optimum.duality_gap)]
-        # The gap is of second order in the powers' error.
-        if latest.duality_gap <= TOLERANCE**2:
-            break
-        # Lines that all move at once can chase each other from tone to tone.
-        turned = np.vdot(reply - share, last) < 0
-        damping = max(0.5 * damping, _LEAST_DAMPING) if turned else min(1.2 * damping, 1.0)
-        last = reply - share
-        share = (1 - damping) * share + damping * reply
-    return found[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +81,7 @@ class _Point:
     gain: Array
     """SINR / gap per share."""
     tax: Array
-    """Nats per share that a line takes from those decided before it."""
+    """Nats per share that a line takes from those that it disturbs."""
     nats: float
 
     def promise(self, shares: Shares) -> float:
@@ -130,7 +114,26 @@ class _Feedback:
         return _Point(share, gain.T, tax.T, float(np.log1p(gain * power).sum()))
 
 
-def _climb(link: _Feedback, shares: Shares, start: Array) -> _Point:
+@dataclass(frozen=True, eq=False)
+class _Crosstalk:
+    direct: Array
+    """(tones, lines): SNR per share."""
+    crosstalk: Array
+    """(tones, rx, tx): likewise, with a zero diagonal."""
+    gap: float
+
+    def at(self, share: Array) -> _Point:
+        level = 1 + np.einsum("kji,ki->kj", self.crosstalk, share)
+        gain = self.direct / (self.gap * level)
+        harm = gain * share / ((1 + gain * share) * level)
+        tax = np.einsum("kji,kj->ki", self.crosstalk, harm)
+        return _Point(share, gain, tax, float(np.log1p(gain * share).sum()))
+
+
+_Link = _Feedback | _Crosstalk
+
+
+def _climb(link: _Link, shares: Shares, start: Array) -> _Point:
     """Rise from feasible shares to a stationary point, extrapolating each pair of steps."""
     point = link.at(start)
     for _ in range(_MAX_CYCLES):
@@ -156,7 +159,7 @@ def _climb(link: _Feedback, shares: Shares, start: Array) -> _Point:
     return point
 
 
-def _step(link: _Feedback, shares: Shares, point: _Point) -> _Point:
+def _step(link: _Link, shares: Shares, point: _Point) -> _Point:
     """Move towards the water-filling in which each line pays for the harm that it does."""
     target = shares.taxed_fill(point.gain, point.tax)[0]
     for _ in range(_HALVINGS):
@@ -167,7 +170,7 @@ def _step(link: _Feedback, shares: Shares, point: _Point) -> _Point:
     return point
 
 
-def _priced_switches(link: _Feedback, shares: Shares, point: _Point) -> Iterator[Array]:
+def _priced_switches(link: _Link, shares: Shares, point: _Point) -> Iterator[Array]:
     """Starts in which tones take the best, at today's prices, of a line off or alone."""
     lines = point.share.shape[1]
     price = shares.taxed_fill(point.gain, point.tax)[1]
@@ -191,7 +194,7 @@ def _priced_switches(link: _Feedback, shares: Shares, point: _Point) -> Iterator
         ranked = ranked[: len(ranked) // 3]
 
 
-def _forced_switches(link: _Feedback, shares: Shares, point: _Point) -> Iterator[Array]:
+def _forced_switches(link: _Link, shares: Shares, point: _Point) -> Iterator[Array]:
     """Starts in which two tones trade powers, or a line is barred from a tone or has it alone."""
     tones, lines = point.share.shape
     for one, other in combinations(range(tones), 2):

@@ -83,7 +83,7 @@ class StudyPoint(Record):
 @dataclass(frozen=True)
 class Study:
     scenario: Scenario
-    """The downstream one that the others vary."""
+    """The downstream one, at one bonded pair."""
     quick: bool
     points: tuple[StudyPoint, ...]
 
@@ -117,23 +117,24 @@ def study(
     workers: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Study:
-    """Compute the paper's Figures 1 to 6 on the binder of `vdsl2-downstream`, with `overrides`.
+    """Compute the paper's Figures 1 to 6 from the two `vdsl2-` scenarios, with `overrides`.
 
     `quick` takes every sixteenth tone and a few subsets. `progress` gets the points done and due.
     """
     for key in set(overrides or ()).intersection(_VARIED):
         raise InputError(f"{key}: the study sets this key itself")
     settings = {"run.symbols": 100, "binder.bonded": 1} | (_QUICK if quick else {})
-    base = load_scenario("vdsl2-downstream", settings | dict(overrides or {}))
+    sides = [load_scenario(f"vdsl2-{d}", settings | dict(overrides or {})) for d in DIRECTIONS]
+    base = sides[0]
     if base.binder is None or base.binder.pairs > _MOST_PAIRS:
         raise InputError(f"binder.pairs: the study visits every subset, so {_MOST_PAIRS} at most")
-    cases = list(product(DIRECTIONS, DISTURBERS, range(1, base.binder.pairs + 1)))
+    cases = list(product(sides, DISTURBERS, range(1, base.binder.pairs + 1)))
     job = Job("study", base, input_hashes(base), {"quick": quick, "symbols": base.run.symbols})
     with claim(out, job, overwrite) as folder, threadpool_limits(1):
         pool = ThreadPoolExecutor(worker_count(workers))
         points: list[StudyPoint] = []
         try:
-            for done, some in enumerate(pool.map(lambda c: list(_points(base, quick, *c)), cases)):
+            for done, some in enumerate(pool.map(lambda c: list(_points(*c, quick)), cases)):
                 points += some
                 if progress:
                     progress(done + 1, len(cases))
@@ -178,13 +179,12 @@ def line_rates(
     return rates
 
 
-def _points(
-    base: Scenario, quick: bool, direction: str, disturber: str, size: int
-) -> Iterator[StudyPoint]:
+def _points(base: Scenario, disturber: str, size: int, quick: bool) -> Iterator[StudyPoint]:
     assert base.binder is not None
+    direction = base.dmt.direction
     drawn = (methods for side, methods in FIGURES.values() if side == direction)
     methods = list(dict.fromkeys(method for some in drawn for method in some))
-    case = load_scenario(base, {"dmt.direction": direction, "disturbers.0.psd": disturber})
+    case = load_scenario(base, {"disturbers.0.psd": disturber})
     chosen = subsets(base.binder.pairs, size, every=not quick)
     scenarios = [load_scenario(case, {"binder.bonded": pairs}) for pairs in chosen]
     found = np.array([line_rates(each, [METHODS[m] for m in methods]) for each in scenarios])

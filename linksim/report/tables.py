@@ -37,15 +37,15 @@ def result_tables(result: Result) -> Group:
     return Group(*parts)
 
 
-def study_tables(study: "Study") -> Table:
-    """The mean continuous rate a line, in Mbit/s, by the number of coordinated pairs."""
+def study_tables(study: "Study") -> Group:
     curves: dict[tuple[str, ...], list[str]] = {}
     for point in study.points:
         name = point.direction, point.disturber, point.method
         curves.setdefault(name, []).append(f"{point.mean_bps / 1e6:.1f}")
     sizes = sorted({point.pairs for point in study.points})
-    heading = ("Mbit/s a line", "disturbers", "method; pairs:", *map(str, sizes))
-    return table([heading, *((*name, *rates) for name, rates in curves.items())], numeric=True)
+    heading = ("direction", "aliens", "method", *map(str, sizes))
+    rows = [heading, *((*name, *rates) for name, rates in curves.items())]
+    return Group(text("Mean continuous Mbit/s a line, by coordinated pairs"), table(rows, True))
 
 
 def text(words: str, style: str = "") -> Text:
@@ -54,7 +54,7 @@ def text(words: str, style: str = "") -> Text:
 
 
 def table(rows: wording.Rows, numeric: bool = False) -> Table:
-    result = Table(box=box.SIMPLE_HEAD)
+    result = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
     for heading in rows[0]:
         result.add_column(text(heading), justify="right" if numeric else "left", overflow="fold")
     for row in rows[1:]:

@@ -88,7 +88,7 @@ def details(result: Result) -> list[tuple[str, str]]:
         )
     powers = ("silent" if p is None else f"{p:.2f}" for p in predicted.line_power_dbm)
     rows.append(("Line power", f"{', '.join(powers)} dBm"))
-    proof = {"global": "", "local": " (a local optimum)", "equilibrium": " (an equilibrium)"}
+    proof = {"global": "", "local": " (a local optimum)"}
     gap = f"duality gap {predicted.duality_gap:.1e}{proof[predicted.optimality]}"
     rows.append(("Allocator", gap))
     if predicted.rate_dirty_paper_bps is not None:

@@ -30,7 +30,7 @@ SCHEMES = {
     "cholesky-dfe": Scheme(two_sided.cholesky_dfe),
     "zf": Scheme(receive_side.zero_forcing, has_lines=True),
     "mmse-dfe": Scheme(receive_side.mmse_dfe, has_lines=True, optimality="local"),
-    "none": Scheme(receive_side.uncoordinated, has_lines=True, optimality="equilibrium"),
+    "none": Scheme(receive_side.uncoordinated, has_lines=True, optimality="local"),
     "dp": Scheme(transmit_side.diagonalising, has_lines=True),
     "thp": Scheme(transmit_side.tomlinson_harashima, has_lines=True),
 }

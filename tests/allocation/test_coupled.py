@@ -27,7 +27,9 @@ def test_powers_are_the_least_and_no_further_bit_fits(seed):
         within = (power > -1e-12).all() and (power <= 0.8).all()
         return within and (power.sum(axis=0) <= limits.line_power).all()
 
-    np.testing.assert_allclose(loading.power, least_power(loading.bits, gain, crosstalk), atol=1e-12)
+    np.testing.assert_allclose(
+        loading.power, least_power(loading.bits, gain, crosstalk), atol=1e-12
+    )
     assert fits(loading.bits)
     for at in product(range(5), range(2)):
         more = loading.bits.copy()

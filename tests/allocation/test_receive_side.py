@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 from allocation.cases import GAP, UPSTREAM_WITH_US0, awkward, binder, gaussian, within
 from allocation.exhaustive import dfe_bits, search_dfe, two_lines
-from scipy.optimize import brentq
 
 from linksim.allocation import PowerLimits, solve
 from linksim.allocation.fixed import solve_fixed
@@ -51,29 +50,24 @@ def test_dfe_lies_between_zero_forcing_and_full_coordination(length_m, fext_db):
     assert lower <= found.rate_bits <= solve(channel, noise, limits, gap=GAP).rate_bits * (1 + 1e-6)
 
 
-@pytest.mark.parametrize("total", [False, True])
-@pytest.mark.parametrize("fext_db", [0, 40])
-def test_uncoordinated_lines_water_fill_against_each_other(fext_db, total):
-    rng = np.random.default_rng(0)
-    channel, noise, limits = binder(
-        rng, 3, 40, [500, 800, 1200], aliens=1, fext_db=fext_db, total=total, masked=False
-    )
-    found = solve_uncoordinated(channel, noise, limits, gap=GAP)
-    coupling = np.abs(channel) ** 2
-    heard = np.einsum("kji,ki->kj", coupling * (1 - np.eye(3)), found.power)
-    floor = GAP * (np.einsum("kjj->kj", noise).real + heard) / np.einsum("kjj->kj", coupling)
-    assert found.converged
-    assert found.rate_bits == pytest.approx(np.log2(1 + found.power / floor).sum())
-    for lines in [[0, 1, 2]] if total else [[0], [1], [2]]:
-        own, budget = floor[:, lines], limits.line_power[lines].sum()
-        level = brentq(
-            lambda w, own, budget: np.maximum(w - own, 0).sum() - budget,
-            0,
-            own.min() + 2 * budget,
-            args=(own, budget),
-        )
-        expected = np.maximum(level - own, 0)
-        np.testing.assert_allclose(found.power[:, lines], expected, atol=1e-4 * level)
+@pytest.mark.parametrize("seed", range(10))
+def test_uncoordinated_lines_match_an_exhaustive_search(seed):
+    rng = np.random.default_rng(seed)
+    channel = 30 * gaussian(rng, 2, 2, 2) * np.where(np.eye(2), 1, 10 ** rng.uniform(-2, 0))
+    limits = PowerLimits(np.ones(2))
+    found = solve_uncoordinated(channel, np.tile(np.eye(2), (2, 1, 1)), limits, gap=GAP)
+
+    def bits(tone, first, second):
+        (a, b), (c, d) = np.abs(channel[tone]) ** 2
+        sinrs = a * first / (1 + b * second), d * second / (1 + c * first)
+        return sum(np.log2(1 + sinr / GAP) for sinr in sinrs)
+
+    levels = np.linspace(0, 1, 801)
+    one, other = (bits(tone, levels[:, None], levels) for tone in range(2))
+    # The best that the other tone does with whatever the first leaves.
+    other = np.maximum.accumulate(np.maximum.accumulate(other, axis=0), axis=1)[::-1, ::-1]
+    assert found.rate_bits == pytest.approx(sum(bits(k, *found.power[k]) for k in range(2)))
+    assert found.rate_bits >= (one + other).max() * (1 - 1e-6)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -1,0 +1,103 @@
+"""The paper's claims against our model, over several binder seeds, as a Markdown table.
+
+Two pairs are averaged over all 28 subsets, and other sizes over the 8 runs of neighbouring pairs.
+"""
+
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import linksim
+from linksim.allocation.transmit_side import solve_dirty_paper
+from linksim.jobs.plan import make_problem
+from linksim.jobs.study import METHODS, line_rates, modelled_view, subsets
+
+SEEDS = (1, 2, 3, 4)
+OTHERS = {name: {"power.mask": "none", "link.scheme": name} for name in ("mmse-dfe", "thp")}
+
+
+def scenario(seed, direction, pairs, disturber="vdsl2", **more):
+    keys = {"binder.seed": seed, "binder.bonded": pairs, "disturbers.0.psd": disturber}
+    return linksim.load_scenario(f"vdsl2-{direction}", keys | more)
+
+
+def dirty_paper_bps(each):
+    view = modelled_view(each)
+    problem = make_problem(linksim.load_scenario(each, METHODS["svd"]), view)
+    found = solve_dirty_paper(view.response, view.noise.covariance, problem.limits, gap=problem.gap)
+    return found.rate_bits * each.dmt.grid.symbol_rate_hz / view.response.shape[1]
+
+
+@cache
+def rates(seed, direction, size, method, disturber="vdsl2"):
+    """Mbit/s a line, for each subset."""
+    cases = [scenario(seed, direction, p, disturber) for p in subsets(8, size, every=size == 2)]
+    if method == "dirty-paper":
+        return np.array([dirty_paper_bps(each) for each in cases]) / 1e6
+    return np.array([line_rates(each, [(METHODS | OTHERS)[method]])[0][0] for each in cases]) / 1e6
+
+
+def psd_spread_db(seed, boost_db):
+    """Between the 5th and 95th percentile of the optimal PSD, over two lines and all tones."""
+    more = {"binder.crosstalk_boost_db": boost_db, "power.mask": "none", "run.engine": "tone"}
+    phi = linksim.allocate(scenario(seed, "downstream", 2, **more)).allocation.phi
+    power = np.einsum("kii->ki", phi).real
+    return 10 * np.log10(np.divide(*np.percentile(power[power > 0], [95, 5]))), (power == 0).mean()
+
+
+def claims(seed):
+    threadpool_limits(1)
+
+    def mean(*case):
+        return rates(seed, *case).mean()
+
+    def lead(direction, size, better, worse):
+        return 100 * (mean(direction, size, better) / mean(direction, size, worse) - 1)
+
+    down, up = "downstream", "upstream"
+    rows = {
+        "2 pairs down, SVD (Mbit/s a line)": mean(down, 2, "svd"),
+        "2 pairs down, dirty paper (Mbit/s a line)": mean(down, 2, "dirty-paper"),
+        "2 pairs up, SVD (Mbit/s a line)": mean(up, 2, "svd"),
+        "2 pairs up, MMSE-DFE (Mbit/s a line)": mean(up, 2, "mmse-dfe"),
+    }
+    one_sided = {down: ("dp", "thp", "dirty-paper"), up: ("zf", "mmse-dfe")}
+    rows["least lead of SVD over any one-sided scheme, 2 pairs (%)"] = min(
+        100 * (rates(seed, side, 2, "svd") / rates(seed, side, 2, method) - 1).min()
+        for side, methods in one_sided.items()
+        for method in methods
+    )
+    for side, method in ((down, "dp"), (up, "zf")):
+        for size in (2, 4, 6, 7, 8):
+            rows[f"SVD over {method}, {size} pairs {side} (%)"] = lead(side, size, "svd", method)
+    for side in (down, up):
+        rows[f"total over per-line power, 4 pairs {side} (%)"] = lead(side, 4, "svd-total", "svd")
+        rows[f"mask over truncation, 4 pairs {side} (%)"] = lead(
+            side, 4, "svd-mask", "svd-truncated"
+        )
+    kept = mean(up, 1, "svd", "adsl2+") / mean(up, 8, "svd", "adsl2+")
+    rows["1 pair up beside 7 ADSL2+, under 8 bonded (%)"] = 100 * (1 - kept)
+    far = {"disturbers.0.start_m": 400, "disturbers.0.end_m": 800}
+    cases = (scenario(seed, up, pairs, **far) for pairs in subsets(8, 2, every=True))
+    far_rates = [line_rates(each, [METHODS["svd"]])[0][0] / 1e6 for each in cases]
+    rows["2 pairs up, SVD, disturbers at the far end (Mbit/s a line)"] = np.mean(far_rates)
+    for boost_db in (0, 30):
+        spread, silent = psd_spread_db(seed, boost_db)
+        rows[f"PSD spread, 2 pairs down, crosstalk +{boost_db} dB (dB)"] = spread
+        rows[f"tones left empty, crosstalk +{boost_db} dB (%)"] = 100 * silent
+    return rows
+
+
+def main():
+    with ProcessPoolExecutor() as pool:
+        columns = list(pool.map(claims, SEEDS))
+    print("| figure | " + " | ".join(f"seed {seed}" for seed in SEEDS) + " |")
+    print("|---" * (len(SEEDS) + 1) + "|")
+    for name in columns[0]:
+        print(f"| {name} | " + " | ".join(f"{column[name]:.2f}" for column in columns) + " |")
+
+
+if __name__ == "__main__":
+    main()
