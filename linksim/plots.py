@@ -1,0 +1,18 @@
+"""Plots. Each takes `ax`, or makes a pyplot figure, and returns the Matplotlib axes."""
+
+from linksim.report.curve_plots import ber_curve
+from linksim.report.signal_plots import constellation, coupling, impulse_response, waveform
+from linksim.report.study_plot import paper_figure
+from linksim.report.tone_plots import bits, psd, sinr
+
+__all__ = [
+    "ber_curve",
+    "bits",
+    "constellation",
+    "coupling",
+    "impulse_response",
+    "paper_figure",
+    "psd",
+    "sinr",
+    "waveform",
+]
