@@ -39,12 +39,13 @@ def rates(seed, direction, size, method, disturber="vdsl2"):
     return np.array([line_rates(each, [(METHODS | OTHERS)[method]])[0][0] for each in cases]) / 1e6
 
 
-def psd_spread_db(seed, boost_db):
+def psd_spread_db(seed, pairs, boost_db):
     """Between the 5th and 95th percentile of the optimal PSD, over two lines and all tones."""
     more = {"binder.crosstalk_boost_db": boost_db, "power.mask": "none", "run.engine": "tone"}
+    more["binder.pairs"] = pairs
     phi = linksim.allocate(scenario(seed, "downstream", 2, **more)).allocation.phi
     power = np.einsum("kii->ki", phi).real
-    return 10 * np.log10(np.divide(*np.percentile(power[power > 0], [95, 5]))), (power == 0).mean()
+    return 10 * np.log10(np.divide(*np.percentile(power[power > 0], [95, 5])))
 
 
 def claims(seed):
@@ -83,10 +84,9 @@ def claims(seed):
     cases = (scenario(seed, up, pairs, **far) for pairs in subsets(8, 2, every=True))
     far_rates = [line_rates(each, [METHODS["svd"]])[0][0] / 1e6 for each in cases]
     rows["2 pairs up, SVD, disturbers at the far end (Mbit/s a line)"] = np.mean(far_rates)
-    for boost_db in (0, 30):
-        spread, silent = psd_spread_db(seed, boost_db)
-        rows[f"PSD spread, 2 pairs down, crosstalk +{boost_db} dB (dB)"] = spread
-        rows[f"tones left empty, crosstalk +{boost_db} dB (%)"] = 100 * silent
+    rows["PSD spread, 2 pairs down, no disturbers (dB)"] = psd_spread_db(seed, 2, 0)
+    rows["the same, crosstalk raised 40 dB (dB)"] = psd_spread_db(seed, 2, 40)
+    rows["the same, crosstalk as it is, 6 VDSL2 disturbers (dB)"] = psd_spread_db(seed, 8, 0)
     return rows
 
 
@@ -96,7 +96,7 @@ def main():
     print("| figure | " + " | ".join(f"seed {seed}" for seed in SEEDS) + " |")
     print("|---" * (len(SEEDS) + 1) + "|")
     for name in columns[0]:
-        print(f"| {name} | " + " | ".join(f"{column[name]:.2f}" for column in columns) + " |")
+        print(f"| {name} | " + " | ".join(f"{column[name]:z.2f}" for column in columns) + " |")
 
 
 if __name__ == "__main__":
