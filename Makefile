@@ -4,9 +4,12 @@ BIN := .venv/bin
 .PHONY: run test lint benchmark
 
 run: .venv/installed
-	@echo "At its design point this link makes about one error in 1e9 bits, too few to count."
-	@echo "So the noise is raised by 3 dB after loading."
+	@echo "At its design point this link makes about one error in 1e8 bits, too few to count here."
+	@echo "So first the noise is raised by 3 dB after loading, and errors are counted."
 	$(BIN)/linksim run vdsl2-downstream --set run.noise_boost_db=3 --set run.symbols=4000
+	@echo
+	@echo "Now the design point itself, by importance sampling through the same chain."
+	$(BIN)/linksim run vdsl2-downstream --set run.estimator=importance --set run.symbols=500
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2

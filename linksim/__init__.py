@@ -8,40 +8,51 @@ from linksim.errors import InputError
 
 if TYPE_CHECKING:
     from linksim.io.result_files import load_result
+    from linksim.jobs.margin import margin
     from linksim.jobs.single import allocate, run
     from linksim.jobs.study import study
-    from linksim.results import Result
+    from linksim.jobs.sweep import sweep
+    from linksim.results import Margin, Result, Study, Sweep
     from linksim.scenario.loader import load_scenario
     from linksim.scenario.model import Scenario
 
 __all__ = [
     "InputError",
+    "Margin",
     "Result",
     "Scenario",
+    "Study",
+    "Sweep",
     "__version__",
     "allocate",
     "load_result",
     "load_scenario",
+    "margin",
     "run",
     "study",
+    "sweep",
 ]
 
 # Imported on first use, so that `linksim --help` does not wait for Numba.
 _HOMES = {
-    "Result": "results",
-    "Scenario": "scenario.model",
-    "allocate": "jobs.single",
-    "load_result": "io.result_files",
-    "load_scenario": "scenario.loader",
-    "run": "jobs.single",
-    "study": "jobs.study",
+    "io.result_files": ("load_result",),
+    "jobs.margin": ("margin",),
+    "jobs.single": ("allocate", "run"),
+    "jobs.study": ("study",),
+    "jobs.sweep": ("sweep",),
+    "results": ("Margin", "Result", "Study", "Sweep"),
+    "scenario.loader": ("load_scenario",),
+    "scenario.model": ("Scenario",),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'linksim' has no attribute {name!r}")
-    return getattr(import_module(f"linksim.{_HOMES[name]}"), name)
+    if name in ("allocation", "blocks", "plots"):
+        return import_module(f"linksim.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"linksim.{home}"), name)
+    raise AttributeError(f"module 'linksim' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -1,13 +1,15 @@
-"""What `allocate` and `run` return. Rates are bit/s over all lines."""
+"""What the jobs return. Rates are bit/s over all lines."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, Self, get_type_hints
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, TypeAdapter
 
 from linksim._arrays import Array
 from linksim._version import __version__
+from linksim.errors import InputError
 from linksim.scenario.model import Scenario
 
 FORMAT = 1
@@ -55,7 +57,9 @@ class Measured(Record):
     symbols: int
     bits: int
     bit_errors: int
+    """As counted, under either estimator."""
     ber: float
+    """By `run.estimator`."""
     ber_interval: tuple[float, float]
     """95%."""
     throughput_bps: float
@@ -64,6 +68,8 @@ class Measured(Record):
     sinr_error_rms_db: float | None
     sinr_error_rms_expected_db: float
     """What sampling alone gives."""
+    stopped_by: str
+    """The stop rule: "symbols", "errors", "precision" or "seconds"."""
 
 
 class ConstellationRow(Record):
@@ -136,28 +142,32 @@ class Waveforms:
     rx: Array
 
 
+class MarginPoint(Record):
+    noise_boost_db: float
+    symbols: int
+    ber: float
+    ber_interval: tuple[float, float]
+    predicted_ber: float
+
+
+class Failure(Record):
+    """A point of a sweep that could not be run."""
+
+    vary: dict[str, Any]
+    error: str
+
+
 _ARRAYS = {"arrays": True}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
-    """`measured` and `verdict` are None where nothing was simulated."""
+class Document:
+    """What every result records, and its JSON."""
 
     version: str = __version__
     scenario: Scenario = field(repr=False)
     inputs: dict[str, str] = field(repr=False)
     """The SHA-256 of each file that the scenario names, by key."""
-    channel: ChannelSummary = field(repr=False)
-    predicted: Predicted
-    measured: Measured | None = None
-    verdict: str | None = None
-    by_constellation: tuple[ConstellationRow, ...] = field(repr=False)
-    by_line: tuple[LineRow, ...] = field(default=(), repr=False)
-    timing: Timing
-    notes: tuple[str, ...] = ()
-    allocation: Allocation = field(repr=False, metadata=_ARRAYS)
-    streams: Streams = field(repr=False, metadata=_ARRAYS)
-    waveforms: Waveforms | None = field(default=None, repr=False, metadata=_ARRAYS)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: everything but the arrays."""
@@ -167,8 +177,104 @@ class Result:
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
+    @classmethod
+    def from_dict(cls, record: Mapping[str, Any], origin: object, **arrays: Any) -> Self:
+        """The inverse of `to_dict`. Errors name `origin`."""
+        types = get_type_hints(cls)
+        try:
+            names = (f.name for f in fields(cls) if f.name in record and not f.metadata)
+            return cls(
+                **{n: TypeAdapter(types[n]).validate_python(record[n]) for n in names}, **arrays
+            )
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{origin}: not a whole result: {error}") from None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Summary(Document):
+    """One link's figures. `measured` and `verdict` are None where nothing was simulated."""
+
+    channel: ChannelSummary = field(repr=False)
+    predicted: Predicted
+    measured: Measured | None = None
+    verdict: str | None = None
+    by_constellation: tuple[ConstellationRow, ...] = field(repr=False)
+    by_line: tuple[LineRow, ...] = field(default=(), repr=False)
+    timing: Timing
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, summary: "Summary", **more: Any) -> Self:
+        return cls(**{f.name: getattr(summary, f.name) for f in fields(Summary)}, **more)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result(Summary):
+    """From `allocate` or `run`: the figures, and the arrays behind them."""
+
+    allocation: Allocation = field(repr=False, metadata=_ARRAYS)
+    streams: Streams = field(repr=False, metadata=_ARRAYS)
+    waveforms: Waveforms | None = field(default=None, repr=False, metadata=_ARRAYS)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Margin(Summary):
+    """From `margin`. A margin is None where the BER never crosses the target."""
+
+    target_ber: float
+    margin_db: float | None
+    margin_interval_db: tuple[float, float] | None
+    """95%."""
+    predicted_margin_db: float | None
+    probes: tuple[MarginPoint, ...] = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SweepPoint(Summary):
+    vary: dict[str, Any]
+    folder: str | None
+    """Where its arrays are, inside the sweep's folder."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sweep(Document):
+    """From `sweep`. Points are in grid order, the last key varying fastest."""
+
+    vary: dict[str, list[Any]]
+    points: tuple[SweepPoint, ...] = field(repr=False)
+    failures: tuple[Failure, ...]
+
+
+class StudyPoint(Record):
+    """One point of a curve. Rates are continuous, in bit/s a line, over the subsets of one size."""
+
+    direction: str
+    disturber: str
+    method: str
+    pairs: int
+    subsets: int
+    mean_bps: float
+    least_bps: float
+    most_bps: float
+    largest_duality_gap: float
+    simulated_pairs: str | None = None
+    """The subset nearest to the mean, on which the rest was simulated."""
+    simulated_continuous_bps: float | None = None
+    simulated_throughput_bps: float | None = None
+    simulated_verdict: str | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Study(Document):
+    """From `study`. The scenario is the downstream one, at one bonded pair."""
+
+    quick: bool
+    curves: tuple[StudyPoint, ...] = field(repr=False)
+
 
 def _plain(value: Any) -> Any:
     if isinstance(value, BaseModel):
         return value.model_dump(mode="json")
+    if isinstance(value, Document):
+        return value.to_dict()
     return [_plain(item) for item in value] if isinstance(value, tuple) else value

@@ -93,6 +93,17 @@ def label_grid(bits: int, labels: str) -> Array:
     return grid
 
 
+def safe_squares(bits: Array, folded: bool = False) -> tuple[Array, Array]:
+    """The square around each unit-energy point inside which no error is made.
+
+    Returns half its side (0 for no bits) and the phasor that turns it. `folded`: behind a modulo.
+    """
+    halves = [0.0, *(geometry(size).energy ** -0.5 for size in range(1, MAX_BITS + 1))]
+    # One bit is decided along a diagonal.
+    diagonal = (bits == 1) & (not folded)
+    return np.where(diagonal, 1.0, np.take(halves, bits)), np.exp(0.25j * np.pi * diagonal)
+
+
 def checked_bits(bits: ArrayLike) -> Array:
     """A bit loading of any shape, as a new int64 array."""
     array = np.asarray(bits)

@@ -1,7 +1,8 @@
 """The commands: they parse, call the library and print."""
 
 import json
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,12 +13,17 @@ from linksim.cli.options import (
     Out,
     Overwrite,
     ScenarioName,
+    Scheduler,
     Settings,
     Workers,
+    axes,
     overrides,
     scenario_from,
 )
 from linksim.errors import InputError
+
+if TYPE_CHECKING:
+    from linksim.results import Document
 
 app = typer.Typer(
     add_completion=False,
@@ -48,7 +54,7 @@ def _top(
 @app.command()
 def scenarios(as_json: Json = False) -> None:
     """List the built-in scenarios."""
-    from linksim.report.tables import listing
+    from linksim.report.tables import pairs
     from linksim.results import FORMAT
     from linksim.scenario.loader import builtin_files
 
@@ -57,7 +63,7 @@ def scenarios(as_json: Json = False) -> None:
         entries = [{"name": name, "title": title} for name, title in titles.items()]
         print(json.dumps({"format": FORMAT, "version": linksim.__version__, "scenarios": entries}))
     else:
-        show(listing(titles))
+        show(pairs(titles.items()))
 
 
 @app.command()
@@ -73,7 +79,7 @@ def allocate(
     loaded = scenario_from(scenario, settings)
     with progress_bar(_PREPARING):
         result = linksim.allocate(loaded, out=out, overwrite=overwrite)
-    _print_result(result, as_json)
+    _print(result, as_json)
 
 
 @app.command()
@@ -83,21 +89,84 @@ def run(
     out: Out = None,
     overwrite: Overwrite = False,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Predict, simulate and compare."""
-    loaded = scenario_from(scenario, settings)
-    if loaded.run.save_waveforms and out is None:
-        raise InputError("run.save_waveforms: needs --out, a folder to save them in")
+    """Predict, simulate and compare. With --out, an interrupted run goes on where it stopped."""
+    loaded = _simulated(scenario, settings, out)
     with progress_bar(_PREPARING) as update:
 
         def progress(symbols: int, errors: int) -> None:
             update(symbols / loaded.run.symbols, f"{symbols:,} symbols, {errors:,} bit errors")
 
         result = linksim.run(
-            loaded, out=out, overwrite=overwrite, workers=workers, progress=progress
+            loaded,
+            out=out,
+            overwrite=overwrite,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
         )
-    _print_result(result, as_json)
+    _print(result, as_json)
+
+
+@app.command()
+def margin(
+    scenario: ScenarioName,
+    target_ber: Annotated[float, typer.Option("--target-ber", help="The BER to reach.")] = 1e-7,
+    settings: Settings = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Find, by simulation, the noise rise that the link survives."""
+    loaded = scenario_from(scenario, settings)
+    with progress_bar(_PREPARING) as update:
+        result = linksim.margin(
+            loaded,
+            target_ber=target_ber,
+            out=out,
+            overwrite=overwrite,
+            workers=workers,
+            scheduler=scheduler,
+            progress=lambda rise, ber: update(None, f"BER {ber:.1e} at {rise:+.2f} dB"),
+        )
+    _print(result, as_json)
+
+
+@app.command()
+def sweep(
+    scenario: ScenarioName,
+    vary: Annotated[
+        list[str], typer.Option("--vary", metavar="KEY=A,B,C", help="One axis of the grid.")
+    ],
+    settings: Settings = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Run a grid of scenarios. With --out, write a CSV table and plots."""
+    loaded = _simulated(scenario, settings, out)
+    with progress_bar(_PREPARING) as update:
+        result = linksim.sweep(
+            loaded,
+            axes(vary),
+            out=out,
+            overwrite=overwrite,
+            workers=workers,
+            scheduler=scheduler,
+            progress=lambda done, due: update(done / due, f"{done} of {due} points"),
+        )
+    _print(result, as_json)
+    if failed := result.failures:
+        raise InputError(
+            f"{len(failed)} of {len(failed) + len(result.points)} points failed, and the others "
+            f"are done. The first: {failed[0].error}"
+        )
 
 
 @app.command()
@@ -110,8 +179,6 @@ def study(
     as_json: Json = False,
 ) -> None:
     """Redraw the paper's Figures 1 to 6. With --out, write them as PNG and CSV."""
-    from linksim.report.tables import study_tables
-
     with progress_bar(_PREPARING) as update:
         result = linksim.study(
             overrides(settings),
@@ -121,16 +188,20 @@ def study(
             workers=workers,
             progress=lambda done, due: update(done / due, f"{done} of {due} cases"),
         )
+    _print(result, as_json)
+
+
+def _simulated(name: str, settings: list[str] | None, out: Path | None) -> "linksim.Scenario":
+    scenario = scenario_from(name, settings)
+    if scenario.run.save_waveforms and out is None:
+        raise InputError("run.save_waveforms: needs --out, a folder to save them in")
+    return scenario
+
+
+def _print(result: "Document", as_json: bool) -> None:
+    from linksim.report.tables import rendered
+
     if as_json:
         print(result.to_json())
     else:
-        show(study_tables(result))
-
-
-def _print_result(result: "linksim.Result", as_json: bool) -> None:
-    from linksim.report.tables import result_tables
-
-    if as_json:
-        print(result.to_json())
-    else:
-        show(result_tables(result))
+        show(rendered(result))

@@ -21,8 +21,8 @@ def show(renderable: RenderableType) -> None:
 
 
 @contextlib.contextmanager
-def progress_bar(waiting: str) -> Iterator[Callable[[float, str], None]]:
-    """Yields a function that takes the share done and a caption. Silent unless on a terminal."""
+def progress_bar(waiting: str) -> Iterator[Callable[[float | None, str], None]]:
+    """Yields a function that takes the share done, if known, and a caption."""
     console = Console(stderr=True)
     caption = TextColumn("{task.description}", markup=False)
     with Progress(
@@ -35,4 +35,12 @@ def progress_bar(waiting: str) -> Iterator[Callable[[float, str], None]]:
         disable=not console.is_terminal,
     ) as bar:
         task = bar.add_task(waiting, total=None)
-        yield lambda share, text: bar.update(task, total=1, completed=share, description=text)
+
+        def update(share: float | None, text: str) -> None:
+            bar.update(task, total=None if share is None else 1, completed=share, description=text)
+
+        try:
+            yield update
+        except KeyboardInterrupt:
+            console.print("Interrupted. With --out, the same command goes on from here.")
+            raise

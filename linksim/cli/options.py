@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from linksim.errors import InputError
+
 if TYPE_CHECKING:
     from linksim.scenario.model import Scenario
 
@@ -20,6 +22,9 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace other results in
 Workers = Annotated[
     int | None, Option("--workers", metavar="N", min=1, help="Threads; by default all cores.")
 ]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Simulate on this Dask cluster.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 
 
@@ -28,6 +33,15 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
 
     pairs = (split_assignment(setting, "--set") for setting in settings or ())
     return {key: parse_value(value) for key, value in pairs}
+
+
+def axes(vary: list[str]) -> dict[str, list[Any]]:
+    from linksim.scenario.overrides import parse_values, split_assignment
+
+    pairs = [split_assignment(each, "--vary") for each in vary]
+    if len(dict(pairs)) < len(pairs):
+        raise InputError("--vary: names one key twice; give all its values at once")
+    return {key: parse_values(values) for key, values in pairs}
 
 
 def scenario_from(name: str, settings: list[str] | None) -> "Scenario":

@@ -1,12 +1,14 @@
 """An engine and the receiver behind it: symbols in, counts out."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from linksim._arrays import Array
 from linksim._jit import kernel
+from linksim.engines.importance import ImportanceSampler
 from linksim.engines.link import Link
 from linksim.engines.receiver import Detected, Receiver
 from linksim.engines.tally import Tally
@@ -38,22 +40,34 @@ class Chain:
         self.link = link
         self._engine = ENGINES[link.engine](link)
         self._receiver = Receiver(link)
+        self.sampler = None
+        if link.importance:
+            self.sampler = ImportanceSampler(link, self._receiver)
+            self._quiet = ENGINES[link.engine](replace(link, noise_gain=0.0))
 
     def detected(self, first: int, symbols: int) -> Iterator[tuple[Sent, Detected]]:
         """In chunks: what was sent, and what the receiver made of it."""
-        for sent, received in self._engine.observe(first, symbols):
-            yield sent, self._receiver.detect(sent, received)
+        for sent, soft in self._equalized(self._engine, first, symbols):
+            yield sent, self._receiver.decide(sent, soft)
 
-    def count(self, first: int, symbols: int) -> Tally:
+    def measure(self, first: int, symbols: int) -> Tally:
         """Simulate these symbols. The result depends on nothing but the link and the arguments."""
-        qam, squares = self._receiver.qam, 0.0
+        qam, squares, weighted = self._receiver.qam, 0.0, None
         errors, energy = np.zeros(qam.bits.shape, np.int64), np.zeros(qam.bits.shape)
-        for sent, detected in self.detected(first, symbols):
+        quiet = self._equalized(self._quiet, first, symbols) if self.sampler else iter(())
+        for sent, soft in self._equalized(self._engine, first, symbols):
+            detected = self._receiver.decide(sent, soft)
             per_symbol, per_stream = qam.count_errors(sent.labels, detected.labels)
             errors += per_stream
             squares += float(np.square(per_symbol, dtype=float).sum())
             _add_error_energy(detected.soft, sent.points, energy)
-        return Tally(symbols, errors.T, energy.T, squares)
+            if self.sampler:
+                weighted = self.sampler.weigh(sent, soft, next(quiet)[1]) + weighted
+        return Tally(symbols, errors.T, energy.T, squares, weighted)
+
+    def _equalized(self, engine: Engine, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
+        for sent, received in engine.observe(first, symbols):
+            yield sent, self._receiver.equalize(received)
 
 
 @kernel

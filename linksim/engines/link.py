@@ -27,6 +27,7 @@ class Link:
     seed: int
     noise_gain: float
     """Multiplies all noise power."""
+    importance: bool = False
     double_precision: bool = False
     decision_feedback: Array | None = None
     """(tones, streams, streams), strictly lower triangular: what the receiver takes out."""

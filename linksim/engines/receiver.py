@@ -30,9 +30,12 @@ class Receiver:
         if link.decision_feedback is not None:
             self._feedback = DecisionFeedback(link.decision_feedback, self.qam)
 
-    def detect(self, sent: Sent, received: Array) -> Detected:
+    def equalize(self, received: Array) -> Array:
+        """(symbols, rx, tones) → (symbols, streams, tones)."""
+        return self._equalizer.apply(received)
+
+    def decide(self, sent: Sent, soft: Array) -> Detected:
         """The labels owe nothing to the data in `sent`, unless true feedback was asked for."""
-        soft = self._equalizer.apply(received)
         if self._modulo:
             folded = self._modulo.fold(sent.first, soft)
             error = self._modulo.block.wrap(folded - sent.points)

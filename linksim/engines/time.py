@@ -27,7 +27,7 @@ class TimeEngine:
         self._transmitter, self._dmt = Transmitter(link), Dmt(channel.grid)
         self._white: list[tuple[SymbolRandom, float]] = []
         self._emitters: list[Emitter] = []
-        for index, source in enumerate(channel.noise):
+        for index, source in enumerate(channel.noise if link.noise_gain else ()):
             random = SymbolRandom(link.seed, NOISE, index)
             if isinstance(source, WhiteNoise):
                 deviation = white_deviation(link.noise_gain * source.psd_w_hz, channel.grid)

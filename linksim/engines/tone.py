@@ -26,5 +26,7 @@ class ToneEngine:
             count = min(self._link.chunk_symbols, first + symbols - index)
             sent, amplitudes = self._transmitter.send(index, count)
             received = self._channel.apply(amplitudes)
-            received += self._colour.apply(self._random.complex_gaussian(index, *received.shape))
+            if self._link.noise_gain:
+                white = self._random.complex_gaussian(index, *received.shape)
+                received += self._colour.apply(white)
             yield sent, received

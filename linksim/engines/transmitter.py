@@ -12,7 +12,7 @@ from linksim.blocks.tone_matrix import ToneMatrix
 from linksim.engines.link import Link
 
 # The names of a run's independent random processes.
-DATA, NOISE, DITHER = 0, 1, 2
+DATA, NOISE, DITHER, SIDES = range(4)
 
 
 @dataclass(frozen=True, eq=False)

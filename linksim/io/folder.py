@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import shutil
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
@@ -27,6 +28,12 @@ _OUR_FILES = (
     "allocation.npz",
     "streams.npz",
     "waveforms.npz",
+    "checkpoint.npz",
+    "sweep.csv",
+    "sweep-ber.png",
+    "sweep-rate.png",
+    "point-" + "[0-9a-f]" * 12,
+    "margin.png",
     "figure[1-6].png",
     "figure[1-6].csv",
 )
@@ -92,7 +99,7 @@ def _ours(path: Path) -> list[Path]:
 
 def _remove(path: Path) -> None:
     try:
-        path.unlink()
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
     except OSError as error:
         raise InputError(f"cannot replace {path}: {error.strerror}") from None
 

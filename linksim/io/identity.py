@@ -1,7 +1,7 @@
 """What makes two runs the same experiment."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Any
 
 from linksim.errors import InputError
@@ -9,13 +9,18 @@ from linksim.scenario.loader import input_files
 from linksim.scenario.model import Scenario
 
 # These change how long a run is, or what is kept of it, but not what any symbol measures.
-_INCIDENTAL = {"title", "run.symbols", "run.save_waveforms"}
+_INCIDENTAL = {
+    *("title", "run.symbols", "run.save_waveforms"),
+    *("run.stop_errors", "run.stop_precision", "run.stop_seconds"),
+}
 
 
-def input_hashes(scenario: Scenario) -> dict[str, str]:
+def input_hashes(scenario: Scenario, skip: Container[str] = ()) -> dict[str, str]:
     """The SHA-256 of each file that the scenario names, by key."""
     hashes = {}
     for key, path in input_files(scenario).items():
+        if key in skip:
+            continue
         try:
             if path.exists() and not path.is_file():
                 raise InputError(f"{key}: {path} is not a file")

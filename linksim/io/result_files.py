@@ -3,20 +3,29 @@
 import json
 import zipfile
 from collections.abc import Callable
-from dataclasses import fields
 from os import PathLike
 from pathlib import Path
-from typing import Any, get_type_hints
+from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from linksim.errors import InputError
 from linksim.io.atomic import replacing, write_text
 from linksim.io.text import read_text
-from linksim.results import FORMAT, Allocation, Result, Streams, Waveforms
+from linksim.results import (
+    FORMAT,
+    Allocation,
+    Document,
+    Margin,
+    Result,
+    Streams,
+    Study,
+    Sweep,
+    Waveforms,
+)
 
 RESULT_FILE = "result.json"
+_KINDS: dict[str, type[Document]] = {"margin_db": Margin, "points": Sweep, "curves": Study}
 _ARRAY_FILES = {"allocation": Allocation, "streams": Streams, "waveforms": Waveforms}
 
 
@@ -44,21 +53,28 @@ def read_record(path: Path) -> dict[str, Any]:
     return record
 
 
-def load_result(folder: str | PathLike[str]) -> Result:
-    """The result that `allocate` or `run` wrote into `folder`."""
+def save_margin(margin: Margin, file_named: Callable[[str], Path]) -> None:
+    from linksim.report.margin_plot import margin_search
+    from linksim.report.pictures import save_picture
+
+    save_picture(file_named("margin.png"), margin_search, margin)
+    write_text(file_named(RESULT_FILE), margin.to_json() + "\n")
+
+
+def load_result(folder: str | PathLike[str]) -> Any:
+    """What a job wrote into `folder`: a `Result`, `Margin`, `Sweep` or `Study`."""
     path = Path(folder)
     path = path if path.is_file() else path / RESULT_FILE
-    record, types = read_record(path), get_type_hints(Result)
+    record = read_record(path)
+    for key, kind in _KINDS.items():
+        if key in record:
+            return kind.from_dict(record, path)
+    arrays = {}
     try:
-        parts = {
-            field.name: TypeAdapter(types[field.name]).validate_python(record[field.name])
-            for field in fields(Result)
-            if field.name in record and not field.metadata
-        }
         for name, group in _ARRAY_FILES.items():
             if group is not Waveforms or path.with_name(f"{name}.npz").exists():
                 with path.with_name(f"{name}.npz").open("rb") as file:
-                    parts[name] = group(**np.load(file, allow_pickle=False))
-        return Result(**parts)
+                    arrays[name] = group(**np.load(file, allow_pickle=False))
     except (OSError, EOFError, TypeError, ValueError, zipfile.BadZipFile) as error:
         raise InputError(f"{path.parent}: not a whole result: {error}") from None
+    return Result.from_dict(record, path, **arrays)

@@ -56,6 +56,7 @@ class Plan:
             engine=run.engine,
             seed=run.seed,
             noise_gain=noise_gain,
+            importance=run.estimator == "importance",
             double_precision=self._rounding_shows(equalizer, noise_gain),
             decision_feedback=cancelled if self.transceiver.feedback == "receiver" else None,
             true_feedback=self.options.true_feedback,

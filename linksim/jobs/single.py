@@ -1,25 +1,32 @@
 """One scenario: predict, or predict, simulate and compare."""
 
-import contextlib
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from linksim.engines.chain import Chain
 from linksim.engines.link import Link
-from linksim.engines.tally import Tally
 from linksim.engines.time import TimeEngine
+from linksim.io.checkpoint import CHECKPOINT_FILE, read_checkpoint, write_checkpoint
 from linksim.io.folder import Folder, Job, Out, claim
 from linksim.io.identity import input_hashes
 from linksim.io.result_files import RESULT_FILE, read_record, save_result
-from linksim.jobs.plan import make_plan
+from linksim.jobs.measurement import with_measurement
+from linksim.jobs.plan import Plan, make_plan
 from linksim.jobs.stopwatch import Stopwatch
-from linksim.jobs.summary import predicted_result, with_measurement
-from linksim.montecarlo.runner import batches, worker_count
+from linksim.jobs.summary import predicted_result
+from linksim.montecarlo.estimate import Estimate, StopRules
+from linksim.montecarlo.runner import State, simulate
+from linksim.montecarlo.workforce import Workforce, hired
 from linksim.results import Result, Waveforms
 from linksim.scenario.loader import ScenarioSource, load_scenario
+from linksim.scenario.model import Scenario
+
+Progress = Callable[[int, int], None]
 
 _WAVEFORM_BYTES = 1 << 29
 _SLICER_POINTS = 60_000
@@ -49,36 +56,67 @@ def run(
     out: Out = None,
     overwrite: bool = False,
     workers: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
 ) -> Result:
     """Predict, simulate and compare.
 
-    `out` and `overwrite` are as for `allocate`. The counts do not depend on `workers`, the number
-    of threads. `progress` is called after each batch with the symbols done and the bit errors.
+    `out` and `overwrite` are as for `allocate`; a run goes on from a checkpoint in `out`. Batches
+    run on `workers` threads, or on an `executor` that has so many workers, or on the Dask cluster
+    at the address `scheduler`; the counts are the same. `progress` is called after each batch with
+    the symbols done and the bit errors counted.
     """
-    scenario, workers = load_scenario(scenario), worker_count(workers)
-    inputs, watch, symbols = input_hashes(scenario), Stopwatch(), scenario.run.symbols
+    scenario = load_scenario(scenario)
+    with hired(workers, executor, scheduler) as workforce:
+        return run_on(workforce, scenario, make_plan, out, overwrite, progress)
+
+
+def run_on(
+    workforce: Workforce,
+    scenario: Scenario,
+    planner: Callable[[Scenario], Plan],
+    out: Out,
+    overwrite: bool,
+    progress: Progress | None,
+) -> Result:
+    inputs, watch, settings = input_hashes(scenario), Stopwatch(), scenario.run
+    rules = StopRules(
+        settings.symbols, settings.stop_errors, settings.stop_precision, settings.stop_seconds
+    )
     with claim(out, Job("run", scenario, inputs), overwrite) as folder, threadpool_limits(1):
-        _keep_longer_run(folder, symbols)
+        _keep_longer_run(folder, rules.symbols)
         with watch.stage("allocate"):
-            plan = make_plan(scenario)
+            plan = planner(scenario)
             result = predicted_result(scenario, inputs, plan)
-            chain = Chain(plan.link(scenario.run))
+            chain = Chain(plan.link(settings))
         with watch.stage("compile"):
-            chain.count(0, 1)
-        total = Tally.empty(chain.link.bits.shape)
-        with watch.stage("simulate"), contextlib.closing(batches(chain, 0, symbols, workers)) as b:
-            for tally in b:
-                total += tally
-                if progress:
-                    progress(total.symbols, int(total.bit_errors.sum()))
-        result = replace(with_measurement(result, total), timing=watch.timing())
-        result = _with_slicer_input(result, chain, total.symbols)
-        if scenario.run.save_waveforms:
-            result = _with_waveforms(result, chain.link, total.symbols)
+            chain.measure(0, 1)
+        start = _saved_state(folder, chain.link, rules.symbols)
+        save = partial(_save_state, folder, chain.link) if folder else None
+        state, rule = simulate(chain, rules, workforce, start, save, progress)
+        watch.seconds["simulate"] = state.seconds
+        result = with_measurement(result, state.tally, Estimate.of(state.tally, chain), rule)
+        result = _with_slicer_input(result, chain, state.tally.symbols)
+        if settings.save_waveforms:
+            result = _with_waveforms(result, chain.link, state.tally.symbols)
+        result = replace(result, timing=watch.timing())
         if folder:
             save_result(result, folder.file)
     return result
+
+
+def _saved_state(folder: Folder | None, link: Link, symbols: int) -> State | None:
+    if folder is None or folder.overwrite:
+        return None
+    state = read_checkpoint(folder.path / CHECKPOINT_FILE, link.bits)
+    if state and state.tally.symbols > symbols:
+        raise folder.refuse(f"holds a longer run, of {state.tally.symbols} symbols")
+    return state
+
+
+def _save_state(folder: Folder, link: Link, state: State) -> None:
+    write_checkpoint(folder.file(CHECKPOINT_FILE), state, link.bits)
 
 
 def _keep_longer_run(folder: Folder | None, symbols: int) -> None:
@@ -95,13 +133,10 @@ def _with_slicer_input(result: Result, chain: Chain, symbols: int) -> Result:
 
 
 def _with_waveforms(result: Result, link: Link, symbols: int) -> Result:
-    symbol_bytes = (
-        2
-        * np.dtype(link.real_type).itemsize
-        * result.channel.lines
-        * result.scenario.dmt.grid.symbol_samples
+    samples = link.channel.lines * link.channel.grid.symbol_samples
+    kept = min(
+        symbols, max(_WAVEFORM_BYTES // (2 * np.dtype(link.real_type).itemsize * samples), 1)
     )
-    kept = min(symbols, max(_WAVEFORM_BYTES // symbol_bytes, 1))
     notes = [f"The waveforms hold the first {kept} symbols (512 MiB)."] * (kept < symbols)
     waveforms = Waveforms(*TimeEngine(link).waveforms(kept))
     return replace(result, waveforms=waveforms, notes=(*result.notes, *notes))

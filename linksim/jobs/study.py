@@ -1,16 +1,13 @@
 """The study of the paper's section IV: every subset of a binder bonded, and the rest disturbing."""
 
-import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from linksim._version import __version__
 from linksim.channel.modelled import binder_responses
 from linksim.errors import InputError
 from linksim.io.atomic import write_text
@@ -19,10 +16,10 @@ from linksim.io.folder import Folder, Job, Out, claim
 from linksim.io.identity import input_hashes
 from linksim.jobs.plan import make_problem
 from linksim.jobs.single import run
-from linksim.montecarlo.runner import worker_count
+from linksim.montecarlo.workforce import worker_count
 from linksim.prediction.moments import Moments
 from linksim.prediction.view import ChannelView
-from linksim.results import FORMAT, Record
+from linksim.results import Study, StudyPoint
 from linksim.scenario.loader import load_scenario
 from linksim.scenario.model import Scenario
 from linksim.transceiver import SCHEMES
@@ -61,51 +58,12 @@ _VARIED = (
 _MOST_PAIRS = 10
 
 
-class StudyPoint(Record):
-    """One point of a curve. Rates are continuous, in bit/s a line, over the subsets of one size."""
-
-    direction: str
-    disturber: str
-    method: str
-    pairs: int
-    subsets: int
-    mean_bps: float
-    least_bps: float
-    most_bps: float
-    largest_duality_gap: float
-    simulated_pairs: str | None = None
-    """The subset nearest to the mean, on which the rest was simulated."""
-    simulated_continuous_bps: float | None = None
-    simulated_throughput_bps: float | None = None
-    simulated_verdict: str | None = None
-
-
-@dataclass(frozen=True)
-class Study:
-    scenario: Scenario
-    """The downstream one, at one bonded pair."""
-    quick: bool
-    points: tuple[StudyPoint, ...]
-
-    def figure(self, number: int) -> list[StudyPoint]:
-        """The points of the paper's Figure 1 to 6."""
-        if number not in FIGURES:
-            raise InputError(f"the paper has Figures 1 to 6, and no Figure {number!r}")
-        direction, methods = FIGURES[number]
-        return [p for p in self.points if p.direction == direction and p.method in methods]
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            "version": __version__,
-            "scenario": self.scenario.model_dump(mode="json"),
-            "inputs": input_hashes(self.scenario),
-            "quick": self.quick,
-            "study": [point.model_dump() for point in self.points],
-        }
-
-    def to_json(self) -> str:
-        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+def figure_points(study: Study, number: int) -> list[StudyPoint]:
+    """The points of the paper's Figure 1 to 6."""
+    if number not in FIGURES:
+        raise InputError(f"the paper has Figures 1 to 6, and no Figure {number!r}")
+    direction, methods = FIGURES[number]
+    return [p for p in study.curves if p.direction == direction and p.method in methods]
 
 
 def study(
@@ -134,13 +92,13 @@ def study(
         pool = ThreadPoolExecutor(worker_count(workers))
         points: list[StudyPoint] = []
         try:
-            for done, some in enumerate(pool.map(lambda c: list(_points(*c, quick)), cases)):
+            for done, some in enumerate(pool.map(lambda case: list(_points(quick, *case)), cases)):
                 points += some
                 if progress:
                     progress(done + 1, len(cases))
         finally:
             pool.shutdown(cancel_futures=True)
-        result = Study(base, quick, tuple(points))
+        result = Study(scenario=base, inputs=dict(job.inputs), quick=quick, curves=tuple(points))
         if folder:
             _save(result, folder)
     return result
@@ -179,7 +137,7 @@ def line_rates(
     return rates
 
 
-def _points(base: Scenario, disturber: str, size: int, quick: bool) -> Iterator[StudyPoint]:
+def _points(quick: bool, base: Scenario, disturber: str, size: int) -> Iterator[StudyPoint]:
     assert base.binder is not None
     direction = base.dmt.direction
     drawn = (methods for side, methods in FIGURES.values() if side == direction)
@@ -188,6 +146,8 @@ def _points(base: Scenario, disturber: str, size: int, quick: bool) -> Iterator[
     chosen = subsets(base.binder.pairs, size, every=not quick)
     scenarios = [load_scenario(case, {"binder.bonded": pairs}) for pairs in chosen]
     found = np.array([line_rates(each, [METHODS[m] for m in methods]) for each in scenarios])
+    # One subset for all methods, so that their marks can be compared.
+    typical = int(np.abs(found[:, :, 0] / found[:, :, 0].mean(axis=0).clip(1) - 1).sum(1).argmin())
     for method, (rates, gaps) in zip(methods, found.transpose(1, 2, 0), strict=True):
         point = StudyPoint(
             direction=direction,
@@ -203,7 +163,6 @@ def _points(base: Scenario, disturber: str, size: int, quick: bool) -> Iterator[
         if quick and size not in (2, 6):
             yield point
             continue
-        typical = int(np.abs(rates - rates.mean()).argmin())
         result = run(load_scenario(scenarios[typical], METHODS[method]), workers=1)
         assert result.measured is not None
         yield point.model_copy(
@@ -221,6 +180,6 @@ def _save(result: Study, folder: Folder) -> None:
     from linksim.report.study_plot import paper_figure
 
     for number in FIGURES:
-        write_csv(folder.file(f"figure{number}.csv"), map(dict, result.figure(number)))
+        write_csv(folder.file(f"figure{number}.csv"), map(dict, figure_points(result, number)))
         save_picture(folder.file(f"figure{number}.png"), paper_figure, result, number)
     write_text(folder.file("result.json"), result.to_json() + "\n")

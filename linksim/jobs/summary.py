@@ -1,20 +1,15 @@
-"""Forecasts and tallies, put side by side as a result."""
-
-from dataclasses import replace
+"""A plan and its forecasts, as a result."""
 
 import numpy as np
 
 from linksim import standards
 from linksim._arrays import Array
-from linksim.engines.tally import Tally
 from linksim.jobs.plan import Plan
-from linksim.montecarlo.statistics import VERDICT_CONFIDENCE, error_interval, judge
 from linksim.results import (
     Allocation,
     ChannelSummary,
     ConstellationRow,
     LineRow,
-    Measured,
     Predicted,
     Result,
     Streams,
@@ -23,7 +18,7 @@ from linksim.results import (
 from linksim.scenario.model import Scenario
 from linksim.transceiver import SCHEMES
 from linksim.transceiver.forecast import burst_errors
-from linksim.units import from_db, to_db, watts_to_dbm
+from linksim.units import to_db, watts_to_dbm
 
 
 def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> Result:
@@ -41,9 +36,9 @@ def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> 
         rate_dirty_paper_bps=plan.dirty_paper_bits and plan.dirty_paper_bits * pace,
         loading_margin_db=plan.margin_db,
         line_power_dbm=tuple(float(watts_to_dbm(p)) if p > 0 else None for p in line_power),
-        ber=_ratio(built.bit_errors.sum(), bits.sum()),
+        ber=ratio(built.bit_errors.sum(), bits.sum()),
         ber_accuracy=built.accuracy,
-        ber_ideal=_ratio(ideal.bit_errors.sum(), bits.sum()),
+        ber_ideal=ratio(ideal.bit_errors.sum(), bits.sum()),
         burst_errors=burst_errors(bits, built, ideal) + built.cascade_errors,
     )
     return Result(
@@ -72,7 +67,7 @@ def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> 
                 line=line + 1,
                 rate_continuous_bps=design.stream_bits[:, line].sum() * pace,
                 rate_loaded_bps=bits[:, line].sum() * pace,
-                predicted_ber=_ratio(built.bit_errors[:, line].sum(), bits[:, line].sum()),
+                predicted_ber=ratio(built.bit_errors[:, line].sum(), bits[:, line].sum()),
             )
             for line in range(channel.lines if scheme.has_lines else 0)
         ),
@@ -88,62 +83,10 @@ def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> 
             taps=channel.taps,
         ),
         streams=Streams(
-            predicted_sinr_db=_sinr_db(built.error_power, bits),
-            ideal_sinr_db=_sinr_db(ideal.error_power, bits),
+            predicted_sinr_db=sinr_db(built.error_power, bits),
+            ideal_sinr_db=sinr_db(ideal.error_power, bits),
             predicted_ber=built.bit_errors / np.where(bits > 0, bits, np.nan),
         ),
-    )
-
-
-def with_measurement(result: Result, tally: Tally) -> Result:
-    bits, predicted = result.allocation.bits, result.predicted
-    sent, errors = tally.symbols * int(bits.sum()), int(tally.bit_errors.sum())
-    low, high = error_interval(errors, tally.squared_errors, tally.symbols)
-    strict = error_interval(
-        errors, tally.squared_errors, tally.symbols, VERDICT_CONFIDENCE, predicted.burst_errors
-    )
-    sinr_db = _sinr_db(tally.error_energy / tally.symbols, bits)
-    difference = (sinr_db - result.streams.predicted_sinr_db)[bits > 0]
-    difference = difference[np.isfinite(difference)]
-    measured = Measured(
-        symbols=tally.symbols,
-        bits=sent,
-        bit_errors=errors,
-        ber=_ratio(errors, sent),
-        ber_interval=(_ratio(low, sent), min(high / sent, 1.0) if sent else 1.0),
-        throughput_bps=(sent - errors) / tally.symbols * result.channel.symbol_rate_hz,
-        # Averaging powers, not decibels, keeps a short run unbiased.
-        sinr_error_db=-float(to_db(from_db(-difference).mean())) if difference.size else None,
-        sinr_error_rms_db=np.sqrt(np.mean(difference**2)) if difference.size else None,
-        sinr_error_rms_expected_db=10 / np.log(10) / np.sqrt(tally.symbols),
-    )
-    rows = []
-    for row in result.by_constellation:
-        wrong = int(tally.bit_errors[bits == row.bits].sum())
-        ber = wrong / (tally.symbols * row.streams * row.bits)
-        rows.append(row.model_copy(update={"bit_errors": wrong, "measured_ber": ber}))
-    lines = []
-    for index, line in enumerate(result.by_line):
-        wrong = int(tally.bit_errors[:, index].sum())
-        ber = _ratio(wrong, tally.symbols * int(bits[:, index].sum()))
-        counts = {"bit_errors": wrong, "measured_ber": ber}
-        lines.append(
-            line.model_copy(update=counts | {"throughput_bps": line.rate_loaded_bps * (1 - ber)})
-        )
-    notes = result.notes
-    if 10 < predicted.burst_errors > errors / 5:
-        notes += (
-            f"Errors may come in bursts of some {predicted.burst_errors:.0f} here, and this run is "
-            "too short to have seen several: its interval may be too narrow.",
-        )
-    return replace(
-        result,
-        measured=measured,
-        verdict=judge(errors, strict, predicted.ber * sent, predicted.ber_accuracy),
-        by_constellation=tuple(rows),
-        by_line=tuple(lines),
-        streams=replace(result.streams, measured_sinr_db=sinr_db, bit_errors=tally.bit_errors),
-        notes=notes,
     )
 
 
@@ -178,9 +121,9 @@ def _notes(scenario: Scenario, predicted: Predicted) -> list[str]:
     return notes
 
 
-def _ratio(errors: float, bits: int) -> float:
+def ratio(errors: float, bits: int) -> float:
     return float(errors / bits) if bits else 0.0
 
 
-def _sinr_db(error_power: Array, bits: Array) -> Array:
+def sinr_db(error_power: Array, bits: Array) -> Array:
     return np.where(bits > 0, -to_db(error_power), np.nan)

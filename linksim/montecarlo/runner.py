@@ -1,41 +1,62 @@
-"""Runs batches on threads, and hands their tallies back in index order."""
+"""Batches in index order, until a stop rule is met."""
 
-import os
-from collections import deque
-from collections.abc import Generator
-from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import islice
+import contextlib
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from linksim.engines.chain import Chain
 from linksim.engines.tally import Tally
-from linksim.errors import InputError
+from linksim.montecarlo.estimate import StopRules
+from linksim.montecarlo.workforce import Workforce
 
-MAX_WORKERS = 1024
-
-
-def worker_count(workers: int | None) -> int:
-    """`workers`, checked, or else the cores that this process may use."""
-    if workers is None:
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
-    if not 1 <= workers <= MAX_WORKERS:
-        raise InputError(f"workers: should be from 1 to {MAX_WORKERS}, not {workers}")
-    return workers
+_SAVE_EVERY_S = 1.0
+# A slow disk is written to less often, so that saving takes at most this share of the time.
+_SAVING_SHARE = 0.05
 
 
-def batches(chain: Chain, first: int, stop: int, workers: int) -> Generator[Tally, None, None]:
-    """The tallies of symbols `first` to `stop`, a batch at a time."""
-    size = chain.link.batch_symbols
-    pool = ThreadPoolExecutor(workers, thread_name_prefix="linksim")
-    starts = range(first, stop, size)
-    submitted = (pool.submit(chain.count, start, min(size, stop - start)) for start in starts)
+@dataclass(frozen=True, eq=False)
+class State:
+    """How far a run has come, and the wall time that its simulation has taken in all."""
+
+    tally: Tally
+    seconds: float
+
+
+def simulate(
+    chain: Chain,
+    rules: StopRules,
+    workforce: Workforce,
+    start: State | None = None,
+    save: Callable[[State], None] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> tuple[State, str]:
+    """The state at the end, and the rule that ended the run.
+
+    `save` gets states of whole batches only, so a run that goes on from one, for however long, has
+    the batches of an unbroken run. It is also called when an exception ends the run.
+    """
+    if start and (rule := rules.met(start.tally, chain, start.seconds)):
+        return start, rule
+    state = whole = saved = start
+    began = time.perf_counter() - (start.seconds if start else 0)
+    due = 0.0
+    batches = workforce.batches(chain, start.tally.symbols if start else 0, rules.symbols)
     try:
-        # Only a few batches run ahead, so memory does not grow with the run.
-        ahead: deque[Future[Tally]] = deque(islice(submitted, 2 * workers))
-        while ahead:
-            tally = ahead.popleft().result()
-            ahead.extend(islice(submitted, 1))
-            yield tally
+        with contextlib.closing(batches):
+            for tally in batches:
+                now = time.perf_counter()
+                state = State(tally + (state.tally if state else None), now - began)
+                if tally.symbols == chain.link.batch_symbols:
+                    whole = state
+                if save and whole and now >= due:
+                    save(saved := whole)
+                    due = now + max(_SAVE_EVERY_S, (time.perf_counter() - now) / _SAVING_SHARE)
+                if progress:
+                    progress(state.tally.symbols, int(state.tally.bit_errors.sum()))
+                if rule := rules.met(state.tally, chain, state.seconds):
+                    return state, rule
     finally:
-        pool.shutdown(cancel_futures=True)
+        if save and whole and whole is not saved:
+            save(whole)
+    raise AssertionError("the batches ended before the rule on symbols was met")

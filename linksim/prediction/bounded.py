@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.blocks.constellations import constellation
+from linksim.blocks.constellations import safe_squares
 from linksim.prediction.dispersion import Dispersion
 
 _SAMPLED_STREAMS = 128
@@ -47,8 +47,7 @@ def bounded_correction(
     # Stream by stream, so that neighbours in this order are alike.
     streams, tones = np.nonzero(errors.T)
     shares = errors[tones, streams] / errors.sum()
-    margins = np.array([0.0, *(_half_distance(b) for b in range(1, bits.max() + 1))])[bits]
-    margins[sent_bits == 1] = 1
+    margins = safe_squares(bits, folded=bool((sent_bits != bits).any()))[0]
     # The fourth-cumulant term of the tail's logarithm, were all the interference a single point.
     worst = (2 * margins**2 * interference)[tones, streams] / variance[tones, streams] ** 2
     bound = float(shares @ np.minimum(worst**2 / 12, 1))
@@ -78,10 +77,6 @@ def bounded_correction(
     mean = max(float(shares @ factors[tones, streams]), np.finfo(float).tiny)
     spread = np.sqrt(np.mean(np.diff(ratios) ** 2) / (2 * ratios.size)) if sampled else 0.0
     return factors, min(float(3 * spread / mean + _SHAPE_ERROR * abs(np.log(mean))), 1.0)
-
-
-def _half_distance(bits: int) -> float:
-    return float(np.abs(constellation(bits).real).min())
 
 
 def _terms(weights: Array, bits: Array) -> Array:

@@ -11,6 +11,14 @@ from linksim.prediction.dispersion import Dispersion
 from linksim.prediction.moments import Moments
 
 
+def total_noise_moments(channel: Channel, leaking: bool) -> Moments:
+    """Of all sources: as the real window sees them if `leaking`, or else by the per-tone model."""
+    if not leaking:
+        return Moments.circular(channel.noise_covariance())
+    first, *others = (noise_moments(source, channel) for source in channel.noise)
+    return sum(others, start=first)
+
+
 @singledispatch
 def noise_moments(source: NoiseSource, channel: Channel) -> Moments:
     """White noise, and noise that is made per tone, do not leak."""

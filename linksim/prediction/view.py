@@ -6,7 +6,7 @@ from linksim._arrays import Array
 from linksim.channel.model import Channel
 from linksim.prediction.dispersion import Dispersion
 from linksim.prediction.moments import Moments
-from linksim.prediction.noise import noise_moments
+from linksim.prediction.noise import total_noise_moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +19,10 @@ class ChannelView:
 
     @classmethod
     def ideal(cls, channel: Channel) -> "ChannelView":
-        return cls(channel.response(), Moments.circular(channel.noise_covariance()))
+        return cls(channel.response(), total_noise_moments(channel, leaking=False))
 
     @classmethod
     def as_built(cls, channel: Channel) -> "ChannelView":
         dispersion = Dispersion(channel.grid, channel.taps, channel.timing)
-        first, *others = (noise_moments(source, channel) for source in channel.noise)
-        noise = sum(others, start=first)
+        noise = total_noise_moments(channel, leaking=True)
         return cls(dispersion.response, noise, dispersion if dispersion.interferes else None)

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from linksim._arrays import Array
 from linksim.errors import InputError, suggestion
 from linksim.report.axes import literal, prepared
-from linksim.results import Result
+from linksim.results import Summary
 
 # Predictions reach 1e-300; following them there would flatten all that was measured.
 _FLOOR = 1e-12
@@ -33,7 +33,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 
 def ber_curve(
-    results: Iterable[Result],
+    results: Iterable[Summary],
     key: str = "run.noise_boost_db",
     *,
     label: str | None = None,
@@ -44,16 +44,9 @@ def ber_curve(
     Values that are not numbers become categories. Each call on the same axes takes a new colour,
     which `label` names.
     """
-    points = [(_value(result, key), result) for result in results]
-    if not points:
-        raise InputError("results: need at least one")
-    numeric = all(type(value) in (int, float) for value, _ in points)
-    if numeric:
-        points.sort(key=lambda point: point[0])
-    x = np.array([value if numeric else literal(_text(value)) for value, _ in points])
-    built, ideal, measured, low, high = np.array([_rates(result) for _, result in points]).T
-    unit = next((f" ({unit})" for end, unit in _UNITS.items() if key.endswith(end)), "")
-    ax = prepared(ax, key + unit, "bit error ratio")
+    x, ordered, numeric = positions(results, key)
+    built, ideal, measured, low, high = np.array([_rates(result) for result in ordered]).T
+    ax = prepared(ax, axis_label(key), "bit error ratio")
     ax.set_yscale("log")
     ax.set_ylim(_FLOOR, 1)
     # Categories keep their places from one call to the next, and runs without a BER keep theirs.
@@ -86,7 +79,23 @@ def ber_curve(
     return ax
 
 
-def _value(result: Result, key: str) -> Any:
+def positions(results: Iterable[Summary], key: str) -> tuple[Array, list[Summary], bool]:
+    """The value of `key` in each result, the results in that order, and whether it is a number."""
+    points = [(_value(result, key), result) for result in results]
+    if not points:
+        raise InputError("results: need at least one")
+    numeric = all(type(value) in (int, float) for value, _ in points)
+    if numeric:
+        points.sort(key=lambda point: point[0])
+    x = np.array([value if numeric else literal(_text(value)) for value, _ in points])
+    return x, [result for _, result in points], numeric
+
+
+def axis_label(key: str) -> str:
+    return key + next((f" ({unit})" for end, unit in _UNITS.items() if key.endswith(end)), "")
+
+
+def _value(result: Summary, key: str) -> Any:
     value: Any = result.scenario.model_dump(mode="json")
     for part in key.split("."):
         if isinstance(value, list):
@@ -107,7 +116,7 @@ def _text(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def _rates(result: Result) -> tuple[float, ...]:
+def _rates(result: Summary) -> tuple[float, ...]:
     """As built, ideal, measured and its interval. A link that sends nothing has no BER."""
     if not result.predicted.rate_loaded_bps:
         return (np.nan,) * 5
@@ -128,7 +137,7 @@ def _fit_and_explain(ax: Axes) -> None:
             drawn["interval"] += list(ends[ends > 0])
     counted = drawn["measured"] + drawn["interval"] + [y / 3 for y in drawn["bound"]]
     rates = counted + drawn["bound"] + drawn["as built"] + drawn["ideal"]
-    bottom = max(min(rates, default=0), min([_FLOOR, *counted])) / 3
+    bottom = max(min(rates, default=0), min([_FLOOR, *counted]), 1e-40) / 3
     ax.set_ylim(bottom, min(max(3 * max(rates, default=1), 10 * bottom), 1))
     key = [
         Line2D([], [], color=line.get_color(), linewidth=5, label=line.get_label())

@@ -1,13 +1,14 @@
 """The paper's six figures."""
 
 from itertools import groupby
-from typing import Final
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from linksim.jobs.study import FIGURES, Study
+from linksim.jobs.study import FIGURES, figure_points
 from linksim.report.axes import prepared
+from linksim.results import Study
 
 _COLOURS = {"adsl2+": "C0", "vdsl2": "C3"}
 _NAMES = {
@@ -18,12 +19,12 @@ _NAMES = {
     "svd-mask": "SVD, per-line power and mask",
     "svd-truncated": "SVD, truncated by the mask",
 }
-_STYLES: Final = (("-", "o"), ("--", "s"), (":", "^"))
+_STYLES: tuple[tuple[Any, str], ...] = (("-", "o"), ("--", "s"), (":", "^"))
 
 
 def paper_figure(study: Study, number: int, *, ax: Axes | None = None) -> Axes:
     """Figure 1 to 6 of the paper: lines are continuous rates, and marks simulated throughput."""
-    points = sorted(study.figure(number), key=lambda p: (p.disturber, p.method, p.pairs))
+    points = sorted(figure_points(study, number), key=lambda p: (p.disturber, p.method, p.pairs))
     ax = prepared(ax, "coordinated pairs", "rate a line (Mbit/s)")
     direction, methods = FIGURES[number]
     styles = dict(zip(methods, _STYLES, strict=False))

@@ -1,51 +1,27 @@
 """Results laid out for a terminal."""
 
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
 
 from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from linksim.report import wording
-from linksim.results import Result
-
-if TYPE_CHECKING:
-    from linksim.jobs.study import Study
+from linksim.report.layout import layout
+from linksim.report.wording import Rows, is_numeric
+from linksim.results import Document
 
 _VERDICT_STYLES = {"agrees": "bold green", "disagrees": "bold red"}
 
 
-def listing(titles: Mapping[str, str]) -> Table:
-    return pairs(titles.items())
-
-
-def result_tables(result: Result) -> Group:
-    parts: list[RenderableType] = [text(result.scenario.title, "bold")] * bool(
-        result.scenario.title
-    )
-    parts += [text(wording.setting(result)), table(wording.comparison(result))]
-    if result.by_line:
-        parts.append(table(wording.by_line(result), numeric=True))
-    if result.by_constellation:
-        parts.append(table(wording.by_constellation(result), numeric=True))
-    parts.append(pairs([*wording.details(result), *(("Note", note) for note in result.notes)]))
-    if result.verdict:
-        style = _VERDICT_STYLES.get(result.verdict, "bold yellow")
-        parts += [Text(), text(wording.verdict(result), style)]
+def rendered(result: Document) -> Group:
+    page = layout(result)
+    parts: list[RenderableType] = [text(page.title, "bold")] if page.title else []
+    parts += [text(page.subtitle), *map(table, page.tables.values()), pairs(page.details)]
+    if page.verdict:
+        style = _VERDICT_STYLES.get(page.verdict, "bold yellow")
+        parts += [Text(), text(f"Verdict: {page.verdict} ({page.meaning})", style)]
     return Group(*parts)
-
-
-def study_tables(study: "Study") -> Group:
-    curves: dict[tuple[str, ...], list[str]] = {}
-    for point in study.points:
-        name = point.direction, point.disturber, point.method
-        curves.setdefault(name, []).append(f"{point.mean_bps / 1e6:.1f}")
-    sizes = sorted({point.pairs for point in study.points})
-    heading = ("direction", "aliens", "method", *map(str, sizes))
-    rows = [heading, *((*name, *rates) for name, rates in curves.items())]
-    return Group(text("Mean continuous Mbit/s a line, by coordinated pairs"), table(rows, True))
 
 
 def text(words: str, style: str = "") -> Text:
@@ -53,9 +29,10 @@ def text(words: str, style: str = "") -> Text:
     return Text("".join(c if c.isprintable() else " " for c in words), style)
 
 
-def table(rows: wording.Rows, numeric: bool = False) -> Table:
+def table(rows: Rows) -> Table:
     result = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
-    for heading in rows[0]:
+    for heading, *cells in zip(*rows, strict=True):
+        numeric = all(map(is_numeric, cells))
         result.add_column(text(heading), justify="right" if numeric else "left", overflow="fold")
     for row in rows[1:]:
         result.add_row(*map(text, row))

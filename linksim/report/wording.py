@@ -1,6 +1,11 @@
 """A result's figures as text, for any medium: rows of cells, the first row being the heading."""
 
-from linksim.results import Result
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from linksim.results import Summary
 
 Rows = list[tuple[str, ...]]
 
@@ -13,7 +18,24 @@ def ber(value: float) -> str:
     return f"{value:.2e}" if value else "0"
 
 
-def setting(result: Result) -> str:
+def estimate(found: float, interval: tuple[float, float]) -> str:
+    low, high = map(ber, interval)
+    return f"{ber(found)} (95%: {low} to {high})" if found else f"no errors: below {high} (95%)"
+
+
+def value(setting: Any) -> str:
+    return setting if isinstance(setting, str) else json.dumps(setting)
+
+
+def assignments(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value(each)}" for key, each in values.items())
+
+
+def is_numeric(cell: str) -> bool:
+    return re.fullmatch(r"[-+\d.,e]*( Mbit/s| dB)?", cell) is not None
+
+
+def setting(result: Summary) -> str:
     scenario, channel = result.scenario, result.channel
     loading, margin = scenario.loading, result.predicted.loading_margin_db
     return (
@@ -23,17 +45,7 @@ def setting(result: Result) -> str:
     )
 
 
-def verdict(result: Result) -> str:
-    """The verdict, and what it means."""
-    meaning = {
-        "agrees": "the measured BER meets the as-built prediction",
-        "disagrees": "the measured BER misses the as-built prediction",
-        "too few errors": "raise run.symbols or run.noise_boost_db to test the BER",
-    }
-    return f"Verdict: {result.verdict} ({meaning[result.verdict]})" if result.verdict else ""
-
-
-def comparison(result: Result) -> Rows:
+def comparison(result: Summary) -> Rows:
     predicted, measured = result.predicted, result.measured
     accuracy = f" ± {predicted.ber_accuracy:.0%}" if predicted.ber_accuracy >= 0.005 else ""
     rows: Rows = [
@@ -46,15 +58,12 @@ def comparison(result: Result) -> Rows:
     ]
     if measured is None:
         return rows
-    low, high = measured.ber_interval
-    found = f"{ber(measured.ber)} (95%: {ber(low)} to {ber(high)})"
-    if not measured.ber:
-        found = f"no errors: below {ber(high)} (95%)"
+    found = estimate(measured.ber, measured.ber_interval)
     column = ("measured", "", "", rate(measured.throughput_bps), found, "")
     return [(*row, cell) for row, cell in zip(rows, column, strict=True)]
 
 
-def by_constellation(result: Result) -> Rows:
+def by_constellation(result: Summary) -> Rows:
     rows: Rows = [("bits", "streams", "predicted BER", "measured BER", "errors")]
     for row in result.by_constellation:
         measured = ber(row.measured_ber or 0), f"{row.bit_errors or 0:,}"
@@ -62,7 +71,7 @@ def by_constellation(result: Result) -> Rows:
     return rows if result.measured else [row[:3] for row in rows]
 
 
-def by_line(result: Result) -> Rows:
+def by_line(result: Summary) -> Rows:
     rows: Rows = [("line", "continuous", "loaded", "predicted BER", "measured BER", "errors")]
     for row in result.by_line:
         rates = rate(row.rate_continuous_bps), rate(row.rate_loaded_bps)
@@ -71,12 +80,17 @@ def by_line(result: Result) -> Rows:
     return rows if result.measured else [row[:4] for row in rows]
 
 
-def details(result: Result) -> list[tuple[str, str]]:
+def details(result: Summary) -> list[tuple[str, str]]:
     predicted, measured, channel = result.predicted, result.measured, result.channel
     rows = []
     if measured:
         counts = f"{measured.bit_errors:,} errors in {measured.bits:,} bits"
-        rows.append(("Counted", f"{counts}, {measured.symbols:,} symbols"))
+        counts += f", {measured.symbols:,} symbols"
+        if measured.stopped_by != "symbols":
+            counts += f"; stopped by run.stop_{measured.stopped_by}"
+        if result.scenario.run.estimator == "importance":
+            counts += "; the BER is by importance sampling"
+        rows.append(("Counted", counts))
     if measured and measured.sinr_error_db is not None:
         rows.append(
             (

@@ -18,6 +18,20 @@ def check(scenario: Scenario) -> None:
         )
     if scenario.run.save_waveforms and scenario.run.engine != "time":
         raise InputError("run.save_waveforms: only run.engine = 'time' has waveforms")
+    if scenario.run.estimator == "importance" and (objection := importance_objection(scenario)):
+        raise InputError(f"run.estimator: 'importance' {objection}")
+
+
+def importance_objection(scenario: Scenario) -> str | None:
+    """Why importance sampling cannot serve this scenario, if it cannot."""
+    if scenario.link.scheme.endswith("-dfe") and not scenario.link.true_feedback:
+        return (
+            "weighs each decision alone, so it would miss the errors that decision feedback "
+            "propagates; count instead, or set link.true_feedback = true"
+        )
+    if scenario.run.stop_errors:
+        return "has weights and not errors to stop at; use run.stop_precision"
+    return None
 
 
 def _check_scheme(scenario: Scenario) -> None:

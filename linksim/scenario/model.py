@@ -75,8 +75,13 @@ class LinkSection(Section):
 
 class Run(Section):
     engine: Literal["time", "tone"] = "time"
-    estimator: Literal["count"] = "count"
+    estimator: Literal["count", "importance"] = "count"
     symbols: Annotated[Whole, Field(ge=1, le=10**12)] = 1000
+    """Exactly this many, unless another stop rule is met first."""
+    stop_errors: Annotated[Whole, Field(ge=1, le=10**15)] | None = None
+    stop_precision: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    """The reach of the 95% interval, relative to the BER."""
+    stop_seconds: Annotated[Number, Field(gt=0)] | None = None
     seed: Seed = 1
     noise_boost_db: Annotated[Number, Field(ge=-400, le=200)] = 0.0
     save_waveforms: Flag = False

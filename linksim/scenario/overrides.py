@@ -19,6 +19,21 @@ def parse_value(text: str) -> Any:
     return table["value"] if len(table) == 1 else text
 
 
+def parse_values(text: str) -> list[Any]:
+    """Values between commas. A comma inside brackets, braces or quotes belongs to its value."""
+    pieces, depth, quote = [""], 0, ""
+    for char in text:
+        if quote or char in "'\"":
+            quote = "" if char == quote else quote or char
+        elif char == "," and depth == 0:
+            pieces.append("")
+            continue
+        else:
+            depth += (char in "[{") - (char in "]}")
+        pieces[-1] += char
+    return [parse_value(piece) for piece in pieces if piece.strip()]
+
+
 def split_assignment(text: str, flag: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():

@@ -76,7 +76,7 @@ def test_a_tally_equals_its_slow_twin(tmp_path):
     ((sent, detected),) = Chain(link).detected(0, 50)
     soft = detected.soft
     wrong = np.bitwise_count(sent.labels ^ Qam(link.bits.T).slice(soft)).astype(int)
-    tally = Chain(link).count(0, 50)
+    tally = Chain(link).measure(0, 50)
     np.testing.assert_array_equal(tally.bit_errors, wrong.sum(axis=0).T)
     assert tally.squared_errors == (wrong.sum(axis=(1, 2)) ** 2).sum() > 0
     energy = (np.abs(soft - sent.points) ** 2).sum(axis=0).T

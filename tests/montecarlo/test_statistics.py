@@ -30,15 +30,15 @@ def test_the_interval_covers_bursts_that_a_binomial_one_misses(symbols, rate):
 
 
 @pytest.mark.parametrize(
-    ("errors", "interval", "expected", "accuracy", "verdict"),
+    ("interval", "expected", "accuracy", "enough", "verdict"),
     [
-        (100, (70, 140), 120, 0, "agrees"),
-        (100, (70, 140), 150, 0, "disagrees"),
-        (100, (70, 140), 150, 0.1, "agrees"),
-        (0, (0, 15), 0.1, 0, "too few errors"),
-        (0, (0, 15), 100, 0, "disagrees"),
-        (10, (2, 30), 1e-3, 0, "disagrees"),
+        ((70, 140), 120, 0, True, "agrees"),
+        ((70, 140), 150, 0, True, "disagrees"),
+        ((70, 140), 150, 0.1, True, "agrees"),
+        ((0, 15), 0.1, 0, False, "too few errors"),
+        ((0, 15), 100, 0, True, "disagrees"),
+        ((2, 30), 1e-3, 0, False, "disagrees"),
     ],
 )
-def test_verdicts(errors, interval, expected, accuracy, verdict):
-    assert judge(errors, interval, expected, accuracy) == verdict
+def test_verdicts(interval, expected, accuracy, enough, verdict):
+    assert judge(interval, expected, accuracy, enough) == verdict

@@ -17,7 +17,7 @@ def test_subsets_are_all_there_or_use_each_pair_equally():
 def test_one_command_writes_the_six_figures_and_their_numbers(tmp_path):
     printed = cli_json("study", "--quick", "--set", "binder.pairs=3", "--out", tmp_path)
     points = {
-        (p["direction"], p["disturber"], p["method"], p["pairs"]): p for p in printed["study"]
+        (p["direction"], p["disturber"], p["method"], p["pairs"]): p for p in printed["curves"]
     }
     for number, curves in zip(range(1, 7), (4, 4, 2, 2, 6, 6), strict=True):
         assert (tmp_path / f"figure{number}.png").read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,176 @@
+"""The noise rise at which the BER reaches a target: by simulation, and apart by formula."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import replace
+
+from scipy import optimize
+from threadpoolctl import threadpool_limits
+
+from linksim.engines.chain import Chain
+from linksim.errors import InputError
+from linksim.io.folder import Job, Out, claim
+from linksim.io.identity import input_hashes
+from linksim.io.result_files import save_margin
+from linksim.jobs.plan import Plan, make_plan
+from linksim.jobs.stopwatch import Stopwatch
+from linksim.jobs.summary import predicted_result
+from linksim.montecarlo.crossing import FARTHEST_DB, Probe, find_crossing
+from linksim.montecarlo.estimate import Estimate, StopRules
+from linksim.montecarlo.runner import simulate
+from linksim.montecarlo.statistics import VERDICT_CONFIDENCE
+from linksim.montecarlo.workforce import Workforce, hired
+from linksim.results import Margin, MarginPoint
+from linksim.scenario.checks import importance_objection
+from linksim.scenario.loader import ScenarioSource, load_scenario
+from linksim.scenario.model import Scenario
+from linksim.units import from_db
+
+_FINE = {"importance": 0.02, "count": 0.25}
+_COARSE = {"importance": 0.2, "count": 0.6}
+_IMPORTANCE_BATCHES = 20
+# A count may send the bits in which the target makes this many errors: roughly, and at the end.
+_COUNTED_ERRORS = 25, 400
+_MOST_BITS = 1e13
+
+
+def margin(
+    scenario: ScenarioSource,
+    *,
+    target_ber: float = 1e-7,
+    out: Out = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> Margin:
+    """By how many dB all noise can rise, after loading, before the BER reaches `target_ber`.
+
+    Importance sampling is used where it is unbiased, unless the scenario sets `run.estimator`.
+    `progress` gets each noise rise tried and its BER. The other arguments are as for `run`.
+    """
+    if not 1e-30 <= target_ber <= 0.1:
+        raise InputError(f"target BER: should be from 1e-30 to 0.1, not {target_ber:g}")
+    scenario = _for_margin(load_scenario(scenario), target_ber)
+    inputs, watch = input_hashes(scenario), Stopwatch()
+    job = Job("margin", scenario, inputs, {"--target-ber": target_ber})
+    with (
+        claim(out, job, overwrite) as folder,
+        hired(workers, executor, scheduler) as workforce,
+        threadpool_limits(1),
+    ):
+        with watch.stage("allocate"):
+            plan = make_plan(scenario)
+            if not plan.transceiver.bits.any():
+                raise InputError("no stream has the SINR for one bit, so there is no margin")
+            result = predicted_result(scenario, inputs, plan)
+            predicted, band = _predicted_margin(plan, target_ber)
+        prober = _Prober(scenario, plan, target_ber, workforce, progress)
+        with watch.stage("simulate"):
+            found = find_crossing(prober, target_ber)
+        notes = [f"The BER stays on one side of the target over ±{FARTHEST_DB} dB."] * (not found)
+        verdict = "agrees" if predicted is None else "disagrees"
+        if found:
+            low, high = found.strict_interval
+            verdict = "agrees" if band and band[0] <= high and low <= band[1] else "disagrees"
+            if not found.settled:
+                verdict = "too few errors"
+                notes.append("The runs were too short to hem the margin in; raise run.symbols.")
+        outcome = Margin.of(
+            replace(result, timing=watch.timing(), verdict=verdict, notes=(*result.notes, *notes)),
+            target_ber=target_ber,
+            margin_db=found.estimate if found else None,
+            margin_interval_db=found.interval if found else None,
+            predicted_margin_db=predicted,
+            probes=tuple(sorted(prober.points, key=lambda point: point.noise_boost_db)),
+        )
+        if folder:
+            save_margin(outcome, folder.file)
+    return outcome
+
+
+def _for_margin(scenario: Scenario, target_ber: float) -> Scenario:
+    settings = scenario.run
+    if settings.save_waveforms:
+        raise InputError("run.save_waveforms: a margin search has no one run to save; use `run`")
+    estimator = settings.estimator
+    if "estimator" not in settings.model_fields_set and not importance_objection(scenario):
+        estimator = "importance"
+    if estimator == "count" and _COUNTED_ERRORS[1] / target_ber > _MOST_BITS:
+        raise InputError(
+            f"target BER: counting down to {target_ber:g} would take over {_MOST_BITS:g} bits; "
+            "raise it, or use run.estimator = 'importance' where that is allowed"
+        )
+    # The search sets the boost, so the margin is always measured from the design point.
+    return load_scenario(scenario, {"run.estimator": estimator, "run.noise_boost_db": 0})
+
+
+class _Prober:
+    """Simulates at one noise rise, roughly or to the final precision."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        plan: Plan,
+        target_ber: float,
+        workforce: Workforce,
+        progress: Callable[[float, float], None] | None,
+    ) -> None:
+        self._settings, self._plan, self._workforce = scenario.run, plan, workforce
+        self._bits, self._progress = int(plan.transceiver.bits.sum()), progress
+        self._target_ber = target_ber
+        self.points: list[MarginPoint] = []
+
+    def __call__(self, boost_db: float, fine: bool) -> Probe:
+        settings = self._settings
+        chain = Chain(self._plan.link(settings.model_copy(update={"noise_boost_db": boost_db})))
+        symbols = chain.link.batch_symbols * (_IMPORTANCE_BATCHES if fine else 1)
+        if settings.estimator == "count":
+            symbols = math.ceil(_COUNTED_ERRORS[fine] / (self._target_ber * self._bits))
+        rules = StopRules(symbols, None, _COARSE[settings.estimator], settings.stop_seconds)
+        if fine:
+            usual = None if settings.stop_errors else _FINE[settings.estimator]
+            rules = replace(
+                rules,
+                symbols=max(symbols, settings.symbols),
+                errors=settings.stop_errors,
+                precision=settings.stop_precision or usual,
+            )
+        tally = simulate(chain, rules, self._workforce)[0].tally
+        estimate, sent = Estimate.of(tally, chain), tally.symbols * self._bits
+        (low, high), strict = estimate.interval(), estimate.interval(VERDICT_CONFIDENCE)
+        point = MarginPoint(
+            noise_boost_db=boost_db,
+            symbols=tally.symbols,
+            ber=estimate.errors / sent,
+            ber_interval=(low / sent, min(high / sent, 1)),
+            predicted_ber=_predicted_ber(self._plan, boost_db)[0],
+        )
+        self.points.append(point)
+        if self._progress:
+            self._progress(boost_db, point.ber)
+        return Probe(boost_db, point.ber, point.ber_interval, (strict[0] / sent, strict[1] / sent))
+
+
+def _predicted_ber(plan: Plan, boost_db: float) -> tuple[float, float]:
+    forecast = plan.forecaster.at(float(from_db(boost_db)))
+    return float(forecast.bit_errors.sum() / plan.transceiver.bits.sum()), forecast.accuracy
+
+
+def _predicted_margin(plan: Plan, target: float) -> tuple[float | None, tuple[float, float] | None]:
+    """The margin by formula, and the range that the formula's stated accuracy allows it."""
+
+    def excess(boost_db: float) -> float:
+        return math.log(max(_predicted_ber(plan, boost_db)[0], 1e-300) / target)
+
+    near, side = 0.0, 1 if excess(0) < 0 else -1
+    for far in (3 * side, 10 * side, 30 * side, FARTHEST_DB * side):
+        if excess(far) * side >= 0:
+            root = float(optimize.brentq(excess, near, far, xtol=1e-4))
+            slope = max((excess(root + 0.05) - excess(root - 0.05)) / 0.1, 1e-6)
+            doubt = math.log1p(_predicted_ber(plan, root)[1]) / slope + 1e-4
+            return root, (root - doubt, root + doubt)
+        near = far
+    return None, None

@@ -1,0 +1,147 @@
+"""A grid of scenarios, each run as by `run`."""
+
+import hashlib
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from linksim.errors import InputError
+from linksim.io.folder import Folder, Job, Out, claim
+from linksim.io.identity import identity, input_hashes
+from linksim.io.result_files import RESULT_FILE, read_record
+from linksim.io.sweep_files import save_sweep
+from linksim.jobs.plan import Plan, make_plan
+from linksim.jobs.single import run_on
+from linksim.montecarlo.workforce import hired
+from linksim.results import Failure, Summary, Sweep, SweepPoint
+from linksim.scenario.loader import ScenarioSource, load_scenario
+from linksim.scenario.model import Scenario
+from linksim.scenario.overrides import plain
+
+MAX_POINTS = 10_000
+
+
+def sweep(
+    scenario: ScenarioSource,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    out: Out = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Sweep:
+    """Run every combination of the values that `vary` gives for dotted scenario keys.
+
+    A point that fails is listed in `failures`, and the others still run. `progress` gets the
+    points done and due. The other arguments are as for `run`.
+    """
+    base, axes = load_scenario(scenario), _checked_axes(vary)
+    grid = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    outcomes: dict[int, SweepPoint | Failure] = {}
+    groups: dict[str, list[tuple[int, Scenario]]] = {}
+    for index, values in enumerate(grid):
+        try:
+            point = load_scenario(base, values)
+            groups.setdefault(_allocation_key(point), []).append((index, point))
+        except InputError as error:
+            outcomes[index] = Failure(vary=values, error=str(error))
+    if not groups:
+        load_scenario(base, grid[0])
+
+    inputs = input_hashes(base, skip=axes)
+    job = Job("sweep", base, inputs, {"--vary": sorted(axes)})
+    with claim(out, job, overwrite) as folder, hired(workers, executor, scheduler) as workforce:
+        _keep_other_points(folder, axes)
+        for group in groups.values():
+            planner = _Shared()
+            for index, point in group:
+                values = grid[index]
+                try:
+                    place = _point_folder(folder, values)
+                    summary = _finished(place, point) or run_on(
+                        workforce, point, planner, place, False, None
+                    )
+                    outcomes[index] = SweepPoint.of(
+                        summary, vary=values, folder=place.name if place else None
+                    )
+                except (InputError, MemoryError) as error:
+                    outcomes[index] = Failure(vary=values, error=str(error) or "out of memory")
+                if progress:
+                    progress(len(outcomes), len(grid))
+        ordered = [outcomes[index] for index in range(len(grid))]
+        result = Sweep(
+            scenario=base,
+            inputs=inputs,
+            vary=axes,
+            points=tuple(each for each in ordered if isinstance(each, SweepPoint)),
+            failures=tuple(each for each in ordered if isinstance(each, Failure)),
+        )
+        if not result.points:
+            raise InputError(f"every point failed; the first: {result.failures[0].error}")
+        if folder:
+            save_sweep(result, folder.file)
+    return result
+
+
+class _Shared:
+    """Makes the plan of points that share an allocation, once."""
+
+    _plan: Plan | None = None
+
+    def __call__(self, scenario: Scenario) -> Plan:
+        self._plan = self._plan or make_plan(scenario)
+        return self._plan
+
+
+def _checked_axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    if not vary:
+        raise InputError("a sweep needs a key to vary: --vary KEY=A,B,C")
+    axes = {}
+    for key, values in vary.items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"{key}: needs a list of values to vary over, not {values!r}")
+        axes[key] = plain(list(values))
+        try:
+            distinct = {json.dumps(value, allow_nan=False) for value in axes[key]}
+        except (TypeError, ValueError):
+            raise InputError(f"{key}: values must be finite numbers, text or lists") from None
+        if not distinct or len(distinct) < len(axes[key]):
+            raise InputError(f"{key}: needs at least one value to vary over, and each only once")
+    if (points := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise InputError(f"--vary: the grid has {points:,} points; the limit is {MAX_POINTS:,}")
+    return axes
+
+
+def _allocation_key(scenario: Scenario) -> str:
+    keys = identity(scenario, {})
+    return repr([item for item in keys.items() if item[0] == "run.engine" or item[0][:4] != "run."])
+
+
+def _keep_other_points(folder: Folder | None, axes: Mapping[str, list[Any]]) -> None:
+    """A sweep may gain values, but its table does not lose rows unasked."""
+    if folder and not folder.overwrite and (folder.path / RESULT_FILE).exists():
+        before = read_record(folder.path / RESULT_FILE)
+        for point in before.get("points", ()):
+            for key, value in point["vary"].items():
+                if value not in axes[key]:
+                    raise folder.refuse(f"holds a sweep that also has {key} = {value}")
+
+
+def _point_folder(folder: Folder | None, values: Mapping[str, Any]) -> Path | None:
+    name = hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:12]
+    return folder.file(f"point-{name}") if folder else None
+
+
+def _finished(place: Path | None, scenario: Scenario) -> Summary | None:
+    """The point's saved result, if this very scenario has run to its end."""
+    if place is None or not (place / RESULT_FILE).exists():
+        return None
+    saved = Summary.from_dict(read_record(place / RESULT_FILE), place / RESULT_FILE)
+    same = saved.scenario == scenario and saved.inputs == input_hashes(scenario)
+    return saved if same and saved.measured else None

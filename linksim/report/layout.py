@@ -1,0 +1,115 @@
+"""What each kind of result shows, whatever the medium."""
+
+from dataclasses import dataclass, field
+from functools import singledispatch
+
+from linksim.report import wording
+from linksim.report.wording import Rows
+from linksim.results import Document, Margin, Study, Summary, Sweep
+
+
+@dataclass(frozen=True)
+class Layout:
+    title: str
+    subtitle: str
+    tables: dict[str, Rows]
+    """By caption."""
+    details: list[tuple[str, str]] = field(default_factory=list)
+    verdict: str | None = None
+    meaning: str = ""
+
+
+@singledispatch
+def layout(result: Document) -> Layout:
+    raise TypeError(f"{type(result).__name__} has no layout")
+
+
+@layout.register
+def _summary(result: Summary) -> Layout:
+    tables = {
+        "Rates and errors": wording.comparison(result),
+        "By line": wording.by_line(result),
+        "By constellation": wording.by_constellation(result),
+    }
+    meanings = {
+        "agrees": "the measured BER meets the as-built prediction",
+        "disagrees": "the measured BER misses the as-built prediction",
+        "too few errors": "raise run.symbols or run.noise_boost_db, or try run.estimator",
+    }
+    return Layout(
+        result.scenario.title,
+        wording.setting(result),
+        {caption: rows for caption, rows in tables.items() if len(rows) > 1},
+        [*wording.details(result), *(("Note", note) for note in result.notes)],
+        result.verdict,
+        meanings.get(result.verdict or "", ""),
+    )
+
+
+@layout.register
+def _margin(result: Margin) -> Layout:
+    def decibels(value: float | None) -> str:
+        return "none" if value is None else f"{value:.3f} dB"
+
+    measured = decibels(result.margin_db)
+    if result.margin_interval_db:
+        measured += " (95%: {:.3f} to {:.3f})".format(*result.margin_interval_db)
+    probes: Rows = [("noise rise", "symbols", "predicted BER", "measured BER")]
+    for p in result.probes:
+        found = wording.ber(p.predicted_ber), wording.estimate(p.ber, p.ber_interval)
+        probes.append((decibels(p.noise_boost_db), f"{p.symbols:,}", *found))
+    headline: Rows = [
+        ("", "predicted", "measured"),
+        (f"Margin at BER {result.target_ber:g}", decibels(result.predicted_margin_db), measured),
+        ("Loaded rate", wording.rate(result.predicted.rate_loaded_bps), ""),
+    ]
+    return Layout(
+        result.scenario.title,
+        f"{wording.setting(result)}, estimator {result.scenario.run.estimator}",
+        {"Margin": headline, "Probes": probes},
+        [("Note", note) for note in result.notes],
+        result.verdict,
+        "the measured margin against the as-built prediction",
+    )
+
+
+@layout.register
+def _sweep(result: Sweep) -> Layout:
+    rows: Rows = [(*result.vary, "loaded rate", "predicted BER", "measured BER", "verdict")]
+    for point in result.points:
+        assert point.measured is not None
+        rows.append(
+            (
+                *map(wording.value, point.vary.values()),
+                wording.rate(point.predicted.rate_loaded_bps),
+                wording.ber(point.predicted.ber),
+                wording.estimate(point.measured.ber, point.measured.ber_interval),
+                point.verdict or "",
+            )
+        )
+    verdicts = [point.verdict for point in result.points]
+    seen = [name for name in ("disagrees", "agrees", "too few errors") if name in verdicts]
+    failures = [("Failed", f"{wording.assignments(f.vary)}: {f.error}") for f in result.failures]
+    shared = set.intersection(*(set(point.notes) for point in result.points))
+    return Layout(
+        result.scenario.title,
+        f"Sweep over {', '.join(result.vary)}",
+        {"Points": rows},
+        [*failures, *(("Note", note) for note in result.points[0].notes if note in shared)],
+        seen[0],
+        ", ".join(f"{name}: {verdicts.count(name)}" for name in seen)
+        + f" of {len(verdicts)} points",
+    )
+
+
+@layout.register
+def _study(result: Study) -> Layout:
+    curves: dict[tuple[str, ...], list[str]] = {}
+    for point in result.curves:
+        name = point.direction, point.disturber, point.method
+        curves.setdefault(name, []).append(f"{point.mean_bps / 1e6:.1f}")
+    sizes = sorted({point.pairs for point in result.curves})
+    rows: Rows = [("direction", "aliens", "method", *map(str, sizes))]
+    rows += [(*name, *rates) for name, rates in curves.items()]
+    subtitle = "Mean continuous Mbit/s a line, by the number of coordinated pairs"
+    return Layout("The paper's study", subtitle, {"Rates": rows})
