@@ -1,6 +1,7 @@
 """The commands: they parse, call the library and print."""
 
 import json
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -67,6 +68,16 @@ def scenarios(as_json: Json = False) -> None:
 
 
 @app.command()
+def init(name: Annotated[str, typer.Argument(metavar="NAME")]) -> None:
+    """Write NAME.toml, a commented scenario to edit. A built-in name gives a copy of that one."""
+    from linksim.report.tables import text
+    from linksim.scenario.starter import write_starter
+
+    path = write_starter(name).absolute()
+    show(text(f"Wrote {path.name}. Edit it, then: {shlex.join(['linksim', 'run', str(path)])}"))
+
+
+@app.command()
 def allocate(
     scenario: ScenarioName,
     settings: Settings = None,
@@ -76,7 +87,7 @@ def allocate(
     as_json: Json = False,
 ) -> None:
     """Allocate power, load bits and predict, without simulating."""
-    loaded = scenario_from(scenario, settings)
+    loaded = _savable(scenario, settings, out)
     with progress_bar(_PREPARING):
         result = linksim.allocate(loaded, out=out, overwrite=overwrite)
     _print(result, as_json)
@@ -93,7 +104,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Predict, simulate and compare. With --out, an interrupted run goes on where it stopped."""
-    loaded = _simulated(scenario, settings, out)
+    loaded = _savable(scenario, settings, out)
     with progress_bar(_PREPARING) as update:
 
         def progress(symbols: int, errors: int) -> None:
@@ -150,7 +161,7 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run a grid of scenarios. With --out, write a CSV table and plots."""
-    loaded = _simulated(scenario, settings, out)
+    loaded = _savable(scenario, settings, out)
     with progress_bar(_PREPARING) as update:
         result = linksim.sweep(
             loaded,
@@ -191,10 +202,11 @@ def study(
     _print(result, as_json)
 
 
-def _simulated(name: str, settings: list[str] | None, out: Path | None) -> "linksim.Scenario":
+def _savable(name: str, settings: list[str] | None, out: Path | None) -> "linksim.Scenario":
     scenario = scenario_from(name, settings)
-    if scenario.run.save_waveforms and out is None:
-        raise InputError("run.save_waveforms: needs --out, a folder to save them in")
+    for key in ("save_waveforms", "save_mat"):
+        if getattr(scenario.run, key) and out is None:
+            raise InputError(f"run.{key}: needs --out, a folder to save in")
     return scenario
 
 

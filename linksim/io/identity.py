@@ -10,7 +10,7 @@ from linksim.scenario.model import Scenario
 
 # These change how long a run is, or what is kept of it, but not what any symbol measures.
 _INCIDENTAL = {
-    *("title", "run.symbols", "run.save_waveforms"),
+    *("title", "run.symbols", "run.save_waveforms", "run.save_mat"),
     *("run.stop_errors", "run.stop_precision", "run.stop_seconds"),
 }
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from linksim.errors import InputError
 from linksim.io.atomic import replacing, write_text
+from linksim.io.exports import save_mat, save_report, save_tones
 from linksim.io.text import read_text
 from linksim.results import (
     FORMAT,
@@ -29,12 +30,17 @@ _KINDS: dict[str, type[Document]] = {"margin_db": Margin, "points": Sweep, "curv
 _ARRAY_FILES = {"allocation": Allocation, "streams": Streams, "waveforms": Waveforms}
 
 
-def save_result(result: Result, file_named: Callable[[str], Path]) -> None:
+def save_result(result: Result, file_named: Callable[[str], Path], report: bool = True) -> None:
     for name in _ARRAY_FILES:
         if (group := getattr(result, name)) is not None:
             arrays = {key: value for key, value in vars(group).items() if value is not None}
             with replacing(file_named(f"{name}.npz")) as file:
                 np.savez(file, **arrays)
+    if result.scenario.run.save_mat:
+        save_mat(result, file_named("arrays.mat"))
+    if report:
+        save_tones(result, file_named("tones.csv"))
+        save_report(result, file_named)
     # Last, so that whoever finds it finds the rest.
     write_text(file_named(RESULT_FILE), result.to_json() + "\n")
 
@@ -58,14 +64,19 @@ def save_margin(margin: Margin, file_named: Callable[[str], Path]) -> None:
     from linksim.report.pictures import save_picture
 
     save_picture(file_named("margin.png"), margin_search, margin)
+    save_report(margin, file_named)
     write_text(file_named(RESULT_FILE), margin.to_json() + "\n")
 
 
 def load_result(folder: str | PathLike[str]) -> Any:
-    """What a job wrote into `folder`: a `Result`, `Margin`, `Sweep` or `Study`."""
+    """What a job wrote into `folder`: a `Result`, `Margin`, `Sweep`, `Study` or `LineReport`."""
     path = Path(folder)
     path = path if path.is_file() else path / RESULT_FILE
     record = read_record(path)
+    if "lines" in record:
+        from linksim.modem.report import LineReport
+
+        return LineReport.from_dict(record, path)
     for key, kind in _KINDS.items():
         if key in record:
             return kind.from_dict(record, path)

@@ -7,6 +7,7 @@ from typing import Any
 
 from linksim.io.atomic import write_text
 from linksim.io.csv_out import write_csv
+from linksim.io.exports import save_report
 from linksim.io.result_files import RESULT_FILE
 from linksim.results import Sweep
 
@@ -18,6 +19,7 @@ def save_sweep(sweep: Sweep, file_named: Callable[[str], Path]) -> None:
     write_csv(file_named("sweep.csv"), _rows(sweep))
     save_picture(file_named("sweep-ber.png"), sweep_ber, sweep)
     save_picture(file_named("sweep-rate.png"), sweep_rate, sweep)
+    save_report(sweep, file_named)
     write_text(file_named(RESULT_FILE), sweep.to_json() + "\n")
 
 

@@ -93,8 +93,9 @@ def margin(
 
 def _for_margin(scenario: Scenario, target_ber: float) -> Scenario:
     settings = scenario.run
-    if settings.save_waveforms:
-        raise InputError("run.save_waveforms: a margin search has no one run to save; use `run`")
+    for key in ("save_waveforms", "save_mat"):
+        if getattr(settings, key):
+            raise InputError(f"run.{key}: a margin search has no one run to save; use `run`")
     estimator = settings.estimator
     if "estimator" not in settings.model_fields_set and not importance_objection(scenario):
         estimator = "importance"

@@ -15,6 +15,7 @@ from linksim.channel.model import Channel
 from linksim.channel.spectra import psd_w_hz
 from linksim.engines.link import Link
 from linksim.errors import InputError
+from linksim.jobs.memory import check_memory
 from linksim.prediction.view import ChannelView
 from linksim.scenario.model import LinkSection, Run, Scenario
 from linksim.transceiver import SCHEMES
@@ -90,7 +91,10 @@ class Plan:
 
 
 def make_plan(scenario: Scenario) -> Plan:
+    if scenario.binder:
+        check_memory(scenario, len(scenario.binder.bonded_pairs))
     channel = build_channel(scenario)
+    check_memory(scenario, channel.lines, len(channel.taps))
     ideal = ChannelView.ideal(channel)
     problem = make_problem(scenario, ideal)
     built = ChannelView.as_built(channel) if scenario.run.engine == "time" else ideal

@@ -16,12 +16,13 @@ from linksim.io.folder import Folder, Job, Out, claim
 from linksim.io.identity import input_hashes
 from linksim.io.result_files import RESULT_FILE, read_record, save_result
 from linksim.jobs.measurement import with_measurement
+from linksim.jobs.memory import check_memory
 from linksim.jobs.plan import Plan, make_plan
 from linksim.jobs.stopwatch import Stopwatch
 from linksim.jobs.summary import predicted_result
 from linksim.montecarlo.estimate import Estimate, StopRules
 from linksim.montecarlo.runner import State, simulate
-from linksim.montecarlo.workforce import Workforce, hired
+from linksim.montecarlo.workforce import Threads, Workforce, hired
 from linksim.results import Result, Waveforms
 from linksim.scenario.loader import ScenarioSource, load_scenario
 from linksim.scenario.model import Scenario
@@ -79,6 +80,7 @@ def run_on(
     out: Out,
     overwrite: bool,
     progress: Progress | None,
+    report: bool = True,
 ) -> Result:
     inputs, watch, settings = input_hashes(scenario), Stopwatch(), scenario.run
     rules = StopRules(
@@ -88,6 +90,10 @@ def run_on(
         _keep_longer_run(folder, rules.symbols)
         with watch.stage("allocate"):
             plan = planner(scenario)
+            if isinstance(workforce, Threads):
+                check_memory(
+                    scenario, plan.channel.lines, len(plan.channel.taps), workforce.workers
+                )
             result = predicted_result(scenario, inputs, plan)
             chain = Chain(plan.link(settings))
         with watch.stage("compile"):
@@ -102,7 +108,7 @@ def run_on(
             result = _with_waveforms(result, chain.link, state.tally.symbols)
         result = replace(result, timing=watch.timing())
         if folder:
-            save_result(result, folder.file)
+            save_result(result, folder.file, report)
     return result
 
 

@@ -54,6 +54,7 @@ _QUICK = {
 _VARIED = (
     *("dmt.direction", "binder.bonded", "disturbers.0.psd", "disturbers.0.pairs", "link.scheme"),
     *("power.constraint", "power.masking", "loading.target_rate_bps", "run.save_waveforms"),
+    "run.save_mat",
 )
 _MOST_PAIRS = 10
 

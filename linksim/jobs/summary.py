@@ -92,7 +92,8 @@ def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> 
 
 def _notes(scenario: Scenario, predicted: Predicted) -> list[str]:
     notes, mask = [], scenario.power.mask
-    if isinstance(mask, str) and mask != "none" and not standards.mask(mask).verified:
+    named = isinstance(mask, str) and mask != "none" and not mask.lower().endswith(".csv")
+    if named and not standards.mask(str(mask)).verified:
         notes.append(f"power.mask = {mask} is unverified against its Recommendation.")
     for key, look_up in (("profile", standards.profile), ("band_plan", standards.band_plan)):
         if not look_up(name := getattr(scenario.dmt, key)).verified:

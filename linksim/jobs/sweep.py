@@ -65,7 +65,7 @@ def sweep(
                 try:
                     place = _point_folder(folder, values)
                     summary = _finished(place, point) or run_on(
-                        workforce, point, planner, place, False, None
+                        workforce, point, planner, place, False, None, report=False
                     )
                     outcomes[index] = SweepPoint.of(
                         summary, vary=values, folder=place.name if place else None

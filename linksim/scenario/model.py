@@ -85,6 +85,7 @@ class Run(Section):
     seed: Seed = 1
     noise_boost_db: Annotated[Number, Field(ge=-400, le=200)] = 0.0
     save_waveforms: Flag = False
+    save_mat: Flag = False
 
 
 class Scenario(Section):

@@ -1,0 +1,159 @@
+"""One self-contained HTML page for a result: no scripts, and nothing fetched."""
+
+import base64
+import shlex
+from collections.abc import Iterable, Iterator
+from functools import singledispatch
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from linksim import plots
+from linksim.io.atomic import write_text
+from linksim.report.layout import layout
+from linksim.report.pictures import picture
+from linksim.report.wording import Rows, is_numeric
+from linksim.results import Document, Margin, Result, Sweep
+
+Pictures = list[tuple[str, bytes]]
+
+_STYLE = """
+body { font: 16px/1.45 system-ui, sans-serif; color: #1c2330; background: #fff;
+       max-width: 54rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.45rem; margin-bottom: .2rem }
+h2 { font-size: 1.1rem; margin-top: 2rem }
+.subtitle, figcaption, dt { color: #566072 }
+#verdict { padding: .8rem 1rem; border-left: .4rem solid #a87400; background: #fff6df }
+#verdict.agrees { border-color: #1d7a3c; background: #e8f6ec }
+#verdict.disagrees { border-color: #b3261e; background: #fdeceb }
+.wide, pre { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .8rem; text-align: left; white-space: nowrap;
+         border-bottom: 1px solid #dde1e8 }
+.number { text-align: right }
+figure { margin: 1.5rem 0 }
+img { max-width: 100% }
+dl { display: grid; grid-template-columns: max-content 1fr; gap: .3rem 1rem }
+dd { margin: 0 }
+pre { background: #f4f5f8; padding: .8rem; font-size: .85rem }
+"""
+_FROM_PROFILE = {
+    "dmt": ("band_plan", "fft_size", "cyclic_prefix", "tone_spacing_hz", "bands_hz"),
+    "power": ("limit_dbm",),
+}
+
+
+def save_page(document: Document, path: Path, command: str | None = None) -> None:
+    """`command` reproduces the result; by default, one that runs its scenario."""
+    write_text(path, "\n".join(_page(document, command)) + "\n")
+
+
+@singledispatch
+def pictures(document: Document) -> Pictures:
+    """Captions and PNG images."""
+    return []
+
+
+@pictures.register
+def _of_run(result: Result) -> Pictures:
+    drawn: list[tuple[str, Any]] = [
+        ("SINR by tone", plots.sinr),
+        ("Bits by tone", plots.bits),
+        ("Transmit PSD", plots.psd),
+        ("Impulse response against the prefix", plots.impulse_response),
+    ]
+    if result.measured and result.by_constellation:
+        drawn.append(("The slicer's input", plots.constellation))
+    return [(caption, picture(plot, result)) for caption, plot in drawn]
+
+
+@pictures.register
+def _of_sweep(sweep: Sweep) -> Pictures:
+    return [("BER", picture(plots.sweep_ber, sweep)), ("Rates", picture(plots.sweep_rate, sweep))]
+
+
+@pictures.register
+def _of_margin(margin: Margin) -> Pictures:
+    return [("The search", picture(plots.margin_search, margin))]
+
+
+def _page(document: Document, command: str | None) -> Iterator[str]:
+    page = layout(document)
+    title = escape(page.title or "linksim")
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+    yield '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">'
+    yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
+    yield f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+    yield f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>"
+    if page.verdict:
+        verdict, meaning = escape(page.verdict), escape(page.meaning)
+        yield f'<p id="verdict" class="{verdict}"><b>Verdict: {verdict}</b> ({meaning})</p>'
+    yield f'<h1>{title}</h1>\n<p class="subtitle">{escape(page.subtitle)}</p>'
+    tables = [_table(caption, rows) for caption, rows in page.tables.items()]
+    yield from tables[:1]
+    for caption, image in pictures(document):
+        source, caption = base64.b64encode(image).decode(), escape(caption)
+        yield f'<figure><img alt="{caption}" src="data:image/png;base64,{source}">'
+        yield f"<figcaption>{caption}</figcaption></figure>"
+    yield from tables[1:]
+    if page.details:
+        yield "<h2>Details</h2>\n" + _pairs(page.details)
+    yield f"<h2>To reproduce</h2>\n<p>With linksim {escape(document.version)}:</p>"
+    yield f'<pre id="command">{escape(command or _command(document))}</pre>'
+    if command is None:
+        yield "<p>where <code>scenario.toml</code> is:</p>"
+        yield f'<pre id="scenario">{escape(_scenario_text(document))}</pre>'
+    yield _pairs((key, f"SHA-256 {digest}") for key, digest in document.inputs.items())
+    yield "</body>\n</html>"
+
+
+def _table(caption: str, rows: Rows) -> str:
+    kinds = [' class="number"' * all(map(is_numeric, c[1:])) for c in zip(*rows, strict=True)]
+
+    def line(tag: str, row: tuple[str, ...]) -> str:
+        cells = (
+            f"<{tag}{kind}>{escape(cell)}</{tag}>" for kind, cell in zip(kinds, row, strict=True)
+        )
+        return f"<tr>{''.join(cells)}</tr>\n"
+
+    body = line("th", rows[0]) + "".join(line("td", row) for row in rows[1:])
+    return f'<h2>{escape(caption)}</h2>\n<div class="wide"><table>\n{body}</table></div>'
+
+
+def _pairs(pairs: Iterable[tuple[str, str]]) -> str:
+    items = (f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>\n" for name, text in pairs)
+    return f"<dl>\n{''.join(items)}</dl>"
+
+
+def _command(document: Document) -> str:
+    name, more = "run", []
+    if isinstance(document, Sweep):
+        name = "sweep"
+        for key, values in document.vary.items():
+            more += ["--vary", f"{key}={','.join(map(_inline, values))}"]
+    elif isinstance(document, Margin):
+        name, more = "margin", ["--target-ber", repr(document.target_ber)]
+    elif isinstance(document, Result) and document.measured is None:
+        name = "allocate"
+    return shlex.join(["linksim", name, "scenario.toml", *more, "--out", "again"])
+
+
+def _inline(value: Any) -> str:
+    """A TOML value on one line."""
+    if isinstance(value, list):
+        return f"[{','.join(map(_inline, value))}]"
+    if isinstance(value, dict):
+        return f"{{{','.join(f'{_inline(k)}={_inline(v)}' for k, v in value.items())}}}"
+    return "None" if value is None else tomli_w.dumps({"v": value})[4:-1]
+
+
+def _scenario_text(document: Document) -> str:
+    tables = document.scenario.model_dump(mode="json", exclude_none=True)
+    if isinstance(document, Sweep) and (given := document.scenario._given):
+        # Each point takes these from its own profile and direction.
+        for section, keys in _FROM_PROFILE.items():
+            for key in set(keys) - set(given.get(section, ())):
+                del tables[section][key]
+    return tomli_w.dumps(tables)

@@ -1,0 +1,23 @@
+"""A commented scenario for a user to edit."""
+
+from pathlib import Path
+
+from linksim.errors import InputError
+from linksim.io.atomic import write_text
+from linksim.scenario.loader import builtin_files
+
+
+def write_starter(name: str) -> Path:
+    """Write NAME.toml: a copy of the built-in scenario of that name, or else a template."""
+    if not Path(name).name.strip(". "):
+        raise InputError(f"{name!r} is no name for a scenario")
+    path = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
+    source = builtin_files().get(path.stem, Path(__file__).with_name("template.toml"))
+    try:
+        taken = path.exists() or path.is_symlink()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    if taken:
+        raise InputError(f"{path} exists already; choose another name")
+    write_text(path, source.read_text(encoding="utf-8"))
+    return path
