@@ -47,7 +47,7 @@ class _Loader:
         self._limits = problem.limits
         if problem.truncate:
             # Truncation gives up the power that it cuts, so the loader may not spend that either.
-            self._limits = replace(problem.limits, mask=np.einsum("kii->ki", design.phi).real)
+            self._limits = replace(problem.limits, line_power=np.einsum("kii->i", design.phi).real)
 
     def best(self) -> Loading:
         """Loads for the interference of the last loading, until that settles."""
