@@ -8,16 +8,19 @@ from linksim.errors import InputError
 
 if TYPE_CHECKING:
     from linksim.io.result_files import load_result
+    from linksim.jobs.line import line
     from linksim.jobs.margin import margin
     from linksim.jobs.single import allocate, run
     from linksim.jobs.study import study
     from linksim.jobs.sweep import sweep
+    from linksim.modem.report import LineReport
     from linksim.results import Margin, Result, Study, Sweep
     from linksim.scenario.loader import load_scenario
     from linksim.scenario.model import Scenario
 
 __all__ = [
     "InputError",
+    "LineReport",
     "Margin",
     "Result",
     "Scenario",
@@ -25,6 +28,7 @@ __all__ = [
     "Sweep",
     "__version__",
     "allocate",
+    "line",
     "load_result",
     "load_scenario",
     "margin",
@@ -36,10 +40,12 @@ __all__ = [
 # Imported on first use, so that `linksim --help` does not wait for Numba.
 _HOMES = {
     "io.result_files": ("load_result",),
+    "jobs.line": ("line",),
     "jobs.margin": ("margin",),
     "jobs.single": ("allocate", "run"),
     "jobs.study": ("study",),
     "jobs.sweep": ("sweep",),
+    "modem.report": ("LineReport",),
     "results": ("Margin", "Result", "Study", "Sweep"),
     "scenario.loader": ("load_scenario",),
     "scenario.model": ("Scenario",),

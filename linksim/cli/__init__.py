@@ -2,6 +2,7 @@
 
 import sys
 
+from linksim.cli import line  # noqa: F401 (registers its command)
 from linksim.cli.commands import app
 from linksim.errors import InputError
 

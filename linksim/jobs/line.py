@@ -1,0 +1,188 @@
+"""A real modem's dump: each direction that has an SNR is run as by `run`."""
+
+import hashlib
+import json
+import shlex
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from linksim.errors import InputError
+from linksim.io.atomic import write_text
+from linksim.io.folder import Folder, Job, Out, claim
+from linksim.io.result_files import RESULT_FILE
+from linksim.jobs.single import run
+from linksim.modem.dump import DIRECTIONS, Dump, Reported
+from linksim.modem.equivalent import Equivalent, equivalent
+from linksim.modem.files import edited_file, save_channel, save_scenario, with_channel
+from linksim.modem.overhead import overhead
+from linksim.modem.readers import read_dumps
+from linksim.modem.report import Line, LinePredicted, LineReport, OnlyReported, Simulated, Spectrum
+from linksim.results import Result
+from linksim.scenario.loader import load_scenario
+from linksim.scenario.model import Scenario
+from linksim.scenario.overrides import plain
+
+_File = str | PathLike[str]
+
+_FIXED = {
+    "dmt": "the dump fixes the tones",
+    "channel": "the dump fixes the channel",
+    "binder": "the dump fixes the channel",
+    "disturbers": "the measured SNR holds all the noise (run.noise_boost_db raises it)",
+    "noise": "the measured SNR holds all the noise (run.noise_boost_db raises it)",
+    "power": "the measured SNR is true only of the PSD that the modem sent",
+}
+_NO_SNR = "The dump has no SNR for this direction, so nothing is predicted or simulated."
+
+
+@dataclass(frozen=True, eq=False)
+class _Case:
+    """One direction to simulate."""
+
+    number: int
+    direction: str
+    dump: Dump
+    model: Equivalent
+    scenario: Scenario
+
+    @property
+    def folder(self) -> str:
+        return f"line{self.number}-{self.direction}"
+
+
+def line(
+    files: _File | Iterable[_File],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: Out = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+) -> LineReport:
+    """Load bits from a modem's measured SNR, simulate, and compare with what the modem reports.
+
+    `files` are Broadcom logs of one line, FRITZ!Box spectra or CSV tables. `overrides` are as for
+    `load_scenario`, less the keys that the dump fixes. The other arguments are as for `run`.
+    """
+    paths = [Path(file) for file in ([files] if isinstance(files, str | PathLike) else files)]
+    _refuse_fixed(overrides or {})
+    dumps = read_dumps(paths)
+    cases = [
+        _case(number, direction, dump, overrides)
+        for number, dump in enumerate(dumps, 1)
+        for direction in DIRECTIONS
+        if dump.tones(direction).size
+    ]
+    scenario = cases[0].scenario
+    for key in ("save_waveforms", "save_mat"):
+        if getattr(scenario.run, key) and out is None:
+            raise InputError(f"run.{key}: needs --out, a folder to save in")
+    inputs = {f"dump {number}": _digest(dump) for number, dump in enumerate(dumps, 1)}
+
+    with claim(out, Job("line", scenario, inputs), overwrite) as folder:
+        _keep_edits(folder, cases)
+        entries, spectra = {}, []
+        for case in cases:
+            result = _run(case, folder, workers)
+            entries[case.number, case.direction] = _entry(case, result, saved=folder is not None)
+            spectra.append(_spectrum(case, result))
+        lines = tuple(
+            Line(dump.source, *(entries.get((n, d)) or _only_reported(dump, d) for d in DIRECTIONS))
+            for n, dump in enumerate(dumps, 1)
+        )
+        report = LineReport(scenario=scenario, inputs=inputs, lines=lines, spectra=tuple(spectra))
+        if folder:
+            _save(report, folder, _command(paths, overrides or {}))
+    return report
+
+
+def _refuse_fixed(overrides: Mapping[str, Any]) -> None:
+    for key in overrides:
+        if reason := _FIXED.get(key.split(".")[0]):
+            raise InputError(
+                f"{key}: cannot be set on a modem's line: {reason}. To change it all the same, "
+                "write the line out with --out and `linksim run` its scenario.toml"
+            )
+
+
+def _case(number: int, direction: str, dump: Dump, overrides: Mapping[str, Any] | None) -> _Case:
+    model = equivalent(dump, direction)
+    scenario = with_channel(load_scenario(model.tables, overrides))
+    return _Case(number, direction, dump, model, scenario)
+
+
+def _digest(dump: Dump) -> str:
+    """Of what was read, so that neither the files' order nor their encoding matters."""
+    digest = hashlib.sha256(repr((dump.tone_spacing_hz, dump.reported)).encode())
+    for name, values in sorted((dump.tables | dump.bands).items()):
+        digest.update(name.encode() + np.nan_to_num(values, nan=np.inf).tobytes())
+    return digest.hexdigest()
+
+
+def _keep_edits(folder: Folder | None, cases: list[_Case]) -> None:
+    if folder and not folder.overwrite:
+        for case in cases:
+            if name := edited_file(folder.path / case.folder, case.scenario, case.model.channel):
+                raise folder.refuse(f"holds a {case.folder}/{name} that has been changed")
+
+
+def _run(case: _Case, folder: Folder | None, workers: int | None) -> Result:
+    if folder is None:
+        with TemporaryDirectory() as scratch:
+            channel = save_channel(Path(scratch), case.model.channel)
+            result = run(with_channel(case.scenario, channel), workers=workers)
+        return replace(result, scenario=case.scenario)
+    place = folder.file(case.folder)
+    channel = save_channel(place, case.model.channel)
+    result = run(with_channel(case.scenario, channel), out=place, workers=workers)
+    save_scenario(place, case.scenario)
+    return result
+
+
+def _entry(case: _Case, result: Result, saved: bool) -> Simulated:
+    bits = result.allocation.bits
+    cost = overhead(bits)
+    net = cost.net_rate_bps(int(bits.sum()), result.channel.symbol_rate_hz)
+    predicted = LinePredicted(**dict(result.predicted) | {"rate_net_bps": net})
+    notes = (*case.dump.notes, *case.model.notes, *result.notes)
+    return Simulated.of(
+        replace(result, predicted=predicted, notes=notes),
+        reported=case.dump.figures(case.direction),
+        overhead=cost,
+        folder=case.folder if saved else None,
+    )
+
+
+def _only_reported(dump: Dump, direction: str) -> OnlyReported | None:
+    reported = dump.figures(direction)
+    return None if reported == Reported() else OnlyReported(reported=reported, notes=(_NO_SNR,))
+
+
+def _spectrum(case: _Case, result: Result) -> Spectrum:
+    dump, tones = case.dump, result.allocation.tones
+    measured, bits, theirs = np.full((3, tones[-1] + 1), np.nan)
+    measured[tones], theirs[tones] = dump.table("SNR")[tones], dump.table("Bits")[tones]
+    bits[tones] = result.allocation.bits[:, 0]
+    hertz = np.arange(bits.size) * dump.tone_spacing_hz
+    return Spectrum(f"Line {case.number} {case.direction}", hertz, measured, bits, theirs)
+
+
+def _command(paths: list[Path], overrides: Mapping[str, Any]) -> str:
+    words = ["linksim", "line", *map(str, paths)]
+    for key, value in plain(overrides).items():
+        words += ["--set", f"{key}={json.dumps(value, ensure_ascii=False)}"]
+    return shlex.join(words)
+
+
+def _save(report: LineReport, folder: Folder, command: str) -> None:
+    # Matplotlib loads only where there is a page to draw. This import registers the pictures.
+    import linksim.modem.plot  # noqa: F401
+    from linksim.report.page import save_page
+
+    save_page(report, folder.file("report.html"), command)
+    write_text(folder.file(RESULT_FILE), report.to_json() + "\n")

@@ -1,0 +1,1 @@
+"""Real modems' per-tone dumps: read, turned into scenarios, and set beside the result."""
