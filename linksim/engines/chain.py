@@ -14,11 +14,14 @@ from linksim.engines.receiver import Detected, Receiver
 from linksim.engines.tally import Tally
 from linksim.engines.time import TimeEngine
 from linksim.engines.tone import ToneEngine
-from linksim.engines.transmitter import Sent
+from linksim.engines.transmitter import Data, Sent, random_data
 
 
 class Engine(Protocol):
-    def observe(self, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]: ...
+    reach: int
+    """How many symbols before and after a batch it may ask the data of."""
+
+    def observe(self, data: Data, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]: ...
 
 
 ENGINES: dict[str, Callable[[Link], Engine]] = {"time": TimeEngine, "tone": ToneEngine}
@@ -66,7 +69,7 @@ class Chain:
         return Tally(symbols, errors.T, energy.T, squares, weighted)
 
     def _equalized(self, engine: Engine, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
-        for sent, received in engine.observe(first, symbols):
+        for sent, received in engine.observe(random_data(self.link), first, symbols):
             yield sent, self._receiver.equalize(received)
 
 

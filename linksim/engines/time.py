@@ -11,7 +11,7 @@ from linksim.blocks.random import SymbolRandom
 from linksim.channel.noise import WhiteNoise
 from linksim.engines.emitters import Emitter, emitter, white_deviation
 from linksim.engines.link import Link
-from linksim.engines.transmitter import NOISE, Sent, Transmitter
+from linksim.engines.transmitter import NOISE, Data, Sent, Transmitter
 
 
 class TimeEngine:
@@ -39,8 +39,9 @@ class TimeEngine:
         taps = np.concatenate([np.pad(p, ((0, length - len(p)), (0, 0), (0, 0))) for p in paths], 2)
         self._fir = MimoFir(taps, self._period, link.real_type)
         self._lead_frames = -(-(length - 1) // self._period)
+        self.reach = self._lead_frames + channel.timing // self._period + 2
 
-    def observe(self, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
+    def observe(self, data: Data, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
         """In chunks: the data, and the tones that the receiver saw (symbols, rx, tones)."""
         late_frames, shift = divmod(self._link.channel.timing, self._period)
         start = first - self._lead_frames
@@ -50,7 +51,7 @@ class TimeEngine:
         labels = points = pending = None
         for index in range(start, stop, self._link.chunk_symbols):
             count = min(self._link.chunk_symbols, stop - index)
-            sent, amplitudes = self._transmitter.send(index, count)
+            sent, amplitudes = self._transmitter.send(data, index, count)
             frames = self._line(index, self._dmt.modulate(amplitudes), tail)
             labels = _append(labels, sent.labels[max(first - index, 0) :])
             points = _append(points, sent.points[max(first - index, 0) :])
@@ -61,7 +62,7 @@ class TimeEngine:
                 yield Sent(done, labels[:ready], points[:ready]), self._dmt.demodulate(frames)
                 done, labels, points = done + ready, labels[ready:], points[ready:]
 
-    def waveforms(self, symbols: int) -> tuple[Array, Array]:
+    def waveforms(self, data: Data, symbols: int) -> tuple[Array, Array]:
         """Volts sent and received during the first symbols: each (lines, samples).
 
         Our transmitter is silent before them, so that rx is the taps applied to tx, plus noise.
@@ -72,7 +73,7 @@ class TimeEngine:
         sent, received = np.empty((2, lines, symbols, self._period), self._fir.dtype)
         for index in range(0, symbols, self._link.chunk_symbols):
             count = min(self._link.chunk_symbols, symbols - index)
-            frames = self._dmt.modulate(self._transmitter.send(index, count)[1])
+            frames = self._dmt.modulate(self._transmitter.send(data, index, count)[1])
             sent[:, index : index + count] = frames.swapaxes(0, 1)
             received[:, index : index + count] = self._line(index, frames, tail).swapaxes(0, 1)
         return sent.reshape(lines, -1), received.reshape(lines, -1)

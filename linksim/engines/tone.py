@@ -8,10 +8,12 @@ from linksim._arrays import Array
 from linksim.blocks.random import SymbolRandom
 from linksim.blocks.tone_matrix import ToneMatrix
 from linksim.engines.link import Link
-from linksim.engines.transmitter import NOISE, Sent, Transmitter
+from linksim.engines.transmitter import NOISE, Data, Sent, Transmitter
 
 
 class ToneEngine:
+    reach = 0
+
     def __init__(self, link: Link) -> None:
         self._link = link
         self._transmitter = Transmitter(link)
@@ -20,11 +22,11 @@ class ToneEngine:
         colour = np.linalg.cholesky(link.channel.noise_covariance())
         self._colour = ToneMatrix(np.sqrt(link.noise_gain) * colour, link.complex_type)
 
-    def observe(self, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
+    def observe(self, data: Data, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
         """In chunks: the data, and the tones that the receiver saw (symbols, rx, tones)."""
         for index in range(first, first + symbols, self._link.chunk_symbols):
             count = min(self._link.chunk_symbols, first + symbols - index)
-            sent, amplitudes = self._transmitter.send(index, count)
+            sent, amplitudes = self._transmitter.send(data, index, count)
             received = self._channel.apply(amplitudes)
             if self._link.noise_gain:
                 white = self._random.complex_gaussian(index, *received.shape)

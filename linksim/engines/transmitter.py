@@ -1,5 +1,6 @@
 """Random bits to precoded tones."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,15 @@ from linksim.engines.link import Link
 
 # The names of a run's independent random processes.
 DATA, NOISE, DITHER, SIDES = range(4)
+
+Data = Callable[[int, int], Array]
+"""From the first symbol and a count to their labels: (symbols, streams, tones)."""
+
+
+def random_data(link: Link) -> Data:
+    """Uncoded random bits."""
+    random, bits = SymbolRandom(link.seed, DATA), np.ascontiguousarray(link.bits.T)
+    return lambda first, symbols: random.labels(first, symbols, bits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +57,12 @@ class DitheredModulo:
 class Transmitter:
     def __init__(self, link: Link) -> None:
         self._qam = Qam(link.bits.T, link.labels)
-        self._data = SymbolRandom(link.seed, DATA)
         self._precoder = ToneMatrix(link.precoder, link.complex_type)
         self._modulo = None if link.modulo_feedback is None else DitheredModulo(link)
 
-    def send(self, first: int, symbols: int) -> tuple[Sent, Array]:
+    def send(self, data: Data, first: int, symbols: int) -> tuple[Sent, Array]:
         """The data of these symbols, and the amplitudes on the lines: (symbols, tx, tones)."""
-        labels = self._data.labels(first, symbols, self._qam.bits)
+        labels = data(first, symbols)
         points = self._qam.map(labels, self._precoder.dtype)
         streams = self._modulo.precode(first, points) if self._modulo else points
         return Sent(first, labels, points), self._precoder.apply(streams)

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from linksim.engines.chain import Chain
 from linksim.engines.link import Link
 from linksim.engines.time import TimeEngine
+from linksim.engines.transmitter import random_data
 from linksim.io.checkpoint import CHECKPOINT_FILE, read_checkpoint, write_checkpoint
 from linksim.io.folder import Folder, Job, Out, claim
 from linksim.io.identity import input_hashes
@@ -144,5 +145,5 @@ def _with_waveforms(result: Result, link: Link, symbols: int) -> Result:
         symbols, max(_WAVEFORM_BYTES // (2 * np.dtype(link.real_type).itemsize * samples), 1)
     )
     notes = [f"The waveforms hold the first {kept} symbols (512 MiB)."] * (kept < symbols)
-    waveforms = Waveforms(*TimeEngine(link).waveforms(kept))
+    waveforms = Waveforms(*TimeEngine(link).waveforms(random_data(link), kept))
     return replace(result, waveforms=waveforms, notes=(*result.notes, *notes))

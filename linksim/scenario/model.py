@@ -30,6 +30,11 @@ class Dmt(Section):
     direction: Literal["downstream", "upstream"] = "downstream"
     fft_size: Annotated[Whole, Field(ge=4, le=MAX_FFT_SIZE, multiple_of=2)]
     cyclic_prefix: Annotated[Whole, Field(ge=0)]
+    cyclic_suffix: Annotated[Whole, Field(ge=0)] = 0
+    transmit_window: Annotated[Whole, Field(ge=0)] = 0
+    """Samples of the ramp at each end of a symbol, which overlaps its neighbour's."""
+    receive_window: Annotated[Whole, Field(ge=0)] = 0
+    """Samples of the prefix that the receiver ramps in and folds onto the symbol's end."""
     tone_spacing_hz: Annotated[Number, Field(ge=1e-3, le=1e9)]
     bands_hz: Annotated[tuple[tuple[Hertz, Hertz], ...], Field(min_length=1)]
 

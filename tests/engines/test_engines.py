@@ -10,6 +10,7 @@ import linksim
 from linksim.blocks import Qam
 from linksim.engines.chain import Chain
 from linksim.engines.time import TimeEngine
+from linksim.engines.transmitter import random_data
 from linksim.jobs.plan import make_plan
 
 ENGINES = ["time", "tone"]
@@ -25,11 +26,13 @@ def test_batches_see_the_samples_of_one_unbroken_convolution(tmp_path, timing):
     h = np.pad(toy_taps(taps=400)["h"], ((timing, 0), (0, 0), (0, 0)))
     link = link_of(toy(tmp_path, {"channel.timing": timing, "run.noise_boost_db": 20}, {"h": h}))
     engine = TimeEngine(link)
-    _, rx = engine.waveforms(1200)
+    _, rx = engine.waveforms(random_data(link), 1200)
     windows = rx[:, timing : timing + 1190 * 144].reshape(3, 1190, 144)[..., 16:].swapaxes(0, 1)
     expected = np.fft.rfft(windows)[..., link.channel.grid.tones] / (128 * np.sqrt(50))
     for first, count in [(10, 1), (11, 1100), (517, 3)]:
-        seen = np.concatenate([tones for _, tones in engine.observe(first, count)])
+        seen = np.concatenate(
+            [tones for _, tones in engine.observe(random_data(link), first, count)]
+        )
         scale = np.abs(expected).max()
         np.testing.assert_allclose(seen, expected[first : first + count], atol=1e-5 * scale)
 
@@ -51,7 +54,7 @@ def test_saved_waveforms_are_the_convolution_plus_the_set_noise(tmp_path):
 def test_a_silent_transmitter_still_sees_the_set_noise_on_every_tone(tmp_path):
     arrays = toy_taps()
     link = link_of(toy(tmp_path, arrays=arrays))
-    _, rx = TimeEngine(replace(link, precoder=0 * link.precoder)).waveforms(4000)
+    _, rx = TimeEngine(replace(link, precoder=0 * link.precoder)).waveforms(random_data(link), 4000)
     f, psd = signal.welch(rx[0] / 10, 128 * SPACING_HZ, nperseg=256, noverlap=0, detrend=False)
     gain = (np.abs(np.fft.rfft(arrays["alien"][:, 0], 256, axis=0)) ** 2).sum(axis=1)
     # DC and Nyquist have no mirror image to fold in, and half the degrees of freedom.
