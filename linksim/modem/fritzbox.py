@@ -22,7 +22,7 @@ _MAX_PORTS = 16
 
 
 def recognises(text: str) -> bool:
-    return text.lstrip().startswith("{")
+    return text.lstrip().startswith("{") or '"ACT_SNR_VALUES"' in text
 
 
 def read(texts: Mapping[Path, str]) -> list[Dump]:
@@ -32,9 +32,10 @@ def read(texts: Mapping[Path, str]) -> list[Dump]:
 
 def _ports(path: Path, text: str) -> list[Dump]:
     try:
-        ports = json.loads(text, object_pairs_hook=_upper_case).get("PORT")
+        record = json.loads(text, object_pairs_hook=_upper_case)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON, or cut off: {error}") from None
+    ports = record.get("PORT") if isinstance(record, dict) else None
     if not isinstance(ports, list) or not 0 < len(ports) <= _MAX_PORTS:
         raise InputError(
             f"{path}: is JSON, but not a FRITZ!Box spectrum: "
@@ -54,8 +55,9 @@ def _ports(path: Path, text: str) -> list[Dump]:
 def _upper_case(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     result: dict[str, Any] = {}
     for key, value in pairs:
-        if result.setdefault(key.upper(), value) != value:
+        if key.upper() in result and result[key.upper()] != value:
             raise ValueError(f"the key {key!r} has two values")
+        result[key.upper()] = value
     return result
 
 
@@ -70,10 +72,10 @@ def _line(spectrum: dict[str, Any], origin: str, source: str) -> Dump:
     for band in bands if isinstance(bands, list) else [None]:
         edges: dict[str, Any] = band if isinstance(band, dict) else {}
         first, last = edges.get("FIRST", -1), edges.get("LAST", -1)
-        if not all(type(edge) is int and 0 <= edge <= MAX_TONES for edge in (first, last)):
+        if not all(edge in range(MAX_TONES) for edge in (first, last)):
             raise InputError(f"{origin}: BIT_BANDCONFIG should list bands, by FIRST and LAST group")
         group = _group(spectrum, "BAT", origin)
-        upstream[first * group : (last + 1) * group] = True
+        upstream[int(first) * group : int(last + 1) * group] = True
     notes = ["There is no BIT_BANDCONFIG, so every tone was taken as downstream."] * (not bands)
     directions = {"downstream": ~upstream, "upstream": upstream}
     return Dump(source, tables, directions, {}, spacing, tuple(notes))

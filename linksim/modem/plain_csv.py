@@ -16,9 +16,9 @@ _WAY = rf"(_(ds|down|downstream|{_UPSTREAM}))?"
 # Whole names, so that "SNR margin" or "SNR (linear)" is never taken for the SNR in dB.
 _COLUMNS = {
     "tone": r"(tone|bin|carrier|sub_?carrier)s?(_?(index|idx|number|no|nr))?",
-    "SNR": rf"snr{_WAY}(_?db)?",
-    "Hlog": rf"h_?log{_WAY}(_?db)?",
-    "QLN": rf"qln{_WAY}(_?dbm(_?hz)?)?",
+    "SNR": rf"snr{_WAY}(_?d_?b)?",
+    "Hlog": rf"h_?log{_WAY}(_?d_?b)?",
+    "QLN": rf"qln{_WAY}(_?d_?bm(_?hz)?)?",
     "Bits": rf"(bits|bit_allocation){_WAY}",
 }
 
@@ -42,6 +42,11 @@ def _line(path: Path, table: Table) -> Dump:
         notes.append(f"Ignored the columns {', '.join(unused[:20])}.")
     tables = {}
     for name, column in columns.items():
+        if np.isnan(table.values[:, column]).all():
+            fault = f"column {table.headers[column]!r} holds no plain number"
+            if name == "SNR":
+                raise InputError(f"{path}: the {fault}")
+            notes.append(f"The {fault}, so it was left out.")
         values = np.full(tones.max() + group, np.nan)
         values[tones[:, None] + np.arange(group)] = table.values[:, column, None]
         tables[name] = tone_table(name, values, path)

@@ -1,5 +1,6 @@
 """Each file goes to the reader that recognises its content."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -19,7 +20,7 @@ def read_dumps(paths: Sequence[Path]) -> list[Dump]:
     """The lines that the files describe. At least one has an SNR."""
     if not paths:
         raise InputError("line: needs a modem's dump to read")
-    texts = {path: read_text(path) for path in paths}
+    texts = {path: _without_styling(read_text(path)) for path in paths}
     kinds = {_kind(path, text): path for path, text in texts.items()}
     if len(kinds) > 1:
         found = " and ".join(f"{path} is {kind}" for kind, path in kinds.items())
@@ -32,6 +33,11 @@ def read_dumps(paths: Sequence[Path]) -> list[Dump]:
             "capture it again while the line is in sync"
         )
     return dumps
+
+
+def _without_styling(text: str) -> str:
+    """Logs come with a terminal's colour codes, or with the hard spaces of a web page."""
+    return re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", text).replace("\xa0", " ")
 
 
 def _kind(path: Path, text: str) -> str:
