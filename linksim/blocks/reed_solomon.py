@@ -1,0 +1,180 @@
+"""The Reed-Solomon code of DSL, over GF(256) with the field polynomial x⁸ + x⁴ + x³ + x² + 1.
+
+The generator's roots are α⁰ to α^(R−1). A word's first byte is its highest power, and the check
+bytes follow the message.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from linksim._arrays import Array
+from linksim._jit import kernel
+from linksim.blocks._bytes import checked_bytes, checked_count
+from linksim.errors import InputError
+
+MAX_LENGTH = 255
+MAX_CHECK_BYTES = 16
+
+
+class ReedSolomon:
+    """A code of `length` bytes, `check_bytes` of them redundant. Threads may share it."""
+
+    def __init__(self, length: int, check_bytes: int) -> None:
+        self.check_bytes = checked_count(check_bytes, "check_bytes", 0, MAX_CHECK_BYTES)
+        if self.check_bytes % 2:
+            raise InputError(f"check_bytes must be even, not {check_bytes}")
+        self.length = checked_count(length, "length", self.check_bytes + 1, MAX_LENGTH)
+        self.message_bytes = self.length - self.check_bytes
+
+    def encode(self, messages: ArrayLike) -> Array:
+        """uint8 codewords (words, length) from messages (words, message_bytes)."""
+        rows = checked_bytes(messages, "messages", ("words", self.message_bytes))
+        return np.concatenate([rows, self._checks(rows)], axis=1)
+
+    def decode(self, words: ArrayLike) -> tuple[Array, Array]:
+        """Messages (words, message_bytes), and the bytes corrected in each word (words,).
+
+        A count of −1 is a detected failure, whose message passes through unchanged. A word with
+        more than check_bytes / 2 wrong bytes may instead be taken for another codeword.
+        """
+        rows = checked_bytes(words, "words", ("words", self.length))
+        messages = rows[:, : self.message_bytes].copy()
+        remainders = self._checks(messages) ^ rows[:, self.message_bytes :]
+        corrected = np.zeros(len(rows), np.int64)
+        work = np.empty((6, self.check_bytes + 1), np.uint8)
+        _correct(remainders, *_field(), work, messages, corrected)
+        return messages, corrected
+
+    def _checks(self, messages: Array) -> Array:
+        """M(D) D^R mod G(D), highest power first: (words, check_bytes)."""
+        registers = np.zeros((len(messages), 2), np.uint64)
+        if self.check_bytes:
+            _divide(messages, _feedback(self.check_bytes), registers)
+        return registers.astype(">u8").view(np.uint8)[:, : self.check_bytes]
+
+
+@cache
+def _field() -> tuple[Array, Array, Array]:
+    """Products (256, 256), inverses (256,) and the powers of α (255,), all uint8."""
+    values = [1]
+    for _ in range(254):
+        values.append(values[-1] << 1 ^ (0x11D if values[-1] & 0x80 else 0))
+    powers = np.array(values, np.uint8)
+    logs = np.argsort(powers)
+    products = np.zeros((256, 256), np.uint8)
+    products[1:, 1:] = powers[(logs[:, None] + logs) % 255]
+    return products, np.insert(powers[-logs], 0, 0), powers
+
+
+@cache
+def _feedback(check_bytes: int) -> Array:
+    """Each byte times the generator less its leading one, left-aligned in 128 bits: (256, 2)."""
+    products, _, powers = _field()
+    generator = np.zeros(MAX_CHECK_BYTES + 1, np.uint8)
+    generator[0] = 1
+    for root in powers[:check_bytes]:
+        generator[1:] ^= products[root, generator[:-1]]
+    return np.ascontiguousarray(products[:, generator[1:]]).view(">u8").astype(np.uint64)
+
+
+@kernel
+def _divide(messages: Array, feedback: Array, registers: Array) -> None:
+    byte, rest = np.uint64(8), np.uint64(56)
+    words = messages.shape[0]
+    # Each step waits for a table look-up, so two words share the wait.
+    for first in range(0, words, 2):
+        second = first + 1 if first + 1 < words else first
+        high = low = other_high = other_low = np.uint64(0)
+        for place in range(messages.shape[1]):
+            top = high >> rest ^ messages[first, place]
+            high = (high << byte | low >> rest) ^ feedback[top, 0]
+            low = low << byte ^ feedback[top, 1]
+            top = other_high >> rest ^ messages[second, place]
+            other_high = (other_high << byte | other_low >> rest) ^ feedback[top, 0]
+            other_low = other_low << byte ^ feedback[top, 1]
+        registers[first, 0], registers[first, 1] = high, low
+        registers[second, 0], registers[second, 1] = other_high, other_low
+
+
+@kernel
+def _correct(
+    remainders: Array,
+    times: Array,
+    inverses: Array,
+    powers: Array,
+    work: Array,
+    messages: Array,
+    corrected: Array,
+) -> None:
+    checks = remainders.shape[1]
+    length = messages.shape[1] + checks
+    syndromes, locator, earlier, spare = work[0], work[1], work[2], work[3]
+    evaluator, degrees = work[4], work[5]
+    for word in range(messages.shape[0]):
+        dirty = False
+        for i in range(checks):
+            dirty |= remainders[word, i] != 0
+        if not dirty:
+            continue
+        # The remainder equals the word at every root of the generator, and is much shorter.
+        for i in range(checks):
+            value = np.uint8(0)
+            for j in range(checks):
+                value = np.uint8(times[powers[i], value] ^ remainders[word, j])
+            syndromes[i] = value
+
+        # Berlekamp-Massey: the shortest recursion that yields the syndromes.
+        for i in range(checks + 1):
+            locator[i] = earlier[i] = i == 0
+        errors, shift, last = 0, 1, np.uint8(1)
+        for step in range(checks):
+            miss = np.uint8(0)
+            for i in range(errors + 1):
+                miss = np.uint8(miss ^ times[locator[i], syndromes[step - i]])
+            scale = times[miss, inverses[last]]
+            for i in range(checks + 1):
+                spare[i] = locator[i]
+                if i >= shift:
+                    locator[i] ^= times[scale, earlier[i - shift]]
+            shift += 1
+            if miss != 0 and 2 * errors <= step:
+                errors, shift, last = step + 1 - errors, 1, miss
+                for i in range(checks + 1):
+                    earlier[i] = spare[i]
+        corrected[word] = -1
+        if 2 * errors > checks:
+            continue
+
+        # Chien: a root in the part that shortening removed is not found, and so is a failure.
+        found = 0
+        for degree in range(length):
+            value = np.uint8(0)
+            for i in range(errors + 1):
+                value = np.uint8(times[powers[degree], value] ^ locator[i])
+            if value == 0:
+                degrees[found] = degree
+                found += 1
+                if found == errors:
+                    break
+        if found < errors:
+            continue
+        corrected[word] = errors
+
+        # Forney: with a first root of α⁰, the error is the evaluator over the locator's odd part.
+        for i in range(errors):
+            evaluator[i] = 0
+            for j in range(i + 1):
+                evaluator[i] ^= times[locator[j], syndromes[i - j]]
+        for error in range(errors):
+            place = length - 1 - np.int64(degrees[error])
+            if place < messages.shape[1]:
+                root = inverses[powers[degrees[error]]]
+                power, above, below = np.uint8(1), np.uint8(0), np.uint8(0)
+                for i in range(errors):
+                    above = np.uint8(above ^ times[power, evaluator[i]])
+                    power = times[root, power]
+                    if i % 2 == 0:
+                        below = np.uint8(below ^ times[power, locator[i + 1]])
+                messages[word, place] ^= times[above, inverses[below]]
