@@ -11,7 +11,7 @@ from linksim.channel.measured import taps_from_tones
 from linksim.channel.model import Channel
 from linksim.channel.modelled import binder_responses
 from linksim.channel.noise import NoiseSource, StationaryNoise, ToneNoise, WhiteNoise
-from linksim.channel.spectra import psd_w_hz
+from linksim.channel.spectra import psd_w_hz, shortfall
 from linksim.channel.taps import taps_from_model
 from linksim.channel.timing import choose_timing
 from linksim.channel.tone_data import check_coverage, interpolate_linearly
@@ -19,6 +19,7 @@ from linksim.errors import InputError
 from linksim.grid import ToneGrid
 from linksim.io.channel_file import ChannelFile, read_channel_file
 from linksim.scenario.model import Scenario
+from linksim.scenario.plant import FORMAT_KEYS
 from linksim.units import dbm_to_watts
 
 _NO_ALIEN_PATHS = "noise.alien_psd_dbm_hz is set, but {} has no 'alien' paths for it to drive"
@@ -34,7 +35,8 @@ def build_channel(scenario: Scenario) -> Channel:
     if scenario.channel.file is None:
         channel = _from_binder(scenario, grid, drive)
     else:
-        file = read_channel_file(scenario.locate(scenario.channel.file))
+        path = scenario.locate(scenario.channel.file)
+        file = read_channel_file(path, scenario.channel, lambda f_hz: check_coverage(f_hz, grid))
         try:
             channel, drive = _from_file(file, scenario, grid, drive)
         except InputError as error:
@@ -56,6 +58,8 @@ def _nominal_psd_w_hz(scenario: Scenario, grid: ToneGrid) -> Array:
     flat = dbm_to_watts(power.limit_dbm).max() / (grid.tones.size * grid.tone_spacing_hz)
     if power.mask == "none":
         return np.full(grid.tones.size, flat)
+    if short := shortfall(power.mask, grid.frequencies_hz, "power.mask"):
+        raise InputError(f"{short}; add breakpoints, or narrow dmt.bands_hz")
     mask = psd_w_hz(power.mask, grid.frequencies_hz, scenario.dmt.direction, "power.mask")
     return np.asarray(np.minimum(flat, mask))
 
@@ -77,8 +81,9 @@ def _from_file(
         raise InputError(_NO_ALIEN_PATHS.format("the file"))
 
     f_hz = file.frequencies_hz
+    if f_hz is not None:
+        check_coverage(f_hz, grid, file.unit_assumed)
     if f_hz is not None and file.noise_psd_w_hz is not None:
-        check_coverage(f_hz, grid)
         psd = interpolate_linearly(f_hz, file.noise_psd_w_hz, grid.frequencies_hz)
         noise.append(ToneNoise(psd.astype(complex)))
         # Whitening finds the quietest direction, so that is what an error must stay under.
@@ -101,6 +106,9 @@ def _from_binder(scenario: Scenario, grid: ToneGrid, drive: Drive) -> Channel:
     """The channel, as yet without AWGN or timing."""
     if scenario.noise.alien_psd_dbm_hz is not None:
         raise InputError(_NO_ALIEN_PATHS.format("a modelled binder") + "; use [[disturbers]]")
+    for key in FORMAT_KEYS:
+        if getattr(scenario.channel, key) is not None:
+            raise InputError(f"channel.{key} describes a channel.file, and there is none")
     binder = binder_responses(scenario)
     max_taps = scenario.channel.max_taps or grid.fft_size
     made = taps_from_model(binder.direct, grid, drive, max_taps)

@@ -11,11 +11,11 @@ from linksim._arrays import Array
 from linksim.channel.binder import bonded_lines, disturber_lines, pair_routes
 from linksim.channel.cables import route_length_m
 from linksim.channel.crosstalk import Kind, Line, Paths, drawn_offsets
-from linksim.channel.spectra import psd_w_hz
+from linksim.channel.spectra import psd_w_hz, shortfall
 from linksim.errors import InputError
 from linksim.io.offsets import read_offsets
 from linksim.scenario.model import Scenario
-from linksim.scenario.plant import Binder, Disturber
+from linksim.scenario.plant import Binder, Disturber, names_psd_file
 from linksim.units import from_db
 
 Response = Callable[[Array], Array]
@@ -66,6 +66,8 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
         if all(line.end_m <= disturber.start_m for line in bonded):
             notes.append(f"{key} starts beyond the bonded lines, so it adds no noise.")
             continue
+        if short := shortfall(disturber.psd, scenario.dmt.grid.frequencies_hz, f"{key}.psd"):
+            notes.append(f"{short}. Its end levels were taken to hold beyond its ends.")
         notes.extend(_disturber_notes(disturber, lines, key))
         for kind in _KINDS[disturber.coupling]:
             used.add(kind)
@@ -126,7 +128,12 @@ def _sent_psd(
 
 
 def _disturber_notes(disturber: Disturber, lines: Sequence[Line], key: str) -> Iterator[str]:
-    if isinstance(disturber.psd, str) and not (mask := standards.mask(disturber.psd)).verified:
+    psd = disturber.psd
+    if (
+        isinstance(psd, str)
+        and not names_psd_file(psd)
+        and not (mask := standards.mask(psd)).verified
+    ):
         yield f"The disturbers' mask {mask.name} is unverified against its Recommendation."
     if any(line.end_m > route_length_m(line.route) for line in lines):
         yield f"{key} ends beyond its pairs, whose last cable is taken to go on to end_m."

@@ -27,7 +27,7 @@ def stretches(f: Array, tone_spacing: float = 0) -> list[slice]:
     return [slice(a, b) for a, b in zip([0, *gaps], [*gaps, f.size], strict=True)]
 
 
-def check_coverage(f_hz: Array, grid: ToneGrid) -> None:
+def check_coverage(f_hz: Array, grid: ToneGrid, unit_assumed: bool = False) -> None:
     """Refuse frequencies (points,) that leave a used tone outside them or in a gap."""
     used, slack = grid.frequencies_hz, _ROUNDING * grid.tone_spacing_hz
     runs = stretches(f_hz, grid.tone_spacing_hz)
@@ -41,10 +41,13 @@ def check_coverage(f_hz: Array, grid: ToneGrid) -> None:
         cause = f"has a gap from {highs[run[first]]:.7g} to {lows[run[first] + 1]:.7g} Hz"
     else:
         cause = f"runs from {f_hz[0]:.7g} to {f_hz[-1]:.7g} Hz"
+    advice = "Give data for every band, or narrow dmt.bands_hz"
+    if unit_assumed and f_hz[-1] < used[-1] / 100:
+        unit = "kHz" if 1e3 * f_hz[-1] > used[-1] / 10 else "MHz"
+        advice = f"Its frequencies look like {unit}: if so, set channel.frequency_unit = '{unit}'"
     raise InputError(
-        f"array 'f' does not cover the bands: it {cause}, and misses {missing.size} of the used "
-        f"tones, from tone {grid.tones[first]} ({used[first]:.7g} Hz) on. Give 'f' in Hz, or "
-        "narrow dmt.bands_hz"
+        f"the file does not cover the bands: it {cause}, and misses {missing.size} of the used "
+        f"tones, from tone {grid.tones[first]} ({used[first]:.7g} Hz) on. {advice}"
     )
 
 

@@ -1,22 +1,48 @@
 """A user's channel file, in any format, as checked arrays."""
 
-from collections.abc import Callable, Collection, Mapping
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from linksim._arrays import Array
 from linksim.errors import InputError
+from linksim.io.channel_csv import read_channel_csv
+from linksim.io.matlab import read_mat
 from linksim.io.npz import read_npz
+from linksim.io.reading import Contents, Request
+from linksim.io.touchstone import read_touchstone
+from linksim.io.variables import read_variables
 from linksim.scenario.fields import MAX_LINES, MAX_TAPS
+from linksim.scenario.plant import FORMAT_KEYS, ChannelSection
 
-MAX_UNPACKED_BYTES = 2**31
 
-# A reader takes the path, the array names and a size limit. It returns the arrays that it found
-# and the names of whatever else the file holds.
-Reader = Callable[[Path, Collection[str], int], tuple[dict[str, Array], list[str]]]
-READERS: dict[str, Reader] = {".npz": read_npz}
+@dataclass(frozen=True)
+class Format:
+    read: Callable[[Path, Request], Contents]
+    keys: tuple[str, ...]
+    """The keys of [channel] that the reader heeds."""
+
+
+_UNITS = ("frequency_unit", "gain_unit", "phase_unit")
+_ARRAY_KEYS = ("variables", "tone_axis", *_UNITS)
+_TABLE = Format(read_channel_csv, _UNITS)
+_TOUCHSTONE = Format(read_touchstone, ("tx_ports", "rx_ports"))
+FORMATS = {
+    ".npz": Format(partial(read_variables, read_npz, "first"), _ARRAY_KEYS),
+    ".mat": Format(partial(read_variables, read_mat, None), _ARRAY_KEYS),
+    ".csv": _TABLE,
+    ".tsv": _TABLE,
+    ".txt": _TABLE,
+    ".sNp": _TOUCHSTONE,
+    ".ts": _TOUCHSTONE,
+}
+
+# Far above any channel, and low enough that products of such numbers stay finite.
+_LARGEST = 1e30
 
 _AXES = {
     "h": ("tap", "rx", "tx"),
@@ -43,39 +69,62 @@ class ChannelFile:
     noise_psd_w_hz: Array | None
     """`R`: (points, rx, rx), Hermitian and positive semidefinite."""
     notes: tuple[str, ...] = ()
+    unit_assumed: bool = False
+    """Whether neither the file nor the scenario said that `f` is in Hz."""
 
 
-def read_channel_file(path: Path) -> ChannelFile:
-    """Read and check a file; its suffix picks the format."""
+def read_channel_file(
+    path: Path,
+    keys: ChannelSection | None = None,
+    check_reach: Callable[[Array], None] = lambda f_hz: None,
+) -> ChannelFile:
+    """Read and check a file; its suffix picks the format. The arguments are those of `Request`."""
+    keys = keys or ChannelSection()
     try:
         found = path.is_file()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from error
     if not found:
         raise InputError(f"{path}: there is no such channel file")
-    reader = READERS.get(path.suffix.lower())
-    if reader is None:
-        raise InputError(f"{path}: a channel file's name must end in {' or '.join(READERS)}")
-    arrays, others = reader(path, _AXES, MAX_UNPACKED_BYTES)
+    form = FORMATS.get(re.sub(r"^\.s\d+p$", ".sNp", path.suffix.lower()))
+    if form is None:
+        raise InputError(f"{path}: a channel file's name must end in {', '.join(FORMATS)}")
+    for key in FORMAT_KEYS:
+        if getattr(keys, key) is not None and key not in form.keys:
+            raise InputError(
+                f"channel.{key} does not apply to {path}; a {path.suffix} file takes "
+                + ", ".join(form.keys)
+            )
+    contents = form.read(path, Request(keys, check_reach))
     try:
-        return _checked(path, arrays, others)
+        return _checked(path, contents)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        names = [(role, name) for role, name in contents.names.items() if repr(role) in str(error)]
+        aside = "".join(f" ({role!r} is the file's {name!r})" for role, name in names)
+        raise InputError(f"{path}: {error}{aside}") from None
 
 
-def _checked(path: Path, raw: Mapping[str, Array], others: list[str]) -> ChannelFile:
+def _checked(path: Path, contents: Contents) -> ChannelFile:
+    raw, others = contents.arrays, contents.ignored
     if "h" in raw and "H" in raw:
-        raise InputError("it holds both 'h' (taps) and 'H' (per tone); keep one")
+        raise InputError(
+            "it holds both 'h' (taps) and 'H' (per tone); name one in channel.variables"
+        )
     if "h" not in raw and "H" not in raw:
         held = ", ".join(map(repr, [*raw, *others][:20])) or "nothing"
-        raise InputError(f"it holds neither 'h' (taps) nor 'H' (per tone), but {held}")
+        raise InputError(
+            f"it holds neither 'h' (taps) nor 'H' (per tone), but {held}; "
+            "name the channel in channel.variables.H or .h, and a struct's field as 'name.field'"
+        )
     per_tone = [name for name in ("H", "R") if name in raw]
     if per_tone and "f" not in raw:
-        raise InputError(f"array {per_tone[0]!r} needs 'f', its frequencies in Hz")
+        raise InputError(
+            f"array {per_tone[0]!r} needs 'f', its frequencies; channel.variables.f names them"
+        )
     if "f" in raw and not per_tone:
         others = [*others, "f"]
 
-    arrays = {name: _shaped(name, raw[name]) for name in raw if name not in others}
+    arrays = {name: _shaped(name, raw[name]) for name in raw if name != "f" or per_tone}
     lines = arrays["h" if "h" in raw else "H"].shape[1]
     for name, array in arrays.items():
         if name != "f" and array.shape[1] != lines:
@@ -91,14 +140,16 @@ def _checked(path: Path, raw: Mapping[str, Array], others: list[str]) -> Channel
     if "H" in arrays and np.isrealobj(arrays["H"]) and (arrays["H"] < 0).any():
         raise InputError(
             f"array 'H' is real, so a magnitude, but is negative at {_first('H', arrays['H'] < 0)}"
-            "; give voltage gains, not dB, and a complex array where the sign matters"
+            "; give voltage gains, not dB, or set channel.gain_unit = 'dB'. Where the sign "
+            "matters, give a complex array"
         )
     if "R" in arrays:
         arrays["R"] = _semidefinite(arrays["R"], arrays["f"], raw["R"])
 
-    notes = (f"{path.name}: ignored {', '.join(map(repr, others[:20]))}.",) if others else ()
-    get = arrays.get
-    return ChannelFile(path, get("h"), get("alien"), get("f"), get("H"), get("R"), notes)
+    ignored = [f"ignored {', '.join(map(repr, others[:20]))}."] if others else []
+    notes = tuple(f"{path.name}: {note}" for note in (*ignored, *contents.notes))
+    taps, alien, f_hz, response, psd = map(arrays.get, ("h", "alien", "f", "H", "R"))
+    return ChannelFile(path, taps, alien, f_hz, response, psd, notes, contents.unit_assumed)
 
 
 def _shaped(name: str, array: Array) -> Array:
@@ -132,6 +183,8 @@ def _check_finite(name: str, array: Array) -> None:
     for fault, test in (("NaN", np.isnan), ("infinite", np.isinf)):
         if (faulty := test(array)).any():
             raise InputError(f"array {name!r} is {fault} at {_first(name, faulty)}")
+    if (faulty := np.maximum(np.abs(array.real), np.abs(array.imag)) > _LARGEST).any():
+        raise InputError(f"array {name!r} is over {_LARGEST:g} at {_first(name, faulty)}")
 
 
 def _check_frequencies(f: Array) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.errors import InputError
+from linksim.io.reading import check_unpacked
 
 # What a damaged archive, compressed stream or array header can raise.
 _DAMAGE = (
@@ -41,11 +42,7 @@ def read_npz(
             for name in chosen:
                 place = f"{path}: array {name!r}"
                 total += _loaded_bytes(archive, members[name], place)
-                if total > max_bytes:
-                    raise InputError(
-                        f"{place} brings the unpacked size to {total / 2**30:.3g} GiB; "
-                        f"the limit is {max_bytes / 2**30:.3g} GiB"
-                    )
+                check_unpacked(place, total, max_bytes)
             arrays = {}
             for name in chosen:
                 place = f"{path}: array {name!r}"

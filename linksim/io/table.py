@@ -12,6 +12,7 @@ from linksim._arrays import Array
 from linksim.errors import InputError
 from linksim.io.text import read_text
 
+MAX_BYTES = 64 * 2**20
 MAX_CELLS = 2**22
 
 _COMMENTS = ("#", "%", "!", "//")
@@ -48,7 +49,7 @@ def normalised(header: str) -> str:
 
 def read_table(path: Path | str) -> Table:
     """A table of two columns or more. Titles, comments and empty rows are passed over."""
-    text = read_text(path)
+    text = read_text(path, MAX_BYTES)
     try:
         return _parse(text)
     except (InputError, csv.Error) as error:

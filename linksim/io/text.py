@@ -24,9 +24,9 @@ _ZERO_PATTERNS = {
 }
 
 
-def read_text(path: Path | str) -> str:
+def read_text(path: Path | str, max_bytes: int = MAX_BYTES) -> str:
     """The text of a file in UTF-8, -16, -32 or a Western code page, with newlines as "\\n"."""
-    data = _read_bytes(Path(path))
+    data = _read_bytes(Path(path), max_bytes)
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
@@ -38,12 +38,12 @@ def read_text(path: Path | str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _read_bytes(path: Path) -> bytes:
+def _read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         if path.is_dir():
             raise IsADirectoryError
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(max_bytes + 1)
     except IsADirectoryError:
         raise InputError(f"{path}: is a folder, not a file") from None
     except FileNotFoundError:
@@ -52,8 +52,8 @@ def _read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except ValueError:
         raise InputError(f"{str(path)!r} is not a usable file name") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: is over {MAX_BYTES >> 20} MiB, too large for a text input")
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: is over {max_bytes >> 20} MiB, too large for a text input")
     return data
 
 

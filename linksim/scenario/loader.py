@@ -17,6 +17,7 @@ from linksim.scenario.checks import check
 from linksim.scenario.messages import explain
 from linksim.scenario.model import Scenario
 from linksim.scenario.overrides import assign, plain
+from linksim.scenario.plant import names_psd_file
 
 ScenarioSource = Scenario | str | PathLike[str] | Mapping[str, Any]
 
@@ -52,8 +53,22 @@ def to_toml(scenario: Scenario) -> str:
 
 def input_files(scenario: Scenario) -> dict[str, Path]:
     """Every file that the scenario names, by dotted key."""
-    names = {f"{s}.{key}": getattr(getattr(scenario, s), key, None) for s, key in _FILE_KEYS}
-    return {key: scenario.locate(name) for key, name in names.items() if name}
+    tables = scenario.model_dump(mode="json", include={"channel", "binder", "power", "disturbers"})
+    return {dotted: scenario.locate(table[key]) for dotted, table, key in _file_keys(tables)}
+
+
+def _file_keys(tables: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
+    """Each key that names a file: its dotted name, its table and its name there."""
+    for section, key in _FILE_KEYS:
+        table = tables.get(section)
+        if isinstance(table, dict) and isinstance(table.get(key), str) and table[key]:
+            yield f"{section}.{key}", table, key
+    spectra = [("power", tables.get("power"), "mask")]
+    if isinstance(disturbers := tables.get("disturbers"), list):
+        spectra += [(f"disturbers.{index}", table, "psd") for index, table in enumerate(disturbers)]
+    for section, table, key in spectra:
+        if isinstance(table, dict) and names_psd_file(table.get(key)):
+            yield f"{section}.{key}", table, key
 
 
 def _read(source: ScenarioSource) -> tuple[dict[str, Any], Path, str]:
@@ -92,10 +107,8 @@ def _exists(path: Path) -> bool:
 def _resolve(given: dict[str, Any], folder: Path) -> Scenario:
     tables = plain(given)
     _fill_from_profile(tables)
-    for section, key in _FILE_KEYS:
-        table = tables.get(section)
-        if isinstance(table, dict) and isinstance(table.get(key), str) and table[key]:
-            table[key] = str(folder / table[key])
+    for _, table, key in _file_keys(tables):
+        table[key] = str(folder / table[key])
     try:
         scenario = Scenario.model_validate(tables)
     except ValidationError as error:

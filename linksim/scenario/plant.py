@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from linksim.scenario.fields import (
+    MAX_LINES,
     MAX_TAPS,
     Decibels,
     Flag,
@@ -21,9 +22,40 @@ from linksim.scenario.fields import (
 
 Pairs = Annotated[tuple[Pair, ...], Field(min_length=1)]
 
+MAX_PORTS = 4 * MAX_LINES
+Port = Annotated[Whole, Field(ge=1, le=MAX_PORTS)]
+Ports = Annotated[tuple[Port | tuple[Port, Port], ...], Field(min_length=1, max_length=MAX_LINES)]
+
+FORMAT_KEYS = (
+    *("variables", "frequency_unit", "gain_unit", "phase_unit", "tone_axis"),
+    *("tx_ports", "rx_ports"),
+)
+"""The keys of [channel] that say how to read its file."""
+
+
+class Variables(Section):
+    """What the file calls each array. A struct's field is "name.field"."""
+
+    f: Text | None = None
+    H: Text | None = None
+    phase: Text | None = None
+    R: Text | None = None
+    h: Text | None = None
+    alien: Text | None = None
+
 
 class ChannelSection(Section):
     file: Text | None = None
+    variables: Variables | None = None
+    frequency_unit: Literal["Hz", "kHz", "MHz", "GHz"] | None = None
+    """By default Hz, unless a table's header gives it."""
+    gain_unit: Literal["linear", "dB"] | None = None
+    phase_unit: Literal["deg", "rad"] | None = None
+    tone_axis: Literal["first", "last"] | None = None
+    """Where arrays have their tones or taps; by default their shapes tell."""
+    tx_ports: Ports | None = None
+    """For each line of a Touchstone file, the transmitter's port or its [plus, minus] ports."""
+    rx_ports: Ports | None = None
     max_taps: Annotated[Whole, Field(ge=1, le=MAX_TAPS)] | None = None
     """The most taps to make from a frequency response; by default the FFT size."""
     timing: Literal["auto"] | Annotated[Whole, Field(ge=0, le=MAX_TAPS)] = "auto"
@@ -76,7 +108,7 @@ class Disturber(Section):
     """Alien modems, one on each of `pairs`, whose lines run from `start_m` to `end_m`."""
 
     psd: Psd = "vdsl2"
-    """A system ("vdsl2", "adsl2+"), a mask's name, one level in dBm/Hz, or breakpoints."""
+    """A system ("vdsl2", "adsl2+"), a mask's name, a level in dBm/Hz, breakpoints or a .csv."""
     psd_offset_db: Decibels = 0.0
     pairs: Pairs | None = None
     """By default, every pair that is neither bonded nor named by another disturber."""
@@ -91,3 +123,8 @@ class Noise(Section):
     awgn_dbm_hz: Level = -140.0
     alien_psd_dbm_hz: Level | None = None
     """Needed exactly when the channel file has `alien` paths."""
+
+
+def names_psd_file(psd: object) -> bool:
+    """Whether a mask or a disturber's PSD is given as a file."""
+    return isinstance(psd, str) and psd.lower().endswith(".csv")

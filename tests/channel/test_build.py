@@ -64,7 +64,7 @@ def test_noise_per_tone_is_interpolated_and_must_cover_the_bands(from_file):
     channel = from_file({"f": [0, 4e6], "H": [1, 1], "R": [0, 4e-15]})
     wanted = (channel.grid.frequencies_hz * 1e-21 + AWGN) * SPACING
     np.testing.assert_allclose(channel.noise_covariance()[:, 0, 0], wanted)
-    with pytest.raises(InputError, match=r"line\.npz: array 'f' does not cover"):
+    with pytest.raises(InputError, match=r"line\.npz: the file does not cover"):
         from_file({"f": [0, 1e6], "h": [1], "R": [0, 1]})
 
 

@@ -136,7 +136,7 @@ def test_the_unit_of_gain_does_not_matter(view):
     ("f", "message"),
     [
         (USED[3:], r"runs from 20 to 329 Hz.*tone 17 "),
-        (USED / 1e3, "Give 'f' in Hz"),
+        (USED / 1e3, "does not cover the bands"),
         (USED[(USED < 60) | (USED > 80)], r"gap from 59 to 81 Hz.*21 of the used tones.*tone 60 "),
     ],
 )
