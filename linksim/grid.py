@@ -8,14 +8,27 @@ import numpy as np
 from linksim._arrays import Array
 
 
+def ramp(samples: int) -> Array:
+    """A raised-cosine slope from 0 to 1: (samples,). It and its reverse add up to 1."""
+    return np.sin(np.pi * (np.arange(samples) + 0.5) / (2 * max(samples, 1))) ** 2
+
+
 @dataclass(frozen=True, eq=False)
 class ToneGrid:
-    """`tones` holds the used tone indices, ascending, strictly between DC and Nyquist."""
+    """`tones` holds the used tone indices, ascending, strictly between DC and Nyquist.
+
+    Lengths are in samples. A symbol is prefix + FFT size + suffix long, ramps over
+    `transmit_window` at each end, and overlaps its neighbour by as much. The receiver also takes
+    the last `receive_window` samples of the prefix.
+    """
 
     fft_size: int
     cyclic_prefix: int
     tone_spacing_hz: float
     tones: Array
+    cyclic_suffix: int = 0
+    transmit_window: int = 0
+    receive_window: int = 0
 
     @classmethod
     def from_bands(
@@ -24,6 +37,9 @@ class ToneGrid:
         cyclic_prefix: int,
         tone_spacing_hz: float,
         bands_hz: Iterable[Sequence[float]],
+        cyclic_suffix: int = 0,
+        transmit_window: int = 0,
+        receive_window: int = 0,
     ) -> "ToneGrid":
         """The grid of the tones with low < f < high in any band."""
         tones = np.arange(1, fft_size // 2)
@@ -31,7 +47,8 @@ class ToneGrid:
         used = np.zeros(tones.size, dtype=bool)
         for low, high in bands_hz:
             used |= (low < frequencies) & (frequencies < high)
-        return cls(fft_size, cyclic_prefix, tone_spacing_hz, tones[used])
+        edges = cyclic_suffix, transmit_window, receive_window
+        return cls(fft_size, cyclic_prefix, tone_spacing_hz, tones[used], *edges)
 
     @property
     def frequencies_hz(self) -> Array:
@@ -43,7 +60,34 @@ class ToneGrid:
 
     @property
     def symbol_samples(self) -> int:
-        return self.fft_size + self.cyclic_prefix
+        """From the start of one symbol to the start of the next."""
+        return self.fft_size + self.cyclic_prefix + self.cyclic_suffix - self.transmit_window
+
+    @property
+    def windowed(self) -> bool:
+        """Whether a symbol is anything but a prefix and a body with square edges."""
+        return bool(self.cyclic_suffix or self.transmit_window or self.receive_window)
+
+    @property
+    def guard(self) -> tuple[int, int]:
+        """The least and the most delay, counted from the timing, that causes no interference."""
+        overlap = self.transmit_window
+        return overlap - self.cyclic_suffix, self.cyclic_prefix - overlap - self.receive_window
+
+    @property
+    def guard_samples(self) -> int:
+        """The delay spread that causes no interference."""
+        return self.guard[1] - self.guard[0]
+
+    @property
+    def transmit_shape(self) -> Array:
+        """The gain on each sample of a symbol: (prefix + FFT size + suffix,)."""
+        return _tapered(self.symbol_samples, self.transmit_window)
+
+    @property
+    def receive_shape(self) -> Array:
+        """The gain on each sample that the receiver takes: (receive window + FFT size,)."""
+        return _tapered(self.fft_size, self.receive_window)
 
     @property
     def symbol_rate_hz(self) -> float:
@@ -64,3 +108,8 @@ class ToneGrid:
                 folded[: len(piece)] += piece
             result[:, row] = np.fft.rfft(np.roll(folded, -timing, axis=0), axis=0)[self.tones]
         return result
+
+
+def _tapered(period: int, slope: int) -> Array:
+    """A window whose copies, one every `period` samples, add up to 1."""
+    return np.concatenate((ramp(slope), np.ones(period - slope), ramp(slope)[::-1]))

@@ -1,6 +1,7 @@
-"""Real DMT with a cyclic prefix. A tone of amplitude X carries |X|² watts; samples are volts."""
+"""Real DMT and its windows. A tone of amplitude X carries |X|² watts; samples are volts."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from scipy import fft
 from linksim._arrays import Array
 from linksim._jit import kernel
 from linksim.errors import InputError
-from linksim.grid import ToneGrid
+from linksim.grid import ToneGrid, ramp
 from linksim.units import IMPEDANCE_OHM
 
 # A tone and its mirror image share the power.
@@ -26,20 +27,53 @@ class Dmt:
             raise InputError("tones: must lie strictly between DC and Nyquist")
         if not 0 <= grid.cyclic_prefix <= grid.fft_size:
             raise InputError("cyclic_prefix: must lie between 0 and the FFT size")
+        if not 0 <= grid.cyclic_suffix <= grid.fft_size:
+            raise InputError("cyclic_suffix: must lie between 0 and the FFT size")
+        if not 0 <= grid.transmit_window <= min(grid.cyclic_prefix, grid.cyclic_suffix):
+            raise InputError("transmit_window: must fit into both the prefix and the suffix")
+        if not 0 <= grid.receive_window <= grid.cyclic_prefix - grid.transmit_window:
+            raise InputError("receive_window: must fit into the prefix, after the transmit window")
 
-    def modulate(self, amplitudes: ArrayLike) -> Array:
-        """(symbols, lines, tones) → frames (symbols, lines, prefix + fft_size)."""
+    def modulate(self, amplitudes: ArrayLike, overlap: Array | None = None) -> Array:
+        """(symbols, lines, tones) → frames (symbols, lines, grid.symbol_samples).
+
+        A symbol's falling ramp lies in the next frame. `overlap` (lines, transmit window) is that
+        of the symbol before the first, silence by default, and is overwritten with the last one's.
+        """
         amplitudes = _checked(amplitudes, self._tones.size, np.complex64, np.complex128)
         size, prefix = self.grid.fft_size, self.grid.cyclic_prefix
         spectrum = np.zeros((*amplitudes.shape[:2], size // 2 + 1), amplitudes.dtype)
         _scatter(amplitudes, self._tones, amplitudes.real.dtype.type(_VOLTS), spectrum)
         body = fft.irfft(spectrum, size, norm="forward")
-        return np.concatenate((body[..., size - prefix :], body), axis=-1)
+        slope = self.grid.transmit_window
+        flat = self.grid.cyclic_suffix - slope
+        frames = np.concatenate((body[..., size - prefix :], body, body[..., :flat]), axis=-1)
+        if slope and len(frames):
+            rising = ramp(slope).astype(body.dtype)
+            falling = body[..., flat : flat + slope] * rising[::-1]
+            frames[..., :slope] *= rising
+            frames[1:, :, :slope] += falling[:-1]
+            if overlap is not None:
+                frames[0, :, :slope] += overlap
+                overlap[:] = falling[-1]
+        return frames
+
+    def excerpt(self, draw: Callable[[int, int], Array], first: int, symbols: int) -> Array:
+        """Frames out of an unbroken run, whose amplitudes are `draw(first, symbols)`."""
+        lead = int(self.grid.transmit_window > 0)
+        return self.modulate(draw(first - lead, symbols + lead))[lead:]
 
     def demodulate(self, frames: ArrayLike) -> Array:
-        """Frames (symbols, lines, prefix + fft_size) → (symbols, lines, tones)."""
+        """Frames (symbols, lines, grid.symbol_samples) → (symbols, lines, tones)."""
         frames = _checked(frames, self.grid.symbol_samples, np.float32, np.float64)
-        spectrum = fft.rfft(frames[..., self.grid.cyclic_prefix :])
+        prefix, slope = self.grid.cyclic_prefix, self.grid.receive_window
+        body = frames[..., prefix : prefix + self.grid.fft_size]
+        if slope:
+            body, rising = body.copy(), ramp(slope).astype(body.dtype)
+            body[..., -slope:] += rising * (
+                frames[..., prefix - slope : prefix] - body[..., -slope:]
+            )
+        spectrum = fft.rfft(body)
         amplitudes = np.empty((*frames.shape[:2], self._tones.size), spectrum.dtype)
         scale = frames.dtype.type(1 / (_VOLTS * self.grid.fft_size))
         _gather(spectrum, self._tones, scale, amplitudes)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import singledispatch
+from functools import partial, singledispatch
 
 import numpy as np
 
@@ -54,10 +54,10 @@ def _synchronous(source: SynchronousNoise, link: Link, random: SymbolRandom) -> 
     amplitudes: Array = np.sqrt(power).astype(link.real_type, order="C")
     dmt = Dmt(grid)
 
-    def frames(first: int, symbols: int) -> Array:
-        return dmt.modulate(amplitudes * random.complex_gaussian(first, symbols, *power.shape))
+    def draw(first: int, symbols: int) -> Array:
+        return np.asarray(amplitudes * random.complex_gaussian(first, symbols, *power.shape))
 
-    return Emitter(source.taps, frames)
+    return Emitter(source.taps, partial(dmt.excerpt, draw))
 
 
 @emitter.register
@@ -69,8 +69,7 @@ def _per_tone(source: ToneNoise, link: Link, random: SymbolRandom) -> Emitter:
     delay = np.zeros((link.channel.timing + 1, lines, lines))
     delay[-1] = np.eye(lines)
 
-    def frames(first: int, symbols: int) -> Array:
-        white = random.complex_gaussian(first, symbols, lines, grid.tones.size)
-        return dmt.modulate(colour.apply(white))
+    def draw(first: int, symbols: int) -> Array:
+        return colour.apply(random.complex_gaussian(first, symbols, lines, grid.tones.size))
 
-    return Emitter(delay, frames)
+    return Emitter(delay, partial(dmt.excerpt, draw))

@@ -38,7 +38,9 @@ class TimeEngine:
         length = max(map(len, paths))
         taps = np.concatenate([np.pad(p, ((0, length - len(p)), (0, 0), (0, 0))) for p in paths], 2)
         self._fir = MimoFir(taps, self._period, link.real_type)
-        self._lead_frames = -(-(length - 1) // self._period)
+        # A symbol's falling ramp lies in the next frame, and the taps carry it on from there.
+        self._overlap_shape = channel.lines, channel.grid.transmit_window
+        self._lead_frames = -(-(length - 1 + channel.grid.transmit_window) // self._period)
         self.reach = self._lead_frames + channel.timing // self._period + 2
 
     def observe(self, data: Data, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
@@ -47,12 +49,13 @@ class TimeEngine:
         start = first - self._lead_frames
         stop = first + symbols + late_frames + (shift > 0)
         tail, done = self._fir.silence(), first
+        overlap = np.zeros(self._overlap_shape, self._fir.dtype)
         # Sent data waits here for the frames that hold its window.
         labels = points = pending = None
         for index in range(start, stop, self._link.chunk_symbols):
             count = min(self._link.chunk_symbols, stop - index)
             sent, amplitudes = self._transmitter.send(data, index, count)
-            frames = self._line(index, self._dmt.modulate(amplitudes), tail)
+            frames = self._line(index, self._dmt.modulate(amplitudes, overlap), tail)
             labels = _append(labels, sent.labels[max(first - index, 0) :])
             points = _append(points, sent.points[max(first - index, 0) :])
             frames = frames[max(first + late_frames - index, 0) :]
@@ -71,9 +74,10 @@ class TimeEngine:
         silence = np.zeros((self._lead_frames, lines, self._period), np.float32)
         self._line(-len(silence), silence, tail)
         sent, received = np.empty((2, lines, symbols, self._period), self._fir.dtype)
+        overlap = np.zeros(self._overlap_shape, self._fir.dtype)
         for index in range(0, symbols, self._link.chunk_symbols):
             count = min(self._link.chunk_symbols, symbols - index)
-            frames = self._dmt.modulate(self._transmitter.send(data, index, count)[1])
+            frames = self._dmt.modulate(self._transmitter.send(data, index, count)[1], overlap)
             sent[:, index : index + count] = frames.swapaxes(0, 1)
             received[:, index : index + count] = self._line(index, frames, tail).swapaxes(0, 1)
         return sent.reshape(lines, -1), received.reshape(lines, -1)

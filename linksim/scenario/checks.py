@@ -53,6 +53,21 @@ def _check_dmt(dmt: Dmt) -> None:
         raise InputError(
             f"dmt.cyclic_prefix: {dmt.cyclic_prefix} is longer than dmt.fft_size, {dmt.fft_size}"
         )
+    if dmt.cyclic_suffix > dmt.fft_size:
+        raise InputError(
+            f"dmt.cyclic_suffix: {dmt.cyclic_suffix} is longer than dmt.fft_size, {dmt.fft_size}"
+        )
+    for key, room in (("cyclic_prefix", dmt.cyclic_prefix), ("cyclic_suffix", dmt.cyclic_suffix)):
+        if dmt.transmit_window > room:
+            raise InputError(
+                f"dmt.transmit_window: {dmt.transmit_window} is longer than dmt.{key}, {room}; "
+                "the ramps must fit into the prefix and the suffix"
+            )
+    if dmt.receive_window > (room := dmt.cyclic_prefix - dmt.transmit_window):
+        raise InputError(
+            f"dmt.receive_window: {dmt.receive_window} is longer than dmt.cyclic_prefix less "
+            f"dmt.transmit_window, {room}"
+        )
     nyquist_hz = dmt.fft_size * dmt.tone_spacing_hz / 2
     for low, high in dmt.bands_hz:
         if low >= high:

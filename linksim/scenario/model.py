@@ -41,7 +41,13 @@ class Dmt(Section):
     @property
     def grid(self) -> ToneGrid:
         return ToneGrid.from_bands(
-            self.fft_size, self.cyclic_prefix, self.tone_spacing_hz, self.bands_hz
+            self.fft_size,
+            self.cyclic_prefix,
+            self.tone_spacing_hz,
+            self.bands_hz,
+            self.cyclic_suffix,
+            self.transmit_window,
+            self.receive_window,
         )
 
 
