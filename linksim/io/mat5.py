@@ -112,7 +112,7 @@ class Mat5:
             self._loaded += math.prod(shape) * (16 if flags & _COMPLEX else 8)
             check_unpacked(f"variable {name!r}", self._loaded, self.max_bytes)
             # MATLAB stores whole numbers in the narrowest type that holds them.
-            real = np.float32 if flags & 0xFF == _SINGLE else np.float64
+            real = "f4" if flags & 0xFF == _SINGLE else "f8"
             with np.errstate(all="ignore"):
                 array = self._numbers(parts).reshape(shape, order="F").astype(real)
                 if flags & _COMPLEX:

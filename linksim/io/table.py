@@ -15,7 +15,9 @@ from linksim.io.text import read_text
 MAX_BYTES = 64 * 2**20
 MAX_CELLS = 2**22
 
-_COMMENTS = ("#", "%", "!", "//")
+_COMMENTS = ("#", "%", "!", "//", "```")
+# Such as #DIV/0!, #N/A or a column too narrow to show its number: a faulty cell, not a comment.
+_SPREADSHEET_ERROR = re.compile(r"#([A-ZÀ-Ý/0]+[!?]|N/?[AVD]\b|#{2,}\s*[,;\t]\s*[-+\d])")
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _NO_VALUE = frozenset(("", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"))
 _UNITS = re.compile(r"[kmg]?hz|db|dbm_hz|w_hz|deg|degrees?|rad|radians?|bits?|")
@@ -67,7 +69,8 @@ def _parse(text: str) -> Table:
     start = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells, 2)), None)
     if start is None:
         raise InputError(
-            "holds no row of two or more numbers, separated by commas, semicolons, tabs or spaces"
+            "holds no row of two or more numbers, separated by commas, semicolons, tabs or spaces; "
+            "write them plainly, as -60.5, with units in the header"
         )
     # Leading rows may have empty or faulty cells. They are still data, not titles.
     while start and _is_sparse_data(rows[start - 1][1], len(rows[start][1])):
@@ -92,7 +95,8 @@ def _parse(text: str) -> Table:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith(_COMMENTS) and not line.upper().startswith("#N/A")
+    text = line.lstrip(' "')
+    return text.startswith(_COMMENTS) and not _SPREADSHEET_ERROR.match(text)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -136,7 +140,10 @@ def _headers(above: list[list[str]], first: Sequence[str]) -> list[str]:
         return []
     names = [normalised(cell) for cell in above[-1]]
     if len(above) > 1 and len(above[-2]) == len(names) and all(map(_UNITS.fullmatch, names)):
-        names = [normalised(f"{name} {unit}") for name, unit in zip(above[-2], names, strict=True)]
+        names = [
+            name if f"_{name}".endswith(f"_{unit}") else normalised(f"{name} {unit}")
+            for name, unit in zip(map(normalised, above[-2]), names, strict=True)
+        ]
     while len(names) > len(first) and not names[-1]:
         names.pop()
     return names if sum(map(bool, names)) > 1 else []

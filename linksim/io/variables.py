@@ -53,7 +53,8 @@ def _vector(array: Array) -> Array:
 def _turn(arrays: dict[str, Array], given: str | None, usual: str | None) -> list[str]:
     """Brings tones and taps to the first axis, and returns notes."""
     tones = arrays["f"].size if "f" in arrays else None
-    turned, axis, lines = [], given or "first", 1
+    turned: list[str] = []
+    axis, lines = given or "first", 1
     for role in ("h", "H", "phase", "R"):
         if role in arrays and arrays[role].ndim == 3:
             shape = arrays[role].shape
