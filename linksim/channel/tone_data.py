@@ -21,7 +21,9 @@ def stretches(f: Array, tone_spacing: float = 0) -> list[slice]:
     steps = np.diff(f)
     gaps = np.zeros(0, dtype=int)
     if steps.size >= 3:
-        usual = np.median(sliding_window_view(np.pad(steps, 3), 3), axis=1)
+        sides = sliding_window_view(np.pad(steps, 3), 3)
+        # The middle one of three steps has a single neighbour a side, whose median would be 0.
+        usual = np.median(sides, axis=1) if steps.size > 3 else sides.max(axis=1)
         widest = np.maximum(_GAP * np.maximum(usual[:-4], usual[4:]), 2 * tone_spacing)
         gaps = np.flatnonzero(steps > widest) + 1
     return [slice(a, b) for a, b in zip([0, *gaps], [*gaps, f.size], strict=True)]

@@ -167,6 +167,13 @@ def test_matlab_shapes(tmp_path):
     np.testing.assert_array_equal(read(path, tone_axis="last").taps, TAPS[:2])
 
 
+def test_four_even_points_have_no_gap(tmp_path):
+    (tmp_path / "c.csv").write_text("f_khz,H_db\n0,-20\n100,-20\n200,-20\n300,-20")
+    channel = build_channel(toy(tmp_path, {"channel.file": "c.csv"}, {"h": TAPS}))
+    gains = np.fft.rfft(channel.taps[:, 0, 0], 128)[channel.grid.tones]
+    np.testing.assert_allclose(np.abs(gains), 0.1, rtol=1e-3)
+
+
 def test_noise_and_absent_paths_in_a_table(tmp_path):
     path = tmp_path / "c.csv"
     path.write_text(
