@@ -8,7 +8,7 @@ Data bits are packed into 32-bit words, the first bit lowest.
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._jit import inline, kernel
+from linksim._jit import kernel
 
 LANES = 16
 _TILE = 64
@@ -16,8 +16,8 @@ _FARTHEST = np.float32(2.0**16)
 _QUARTER = np.float32(0.25)
 _ZERO = np.float32(0)
 
-# Rows of the forward pass's one scratch array; fixed offsets show the compiler that none overlap.
-_COSTS, _BRANCHES, _OLD, _NEW = 0, 8 * LANES, 16 * LANES, 32 * LANES
+# Rows of the forward pass's scratch array; fixed offsets show the compiler that none overlap.
+_COSTS, _BRANCHES, _OLD = 0, 8 * LANES, 16 * LANES
 
 
 @kernel
@@ -55,7 +55,7 @@ def encode(
 
 @kernel
 def gather(soft: Array, entries: Array, scales: Array, points: Array) -> None:
-    """From (symbols, entries) to `points`, flat (slots, 2, LANES), in tiles that stay in cache."""
+    """From (symbols, entries) to `points`, (slots, 2·LANES), X then Y, a cached tile at a time."""
     for tile in range(0, len(entries), _TILE):
         for lane in range(len(soft)):
             for slot in range(np.uint32(tile), np.uint32(min(tile + _TILE, len(entries)))):
@@ -63,13 +63,8 @@ def gather(soft: Array, entries: Array, scales: Array, points: Array) -> None:
                 x, y = soft[lane, up].real, soft[lane, up].imag
                 if across != up:
                     x, y = soft[lane, across].real + soft[lane, across].imag, x + y
-                points[np.uint64(2 * LANES * slot + lane)] = x * scales[slot]
-                points[np.uint64(2 * LANES * slot + LANES + lane)] = y * scales[slot]
-
-
-@inline
-def _least(a: np.float32, b: np.float32) -> np.float32:
-    return a if a < b else b
+                points[np.uint64(slot), lane] = x * scales[slot]
+                points[np.uint64(slot), LANES + lane] = y * scales[slot]
 
 
 @kernel
@@ -94,24 +89,31 @@ def _nearest(
 
 @kernel
 def forward(
-    points: Array, sizes: Array, weights: Array, outlines: Array, work: Array, choices: Array
+    points: Array,
+    sizes: Array,
+    weights: Array,
+    outlines: Array,
+    work: Array,
+    fresh: Array,
+    choices: Array,
 ) -> None:
     """Add, compare and select. `choices` is flat (steps, 2, LANES).
 
     Its first row has two bits a state, the (S3 S2) before; its second has u3 for each 4-D coset.
+    `work` and `fresh` are float32 scratch of 32 and 16 rows of LANES.
     """
     work[:] = np.inf
     work[_OLD : _OLD + LANES] = 0
     for step in range(len(sizes) // 2):
         for side in range(2):
-            slot = 2 * step + side
+            slot = np.uint64(2 * step + side)
             size, across, up = sizes[slot], weights[slot, 0], weights[slot, 1]
             low, high, barred = outlines[size, 0], outlines[size, 1], outlines[size, 4]
             short_low, short_high = outlines[size, 2], outlines[size, 3]
-            at, to = 2 * LANES * slot, _COSTS + 4 * LANES * side
+            to = _COSTS + 4 * LANES * side
             for lane in range(LANES):
-                x = _tame(points[np.uint64(at + lane)])
-                y = _tame(points[np.uint64(at + LANES + lane)])
+                x = _tame(points[slot, lane])
+                y = _tame(points[slot, LANES + lane])
                 # Negating a coordinate swaps its two classes of levels.
                 x0, x1 = _nearest(x, across, low, high)[0], _nearest(-x, across, low, high)[0]
                 y0, y1 = _nearest(y, up, low, high)[0], _nearest(-y, up, low, high)[0]
@@ -125,10 +127,10 @@ def forward(
                 c3 = min(x1 + short_y1, short_x1 + y1 + barred)
                 # What all cosets share would only cost the path metrics their precision.
                 shared = min(c0, c1, c2, c3)
-                work[to + lane] = c0 - shared
-                work[to + LANES + lane] = c1 - shared
-                work[to + 2 * LANES + lane] = c2 - shared
-                work[to + 3 * LANES + lane] = c3 - shared
+                work[np.uint64(to + lane)] = c0 - shared
+                work[np.uint64(to + LANES + lane)] = c1 - shared
+                work[np.uint64(to + 2 * LANES + lane)] = c2 - shared
+                work[np.uint64(to + 3 * LANES + lane)] = c3 - shared
         if sizes[2 * step] == 0:
             work[_COSTS + LANES : _COSTS + 4 * LANES] = np.inf
             work[_COSTS : _COSTS + LANES] = 0
@@ -154,63 +156,84 @@ def forward(
                 old, picks = _OLD + group * LANES + lane, 0
                 for target in range(4):
                     coset, branch = group ^ target << 1, _BRANCHES + lane
-                    m0 = work[old] + work[branch + coset * LANES]
-                    m1 = work[old + 4 * LANES] + work[branch + (coset ^ 4) * LANES]
-                    m2 = work[old + 8 * LANES] + work[branch + (coset ^ 2) * LANES]
-                    m3 = work[old + 12 * LANES] + work[branch + (coset ^ 6) * LANES]
+                    m0 = work[np.uint64(old)] + work[np.uint64(branch + coset * LANES)]
+                    m1 = (
+                        work[np.uint64(old + 4 * LANES)]
+                        + work[np.uint64(branch + (coset ^ 4) * LANES)]
+                    )
+                    m2 = (
+                        work[np.uint64(old + 8 * LANES)]
+                        + work[np.uint64(branch + (coset ^ 2) * LANES)]
+                    )
+                    m3 = (
+                        work[np.uint64(old + 12 * LANES)]
+                        + work[np.uint64(branch + (coset ^ 6) * LANES)]
+                    )
                     m01, m23 = m1 if m1 < m0 else m0, m3 if m3 < m2 else m2
-                    work[_NEW + (4 * group + target) * LANES + lane] = m23 if m23 < m01 else m01
+                    # Transposed, or the compiler's overlap check would fall back on scalar code.
+                    reached = np.uint64((4 * target + group) * LANES + lane)
+                    fresh[reached] = m23 if m23 < m01 else m01
                     pick = (3 if m3 < m2 else 2) if m23 < m01 else (1 if m1 < m0 else 0)
                     picks |= pick << 2 * target
                 choices[np.uint64(at + lane)] |= np.uint32(picks << 8 * group)
 
         for lane in range(LANES):
-            best = work[_NEW + lane]
+            best = fresh[lane]
             for state in range(1, 16):
-                best = _least(best, work[_NEW + state * LANES + lane])
+                best = min(best, fresh[state * LANES + lane])
             for state in range(16):
-                work[_OLD + state * LANES + lane] = work[_NEW + state * LANES + lane] - best
+                row = 4 * (state & 3) + (state >> 2)
+                work[_OLD + state * LANES + lane] = fresh[row * LANES + lane] - best
 
 
 @kernel
-def backward(
-    points: Array,
-    choices: Array,
-    sizes: Array,
-    starts: Array,
-    outlines: Array,
-    cell_labels: Array,
-    work: Array,
-    words: Array,
-) -> None:
-    """Trace back from state 0, slice within the cosets passed, and fill `words` (words, symbols).
+def backward(choices: Array) -> None:
+    """Trace back from state 0, which a last step of zeros in `choices` holds.
 
-    `work` is int32 zeros, flat (6, LANES): the state, (u3 u2 u1), two cosets and two cells.
+    A step's first row becomes four nibbles: the state before, (u3 u2 u1), and the two 2-D cosets.
     """
-    steps, one = len(starts) - 1, np.float32(1)
-    for step in range(steps - 1, -1, -1):
+    for step in range(len(choices) // (2 * LANES) - 2, -1, -1):
         at = 2 * LANES * step
         for lane in range(LANES):
-            state = np.int64(work[lane] & 15)
+            state = np.int64(choices[np.uint64(at + 2 * LANES + lane)]) & 15
             before = state >> 2 | (np.int64(choices[np.uint64(at + lane)]) >> 2 * state & 3) << 2
             u0, u1 = before & 1, (state ^ before >> 1 ^ before >> 3) & 1
             u2 = (state >> 1 ^ before >> 2) & 1
             u3 = np.int64(choices[np.uint64(at + LANES + lane)]) >> u0 + 2 * u1 + 4 * u2 & 1
-            work[lane] = before
-            work[LANES + lane] = u1 | u2 << 1 | u3 << 2
-            work[2 * LANES + lane] = u3 | (u1 ^ u3) << 1
-            work[3 * LANES + lane] = u2 ^ u3 | (u0 ^ u1 ^ u2 ^ u3) << 1
+            word = u1 | u2 << 1 | u3 << 2
+            first, second = u3 | (u1 ^ u3) << 1, u2 ^ u3 | (u0 ^ u1 ^ u2 ^ u3) << 1
+            choices[np.uint64(at + lane)] = before | word << 4 | first << 8 | second << 12
 
+
+@kernel
+def read_out(
+    points: Array,
+    path: Array,
+    sizes: Array,
+    starts: Array,
+    outlines: Array,
+    cell_labels: Array,
+    cells: Array,
+    words: Array,
+) -> None:
+    """Slice within the cosets that `backward` left in `path`, and fill `words` (words, symbols).
+
+    `cells` is int32 scratch of 2 rows of LANES.
+    """
+    steps, one = len(starts) - 1, np.float32(1)
+    for step in range(steps):
+        at = 2 * LANES * step
         for side in range(2):
-            size, at = sizes[np.uint64(2 * step + side)], 2 * LANES * (2 * step + side)
+            slot = np.uint64(2 * step + side)
+            size = sizes[slot]
             low, high, barred = outlines[size, 0], outlines[size, 1], outlines[size, 4]
             short_low, short_high = outlines[size, 2], outlines[size, 3]
             length, centre = outlines[size, 5], outlines[size, 6]
             for lane in range(LANES):
-                coset = work[(2 + side) * LANES + lane]
+                coset = np.int64(path[np.uint64(at + lane)]) >> 8 + 4 * side
                 odd_x, odd_y = coset & 2 != 0, coset & 1 != 0
-                x = _tame(points[np.uint64(at + lane)])
-                y = _tame(points[np.uint64(at + LANES + lane)])
+                x = _tame(points[slot, lane])
+                y = _tame(points[slot, LANES + lane])
                 x, y = -x if odd_x else x, -y if odd_y else y
                 wide_x, column = _nearest(x, one, low, high)
                 wide_y, short_row = _nearest(y, one, short_low, short_high)
@@ -221,16 +244,16 @@ def backward(
                 column, row = column if wide else short_column, short_row if wide else row
                 column = -one - column - column if odd_x else column + column
                 row = -one - row - row if odd_y else row + row
-                work[(4 + side) * LANES + lane] = np.int32(centre + length * column + row)
+                cells[np.uint64(side * LANES + lane)] = np.int32(centre + length * column + row)
 
-        upper = np.int64(sizes[np.uint64(2 * step)]) - 2
-        start = np.int64(starts[np.uint64(step)])
+        upper = np.int64(sizes[2 * step]) - 2
+        start = np.int64(starts[step])
         place, after = np.uint32(start >> 5), np.uint32((start >> 5) + 1)
         forced = 2 if step >= steps - 2 else 0
         for lane in range(words.shape[1]):
-            first = np.int64(cell_labels[np.uint32(work[4 * LANES + lane])]) >> 2
-            second = np.int64(cell_labels[np.uint32(work[5 * LANES + lane])]) >> 2
-            word = np.int64(work[LANES + lane])
+            first = np.int64(cell_labels[np.uint32(cells[lane])]) >> 2
+            second = np.int64(cell_labels[np.uint32(cells[LANES + lane])]) >> 2
+            word = np.int64(path[np.uint64(at + lane)]) >> 4 & 7
             if upper < 0:
                 word = word >> 1 & 1 | second << 1
             else:

@@ -106,13 +106,15 @@ class Trellis:
         """Packed data (words, symbols) of at most LANES symbols."""
         sizes = self._sizes
         outlines, cell_labels = outline_tables()
-        points = np.zeros(len(sizes) * 2 * LANES, np.float32)
-        choices = np.empty(len(sizes) * LANES, np.uint32)
+        points = np.zeros((len(sizes), 2 * LANES), np.float32)
+        choices = np.zeros((len(sizes) + 2) * LANES, np.uint32)
         words = np.zeros((self._words, len(rows)), np.uint32)
-        metrics, trace = np.empty(48 * LANES, np.float32), np.zeros(6 * LANES, np.int32)
+        work, fresh = np.split(np.empty(48 * LANES, np.float32), [32 * LANES])
+        cells = np.empty(2 * LANES, np.int32)
         kernels.gather(rows, self._entries, self._scales, points)
-        kernels.forward(points, sizes, self._weights, outlines, metrics, choices)
-        kernels.backward(points, choices, sizes, self._starts, outlines, cell_labels, trace, words)
+        kernels.forward(points, sizes, self._weights, outlines, work, fresh, choices)
+        kernels.backward(choices)
+        kernels.read_out(points, choices, sizes, self._starts, outlines, cell_labels, cells, words)
         return words
 
 
