@@ -60,7 +60,10 @@ def choose_timing(taps: Array, grid: ToneGrid, psd_over_noise: ArrayLike = 1e8) 
 
     `psd_over_noise` is the transmit PSD over the receiver's noise: a ratio, or one a used tone.
     """
-    prefix = grid.cyclic_prefix
+    # A suffix guards taps ahead of the timing. Delayed by as much, they meet a plain prefix.
+    prefix, early = grid.guard_samples, -grid.guard[0]
+    if early:
+        taps = np.pad(taps, ((early, 0), (0, 0), (0, 0)))
     occupied = np.flatnonzero(taps.any(axis=(1, 2)))
     if occupied.size == 0:
         return 0

@@ -81,8 +81,10 @@ def impulse_response(result: Result, *, ax: Axes | None = None) -> Axes:
     if crosstalk.any():
         name, levels = "crosstalk, strongest", _gain_db(crosstalk)
         ax.plot(levels, "C7", marker=marker, lw=0.8, zorder=1.9, label=name, gid="crosstalk")
-    covered = (timing - 0.5, timing + dmt.cyclic_prefix + 0.5)
-    ax.axvspan(*covered, color="C8", alpha=0.2, lw=0, label="covered by the prefix", gid="prefix")
+    grid = dmt.grid
+    covered = (timing + grid.guard[0] - 0.5, timing + grid.guard[1] + 0.5)
+    label = "guard interval" if grid.windowed else "covered by the prefix"
+    ax.axvspan(*covered, color="C8", alpha=0.2, lw=0, label=label, gid="prefix")
     if (peak := max(direct.max(), crosstalk.max())) > 0:
         top = 20 * np.log10(peak) + 5
         ax.set_ylim(max(ax.get_ylim()[0], top - _TAP_RANGE_DB), top)
@@ -93,7 +95,7 @@ def impulse_response(result: Result, *, ax: Axes | None = None) -> Axes:
 def waveform(frames: ArrayLike, grid: ToneGrid, *, ax: Axes | None = None) -> Axes:
     """The volts of one line, from the start of a symbol, with each prefix shaded.
 
-    `frames` is (samples,), or (symbols, prefix + fft_size).
+    `frames` is (samples,), or (symbols, grid.symbol_samples).
     """
     volts = np.asarray(frames)
     framed = volts.ndim == 1 or volts.shape[1:] == (grid.symbol_samples,)
