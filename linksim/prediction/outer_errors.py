@@ -141,12 +141,17 @@ class _Codewords:
         # The share of words with one wrong byte too many that lie within reach of another
         # codeword. The decoder then spoils `reach` more bytes.
         mistaken = comb(length - reach - 1, reach) / 255**reach
-        added = failed * mistaken * reach / length * _RANDOM_BYTE_BITS[self.scrambled] / 8
+        copies = len(TAPS) + 1 if self.scrambled else 1
+        spoilt: Array | float = _RANDOM_BYTE_BITS[self.scrambled]
+        if reach == 1:
+            # The root α⁰ makes all wrong bytes sum to zero, so the new one is the sum of the old.
+            old = wrong / np.maximum(failed, _NEGLIGIBLE**2) / copies * length / self.message
+            spoilt = 4 * copies * (1 - 0.75**old)
+        added = failed * mistaken * reach / length * spoilt / 8
         linear = wrong / (8 * self.message) + added
         if self.scrambled:
             # Copies of different runs cancel where they meet: `others` is the density of wrong
             # bits that a run finds around it in a failed word. The last copies leave the frame.
-            copies = len(TAPS) + 1
             inside = np.divide(linear, failed, out=np.zeros_like(linear), where=failed > 0)
             others = (reach * inside + linear) / (reach + 1) / copies
             kept = 1 - sum(min(tap / (8 * self.message), 1) for tap in TAPS) / copies
@@ -201,10 +206,10 @@ def _gather(
             for i in range(count):
                 if taken[i]:
                     continue
-                first = np.int64(positions[event, i]) + phase >> 3
+                first = int(positions[event, i]) + phase >> 3
                 size, weight, pending, last = 0, 0, 0, -8
                 for k in range(i, count):
-                    bit = np.int64(positions[event, k]) + phase
+                    bit = int(positions[event, k]) + phase
                     byte = (bit >> 3) - first
                     if byte > 0 and depth > 1:
                         # The bytes of one codeword are `depth` apart on the line.

@@ -43,10 +43,10 @@ def slicer_events(bits: ArrayLike, bit_errors: ArrayLike, labels: str) -> ErrorE
 
 
 def _accuracy(stream_rates: Array) -> float:
-    """Given an error, a farther point is about as likely as an error was in the first place."""
+    """An error goes beyond the nearest neighbours about as often as one axis errs at all."""
     total = stream_rates.sum()
-    farther = float(stream_rates @ (stream_rates / total)) if total else 0.0
-    return farther / (1 - 2 * farther) if farther < 0.5 else inf
+    typical = float(stream_rates @ (stream_rates / total)) if total else 0.0
+    return typical / 2 / (1 - 2 * typical) if typical < 0.5 else inf
 
 
 @cache
