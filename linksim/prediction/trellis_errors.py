@@ -35,7 +35,7 @@ def trellis_events(bits: ArrayLike, variance: ArrayLike) -> ErrorEvents:
     """How the data bits of `Trellis(bits, variance)` go wrong in one DMT symbol.
 
     `variance`, shaped as `bits`, is E|z|² of independent circular Gaussian noise on unit-energy
-    points. The result is an approximation, nearly always from above, with a BER of at most 0.5.
+    points. The result is an approximation, with a BER of at most 0.5.
     """
     loading = checked_bits(bits)
     frame = lay_out(loading)
@@ -53,21 +53,24 @@ def trellis_events(bits: ArrayLike, variance: ArrayLike) -> ErrorEvents:
     positions = _wrong_bits(frame, start, moves[path], words[path], rng)
 
     frame_bits = int(frame.starts[-1])
-    wrong = rates * np.count_nonzero(positions >= 0, axis=1)
-    accuracy = _accuracy(wrong, _SQUARES.sum(axis=1)[moves].sum(axis=1)[path], pairwise)
-    if wrong.sum() > frame_bits / 2:
-        rates, accuracy = rates * (frame_bits / 2 / wrong.sum()), np.inf
-    return ErrorEvents(frame_bits, rates, positions, accuracy)
+    bers = rates * np.count_nonzero(positions >= 0, axis=1) / frame_bits
+    farthest = _SQUARES[moves].sum(axis=(1, 2))[path] == _LONGEST
+    rates *= 0.5 / max(bers.sum(), 0.5)
+    return ErrorEvents(frame_bits, rates, positions, _accuracy(bers, farthest, pairwise))
 
 
-def _accuracy(wrong: Array, squares: Array, pairwise: Array) -> float:
-    """From each event's wrong bits a symbol, its squared cells, and its pairwise probability."""
-    global DIAG
-    total = wrong.sum()
-    if total == 0:
-        return 0.1
-    DIAG = (wrong[squares == _LONGEST].sum() / total, wrong @ pairwise / total)
-    return float(0.3 + 30 * DIAG[0]) if DIAG[0] < 0.3 else np.inf
+def _accuracy(bers: Array, farthest: Array, pairwise: Array) -> float:
+    """An envelope of the differences from simulation, from each event's part of the BER.
+
+    The bound loosens as the BER rises, as the farthest paths counted take over, and as single
+    events become likely, which they do on an entry that is far noisier than the rest.
+    """
+    ber = bers.sum()
+    shares = bers / ber if ber > 0 else bers
+    tail, likelihood = shares[farthest].sum(), shares @ pairwise
+    if ber > 1e-2 or tail > 0.5 or likelihood > 0.02:
+        return np.inf
+    return float(0.15 + 200 * ber + tail + 20 * likelihood)
 
 
 @cache
@@ -128,7 +131,9 @@ def _along_paths(values: Array, moves: Array, beyond: float) -> Array:
     """Sums (steps, paths) of `values` (slots, moves); a move past the last slot adds `beyond`."""
     span, kinds = moves.shape[1], len(_MOVES)
     padding = np.tile([0.0] + [beyond] * (kinds - 1), span - 2)
-    windows = sliding_window_view(np.append(values, padding.astype(values.dtype)), span * kinds)[:: 2 * kinds]
+    windows = sliding_window_view(np.append(values, padding.astype(values.dtype)), span * kinds)[
+        :: 2 * kinds
+    ]
     taken = np.eye(kinds, dtype=values.dtype)[moves].reshape(len(moves), -1)
     sums: Array = np.ascontiguousarray(windows) @ taken.T
     return sums
@@ -139,18 +144,18 @@ def _draw(
 ) -> tuple[Array, Array, Array]:
     """An importance sample of events: start, path, and how many events each stands for.
 
-    It mixes four noise levels, from where the bound fails to where only the nearest events count.
+    It mixes five noise levels, from where the bound fails to where only the nearest events count.
     They follow from the distances' ratios alone, so raising all noise leaves the draw as it was.
     """
     nearest = distances.min(axis=1)
     unit = nearest.min()
     nearest = np.minimum(nearest / unit, _FARTHEST)
-    # The level at which a step's nearest event has a mean Chernoff bound of 1e-3.
+    # The level at which a step's nearest event has a mean Chernoff bound of 0.03.
     slopes = np.geomspace(8, 1 / _FARTHEST, 200)
-    loudest = slopes[np.argmax(np.exp(-np.outer(slopes, nearest)).mean(axis=1) > 1e-3)]
+    loudest = slopes[np.argmax(np.exp(-np.outer(slopes, nearest)).mean(axis=1) > 0.03)]
     excess = np.minimum(distances.ravel() / unit - 1, _FARTHEST).astype(np.float32)
     chances = np.zeros_like(excess)
-    for slope in np.geomspace(loudest, 24, 4, dtype=np.float32):
+    for slope in np.geomspace(loudest, 24, 5, dtype=np.float32):
         # The floor keeps clear of slow subnormals.
         weights = np.exp(np.maximum(log_counts.ravel() - slope * excess, -60))
         chances += weights / weights.sum()
