@@ -30,9 +30,30 @@ class ChannelSummary(Record):
     cut_over_noise_db: float | None
 
 
+class PredictedCoding(Record):
+    ber_before_decoding: float
+    ber_before_decoding_accuracy: float
+    frame_bits: int
+    """A symbol's bits, less the trellis code's overhead."""
+    latency_s: float
+    impulse_protection_symbols: float
+
+
+class MeasuredCoding(Record):
+    bit_errors_before_decoding: int
+    ber_before_decoding: float
+    ber_before_decoding_interval: tuple[float, float]
+    codewords: int
+    corrected_codewords: int
+    failed_codewords: int
+    """Those with a wrong payload, whether the decoder noticed or not."""
+
+
 class Predicted(Record):
     rate_continuous_bps: float
     rate_loaded_bps: float
+    rate_net_bps: float
+    """After the overhead of the codes."""
     throughput_bps: float
     duality_gap: float
     converged: bool
@@ -45,12 +66,13 @@ class Predicted(Record):
     line_power_dbm: tuple[float | None, ...]
     """As loaded; None for a silent line."""
     ber: float
-    """As built, at the boosted noise."""
-    ber_accuracy: float
-    """Relative."""
+    """As built, at the boosted noise. With a code, an approximation to the BER after decoding."""
+    ber_accuracy: float | None
+    """Relative; None where that approximation promises nothing."""
     ber_ideal: float
     burst_errors: float
     """The errors that one bad symbol may bring. The verdict allows for one such burst."""
+    coding: PredictedCoding | None = None
 
 
 class Measured(Record):
@@ -70,6 +92,8 @@ class Measured(Record):
     """What sampling alone gives."""
     stopped_by: str
     """The stop rule: "symbols", "errors", "precision" or "seconds"."""
+    coding: MeasuredCoding | None = None
+    """With a code, the figures above are the payload's."""
 
 
 class ConstellationRow(Record):

@@ -4,24 +4,33 @@ from linksim.blocks.constellations import constellation
 from linksim.blocks.convolution import MimoFir, convolve
 from linksim.blocks.dmt import Dmt
 from linksim.blocks.feedback import DecisionFeedback
+from linksim.blocks.interleaver import Interleaver
 from linksim.blocks.modulo import TomlinsonHarashima
 from linksim.blocks.precoding import semidefinite_cholesky, triangular_factor
 from linksim.blocks.qam import Qam
 from linksim.blocks.random import SymbolRandom
+from linksim.blocks.reed_solomon import ReedSolomon
+from linksim.blocks.scrambler import descramble, scramble
 from linksim.blocks.tone_matrix import ToneMatrix
+from linksim.blocks.trellis import Trellis
 from linksim.grid import ToneGrid
 
 __all__ = [
     "DecisionFeedback",
     "Dmt",
+    "Interleaver",
     "MimoFir",
     "Qam",
+    "ReedSolomon",
     "SymbolRandom",
     "TomlinsonHarashima",
     "ToneGrid",
     "ToneMatrix",
+    "Trellis",
     "constellation",
     "convolve",
+    "descramble",
+    "scramble",
     "semidefinite_cholesky",
     "triangular_factor",
 ]

@@ -185,7 +185,7 @@ def _exact_fit(cycles: Array, gains: Array, grid: ToneGrid, most: int) -> Fit | 
 
     Such a fit may do anything where there are no data, which is harmless only inside the prefix.
     """
-    most = min(most, grid.cyclic_prefix + 1)
+    most = min(most, grid.guard_samples + 1)
     if cycles.size > 1:
         # With as many taps as the points can tell apart, any data at all would be matched.
         around = np.searchsorted(cycles, grid.tones / grid.fft_size).clip(1, cycles.size - 1)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from linksim._arrays import Array
+from linksim.channel.impulses import ImpulseNoise
 from linksim.channel.noise import NoiseSource
 from linksim.grid import ToneGrid
 
@@ -34,6 +35,10 @@ class Channel:
     @property
     def lines(self) -> int:
         return int(self.taps.shape[1])
+
+    @property
+    def impulses(self) -> ImpulseNoise | None:
+        return next((source for source in self.noise if isinstance(source, ImpulseNoise)), None)
 
     def response(self) -> Array:
         """H of the ideal model: (tones, rx, tx)."""

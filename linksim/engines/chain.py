@@ -8,10 +8,11 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim._jit import kernel
+from linksim.engines.codec import Codec
 from linksim.engines.importance import ImportanceSampler
 from linksim.engines.link import Link
 from linksim.engines.receiver import Detected, Receiver
-from linksim.engines.tally import Tally
+from linksim.engines.tally import Decoded, Tally
 from linksim.engines.time import TimeEngine
 from linksim.engines.tone import ToneEngine
 from linksim.engines.transmitter import Data, Sent, random_data
@@ -43,10 +44,17 @@ class Chain:
         self.link = link
         self._engine = ENGINES[link.engine](link)
         self._receiver = Receiver(link)
+        self._codec = Codec(link, self._receiver.qam) if link.code else None
         self.sampler = None
         if link.importance:
             self.sampler = ImportanceSampler(link, self._receiver)
             self._quiet = ENGINES[link.engine](replace(link, noise_gain=0.0))
+
+    def data(self, first: int, symbols: int) -> Data:
+        """What is sent in these symbols, and in those around them that reach into them."""
+        if self._codec is None:
+            return random_data(self.link)
+        return self._codec.data(first - self._engine.reach, first + symbols + self._engine.reach)
 
     def detected(self, first: int, symbols: int) -> Iterator[tuple[Sent, Detected]]:
         """In chunks: what was sent, and what the receiver made of it."""
@@ -55,22 +63,46 @@ class Chain:
 
     def measure(self, first: int, symbols: int) -> Tally:
         """Simulate these symbols. The result depends on nothing but the link and the arguments."""
-        qam, squares, weighted = self._receiver.qam, 0.0, None
+        qam, weighted, per_symbol, frames = self._receiver.qam, None, [], []
         errors, energy = np.zeros(qam.bits.shape, np.int64), np.zeros(qam.bits.shape)
+        start = min(self._codec.earliest_symbol(first), first) if self._codec else first
         quiet = self._equalized(self._quiet, first, symbols) if self.sampler else iter(())
-        for sent, soft in self._equalized(self._engine, first, symbols):
+        for sent, soft in self._equalized(self._engine, start, first + symbols - start):
             detected = self._receiver.decide(sent, soft)
-            per_symbol, per_stream = qam.count_errors(sent.labels, detected.labels)
-            errors += per_stream
-            squares += float(np.square(per_symbol, dtype=float).sum())
-            _add_error_energy(detected.soft, sent.points, energy)
+            if self._codec:
+                frames.append(self._codec.frames(detected))
+            # Symbols before the batch only fill the deinterleaver.
+            ours = slice(max(first - sent.first, 0), None)
+            by_symbol, by_stream = qam.count_errors(sent.labels[ours], detected.labels[ours])
+            errors += by_stream
+            per_symbol.append(by_symbol)
+            _add_error_energy(detected.soft[ours], sent.points[ours], energy)
             if self.sampler:
                 weighted = self.sampler.weigh(sent, soft, next(quiet)[1]) + weighted
-        return Tally(symbols, errors.T, energy.T, squares, weighted)
+        trials = np.arange(symbols) // self.link.trial_symbols
+        squares = _squared_sums(trials, np.concatenate(per_symbol))
+        decoded = self._decoded(np.concatenate(frames), start, first, symbols) if frames else None
+        return Tally(symbols, errors.T, energy.T, squares, weighted, decoded)
+
+    def _decoded(self, frames: Array, start: int, first: int, symbols: int) -> Decoded:
+        assert self._codec is not None
+        words = self._codec.decode(frames, start, first, first + symbols)
+        trials = (words.symbols - first) // self.link.decoded_trial_symbols
+        return Decoded(
+            codewords=words.symbols.size,
+            corrected=int(words.corrected.sum()),
+            failed=int(np.count_nonzero(words.bit_errors)),
+            bit_errors=int(words.bit_errors.sum()),
+            squared_errors=_squared_sums(trials, words.bit_errors),
+        )
 
     def _equalized(self, engine: Engine, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
-        for sent, received in engine.observe(random_data(self.link), first, symbols):
+        for sent, received in engine.observe(self.data(first, symbols), first, symbols):
             yield sent, self._receiver.equalize(received)
+
+
+def _squared_sums(trials: Array, errors: Array) -> float:
+    return float((np.bincount(trials, errors) ** 2).sum())
 
 
 @kernel

@@ -12,6 +12,7 @@ from linksim.blocks.dmt import Dmt
 from linksim.blocks.precoding import semidefinite_cholesky
 from linksim.blocks.random import SymbolRandom
 from linksim.blocks.tone_matrix import ToneMatrix
+from linksim.channel.impulses import ImpulseNoise
 from linksim.channel.noise import NoiseSource, StationaryNoise, SynchronousNoise, ToneNoise
 from linksim.engines.link import Link
 from linksim.grid import ToneGrid
@@ -73,3 +74,16 @@ def _per_tone(source: ToneNoise, link: Link, random: SymbolRandom) -> Emitter:
         return colour.apply(random.complex_gaussian(first, symbols, lines, grid.tones.size))
 
     return Emitter(delay, partial(dmt.excerpt, draw))
+
+
+@emitter.register
+def _impulses(source: ImpulseNoise, link: Link, random: SymbolRandom) -> Emitter:
+    grid, period = link.channel.grid, link.channel.grid.symbol_samples
+    deviation = white_deviation(link.noise_gain, grid)
+
+    def frames(first: int, symbols: int) -> Array:
+        gate = np.sqrt(source.psd_w_hz(grid, first * period, symbols * period))
+        white = random.gaussian(first, symbols, 1, period)
+        return np.asarray(deviation * gate.reshape(white.shape) * white, link.real_type)
+
+    return Emitter(source.gains[None, :, None], frames)

@@ -49,7 +49,7 @@ class ImportanceSampler:
         noise = np.sqrt(self._tilt.covariance[:2])
         spread = np.sqrt(weighted.interference.T.reshape(2, -1) / symbols)
         margin = np.broadcast_to(self._tilt.margin, noise.shape)
-        start = margin - weighted.least_depth * noise
+        start = margin - min(weighted.least_depth, 1e100) * noise
         live = (noise > 0) & (spread > 0) & (start < 30 * spread)
         if not live.any():
             return 0.0

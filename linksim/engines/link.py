@@ -1,11 +1,13 @@
 """Everything that a worker needs to simulate: plain arrays, no scenario and no files."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from linksim._arrays import Array
 from linksim.channel.model import Channel
+from linksim.transceiver.coding import Code
 
 # About a tenth of a second a batch: little lead-in to repeat, and little to lose.
 _BATCH_SAMPLES = 1 << 23
@@ -34,6 +36,21 @@ class Link:
     true_feedback: bool = False
     modulo_feedback: Array | None = None
     """Likewise, what a Tomlinson-Harashima precoder takes out."""
+    code: Code | None = None
+    slicer_variance: Array | None = None
+    """(tones, streams): the error power that the receiver measured in training."""
+
+    @property
+    def trial_symbols(self) -> int:
+        """Stretches of this length err nearly independently of each other."""
+        impulses = self.channel.impulses
+        return 4 * impulses.longest_symbols(self.channel.grid) if impulses else 1
+
+    @property
+    def decoded_trial_symbols(self) -> int:
+        """Likewise after decoding: the interleaver spreads one burst over its whole delay."""
+        delay = self.code.delay_symbols if self.code else 0
+        return self.trial_symbols * math.ceil(max(2 * delay / self.trial_symbols, 1))
 
     @property
     def real_type(self) -> type:
@@ -45,7 +62,11 @@ class Link:
 
     @property
     def batch_symbols(self) -> int:
-        return min(max(_BATCH_SAMPLES // self._samples, 32), 2048)
+        usual, trial = (
+            min(max(_BATCH_SAMPLES // self._samples, 32), 2048),
+            self.decoded_trial_symbols,
+        )
+        return trial * max(usual // trial, 2)
 
     @property
     def chunk_symbols(self) -> int:

@@ -1,12 +1,26 @@
 """What some symbols measured. Tallies add, and their size does not grow with the run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Self
 
 from linksim._arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Weighted:
+class _Sums:
+    def __add__(self, other: Self | None) -> Self:
+        if other is None:
+            return self
+        sums = {}
+        for name in (field.name for field in fields(self)):
+            mine, theirs = getattr(self, name), getattr(other, name)
+            if mine is not None:
+                sums[name] = min(mine, theirs) if name.startswith("least") else mine + theirs
+        return type(self)(**sums)
+
+
+@dataclass(frozen=True, eq=False)
+class Weighted(_Sums):
     """The sums of importance sampling."""
 
     errors: Array
@@ -18,35 +32,31 @@ class Weighted:
     least_depth: float
     """The closest that any noiseless decision came to a boundary, in deviations of its noise."""
 
-    def __add__(self, other: "Weighted | None") -> "Weighted":
-        if other is None:
-            return self
-        return Weighted(
-            self.errors + other.errors,
-            self.squared_errors + other.squared_errors,
-            self.interference + other.interference,
-            min(self.least_depth, other.least_depth),
-        )
+
+@dataclass(frozen=True, eq=False)
+class Decoded(_Sums):
+    """The payload, after decoding."""
+
+    codewords: int
+    corrected: int
+    failed: int
+    bit_errors: int
+    squared_errors: float
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class Tally(_Sums):
     symbols: int
     bit_errors: Array
-    """(tones, streams), as counted."""
+    """(tones, streams), as counted at the slicer."""
     error_energy: Array
     """(tones, streams): the summed squared distance from the sent point at the slicer."""
     squared_errors: float
-    """The sum over symbols of (bit errors in the symbol)², which shows how errors cluster."""
+    """The sum over trials of (bit errors in the trial)², which shows how errors cluster."""
     weighted: Weighted | None = None
+    decoded: Decoded | None = None
 
-    def __add__(self, other: "Tally | None") -> "Tally":
-        if other is None:
-            return self
-        return Tally(
-            self.symbols + other.symbols,
-            self.bit_errors + other.bit_errors,
-            self.error_energy + other.error_energy,
-            self.squared_errors + other.squared_errors,
-            self.weighted + other.weighted if self.weighted else None,
-        )
+    @property
+    def user_errors(self) -> int:
+        """The counted errors that a user sees: after decoding, if there is a code."""
+        return self.decoded.bit_errors if self.decoded else int(self.bit_errors.sum())

@@ -1,26 +1,26 @@
 """A run's state between whole batches, as an .npz file."""
 
 import hashlib
-import zipfile
 from pathlib import Path
 
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.engines.tally import Tally, Weighted
+from linksim.engines.tally import Decoded, Tally, Weighted
 from linksim.errors import InputError
 from linksim.io.atomic import replacing
 from linksim.montecarlo.runner import State
 
 CHECKPOINT_FILE = "checkpoint.npz"
 _FORMAT = 1
+_PARTS: dict[str, type] = {"weighted": Weighted, "decoded": Decoded}
 _START_AGAIN = "pass --overwrite to start again"
 
 
 def write_checkpoint(path: Path, state: State, bits: Array) -> None:
     arrays = {"format": _FORMAT, "seconds": state.seconds, "loading": _digest(bits)}
     for name, value in vars(state.tally).items():
-        if isinstance(value, Weighted):
+        if name in _PARTS and value is not None:
             arrays |= {f"{name}.{inner}": part for inner, part in vars(value).items()}
         elif value is not None:
             arrays[name] = value
@@ -37,10 +37,13 @@ def read_checkpoint(path: Path, bits: Array) -> State | None:
             saved = {k: v if v.ndim else v.item() for k, v in np.load(file).items()}
         newer, loading, seconds = (saved.pop(name) for name in ("format", "loading", "seconds"))
         if newer <= _FORMAT:
-            names = [name for name in saved if name.startswith("weighted.")]
-            weighted = {name.partition(".")[2]: saved.pop(name) for name in names}
-            tally = Tally(**saved, weighted=Weighted(**weighted) if weighted else None)
-    except (OSError, EOFError, KeyError, TypeError, ValueError, AttributeError, zipfile.BadZipFile):
+            for part, kind in _PARTS.items():
+                if names := [name for name in saved if name.startswith(f"{part}.")]:
+                    saved[part] = kind(
+                        **{name.partition(".")[2]: saved.pop(name) for name in names}
+                    )
+            tally = Tally(**saved)
+    except Exception:  # A flipped bit in a zip file can raise nearly anything.
         raise InputError(f"{path}: is damaged; {_START_AGAIN}") from None
     if newer > _FORMAT:
         raise InputError(f"{path}: has format {newer}, which needs a newer linksim")

@@ -36,7 +36,7 @@ def save_mat(result: Result, path: Path) -> None:
     if max(array.nbytes for array in arrays.values()) >= 2**31:
         raise InputError("run.save_mat: an array is over the format's 2 GiB; use the .npz files")
     with replacing(path) as file:
-        io.savemat(file, arrays, oned_as="column")
+        io.savemat(file, arrays, oned_as="column")  # type: ignore[arg-type]
 
 
 def _tone_rows(result: Result) -> Iterator[dict[str, Any]]:

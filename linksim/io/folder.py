@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from filelock import FileLock, Timeout
 
@@ -15,10 +15,11 @@ from linksim._version import __version__
 from linksim.errors import InputError
 from linksim.io.atomic import write_text
 from linksim.io.identity import first_difference, identity
-from linksim.io.result_files import read_record
-from linksim.results import FORMAT
+from linksim.io.result_files import RESULT_FILE, read_record
+from linksim.results import FORMAT, Document
 from linksim.scenario.model import Scenario
 
+Kind = TypeVar("Kind", bound=Document)
 Out = str | PathLike[str] | None
 
 # Written before anything else, so that even an interrupted job's folder says whose it is.
@@ -72,6 +73,18 @@ class Folder:
             write_text(self.path / _MANIFEST, json.dumps(header | record, indent=2) + "\n")
             self._begun = True
         return self.path / name
+
+    def saved(self, kind: type[Kind]) -> Kind | None:
+        """The result that is here already, unless it is to be overwritten."""
+        path = self.path / RESULT_FILE
+        if self.overwrite or not path.exists():
+            return None
+        try:
+            return kind.from_dict(read_record(path), path)
+        except InputError as error:
+            raise InputError(
+                f"{error}\nDelete that one file to go on from the checkpoints."
+            ) from None
 
     def refuse(self, objection: str) -> InputError:
         return InputError(f"{self.path}: {objection}. Choose another folder, or pass --overwrite")

@@ -30,6 +30,7 @@ def _rows(sweep: Sweep) -> Iterator[dict[str, Any]]:
         yield _cells(point.vary) | {
             "rate_continuous_bps": predicted.rate_continuous_bps,
             "rate_loaded_bps": predicted.rate_loaded_bps,
+            "rate_net_bps": predicted.rate_net_bps,
             "throughput_bps": measured.throughput_bps,
             "predicted_ber": predicted.ber,
             "predicted_ber_ideal": predicted.ber_ideal,

@@ -22,7 +22,7 @@ from linksim.modem.equivalent import Equivalent, equivalent
 from linksim.modem.files import edited_file, save_channel, save_scenario, with_channel
 from linksim.modem.overhead import overhead
 from linksim.modem.readers import read_dumps
-from linksim.modem.report import Line, LinePredicted, LineReport, OnlyReported, Simulated, Spectrum
+from linksim.modem.report import Line, LineReport, OnlyReported, Simulated, Spectrum
 from linksim.results import Result
 from linksim.scenario.loader import load_scenario
 from linksim.scenario.model import Scenario
@@ -148,7 +148,9 @@ def _entry(case: _Case, result: Result, saved: bool) -> Simulated:
     bits = result.allocation.bits
     cost = overhead(bits)
     net = cost.net_rate_bps(int(bits.sum()), result.channel.symbol_rate_hz)
-    predicted = LinePredicted(**dict(result.predicted) | {"rate_net_bps": net})
+    # A link that is simulated with a code has a net rate of its own.
+    assumed = {} if result.predicted.coding else {"rate_net_bps": net}
+    predicted = result.predicted.model_copy(update=assumed)
     notes = (*case.dump.notes, *case.model.notes, *result.notes)
     return Simulated.of(
         replace(result, predicted=predicted, notes=notes),

@@ -13,6 +13,7 @@ from linksim.errors import InputError
 from linksim.io.folder import Job, Out, claim
 from linksim.io.identity import input_hashes
 from linksim.io.result_files import save_margin
+from linksim.jobs.coded import decoded_ber
 from linksim.jobs.plan import Plan, make_plan
 from linksim.jobs.stopwatch import Stopwatch
 from linksim.jobs.summary import predicted_result
@@ -24,8 +25,7 @@ from linksim.montecarlo.workforce import Workforce, hired
 from linksim.results import Margin, MarginPoint
 from linksim.scenario.checks import importance_objection
 from linksim.scenario.loader import ScenarioSource, load_scenario
-from linksim.scenario.model import Scenario
-from linksim.units import from_db
+from linksim.scenario.model import Run, Scenario
 
 _FINE = {"importance": 0.02, "count": 0.25}
 _COARSE = {"importance": 0.2, "count": 0.6}
@@ -55,7 +55,12 @@ def margin(
         raise InputError(f"target BER: should be from 1e-30 to 0.1, not {target_ber:g}")
     scenario = _for_margin(load_scenario(scenario), target_ber)
     inputs, watch = input_hashes(scenario), Stopwatch()
-    job = Job("margin", scenario, inputs, {"--target-ber": target_ber})
+    job = Job(
+        "margin",
+        scenario,
+        inputs,
+        {"--target-ber": target_ber, "the stop rules": _stop_rules(scenario)},
+    )
     with (
         claim(out, job, overwrite) as folder,
         hired(workers, executor, scheduler) as workforce,
@@ -66,18 +71,23 @@ def margin(
             if not plan.transceiver.bits.any():
                 raise InputError("no stream has the SINR for one bit, so there is no margin")
             result = predicted_result(scenario, inputs, plan)
-            predicted, band = _predicted_margin(plan, target_ber)
+            predicted, band = _predicted_margin(plan, scenario.run, target_ber)
         prober = _Prober(scenario, plan, target_ber, workforce, progress)
         with watch.stage("simulate"):
             found = find_crossing(prober, target_ber)
         notes = [f"The BER stays on one side of the target over ±{FARTHEST_DB} dB."] * (not found)
-        verdict = "agrees" if predicted is None else "disagrees"
+        verdict: str | None = "agrees" if predicted is None else "disagrees"
         if found:
             low, high = found.strict_interval
             verdict = "agrees" if band and band[0] <= high and low <= band[1] else "disagrees"
+            if band and math.isinf(band[0]):
+                verdict = None
             if not found.settled:
-                verdict = "too few errors"
-                notes.append("The runs were too short to hem the margin in; raise run.symbols.")
+                verdict, found = "too few errors", None
+                notes.append(
+                    "The probes did not hem the margin in: the BER may have a floor near the "
+                    "target, or the stop rules ended them too soon."
+                )
         outcome = Margin.of(
             replace(result, timing=watch.timing(), verdict=verdict, notes=(*result.notes, *notes)),
             target_ber=target_ber,
@@ -91,6 +101,11 @@ def margin(
     return outcome
 
 
+def _stop_rules(scenario: Scenario) -> list[float | None]:
+    run = scenario.run
+    return [run.symbols, run.stop_errors, run.stop_precision, run.stop_seconds]
+
+
 def _for_margin(scenario: Scenario, target_ber: float) -> Scenario:
     settings = scenario.run
     for key in ("save_waveforms", "save_mat"):
@@ -102,7 +117,8 @@ def _for_margin(scenario: Scenario, target_ber: float) -> Scenario:
     if estimator == "count" and _COUNTED_ERRORS[1] / target_ber > _MOST_BITS:
         raise InputError(
             f"target BER: counting down to {target_ber:g} would take over {_MOST_BITS:g} bits; "
-            "raise it, or use run.estimator = 'importance' where that is allowed"
+            "raise it, or use run.estimator = 'importance' where that is allowed: not with a "
+            "code, impulses, decision feedback or run.stop_errors"
         )
     # The search sets the boost, so the margin is always measured from the design point.
     return load_scenario(scenario, {"run.estimator": estimator, "run.noise_boost_db": 0})
@@ -120,7 +136,10 @@ class _Prober:
         progress: Callable[[float, float], None] | None,
     ) -> None:
         self._settings, self._plan, self._workforce = scenario.run, plan, workforce
-        self._bits, self._progress = int(plan.transceiver.bits.sum()), progress
+        self._bits, self._progress = (
+            plan.code.net_bits if plan.code else int(plan.transceiver.bits.sum()),
+            progress,
+        )
         self._target_ber = target_ber
         self.points: list[MarginPoint] = []
 
@@ -140,38 +159,42 @@ class _Prober:
                 precision=settings.stop_precision or usual,
             )
         tally = simulate(chain, rules, self._workforce)[0].tally
-        estimate, sent = Estimate.of(tally, chain), tally.symbols * self._bits
-        (low, high), strict = estimate.interval(), estimate.interval(VERDICT_CONFIDENCE)
-        point = MarginPoint(
-            noise_boost_db=boost_db,
-            symbols=tally.symbols,
-            ber=estimate.errors / sent,
-            ber_interval=(low / sent, min(high / sent, 1)),
-            predicted_ber=_predicted_ber(self._plan, boost_db)[0],
+        estimate = Estimate.of(tally, chain)
+        self.points.append(
+            MarginPoint(
+                noise_boost_db=boost_db,
+                symbols=tally.symbols,
+                ber=estimate.ber,
+                ber_interval=estimate.interval(),
+                predicted_ber=_predicted_ber(self._plan, settings, boost_db)[0],
+            )
         )
-        self.points.append(point)
         if self._progress:
-            self._progress(boost_db, point.ber)
-        return Probe(boost_db, point.ber, point.ber_interval, (strict[0] / sent, strict[1] / sent))
+            self._progress(boost_db, estimate.ber)
+        return Probe(
+            boost_db, estimate.ber, estimate.interval(), estimate.interval(VERDICT_CONFIDENCE)
+        )
 
 
-def _predicted_ber(plan: Plan, boost_db: float) -> tuple[float, float]:
-    forecast = plan.forecaster.at(float(from_db(boost_db)))
-    return float(forecast.bit_errors.sum() / plan.transceiver.bits.sum()), forecast.accuracy
+def _predicted_ber(plan: Plan, run: Run, boost_db: float) -> tuple[float, float | None]:
+    return decoded_ber(plan, plan.forecasts(run.model_copy(update={"noise_boost_db": boost_db}))[0])
 
 
-def _predicted_margin(plan: Plan, target: float) -> tuple[float | None, tuple[float, float] | None]:
+def _predicted_margin(
+    plan: Plan, run: Run, target: float
+) -> tuple[float | None, tuple[float, float] | None]:
     """The margin by formula, and the range that the formula's stated accuracy allows it."""
 
     def excess(boost_db: float) -> float:
-        return math.log(max(_predicted_ber(plan, boost_db)[0], 1e-300) / target)
+        return math.log(max(_predicted_ber(plan, run, boost_db)[0], 1e-300) / target)
 
     near, side = 0.0, 1 if excess(0) < 0 else -1
     for far in (3 * side, 10 * side, 30 * side, FARTHEST_DB * side):
         if excess(far) * side >= 0:
             root = float(optimize.brentq(excess, near, far, xtol=1e-4))
             slope = max((excess(root + 0.05) - excess(root - 0.05)) / 0.1, 1e-6)
-            doubt = math.log1p(_predicted_ber(plan, root)[1]) / slope + 1e-4
+            accuracy = _predicted_ber(plan, run, root)[1]
+            doubt = math.inf if accuracy is None else math.log1p(accuracy) / slope + 1e-4
             return root, (root - doubt, root + doubt)
         near = far
     return None, None

@@ -10,9 +10,11 @@ from linksim._arrays import Array
 from linksim.allocation import PowerLimits, solve
 from linksim.allocation.annex import solve_annex
 from linksim.allocation.transmit_side import solve_dirty_paper
+from linksim.blocks.trellis import trellis_loading
 from linksim.channel.build import build_channel
+from linksim.channel.ingress import with_ingress
+from linksim.channel.masking import mask_w_hz
 from linksim.channel.model import Channel
-from linksim.channel.spectra import psd_w_hz
 from linksim.engines.link import Link
 from linksim.errors import InputError
 from linksim.jobs.memory import check_memory
@@ -20,8 +22,9 @@ from linksim.prediction.view import ChannelView
 from linksim.scenario.model import LinkSection, Run, Scenario
 from linksim.transceiver import SCHEMES
 from linksim.transceiver.adaptive import largest_margin
+from linksim.transceiver.coding import Code
 from linksim.transceiver.design import Design, Problem, Transceiver
-from linksim.transceiver.forecast import Forecast, Forecaster
+from linksim.transceiver.forecast import Forecast, Forecaster, leakage_burst, under_impulses
 from linksim.units import dbm_to_watts, from_db
 
 # The power of the rounding error that the single-precision chain adds, relative to its signal.
@@ -39,6 +42,7 @@ class Plan:
     design: Design
     transceiver: Transceiver
     options: LinkSection
+    code: Code | None
     margin_db: float
     """The scenario's, or the largest at its target rate."""
     dirty_paper_bits: float | None
@@ -61,6 +65,8 @@ class Plan:
             double_precision=self._rounding_shows(equalizer, noise_gain),
             decision_feedback=cancelled if self.transceiver.feedback == "receiver" else None,
             true_feedback=self.options.true_feedback,
+            code=self.code,
+            slicer_variance=self._built_forecaster.error_power() if self.code else None,
             modulo_feedback=cancelled if self.transceiver.feedback == "transmitter" else None,
         )
 
@@ -75,16 +81,22 @@ class Plan:
         return bool((rounding > 1e-3 * noise_gain * self.built.noise.through(equalizer)[0]).any())
 
     @cached_property
-    def forecaster(self) -> Forecaster:
+    def _built_forecaster(self) -> Forecaster:
         return self._forecaster(self.built)
 
-    def forecasts(self, noise_boost_db: float) -> tuple[Forecast, Forecast]:
-        """As built, and ideal."""
-        gain = float(from_db(noise_boost_db))
-        built = self.forecaster.at(gain)
+    def forecasts(self, run: Run) -> tuple[Forecast, Forecast]:
+        """As built, and ideal; both at the slicer."""
+        gain = float(from_db(run.noise_boost_db))
+        built = under_impulses(self._built_forecaster, gain, self.channel, run.symbols)
         if self.built is self.ideal:
             return built, built
-        return built, self._forecaster(self.ideal).at(gain)
+        ideal = self._ideal_forecaster.at(gain)
+        leakage = 0 if self.channel.impulses else leakage_burst(self.transceiver.bits, built, ideal)
+        return replace(built, burst_errors=built.burst_errors + leakage), ideal
+
+    @cached_property
+    def _ideal_forecaster(self) -> Forecaster:
+        return self._forecaster(self.ideal)
 
     def _forecaster(self, view: ChannelView) -> Forecaster:
         return Forecaster(self.transceiver, view, self.options.labels, self.options.true_feedback)
@@ -93,7 +105,7 @@ class Plan:
 def make_plan(scenario: Scenario) -> Plan:
     if scenario.binder:
         check_memory(scenario, len(scenario.binder.bonded_pairs))
-    channel = build_channel(scenario)
+    channel = with_ingress(build_channel(scenario), scenario)
     check_memory(scenario, channel.lines, len(channel.taps))
     ideal = ChannelView.ideal(channel)
     problem = make_problem(scenario, ideal)
@@ -105,12 +117,18 @@ def make_plan(scenario: Scenario) -> Plan:
         design, transceiver = scheme.build(problem)
     else:
         rise_db, design, transceiver = largest_margin(scheme, problem, _target(scenario, channel))
-    dirty_paper = None
+    if "trellis" in scenario.link.code:
+        bits = trellis_loading(transceiver.bits.T).T
+        precoder = transceiver.precoder * (bits > 0)[:, None, :]
+        transceiver = replace(transceiver, bits=bits, precoder=precoder)
+    code, dirty_paper = Code.of(scenario, transceiver.bits), None
     if design.feedback == "transmitter":
         gap, noise = problem.gap * float(from_db(rise_db)), ideal.noise.covariance
         dirty_paper = solve_dirty_paper(ideal.response, noise, problem.limits, gap=gap).rate_bits
     margin_db = scenario.loading.margin_db + rise_db
-    return Plan(channel, ideal, built, design, transceiver, scenario.link, margin_db, dirty_paper)
+    return Plan(
+        channel, ideal, built, design, transceiver, scenario.link, code, margin_db, dirty_paper
+    )
 
 
 def make_problem(scenario: Scenario, ideal: ChannelView) -> Problem:
@@ -131,7 +149,8 @@ def _target(scenario: Scenario, channel: Channel) -> int:
     """The target rate in bits a symbol."""
     pace, rate = channel.grid.symbol_rate_hz, scenario.loading.target_rate_bps or 0
     most = scenario.loading.max_bits * channel.lines * channel.grid.tones.size
-    bits = math.ceil(rate / pace * (1 - 1e-12))
+    # The trellis code may drop one odd bit.
+    bits = math.ceil(rate / pace * (1 - 1e-12)) + ("trellis" in scenario.link.code)
     if bits > most:
         raise InputError(
             f"loading.target_rate_bps: {rate:g} is more than the {most * pace:g} bit/s that the "
@@ -154,9 +173,7 @@ def power_limits(scenario: Scenario, lines: int) -> PowerLimits:
     power, grid = scenario.power, scenario.dmt.grid
     if isinstance(power.limit_dbm, tuple) and len(power.limit_dbm) != lines:
         raise InputError(f"power.limit_dbm: has {len(power.limit_dbm)} entries for {lines} lines")
-    mask = None
-    if power.mask != "none":
-        psd = psd_w_hz(power.mask, grid.frequencies_hz, scenario.dmt.direction, "power.mask")
-        mask = np.outer(psd * grid.tone_spacing_hz, np.ones(lines))
+    psd = mask_w_hz(scenario)
+    mask = None if psd is None else np.outer(psd * grid.tone_spacing_hz, np.ones(lines))
     line_power = dbm_to_watts(power.limit_dbm) * np.ones(lines)
     return PowerLimits(line_power, total=power.constraint == "total", mask=mask)

@@ -11,20 +11,19 @@ from threadpoolctl import threadpool_limits
 from linksim.engines.chain import Chain
 from linksim.engines.link import Link
 from linksim.engines.time import TimeEngine
-from linksim.engines.transmitter import random_data
 from linksim.io.checkpoint import CHECKPOINT_FILE, read_checkpoint, write_checkpoint
 from linksim.io.folder import Folder, Job, Out, claim
 from linksim.io.identity import input_hashes
-from linksim.io.result_files import RESULT_FILE, read_record, save_result
+from linksim.io.result_files import save_result
 from linksim.jobs.measurement import with_measurement
 from linksim.jobs.memory import check_memory
 from linksim.jobs.plan import Plan, make_plan
 from linksim.jobs.stopwatch import Stopwatch
 from linksim.jobs.summary import predicted_result
-from linksim.montecarlo.estimate import Estimate, StopRules
+from linksim.montecarlo.estimate import StopRules
 from linksim.montecarlo.runner import State, simulate
 from linksim.montecarlo.workforce import Threads, Workforce, hired
-from linksim.results import Result, Waveforms
+from linksim.results import Result, Summary, Waveforms
 from linksim.scenario.loader import ScenarioSource, load_scenario
 from linksim.scenario.model import Scenario
 
@@ -102,11 +101,12 @@ def run_on(
         start = _saved_state(folder, chain.link, rules.symbols)
         save = partial(_save_state, folder, chain.link) if folder else None
         state, rule = simulate(chain, rules, workforce, start, save, progress)
+        _keep_longer_run(folder, state.tally.symbols)
         watch.seconds["simulate"] = state.seconds
-        result = with_measurement(result, state.tally, Estimate.of(state.tally, chain), rule)
+        result = with_measurement(result, state.tally, chain, rule)
         result = _with_slicer_input(result, chain, state.tally.symbols)
         if settings.save_waveforms:
-            result = _with_waveforms(result, chain.link, state.tally.symbols)
+            result = _with_waveforms(result, chain, state.tally.symbols)
         result = replace(result, timing=watch.timing())
         if folder:
             save_result(result, folder.file, report)
@@ -127,10 +127,9 @@ def _save_state(folder: Folder, link: Link, state: State) -> None:
 
 
 def _keep_longer_run(folder: Folder | None, symbols: int) -> None:
-    if folder and not folder.overwrite and (folder.path / RESULT_FILE).exists():
-        measured = read_record(folder.path / RESULT_FILE).get("measured")
-        if measured and measured["symbols"] > symbols:
-            raise folder.refuse(f"holds a longer run, of {measured['symbols']} symbols")
+    saved = folder.saved(Summary) if folder else None
+    if folder and saved and saved.measured and saved.measured.symbols > symbols:
+        raise folder.refuse(f"holds a longer run, of {saved.measured.symbols} symbols")
 
 
 def _with_slicer_input(result: Result, chain: Chain, symbols: int) -> Result:
@@ -139,11 +138,12 @@ def _with_slicer_input(result: Result, chain: Chain, symbols: int) -> Result:
     return replace(result, streams=replace(result.streams, slicer_input=soft.mT))
 
 
-def _with_waveforms(result: Result, link: Link, symbols: int) -> Result:
+def _with_waveforms(result: Result, chain: Chain, symbols: int) -> Result:
+    link = chain.link
     samples = link.channel.lines * link.channel.grid.symbol_samples
     kept = min(
         symbols, max(_WAVEFORM_BYTES // (2 * np.dtype(link.real_type).itemsize * samples), 1)
     )
     notes = [f"The waveforms hold the first {kept} symbols (512 MiB)."] * (kept < symbols)
-    waveforms = Waveforms(*TimeEngine(link).waveforms(random_data(link), kept))
+    waveforms = Waveforms(*TimeEngine(link).waveforms(chain.data(0, kept), kept))
     return replace(result, waveforms=waveforms, notes=(*result.notes, *notes))

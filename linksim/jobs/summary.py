@@ -4,6 +4,7 @@ import numpy as np
 
 from linksim import standards
 from linksim._arrays import Array
+from linksim.jobs.coded import after_decoding
 from linksim.jobs.plan import Plan
 from linksim.results import (
     Allocation,
@@ -15,20 +16,20 @@ from linksim.results import (
     Streams,
     Timing,
 )
-from linksim.scenario.model import Scenario
+from linksim.scenario.model import Coding, Scenario
 from linksim.transceiver import SCHEMES
-from linksim.transceiver.forecast import burst_errors
 from linksim.units import to_db, watts_to_dbm
 
 
 def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> Result:
     channel, bits, precoder = plan.channel, plan.transceiver.bits, plan.transceiver.precoder
-    built, ideal = plan.forecasts(scenario.run.noise_boost_db)
+    built, ideal = plan.forecasts(scenario.run)
     pace, design, scheme = channel.grid.symbol_rate_hz, plan.design, SCHEMES[plan.options.scheme]
     line_power = (np.abs(precoder) ** 2).sum(axis=(0, 2))
     predicted = Predicted(
         rate_continuous_bps=design.stream_bits.sum() * pace,
         rate_loaded_bps=bits.sum() * pace,
+        rate_net_bps=bits.sum() * pace,
         throughput_bps=(bits.sum() - built.bit_errors.sum()) * pace,
         duality_gap=design.duality_gap,
         converged=design.converged,
@@ -39,7 +40,7 @@ def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> 
         ber=ratio(built.bit_errors.sum(), bits.sum()),
         ber_accuracy=built.accuracy,
         ber_ideal=ratio(ideal.bit_errors.sum(), bits.sum()),
-        burst_errors=burst_errors(bits, built, ideal) + built.cascade_errors,
+        burst_errors=built.burst_errors,
     )
     return Result(
         scenario=scenario,
@@ -53,7 +54,7 @@ def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> 
             cut_energy_db=channel.cut.energy_db if channel.cut else None,
             cut_over_noise_db=channel.cut.over_noise_db if channel.cut else None,
         ),
-        predicted=predicted,
+        predicted=after_decoding(predicted, plan, built, ideal),
         by_constellation=tuple(
             ConstellationRow(
                 bits=int(size),
@@ -109,7 +110,14 @@ def _notes(scenario: Scenario, predicted: Predicted) -> list[str]:
         notes.append("loading.target_rate_bps is reached only at a negative margin.")
     if predicted.rate_loaded_bps == 0:
         notes.append("No stream has the SINR for one bit, so nothing is sent.")
-    if predicted.ber > 2 * predicted.ber_ideal and predicted.ber > 1e-15:
+    unused = {
+        "none": "codeword_bytes check_bytes interleaver_depth scrambler",
+        "trellis": "check_bytes interleaver_depth",
+    }
+    for key in unused.get(scenario.link.code, "").split():
+        if getattr(scenario.coding, key) != getattr(Coding(), key):
+            notes.append(f"coding.{key} plays no part with link.code = {scenario.link.code}.")
+    if predicted.ber > max(2 * predicted.ber_ideal, 1e-15) and not scenario.impulses:
         notes.append(
             "The per-tone model is too hopeful here: the channel outlasts the cyclic prefix, or "
             "unsynchronised noise leaks between tones. The as-built figure counts that."

@@ -57,12 +57,15 @@ def sweep(
     inputs = input_hashes(base, skip=axes)
     job = Job("sweep", base, inputs, {"--vary": sorted(axes)})
     with claim(out, job, overwrite) as folder, hired(workers, executor, scheduler) as workforce:
-        _keep_other_points(folder, axes)
+        _keep_other_points(folder, base, axes)
         for group in groups.values():
             planner = _Shared()
             for index, point in group:
                 values = grid[index]
                 try:
+                    if overwrite:
+                        # Old results go only once a point is known to work.
+                        planner(point)
                     place = _point_folder(folder, values)
                     summary = _finished(place, point) or run_on(
                         workforce, point, planner, place, False, None, report=False
@@ -123,14 +126,18 @@ def _allocation_key(scenario: Scenario) -> str:
     return repr([item for item in keys.items() if item[0] == "run.engine" or item[0][:4] != "run."])
 
 
-def _keep_other_points(folder: Folder | None, axes: Mapping[str, list[Any]]) -> None:
-    """A sweep may gain values, but its table does not lose rows unasked."""
-    if folder and not folder.overwrite and (folder.path / RESULT_FILE).exists():
-        before = read_record(folder.path / RESULT_FILE)
-        for point in before.get("points", ()):
-            for key, value in point["vary"].items():
-                if value not in axes[key]:
-                    raise folder.refuse(f"holds a sweep that also has {key} = {value}")
+def _keep_other_points(
+    folder: Folder | None, base: Scenario, axes: Mapping[str, list[Any]]
+) -> None:
+    """A sweep may gain values and symbols, but its table loses neither unasked."""
+    if folder is None or (before := folder.saved(Sweep)) is None:
+        return
+    for point in before.points:
+        for key, value in point.vary.items():
+            if value not in axes[key]:
+                raise folder.refuse(f"holds a sweep that also has {key} = {value}")
+        if point.measured and point.measured.symbols > load_scenario(base, point.vary).run.symbols:
+            raise folder.refuse(f"holds a longer run, of {point.measured.symbols} symbols")
 
 
 def _point_folder(folder: Folder | None, values: Mapping[str, Any]) -> Path | None:

@@ -10,18 +10,13 @@ from linksim.modem.overhead import Overhead
 from linksim.report import wording
 from linksim.report.layout import Layout, layout
 from linksim.report.wording import Rows
-from linksim.results import Document, Predicted, Record, Summary
-
-
-class LinePredicted(Predicted):
-    rate_net_bps: float
+from linksim.results import Document, Record, Summary
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Simulated(Summary):
     """A direction with an SNR: a run's figures, beside the modem's."""
 
-    predicted: LinePredicted
     reported: Reported
     overhead: Overhead
     folder: str | None

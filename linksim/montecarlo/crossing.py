@@ -47,20 +47,24 @@ def find_crossing(probe: Callable[[float, bool], Probe], target: float) -> Cross
         found = probe(middle, False)
         below, above = (found, above) if found.ber < target else (below, found)
 
+    def finely(boost_db: float) -> Probe:
+        return probe(min(max(boost_db, -FARTHEST_DB), FARTHEST_DB), True)
+
     centre = _between(below, above, below.ber, above.ber, target)
     slope = math.log(above.ber / max(below.ber, above.ber / 30)) / (above.boost_db - below.boost_db)
     reach = max(math.log(above.interval[1] / above.ber) / slope, _NARROWEST_DB)
-    below, above = probe(centre - reach, True), probe(centre + reach, True)
+    below, above = finely(centre - reach), finely(centre + reach)
     for _ in range(_WIDENINGS):
         reach *= 2
         if below.interval[1] > target:
-            below = probe(below.boost_db - reach, True)
+            below = finely(below.boost_db - reach)
         if above.interval[0] < target:
-            above = probe(above.boost_db + reach, True)
+            above = finely(above.boost_db + reach)
 
     def ends(low: tuple[float, float], high: tuple[float, float]) -> tuple[float, float]:
         first, last = (_between(below, above, low[end], high[end], target) for end in (1, 0))
-        return min(first, estimate), max(last, estimate)
+        # Without errors below the target, the crossing may lie right up against the other probe.
+        return min(first, estimate), max(last if low[0] else above.boost_db, estimate)
 
     estimate = _between(below, above, below.ber, above.ber, target)
     return Crossing(

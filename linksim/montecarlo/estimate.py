@@ -2,45 +2,83 @@
 
 from dataclasses import dataclass
 
-from linksim._arrays import Array
 from linksim.engines.chain import Chain
 from linksim.engines.tally import Tally
-from linksim.montecarlo.statistics import error_interval
+from linksim.montecarlo.statistics import (
+    FEWEST_ERRORS,
+    VERDICT_CONFIDENCE,
+    Verdict,
+    error_interval,
+    judge,
+)
+
+# About the precision that counting the fewest errors gives.
+_LOOSEST_PRECISION = 0.7
+# Weights are skewed, and fewer symbols than this say nothing of their spread.
+_FEWEST_WEIGHED_TRIALS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Bit errors in the symbols of a tally: counted, or weighted by importance sampling."""
+    """Errors among the `bits` of a tally: counted, or weighted by importance sampling."""
 
-    per_stream: Array
-    """(tones, streams)."""
+    errors: float
     squared_errors: float
-    symbols: int
-    counted: bool
+    bits: int
+    trials: int
+    counted: bool = True
     unseen: float = 0.0
+    """The size of a cluster of errors that may not have been met yet."""
 
     @classmethod
     def of(cls, tally: Tally, chain: Chain) -> "Estimate":
-        if tally.weighted is None or chain.sampler is None:
-            return cls(tally.bit_errors, tally.squared_errors, tally.symbols, counted=True)
-        weighted, unseen = tally.weighted, chain.sampler.unseen(tally.weighted, tally.symbols)
-        return cls(weighted.errors, weighted.squared_errors, tally.symbols, False, unseen)
+        """The errors that a user sees: after decoding, if there is a code."""
+        code, decoded = chain.link.code, tally.decoded
+        if code is None or decoded is None:
+            return cls.at_slicer(tally, chain)
+        bits = 8 * code.message_bytes * decoded.codewords
+        trials = -(-tally.symbols // chain.link.decoded_trial_symbols)
+        return cls(
+            decoded.bit_errors, decoded.squared_errors, bits, trials, True, code.failure_bits
+        )
+
+    @classmethod
+    def at_slicer(cls, tally: Tally, chain: Chain) -> "Estimate":
+        bits, weighted = tally.symbols * int(chain.link.bits.sum()), tally.weighted
+        trials = -(-tally.symbols // chain.link.trial_symbols)
+        if weighted is None or chain.sampler is None:
+            return cls(int(tally.bit_errors.sum()), tally.squared_errors, bits, trials)
+        unseen = chain.sampler.unseen(weighted, tally.symbols)
+        return cls(
+            float(weighted.errors.sum()), weighted.squared_errors, bits, trials, False, unseen
+        )
 
     @property
-    def errors(self) -> float:
-        return float(self.per_stream.sum())
+    def ber(self) -> float:
+        return self.errors / self.bits if self.bits else 0.0
 
     def interval(self, confidence: float = 0.95, burst: float = 0.0) -> tuple[float, float]:
-        """`burst` allows a count for one cluster of that size; weights bring their own."""
-        unseen = burst if self.counted else self.unseen
-        arguments = self.errors, self.squared_errors, self.symbols
-        return error_interval(*arguments, confidence, unseen, self.counted)
+        """For the BER. `burst` allows a count for one more cluster, of that size."""
+        if not self.bits:
+            return 0.0, 1.0
+        arguments = self.errors, self.squared_errors, self.trials, confidence
+        low, high = error_interval(*arguments, self.unseen + burst * self.counted, self.counted)
+        return low / self.bits, min(high / self.bits, 1.0)
+
+    def verdict(self, predicted: float, accuracy: float, burst: float) -> Verdict:
+        if self.counted:
+            enough = max(self.errors, predicted * self.bits) >= FEWEST_ERRORS
+        elif self.trials < _FEWEST_WEIGHED_TRIALS or not self.squared_errors:
+            return "too few errors"
+        else:
+            enough = self.precision <= _LOOSEST_PRECISION
+        return judge(self.interval(VERDICT_CONFIDENCE, burst), predicted, accuracy, enough)
 
     @property
     def precision(self) -> float:
         """The farther end of the 95% interval from the estimate, relative to it."""
         low, high = self.interval()
-        return max(high / self.errors - 1, 1 - low / self.errors) if self.errors else float("inf")
+        return max(high / self.ber - 1, 1 - low / self.ber) if self.errors else float("inf")
 
 
 @dataclass(frozen=True)
@@ -53,7 +91,7 @@ class StopRules:
     seconds: float | None = None
 
     def met(self, tally: Tally, chain: Chain, seconds: float) -> str | None:
-        if self.errors and tally.bit_errors.sum() >= self.errors:
+        if self.errors and tally.user_errors >= self.errors:
             return "errors"
         if self.precision and Estimate.of(tally, chain).precision <= self.precision:
             return "precision"

@@ -53,7 +53,7 @@ def simulate(
                     save(saved := whole)
                     due = now + max(_SAVE_EVERY_S, (time.perf_counter() - now) / _SAVING_SHARE)
                 if progress:
-                    progress(state.tally.symbols, int(state.tally.bit_errors.sum()))
+                    progress(state.tally.symbols, state.tally.user_errors)
                 if rule := rules.met(state.tally, chain, state.seconds):
                     return state, rule
     finally:

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from linksim._arrays import Array
-from linksim.channel.spectra import psd_w_hz
+from linksim.channel.masking import mask_w_hz
 from linksim.report.axes import prepared
 from linksim.results import Result
 from linksim.units import watts_to_dbm
@@ -25,7 +25,7 @@ def psd(result: Result, *, ax: Axes | None = None) -> Axes:
     More than eight lines are shown by their most, median and least on each tone.
     """
     ax = prepared(ax, _FREQUENCY, "transmit PSD (dBm/Hz)")
-    allocation, dmt, mask = result.allocation, result.scenario.dmt, result.scenario.power.mask
+    allocation, dmt = result.allocation, result.scenario.dmt
     loaded, continuous = (
         watts_to_dbm(np.where(power > 0, power, np.nan) / dmt.tone_spacing_hz)
         for power in (
@@ -36,9 +36,8 @@ def psd(result: Result, *, ax: Axes | None = None) -> Axes:
     key = _colour_key(loaded, "line")
     key.append(_draw(ax, result, loaded, "loaded", linewidth=0.7, alpha=0.45))
     key.append(_draw(ax, result, continuous, "continuous", linewidth=1.6))
-    if mask != "none":
-        frequencies = allocation.tones * dmt.tone_spacing_hz
-        limit = watts_to_dbm(psd_w_hz(mask, frequencies, dmt.direction, "power.mask"))
+    if (mask := mask_w_hz(result.scenario)) is not None:
+        limit = watts_to_dbm(mask)
         key += ax.plot(*_steps(result, limit), "k--", linewidth=1, label="mask", gid="mask")
     levels = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
     if (levels := levels[np.isfinite(levels)]).size:

@@ -47,20 +47,37 @@ def setting(result: Summary) -> str:
 
 def comparison(result: Summary) -> Rows:
     predicted, measured = result.predicted, result.measured
-    accuracy = f" ± {predicted.ber_accuracy:.0%}" if predicted.ber_accuracy >= 0.005 else ""
+    found = estimate(measured.ber, measured.ber_interval) if measured else ""
     rows: Rows = [
-        ("", "predicted"),
-        ("Continuous rate", rate(predicted.rate_continuous_bps)),
-        ("Loaded rate", rate(predicted.rate_loaded_bps)),
-        ("Throughput", rate(predicted.throughput_bps)),
-        ("BER, as built", ber(predicted.ber) + accuracy),
-        ("BER, ideal model", ber(predicted.ber_ideal)),
+        ("", "predicted", "measured"),
+        ("Continuous rate", rate(predicted.rate_continuous_bps), ""),
+        ("Loaded rate", rate(predicted.rate_loaded_bps), ""),
+        (
+            "Throughput",
+            rate(predicted.throughput_bps),
+            rate(measured.throughput_bps) if measured else "",
+        ),
     ]
-    if measured is None:
-        return rows
-    found = estimate(measured.ber, measured.ber_interval)
-    column = ("measured", "", "", rate(measured.throughput_bps), found, "")
-    return [(*row, cell) for row, cell in zip(rows, column, strict=True)]
+    if predicted.coding is None:
+        rows.append(("BER, as built", ber(predicted.ber) + _doubt(predicted.ber_accuracy), found))
+        rows.append(("BER, ideal model", ber(predicted.ber_ideal), ""))
+    else:
+        counted, before = measured.coding if measured else None, ""
+        if counted:
+            before = estimate(counted.ber_before_decoding, counted.ber_before_decoding_interval)
+        rows.insert(3, ("Net rate", rate(predicted.rate_net_bps), ""))
+        rows.append(("BER before decoding", ber(predicted.coding.ber_before_decoding), before))
+        roughly = f"about {ber(predicted.ber)}{_doubt(predicted.ber_accuracy)}"
+        rows.append(("BER after decoding", roughly, found))
+    return rows if measured else [row[:2] for row in rows]
+
+
+def _doubt(accuracy: float | None) -> str:
+    if accuracy is None:
+        return " (unreliable here)"
+    if accuracy >= 1:
+        return f" within a factor of {1 + accuracy:.2g}"
+    return f" ± {accuracy:.0%}" if accuracy >= 0.005 else ""
 
 
 def by_constellation(result: Summary) -> Rows:
@@ -91,6 +108,13 @@ def details(result: Summary) -> list[tuple[str, str]]:
         if result.scenario.run.estimator == "importance":
             counts += "; the BER is by importance sampling"
         rows.append(("Counted", counts))
+    if measured and (words := measured.coding):
+        fates = f"{words.corrected_codewords:,} corrected, {words.failed_codewords:,} failed"
+        rows.append(("Codewords", f"{words.codewords:,}: {fates}"))
+    if coding := predicted.coding:
+        protection = f"impulse protection {coding.impulse_protection_symbols:.2f} symbols"
+        latency = f"latency {1e3 * coding.latency_s:.2f} ms"
+        rows.append(("Code", f"{result.scenario.link.code}: {latency}, {protection}"))
     if measured and measured.sinr_error_db is not None:
         rows.append(
             (

@@ -1,5 +1,8 @@
 """Rules that span several keys of a scenario."""
 
+import math
+from itertools import count
+
 from linksim.errors import InputError
 from linksim.scenario.model import Dmt, Scenario
 
@@ -7,6 +10,8 @@ from linksim.scenario.model import Dmt, Scenario
 def check(scenario: Scenario) -> None:
     _check_dmt(scenario.dmt)
     _check_scheme(scenario)
+    _check_code(scenario)
+    _check_impulses(scenario)
     if scenario.channel.file is None and scenario.binder is None:
         raise InputError("there is no channel: set channel.file, or describe a [binder]")
     if scenario.channel.file is not None and scenario.binder is not None:
@@ -29,17 +34,56 @@ def importance_objection(scenario: Scenario) -> str | None:
             "weighs each decision alone, so it would miss the errors that decision feedback "
             "propagates; count instead, or set link.true_feedback = true"
         )
+    if scenario.link.code != "none":
+        return "weighs each decision alone, and a decoder fails on many together; count instead"
+    if scenario.impulses:
+        return "needs steady Gaussian noise, which impulses are not; count instead"
     if scenario.run.stop_errors:
         return "has weights and not errors to stop at; use run.stop_precision"
     return None
+
+
+def _check_code(scenario: Scenario) -> None:
+    link, coding = scenario.link, scenario.coding
+    if "trellis" in link.code and (link.scheme.endswith("-dfe") or link.scheme == "thp"):
+        raise InputError(
+            f"link.code: the trellis decoder needs a linear scheme, and {link.scheme!r} decides or "
+            "folds each point on its own; 'rs' works with it"
+        )
+    if "trellis" in link.code and link.labels != "standard":
+        raise InputError("link.labels: the trellis code's cosets need the 'standard' labels")
+    if coding.check_bytes >= coding.codeword_bytes:
+        raise InputError("coding.check_bytes: must be fewer than coding.codeword_bytes")
+    if math.gcd(coding.codeword_bytes, depth := coding.interleaver_depth) > 1:
+        nearest = next(d for d in count(depth) if math.gcd(coding.codeword_bytes, d) == 1)
+        raise InputError(
+            f"coding.interleaver_depth: must share no factor with coding.codeword_bytes, "
+            f"{coding.codeword_bytes}; try {nearest}"
+        )
+
+
+def _check_impulses(scenario: Scenario) -> None:
+    if scenario.impulses and scenario.run.engine != "time":
+        raise InputError("impulses: they are waveforms, so they need run.engine = 'time'")
+    for index, train in enumerate(scenario.impulses):
+        if train.random_times and train.repeat_hz is None:
+            raise InputError(f"impulses.{index}.random_times: needs repeat_hz, their mean rate")
+        most = min(1 / train.duration_s, scenario.dmt.grid.symbol_rate_hz)
+        if train.repeat_hz and train.repeat_hz > most:
+            raise InputError(
+                f"impulses.{index}.repeat_hz: at most {most:g}, so that bursts neither overlap "
+                "nor outnumber the symbols"
+            )
 
 
 def _check_scheme(scenario: Scenario) -> None:
     scheme, power = scenario.link.scheme, scenario.power
     if scenario.link.true_feedback and not scheme.endswith("-dfe"):
         raise InputError(f"link.true_feedback: the scheme {scheme!r} feeds no decisions back")
-    if power.masking == "truncate" and power.mask == "none":
+    if power.masking == "truncate" and power.mask == "none" and not power.notches_hz:
         raise InputError("power.masking: 'truncate' needs a power.mask to cut down to")
+    if power.notches_hz != "amateur" and any(low > high for low, high in power.notches_hz):
+        raise InputError("power.notches_hz: each notch should be [low, high]")
     for key, value in (("masking", "truncate"), ("solver", "annex")):
         if getattr(power, key) == value and not scheme.startswith(("svd", "cholesky")):
             raise InputError(

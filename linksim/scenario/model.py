@@ -19,6 +19,7 @@ from linksim.scenario.fields import (
     Text,
     Whole,
 )
+from linksim.scenario.interference import Impulses, Radio
 from linksim.scenario.plant import Binder, ChannelSection, Disturber, Noise
 
 
@@ -55,6 +56,8 @@ class Power(Section):
     constraint: Literal["per-line", "total"] = "per-line"
     limit_dbm: Level | Annotated[tuple[Level, ...], Field(min_length=1)]
     mask: Psd = "none"
+    notches_hz: Literal["amateur"] | tuple[tuple[Hertz, Hertz], ...] = ()
+    notch_dbm_hz: Level = -80.0
     masking: Literal["optimal", "truncate"] = "optimal"
     solver: Literal["newton", "annex"] = "newton"
 
@@ -80,8 +83,15 @@ class LinkSection(Section):
     ] = "cholesky"
     true_feedback: Flag = False
     """Feed back the points that were sent, so that errors do not propagate."""
-    code: Literal["none"] = "none"
+    code: Literal["none", "rs", "trellis", "trellis+rs"] = "none"
     labels: Literal["standard", "gray"] = "standard"
+
+
+class Coding(Section):
+    codeword_bytes: Annotated[Whole, Field(ge=1, le=255)] = 255
+    check_bytes: Annotated[Whole, Field(ge=0, le=16, multiple_of=2)] = 16
+    interleaver_depth: Annotated[Whole, Field(ge=1, le=8192)] = 1
+    scrambler: Flag = True
 
 
 class Run(Section):
@@ -108,9 +118,12 @@ class Scenario(Section):
     binder: Binder | None = None
     disturbers: tuple[Disturber, ...] = ()
     noise: Noise = Noise()
+    radio: Annotated[tuple[Radio, ...], Field(max_length=32)] = ()
+    impulses: Annotated[tuple[Impulses, ...], Field(max_length=32)] = ()
     power: Power
     loading: Loading = Loading()
     link: LinkSection = LinkSection()
+    coding: Coding = Coding()
     run: Run = Run()
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from linksim._arrays import Array
+from linksim.channel.model import Channel
 from linksim.prediction.bounded import bounded_correction
 from linksim.prediction.error_rate import bit_error_rate, stream_error_rates
 from linksim.prediction.modulo import MODULO_ACCURACY, modulo_bit_error_rate
@@ -13,6 +14,10 @@ from linksim.prediction.moments import Moments
 from linksim.prediction.propagation import propagation_errors
 from linksim.prediction.view import ChannelView
 from linksim.transceiver.design import Transceiver, reciprocal
+
+# Bursts are read from this many symbols, and sorted into this many levels. Within one, the BER is
+# taken at the mean.
+_IMPULSE_HORIZON, _IMPULSE_LEVELS, _IMPULSE_ACCURACY = 200_000, 8, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +30,8 @@ class Forecast:
     """Expected in one symbol."""
     accuracy: float
     """A bound on the relative error of the sum of `bit_errors`."""
-    cascade_errors: float = 0.0
-    """The bit errors that come together when a wrong decision is fed back."""
+    burst_errors: float = 0.0
+    """The bit errors that may come together, beyond those of one point."""
 
 
 class Forecaster:
@@ -54,10 +59,21 @@ class Forecaster:
         # A loaded stream that nothing reaches is decided by chance.
         self._unheard = (transceiver.bits > 0) & ~self._equalizer.any(axis=2)
 
-    def at(self, noise_gain: float) -> Forecast:
-        """The forecast with all noise power multiplied by `noise_gain`."""
-        bits = self._transceiver.bits
+    def error_power(self) -> Array:
+        """(tones, streams): at the noise that the link was loaded for; 1 on empty streams."""
+        power = self._noise[0] + self._interference[0] + (np.abs(self._coupling) ** 2).sum(axis=2)
+        return np.where(power > 0, power, 1.0)
+
+    def at(self, noise_gain: float, impulse: Array | None = None) -> Forecast:
+        """The forecast with all noise power multiplied by `noise_gain`.
+
+        `impulse` (rx, rx) is the covariance that a burst adds to every tone.
+        """
+        bits, noise = self._transceiver.bits, self._view.noise
         variance = noise_gain * self._noise[0] + self._interference[0]
+        if impulse is not None:
+            noise = Moments(noise.covariance + impulse, noise.pseudo)
+            variance = noise_gain * noise.through(self._equalizer)[0] + self._interference[0]
         pseudo = noise_gain * self._noise[1] + self._interference[1]
         power = variance + (np.abs(self._coupling) ** 2).sum(axis=2)
         rates, accuracies = self._rates(variance, pseudo, power)
@@ -78,7 +94,7 @@ class Forecaster:
             errors, accuracy = errors * factors, accuracy + uncertainty
         burst = 0.0
         if self._propagates and errors.any():
-            noise, filters = self._view.noise, self._equalizer
+            filters = self._equalizer
             covariance = noise_gain * noise.covariance + self._dispersed.covariance
             skew = noise_gain * noise.pseudo + self._dispersed.pseudo
             extra, uncertainty, burst = propagation_errors(
@@ -117,7 +133,27 @@ class Forecaster:
         return rate(bits, variance, pseudo_variance=pseudo, labels=self._labels)
 
 
-def burst_errors(bits: Array, built: Forecast, ideal: Forecast) -> float:
+def under_impulses(
+    forecaster: Forecaster, noise_gain: float, channel: Channel, symbols: int
+) -> Forecast:
+    """The mean over a run's symbols, each with the share of a burst that its window holds."""
+    quiet, source = forecaster.at(noise_gain), channel.impulses
+    if source is None:
+        return quiet
+    levels = source.window_psd_w_hz(channel.grid, channel.timing, min(symbols, _IMPULSE_HORIZON))
+    struck = np.sort(levels[levels > 0])
+    coupling = channel.grid.tone_spacing_hz * np.outer(source.gains, source.gains)
+    power, errors, burst, doubt = quiet.error_power, quiet.bit_errors, quiet.burst_errors, 0.0
+    for group in np.array_split(struck, min(struck.size, _IMPULSE_LEVELS)) if struck.size else ():
+        hit, share = forecaster.at(noise_gain, group.mean() * coupling), group.size / levels.size
+        power = power + share * (hit.error_power - quiet.error_power)
+        errors = errors + share * (hit.bit_errors - quiet.bit_errors)
+        doubt += share * hit.bit_errors.sum() * (hit.accuracy + _IMPULSE_ACCURACY)
+        burst = max(burst, float(hit.bit_errors.sum()))
+    return Forecast(power, errors, quiet.accuracy + (doubt and doubt / errors.sum()), burst)
+
+
+def leakage_burst(bits: Array, built: Forecast, ideal: Forecast) -> float:
     """A generous estimate of the errors that one bad symbol brings.
 
     Interference and leakage have few degrees of freedom, so they strike many tones together. At

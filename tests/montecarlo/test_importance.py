@@ -134,5 +134,5 @@ def test_intervals_cover_the_exact_value_over_200_seeds(tmp_path, estimator, boo
         chain = Chain(replace(link, seed=seed))
         tally = simulate(chain, rules, Threads(1))[0].tally
         low, high = Estimate.of(tally, chain).interval()
-        covered += low <= exact * tally.symbols * link.bits.sum() <= high
+        covered += low <= exact <= high
     assert stats.binom.ppf(1e-3, 200, 0.95) <= covered < 200

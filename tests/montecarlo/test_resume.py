@@ -157,3 +157,19 @@ def test_an_interrupted_sweep_repeats_nothing_that_was_saved(tmp_path, monkeypat
     resumed = linksim.sweep(scenario, vary, out=out, workers=1)
     assert batches[before] == (2, 4096)
     assert [p.measured for p in resumed.points] == [p.measured for p in unbroken.points]
+
+
+def test_no_rerun_of_a_sweep_loses_its_rows(tmp_path):
+    scenario, out = toy(tmp_path, {"run.symbols": 3000}), tmp_path / "out"
+    saved = linksim.sweep(scenario, {"run.seed": [1, 2]}, out=out).to_dict()
+    with pytest.raises(linksim.InputError, match="longer run"):
+        linksim.sweep(toy(tmp_path), {"run.seed": [1, 2, 3]}, out=out)
+    with pytest.raises(linksim.InputError, match="every point failed"):
+        linksim.sweep(scenario, {"channel.file": ["gone.npz"]}, out=out, overwrite=True)
+    assert linksim.load_result(out).to_dict() == saved
+
+
+def test_an_earlier_stop_does_not_replace_a_longer_result(tmp_path):
+    linksim.run(toy(tmp_path, NOISY), out=tmp_path / "out")
+    with pytest.raises(linksim.InputError, match="longer run"):
+        linksim.run(toy(tmp_path, NOISY | {"run.stop_errors": 5}), out=tmp_path / "out")

@@ -47,6 +47,12 @@ def test_a_link_that_fails_without_noise_has_no_margin(tmp_path):
     assert found.margin_db is found.predicted_margin_db is None
 
 
+def test_a_search_that_does_not_settle_gives_no_figure(tmp_path):
+    hurried = toy(tmp_path, {"run.estimator": "count", "run.stop_seconds": 1e-9})
+    found = linksim.margin(hurried)
+    assert (found.margin_db, found.verdict) == (None, "too few errors")
+
+
 def test_commas_inside_a_value_do_not_split_it():
     assert parse_values('1, svd,[1,2],"a,b",{x=1,y=2}') == [
         1,

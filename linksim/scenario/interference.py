@@ -1,0 +1,31 @@
+"""The sections for noise that comes from outside the binder."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from linksim.scenario.fields import Flag, Hertz, Level, Number, Section, Seed
+
+
+class Impulses(Section):
+    """Bursts of white noise: one alone, or one in every 1 / `repeat_hz` seconds."""
+
+    psd_dbm_hz: Level
+    """At the receivers, while a burst lasts."""
+    duration_s: Annotated[Number, Field(gt=0, le=1)]
+    start_s: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
+    repeat_hz: Annotated[Number, Field(ge=1e-6)] | None = None
+    random_times: Flag = False
+    """Whether each burst falls anywhere in its period, instead of at its start."""
+    seed: Seed = 1
+
+
+class Radio(Section):
+    """A narrowband station, which all lines pick up."""
+
+    frequency_hz: Hertz
+    power_dbm: Level
+    """At each receiver, on average over the lines."""
+    bandwidth_hz: Annotated[Number, Field(gt=0)] = 10e3
+    seed: Seed = 1
+    """Draws each line's gain and phase."""

@@ -1,0 +1,108 @@
+"""Impulses, radio stations and notches."""
+
+import numpy as np
+import pytest
+from scipy import signal
+from toys import SPACING_HZ, toy
+
+import linksim
+from linksim.channel.impulses import ImpulseNoise
+from linksim.scenario.interference import Impulses
+
+RATE_HZ = 128 * SPACING_HZ
+SILENT = {"h": np.zeros((1, 3, 3))}
+TRAINS = [
+    {"repeat_hz": 100, "duration_s": 1e-4},
+    {"repeat_hz": 40, "duration_s": 6e-4, "random_times": True},
+    {"start_s": 0.01, "duration_s": 2e-2},
+]
+
+
+@pytest.mark.parametrize("train", TRAINS)
+def test_the_share_of_each_window_equals_the_gates_mean(tmp_path, train):
+    grid, source = (
+        toy(tmp_path).dmt.grid,
+        ImpulseNoise((Impulses(psd_dbm_hz=30, **train),), np.ones(1)),
+    )
+    gate = np.concatenate([source.psd_w_hz(grid, 5 + 1000 * i, 1000) for i in range(144)])
+    expected = gate.reshape(1000, 144)[:, 16:].mean(axis=1)
+    np.testing.assert_allclose(source.window_psd_w_hz(grid, 5, 1000), expected, atol=1e-12)
+    assert expected.any()
+
+
+@pytest.mark.parametrize("train", TRAINS)
+def test_errors_under_impulses_meet_their_prediction(tmp_path, train):
+    settings = {"impulses": [{"psd_dbm_hz": -115, **train}], "run.symbols": 20_000}
+    result = linksim.run(toy(tmp_path, settings))
+    assert result.verdict == "agrees"
+    assert result.measured.ber > 1e4 * result.predicted.ber_ideal
+    assert result.measured.ber == pytest.approx(result.predicted.ber, rel=0.15)
+    np.testing.assert_array_equal(
+        result.allocation.bits, linksim.allocate(toy(tmp_path)).allocation.bits
+    )
+
+
+def test_a_burst_has_its_psd_on_all_lines_at_once(tmp_path):
+    burst = {"psd_dbm_hz": -80, "start_s": 0.1, "duration_s": 0.1}
+    rx = linksim.run(
+        toy(tmp_path, {"impulses": [burst], "run.save_waveforms": True}, SILENT)
+    ).waveforms.rx
+    start, stop = round(0.1 * RATE_HZ), round(0.2 * RATE_HZ)
+    assert np.mean(rx[:, start:stop] ** 2) / 100 == pytest.approx(
+        1e-11 * RATE_HZ / 2, rel=4 * np.sqrt(2 / start)
+    )
+    assert np.abs(rx[:, :start]).max() < 1e-2 * rx[:, start:stop].std()
+    assert np.abs(np.corrcoef(rx[:, start:stop])).min() > 0.999
+
+
+def test_a_station_has_its_power_frequency_and_bandwidth_and_is_coherent(tmp_path):
+    radio = {"frequency_hz": 100_777, "power_dbm": -50, "bandwidth_hz": 2000}
+    run = {"save_waveforms": True, "symbols": 10_000}
+    rx = linksim.run(toy(tmp_path, {"radio": [radio], "run": run}, SILENT)).waveforms.rx
+    assert np.mean(rx**2) / 100 == pytest.approx(
+        1e-8, rel=4 / np.sqrt(2000 * rx.shape[1] / RATE_HZ)
+    )
+    f, psd = signal.welch(rx[0], RATE_HZ, nperseg=4096)
+    assert np.average(f, weights=psd) == pytest.approx(100_777, abs=50)
+    assert np.ptp(f[psd > psd.max() / 2]) == pytest.approx(2000, abs=3 * f[1])
+    assert signal.coherence(rx[0], rx[1], RATE_HZ, nperseg=4096)[1][psd.argmax()] > 0.99
+
+
+def test_a_stations_leakage_meets_the_as_built_prediction(tmp_path):
+    radio = {"frequency_hz": 100_777, "power_dbm": -60, "bandwidth_hz": 2000}
+    settings = {"radio": [radio], "loading.against": "ideal", "run.symbols": 20_000}
+    result = linksim.run(toy(tmp_path, settings))
+    assert result.verdict == "agrees"
+    assert result.measured.ber > 100 * result.predicted.ber_ideal
+    assert abs(result.measured.sinr_error_db) < 0.05
+
+
+@pytest.mark.parametrize("mask", ["none", "vdsl2"])
+def test_amateur_bands_are_notched(mask):
+    settings = {"power": {"notches_hz": "amateur", "mask": mask}, "binder.pairs": 2}
+    allocation = linksim.allocate(linksim.load_scenario("bonded-8", settings)).allocation
+    psd = (np.abs(allocation.precoder) ** 2).sum(axis=2).max(axis=1) / SPACING_HZ
+    f = allocation.tones * SPACING_HZ
+    assert 0 < psd[(f >= 1.8e6) & (f <= 2e6)].max() <= 1e-11 * (1 + 1e-9)
+    assert psd[(f > 2e6) & (f < 3.5e6)].min() > 1e-9
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (
+            {"impulses": [{"psd_dbm_hz": -90, "duration_s": 1e-3}], "run.engine": "tone"},
+            "waveforms",
+        ),
+        (
+            {"impulses": [{"psd_dbm_hz": -90, "duration_s": 1e-3}], "run.estimator": "importance"},
+            "Gaussian",
+        ),
+        ({"impulses": [{"psd_dbm_hz": -90, "duration_s": 0.1, "repeat_hz": 100}]}, "overlap"),
+        ({"radio": [{"frequency_hz": 7e6, "power_dbm": -50}]}, "radio.0.frequency_hz"),
+        ({"power.notches_hz": [[2e5, 1e5]]}, "low, high"),
+    ],
+)
+def test_what_cannot_work_is_refused(tmp_path, settings, message):
+    with pytest.raises(linksim.InputError, match=message):
+        linksim.run(toy(tmp_path, settings))
