@@ -25,7 +25,7 @@ class MimoFir:
         self.length, self.outputs, self.inputs = taps.shape
         self.frame_samples = frame_samples
         self.dtype = np.dtype(dtype)
-        self._size = _transform_size(frame_samples + self.length - 1)
+        self._size = transform_size(frame_samples + self.length - 1)
         complex_type = np.result_type(self.dtype, np.complex64)
         response = np.empty((self._size // 2 + 1, self.outputs, self.inputs), complex_type)
         for row in range(self.outputs):
@@ -68,7 +68,7 @@ def convolve(taps: ArrayLike, signal: ArrayLike) -> Array:
     return frames.swapaxes(0, 1).reshape(fir.outputs, -1)[:, : signal.shape[1]]
 
 
-def _transform_size(least: int) -> int:
+def transform_size(least: int) -> int:
     # Sizes rich in factors of two transform fastest.
     return 64 * int(fft.next_fast_len(-(-least // 64), real=True))
 

@@ -14,7 +14,7 @@ from linksim.grid import ToneGrid, ramp
 from linksim.units import IMPEDANCE_OHM
 
 # A tone and its mirror image share the power.
-_VOLTS = math.sqrt(IMPEDANCE_OHM / 2)
+VOLTS = math.sqrt(IMPEDANCE_OHM / 2)
 
 
 class Dmt:
@@ -34,17 +34,20 @@ class Dmt:
         if not 0 <= grid.receive_window <= grid.cyclic_prefix - grid.transmit_window:
             raise InputError("receive_window: must fit into the prefix, after the transmit window")
 
+    def bodies(self, amplitudes: ArrayLike) -> Array:
+        """(symbols, lines, tones) → one period of each symbol (symbols, lines, fft_size)."""
+        amplitudes = _checked(amplitudes, self._tones.size, np.complex64, np.complex128)
+        spectrum = np.zeros((*amplitudes.shape[:2], self.grid.fft_size // 2 + 1), amplitudes.dtype)
+        _scatter(amplitudes, self._tones, amplitudes.real.dtype.type(VOLTS), spectrum)
+        return np.asarray(fft.irfft(spectrum, self.grid.fft_size, norm="forward"))
+
     def modulate(self, amplitudes: ArrayLike, overlap: Array | None = None) -> Array:
         """(symbols, lines, tones) → frames (symbols, lines, grid.symbol_samples).
 
         A symbol's falling ramp lies in the next frame. `overlap` (lines, transmit window) is that
         of the symbol before the first, silence by default, and is overwritten with the last one's.
         """
-        amplitudes = _checked(amplitudes, self._tones.size, np.complex64, np.complex128)
-        size, prefix = self.grid.fft_size, self.grid.cyclic_prefix
-        spectrum = np.zeros((*amplitudes.shape[:2], size // 2 + 1), amplitudes.dtype)
-        _scatter(amplitudes, self._tones, amplitudes.real.dtype.type(_VOLTS), spectrum)
-        body = fft.irfft(spectrum, size, norm="forward")
+        body, size, prefix = self.bodies(amplitudes), self.grid.fft_size, self.grid.cyclic_prefix
         slope = self.grid.transmit_window
         flat = self.grid.cyclic_suffix - slope
         frames = np.concatenate((body[..., size - prefix :], body, body[..., :flat]), axis=-1)
@@ -73,9 +76,15 @@ class Dmt:
             body[..., -slope:] += rising * (
                 frames[..., prefix - slope : prefix] - body[..., -slope:]
             )
-        spectrum = fft.rfft(body)
-        amplitudes = np.empty((*frames.shape[:2], self._tones.size), spectrum.dtype)
-        scale = frames.dtype.type(1 / (_VOLTS * self.grid.fft_size))
+        return self.analyse(body)
+
+    def analyse(self, bodies: Array) -> Array:
+        """The inverse of `bodies`."""
+        if np.shape(bodies)[2:] != (self.grid.fft_size,):
+            raise InputError(f"need (symbols, lines, {self.grid.fft_size}), not {np.shape(bodies)}")
+        spectrum = fft.rfft(bodies)
+        amplitudes = np.empty((*spectrum.shape[:2], self._tones.size), spectrum.dtype)
+        scale = spectrum.real.dtype.type(1 / (VOLTS * self.grid.fft_size))
         _gather(spectrum, self._tones, scale, amplitudes)
         return amplitudes
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim._jit import inline, kernel
+from linksim.errors import InputError
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _RADIUS_BITS = 31
@@ -35,7 +36,16 @@ class SymbolRandom:
 
     def add_gaussian(self, first: int, deviation: float, frames: Array) -> None:
         """Add white Gaussian noise in place to `frames`: (symbols, lines, samples), real."""
-        _add_gaussian(self._key, first, _F(deviation), frames, _DEEP_TAIL)
+        _add_gaussian(self._key, first, _F(deviation), frames, frames.shape[2], 0, _DEEP_TAIL)
+
+    def add_excerpts(
+        self, first: int, deviation: float, windows: Array, period: int, offset: int
+    ) -> None:
+        """Add to `windows` what frames of `period` samples hold from `offset` samples in."""
+        if windows.shape[2] > period:
+            raise InputError("windows: must be no longer than the period")
+        skip, offset = divmod(offset, period)
+        _add_gaussian(self._key, first + skip, _F(deviation), windows, period, offset, _DEEP_TAIL)
 
     def gaussian(
         self, first: int, symbols: int, lines: int, samples: int, deviation: float = 1.0
@@ -102,13 +112,20 @@ def _halves(word: np.uint64) -> tuple[np.int32, np.int32]:
 
 @kernel
 def _add_gaussian(
-    key: np.uint64, first: int, deviation: np.float32, frames: Array, deep_tail: int
+    key: np.uint64,
+    first: int,
+    deviation: np.float32,
+    windows: Array,
+    period: int,
+    offset: int,
+    deep_tail: int,
 ) -> None:
-    symbols, lines, samples = frames.shape
-    pairs = (samples + 1) // 2
+    symbols, lines, samples = windows.shape
+    pairs, inside = (period + 1) // 2, min(samples, period - offset)
     radial, angular = np.empty(pairs, np.int32), np.empty(pairs, np.int32)
-    radii, along, across = np.empty(pairs, _F), np.empty(pairs, _F), np.empty(pairs, _F)
-    for symbol in range(symbols):
+    radii, frame = np.empty(pairs, _F), np.empty(2 * pairs, _F)
+    along, across, excerpt = frame[:pairs], frame[pairs:], frame[offset:]
+    for symbol in range(symbols + (inside < samples)):
         for line in range(lines):
             start = _seek(key, ((first + symbol) * lines + line) * pairs)
             for i in range(pairs):
@@ -126,8 +143,9 @@ def _add_gaussian(
             for i in range(pairs):
                 x, y = _direction(angular[i])
                 along[i], across[i] = deviation * radii[i] * x, deviation * radii[i] * y
-            head, rest = frames[symbol, line, :pairs], frames[symbol, line, pairs:]
-            for i in range(pairs):
-                head[i] += along[i]
-            for i in range(samples - pairs):
-                rest[i] += across[i]
+            for i in range(inside if symbol < symbols else 0):
+                windows[symbol, line, i] += excerpt[i]
+            if symbol and inside < samples:
+                rest = windows[symbol - 1, line, inside:]
+                for i in range(samples - inside):
+                    rest[i] += frame[i]

@@ -1,6 +1,6 @@
 """An engine and the receiver behind it: symbols in, counts out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Protocol
 
@@ -9,6 +9,7 @@ import numpy as np
 from linksim._arrays import Array
 from linksim._jit import kernel
 from linksim.engines.codec import Codec
+from linksim.engines.cyclic import CyclicEngine, suits
 from linksim.engines.importance import ImportanceSampler
 from linksim.engines.link import Link
 from linksim.engines.receiver import Detected, Receiver
@@ -25,7 +26,10 @@ class Engine(Protocol):
     def observe(self, data: Data, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]: ...
 
 
-ENGINES: dict[str, Callable[[Link], Engine]] = {"time": TimeEngine, "tone": ToneEngine}
+def _engine(link: Link, shortcut: bool) -> Engine:
+    if link.engine == "tone":
+        return ToneEngine(link)
+    return CyclicEngine(link) if shortcut else TimeEngine(link)
 
 
 def keep_buffers_mapped() -> None:
@@ -42,13 +46,14 @@ class Chain:
     def __init__(self, link: Link) -> None:
         keep_buffers_mapped()
         self.link = link
-        self._engine = ENGINES[link.engine](link)
+        shortcut = link.engine == "time" and suits(link)
+        self._engine = _engine(link, shortcut)
         self._receiver = Receiver(link)
         self._codec = Codec(link, self._receiver.qam) if link.code else None
         self.sampler = None
         if link.importance:
             self.sampler = ImportanceSampler(link, self._receiver)
-            self._quiet = ENGINES[link.engine](replace(link, noise_gain=0.0))
+            self._quiet = _engine(replace(link, noise_gain=0.0), shortcut)
 
     def data(self, first: int, symbols: int) -> Data:
         """What is sent in these symbols, and in those around them that reach into them."""

@@ -13,8 +13,15 @@ from linksim.blocks.precoding import semidefinite_cholesky
 from linksim.blocks.random import SymbolRandom
 from linksim.blocks.tone_matrix import ToneMatrix
 from linksim.channel.impulses import ImpulseNoise
-from linksim.channel.noise import NoiseSource, StationaryNoise, SynchronousNoise, ToneNoise
+from linksim.channel.noise import (
+    NoiseSource,
+    StationaryNoise,
+    SynchronousNoise,
+    ToneNoise,
+    WhiteNoise,
+)
 from linksim.engines.link import Link
+from linksim.engines.transmitter import NOISE
 from linksim.grid import ToneGrid
 from linksim.units import IMPEDANCE_OHM
 
@@ -25,6 +32,22 @@ class Emitter:
     """(taps, rx, sources)."""
     frames: Callable[[int, int], Array]
     """From the first symbol and a count to volts: (symbols, sources, samples)."""
+    symbols: Callable[[int, int], Array] | None = None
+    """For a DMT modem on our clock, likewise its amplitudes: (symbols, sources, tones)."""
+    tones: Array | None = None
+
+
+def noise_sources(link: Link) -> tuple[list[tuple[SymbolRandom, float]], list[Emitter]]:
+    """The AWGN, as processes and their r.m.s. volts, and the sources that lie behind taps."""
+    white, emitters = [], []
+    for index, source in enumerate(link.channel.noise if link.noise_gain else ()):
+        random = SymbolRandom(link.seed, NOISE, index)
+        if isinstance(source, WhiteNoise):
+            deviation = white_deviation(link.noise_gain * source.psd_w_hz, link.channel.grid)
+            white.append((random, deviation))
+        else:
+            emitters.append(emitter(source, link, random))
+    return white, emitters
 
 
 def white_deviation(psd_w_hz: float, grid: ToneGrid) -> float:
@@ -58,7 +81,7 @@ def _synchronous(source: SynchronousNoise, link: Link, random: SymbolRandom) -> 
     def draw(first: int, symbols: int) -> Array:
         return np.asarray(amplitudes * random.complex_gaussian(first, symbols, *power.shape))
 
-    return Emitter(source.taps, partial(dmt.excerpt, draw))
+    return Emitter(source.taps, partial(dmt.excerpt, draw), draw, grid.tones)
 
 
 @emitter.register
@@ -73,7 +96,7 @@ def _per_tone(source: ToneNoise, link: Link, random: SymbolRandom) -> Emitter:
     def draw(first: int, symbols: int) -> Array:
         return colour.apply(random.complex_gaussian(first, symbols, lines, grid.tones.size))
 
-    return Emitter(delay, partial(dmt.excerpt, draw))
+    return Emitter(delay, partial(dmt.excerpt, draw), draw, grid.tones)
 
 
 @emitter.register

@@ -7,11 +7,9 @@ import numpy as np
 from linksim._arrays import Array
 from linksim.blocks.convolution import MimoFir
 from linksim.blocks.dmt import Dmt
-from linksim.blocks.random import SymbolRandom
-from linksim.channel.noise import WhiteNoise
-from linksim.engines.emitters import Emitter, emitter, white_deviation
+from linksim.engines.emitters import noise_sources
 from linksim.engines.link import Link
-from linksim.engines.transmitter import NOISE, Data, Sent, Transmitter
+from linksim.engines.transmitter import Data, Sent, Transmitter
 
 
 class TimeEngine:
@@ -25,15 +23,7 @@ class TimeEngine:
         channel = link.channel
         self._link, self._period = link, channel.grid.symbol_samples
         self._transmitter, self._dmt = Transmitter(link), Dmt(channel.grid)
-        self._white: list[tuple[SymbolRandom, float]] = []
-        self._emitters: list[Emitter] = []
-        for index, source in enumerate(channel.noise if link.noise_gain else ()):
-            random = SymbolRandom(link.seed, NOISE, index)
-            if isinstance(source, WhiteNoise):
-                deviation = white_deviation(link.noise_gain * source.psd_w_hz, channel.grid)
-                self._white.append((random, deviation))
-            else:
-                self._emitters.append(emitter(source, link, random))
+        self._white, self._emitters = noise_sources(link)
         paths = [channel.taps, *(source.taps for source in self._emitters)]
         length = max(map(len, paths))
         taps = np.concatenate([np.pad(p, ((0, length - len(p)), (0, 0), (0, 0))) for p in paths], 2)

@@ -43,6 +43,14 @@ def test_draws_depend_on_the_symbol_and_not_on_the_call():
     assert not np.array_equal(whole, SymbolRandom(1, 1).gaussian(-3, 9, 2, 101))
 
 
+@pytest.mark.parametrize("offset", [0, 20, 60, 101, 250])
+def test_excerpts_are_cut_from_the_same_frames(offset):
+    random, windows = SymbolRandom(1), np.zeros((3, 2, 64), np.float32)
+    random.add_excerpts(4, 1.0, windows, 101, offset)
+    stream = np.hstack(random.gaussian(4, 7, 2, 101))[:, offset:]
+    np.testing.assert_array_equal(windows, [stream[:, 101 * i :][:, :64] for i in range(3)])
+
+
 def test_the_tail_is_gaussian_out_to_five_deviations():
     random, edges = SymbolRandom(3), np.array([0, 1, 2, 3, 3.5, 4, 4.5, 5, np.inf])
     counts = np.zeros(len(edges) - 1)
@@ -56,7 +64,7 @@ def test_the_tail_is_gaussian_out_to_five_deviations():
 def test_the_deep_tail_branch_keeps_the_distribution():
     # With the threshold raised, a quarter of all draws take the branch meant for one in 10⁶.
     frames = np.zeros((20, 1, 10_000), np.float32)
-    kernels._add_gaussian(np.uint64(9), 0, np.float32(1), frames, 2**29)
+    kernels._add_gaussian(np.uint64(9), 0, np.float32(1), frames, 10_000, 0, 2**29)
     assert stats.kstest(frames.ravel(), "norm").pvalue > SIGNIFICANCE
 
 
