@@ -10,6 +10,7 @@ from linksim.errors import InputError
 from linksim.io.columns import check_levels, filled, frequencies_hz, frequency_column, listed
 from linksim.io.reading import (
     MAX_UNPACKED_BYTES,
+    NO_VALUE,
     Contents,
     Request,
     check_unpacked,
@@ -32,7 +33,9 @@ _PARTS = {
     "deg": r"((phase|angle)_)?(deg|degrees?)",
     "rad": r"((phase|angle)_)?(rad|radians?)",
 }
-_PATH = re.compile(r"(?:hlog|h|gain)(?:_?(?:([1-9])([1-9])|([1-9]\d{0,2})_([1-9]\d{0,2})))?(_.+)?")
+_PATH = re.compile(
+    r"(?:hlog|s21|h|gain)(?:_?(?:([1-9])([1-9])|([1-9]\d{0,2})_([1-9]\d{0,2})))?(_.+)?"
+)
 _NOISE = re.compile(r"(?:noise|qln)(?:_?([1-9]\d{0,2}))?_dbm_?(?:per_)?hz")
 # Ignoring a column that starts so would drop a path or the noise.
 _MEANT = re.compile(r"(h|hlog|gain|phase|angle|noise|qln|r)(\d|_|$)")
@@ -56,6 +59,7 @@ def _contents(table: Table, keys: ChannelSection) -> Contents:
         raise InputError(f"channel.frequency_unit contradicts the header {table.headers[column]!r}")
     f_hz = frequencies_hz(table, column, unit or given)
     paths, noises, ignored = _sorted_columns(table, column, keys)
+    _refuse_markers(table)
     if not paths:
         raise InputError(
             "has no column of gains, such as H_db, or H11_re and H11_im; " + listed(table)
@@ -85,6 +89,16 @@ def _contents(table: Table, keys: ChannelSection) -> Contents:
     return Contents(arrays, ignored, notes, unit_assumed=not (unit or given))
 
 
+def _refuse_markers(table: Table) -> None:
+    for header, values in zip(table.headers, table.values.T, strict=True):
+        name = next((name for name in ("Hlog", "QLN") if header.startswith(name.lower())), "")
+        for row in np.flatnonzero(np.isin(values, NO_VALUE.get(name, ())))[:1]:
+            raise InputError(
+                f"line {table.line_numbers[row]}: {name} = {values[row]:g} is a modem's mark "
+                "for no value; delete those rows, or give the dump to `linksim line`"
+            )
+
+
 def _sorted_columns(
     table: Table, frequency: int, keys: ChannelSection
 ) -> tuple[_Paths, dict[int, int], list[str]]:
@@ -98,7 +112,7 @@ def _sorted_columns(
             first = paths.setdefault(found[0], {}).setdefault(part, column)
         elif match := _NOISE.fullmatch(header):
             first = noises.setdefault(int(match[1] or 0), column)
-        elif _MEANT.match(header):
+        elif _MEANT.match(header) or (header.endswith("dbm_hz") and "noise" in header):
             raise InputError(
                 f"the header {header!r} is not understood; write such as H12_db, H12_deg, "
                 "H10_12_re or noise2_dbm_hz, counting lines from 1"

@@ -43,6 +43,7 @@ FORMATS = {
 
 # Far above any channel, and low enough that products of such numbers stay finite.
 _LARGEST = 1e30
+_LOUDEST_W_HZ = 1e-6
 
 _AXES = {
     "h": ("tap", "rx", "tx"),
@@ -122,6 +123,11 @@ def _checked(path: Path, contents: Contents) -> ChannelFile:
             f"array {per_tone[0]!r} needs 'f', its frequencies; channel.variables.f names them"
         )
     if "f" in raw and not per_tone:
+        if raw["f"].size == len(np.atleast_1d(raw["h"])) > 1 and "h" not in contents.names:
+            raise InputError(
+                "'h' means taps, but 'f' is as long as it; set channel.variables.H = 'h' if it is "
+                "a frequency response, or channel.variables.h = 'h' if it is taps"
+            )
         others = [*others, "f"]
 
     arrays = {name: _shaped(name, raw[name]) for name in raw if name != "f" or per_tone}
@@ -147,9 +153,25 @@ def _checked(path: Path, contents: Contents) -> ChannelFile:
         arrays["R"] = _semidefinite(arrays["R"], arrays["f"], raw["R"])
 
     ignored = [f"ignored {', '.join(map(repr, others[:20]))}."] if others else []
-    notes = tuple(f"{path.name}: {note}" for note in (*ignored, *contents.notes))
+    notes = tuple(f"{path.name}: {note}" for note in (*ignored, *contents.notes, *_doubts(arrays)))
     taps, alien, f_hz, response, psd = map(arrays.get, ("h", "alien", "f", "H", "R"))
     return ChannelFile(path, taps, alien, f_hz, response, psd, notes, contents.unit_assumed)
+
+
+def _doubts(arrays: dict[str, Array]) -> list[str]:
+    """Levels that normalised studies use, but that no cable has."""
+    doubts = []
+    if "H" in arrays and np.median(np.abs(np.einsum("kii->ki", arrays["H"]))) > 1.001:
+        doubts.append(
+            "the channel amplifies on most tones. If these are losses in dB, negate them and set "
+            "channel.gain_unit = 'dB'."
+        )
+    if "R" in arrays and np.abs(arrays["R"]).max() > _LOUDEST_W_HZ:
+        doubts.append(
+            "'R' was read as noise in W/Hz, and is over -30 dBm/Hz. If it is something else, "
+            "set channel.variables.R = false."
+        )
+    return doubts
 
 
 def _shaped(name: str, array: Array) -> Array:

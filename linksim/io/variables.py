@@ -24,9 +24,11 @@ Loader = Callable[[Path, Collection[str], int], tuple[dict[str, Array], list[str
 def read_variables(load: Loader, usual_axis: str | None, path: Path, request: Request) -> Contents:
     """`usual_axis` is where the format has its tones or taps when the shapes do not tell."""
     keys = request.keys
-    given = keys.variables.model_dump(exclude_none=True) if keys.variables else {}
+    roles = keys.variables.model_dump(exclude_none=True) if keys.variables else {}
+    given = {role: name for role, name in roles.items() if name}
+    absent = roles.keys() - given.keys()
     # A name that was given to one role, or the rival of a role that was named, is not looked for.
-    unwanted = {*given.values(), *("H" * ("h" in given)), *("h" * ("H" in given))}
+    unwanted = {*absent, *given.values(), *("H" * ("h" in given)), *("h" * ("H" in given))}
     names = {role: role for role in Variables.model_fields if role not in unwanted} | given
     found, others = load(path, set(names.values()), MAX_UNPACKED_BYTES)
     try:

@@ -7,6 +7,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.errors import InputError
+from linksim.io.reading import NO_VALUE
 from linksim.results import Record
 
 DIRECTIONS = ("downstream", "upstream")
@@ -21,8 +22,6 @@ _RANGES = {
     "QLN": (-200.0, -23.0, "dBm/Hz"),
     "Bits": (0.0, 15.0, "bits"),
 }
-# Vendors' own marks for "no value", and what G.997.1's reserved codes decode to.
-_NO_VALUE = {"SNR": (0, 95.5), "Hlog": (-96, -96.2, -96.25, -96.3, -96.3125), "QLN": (-160, -150.5)}
 
 
 class Reported(Record):
@@ -75,7 +74,7 @@ def tone_table(name: str, values: Array, origin: object) -> Array:
     """`values` (tones,) of SNR, Hlog, QLN or Bits, checked, with NaN for "no value"."""
     if values.size > MAX_TONES:
         raise InputError(f"{origin}: {name} has {values.size} tones; the limit is {MAX_TONES}")
-    values = np.where(np.isin(values, _NO_VALUE.get(name, ())), np.nan, values)
+    values = np.where(np.isin(values, NO_VALUE.get(name, ())), np.nan, values)
     low, high, unit = _RANGES[name]
     for tone in np.flatnonzero((values < low) | (values > high))[:1]:
         raise InputError(

@@ -90,6 +90,11 @@ def _read(source: ScenarioSource) -> tuple[dict[str, Any], Path, str]:
             raise InputError(
                 f"{name!r} is neither a file nor a built-in scenario; {suggestion(name, builtins)}"
             )
+    if path.suffix.lower() in (".npz", ".mat", ".csv", ".json"):
+        raise InputError(
+            f"{name}: a scenario is a TOML file. It names a channel as channel.file (see `linksim "
+            "init`), and a modem's dump goes to `linksim line`"
+        )
     text = read_text(path)
     try:
         return tomllib.loads(text), folder, name

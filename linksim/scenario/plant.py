@@ -34,14 +34,14 @@ FORMAT_KEYS = (
 
 
 class Variables(Section):
-    """What the file calls each array. A struct's field is "name.field"."""
+    """What the file calls each array. A struct's field is "name.field"; false means none."""
 
     f: Text | None = None
     H: Text | None = None
-    phase: Text | None = None
-    R: Text | None = None
+    phase: Text | Literal[False] | None = None
+    R: Text | Literal[False] | None = None
     h: Text | None = None
-    alien: Text | None = None
+    alien: Text | Literal[False] | None = None
 
 
 class ChannelSection(Section):

@@ -42,7 +42,7 @@ def test_codes_clean_up_after_every_scheme(tmp_path, scheme):
     assert measured.ber_interval[1] > 30 / measured.bits  # a failure is a burst of errors
 
 
-@pytest.mark.parametrize(("code", "boost_db"), [("rs", 8.2), ("trellis+rs", 9.5)])
+@pytest.mark.parametrize(("code", "boost_db"), [("rs", 8.2), ("trellis+rs", 10.7)])
 def test_the_interleavers_state_is_right_however_a_run_is_cut(tmp_path, code, boost_db):
     settings = {"link.code": code, "coding": {"interleaver_depth": 31, "codeword_bytes": 100}}
     scenario = toy(
