@@ -29,6 +29,8 @@ class ToneGrid:
     cyclic_suffix: int = 0
     transmit_window: int = 0
     receive_window: int = 0
+    time_share: float = 1.0
+    """The share of symbol periods in which this direction sends."""
 
     @classmethod
     def from_bands(
@@ -40,6 +42,7 @@ class ToneGrid:
         cyclic_suffix: int = 0,
         transmit_window: int = 0,
         receive_window: int = 0,
+        time_share: float = 1.0,
     ) -> "ToneGrid":
         """The grid of the tones with low < f < high in any band."""
         tones = np.arange(1, fft_size // 2)
@@ -48,7 +51,7 @@ class ToneGrid:
         for low, high in bands_hz:
             used |= (low < frequencies) & (frequencies < high)
         edges = cyclic_suffix, transmit_window, receive_window
-        return cls(fft_size, cyclic_prefix, tone_spacing_hz, tones[used], *edges)
+        return cls(fft_size, cyclic_prefix, tone_spacing_hz, tones[used], *edges, time_share)
 
     @property
     def frequencies_hz(self) -> Array:
@@ -90,8 +93,14 @@ class ToneGrid:
         return _tapered(self.fft_size, self.receive_window)
 
     @property
-    def symbol_rate_hz(self) -> float:
+    def symbol_clock_hz(self) -> float:
+        """Symbol periods a second, whoever sends in them."""
         return self.sample_rate_hz / self.symbol_samples
+
+    @property
+    def symbol_rate_hz(self) -> float:
+        """Symbols that this direction sends in a second: what turns bits into bit/s."""
+        return self.time_share * self.symbol_clock_hz
 
     def response(self, taps: Array, timing: int = 0) -> Array:
         """The DFT of `taps` (taps, rx, tx) on the used tones: (tones, rx, tx).

@@ -53,7 +53,7 @@ class ImpulseNoise:
 
     def longest_symbols(self, grid: ToneGrid) -> int:
         """The most symbols that one burst can touch."""
-        return math.ceil(max(train.duration_s for train in self.trains) * grid.symbol_rate_hz) + 1
+        return math.ceil(max(train.duration_s for train in self.trains) * grid.symbol_clock_hz) + 1
 
 
 def _bursts(train: Impulses, grid: ToneGrid, first: int, stop: int) -> tuple[Array, int]:

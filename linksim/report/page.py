@@ -40,8 +40,9 @@ dd { margin: 0 }
 pre { background: #f4f5f8; padding: .8rem; font-size: .85rem }
 """
 _FROM_PROFILE = {
-    "dmt": ("band_plan", "fft_size", "cyclic_prefix", "tone_spacing_hz", "bands_hz"),
+    "dmt": ("band_plan", "fft_size", "cyclic_prefix", "tone_spacing_hz", "bands_hz", "time_share"),
     "power": ("limit_dbm",),
+    "loading": ("max_bits",),
 }
 
 

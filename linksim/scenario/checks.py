@@ -68,7 +68,7 @@ def _check_impulses(scenario: Scenario) -> None:
     for index, train in enumerate(scenario.impulses):
         if train.random_times and train.repeat_hz is None:
             raise InputError(f"impulses.{index}.random_times: needs repeat_hz, their mean rate")
-        most = min(1 / train.duration_s, scenario.dmt.grid.symbol_rate_hz)
+        most = min(1 / train.duration_s, scenario.dmt.grid.symbol_clock_hz)
         if train.repeat_hz and train.repeat_hz > most:
             raise InputError(
                 f"impulses.{index}.repeat_hz: at most {most:g}, so that bursts neither overlap "

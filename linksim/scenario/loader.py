@@ -124,7 +124,7 @@ def _resolve(given: dict[str, Any], folder: Path) -> Scenario:
 
 
 def _fill_from_profile(tables: dict[str, Any]) -> None:
-    for section in ("dmt", "power"):
+    for section in ("dmt", "power", "loading"):
         if not isinstance(tables.setdefault(section, {}), dict):
             raise InputError(f"{section}: should be a table, [{section}]")
     dmt = tables["dmt"]
@@ -140,7 +140,9 @@ def _fill_from_profile(tables: dict[str, Any]) -> None:
     dmt.setdefault("bands_hz", bands)
     for key in ("fft_size", "cyclic_prefix", "tone_spacing_hz"):
         dmt.setdefault(key, getattr(profile, key))
+    dmt.setdefault("time_share", profile.time_share(direction))
     tables["power"].setdefault("limit_dbm", profile.limit_dbm(direction))
+    tables["loading"].setdefault("max_bits", profile.max_bits)
 
 
 @contextlib.contextmanager

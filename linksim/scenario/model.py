@@ -38,6 +38,8 @@ class Dmt(Section):
     """Samples of the prefix that the receiver ramps in and folds onto the symbol's end."""
     tone_spacing_hz: Annotated[Number, Field(ge=1e-3, le=1e9)]
     bands_hz: Annotated[tuple[tuple[Hertz, Hertz], ...], Field(min_length=1)]
+    time_share: Annotated[Number, Field(ge=1e-6, le=1)] = 1.0
+    """This direction's share of the symbol periods. It scales rates, and no waveform."""
 
     @property
     def grid(self) -> ToneGrid:
@@ -49,6 +51,7 @@ class Dmt(Section):
             self.cyclic_suffix,
             self.transmit_window,
             self.receive_window,
+            self.time_share,
         )
 
 

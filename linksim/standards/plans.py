@@ -16,6 +16,9 @@ class Profile(Entry):
     """The name of its default plan."""
     power_dbm: Mapping[str, float]
     top_khz: Mapping[str, float]
+    max_bits: int = 15
+    frame_symbols: Mapping[str, int] | None = None
+    """Under time division: the symbol periods of a frame, by direction and for the "guard"."""
 
     def limit_dbm(self, direction: Direction) -> float:
         """The most power that one line may send."""
@@ -24,6 +27,11 @@ class Profile(Entry):
     def top_hz(self, direction: Direction) -> float:
         """The profile uses only the tones below this frequency."""
         return pick(self.top_khz, direction) * 1e3
+
+    def time_share(self, direction: Direction) -> float:
+        """The share of symbol periods in which this direction sends."""
+        frame = self.frame_symbols
+        return pick(frame, direction) / sum(frame.values()) if frame else 1.0
 
 
 @dataclass(frozen=True, eq=False)

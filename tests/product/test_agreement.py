@@ -10,6 +10,8 @@ import linksim
 from linksim.jobs.plan import Plan
 from linksim.scenario.loader import builtin_files
 
+LARGE = ("gfast-106a-16", "vdsl2-17a-24", "vdsl2-35b-8")
+
 
 def assert_agreement(result):
     assert 1e-6 < result.measured.ber < 1e-3
@@ -22,6 +24,9 @@ def assert_agreement(result):
 @pytest.mark.parametrize("name", builtin_files())
 def test_every_builtin_scenario_meets_its_prediction(name, engine):
     overrides = {"run.engine": engine, "run.noise_boost_db": 3}
+    if name in LARGE:
+        # The full binder once is all that the suite has time for.
+        overrides |= {"run.symbols": 200} | ({"binder.pairs": 4} if engine == "tone" else {})
     result = linksim.run(linksim.load_scenario(name, overrides))
     assert_agreement(result)
     assert result.measured.sinr_error_rms_db < 1.1 * result.measured.sinr_error_rms_expected_db

@@ -35,8 +35,8 @@ def test_every_entry_loads_in_any_case_and_says_where_it_is_from():
         assert entry.verified == ("memory" not in entry.source)
 
 
-def test_no_mask_is_verified():
-    assert not any(standards.mask(name).verified for name in table("masks")["masks"])
+def test_only_the_gfast_mask_is_verified():
+    assert [n for n in table("masks")["masks"] if standards.mask(n).verified] == ["gfast-106"]
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_plan_998_has_the_papers_bands():
     assert plan.bands_hz("upstream") == ((25e3, 138e3), (3.75e6, 5.2e6), (8.5e6, 12e6))
 
 
-@pytest.mark.parametrize("name", table("band_plans"))
+@pytest.mark.parametrize("name", [name for name in table("band_plans") if name != "gfast-106"])
 def test_the_directions_of_a_plan_fill_its_spectrum_without_overlap(name):
     bands = np.array(sorted(b for d in DIRECTIONS for b in standards.band_plan(name).bands_hz(d)))
     assert np.all(bands[:, 0] < bands[:, 1])
@@ -78,9 +78,17 @@ def test_top_tones(name, down, up):
 def test_symbol_rates_and_nyquist(name):
     profile = standards.profile(name)
     sample_rate = profile.fft_size * profile.tone_spacing_hz
-    expected = {"30a": 8000, "adsl2+": 4000 * 69 / 68}.get(name, 4000)
+    expected = {"30a": 8000, "106a": 48_000, "adsl2+": 4000 * 69 / 68}.get(name, 4000)
     assert sample_rate / (profile.fft_size + profile.cyclic_prefix) == pytest.approx(expected)
     assert all(profile.top_hz(direction) <= sample_rate / 2 for direction in DIRECTIONS)
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
+def test_gfast_has_one_band_and_one_mask_for_both_directions(direction):
+    assert np.array_equal(used_tones("106a", direction), np.arange(43, 2048))
+    f = np.arange(2e6 + 500, 106e6, 1000)
+    power_mw = 1000 * np.sum(10 ** (standards.mask("gfast-106").psd_dbm_hz(f, direction) / 10))
+    assert 10 * np.log10(power_mw) == pytest.approx(10.6, abs=0.05)
 
 
 def test_power_limits():
