@@ -19,7 +19,7 @@ def over(found, reference_db=0):
     return f"{found.margin_db - reference_db:.2f} ({low:.2f} to {high:.2f})"
 
 
-def main(engine="time"):
+def main(engine="tone"):
     plain = margin("none", engine)
     print("| code | net Mbit/s | margin, dB | predicted | gross gain, dB | net gain, dB |")
     print("|---" * 6 + "|")

@@ -4,6 +4,8 @@ Reference load: 8 lines, 4 alien sources, FFT 8192, prefix 640, 512 taps, 1,600 
 Yardstick: 20 forward and 20 inverse float32 real FFTs of 8192 by scipy.fft, batched, one thread.
 """
 
+import cProfile
+import pstats
 import resource
 import sys
 import tempfile
@@ -12,11 +14,22 @@ from pathlib import Path
 
 import numpy as np
 from scipy import fft
+from threadpoolctl import threadpool_limits
 
 import linksim
-from linksim.engines.chain import keep_buffers_mapped
+from linksim.allocation import solve
+from linksim.channel.build import build_channel
+from linksim.engines.chain import Chain, keep_buffers_mapped
+from linksim.jobs.plan import make_plan, make_problem
+from linksim.prediction.view import ChannelView
 
 SPACING_HZ = 4312.5
+STAGES = {
+    "FFTs": ("r2c", "c2r"),
+    "precoder, channel and equaliser products": ("_multiply",),
+    "Gaussian noise": ("_add_gaussian",),
+    "bits, mapping, slicing and counting": ("labels", "_map", "_slice", "_count", "_error_energy"),
+}
 
 
 def reference_scenario(folder, lines=8, sources=4, taps=512, tones=1600):
@@ -59,22 +72,76 @@ def peak_memory_mb():
     return peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
+def eigh_s():
+    matrices = np.random.default_rng(1).standard_normal((1600, 8, 8, 2)) @ [1, 1j]
+    matrices = matrices @ matrices.conj().mT
+    return best_seconds(lambda: np.linalg.eigh(matrices), 10)
+
+
+def solver_s(scenario):
+    problem = make_problem(scenario, ChannelView.ideal(build_channel(scenario)))
+    arguments = problem.ideal.response, problem.ideal.noise.covariance, problem.limits
+    assert solve(*arguments, gap=problem.gap).duality_gap <= 1e-6
+    return best_seconds(lambda: solve(*arguments, gap=problem.gap), 3)
+
+
+def stages(scenario):
+    """Microseconds a symbol in each compiled function, from a profile of one thread."""
+    chain = Chain(make_plan(scenario).link(scenario.run))
+    with cProfile.Profile() as profile:
+        chain.measure(0, 2000)
+    spent = dict.fromkeys([*STAGES, "copies and Python"], 0.0)
+    for (_, _, function), (_, _, seconds, *_) in pstats.Stats(profile).stats.items():
+        found = (stage for stage, names in STAGES.items() if any(n in function for n in names))
+        spent[next(found, "copies and Python")] += seconds / 2000 * 1e6
+    return spent
+
+
 def main():
-    cases = [(engine, workers) for engine in ("time", "tone") for workers in (1, 2)]
-    unit, seconds = np.inf, dict.fromkeys(cases, np.inf)
-    with tempfile.TemporaryDirectory() as folder:
+    cases = {
+        "time": ({}, 1),
+        "time, two threads": ({}, 2),
+        "tone": ({"run.engine": "tone", "run.symbols": 6000}, 1),
+        "coded": ({"link.code": "trellis+rs", "coding.interleaver_depth": 16}, 1),
+    }
+    # 1,600 tones of the three upstream bands, the last one stretched to make up the number.
+    bands = [[25e3, 138e3], [3.75e6, 5.2e6], [8.5e6, 13.84e6]]
+    far = {"binder.length_m": 1500, "dmt.direction": "upstream", "dmt.bands_hz": bands}
+    unit, each, allocating = np.inf, dict.fromkeys(cases, np.inf), []
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         scenario = reference_scenario(Path(folder))
-        for engine, workers in 3 * cases:
-            variant = linksim.load_scenario(scenario, {"run.engine": engine})
-            result = linksim.run(variant, workers=workers)
+        for name in 5 * list(cases):
+            overrides, workers = cases[name]
+            result = linksim.run(linksim.load_scenario(scenario, overrides), workers=workers)
             assert result.verdict == "agrees"
-            each = result.timing.simulate_s / result.measured.symbols
-            seconds[engine, workers] = min(seconds[engine, workers], each)
+            each[name] = min(each[name], result.timing.simulate_s / result.measured.symbols)
             unit = min(unit, yardstick_s())
-    print("| engine | threads | µs a symbol | yardsticks | symbols/s |\n|---|---|---|---|---|")
-    for (engine, workers), each in seconds.items():
-        print(f"| {engine} | {workers} | {each * 1e6:,.0f} | {each / unit:.2f} | {1 / each:,.0f} |")
-    print(f"\nyardstick {unit * 1e6:.0f} µs, peak memory {peak_memory_mb():.0f} MB")
+            allocating.append(result.timing.allocate_s)
+        near_s, far_s = solver_s(scenario), solver_s(linksim.load_scenario("bonded-8", far))
+        eigh, spent = eigh_s(), stages(scenario)
+
+    # The first run of the process, which also builds its tables.
+    predicting = (allocating[0] - near_s) / each["time"]
+    rows = [
+        ("`time`, one thread", f"{each['time'] / unit:.2f} yardsticks a symbol", "2.0"),
+        ("`tone`, one thread", f"{each['tone'] / unit:.2f} yardsticks a symbol", "0.5"),
+        ("two threads over one", f"{each['time'] / each['time, two threads']:.2f} times", "1.7"),
+        ("`trellis+rs` over uncoded", f"{each['coded'] / each['time']:.2f} times", "3"),
+        ("allocator, per-line power and mask", f"{near_s / eigh:.1f} `eigh`", "25"),
+        ("the same, 1.5 km upstream", f"{far_s / eigh:.1f} `eigh`", "100"),
+        ("as-built prediction and bit loading", f"{predicting:,.0f} symbols' time", "2,000"),
+        ("peak memory", f"{peak_memory_mb():.0f} MB", "1,000"),
+    ]
+    print("| what | measured | bar |\n|---|---|---|")
+    for row in rows:
+        print(f"| {' | '.join(row)} |")
+    print(f"\nThe yardstick took {unit * 1e6:.0f} µs, and one batched `eigh` {eigh * 1e3:.0f} ms.")
+    print("\n| engine | symbols/s | Msamples/s |\n|---|---|---|")
+    for name, seconds in each.items():
+        print(f"| {name} | {1 / seconds:,.0f} | {8 * 8832e-6 / seconds:.0f} |")
+    print("\n| stage of `time`, under the profiler | µs a symbol |\n|---|---|")
+    for stage, microseconds in spent.items():
+        print(f"| {stage} | {microseconds:.0f} |")
 
 
 if __name__ == "__main__":
