@@ -153,22 +153,18 @@ def forward(
         # Four states that share (S1 S0) lead to the four that have those bits on top.
         for group in range(4):
             for lane in range(LANES):
-                old, picks = _OLD + group * LANES + lane, 0
+                old, branch, picks = _OLD + group * LANES + lane, _BRANCHES + lane, 0
+                # Each is read once, since every read costs a check for overlap at run time.
+                s0, s1 = work[np.uint64(old)], work[np.uint64(old + 4 * LANES)]
+                s2, s3 = work[np.uint64(old + 8 * LANES)], work[np.uint64(old + 12 * LANES)]
+                b0 = work[np.uint64(branch + group * LANES)]
+                b1 = work[np.uint64(branch + (group ^ 2) * LANES)]
+                b2 = work[np.uint64(branch + (group + 4) * LANES)]
+                b3 = work[np.uint64(branch + (group ^ 6) * LANES)]
                 for target in range(4):
-                    coset, branch = group ^ target << 1, _BRANCHES + lane
-                    m0 = work[np.uint64(old)] + work[np.uint64(branch + coset * LANES)]
-                    m1 = (
-                        work[np.uint64(old + 4 * LANES)]
-                        + work[np.uint64(branch + (coset ^ 4) * LANES)]
-                    )
-                    m2 = (
-                        work[np.uint64(old + 8 * LANES)]
-                        + work[np.uint64(branch + (coset ^ 2) * LANES)]
-                    )
-                    m3 = (
-                        work[np.uint64(old + 12 * LANES)]
-                        + work[np.uint64(branch + (coset ^ 6) * LANES)]
-                    )
+                    c0, c1, c2, c3 = (b1, b0, b3, b2) if target & 1 else (b0, b1, b2, b3)
+                    c0, c1, c2, c3 = (c2, c3, c0, c1) if target & 2 else (c0, c1, c2, c3)
+                    m0, m1, m2, m3 = s0 + c0, s1 + c2, s2 + c1, s3 + c3
                     m01, m23 = m1 if m1 < m0 else m0, m3 if m3 < m2 else m2
                     # Transposed, or the compiler's overlap check would fall back on scalar code.
                     reached = np.uint64((4 * target + group) * LANES + lane)

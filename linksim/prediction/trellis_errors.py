@@ -19,7 +19,7 @@ from linksim.prediction.events import ErrorEvents
 
 # A point stays, moves to the next along Y, X or both (each the change of its coset), or moves to
 # the next of its own coset. Steps are in grid cells, and each is also taken negated.
-_MOVES = ([], [(0, 1)], [(1, 0)], [(1, 1), (1, -1)], [(2, 0), (0, 2)])
+_MOVES = [[], [(0, 1)], [(1, 0)], [(1, 1), (1, -1)], [(2, 0), (0, 2)]]
 # Squared cells along X and Y. The last move may be along either, but its slot's noise is circular.
 _SQUARES = np.array([(0, 0), (0, 1), (1, 0), (1, 1), (4, 0)])
 _LONGEST = 7
@@ -70,7 +70,7 @@ def _accuracy(bers: Array, farthest: Array, pairwise: Array) -> float:
     tail, likelihood = shares[farthest].sum(), shares @ pairwise
     if ber > 1e-2 or tail > 0.5 or likelihood > 0.02:
         return np.inf
-    return float(0.15 + 200 * ber + tail + 20 * likelihood)
+    return float(0.2 + 200 * ber + tail + 20 * likelihood)
 
 
 @cache
@@ -80,19 +80,20 @@ def _paths() -> tuple[Array, Array]:
     The code is linear in its cosets, so these are differences, the same from every sequence. An
     event that holds another as an orthogonal part adds nothing to the union, and is left out.
     """
-    squares = _SQUARES.sum(axis=1)
+    pairs, following = COSETS.transpose(1, 2, 0).tolist(), NEXT_STATE.tolist()
+    costs = _SQUARES[COSETS].sum(axis=(0, 3)).tolist()
     found = [([4, 0], [0]), ([0, 4], [0]), ([3, 3], [4])]
 
     def extend(state: int, moves: list[int], words: list[int], distance: int) -> None:
         for word in range(8):
-            pair = COSETS[:, state, word].tolist()
-            reached = distance + squares[pair].sum()
+            pair = pairs[state][word]
+            reached = distance + costs[state][word]
             if reached > _LONGEST or pair == [3, 3] or (state == 0 and word == 0):
                 continue
-            if NEXT_STATE[state, word] == 0:
+            if following[state][word] == 0:
                 found.append((moves + pair, [*words, word]))
             else:
-                extend(NEXT_STATE[state, word], moves + pair, [*words, word], reached)
+                extend(following[state][word], moves + pair, [*words, word], reached)
 
     extend(0, [], [], 0)
     steps = max(len(words) for _, words in found)
