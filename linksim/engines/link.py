@@ -70,7 +70,9 @@ class Link:
 
     @property
     def chunk_symbols(self) -> int:
-        return min(max(_CHUNK_SAMPLES // self._samples, 4), 512)
+        usual = min(max(_CHUNK_SAMPLES // self._samples, 4), 512)
+        # The Viterbi decoder runs 16 symbols side by side.
+        return 16 * math.ceil(usual / 16) if self.code and self.code.trellis else usual
 
     @property
     def _samples(self) -> int:
