@@ -155,7 +155,7 @@ def _entry(case: _Case, result: Result, saved: bool) -> Simulated:
     return Simulated.of(
         replace(result, predicted=predicted, notes=notes),
         reported=case.dump.figures(case.direction),
-        overhead=cost,
+        overhead=cost if assumed else None,
         folder=case.folder if saved else None,
     )
 

@@ -33,6 +33,7 @@ _IMPORTANCE_BATCHES = 20
 # A count may send the bits in which the target makes this many errors: roughly, and at the end.
 _COUNTED_ERRORS = 25, 400
 _MOST_BITS = 1e13
+_FEWEST_BURSTS = 50
 
 
 def margin(
@@ -82,6 +83,7 @@ def margin(
             verdict = "agrees" if band and band[0] <= high and low <= band[1] else "disagrees"
             if band and math.isinf(band[0]):
                 verdict = None
+                notes.append("The coded prediction is unreliable here, so there is no verdict.")
             if not found.settled:
                 verdict, found = "too few errors", None
                 notes.append(
@@ -111,6 +113,15 @@ def _for_margin(scenario: Scenario, target_ber: float) -> Scenario:
     for key in ("save_waveforms", "save_mat"):
         if getattr(settings, key):
             raise InputError(f"run.{key}: a margin search has no one run to save; use `run`")
+    symbols = settings.symbols
+    for index, train in enumerate(scenario.impulses):
+        if train.repeat_hz is None or train.start_s * train.repeat_hz > 1:
+            raise InputError(
+                f"impulses.{index}: a margin needs bursts that repeat from the start, or the BER "
+                "would depend on the length of each probe; set repeat_hz"
+            )
+        period = scenario.dmt.grid.symbol_rate_hz / train.repeat_hz
+        symbols = max(symbols, math.ceil(_FEWEST_BURSTS * period))
     estimator = settings.estimator
     if "estimator" not in settings.model_fields_set and not importance_objection(scenario):
         estimator = "importance"
@@ -121,7 +132,8 @@ def _for_margin(scenario: Scenario, target_ber: float) -> Scenario:
             "code, impulses, decision feedback or run.stop_errors"
         )
     # The search sets the boost, so the margin is always measured from the design point.
-    return load_scenario(scenario, {"run.estimator": estimator, "run.noise_boost_db": 0})
+    changes = {"run.estimator": estimator, "run.noise_boost_db": 0, "run.symbols": symbols}
+    return load_scenario(scenario, changes)
 
 
 class _Prober:
@@ -149,6 +161,8 @@ class _Prober:
         symbols = chain.link.batch_symbols * (_IMPORTANCE_BATCHES if fine else 1)
         if settings.estimator == "count":
             symbols = math.ceil(_COUNTED_ERRORS[fine] / (self._target_ber * self._bits))
+        if self._plan.channel.impulses:
+            symbols = max(symbols, settings.symbols)
         rules = StopRules(symbols, None, _COARSE[settings.estimator], settings.stop_seconds)
         if fine:
             usual = None if settings.stop_errors else _FINE[settings.estimator]

@@ -27,7 +27,7 @@ def with_measurement(result: Result, tally: Tally, chain: Chain, stopped_by: str
         bit_errors=tally.user_errors,
         ber=estimate.ber,
         ber_interval=estimate.interval(),
-        throughput_bps=predicted.rate_net_bps * (1 - estimate.ber),
+        throughput_bps=predicted.rate_net_bps * (1 - estimate.ber) if estimate.bits else 0,
         # Averaging powers, not decibels, keeps a short run unbiased.
         sinr_error_db=-float(to_db(from_db(-difference).mean())) if difference.size else None,
         sinr_error_rms_db=np.sqrt(np.mean(difference**2)) if difference.size else None,
@@ -47,6 +47,9 @@ def with_measurement(result: Result, tally: Tally, chain: Chain, stopped_by: str
         found["throughput_bps"] = row.rate_loaded_bps * (1 - found["measured_ber"])
         lines.append(row.model_copy(update=found))
 
+    unfinished = ["The run was too short for one codeword to arrive."] * (
+        estimate.bits == 0 < sliced.bits
+    )
     return replace(
         result,
         measured=measured,
@@ -54,7 +57,7 @@ def with_measurement(result: Result, tally: Tally, chain: Chain, stopped_by: str
         by_constellation=tuple(sizes),
         by_line=tuple(lines),
         streams=replace(result.streams, measured_sinr_db=measured_db, bit_errors=tally.bit_errors),
-        notes=(*result.notes, *_notes(result, sliced, stopped_by)),
+        notes=(*result.notes, *_notes(result, sliced, stopped_by), *unfinished),
     )
 
 
@@ -73,6 +76,8 @@ def _verdict(predicted: Predicted, estimate: Estimate, sliced: Estimate) -> Verd
     coding, accuracy, burst = predicted.coding, predicted.ber_accuracy, predicted.burst_errors
     if coding is None:
         return sliced.verdict(predicted.ber, accuracy or 0, burst)
+    if not estimate.bits:
+        return "too few errors"
     # The exact prediction decides, and the approximate one can only object.
     if accuracy is not None and estimate.verdict(predicted.ber, accuracy, 0) == "disagrees":
         return "disagrees"

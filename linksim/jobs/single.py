@@ -103,6 +103,10 @@ def run_on(
         state, rule = simulate(chain, rules, workforce, start, save, progress)
         _keep_longer_run(folder, state.tally.symbols)
         watch.seconds["simulate"] = state.seconds
+        if scenario.impulses and state.tally.symbols != settings.symbols:
+            # The prediction is a mean over the bursts of the symbols that were run.
+            shorter = load_scenario(scenario, {"run.symbols": state.tally.symbols})
+            result = replace(predicted_result(shorter, inputs, plan), scenario=scenario)
         result = with_measurement(result, state.tally, chain, rule)
         result = _with_slicer_input(result, chain, state.tally.symbols)
         if settings.save_waveforms:

@@ -16,9 +16,11 @@ from linksim.results import (
     Streams,
     Timing,
 )
-from linksim.scenario.model import Coding, Scenario
+from linksim.scenario.model import Coding, Power, Scenario
 from linksim.transceiver import SCHEMES
 from linksim.units import to_db, watts_to_dbm
+
+_USUAL_NOTCH = Power.model_fields["notch_dbm_hz"].default
 
 
 def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> Result:
@@ -109,7 +111,15 @@ def _notes(scenario: Scenario, predicted: Predicted) -> list[str]:
     if scenario.loading.target_rate_bps and predicted.loading_margin_db < 0:
         notes.append("loading.target_rate_bps is reached only at a negative margin.")
     if predicted.rate_loaded_bps == 0:
-        notes.append("No stream has the SINR for one bit, so nothing is sent.")
+        few = ", or too few for the trellis code to end in" * ("trellis" in scenario.link.code)
+        notes.append(f"No stream has the SINR for one bit{few}, so nothing is sent.")
+    if scenario.power.notch_dbm_hz != _USUAL_NOTCH and not scenario.power.notches_hz:
+        notes.append("power.notch_dbm_hz plays no part without power.notches_hz.")
+    if any(
+        t.start_s * scenario.dmt.grid.symbol_rate_hz >= scenario.run.symbols
+        for t in scenario.impulses
+    ):
+        notes.append("Some impulses start only after the run's last symbol.")
     unused = {
         "none": "codeword_bytes check_bytes interleaver_depth scrambler",
         "trellis": "check_bytes interleaver_depth",

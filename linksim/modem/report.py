@@ -18,7 +18,8 @@ class Simulated(Summary):
     """A direction with an SNR: a run's figures, beside the modem's."""
 
     reported: Reported
-    overhead: Overhead
+    overhead: Overhead | None
+    """What the net rate assumes; None where `link.code` is simulated, with its own."""
     folder: str | None
     """Where its scenario and arrays are, inside the output folder."""
 
@@ -127,7 +128,7 @@ def _comparison(name: str, entry: Simulated) -> Rows:
         "Margin, in sync": "",
         "Bits a symbol": f"{predicted.rate_loaded_bps / entry.channel.symbol_rate_hz:,.0f}",
         "Transmit power": "silent" if power is None else f"{power:.1f} dBm",
-        "BER, predicted": wording.ber(predicted.ber),
+        "BER, predicted": "about " * bool(predicted.coding) + wording.ber(predicted.ber),
         "BER, measured": wording.estimate(measured.ber, measured.ber_interval),
         "Verdict": entry.verdict or "",
     }
@@ -136,14 +137,15 @@ def _comparison(name: str, entry: Simulated) -> Rows:
 
 
 def _details(entry: Simulated) -> list[tuple[str, str]]:
-    cost = entry.overhead
-    assumed = (
-        f"assumed: trellis {cost.trellis_bits:,} bits a symbol, Reed-Solomon "
-        f"{cost.rs_check_bytes} check bytes in {cost.rs_codeword_bytes}, "
-        f"1 sync symbol in {cost.sync_period_symbols}"
-    )
-    rows = [("Overhead", assumed)]
+    rows = []
+    if cost := entry.overhead:
+        assumed = (
+            f"assumed: trellis {cost.trellis_bits:,} bits a symbol, Reed-Solomon "
+            f"{cost.rs_check_bytes} check bytes in {cost.rs_codeword_bytes}, "
+            f"1 sync symbol in {cost.sync_period_symbols}"
+        )
+        rows.append(("Overhead", assumed))
     if attainable := entry.reported.attainable_rate_bps:
         excess = entry.predicted.rate_net_bps / attainable - 1
         rows.append(("Net rate", f"{excess:+.1%} on the modem's attainable rate"))
-    return rows + [row for row in wording.details(entry) if row[0] in ("Counted", "SINR")]
+    return rows + [row for row in wording.details(entry) if row[0] in ("Counted", "SINR", "Code")]

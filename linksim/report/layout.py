@@ -31,8 +31,9 @@ def _summary(result: Summary) -> Layout:
         "By line": wording.by_line(result),
         "By constellation": wording.by_constellation(result),
     }
+    stage = " before decoding" if result.predicted.coding else ""
     meanings = {
-        "agrees": "the measured BER meets the as-built prediction",
+        "agrees": f"the measured BER{stage} meets the as-built prediction",
         "disagrees": "the measured BER misses the as-built prediction",
         "too few errors": "raise run.symbols or run.noise_boost_db, or try run.estimator",
     }
@@ -51,6 +52,7 @@ def _margin(result: Margin) -> Layout:
     def decibels(value: float | None) -> str:
         return "none" if value is None else f"{value:.3f} dB"
 
+    predicted = "about " * bool(result.predicted.coding) + decibels(result.predicted_margin_db)
     measured = decibels(result.margin_db)
     if result.margin_interval_db:
         measured += " (95%: {:.3f} to {:.3f})".format(*result.margin_interval_db)
@@ -60,8 +62,8 @@ def _margin(result: Margin) -> Layout:
         probes.append((decibels(p.noise_boost_db), f"{p.symbols:,}", *found))
     headline: Rows = [
         ("", "predicted", "measured"),
-        (f"Margin at BER {result.target_ber:g}", decibels(result.predicted_margin_db), measured),
-        ("Loaded rate", wording.rate(result.predicted.rate_loaded_bps), ""),
+        (f"Margin at BER {result.target_ber:g}", predicted, measured),
+        ("Net rate", wording.rate(result.predicted.rate_net_bps), ""),
     ]
     return Layout(
         result.scenario.title,
@@ -75,13 +77,13 @@ def _margin(result: Margin) -> Layout:
 
 @layout.register
 def _sweep(result: Sweep) -> Layout:
-    rows: Rows = [(*result.vary, "loaded rate", "predicted BER", "measured BER", "verdict")]
+    rows: Rows = [(*result.vary, "net rate", "predicted BER", "measured BER", "verdict")]
     for point in result.points:
         assert point.measured is not None
         rows.append(
             (
                 *map(wording.value, point.vary.values()),
-                wording.rate(point.predicted.rate_loaded_bps),
+                wording.rate(point.predicted.rate_net_bps),
                 wording.ber(point.predicted.ber),
                 wording.estimate(point.measured.ber, point.measured.ber_interval),
                 point.verdict or "",

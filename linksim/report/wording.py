@@ -37,10 +37,11 @@ def is_numeric(cell: str) -> bool:
 
 def setting(result: Summary) -> str:
     scenario, channel = result.scenario, result.channel
+    code = "" if scenario.link.code == "none" else f", code {scenario.link.code}"
     loading, margin = scenario.loading, result.predicted.loading_margin_db
     return (
         f"{channel.lines} line{'s' * (channel.lines > 1)}, {channel.tones:,} tones, scheme "
-        f"{scenario.link.scheme}, engine {scenario.run.engine}, "
+        f"{scenario.link.scheme}{code}, engine {scenario.run.engine}, "
         f"gap {loading.total_gap_db - loading.margin_db + margin:.4g} dB (margin {margin:.4g} dB)"
     )
 

@@ -17,7 +17,7 @@ from linksim.transceiver.design import Transceiver, reciprocal
 
 # Bursts are read from this many symbols, and sorted into this many levels. Within one, the BER is
 # taken at the mean.
-_IMPULSE_HORIZON, _IMPULSE_LEVELS, _IMPULSE_ACCURACY = 200_000, 8, 0.1
+_IMPULSE_HORIZON, _IMPULSE_LEVELS, _IMPULSE_ACCURACY = 5_000_000, 8, 0.1
 
 
 @dataclass(frozen=True, eq=False)

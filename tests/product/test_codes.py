@@ -109,3 +109,8 @@ def test_what_cannot_work_is_refused(tmp_path, settings, message):
     done = cli("run", toy_file(tmp_path), *(part for s in settings for part in ("--set", s)))
     assert done.status == 2
     assert message in done.err
+
+
+def test_a_run_too_short_for_a_codeword_claims_nothing(tmp_path):
+    result = linksim.run(toy(tmp_path, {"link.code": "rs", "run.symbols": 1}))
+    assert (result.measured.throughput_bps, result.verdict) == (0, "too few errors")

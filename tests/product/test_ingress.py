@@ -106,3 +106,11 @@ def test_amateur_bands_are_notched(mask):
 def test_what_cannot_work_is_refused(tmp_path, settings, message):
     with pytest.raises(linksim.InputError, match=message):
         linksim.run(toy(tmp_path, settings))
+
+
+def test_a_run_that_stops_early_is_compared_with_the_bursts_that_it_met(tmp_path):
+    late = {"psd_dbm_hz": -90, "duration_s": 2e-3, "start_s": 10, "repeat_hz": 100}
+    run = {"stop_errors": 50, "symbols": 100_000, "noise_boost_db": 5}
+    assert linksim.run(toy(tmp_path, {"impulses": [late], "run": run})).verdict == "agrees"
+    with pytest.raises(linksim.InputError, match="repeat from the start"):
+        linksim.margin(toy(tmp_path, {"impulses": [late]}))
