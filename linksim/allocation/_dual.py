@@ -19,6 +19,8 @@ _MAX_PROBES = 8
 _LEVEL = 0.9
 # The error of the dual's value, in τ, since the tones are not centred exactly.
 _CENTRING_NOISE = 0.02
+# From this many lines on, the shortcuts of `_wide_kernels` pay.
+_WIDE = 32
 
 
 class _Probe(NamedTuple):
@@ -131,6 +133,7 @@ class Dual:
             self._drift,
             self._hessian,
             totals,
+            True if lines >= _WIDE else None,
         )
         self._curvature: Array = self.member.T @ totals[:, :lines] @ self.member
         self._gradient: Array = 1 + totals[:, lines] @ self.member

@@ -11,6 +11,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim._jit import kernel
+from linksim.allocation._wide_kernels import align, low_rank_hessian
 
 _MAX_SWEEPS = 40
 _MAX_NEWTON_STEPS = 60
@@ -138,6 +139,7 @@ def _evaluate(
     rows: Array,
     gains: Array,
     powers: Array,
+    wide: bool | None,
 ) -> float:
     """The tone's Lagrangian. `rows` (streams, rx + tx) holds G ν^(-1/2) V beside V, transposed."""
     n, rx = columns.shape
@@ -152,6 +154,10 @@ def _evaluate(
                 weight = rows[a, rx + j] * scale
                 for i in range(rx):
                     rows[a, i] += weight * columns[j, i]
+    # An eigensolver would mix the exact zeros of a line that is left out into the weak streams.
+    if wide is not None:  # noqa: SIM102 (Numba prunes only a bare test)
+        if mask.min() > 0:
+            align(rows, rx)
     orthogonalise(rows, rx, 1.0, max(2e-15, min(1e-8, 0.1 * tau)), gains)
     # Where the streams overspend the mask, raising all prices alike lowers the value and needs no
     # new rotations. At low SNR it keeps Newton's method off the wall at e = 1, where it crawls.
@@ -192,6 +198,7 @@ def _differentiate(
     slope: Array,
     drift: Array,
     hessian: Array,
+    wide: bool | None,
 ) -> None:
     """In ν: the slope, mask − diag Φ; its derivative in τ; and the Hessian."""
     n = len(prices)
@@ -201,7 +208,7 @@ def _differentiate(
     row = 0
     for a in range(n):
         marginal = gains[a] / (1 + gains[a] * powers[a])
-        for b in range(a, n):
+        for b in range(a, n if wide is None else a + 1):
             product = powers[a] * powers[b]
             weight = product / (product * marginal * gains[b] / (1 + gains[b] * powers[b]) + tau)
             root = math.sqrt(weight if a == b else 2 * weight)
@@ -214,7 +221,10 @@ def _differentiate(
                 else:
                     pairs[row + 1, j] = root * share.imag
             row += 1 if a == b else 2
-    np.dot(pairs.T, pairs, hessian)
+    if wide is None:
+        np.dot(pairs.T, pairs, hessian)
+    else:
+        low_rank_hessian(rows, gains, powers, tau, pairs, hessian)
     for j in range(n):
         scale = 1 / prices[j] if mask[j] > 0 else 0.0
         slope[j] = mask[j] + scale * slope[j]
@@ -241,12 +251,14 @@ def centre_tones(
     drift: Array,
     hessian: Array,
     totals: Array,
+    wide: bool | None = None,
 ) -> float:
     """Minimise over each tone's prices ν ≥ λ, in place; return the sum of the minima.
 
     Axis 0 is the tone, but in `line_prices` (λ) and `totals`. Unless `old_tau` is zero, the
     derivatives left by the last call predict the start. `totals` (n, n + 2) gains the sum's
-    Hessian in λ, its slope, and the slope's derivative in τ.
+    Hessian in λ, its slope, and the slope's derivative in τ. `wide` is True for the shortcuts of
+    many lines, or None, which leaves them uncompiled.
     """
     tones, n = mask.shape
     pairs, work = np.empty((n * n, n)), np.empty((n, n + 2))
@@ -264,7 +276,7 @@ def centre_tones(
             else:
                 shrink, length, trial = 0.1, 1.0, 0.0
                 for _ in range(_MAX_HALVINGS):
-                    trial = _evaluate(columns[k], cap, nu, tau, rows[k], gains[k], powers[k])
+                    trial = _evaluate(columns[k], cap, nu, tau, rows[k], gains[k], powers[k], wide)
                     for j in range(n):
                         trial += (nu[j] - line_prices[j]) * cap[j]
                     if trial <= value + 0.1 * length * change + 1e-14 * abs(trial):
@@ -273,18 +285,8 @@ def centre_tones(
                     for j in range(n):
                         nu[j] = start[j] + length * step[j]
                 value = trial
-                _differentiate(
-                    cap,
-                    nu,
-                    tau,
-                    rows[k],
-                    gains[k],
-                    powers[k],
-                    pairs,
-                    slope[k],
-                    drift[k],
-                    hessian[k],
-                )
+                streams = rows[k], gains[k], powers[k]
+                _differentiate(cap, nu, tau, *streams, pairs, slope[k], drift[k], hessian[k], wide)
             for j in range(n):
                 lowest[j] = max(line_prices[j], shrink * nu[j]) - nu[j] if cap[j] > 0 else 0.0
                 held[j] = slope[k, j] + hessian[k, j, j] * lowest[j] >= 0
