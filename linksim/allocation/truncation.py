@@ -8,18 +8,7 @@ from linksim._arrays import Array
 from linksim.allocation._checks import budgets_and_mask, shaped
 from linksim.allocation._factors import row_power, split_streams, white_channel
 from linksim.allocation.limits import PowerLimits
-from linksim.allocation.solver import Optimum, solve
-
-
-def solve_truncated(
-    channel: Array, noise_covariance: Array, limits: PowerLimits, *, gap: float = 1.0
-) -> Optimum:
-    """`solve` without the mask, then `truncate`. The arguments are those of `solve`.
-
-    `duality_gap` and `converged` describe the unmasked solve, not the truncated rate.
-    """
-    unmasked = solve(channel, noise_covariance, replace(limits, mask=None), gap=gap)
-    return truncate(unmasked, channel, noise_covariance, limits, gap)
+from linksim.allocation.solver import Optimum
 
 
 def truncate(

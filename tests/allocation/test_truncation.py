@@ -5,8 +5,13 @@ import pytest
 from allocation.cases import GAP, UPSTREAM, assert_certified, awkward, binder, gaussian
 
 from linksim.allocation import PowerLimits, solve
-from linksim.allocation.truncation import solve_truncated, truncate
+from linksim.allocation.truncation import truncate
 from linksim.errors import InputError
+
+
+def solve_truncated(channel, noise, limits, gap=1.0):
+    unmasked = solve(channel, noise, replace(limits, mask=None), gap=gap)
+    return truncate(unmasked, channel, noise, limits, gap)
 
 
 def diagonal(phi):

@@ -12,6 +12,7 @@ import pytest
 from toys import toy_file
 
 ROOT = Path(__file__).resolve().parents[2]
+PAGES = sorted((ROOT / "docs").glob("*.md"))
 
 
 def python(folder, *arguments, **environment):
@@ -65,10 +66,28 @@ def test_uncompiled_kernels_count_the_same_and_a_second_start_compiles_nothing(t
     assert "data saved" not in log
 
 
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", ROOT / "docs" / "python.md"], ids=lambda p: p.name
-)
-def test_documented_examples_run_as_a_plain_script(tmp_path, page):
-    blocks = re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-    (tmp_path / "example.py").write_text("\n".join(blocks), encoding="utf-8")
-    assert python(tmp_path, "example.py", MPLBACKEND="agg").stdout
+def examples(page):
+    return "\n".join(
+        re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    )
+
+
+def test_the_readmes_example_runs_as_a_plain_script(tmp_path):
+    (tmp_path / "example.py").write_text(examples(ROOT / "README.md"), encoding="utf-8")
+    assert "agrees" in python(tmp_path, "example.py").stdout
+
+
+@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
+def test_the_manuals_examples_run(tmp_path, monkeypatch, page):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(examples(page), names)
+    assert len(names) > 1
+
+
+def test_every_page_is_listed_and_every_link_leads_somewhere():
+    listing = (ROOT / "README.md").read_text(encoding="utf-8")
+    for page in (ROOT / "README.md", *PAGES):
+        assert page.name in f"README.md {listing}"
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
