@@ -20,7 +20,8 @@ class Moments:
 
     @classmethod
     def circular(cls, covariance: Array) -> "Moments":
-        return cls(covariance, np.zeros_like(covariance))
+        # Unlike `zeros_like`, this takes no memory while it is only read.
+        return cls(covariance, np.zeros(covariance.shape, covariance.dtype))
 
     def __add__(self, other: "Moments") -> "Moments":
         return Moments(self.covariance + other.covariance, self.pseudo + other.pseudo)
@@ -28,4 +29,6 @@ class Moments:
     def through(self, filters: Array) -> tuple[Array, Array]:
         """E|e|² and E[e²] behind each row of `filters` (tones, streams, rx): (tones, streams)."""
         variance = ((filters @ self.covariance) * filters.conj()).sum(axis=2).real
+        if not self.pseudo.any():
+            return np.maximum(variance, 0), np.zeros(variance.shape, complex)
         return np.maximum(variance, 0), ((filters @ self.pseudo) * filters).sum(axis=2)

@@ -47,15 +47,16 @@ class Forecaster:
         self._feedback, self._coupling = transceiver.couplings(view.response)
         # Behind a modulo, what is sent is evenly spread, like a very large constellation.
         self._sent_bits = np.where(self._modulo, 14 * (transceiver.bits > 0), transceiver.bits)
-        self._dispersed = Moments.circular(np.zeros_like(view.noise.covariance))
+        self._dispersed = Moments.circular(np.zeros(view.noise.covariance.shape, complex))
         self._echo = np.zeros(transceiver.bits.shape, complex)
+        self._interference = np.zeros(self._echo.shape), np.zeros_like(self._echo)
         if view.dispersion is not None:
             self._dispersed = view.dispersion.moments(transceiver.precoder, self._sent_bits)
             # A one-bit point's conjugate is −j times itself: its mirror image is gain, not noise.
             image = self._equalizer @ view.dispersion.own_image(transceiver.precoder)
             self._echo = -1j * np.einsum("kss->ks", image) * (self._sent_bits == 1)
+            self._interference = self._dispersed.through(self._equalizer)
         self._noise = view.noise.through(self._equalizer)
-        self._interference = self._dispersed.through(self._equalizer)
         # A loaded stream that nothing reaches is decided by chance.
         self._unheard = (transceiver.bits > 0) & ~self._equalizer.any(axis=2)
 
