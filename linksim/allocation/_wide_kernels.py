@@ -49,11 +49,11 @@ def low_rank_hessian(
         radius[a] = powers[a] / math.sqrt(fill[a] ** 2 + tau)
     strong, weak = np.nonzero(angle <= math.pi / 4)[0], np.nonzero(angle > math.pi / 4)[0]
     row = 0
-    for a in strong:
-        for b in weak:
-            root = math.sqrt(2 * powers[a] * powers[b] / (fill[a] * fill[b] + tau))
+    for s in strong:
+        for w in weak:
+            root = math.sqrt(2 * powers[s] * powers[w] / (fill[s] * fill[w] + tau))
             for j in range(n):
-                share = rows[a, rx + j] * rows[b, rx + j].conjugate()
+                share = rows[s, rx + j] * rows[w, rx + j].conjugate()
                 pairs[row, j], pairs[row + 1, j] = root * share.real, root * share.imag
             row += 2
     hessian.fill(0.0)
