@@ -26,7 +26,7 @@ from linksim.grid import ToneGrid
 def suits(link: Link) -> bool:
     """Whether symbols have square edges, and nothing reaches past a neighbouring symbol."""
     channel = link.channel
-    longest = max(len(path.taps) for path in (channel, *noise_sources(link)[1]))
+    longest = max([len(channel.taps), *(len(each.taps) for each in noise_sources(link)[1])])
     return not channel.grid.windowed and max(longest, channel.timing) <= channel.grid.fft_size
 
 
@@ -113,7 +113,9 @@ class _WaveformPath:
         for span in spans:
             samples = _stretches(frames, span, start, reach + size, self._grid.symbol_samples)
             samples = samples.astype(np.zeros(0, self._response.dtype).real.dtype, copy=False)
-            head = self._late and self._late.spill(samples[..., :reach] - samples[..., size:])
+            head = None
+            if self._late:
+                head = self._late.spill(samples[..., :reach] - samples[..., size:])
             yield _Share(self._response.apply(fft.rfft(samples[..., reach:])), None, head)
 
 
