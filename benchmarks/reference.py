@@ -10,6 +10,7 @@ import resource
 import sys
 import tempfile
 import time
+import timeit
 from pathlib import Path
 
 import numpy as np
@@ -21,9 +22,13 @@ from linksim.allocation import solve
 from linksim.channel.build import build_channel
 from linksim.engines.chain import Chain, keep_buffers_mapped
 from linksim.jobs.plan import make_plan, make_problem
+from linksim.montecarlo.estimate import StopRules
+from linksim.montecarlo.runner import simulate
+from linksim.montecarlo.workforce import Threads
 from linksim.prediction.view import ChannelView
 
 SPACING_HZ = 4312.5
+ROUNDS = 11
 STAGES = {
     "FFTs": ("r2c", "c2r"),
     "precoder, channel and equaliser products": ("_multiply",),
@@ -97,40 +102,64 @@ def stages(scenario):
     return spent
 
 
-def main():
+def symbol_s(chain, workers):
+    """Wall time a symbol, of eight batches a thread through the product's own runner."""
+    symbols = 8 * workers * chain.link.batch_symbols
+    return simulate(chain, StopRules(symbols), Threads(workers))[0].seconds / symbols
+
+
+def paired_rounds(scenario):
+    """Seconds a symbol for each case, and the yardstick's in the same round: (rounds,) each.
+
+    A shared machine's speed drifts, so ratios are taken within a round, and both sides are means.
+    """
     cases = {
         "time": ({}, 1),
         "time, two threads": ({}, 2),
-        "tone": ({"run.engine": "tone", "run.symbols": 6000}, 1),
+        "tone": ({"run.engine": "tone"}, 1),
         "coded": ({"link.code": "trellis+rs", "coding.interleaver_depth": 16}, 1),
     }
+    variants = {name: linksim.load_scenario(scenario, keys) for name, (keys, _) in cases.items()}
+    chains = {name: Chain(make_plan(each).link(each.run)) for name, each in variants.items()}
+    samples = np.random.default_rng(1).standard_normal((20, 8192), dtype=np.float32)
+    seconds = {name: [] for name in (*cases, "yardstick")}
+    for chain in chains.values():
+        chain.measure(0, 1)
+    for _ in range(ROUNDS):
+        unit = timeit.timeit(lambda: fft.irfft(fft.rfft(samples), 8192), number=500) / 500
+        seconds["yardstick"].append(unit)
+        for name, (_, workers) in cases.items():
+            seconds[name].append(symbol_s(chains[name], workers))
+    return {name: np.array(values) for name, values in seconds.items()}
+
+
+def main():
     # 1,600 tones of the three upstream bands, the last one stretched to make up the number.
     bands = [[25e3, 138e3], [3.75e6, 5.2e6], [8.5e6, 13.84e6]]
     far = {"binder.length_m": 1500, "dmt.direction": "upstream", "dmt.bands_hz": bands}
-    unit, each, allocating = np.inf, dict.fromkeys(cases, np.inf), []
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         scenario = reference_scenario(Path(folder))
-        for name in 5 * list(cases):
-            overrides, workers = cases[name]
-            result = linksim.run(linksim.load_scenario(scenario, overrides), workers=workers)
-            assert result.verdict == "agrees"
-            each[name] = min(each[name], result.timing.simulate_s / result.measured.symbols)
-            unit = min(unit, yardstick_s())
-            allocating.append(result.timing.allocate_s)
+        # The first run of the process, so its allocation also builds the tables.
+        first = linksim.run(scenario, workers=1)
+        assert first.verdict == "agrees"
+        memory_mb, rounds = peak_memory_mb(), paired_rounds(scenario)
         near_s, far_s = solver_s(scenario), solver_s(linksim.load_scenario("bonded-8", far))
         eigh, spent = eigh_s(), stages(scenario)
 
-    # The first run of the process, which also builds its tables.
-    predicting = (allocating[0] - near_s) / each["time"]
+    def ratio(above, below):
+        return f"{np.median(rounds[above] / rounds[below]):.2f}"
+
+    each = {name: np.median(values) for name, values in rounds.items()}
+    unit, predicting = each.pop("yardstick"), (first.timing.allocate_s - near_s) / each["time"]
     rows = [
-        ("`time`, one thread", f"{each['time'] / unit:.2f} yardsticks a symbol", "2.0"),
-        ("`tone`, one thread", f"{each['tone'] / unit:.2f} yardsticks a symbol", "0.5"),
-        ("two threads over one", f"{each['time'] / each['time, two threads']:.2f} times", "1.7"),
-        ("`trellis+rs` over uncoded", f"{each['coded'] / each['time']:.2f} times", "3"),
+        ("`time`, one thread", f"{ratio('time', 'yardstick')} yardsticks a symbol", "2.0"),
+        ("`tone`, one thread", f"{ratio('tone', 'yardstick')} yardsticks a symbol", "0.5"),
+        ("two threads over one", f"{ratio('time', 'time, two threads')} times", "1.7 or more"),
+        ("`trellis+rs` over uncoded", f"{ratio('coded', 'time')} times", "3"),
         ("allocator, per-line power and mask", f"{near_s / eigh:.1f} `eigh`", "25"),
         ("the same, 1.5 km upstream", f"{far_s / eigh:.1f} `eigh`", "100"),
         ("as-built prediction and bit loading", f"{predicting:,.0f} symbols' time", "2,000"),
-        ("peak memory", f"{peak_memory_mb():.0f} MB", "1,000"),
+        ("peak memory", f"{memory_mb:.0f} MB", "1,000"),
     ]
     print("| what | measured | bar |\n|---|---|---|")
     for row in rows:

@@ -17,6 +17,7 @@ _RADIUS_BITS = 31
 # Draws below this (one in a million) have too few bits left, and get 53 fresh ones.
 _DEEP_TAIL = 1 << 11
 
+_MASKS = (2 ** np.arange(17) - 1).astype(np.uint16)
 _F = np.float32
 
 
@@ -28,7 +29,7 @@ class SymbolRandom:
 
     def labels(self, first: int, symbols: int, bits: Array) -> Array:
         """Uniform labels of `bits` bits each: (symbols, *bits.shape), uint16."""
-        masks = ((1 << np.ravel(bits).astype(np.int64)) - 1).astype(np.uint16)
+        masks = _MASKS.take(np.ravel(bits))
         words = np.empty((symbols, -(-masks.size // 4)), np.uint64)
         _fill_words(self._key, first, words)
         labels = words.view(np.uint16)[:, : masks.size] & masks

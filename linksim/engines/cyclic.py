@@ -71,7 +71,7 @@ class _SymbolPath:
     def shares(
         self, draw: Callable[[int, int], Array], spans: list[tuple[int, int]]
     ) -> Iterator[_Share]:
-        """`draw` gives amplitudes, and is called once for each span and for a symbol either side."""
+        """`draw` gives amplitudes, and is called for each span and a symbol either side."""
         if self._early is None and self._late is None:
             yield from (_Share(self._response.apply(draw(*s)), self._grid.tones) for s in spans)
             return

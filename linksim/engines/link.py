@@ -70,7 +70,8 @@ class Link:
 
     @property
     def chunk_symbols(self) -> int:
-        usual = min(max(_CHUNK_SAMPLES // self._samples, 4), 512)
+        width = self._samples if self.engine == "time" else 2 * self.bits.size
+        usual = min(max(_CHUNK_SAMPLES // width, 4), 512)
         # The Viterbi decoder runs 16 symbols side by side.
         return 16 * math.ceil(usual / 16) if self.code and self.code.trellis else usual
 
