@@ -9,7 +9,8 @@ def main():
     print("|---" * 7 + "|")
     for name in builtin_files():
         for engine in ("time", "tone"):
-            run = {"engine": engine, "symbols": 20_000, "noise_boost_db": 3}
+            symbols = 20_000 if linksim.load_scenario(name).binder.pairs <= 8 else 2000
+            run = {"engine": engine, "symbols": symbols, "noise_boost_db": 3}
             result = linksim.run(linksim.load_scenario(name, {"run": run}))
             predicted, measured = result.predicted, result.measured
             low, high = measured.ber_interval

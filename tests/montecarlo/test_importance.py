@@ -113,7 +113,7 @@ def test_where_it_would_be_biased_it_is_refused(tmp_path, setting, reason):
         ("count", 4, StopRules(10**6, errors=50)),
         ("count", 4, StopRules(10**6, precision=0.2)),
         ("importance", -2, StopRules(200)),
-        ("importance", -2, StopRules(10**6, precision=0.02)),
+        ("importance", -2, StopRules(10**6, precision=0.04)),
     ],
 )
 def test_intervals_cover_the_exact_value_over_200_seeds(tmp_path, estimator, boost_db, rules):

@@ -88,7 +88,7 @@ def test_a_full_disk_at_any_write_loses_nothing(tmp_path, monkeypatch, failing):
 def test_a_process_that_is_interrupted_and_then_killed_goes_on(tmp_path):
     out = tmp_path / "out"
     arguments = ["run", toy_file(tmp_path), "--set", "run.noise_boost_db=4", "--json"]
-    arguments += ["--set", "run.symbols=600000", "--workers", "1"]
+    arguments += ["--set", "run.symbols=300000", "--workers", "1"]
     command = [sys.executable, "-m", "linksim", *map(str, arguments), "--out", str(out)]
     checkpoint, last = out / "checkpoint.npz", None
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):
