@@ -28,7 +28,7 @@ from linksim.montecarlo.workforce import Threads
 from linksim.prediction.view import ChannelView
 
 SPACING_HZ = 4312.5
-ROUNDS = 11
+ROUNDS = 15
 STAGES = {
     "FFTs": ("r2c", "c2r"),
     "precoder, channel and equaliser products": ("_multiply",),
@@ -103,15 +103,16 @@ def stages(scenario):
 
 
 def symbol_s(chain, workers):
-    """Wall time a symbol, of eight batches a thread through the product's own runner."""
-    symbols = 8 * workers * chain.link.batch_symbols
+    """Wall time a symbol, of four batches a thread through the product's own runner."""
+    symbols = 4 * workers * chain.link.batch_symbols
     return simulate(chain, StopRules(symbols), Threads(workers))[0].seconds / symbols
 
 
-def paired_rounds(scenario):
-    """Seconds a symbol for each case, and the yardstick's in the same round: (rounds,) each.
+def best_rounds(scenario):
+    """Seconds a symbol for each case, and the yardstick's.
 
-    A shared machine's speed drifts, so ratios are taken within a round, and both sides are means.
+    Each is a mean over a third of a second or so, in the best of several interleaved rounds,
+    because a shared machine's speed drifts.
     """
     cases = {
         "time": ({}, 1),
@@ -130,7 +131,7 @@ def paired_rounds(scenario):
         seconds["yardstick"].append(unit)
         for name, (_, workers) in cases.items():
             seconds[name].append(symbol_s(chains[name], workers))
-    return {name: np.array(values) for name, values in seconds.items()}
+    return {name: min(values) for name, values in seconds.items()}
 
 
 def main():
@@ -142,14 +143,14 @@ def main():
         # The first run of the process, so its allocation also builds the tables.
         first = linksim.run(scenario, workers=1)
         assert first.verdict == "agrees"
-        memory_mb, rounds = peak_memory_mb(), paired_rounds(scenario)
+        memory_mb, rounds = peak_memory_mb(), best_rounds(scenario)
         near_s, far_s = solver_s(scenario), solver_s(linksim.load_scenario("bonded-8", far))
         eigh, spent = eigh_s(), stages(scenario)
 
     def ratio(above, below):
-        return f"{np.median(rounds[above] / rounds[below]):.2f}"
+        return f"{rounds[above] / rounds[below]:.2f}"
 
-    each = {name: np.median(values) for name, values in rounds.items()}
+    each = dict(rounds)
     unit, predicting = each.pop("yardstick"), (first.timing.allocate_s - near_s) / each["time"]
     rows = [
         ("`time`, one thread", f"{ratio('time', 'yardstick')} yardsticks a symbol", "2.0"),
