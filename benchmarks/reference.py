@@ -10,7 +10,7 @@ import resource
 import sys
 import tempfile
 import time
-import timeit
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -108,11 +108,21 @@ def symbol_s(chain, workers):
     return simulate(chain, StopRules(symbols), Threads(workers))[0].seconds / symbols
 
 
-def best_rounds(scenario):
-    """Seconds a symbol for each case, and the yardstick's.
+def mean_yardstick_s(workers):
+    samples = np.random.default_rng(1).standard_normal((20, 8192), dtype=np.float32)
 
-    Each is a mean over a third of a second or so, in the best of several interleaved rounds,
-    because a shared machine's speed drifts.
+    def repeat(_):
+        for _ in range(400):
+            fft.irfft(fft.rfft(samples), 8192)
+
+    with ThreadPoolExecutor(workers) as pool:
+        return best_seconds(lambda: list(pool.map(repeat, range(workers))), 1) / (400 * workers)
+
+
+def paired_rounds(scenario):
+    """Seconds a symbol for each case, and the yardstick's, in each of several rounds.
+
+    A shared machine's speed drifts, so ratios are taken within a round, and both sides are means.
     """
     cases = {
         "time": ({}, 1),
@@ -122,16 +132,15 @@ def best_rounds(scenario):
     }
     variants = {name: linksim.load_scenario(scenario, keys) for name, (keys, _) in cases.items()}
     chains = {name: Chain(make_plan(each).link(each.run)) for name, each in variants.items()}
-    samples = np.random.default_rng(1).standard_normal((20, 8192), dtype=np.float32)
-    seconds = {name: [] for name in (*cases, "yardstick")}
+    seconds = {name: [] for name in (*cases, "yardstick", "yardstick, two threads")}
     for chain in chains.values():
         chain.measure(0, 1)
     for _ in range(ROUNDS):
-        unit = timeit.timeit(lambda: fft.irfft(fft.rfft(samples), 8192), number=500) / 500
-        seconds["yardstick"].append(unit)
+        seconds["yardstick, two threads"].append(mean_yardstick_s(2))
+        seconds["yardstick"].append(mean_yardstick_s(1))
         for name, (_, workers) in cases.items():
             seconds[name].append(symbol_s(chains[name], workers))
-    return {name: min(values) for name, values in seconds.items()}
+    return {name: np.array(values) for name, values in seconds.items()}
 
 
 def main():
@@ -143,19 +152,20 @@ def main():
         # The first run of the process, so its allocation also builds the tables.
         first = linksim.run(scenario, workers=1)
         assert first.verdict == "agrees"
-        memory_mb, rounds = peak_memory_mb(), best_rounds(scenario)
+        memory_mb, rounds = peak_memory_mb(), paired_rounds(scenario)
         near_s, far_s = solver_s(scenario), solver_s(linksim.load_scenario("bonded-8", far))
         eigh, spent = eigh_s(), stages(scenario)
 
     def ratio(above, below):
-        return f"{rounds[above] / rounds[below]:.2f}"
+        return f"{np.median(rounds[above] / rounds[below]):.2f}"
 
-    each = dict(rounds)
+    each = {name: rounds[name].min() for name in rounds if name != "yardstick, two threads"}
     unit, predicting = each.pop("yardstick"), (first.timing.allocate_s - near_s) / each["time"]
     rows = [
         ("`time`, one thread", f"{ratio('time', 'yardstick')} yardsticks a symbol", "2.0"),
         ("`tone`, one thread", f"{ratio('tone', 'yardstick')} yardsticks a symbol", "0.5"),
         ("two threads over one", f"{ratio('time', 'time, two threads')} times", "1.7 or more"),
+        ("the same for the yardstick", f"{ratio('yardstick', 'yardstick, two threads')} times", ""),
         ("`trellis+rs` over uncoded", f"{ratio('coded', 'time')} times", "3"),
         ("allocator, per-line power and mask", f"{near_s / eigh:.1f} `eigh`", "25"),
         ("the same, 1.5 km upstream", f"{far_s / eigh:.1f} `eigh`", "100"),
