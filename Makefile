@@ -12,7 +12,7 @@ run: .venv/installed
 	$(BIN)/linksim run vdsl2-downstream --set run.estimator=importance --set run.symbols=500
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -28,7 +28,7 @@ from linksim.montecarlo.workforce import Threads
 from linksim.prediction.view import ChannelView
 
 SPACING_HZ = 4312.5
-ROUNDS = 15
+ROUNDS = 11
 STAGES = {
     "FFTs": ("r2c", "c2r"),
     "precoder, channel and equaliser products": ("_multiply",),
@@ -103,8 +103,8 @@ def stages(scenario):
 
 
 def symbol_s(chain, workers):
-    """Wall time a symbol, of four batches a thread through the product's own runner."""
-    symbols = 4 * workers * chain.link.batch_symbols
+    """Wall time a symbol, of eight batches a thread through the product's own runner."""
+    symbols = 8 * workers * chain.link.batch_symbols
     return simulate(chain, StopRules(symbols), Threads(workers))[0].seconds / symbols
 
 

@@ -12,7 +12,7 @@ from linksim.transceiver.coding import Code
 # About a tenth of a second a batch: little lead-in to repeat, and little to lose.
 _BATCH_SAMPLES = 1 << 23
 # Symbols that pass through the blocks together, which bounds the memory.
-_CHUNK_SAMPLES = 1 << 19
+_CHUNK_SAMPLES = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class Link:
 
     @property
     def chunk_symbols(self) -> int:
-        width = self._samples if self.engine == "time" else 2 * self.bits.size
+        width = self._samples if self.engine == "time" else 4 * self.bits.size
         usual = min(max(_CHUNK_SAMPLES // width, 4), 512)
         # The Viterbi decoder runs 16 symbols side by side.
         return 16 * math.ceil(usual / 16) if self.code and self.code.trellis else usual

@@ -22,7 +22,7 @@ def needed_bytes(scenario: Scenario, lines: int, taps: int = 0, workers: int = 1
     leaks = taps > grid.guard_samples + 1 or grid.windowed or scenario.disturbers
     if scenario.run.engine == "time" and leaks:
         a_path += 8 * _INTERFERENCE_MATRICES * grid.symbol_samples
-    a_worker = _CHUNK_COPIES * 4 * max(lines * (grid.symbol_samples + taps), 1 << 17)
+    a_worker = _CHUNK_COPIES * 4 * max(lines * (grid.symbol_samples + taps), 1 << 18)
     return _BASE_BYTES + a_path * lines**2 + workers * a_worker
 
 
