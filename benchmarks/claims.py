@@ -10,9 +10,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import linksim
-from linksim.allocation.transmit_side import solve_dirty_paper
+from linksim.allocation.one_sided.dirty_paper.solver import solve_dirty_paper
 from linksim.jobs.plan import make_problem
-from linksim.jobs.study import METHODS, line_rates, modelled_view, subsets
+from linksim.jobs.study import METHODS, line_rates, modelled_tones, subsets
 
 SEEDS = (1, 2, 3, 4)
 OTHERS = {name: {"power.mask": "none", "link.scheme": name} for name in ("mmse-dfe", "thp")}
@@ -24,7 +24,7 @@ def scenario(seed, direction, pairs, disturber="vdsl2", **more):
 
 
 def dirty_paper_bps(each):
-    view = modelled_view(each)
+    view = modelled_tones(each)
     problem = make_problem(linksim.load_scenario(each, METHODS["svd"]), view)
     found = solve_dirty_paper(view.response, view.noise.covariance, problem.limits, gap=problem.gap)
     return found.rate_bits * each.dmt.grid.symbol_rate_hz / view.response.shape[1]

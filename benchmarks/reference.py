@@ -20,12 +20,12 @@ from threadpoolctl import threadpool_limits
 import linksim
 from linksim.allocation import solve
 from linksim.channel.build import build_channel
-from linksim.engines.chain import Chain, keep_buffers_mapped
 from linksim.jobs.plan import make_plan, make_problem
 from linksim.montecarlo.estimate import StopRules
+from linksim.montecarlo.executors.base import Threads
 from linksim.montecarlo.runner import simulate
-from linksim.montecarlo.workforce import Threads
-from linksim.prediction.view import ChannelView
+from linksim.prediction.disturbance.tone_model import ToneModel
+from linksim.simulation.chain import Chain, keep_buffers_mapped
 
 SPACING_HZ = 4312.5
 ROUNDS = 11
@@ -84,7 +84,7 @@ def eigh_s():
 
 
 def solver_s(scenario):
-    problem = make_problem(scenario, ChannelView.ideal(build_channel(scenario)))
+    problem = make_problem(scenario, ToneModel.ideal(build_channel(scenario)))
     arguments = problem.ideal.response, problem.ideal.noise.covariance, problem.limits
     assert solve(*arguments, gap=problem.gap).duality_gap <= 1e-6
     return best_seconds(lambda: solve(*arguments, gap=problem.gap), 3)

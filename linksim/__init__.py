@@ -7,15 +7,18 @@ from linksim._version import __version__
 from linksim.errors import InputError
 
 if TYPE_CHECKING:
-    from linksim.io.result_files import load_result
     from linksim.jobs.line import line
     from linksim.jobs.margin import margin
-    from linksim.jobs.single import allocate, run
+    from linksim.jobs.run import allocate, run
+    from linksim.jobs.scenarios import load_scenario
     from linksim.jobs.study import study
     from linksim.jobs.sweep import sweep
-    from linksim.modem.report import LineReport
-    from linksim.results import Margin, Result, Study, Sweep
-    from linksim.scenario.loader import load_scenario
+    from linksim.output.result_files import load_result
+    from linksim.results.line import LineReport
+    from linksim.results.margin import Margin
+    from linksim.results.run import Result
+    from linksim.results.study import Study
+    from linksim.results.sweep import Sweep
     from linksim.scenario.model import Scenario
 
 __all__ = [
@@ -39,21 +42,20 @@ __all__ = [
 
 # Imported on first use, so that `linksim --help` does not wait for Numba.
 _HOMES = {
-    "io.result_files": ("load_result",),
+    "output.result_files": ("load_result",),
     "jobs.line": ("line",),
     "jobs.margin": ("margin",),
-    "jobs.single": ("allocate", "run"),
+    "jobs.run": ("allocate", "run"),
     "jobs.study": ("study",),
     "jobs.sweep": ("sweep",),
-    "modem.report": ("LineReport",),
-    "results": ("Margin", "Result", "Study", "Sweep"),
-    "scenario.loader": ("load_scenario",),
+    "results": ("LineReport", "Margin", "Result", "Study", "Sweep"),
+    "jobs.scenarios": ("load_scenario",),
     "scenario.model": ("Scenario",),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("allocation", "blocks", "plots"):
+    if name in ("allocation", "blocks", "plots", "standards"):
         return import_module(f"linksim.{name}")
     for home, names in _HOMES.items():
         if name in names:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.allocation._checks import finite_tones, shaped
+from linksim._checks import finite_tones, shaped
 from linksim.errors import InputError
 
 # Relative to the diagonal. Loose enough for a covariance that was stored in single precision.

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linksim._arrays import Array
+from linksim._checks import checked_bytes, checked_count
 from linksim._jit import kernel
-from linksim.blocks._bytes import checked_bytes, checked_count
 from linksim.errors import InputError
 
 MAX_LENGTH = 255

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linksim._arrays import Array
+from linksim._checks import checked_bytes
 from linksim._jit import inline, kernel
-from linksim.blocks._bytes import checked_bytes
 
 TAPS = (18, 23)
 """The descrambler repeats a wrong bit this many places later."""

@@ -33,10 +33,16 @@ def trellis_loading(bits: ArrayLike) -> Array:
     return loading if count_slots(loading) >= FEWEST_SLOTS else np.zeros_like(loading)
 
 
-def trellis_data_bits(bits: ArrayLike) -> int:
-    """Data bits a symbol: all bits, less one a 4-D symbol and four to terminate; 0 if no bits."""
+def trellis_overhead_bits(bits: ArrayLike) -> int:
+    """One bit a 4-D symbol and four to terminate. A 1-bit entry left over takes a slot too."""
     loading = checked_bits(bits)
-    return int(lay_out(loading).starts[-1]) if loading.any() else 0
+    slots = count_slots(loading) + np.count_nonzero(loading == 1) % 2
+    return min(-(-int(slots) // 2) + 4, int(loading.sum()))
+
+
+def trellis_data_bits(bits: ArrayLike) -> int:
+    """Data bits per symbol, of a loading that the code can carry; 0 if it has no bits."""
+    return int(checked_bits(bits).sum()) - trellis_overhead_bits(bits)
 
 
 class Trellis:

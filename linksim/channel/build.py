@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.channel.accuracy import Drive
-from linksim.channel.aliens import stationary_noise, synchronous_noise
-from linksim.channel.measured import taps_from_tones
+from linksim.channel.binder.disturbers import stationary_noise, synchronous_noise
+from linksim.channel.binder.responses import binder_responses
 from linksim.channel.model import Channel
-from linksim.channel.modelled import binder_responses
 from linksim.channel.noise import NoiseSource, StationaryNoise, ToneNoise, WhiteNoise
-from linksim.channel.spectra import psd_w_hz, shortfall
-from linksim.channel.taps import taps_from_model
-from linksim.channel.timing import choose_timing
-from linksim.channel.tone_data import check_coverage, interpolate_linearly
+from linksim.channel.psd import psd_w_hz, shortfall
+from linksim.channel.taps.data_quality import check_coverage, interpolate_linearly
+from linksim.channel.taps.from_data import taps_from_tones
+from linksim.channel.taps.from_model import taps_from_model
+from linksim.channel.taps.timing import choose_timing
+from linksim.channel.taps.tolerance import SignalLevels
 from linksim.errors import InputError
 from linksim.grid import ToneGrid
-from linksim.io.channel_file import ChannelFile, read_channel_file
+from linksim.readers.channel import ChannelFile, read_channel_file
+from linksim.scenario.channel_sections import FORMAT_KEYS
 from linksim.scenario.model import Scenario
-from linksim.scenario.plant import FORMAT_KEYS
 from linksim.units import dbm_to_watts
 
 _NO_ALIEN_PATHS = "noise.alien_psd_dbm_hz is set, but {} has no 'alien' paths for it to drive"
@@ -31,19 +31,21 @@ def build_channel(scenario: Scenario) -> Channel:
     if grid.tones.size == 0:
         raise InputError("dmt.bands_hz holds no tone")
     awgn = WhiteNoise(float(dbm_to_watts(scenario.noise.awgn_dbm_hz)))
-    drive = Drive(_nominal_psd_w_hz(scenario, grid), np.full(grid.tones.size, awgn.psd_w_hz))
+    levels = SignalLevels(
+        _nominal_psd_w_hz(scenario, grid), np.full(grid.tones.size, awgn.psd_w_hz)
+    )
     if scenario.channel.file is None:
-        channel = _from_binder(scenario, grid, drive)
+        channel = _from_binder(scenario, grid, levels)
     else:
         path = scenario.locate(scenario.channel.file)
         file = read_channel_file(path, scenario.channel, lambda f_hz: check_coverage(f_hz, grid))
         try:
-            channel, drive = _from_file(file, scenario, grid, drive)
+            channel, levels = _from_file(file, scenario, grid, levels)
         except InputError as error:
             raise InputError(f"{file.path}: {error}") from None
     timing = scenario.channel.timing
     if timing == "auto":
-        timing = choose_timing(channel.taps, grid, drive.psd_w_hz / drive.noise_w_hz)
+        timing = choose_timing(channel.taps, grid, levels.psd_w_hz / levels.noise_w_hz)
     elif timing >= len(channel.taps) + grid.fft_size:
         raise InputError(
             f"channel.timing: at {timing} the receiver's window opens after its symbol has passed "
@@ -65,9 +67,9 @@ def _nominal_psd_w_hz(scenario: Scenario, grid: ToneGrid) -> Array:
 
 
 def _from_file(
-    file: ChannelFile, scenario: Scenario, grid: ToneGrid, drive: Drive
-) -> tuple[Channel, Drive]:
-    """The channel, as yet without AWGN or timing, and `drive` with the file's noise added."""
+    file: ChannelFile, scenario: Scenario, grid: ToneGrid, levels: SignalLevels
+) -> tuple[Channel, SignalLevels]:
+    """The channel, as yet without AWGN or timing, and `levels` with the file's noise added."""
     noise: list[NoiseSource] = []
     level = scenario.noise.alien_psd_dbm_hz
     if file.alien_taps is not None:
@@ -88,7 +90,7 @@ def _from_file(
         noise.append(ToneNoise(psd.astype(complex)))
         # Whitening finds the quietest direction, so that is what an error must stay under.
         quietest = np.maximum(np.linalg.eigvalsh(psd)[:, 0], 0)
-        drive = replace(drive, noise_w_hz=drive.noise_w_hz + quietest)
+        levels = replace(levels, noise_w_hz=levels.noise_w_hz + quietest)
 
     if file.taps is not None:
         if len(file.taps) > (scenario.channel.max_taps or len(file.taps)):
@@ -96,13 +98,13 @@ def _from_file(
                 f"array 'h' has {len(file.taps)} taps, more than channel.max_taps; given taps "
                 "are never cut"
             )
-        return Channel(grid, file.taps, 0, tuple(noise), None, file.notes), drive
+        return Channel(grid, file.taps, 0, tuple(noise), None, file.notes), levels
     assert f_hz is not None and file.response is not None
-    made = taps_from_tones(f_hz, file.response, grid, drive, scenario.channel.max_taps)
-    return Channel(grid, made.taps, 0, tuple(noise), made.cut, file.notes + made.notes), drive
+    made = taps_from_tones(f_hz, file.response, grid, levels, scenario.channel.max_taps)
+    return Channel(grid, made.taps, 0, tuple(noise), made.cut, file.notes + made.notes), levels
 
 
-def _from_binder(scenario: Scenario, grid: ToneGrid, drive: Drive) -> Channel:
+def _from_binder(scenario: Scenario, grid: ToneGrid, levels: SignalLevels) -> Channel:
     """The channel, as yet without AWGN or timing."""
     if scenario.noise.alien_psd_dbm_hz is not None:
         raise InputError(_NO_ALIEN_PATHS.format("a modelled binder") + "; use [[disturbers]]")
@@ -111,17 +113,17 @@ def _from_binder(scenario: Scenario, grid: ToneGrid, drive: Drive) -> Channel:
             raise InputError(f"channel.{key} describes a channel.file, and there is none")
     binder = binder_responses(scenario)
     max_taps = scenario.channel.max_taps or grid.fft_size
-    made = taps_from_model(binder.direct, grid, drive, max_taps)
+    made = taps_from_model(binder.direct, grid, levels, max_taps)
     taps = made.taps
     noise: list[NoiseSource] = []
     if aliens := [alien for alien in binder.aliens if alien.synchronous]:
         latest = made.arrival + max_taps - len(taps)
-        source, arrival = synchronous_noise(aliens, grid, drive, max_taps, latest)
+        source, arrival = synchronous_noise(aliens, grid, levels, max_taps, latest)
         # Whichever has the shorter precursor waits for the other.
         taps = _delayed(taps, arrival - made.arrival)
         noise.append(replace(source, taps=_delayed(source.taps, made.arrival - arrival)))
     if aliens := [alien for alien in binder.aliens if not alien.synchronous]:
-        noise.append(stationary_noise(aliens, grid, drive, max_taps))
+        noise.append(stationary_noise(aliens, grid, levels, max_taps))
     return Channel(grid, taps, 0, tuple(noise), made.cut, (*binder.notes, *made.notes))
 
 

@@ -8,18 +8,29 @@ import numpy as np
 from linksim._arrays import Array
 from linksim.blocks.random import SymbolRandom
 from linksim.grid import ToneGrid
-from linksim.scenario.interference import Impulses
 from linksim.units import dbm_to_watts
+
+
+@dataclass(frozen=True)
+class ImpulseTrain:
+    """One burst, or one in every 1 / `repeat_hz` seconds: at its start, or anywhere in it."""
+
+    psd_dbm_hz: float
+    duration_s: float
+    start_s: float = 0.0
+    repeat_hz: float | None = None
+    random_times: bool = False
+    seed: int = 1
 
 
 @dataclass(frozen=True, eq=False)
 class ImpulseNoise:
-    trains: tuple[Impulses, ...]
+    trains: tuple[ImpulseTrain, ...]
     gains: Array
     """(rx,): real and flat, with a mean square of 1."""
 
     @classmethod
-    def on_lines(cls, trains: tuple[Impulses, ...], lines: int) -> "ImpulseNoise":
+    def on_lines(cls, trains: tuple[ImpulseTrain, ...], lines: int) -> "ImpulseNoise":
         random = np.random.default_rng(trains[0].seed)
         gains = random.uniform(0.5, 1, lines) * random.choice([-1, 1], lines)
         return cls(trains, gains / np.sqrt(np.mean(gains**2)))
@@ -56,7 +67,7 @@ class ImpulseNoise:
         return math.ceil(max(train.duration_s for train in self.trains) * grid.symbol_clock_hz) + 1
 
 
-def _bursts(train: Impulses, grid: ToneGrid, first: int, stop: int) -> tuple[Array, int]:
+def _bursts(train: ImpulseTrain, grid: ToneGrid, first: int, stop: int) -> tuple[Array, int]:
     """The first samples of the bursts in and around a stretch, and their length."""
     rate = grid.sample_rate_hz
     length, origin = max(round(train.duration_s * rate), 1), train.start_s * rate

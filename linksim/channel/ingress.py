@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.channel.impulses import ImpulseNoise
+from linksim.channel.impulses import ImpulseNoise, ImpulseTrain
 from linksim.channel.model import Channel
 from linksim.channel.noise import NoiseSource, StationaryNoise
 from linksim.errors import InputError
 from linksim.grid import ToneGrid
 from linksim.scenario.fields import MAX_TAPS
-from linksim.scenario.interference import Radio
+from linksim.scenario.ingress_sections import Radio
 from linksim.scenario.model import Scenario
 from linksim.units import dbm_to_watts
 
@@ -30,7 +30,8 @@ def with_ingress(channel: Channel, scenario: Scenario) -> Channel:
         # White noise of 1 W in all, so that each path's energy is its power.
         more.append(StationaryNoise(taps, 2 / channel.grid.sample_rate_hz))
     if scenario.impulses:
-        more.append(ImpulseNoise.on_lines(scenario.impulses, channel.lines))
+        trains = tuple(ImpulseTrain(**dict(train)) for train in scenario.impulses)
+        more.append(ImpulseNoise.on_lines(trains, channel.lines))
     return replace(channel, noise=(*channel.noise, *more))
 
 

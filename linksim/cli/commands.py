@@ -24,7 +24,7 @@ from linksim.cli.options import (
 from linksim.errors import InputError
 
 if TYPE_CHECKING:
-    from linksim.results import Document
+    from linksim.results.document import Document
 
 app = typer.Typer(
     add_completion=False,
@@ -55,11 +55,11 @@ def _top(
 @app.command()
 def scenarios(as_json: Json = False) -> None:
     """List the built-in scenarios."""
-    from linksim.report.tables import pairs
-    from linksim.results import FORMAT
-    from linksim.scenario.loader import builtin_files
+    from linksim.report.terminal import pairs
+    from linksim.results.document import FORMAT
+    from linksim.scenario.loader import builtin_files, read_scenario
 
-    titles = {name: linksim.load_scenario(name).title for name in builtin_files()}
+    titles = {name: read_scenario(name).title for name in builtin_files()}
     if as_json:
         entries = [{"name": name, "title": title} for name, title in titles.items()]
         print(json.dumps({"format": FORMAT, "version": linksim.__version__, "scenarios": entries}))
@@ -70,7 +70,7 @@ def scenarios(as_json: Json = False) -> None:
 @app.command()
 def init(name: Annotated[str, typer.Argument(metavar="NAME")]) -> None:
     """Write NAME.toml, a commented scenario to edit. A built-in name gives a copy of that one."""
-    from linksim.report.tables import text
+    from linksim.report.terminal import text
     from linksim.scenario.starter import write_starter
 
     path = write_starter(name).absolute()
@@ -211,7 +211,7 @@ def _savable(name: str, settings: list[str] | None, out: Path | None) -> "linksi
 
 
 def _print(result: "Document", as_json: bool) -> None:
-    from linksim.report.tables import rendered
+    from linksim.report.terminal import rendered
 
     if as_json:
         print(result.to_json())

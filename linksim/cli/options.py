@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+import linksim
 from linksim.errors import InputError
 
 if TYPE_CHECKING:
@@ -45,6 +46,4 @@ def axes(vary: list[str]) -> dict[str, list[Any]]:
 
 
 def scenario_from(name: str, settings: list[str] | None) -> "Scenario":
-    from linksim.scenario.loader import load_scenario
-
-    return load_scenario(name, overrides(settings))
+    return linksim.load_scenario(name, overrides(settings))

@@ -12,19 +12,20 @@ from typing import Any
 
 import numpy as np
 
+from linksim._files.atomic import write_text
 from linksim.errors import InputError
-from linksim.io.atomic import write_text
-from linksim.io.folder import Folder, Job, Out, claim
-from linksim.io.result_files import RESULT_FILE
-from linksim.jobs.single import run
+from linksim.jobs.run import run
+from linksim.jobs.scenarios import load_scenario
 from linksim.modem.dump import DIRECTIONS, Dump, Reported
 from linksim.modem.equivalent import Equivalent, equivalent
-from linksim.modem.files import edited_file, save_channel, save_scenario, with_channel
+from linksim.modem.formats import read_dumps
 from linksim.modem.overhead import overhead
-from linksim.modem.readers import read_dumps
-from linksim.modem.report import Line, LineReport, OnlyReported, Simulated, Spectrum
-from linksim.results import Result
-from linksim.scenario.loader import load_scenario
+from linksim.output.exports import save_report
+from linksim.output.folder import Folder, Job, Out, open_folder
+from linksim.output.line_files import edited_file, save_channel, save_scenario, with_channel
+from linksim.output.result_files import RESULT_FILE
+from linksim.results.line import Line, LineReport, OnlyReported, Simulated, Spectrum
+from linksim.results.run import Result
 from linksim.scenario.model import Scenario
 from linksim.scenario.overrides import plain
 
@@ -84,7 +85,7 @@ def line(
             raise InputError(f"run.{key}: needs --out, a folder to save in")
     inputs = {f"dump {number}": _digest(dump) for number, dump in enumerate(dumps, 1)}
 
-    with claim(out, Job("line", scenario, inputs), overwrite) as folder:
+    with open_folder(out, Job("line", scenario, inputs), overwrite) as folder:
         _keep_edits(folder, cases)
         entries, spectra = {}, []
         for case in cases:
@@ -182,9 +183,5 @@ def _command(paths: list[Path], overrides: Mapping[str, Any]) -> str:
 
 
 def _save(report: LineReport, folder: Folder, command: str) -> None:
-    # Matplotlib loads only where there is a page to draw. This import registers the pictures.
-    import linksim.modem.plot  # noqa: F401
-    from linksim.report.page import save_page
-
-    save_page(report, folder.file("report.html"), command)
+    save_report(report, folder.file, command)
     write_text(folder.file(RESULT_FILE), report.to_json() + "\n")

@@ -8,24 +8,25 @@ from dataclasses import replace
 from scipy import optimize
 from threadpoolctl import threadpool_limits
 
-from linksim.engines.chain import Chain
 from linksim.errors import InputError
-from linksim.io.folder import Job, Out, claim
-from linksim.io.identity import input_hashes
-from linksim.io.result_files import save_margin
-from linksim.jobs.coded import decoded_ber
 from linksim.jobs.plan import Plan, make_plan
+from linksim.jobs.predicted import predicted_result
+from linksim.jobs.scenarios import importance_objection, load_scenario
 from linksim.jobs.stopwatch import Stopwatch
-from linksim.jobs.summary import predicted_result
 from linksim.montecarlo.crossing import FARTHEST_DB, Probe, find_crossing
 from linksim.montecarlo.estimate import Estimate, StopRules
+from linksim.montecarlo.executors import open_executor
+from linksim.montecarlo.executors.base import BatchExecutor
 from linksim.montecarlo.runner import simulate
 from linksim.montecarlo.statistics import VERDICT_CONFIDENCE
-from linksim.montecarlo.workforce import Workforce, hired
-from linksim.results import Margin, MarginPoint
-from linksim.scenario.checks import importance_objection
-from linksim.scenario.loader import ScenarioSource, load_scenario
+from linksim.output.folder import Job, Out, open_folder
+from linksim.output.identity import input_hashes
+from linksim.output.result_files import save_margin
+from linksim.results.margin import Margin, MarginPoint
+from linksim.scenario.loader import ScenarioSource
 from linksim.scenario.model import Run, Scenario
+from linksim.simulation.chain import Chain
+from linksim.units import from_db
 
 _FINE = {"importance": 0.02, "count": 0.25}
 _COARSE = {"importance": 0.2, "count": 0.6}
@@ -63,8 +64,8 @@ def margin(
         {"--target-ber": target_ber, "the stop rules": _stop_rules(scenario)},
     )
     with (
-        claim(out, job, overwrite) as folder,
-        hired(workers, executor, scheduler) as workforce,
+        open_folder(out, job, overwrite) as folder,
+        open_executor(workers, executor, scheduler) as pool,
         threadpool_limits(1),
     ):
         with watch.stage("allocate"):
@@ -73,7 +74,7 @@ def margin(
                 raise InputError("no stream has the SINR for one bit, so there is no margin")
             result = predicted_result(scenario, inputs, plan)
             predicted, band = _predicted_margin(plan, scenario.run, target_ber)
-        prober = _Prober(scenario, plan, target_ber, workforce, progress)
+        prober = _Prober(scenario, plan, target_ber, pool, progress)
         with watch.stage("simulate"):
             found = find_crossing(prober, target_ber)
         notes = [f"The BER stays on one side of the target over ±{FARTHEST_DB} dB."] * (not found)
@@ -144,10 +145,10 @@ class _Prober:
         scenario: Scenario,
         plan: Plan,
         target_ber: float,
-        workforce: Workforce,
+        pool: BatchExecutor,
         progress: Callable[[float, float], None] | None,
     ) -> None:
-        self._settings, self._plan, self._workforce = scenario.run, plan, workforce
+        self._settings, self._plan, self._workforce = scenario.run, plan, pool
         self._bits, self._progress = (
             plan.code.net_bits if plan.code else int(plan.transceiver.bits.sum()),
             progress,
@@ -191,7 +192,7 @@ class _Prober:
 
 
 def _predicted_ber(plan: Plan, run: Run, boost_db: float) -> tuple[float, float | None]:
-    return decoded_ber(plan, plan.forecasts(run.model_copy(update={"noise_boost_db": boost_db}))[0])
+    return plan.forecaster.user_ber(plan.forecaster.as_built(float(from_db(boost_db)), run.symbols))
 
 
 def _predicted_margin(

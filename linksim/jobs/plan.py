@@ -8,23 +8,23 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.allocation import PowerLimits, solve
-from linksim.allocation.annex import solve_annex
-from linksim.allocation.transmit_side import solve_dirty_paper
-from linksim.blocks.trellis import trellis_loading
+from linksim.allocation.one_sided.dirty_paper.solver import solve_dirty_paper
+from linksim.allocation.two_sided.annex import solve_annex
+from linksim.blocks.trellis import trellis_data_bits, trellis_loading
 from linksim.channel.build import build_channel
 from linksim.channel.ingress import with_ingress
-from linksim.channel.masking import mask_w_hz
 from linksim.channel.model import Channel
-from linksim.engines.link import Link
+from linksim.channel.psd import mask_w_hz
 from linksim.errors import InputError
+from linksim.forecast.link import LinkForecaster
 from linksim.jobs.memory import check_memory
-from linksim.prediction.view import ChannelView
+from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.scenario.model import LinkSection, Run, Scenario
-from linksim.transceiver import SCHEMES
-from linksim.transceiver.adaptive import largest_margin
-from linksim.transceiver.coding import Code
+from linksim.simulation.link import Link
+from linksim.transceiver.code import Code
 from linksim.transceiver.design import Design, Problem, Transceiver
-from linksim.transceiver.forecast import Forecast, Forecaster, leakage_burst, under_impulses
+from linksim.transceiver.schemes.registry import SCHEMES
+from linksim.transceiver.target_rate import largest_margin
 from linksim.units import dbm_to_watts, from_db
 
 # The power of the rounding error that the single-precision chain adds, relative to its signal.
@@ -36,8 +36,8 @@ _NOISE_RANGE_DB = 140
 @dataclass(frozen=True, eq=False)
 class Plan:
     channel: Channel
-    ideal: ChannelView
-    built: ChannelView
+    ideal: ToneModel
+    built: ToneModel
     """What the engine simulates: on the `tone` engine, `ideal` itself."""
     design: Design
     transceiver: Transceiver
@@ -50,8 +50,9 @@ class Plan:
 
     def link(self, run: Run) -> Link:
         equalizer = self.transceiver.equalizer(self.built.response)
-        noise_gain = float(from_db(run.noise_boost_db))
+        noise_gain = run.noise_gain
         cancelled = self.transceiver.couplings(self.built.response)[0]
+        importance = run.estimator == "importance"
         return Link(
             channel=self.channel,
             bits=self.transceiver.bits,
@@ -61,12 +62,12 @@ class Plan:
             engine=run.engine,
             seed=run.seed,
             noise_gain=noise_gain,
-            importance=run.estimator == "importance",
+            assumed_noise=self.built.noise.through(equalizer) if importance else None,
             double_precision=self._rounding_shows(equalizer, noise_gain),
             decision_feedback=cancelled if self.transceiver.feedback == "receiver" else None,
             true_feedback=self.options.true_feedback,
             code=self.code,
-            slicer_variance=self._built_forecaster.error_power() if self.code else None,
+            slicer_variance=self.forecaster.error_power() if self.code else None,
             modulo_feedback=cancelled if self.transceiver.feedback == "transmitter" else None,
         )
 
@@ -81,25 +82,11 @@ class Plan:
         return bool((rounding > 1e-3 * noise_gain * self.built.noise.through(equalizer)[0]).any())
 
     @cached_property
-    def _built_forecaster(self) -> Forecaster:
-        return self._forecaster(self.built)
-
-    def forecasts(self, run: Run) -> tuple[Forecast, Forecast]:
-        """As built, and ideal; both at the slicer."""
-        gain = float(from_db(run.noise_boost_db))
-        built = under_impulses(self._built_forecaster, gain, self.channel, run.symbols)
-        if self.built is self.ideal:
-            return built, built
-        ideal = self._ideal_forecaster.at(gain)
-        leakage = 0 if self.channel.impulses else leakage_burst(self.transceiver.bits, built, ideal)
-        return replace(built, burst_errors=built.burst_errors + leakage), ideal
-
-    @cached_property
-    def _ideal_forecaster(self) -> Forecaster:
-        return self._forecaster(self.ideal)
-
-    def _forecaster(self, view: ChannelView) -> Forecaster:
-        return Forecaster(self.transceiver, view, self.options.labels, self.options.true_feedback)
+    def forecaster(self) -> LinkForecaster:
+        models, options = (self.channel, self.ideal, self.built), self.options
+        return LinkForecaster(
+            *models, self.transceiver, self.code, options.labels, options.true_feedback
+        )
 
 
 def make_plan(scenario: Scenario) -> Plan:
@@ -107,9 +94,9 @@ def make_plan(scenario: Scenario) -> Plan:
         check_memory(scenario, len(scenario.binder.bonded_pairs))
     channel = with_ingress(build_channel(scenario), scenario)
     check_memory(scenario, channel.lines, len(channel.taps))
-    ideal = ChannelView.ideal(channel)
+    ideal = ToneModel.ideal(channel)
     problem = make_problem(scenario, ideal)
-    built = ChannelView.as_built(channel) if scenario.run.engine == "time" else ideal
+    built = ToneModel.as_built(channel) if scenario.run.engine == "time" else ideal
     if scenario.loading.against == "as-built":
         problem = replace(problem, loaded_against=built)
     scheme, rise_db = SCHEMES[scenario.link.scheme], 0.0
@@ -121,7 +108,7 @@ def make_plan(scenario: Scenario) -> Plan:
         bits = trellis_loading(transceiver.bits.T).T
         precoder = transceiver.precoder * (bits > 0)[:, None, :]
         transceiver = replace(transceiver, bits=bits, precoder=precoder)
-    code, dirty_paper = Code.of(scenario, transceiver.bits), None
+    code, dirty_paper = _code(scenario, transceiver.bits), None
     if design.feedback == "transmitter":
         gap, noise = problem.gap * float(from_db(rise_db)), ideal.noise.covariance
         dirty_paper = solve_dirty_paper(ideal.response, noise, problem.limits, gap=gap).rate_bits
@@ -131,7 +118,7 @@ def make_plan(scenario: Scenario) -> Plan:
     )
 
 
-def make_problem(scenario: Scenario, ideal: ChannelView) -> Problem:
+def make_problem(scenario: Scenario, ideal: ToneModel) -> Problem:
     """The scenario's allocation problem, with loading against the ideal model."""
     _check_noise_range(ideal)
     return Problem(
@@ -159,7 +146,7 @@ def _target(scenario: Scenario, channel: Channel) -> int:
     return bits
 
 
-def _check_noise_range(ideal: ChannelView) -> None:
+def _check_noise_range(ideal: ToneModel) -> None:
     levels = np.linalg.eigvalsh(ideal.noise.covariance)
     if (levels[:, -1] > from_db(_NOISE_RANGE_DB) * levels[:, 0]).any():
         raise InputError(
@@ -177,3 +164,19 @@ def power_limits(scenario: Scenario, lines: int) -> PowerLimits:
     mask = None if psd is None else np.outer(psd * grid.tone_spacing_hz, np.ones(lines))
     line_power = dbm_to_watts(power.limit_dbm) * np.ones(lines)
     return PowerLimits(line_power, total=power.constraint == "total", mask=mask)
+
+
+def _code(scenario: Scenario, bits: Array) -> Code | None:
+    """None for an uncoded link, or one that carries nothing. `bits`: (tones, streams)."""
+    name, coding = scenario.link.code, scenario.coding
+    if name == "none" or not bits.any():
+        return None
+    trellis, outer = "trellis" in name, "rs" in name
+    return Code(
+        trellis=trellis,
+        codeword_bytes=coding.codeword_bytes,
+        check_bytes=coding.check_bytes if outer else 0,
+        depth=coding.interleaver_depth if outer else 1,
+        scrambled=coding.scrambler,
+        frame_bits=int(trellis_data_bits(bits.T) if trellis else bits.sum()),
+    )

@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from linksim.channel.modelled import binder_responses
+from linksim._files.atomic import write_text
+from linksim._files.csv_out import write_csv
+from linksim.channel.binder.responses import binder_responses
 from linksim.errors import InputError
-from linksim.io.atomic import write_text
-from linksim.io.csv_out import write_csv
-from linksim.io.folder import Folder, Job, Out, claim
-from linksim.io.identity import input_hashes
 from linksim.jobs.plan import make_problem
-from linksim.jobs.single import run
-from linksim.montecarlo.workforce import worker_count
-from linksim.prediction.moments import Moments
-from linksim.prediction.view import ChannelView
-from linksim.results import Study, StudyPoint
-from linksim.scenario.loader import load_scenario
+from linksim.jobs.run import run
+from linksim.jobs.scenarios import load_scenario
+from linksim.montecarlo.executors.base import worker_count
+from linksim.output.folder import Folder, Job, Out, open_folder
+from linksim.output.identity import input_hashes
+from linksim.prediction.disturbance.moments import Moments
+from linksim.prediction.disturbance.tone_model import ToneModel
+from linksim.results.study import FIGURES, Study, StudyPoint, figure_points
 from linksim.scenario.model import Scenario
-from linksim.transceiver import SCHEMES
+from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.units import dbm_to_watts
 
 DIRECTIONS = ("downstream", "upstream")
@@ -35,14 +35,6 @@ METHODS: dict[str, dict[str, Any]] = {
     "svd-total": _UNMASKED | {"power.constraint": "total"},
     "svd-mask": {},
     "svd-truncated": {"power.masking": "truncate"},
-}
-FIGURES = {
-    1: ("downstream", ("svd", "dp")),
-    2: ("upstream", ("svd", "zf")),
-    3: ("downstream", ("svd-mask",)),
-    4: ("upstream", ("svd-mask",)),
-    5: ("downstream", ("svd-total", "svd-mask", "svd-truncated")),
-    6: ("upstream", ("svd-total", "svd-mask", "svd-truncated")),
 }
 # Every sixteenth tone, at the same symbol rate a hertz. Its prefix is too short to convolve with.
 _QUICK = {
@@ -57,14 +49,6 @@ _VARIED = (
     "run.save_mat",
 )
 _MOST_PAIRS = 10
-
-
-def figure_points(study: Study, number: int) -> list[StudyPoint]:
-    """The points of the paper's Figure 1 to 6."""
-    if number not in FIGURES:
-        raise InputError(f"the paper has Figures 1 to 6, and no Figure {number!r}")
-    direction, methods = FIGURES[number]
-    return [p for p in study.curves if p.direction == direction and p.method in methods]
 
 
 def study(
@@ -89,7 +73,7 @@ def study(
         raise InputError(f"binder.pairs: the study visits every subset, so {_MOST_PAIRS} at most")
     cases = list(product(sides, DISTURBERS, range(1, base.binder.pairs + 1)))
     job = Job("study", base, input_hashes(base), {"quick": quick, "symbols": base.run.symbols})
-    with claim(out, job, overwrite) as folder, threadpool_limits(1):
+    with open_folder(out, job, overwrite) as folder, threadpool_limits(1):
         pool = ThreadPoolExecutor(worker_count(workers))
         points: list[StudyPoint] = []
         try:
@@ -113,7 +97,7 @@ def subsets(pairs: int, size: int, every: bool) -> list[tuple[int, ...]]:
     return list(dict.fromkeys(map(tuple, runs)))
 
 
-def modelled_view(scenario: Scenario) -> ChannelView:
+def modelled_tones(scenario: Scenario) -> ToneModel:
     """H and R straight from the binder's model, without the cost of making taps."""
     grid, binder = scenario.dmt.grid, binder_responses(scenario)
     psd = dbm_to_watts(scenario.noise.awgn_dbm_hz) * np.eye(binder.lines, dtype=complex)
@@ -122,14 +106,14 @@ def modelled_view(scenario: Scenario) -> ChannelView:
         paths = alien.paths(grid.frequencies_hz)
         psd += (paths * alien.psd_w_hz(grid.frequencies_hz)[:, None, :]) @ paths.conj().mT
     noise = Moments.circular(psd * grid.tone_spacing_hz)
-    return ChannelView(binder.direct(grid.frequencies_hz), noise)
+    return ToneModel(binder.direct(grid.frequencies_hz), noise)
 
 
 def line_rates(
     scenario: Scenario, variants: Sequence[Mapping[str, Any]]
 ) -> list[tuple[float, float]]:
     """For each set of overrides, the continuous rate a line and its duality gap."""
-    view, rates = modelled_view(scenario), []
+    view, rates = modelled_tones(scenario), []
     for overrides in variants:
         variant = load_scenario(scenario, overrides)
         design = SCHEMES[variant.link.scheme].design(make_problem(variant, view))
@@ -177,8 +161,8 @@ def _points(quick: bool, base: Scenario, disturber: str, size: int) -> Iterator[
 
 
 def _save(result: Study, folder: Folder) -> None:
+    from linksim.report.figures.study_plot import paper_figure
     from linksim.report.pictures import save_picture
-    from linksim.report.study_plot import paper_figure
 
     for number in FIGURES:
         write_csv(folder.file(f"figure{number}.csv"), map(dict, figure_points(result, number)))

@@ -10,15 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from linksim.errors import InputError
-from linksim.io.folder import Folder, Job, Out, claim
-from linksim.io.identity import identity, input_hashes
-from linksim.io.result_files import RESULT_FILE, read_record
-from linksim.io.sweep_files import save_sweep
 from linksim.jobs.plan import Plan, make_plan
-from linksim.jobs.single import run_on
-from linksim.montecarlo.workforce import hired
-from linksim.results import Failure, Summary, Sweep, SweepPoint
-from linksim.scenario.loader import ScenarioSource, load_scenario
+from linksim.jobs.run import run_on
+from linksim.jobs.scenarios import load_scenario
+from linksim.montecarlo.executors import open_executor
+from linksim.output.folder import Folder, Job, Out, open_folder
+from linksim.output.identity import identity, input_hashes
+from linksim.output.result_files import RESULT_FILE, read_record
+from linksim.output.sweep_files import save_sweep
+from linksim.results.run import Summary
+from linksim.results.sweep import Failure, Sweep, SweepPoint
+from linksim.scenario.loader import ScenarioSource
 from linksim.scenario.model import Scenario
 from linksim.scenario.overrides import plain
 
@@ -56,10 +58,13 @@ def sweep(
 
     inputs = input_hashes(base, skip=axes)
     job = Job("sweep", base, inputs, {"--vary": sorted(axes)})
-    with claim(out, job, overwrite) as folder, hired(workers, executor, scheduler) as workforce:
+    with (
+        open_folder(out, job, overwrite) as folder,
+        open_executor(workers, executor, scheduler) as pool,
+    ):
         _keep_other_points(folder, base, axes)
         for group in groups.values():
-            planner = _Shared()
+            planner = _PlanCache()
             for index, point in group:
                 values = grid[index]
                 try:
@@ -68,7 +73,7 @@ def sweep(
                         planner(point)
                     place = _point_folder(folder, values)
                     summary = _finished(place, point) or run_on(
-                        workforce, point, planner, place, False, None, report=False
+                        pool, point, planner, place, False, None, report=False
                     )
                     outcomes[index] = SweepPoint.of(
                         summary, vary=values, folder=place.name if place else None
@@ -92,7 +97,7 @@ def sweep(
     return result
 
 
-class _Shared:
+class _PlanCache:
     """Makes the plan of points that share an allocation, once."""
 
     _plan: Plan | None = None

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._record import Record
 from linksim.errors import InputError
-from linksim.io.reading import NO_VALUE
-from linksim.results import Record
+from linksim.readers.contents import NO_VALUE
 
 DIRECTIONS = ("downstream", "upstream")
 TONE_SPACING_HZ = 4312.5

@@ -1,9 +1,8 @@
 """From a line rate to a net rate."""
 
-import math
-
 from linksim._arrays import Array
-from linksim.results import Record
+from linksim._record import Record
+from linksim.blocks.trellis import trellis_overhead_bits
 
 
 class Overhead(Record):
@@ -23,7 +22,5 @@ class Overhead(Record):
 
 
 def overhead(bits: Array) -> Overhead:
-    """For a bit table: the trellis code takes a bit from each pair of tones, and 4 to end."""
-    # Two one-bit tones count as one tone.
-    entries = (bits > 0).sum() - (bits == 1).sum() / 2
-    return Overhead(trellis_bits=min(math.ceil(entries / 2) + 4, int(bits.sum())))
+    """For a bit table."""
+    return Overhead(trellis_bits=trellis_overhead_bits(bits))

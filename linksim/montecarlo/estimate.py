@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from linksim.engines.chain import Chain
-from linksim.engines.tally import Tally
 from linksim.montecarlo.statistics import (
     FEWEST_ERRORS,
     VERDICT_CONFIDENCE,
@@ -11,6 +9,8 @@ from linksim.montecarlo.statistics import (
     error_interval,
     judge,
 )
+from linksim.simulation.chain import Chain
+from linksim.simulation.tally import Tally
 
 # About the precision that counting the fewest errors gives.
 _LOOSEST_PRECISION = 0.7

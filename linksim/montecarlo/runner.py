@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from linksim.engines.chain import Chain
-from linksim.engines.tally import Tally
 from linksim.montecarlo.estimate import StopRules
-from linksim.montecarlo.workforce import Workforce
+from linksim.montecarlo.executors.base import BatchExecutor
+from linksim.simulation.chain import Chain
+from linksim.simulation.tally import Tally
 
 _SAVE_EVERY_S = 1.0
 # A slow disk is written to less often, so that saving takes at most this share of the time.
@@ -26,7 +26,7 @@ class State:
 def simulate(
     chain: Chain,
     rules: StopRules,
-    workforce: Workforce,
+    pool: BatchExecutor,
     start: State | None = None,
     save: Callable[[State], None] | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -41,7 +41,7 @@ def simulate(
     state = whole = saved = start
     began = time.perf_counter() - (start.seconds if start else 0)
     due = 0.0
-    batches = workforce.batches(chain, start.tally.symbols if start else 0, rules.symbols)
+    batches = pool.batches(chain, start.tally.symbols if start else 0, rules.symbols)
     try:
         with contextlib.closing(batches):
             for tally in batches:

@@ -3,9 +3,13 @@
 from dataclasses import dataclass, field
 from functools import singledispatch
 
-from linksim.report import wording
-from linksim.report.wording import Rows
-from linksim.results import Document, Margin, Study, Summary, Sweep
+from linksim.report import text
+from linksim.report.text import Rows
+from linksim.results.document import Document
+from linksim.results.margin import Margin
+from linksim.results.run import Summary
+from linksim.results.study import Study
+from linksim.results.sweep import Sweep
 
 
 @dataclass(frozen=True)
@@ -27,9 +31,9 @@ def layout(result: Document) -> Layout:
 @layout.register
 def _summary(result: Summary) -> Layout:
     tables = {
-        "Rates and errors": wording.comparison(result),
-        "By line": wording.by_line(result),
-        "By constellation": wording.by_constellation(result),
+        "Rates and errors": text.comparison(result),
+        "By line": text.by_line(result),
+        "By constellation": text.by_constellation(result),
     }
     stage = " before decoding" if result.predicted.coding else ""
     meanings = {
@@ -39,9 +43,9 @@ def _summary(result: Summary) -> Layout:
     }
     return Layout(
         result.scenario.title,
-        wording.setting(result),
+        text.setting(result),
         {caption: rows for caption, rows in tables.items() if len(rows) > 1},
-        [*wording.details(result), *(("Note", note) for note in result.notes)],
+        [*text.details(result), *(("Note", note) for note in result.notes)],
         result.verdict,
         meanings.get(result.verdict or "", ""),
     )
@@ -58,16 +62,16 @@ def _margin(result: Margin) -> Layout:
         measured += " (95%: {:.3f} to {:.3f})".format(*result.margin_interval_db)
     probes: Rows = [("noise rise", "symbols", "predicted BER", "measured BER")]
     for p in result.probes:
-        found = wording.ber(p.predicted_ber), wording.estimate(p.ber, p.ber_interval)
+        found = text.ber(p.predicted_ber), text.estimate(p.ber, p.ber_interval)
         probes.append((decibels(p.noise_boost_db), f"{p.symbols:,}", *found))
     headline: Rows = [
         ("", "predicted", "measured"),
         (f"Margin at BER {result.target_ber:g}", predicted, measured),
-        ("Net rate", wording.rate(result.predicted.rate_net_bps), ""),
+        ("Net rate", text.rate(result.predicted.rate_net_bps), ""),
     ]
     return Layout(
         result.scenario.title,
-        f"{wording.setting(result)}, estimator {result.scenario.run.estimator}",
+        f"{text.setting(result)}, estimator {result.scenario.run.estimator}",
         {"Margin": headline, "Probes": probes},
         [("Note", note) for note in result.notes],
         result.verdict,
@@ -82,16 +86,16 @@ def _sweep(result: Sweep) -> Layout:
         assert point.measured is not None
         rows.append(
             (
-                *map(wording.value, point.vary.values()),
-                wording.rate(point.predicted.rate_net_bps),
-                wording.ber(point.predicted.ber),
-                wording.estimate(point.measured.ber, point.measured.ber_interval),
+                *map(text.value, point.vary.values()),
+                text.rate(point.predicted.rate_net_bps),
+                text.ber(point.predicted.ber),
+                text.estimate(point.measured.ber, point.measured.ber_interval),
                 point.verdict or "",
             )
         )
     verdicts = [point.verdict for point in result.points]
     seen = [name for name in ("disagrees", "agrees", "too few errors") if name in verdicts]
-    failures = [("Failed", f"{wording.assignments(f.vary)}: {f.error}") for f in result.failures]
+    failures = [("Failed", f"{text.assignments(f.vary)}: {f.error}") for f in result.failures]
     shared = set.intersection(*(set(point.notes) for point in result.points))
     return Layout(
         result.scenario.title,

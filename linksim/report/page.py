@@ -10,12 +10,16 @@ from typing import Any
 
 import tomli_w
 
-from linksim import plots
-from linksim.io.atomic import write_text
+from linksim._files.atomic import write_text
+from linksim.report.figures import line_plots, margin_plot, signal_plots, sweep_plots, tone_plots
 from linksim.report.layout import layout
 from linksim.report.pictures import picture
-from linksim.report.wording import Rows, is_numeric
-from linksim.results import Document, Margin, Result, Sweep
+from linksim.report.text import Rows, is_numeric
+from linksim.results.document import Document
+from linksim.results.line import LineReport
+from linksim.results.margin import Margin
+from linksim.results.run import Result
+from linksim.results.sweep import Sweep
 
 Pictures = list[tuple[str, bytes]]
 
@@ -60,24 +64,37 @@ def pictures(document: Document) -> Pictures:
 @pictures.register
 def _of_run(result: Result) -> Pictures:
     drawn: list[tuple[str, Any]] = [
-        ("SINR by tone", plots.sinr),
-        ("Bits by tone", plots.bits),
-        ("Transmit PSD", plots.psd),
-        ("Impulse response against the prefix", plots.impulse_response),
+        ("SINR by tone", tone_plots.sinr),
+        ("Bits by tone", tone_plots.bits),
+        ("Transmit PSD", tone_plots.psd),
+        ("Impulse response against the prefix", signal_plots.impulse_response),
     ]
     if result.measured and result.by_constellation:
-        drawn.append(("The slicer's input", plots.constellation))
+        drawn.append(("The slicer's input", signal_plots.constellation))
     return [(caption, picture(plot, result)) for caption, plot in drawn]
 
 
 @pictures.register
 def _of_sweep(sweep: Sweep) -> Pictures:
-    return [("BER", picture(plots.sweep_ber, sweep)), ("Rates", picture(plots.sweep_rate, sweep))]
+    return [
+        ("BER", picture(sweep_plots.sweep_ber, sweep)),
+        ("Rates", picture(sweep_plots.sweep_rate, sweep)),
+    ]
 
 
 @pictures.register
 def _of_margin(margin: Margin) -> Pictures:
-    return [("The search", picture(plots.margin_search, margin))]
+    return [("The search", picture(margin_plot.margin_search, margin))]
+
+
+@pictures.register
+def _of_line(report: LineReport) -> Pictures:
+    drawn = ("measured SNR", line_plots.measured_snr), ("bits", line_plots.loaded_bits)
+    return [
+        (f"{spectrum.name}: {caption}", picture(plot, spectrum))
+        for spectrum in report.spectra
+        for caption, plot in drawn
+    ]
 
 
 def _page(document: Document, command: str | None) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from linksim.io.atomic import replacing
+from linksim._files.atomic import replacing
 
 
 def picture(plot: Callable[..., Axes], *arguments: Any, **options: Any) -> bytes:

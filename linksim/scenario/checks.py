@@ -4,12 +4,12 @@ import math
 from itertools import count
 
 from linksim.errors import InputError
-from linksim.scenario.model import Dmt, Scenario
+from linksim.scenario.model import DmtSection, Power, Scenario
 
 
 def check(scenario: Scenario) -> None:
     _check_dmt(scenario.dmt)
-    _check_scheme(scenario)
+    _check_power(scenario.power)
     _check_code(scenario)
     _check_impulses(scenario)
     if scenario.channel.file is None and scenario.binder is None:
@@ -23,33 +23,10 @@ def check(scenario: Scenario) -> None:
         )
     if scenario.run.save_waveforms and scenario.run.engine != "time":
         raise InputError("run.save_waveforms: only run.engine = 'time' has waveforms")
-    if scenario.run.estimator == "importance" and (objection := importance_objection(scenario)):
-        raise InputError(f"run.estimator: 'importance' {objection}")
-
-
-def importance_objection(scenario: Scenario) -> str | None:
-    """Why importance sampling cannot serve this scenario, if it cannot."""
-    if scenario.link.scheme.endswith("-dfe") and not scenario.link.true_feedback:
-        return (
-            "weighs each decision alone, so it would miss the errors that decision feedback "
-            "propagates; count instead, or set link.true_feedback = true"
-        )
-    if scenario.link.code != "none":
-        return "weighs each decision alone, and a decoder fails on many together; count instead"
-    if scenario.impulses:
-        return "needs steady Gaussian noise, which impulses are not; count instead"
-    if scenario.run.stop_errors:
-        return "has weights and not errors to stop at; use run.stop_precision"
-    return None
 
 
 def _check_code(scenario: Scenario) -> None:
     link, coding = scenario.link, scenario.coding
-    if "trellis" in link.code and (link.scheme.endswith("-dfe") or link.scheme == "thp"):
-        raise InputError(
-            f"link.code: the trellis decoder needs a linear scheme, and {link.scheme!r} decides or "
-            "folds each point on its own; 'rs' works with it"
-        )
     if "trellis" in link.code and link.labels != "standard":
         raise InputError("link.labels: the trellis code's cosets need the 'standard' labels")
     if coding.check_bytes >= coding.codeword_bytes:
@@ -76,23 +53,14 @@ def _check_impulses(scenario: Scenario) -> None:
             )
 
 
-def _check_scheme(scenario: Scenario) -> None:
-    scheme, power = scenario.link.scheme, scenario.power
-    if scenario.link.true_feedback and not scheme.endswith("-dfe"):
-        raise InputError(f"link.true_feedback: the scheme {scheme!r} feeds no decisions back")
+def _check_power(power: Power) -> None:
     if power.masking == "truncate" and power.mask == "none" and not power.notches_hz:
         raise InputError("power.masking: 'truncate' needs a power.mask to cut down to")
     if power.notches_hz != "amateur" and any(low > high for low, high in power.notches_hz):
         raise InputError("power.notches_hz: each notch should be [low, high]")
-    for key, value in (("masking", "truncate"), ("solver", "annex")):
-        if getattr(power, key) == value and not scheme.startswith(("svd", "cholesky")):
-            raise InputError(
-                f"power.{key}: {value!r} works on the transmit covariance of the two-sided "
-                f"schemes (svd and cholesky), and {scheme!r} has an allocator of its own"
-            )
 
 
-def _check_dmt(dmt: Dmt) -> None:
+def _check_dmt(dmt: DmtSection) -> None:
     if dmt.cyclic_prefix > dmt.fft_size:
         raise InputError(
             f"dmt.cyclic_prefix: {dmt.cyclic_prefix} is longer than dmt.fft_size, {dmt.fft_size}"

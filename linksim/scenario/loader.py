@@ -2,7 +2,7 @@
 
 import contextlib
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,13 @@ import tomli_w
 from pydantic import ValidationError
 
 from linksim import standards
+from linksim._files.text import read_text
 from linksim.errors import InputError, suggestion
-from linksim.io.text import read_text
+from linksim.scenario.channel_sections import names_psd_file
 from linksim.scenario.checks import check
 from linksim.scenario.messages import explain
 from linksim.scenario.model import Scenario
 from linksim.scenario.overrides import assign, plain
-from linksim.scenario.plant import names_psd_file
 
 ScenarioSource = Scenario | str | PathLike[str] | Mapping[str, Any]
 
@@ -31,19 +31,22 @@ def builtin_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
 
 
-def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """A scenario from a built-in name, a TOML file, a dictionary of tables or another scenario.
-
-    `overrides` maps dotted keys to values: `{"run.symbols": 500, "disturbers.0.start_m": 0}`.
-    Paths are relative to the scenario's file, or to the working directory if it has none.
-    """
+def read_scenario(
+    source: ScenarioSource,
+    overrides: Mapping[str, Any] | None = None,
+    more_checks: Callable[[Scenario], None] = lambda _: None,
+) -> Scenario:
+    """The work of `load_scenario`, which adds `more_checks` that need the schemes."""
     if isinstance(source, Scenario) and not overrides:
+        more_checks(source)
         return source
     tables, folder, origin = _read(source)
     with _prefixed(origin):
         for key, value in (overrides or {}).items():
             assign(tables, key, value)
-        return _resolve(tables, folder)
+        scenario = _resolve(tables, folder)
+        more_checks(scenario)
+        return scenario
 
 
 def to_toml(scenario: Scenario) -> str:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PrivateAttr
 
 from linksim.grid import ToneGrid
+from linksim.scenario.channel_sections import Binder, ChannelSection, Disturber, Noise
 from linksim.scenario.fields import (
     MAX_FFT_SIZE,
     Decibels,
@@ -19,11 +20,11 @@ from linksim.scenario.fields import (
     Text,
     Whole,
 )
-from linksim.scenario.interference import Impulses, Radio
-from linksim.scenario.plant import Binder, ChannelSection, Disturber, Noise
+from linksim.scenario.ingress_sections import Impulses, Radio
+from linksim.units import from_db
 
 
-class Dmt(Section):
+class DmtSection(Section):
     """The profile and band plan supply the keys below them that a scenario leaves out."""
 
     profile: Text = "17a"
@@ -65,7 +66,7 @@ class Power(Section):
     solver: Literal["newton", "annex"] = "newton"
 
 
-class Loading(Section):
+class LoadingSection(Section):
     gap_db: Decibels = 9.8
     margin_db: Decibels = 6.0
     coding_gain_db: Decibels = 5.0
@@ -81,9 +82,8 @@ class Loading(Section):
 
 
 class LinkSection(Section):
-    scheme: Literal[
-        "cholesky", "svd", "cholesky-dfe", "cholesky-literal", "zf", "dp", "mmse-dfe", "thp", "none"
-    ] = "cholesky"
+    scheme: Text = "cholesky"
+    """A name in the registry of schemes, which `load_scenario` checks."""
     true_feedback: Flag = False
     """Feed back the points that were sent, so that errors do not propagate."""
     code: Literal["none", "rs", "trellis", "trellis+rs"] = "none"
@@ -111,12 +111,17 @@ class Run(Section):
     save_waveforms: Flag = False
     save_mat: Flag = False
 
+    @property
+    def noise_gain(self) -> float:
+        """The boost as a ratio of powers."""
+        return float(from_db(self.noise_boost_db))
+
 
 class Scenario(Section):
     """Make one with `load_scenario`."""
 
     title: Annotated[str, Field(strict=True)] = ""
-    dmt: Dmt
+    dmt: DmtSection
     channel: ChannelSection = ChannelSection()
     binder: Binder | None = None
     disturbers: tuple[Disturber, ...] = ()
@@ -124,7 +129,7 @@ class Scenario(Section):
     radio: Annotated[tuple[Radio, ...], Field(max_length=32)] = ()
     impulses: Annotated[tuple[Impulses, ...], Field(max_length=32)] = ()
     power: Power
-    loading: Loading = Loading()
+    loading: LoadingSection = LoadingSection()
     link: LinkSection = LinkSection()
     coding: Coding = Coding()
     run: Run = Run()

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from linksim._files.atomic import write_text
 from linksim.errors import InputError
-from linksim.io.atomic import write_text
 from linksim.scenario.loader import builtin_files
 
 

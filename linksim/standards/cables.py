@@ -1,4 +1,4 @@
-"""Constants of the cable models. `linksim.channel.cables` has the formulas."""
+"""Constants of the cable models. `linksim.channel.binder.cables` has the formulas."""
 
 from dataclasses import dataclass
 

@@ -9,7 +9,7 @@ import numpy as np
 from linksim._arrays import Array
 from linksim.allocation import Optimum, PowerLimits, solve
 from linksim.blocks.modulo import modulo_power
-from linksim.prediction.view import ChannelView
+from linksim.prediction.disturbance.tone_model import ToneModel
 
 Feedback = Literal["receiver", "transmitter"] | None
 """Where each stream is freed of those before it: by decisions, or by precoding with a modulo."""
@@ -17,9 +17,9 @@ Feedback = Literal["receiver", "transmitter"] | None
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    ideal: ChannelView
+    ideal: ToneModel
     """Filters and the continuous rate come from this."""
-    loaded_against: ChannelView
+    loaded_against: ToneModel
     limits: PowerLimits
     gap: float
     """Γ, as a ratio."""

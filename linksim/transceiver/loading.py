@@ -6,7 +6,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.allocation import Loading, load_bits
-from linksim.allocation.coupled import load_coupled
+from linksim.allocation.bit_loading.coupled import load_coupled
 from linksim.blocks.modulo import modulo_power
 from linksim.transceiver.design import Design, Problem, Transceiver, reciprocal, uncancelled
 
@@ -21,22 +21,22 @@ _SHORTFALL = 2e-4
 
 def load(problem: Problem, design: Design) -> Transceiver:
     """Whole bits, such that every loaded stream has SINR ≥ Γ (2^b − 1)."""
-    loading = _Loader(problem, design).best()
+    loading = _InterferenceLoader(problem, design).best()
     # A stream that lost a bit keeps its power, so nobody's interference rises.
     precoder = design.directions * np.sqrt(loading.power * (loading.bits > 0))[:, None, :]
     return Transceiver(loading.bits, precoder, design.whitener, design.detector, design.feedback)
 
 
-class _Loader:
+class _InterferenceLoader:
     """Arrays are (tones, streams), and powers are those behind the receive filters."""
 
     def __init__(self, problem: Problem, design: Design) -> None:
-        self._problem, self._design, self._view = problem, design, problem.loaded_against
+        self._problem, self._design, self._model = problem, design, problem.loaded_against
         self._filters = design.detector @ design.whitener
-        coupling = np.abs(self._filters @ self._view.response @ design.directions) ** 2
+        coupling = np.abs(self._filters @ self._model.response @ design.directions) ** 2
         self._signal = np.einsum("kss->ks", coupling)
         self._crosstalk = coupling * uncancelled(coupling.shape[1], design.feedback)
-        self._noise = self._view.noise.through(self._filters)[0]
+        self._noise = self._model.noise.through(self._filters)[0]
         sizes = np.arange(problem.max_bits + 1)
         self._modulo = design.feedback == "transmitter"
         self._energy = 2.0**sizes - 1
@@ -92,9 +92,9 @@ class _Loader:
     def _interference(self, power: Array, bits: Array | None = None) -> Array:
         """All but the crosstalk that the loader of interfering streams counts itself."""
         total = np.zeros_like(power) if self._design.interfering else self._on_tone(power)
-        if self._view.dispersion is not None:
+        if self._model.dispersion is not None:
             precoder = self._design.directions * np.sqrt(power)[:, None, :]
-            moments = self._view.dispersion.moments(precoder, None if self._modulo else bits)
+            moments = self._model.dispersion.moments(precoder, None if self._modulo else bits)
             total += moments.through(self._filters)[0]
         return total
 

@@ -3,10 +3,10 @@ import tomllib
 import numpy as np
 import pytest
 
+from linksim.channel.binder.responses import binder_responses
 from linksim.channel.build import build_channel
-from linksim.channel.modelled import binder_responses
 from linksim.channel.noise import StationaryNoise, SynchronousNoise, WhiteNoise
-from linksim.channel.timing import spill
+from linksim.channel.taps.timing import spill
 from linksim.errors import InputError
 from linksim.scenario.model import Scenario
 

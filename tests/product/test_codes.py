@@ -6,8 +6,8 @@ import pytest
 from toys import SPACING_HZ, cli, toy, toy_file
 
 import linksim
-from linksim.engines.chain import Chain
 from linksim.jobs.plan import make_plan
+from linksim.simulation.chain import Chain
 
 CODES = ["rs", "trellis", "trellis+rs"]
 FAILING_DB = {"rs": 6.7, "trellis": 8, "trellis+rs": 8.5}

@@ -6,8 +6,7 @@ from scipy import signal
 from toys import SPACING_HZ, toy
 
 import linksim
-from linksim.channel.impulses import ImpulseNoise
-from linksim.scenario.interference import Impulses
+from linksim.channel.impulses import ImpulseNoise, ImpulseTrain
 
 RATE_HZ = 128 * SPACING_HZ
 SILENT = {"h": np.zeros((1, 3, 3))}
@@ -22,7 +21,7 @@ TRAINS = [
 def test_the_share_of_each_window_equals_the_gates_mean(tmp_path, train):
     grid, source = (
         toy(tmp_path).dmt.grid,
-        ImpulseNoise((Impulses(psd_dbm_hz=30, **train),), np.ones(1)),
+        ImpulseNoise((ImpulseTrain(psd_dbm_hz=30, **train),), np.ones(1)),
     )
     gate = np.concatenate([source.psd_w_hz(grid, 5 + 1000 * i, 1000) for i in range(144)])
     expected = gate.reshape(1000, 144)[:, 16:].mean(axis=1)

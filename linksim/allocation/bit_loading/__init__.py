@@ -1,0 +1,1 @@
+"""From continuous powers to whole bits."""

@@ -1,0 +1,172 @@
+"""Levin-Campello loading for streams that draw on several lines' budgets and masks."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim._checks import non_negative, positive, whole
+from linksim.allocation.bit_loading._kernels import fill, load_tones, trim
+from linksim.allocation.limits import PowerLimits, budgets_and_mask
+from linksim.errors import InputError
+
+_MOST_BITS = 62
+_MAX_PASSES = 40
+# The search for prices ends when the imbalance of the budgets is worth this share of the bits.
+_BALANCED = 5e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """Whole bits, and exactly the power that they need."""
+
+    bits: Array
+    """(tones, streams), int64."""
+    power: Array
+    """(tones, streams): gap · energy[bits] / gain, in the unit of the limits."""
+
+
+def load_bits(
+    gain: Array,
+    cost: Array,
+    limits: PowerLimits,
+    *,
+    gap: float = 1.0,
+    max_bits: int = 15,
+    start_power: Array | None = None,
+    prices: Array | None = None,
+    energy: Array | None = None,
+) -> Loading:
+    """Load as many bits as the limits allow; afterwards no further bit fits anywhere.
+
+    `gain` (tones, streams) is the SINR per unit of stream power; zero marks an unusable stream.
+    `cost` (tones, lines, streams) is the power that a unit of stream power puts on each line.
+    b bits need a power of gap · energy[b] / gain, with `gap` a power ratio. `energy`
+    (max_bits + 1,) rises from zero, and is 2^b − 1 by default.
+
+    Two hints from an `Optimum` are optional. `prices` (tones, lines) shortens the search. With
+    a feasible `start_power` (tones, streams), the result is no worse than rounding that down.
+    """
+    gain = non_negative("gain", gain, tones=None, streams=None)
+    tones, streams = gain.shape
+    cost = non_negative("cost", cost, tones=tones, lines=None, streams=streams)
+    lines = cost.shape[1]
+    budgets, group, mask = budgets_and_mask(limits, tones, lines)
+    gap, energy = positive("gap", gap), _energy_table(energy, max_bits)
+    if start_power is not None:
+        start_power = non_negative("start_power", start_power, tones=tones, streams=streams)
+    if prices is not None:
+        prices = non_negative("prices", prices, allow_inf=True, tones=tones, lines=lines)
+
+    with np.errstate(divide="ignore", over="ignore"):
+        unit_power = gap / gain
+    loader = _Loader(unit_power, cost, energy, budgets, group, mask)
+    bits, price = loader.balance(loader.first_prices(prices))
+    bits = loader.settle(bits, price)
+    if start_power is not None:
+        rounded = np.searchsorted(energy, start_power / unit_power, side="right") - 1
+        rounded = np.minimum(rounded, loader.top)
+        if rounded.sum() > bits.sum() and np.all(loader.load(rounded) <= mask):
+            bits = max(bits, loader.settle(rounded, price), key=np.sum)
+    return Loading(bits, gap * energy[bits] / np.where(bits > 0, gain, 1.0))
+
+
+def _energy_table(energy: Array | None, max_bits: int) -> Array:
+    if whole("max_bits", max_bits, lowest=0) > _MOST_BITS:
+        raise InputError(f"max_bits must be {_MOST_BITS} or less, not {max_bits}")
+    if energy is None:
+        return 2.0 ** np.arange(max_bits + 1) - 1
+    table = non_negative("energy", energy, bits=max_bits + 1)
+    if table[0] != 0 or np.any(np.diff(table) <= 0):
+        raise InputError("energy must be zero for no bits and rise with every bit")
+    return table
+
+
+class _Loader:
+    """Puts a price on each budget so that the tones can be loaded one at a time."""
+
+    def __init__(
+        self,
+        unit_power: Array,
+        cost: Array,
+        energy: Array,
+        budgets: Array,
+        group: Array,
+        mask: Array,
+    ) -> None:
+        self.energy, self.budgets, self.group, self.mask = energy, budgets, group, mask
+        self.member = (group[:, None] == np.arange(len(budgets))).astype(float)
+        usable = np.isfinite(unit_power)
+        draw = np.ascontiguousarray(cost.mT) * np.where(usable, unit_power, 0.0)[:, :, None]
+        room = np.minimum(mask, budgets[group])[:, None, :]
+        with np.errstate(over="ignore"):
+            reach = np.divide(room, draw, out=np.full_like(draw, np.inf), where=draw > 0)
+        self.top = usable * (np.searchsorted(energy, reach.min(axis=2), side="right") - 1)
+        self.draw = draw * (self.top > 0)[:, :, None]
+        self.unit = np.where(budgets > 0, budgets, 1.0)
+        self.share = self.draw @ self.member / self.unit
+        """(tones, streams, groups): the part of each budget that a unit of energy takes."""
+
+    def load(self, bits: Array) -> Array:
+        """The power (tones, lines) that these bits put on the lines."""
+        return np.asarray((self.energy[bits][:, None, :] @ self.draw)[:, 0])
+
+    def first_prices(self, hint: Array | None) -> Array:
+        """Bits per whole budget (groups,), as if all usable streams were strong and unmasked."""
+        whole_share = self.share.sum(axis=2, keepdims=True)
+        users = np.sum(self.share / np.where(whole_share > 0, whole_share, 1.0), axis=(0, 1))
+        prices: Array = np.maximum(users, 1) / math.log(2)
+        if hint is not None:
+            cheapest = np.where(self.member.T > 0, hint.min(axis=0), np.inf).min(axis=1)
+            prices = np.clip(cheapest * self.unit, 1e-3 * prices, prices)
+        # A budget that can never run out keeps a token price, which only orders the bits.
+        slack = np.minimum(self.mask, self.load(self.top)).sum(axis=0) @ self.member
+        return np.asarray(np.where(slack <= self.budgets, 1e-6 * prices, prices))
+
+    def balance(self, prices: Array) -> tuple[Array, Array]:
+        """Bits within the mask that nearly meet the budgets, and each stream's price of energy."""
+        # Exchanges are slow and move the balance little, so they wait for the last passes.
+        prices, _ = self._search(prices, exchanges=0, passes=_MAX_PASSES)
+        prices, bits = self._search(prices, exchanges=2, passes=3)
+        return bits, self.share @ prices
+
+    def settle(self, bits: Array, price: Array) -> Array:
+        """Bring bits that respect the mask within the budgets, then spend what is left."""
+        for g in np.argsort(-(self.load(bits).sum(axis=0) @ self.member) / self.unit):
+            share = self.draw @ self.member[:, g]
+            excess = float(np.sum(share * self.energy[bits]) - self.budgets[g])
+            if excess > 0:
+                trim(bits, share, self.energy, excess)
+        load = self.load(bits)
+        spare = self.budgets - load.sum(axis=0) @ self.member
+        fill(bits, load, self.draw, self.energy, self.top, price, self.mask, self.group, spare)
+        return bits
+
+    def _search(self, prices: Array, exchanges: int, passes: int) -> tuple[Array, Array]:
+        """Damped Newton steps on the log of the prices; returns the best balanced pass."""
+        best, least = (prices, self.top), np.inf
+        trust, step = 1.0, np.zeros_like(prices)
+        for _ in range(passes):
+            price = self.share @ prices
+            bits, load, wanted = load_tones(
+                self.draw, self.energy, self.top, price, self.mask, exchanges
+            )
+            over = (load.sum(axis=0) @ self.member - self.budgets) / self.unit
+            # Unspent power forgoes its price; one overdrawn budget may cost bits on all lines.
+            imbalance = prices @ np.abs(over) + max(over.max(), 0) * prices.mean()
+            if imbalance < least:
+                best, least = (prices, bits), imbalance
+            if (prices * over) @ step < 0:
+                trust *= 0.6
+            if imbalance <= _BALANCED * max(bits.sum(), 1) or trust < 0.05:
+                break
+            # A stream that only its price holds back spends about 1 / ln 2 bits' worth.
+            free = (bits > 0) & (bits == wanted) & (bits < self.top)
+            parts = self.share[free] * prices / price[free][:, None]
+            curvature = parts.T @ parts / math.log(2)
+            damping = prices * (0.4 * np.minimum(np.abs(over), 1) + 1e-6)
+            step = np.linalg.solve(curvature + np.diag(damping), prices * over)
+            step = np.clip(step, -2.5, 2.5)
+            prices = prices * np.exp(trust * step)
+        return best

@@ -1,0 +1,1 @@
+"""Allocators for links that coordinate at one end, or at none."""

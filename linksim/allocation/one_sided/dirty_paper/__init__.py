@@ -1,0 +1,1 @@
+"""The MMSE dirty-paper rate of the downlink."""

@@ -1,0 +1,61 @@
+"""A covariance given by a factor, Φ = F Fᴴ: the channel it sees and the streams it carries."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim._checks import finite_tones, positive, shaped
+from linksim.allocation.two_sided._recovery import _NULL, _TRACE, _orthogonal
+from linksim.allocation.whitening import whitener
+
+
+class Split(NamedTuple):
+    """The fields of an `Optimum` that follow from its covariance."""
+
+    phi: Array
+    rate_bits: float
+    directions: Array
+    stream_power: Array
+
+
+def white_channel(channel: Array, noise_covariance: Array, gap: float) -> Array:
+    """L⁻¹ H / √gap as (tones, rx, tx), from checked arguments."""
+    channel = shaped("channel", channel, tones=None, rx=None, tx=None).astype(complex, copy=False)
+    finite_tones("channel", channel)
+    tones, rx, _ = channel.shape
+    noise = shaped("noise_covariance", noise_covariance, tones=tones, rx=rx, columns=rx)
+    return np.asarray(whitener(noise) @ channel / np.sqrt(positive("gap", gap)))
+
+
+def row_power(factor: Array) -> Array:
+    """diag Φ as (tones, tx), for a factor (tones, tx, streams)."""
+    return np.asarray(np.sum(factor.real**2 + factor.imag**2, axis=2))
+
+
+def split_streams(white: Array, factor: Array, powered: Array) -> Split:
+    """The SVD of `white` @ `factor`, by rotations that keep weak streams accurate.
+
+    `factor` is (tones, tx, streams). Only its `powered` (tones, streams) columns make up Φ; the
+    others come back as directions without power. Columns that nobody hears become zero.
+    """
+    vectors = factor.mT * np.where(powered, 1.0, _TRACE)[:, :, None]
+    column_gain = row_power(white.mT)
+    parts = np.einsum("ksj,kj->ks", np.abs(vectors) ** 2, column_gain)
+    floor = _NULL**2 * np.min(parts, axis=1, where=parts > 0, initial=1.0)
+    vectors, snr = _orthogonal(white, vectors, floor)
+    # Streams beyond the number of sending lines are rounding dust, however long they look.
+    place = np.argsort(np.argsort(-snr, axis=1), axis=1)
+    vectors[place >= factor.any(axis=2).sum(axis=1, keepdims=True)] = 0
+    # A vector that has nearly cancelled no longer matches its rotated output: go round again.
+    vectors, snr = _orthogonal(white, vectors, floor)
+    parts = np.einsum("ksj,kj->ks", np.abs(vectors) ** 2, column_gain)
+    heard = snr > np.maximum(_NULL**2 * parts, floor[:, None])
+    powered = powered & heard
+    order = np.arange(len(white))[:, None], np.lexsort((-snr, ~heard, ~powered), axis=1)
+    vectors = (vectors * heard[:, :, None])[order]
+    length = np.linalg.norm(vectors, axis=2)
+    directions = np.ascontiguousarray(vectors.mT / np.where(length > 0, length, 1.0)[:, None, :])
+    power = np.where(powered[order], length**2, 0.0)
+    phi = (directions * power[:, None, :]) @ directions.conj().mT
+    return Split(phi, float(np.log1p(snr[powered]).sum() / np.log(2)), directions, power)

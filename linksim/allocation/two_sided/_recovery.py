@@ -1,0 +1,86 @@
+"""From the dual's state to feasible streams, and the bound that certifies them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.allocation.two_sided._dual import Dual, water_filling_value
+from linksim.allocation.two_sided._tone_kernels import orthogonalise_tones
+
+# A stream with a gain below this has power only because of the smoothing.
+_DROPPED_GAIN = 0.99
+# The amplitude at which a stream without power joins the rotations: too weak to turn the others.
+_TRACE = 1e-12
+# A direction whose output has cancelled to this share of its parts lies in the null space.
+_NULL = 1e-13
+# Keeps rounding from pushing a sum over its limit.
+_INSIDE = 1 - 1e-13
+
+
+class FeasibleStreams(NamedTuple):
+    """In the dual's units: powers as shares of their budget, rates in nats."""
+
+    vectors: Array
+    """(tones, streams, tx), strongest first; zero in the channel's null space."""
+    powered: Array
+    """(tones, streams): Φ is the sum of v vᴴ over these vectors."""
+    prices: Array
+    rate: float
+    bound: float
+
+
+def recover(dual: Dual) -> FeasibleStreams:
+    """Scale the dual's covariance onto the limits and split it into orthogonal streams."""
+    channel, live = dual.channel, dual.mask > 0
+    rx = channel.shape[1]
+    prices = np.where(live, np.maximum(dual.prices, dual.line_prices), dual.line_prices)
+    vectors = dual.rows[:, :, rx:] * (live / np.sqrt(np.where(live, prices, 1.0)))[:, None, :]
+    _, gains = _orthogonal(channel, vectors, np.ones(len(channel)))
+    bound = water_filling_value(gains) + dual.budget_prices.sum()
+    bound += np.sum((prices - dual.line_prices) * dual.mask)
+
+    powered = dual.gains > _DROPPED_GAIN
+    vectors *= np.sqrt(dual.powers)[:, :, None]
+    power = np.einsum("ks,ksj->kj", powered, np.abs(vectors) ** 2)
+    scale = np.sqrt(_fit(power, dual) / np.where(power > 0, power, 1.0))
+    vectors *= np.where(power > 0, scale, 1.0)[:, None, :]
+    vectors[~powered] *= _TRACE
+
+    column_gain = np.sum(np.abs(channel) ** 2, axis=1)
+    parts = np.einsum("ksj,kj->ks", np.abs(vectors) ** 2, column_gain)
+    floor = _NULL**2 * np.min(parts, axis=1, where=parts > 0, initial=1.0)
+    vectors, snr = _orthogonal(channel, vectors, floor)
+    null = snr <= _NULL**2 * np.einsum("ksj,kj->ks", np.abs(vectors) ** 2, column_gain)
+    vectors[null] = 0
+    powered &= ~null
+    order = np.lexsort((-snr, null, ~powered), axis=1)
+    tones = np.arange(len(channel))[:, None]
+    rate = float(np.log1p(snr[powered]).sum())
+    return FeasibleStreams(vectors[tones, order], powered[tones, order], prices, rate, float(bound))
+
+
+def _orthogonal(channel: Array, vectors: Array, floor: Array) -> tuple[Array, Array]:
+    """Rotate vectors (tones, streams, tx) until the channel's outputs are orthogonal."""
+    rx = channel.shape[1]
+    rows = np.concatenate([vectors @ channel.mT, vectors], axis=2)
+    norms = np.empty(vectors.shape[:2])
+    orthogonalise_tones(rows, rx, floor, 4e-15, norms)
+    return rows[:, :, rx:], norms
+
+
+def _fit(power: Array, dual: Dual) -> Array:
+    """Line powers (tones, tx) near `power` that use up every limit which has a price.
+
+    Power left unspent would cost rate in the first order; moving it costs only in the second.
+    """
+    member = dual.member
+    ceiling = np.minimum(dual.mask, 2 * power)
+    at_mask = dual.prices > dual.line_prices * (1 + 1e-12)
+    fitted = np.where(at_mask, ceiling, np.minimum(power, ceiling))
+    for _ in range(3):
+        free = np.where(at_mask, 0, fitted)
+        spare, movable = 1 - fitted.sum(axis=0) @ member, free.sum(axis=0) @ member
+        growth = np.divide(spare, movable, out=np.zeros_like(spare), where=movable > abs(spare))
+        fitted = np.minimum(fitted + free * (member @ growth), ceiling)
+    return np.asarray(_INSIDE * fitted / np.maximum(1, member @ (fitted.sum(axis=0) @ member)))

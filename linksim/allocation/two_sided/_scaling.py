@@ -1,0 +1,57 @@
+"""The solvers' arguments, checked, with powers as shares of their budget."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim._checks import finite_tones, positive, shaped
+from linksim.allocation.limits import PowerLimits, budgets_and_mask
+from linksim.allocation.whitening import whitener
+from linksim.errors import InputError
+
+# SNRs beyond these would overflow when squared. Below the lower one a line counts as dead.
+_LOWEST_SNR, _HIGHEST_SNR = 1e-60, 1e60
+# In budgets: this mask cannot bind at the optimum, but keeps each tone's problem bounded.
+_LOOSE_MASK = 2.0
+
+
+class ScaledProblem(NamedTuple):
+    white: Array
+    """(tones, rx, tx): L⁻¹ H √(unit / gap); zero for a line that may not or cannot send."""
+    mask: Array
+    """(tones, tx), in units."""
+    group: Array
+    """(tx,): each line's budget."""
+    unit: Array
+    """(tx,): the size of that budget."""
+    allowed: Array
+    """(tones, tx): where the limits allow any power."""
+
+    def prices_in_bits(self, prices: Array) -> Array:
+        """From nats a share to bits per unit of the limits."""
+        return np.where(self.allowed, prices / self.unit / np.log(2), np.inf)
+
+
+def scaled_problem(
+    channel: Array, noise_covariance: Array, limits: PowerLimits, gap: float
+) -> ScaledProblem:
+    channel = shaped("channel", channel, tones=None, rx=None, tx=None).astype(complex, copy=False)
+    finite_tones("channel", channel)
+    tones, rx, lines = channel.shape
+    noise = shaped("noise_covariance", noise_covariance, tones=tones, rx=rx, columns=rx)
+    budgets, group, mask = budgets_and_mask(limits, tones, lines)
+    gap = positive("gap", gap)
+
+    allowed = (mask > 0) & (budgets[group] > 0)
+    unit = np.where(budgets > 0, budgets, 1.0)[group]
+    mask = np.where(allowed, np.minimum(mask, _LOOSE_MASK * unit) / unit, 0.0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        white = whitener(noise) @ channel * np.sqrt(unit / gap)
+        snr = np.sum(np.abs(white) ** 2, axis=1)
+    if not np.all(snr < _HIGHEST_SNR):
+        tone = np.argwhere(~(snr < _HIGHEST_SNR))[0, 0]
+        raise InputError(f"the SNR on tone {tone} is above 600 dB; check the units of power")
+    mask[snr * mask < _LOWEST_SNR] = 0
+    white *= (mask > 0)[:, None, :]
+    return ScaledProblem(white, mask, group, unit, allowed)

@@ -1,0 +1,1 @@
+"""The modelled binder: cables, crosstalk and disturbers."""

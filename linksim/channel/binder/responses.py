@@ -1,0 +1,139 @@
+"""The frequency responses of a scenario's modelled binder and of its disturbers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from linksim import standards
+from linksim._arrays import Array
+from linksim.channel.binder.cables import route_length_m
+from linksim.channel.binder.crosstalk import Kind, PairSpan, Paths, drawn_offsets
+from linksim.channel.binder.pairs import bonded_lines, disturber_lines, pair_routes
+from linksim.channel.psd import psd_w_hz, shortfall
+from linksim.errors import InputError
+from linksim.readers.offsets import read_offsets
+from linksim.scenario.channel_sections import Binder, Disturber, names_psd_file
+from linksim.scenario.model import Scenario
+from linksim.units import from_db
+
+Response = Callable[[Array], Array]
+"""A function of frequencies in Hz, (frequencies,), from DC up."""
+
+
+@dataclass(frozen=True, eq=False)
+class AlienResponse:
+    """One disturber's modems, through one kind of coupling."""
+
+    paths: Response
+    """Complex voltage gain: (frequencies, rx, sources)."""
+    psd_w_hz: Response
+    """What each modem sends: (frequencies, sources)."""
+    synchronous: bool
+
+
+@dataclass(frozen=True, eq=False)
+class BinderResponses:
+    direct: Response
+    """Complex voltage gain between the bonded pairs, delay included: (frequencies, rx, tx)."""
+    aliens: tuple[AlienResponse, ...]
+    lines: int
+    notes: tuple[str, ...]
+    """Whatever was assumed on the user's behalf, a sentence each."""
+
+
+def binder_responses(scenario: Scenario) -> BinderResponses:
+    """Check the scenario's binder and disturbers, and model them. No response raises later."""
+    binder = scenario.binder
+    if binder is None:
+        raise InputError("binder: this scenario has no [binder] section to model")
+    direction = scenario.dmt.direction
+    routes = pair_routes(binder)
+    bonded = bonded_lines(binder, routes)
+    notes: list[str] = []
+    factors = {kind: _factors(scenario, binder, kind, notes) for kind in _KINDS["both"]}
+    used: set[Kind] = {"fext"} if len(bonded) > 1 else set()
+
+    aliens = []
+    for index, lines in enumerate(disturber_lines(binder, scenario.disturbers, routes)):
+        disturber, key = scenario.disturbers[index], f"disturbers.{index}"
+        # A bad PSD is an error whether or not this disturber is heard.
+        psd_w_hz(disturber.psd, (), direction, f"{key}.psd")
+        if not lines:
+            notes.append(f"{key} has no spare pair to use, so it adds no noise.")
+            continue
+        if all(line.end_m <= disturber.start_m for line in bonded):
+            notes.append(f"{key} starts beyond the bonded lines, so it adds no noise.")
+            continue
+        if short := shortfall(disturber.psd, scenario.dmt.grid.frequencies_hz, f"{key}.psd"):
+            notes.append(f"{short}. Its end levels were taken to hold beyond its ends.")
+        notes.extend(_disturber_notes(disturber, lines, key))
+        for kind in _KINDS[disturber.coupling]:
+            used.add(kind)
+            sends = direction if kind == "fext" else _OPPOSITE[direction]
+            aliens.append(
+                AlienResponse(
+                    Paths(kind, direction, bonded, lines, factors[kind]),
+                    partial(_sent_psd, disturber, sends, len(lines), key),
+                    disturber.synchronous,
+                )
+            )
+
+    if drawn := [kind.upper() for kind in sorted(used) if _offsets_file(binder, kind) is None]:
+        notes.append(
+            f"{' and '.join(drawn)} offsets are drawn (binder.seed = {binder.seed}) from a beta "
+            "law whose parameters are unverified."
+        )
+    direct = Paths("fext", direction, bonded, bonded, factors["fext"])
+    return BinderResponses(direct, tuple(aliens), len(bonded), tuple(dict.fromkeys(notes)))
+
+
+_KINDS: dict[str, tuple[Kind, ...]] = {
+    "fext": ("fext",),
+    "next": ("next",),
+    "both": ("fext", "next"),
+}
+_OPPOSITE: dict[str, standards.Direction] = {"downstream": "upstream", "upstream": "downstream"}
+
+
+def _offsets_file(binder: Binder, kind: Kind) -> str | None:
+    return binder.fext_offsets if kind == "fext" else binder.next_offsets
+
+
+def _factors(scenario: Scenario, binder: Binder, kind: Kind, notes: list[str]) -> Array:
+    """Complex amplitudes relative to the worst case, (victim, disturber). Adds to `notes`."""
+    pairs = binder.pairs
+    offsets_db, phases = drawn_offsets(binder.seed, kind, pairs)
+    if (name := _offsets_file(binder, kind)) is not None:
+        key = f"binder.{kind}_offsets"
+        try:
+            table = read_offsets(scenario.locate(name))
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+        if len(table) < pairs:
+            raise InputError(f"{key}: {name} covers {len(table)} pairs; binder.pairs is {pairs}")
+        if len(table) > pairs:
+            notes.append(f"{key} covers {len(table)} pairs; the first {pairs} are used.")
+        offsets_db = table[:pairs, :pairs]
+    amplitudes = np.sqrt(from_db(offsets_db + binder.crosstalk_boost_db))
+    return np.asarray(amplitudes * np.exp(1j * phases))
+
+
+def _sent_psd(
+    disturber: Disturber, direction: standards.Direction, sources: int, key: str, f: Array
+) -> Array:
+    psd = psd_w_hz(disturber.psd, np.atleast_1d(f), direction, f"{key}.psd")
+    return np.repeat(psd[:, None] * from_db(disturber.psd_offset_db), sources, axis=1)
+
+
+def _disturber_notes(disturber: Disturber, lines: Sequence[PairSpan], key: str) -> Iterator[str]:
+    psd = disturber.psd
+    if (
+        isinstance(psd, str)
+        and not names_psd_file(psd)
+        and not (mask := standards.mask(psd)).verified
+    ):
+        yield f"The disturbers' mask {mask.name} is unverified against its Recommendation."
+    if any(line.end_m > route_length_m(line.route) for line in lines):
+        yield f"{key} ends beyond its pairs, whose last cable is taken to go on to end_m."

@@ -1,0 +1,1 @@
+"""From a frequency response to taps and timing."""

@@ -1,0 +1,1 @@
+"""A transceiver and a channel in, a bit error rate out."""

@@ -1,0 +1,56 @@
+"""Both predictions of one link, at any noise level."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from linksim._arrays import Array
+from linksim.channel.model import Channel
+from linksim.forecast.bursts import leakage_burst, under_impulses
+from linksim.forecast.coded import decoded_ber
+from linksim.forecast.uncoded import Forecast, Forecaster
+from linksim.prediction.disturbance.tone_model import ToneModel
+from linksim.transceiver.code import Code
+from linksim.transceiver.design import Transceiver
+
+
+@dataclass(frozen=True, eq=False)
+class LinkForecaster:
+    channel: Channel
+    ideal_model: ToneModel
+    built_model: ToneModel
+    transceiver: Transceiver
+    code: Code | None
+    labels: str
+    true_feedback: bool
+
+    @cached_property
+    def _built(self) -> Forecaster:
+        return Forecaster(self.transceiver, self.built_model, self.labels, self.true_feedback)
+
+    @cached_property
+    def _ideal(self) -> Forecaster:
+        return Forecaster(self.transceiver, self.ideal_model, self.labels, self.true_feedback)
+
+    def error_power(self) -> Array:
+        """(tones, streams): as built, at the noise that the link was loaded for."""
+        return self._built.error_power()
+
+    def as_built(self, noise_gain: float, symbols: int) -> Forecast:
+        """At the slicer, over a run of so many symbols."""
+        built = under_impulses(self._built, noise_gain, self.channel, symbols)
+        if self.built_model is self.ideal_model or self.channel.impulses:
+            return built
+        ideal_power = self._ideal.error_power(noise_gain)
+        leakage = leakage_burst(self.transceiver.bits, built, ideal_power)
+        return replace(built, burst_errors=built.burst_errors + leakage)
+
+    def ideal(self, noise_gain: float) -> Forecast:
+        """At the slicer, by the per-tone model."""
+        return self._ideal.at(noise_gain)
+
+    def user_ber(self, forecast: Forecast) -> tuple[float, float | None]:
+        """After decoding, if there is a code; and its relative accuracy, if any is promised."""
+        bits = self.transceiver.bits
+        if self.code is None:
+            return float(forecast.bit_errors.sum() / max(bits.sum(), 1)), forecast.accuracy
+        return decoded_ber(self.code, bits, forecast, self.labels, self.channel.impulses is None)

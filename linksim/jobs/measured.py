@@ -1,0 +1,101 @@
+"""A tally, put beside the prediction."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.jobs.predicted import ratio, sinr_db
+from linksim.montecarlo.estimate import Estimate
+from linksim.montecarlo.statistics import Verdict
+from linksim.results.run import Measured, MeasuredCoding, Predicted, Result
+from linksim.simulation.chain import Chain
+from linksim.simulation.tally import Decoded, Tally
+from linksim.units import from_db, to_db
+
+
+def with_measurement(result: Result, tally: Tally, chain: Chain, stopped_by: str) -> Result:
+    bits, predicted = result.allocation.bits, result.predicted
+    estimate, sliced = Estimate.of(tally, chain), Estimate.at_slicer(tally, chain)
+    per_stream = tally.weighted.errors if tally.weighted else tally.bit_errors
+    measured_db = sinr_db(tally.error_energy / tally.symbols, bits)
+    difference = (measured_db - result.streams.predicted_sinr_db)[bits > 0]
+    difference = difference[np.isfinite(difference)]
+    measured = Measured(
+        symbols=tally.symbols,
+        bits=estimate.bits,
+        bit_errors=tally.user_errors,
+        ber=estimate.ber,
+        ber_interval=estimate.interval(),
+        throughput_bps=predicted.rate_net_bps * (1 - estimate.ber) if estimate.bits else 0,
+        # Averaging powers, not decibels, keeps a short run unbiased.
+        sinr_error_db=-float(to_db(from_db(-difference).mean())) if difference.size else None,
+        sinr_error_rms_db=np.sqrt(np.mean(difference**2)) if difference.size else None,
+        sinr_error_rms_expected_db=10 / np.log(10) / np.sqrt(tally.symbols),
+        stopped_by=stopped_by,
+        coding=_coding(tally.decoded, sliced) if tally.decoded else None,
+    )
+
+    def counts(chosen: Array) -> dict[str, float]:
+        ber = ratio(per_stream[chosen].sum(), tally.symbols * int(bits[chosen].sum()))
+        return {"bit_errors": int(tally.bit_errors[chosen].sum()), "measured_ber": ber}
+
+    sizes = (row.model_copy(update=counts(bits == row.bits)) for row in result.by_constellation)
+    lines = []
+    for row in result.by_line:
+        found = counts(np.broadcast_to(np.arange(bits.shape[1]) == row.line - 1, bits.shape))
+        found["throughput_bps"] = row.rate_loaded_bps * (1 - found["measured_ber"])
+        lines.append(row.model_copy(update=found))
+
+    unfinished = ["The run was too short for one codeword to arrive."] * (
+        estimate.bits == 0 < sliced.bits
+    )
+    return replace(
+        result,
+        measured=measured,
+        verdict=_verdict(predicted, estimate, sliced),
+        by_constellation=tuple(sizes),
+        by_line=tuple(lines),
+        streams=replace(result.streams, measured_sinr_db=measured_db, bit_errors=tally.bit_errors),
+        notes=(*result.notes, *_notes(result, sliced, stopped_by), *unfinished),
+    )
+
+
+def _coding(decoded: Decoded, sliced: Estimate) -> MeasuredCoding:
+    return MeasuredCoding(
+        bit_errors_before_decoding=int(sliced.errors),
+        ber_before_decoding=sliced.ber,
+        ber_before_decoding_interval=sliced.interval(),
+        codewords=decoded.codewords,
+        corrected_codewords=decoded.corrected,
+        failed_codewords=decoded.failed,
+    )
+
+
+def _verdict(predicted: Predicted, estimate: Estimate, sliced: Estimate) -> Verdict:
+    coding, accuracy, burst = predicted.coding, predicted.ber_accuracy, predicted.burst_errors
+    if coding is None:
+        return sliced.verdict(predicted.ber, accuracy or 0, burst)
+    if not estimate.bits:
+        return "too few errors"
+    # The exact prediction decides, and the approximate one can only object.
+    if accuracy is not None and estimate.verdict(predicted.ber, accuracy, 0) == "disagrees":
+        return "disagrees"
+    return sliced.verdict(coding.ber_before_decoding, coding.ber_before_decoding_accuracy, burst)
+
+
+def _notes(result: Result, estimate: Estimate, stopped_by: str) -> list[str]:
+    notes, burst, settings = [], result.predicted.burst_errors, result.scenario.run
+    if estimate.counted and 10 < burst > estimate.errors / 5:
+        notes.append(
+            f"Errors may come in bursts of some {burst:.0f} here, and this run is too short to "
+            "have seen several: its interval may be too narrow."
+        )
+    if not estimate.counted and estimate.unseen > estimate.errors / 10:
+        notes.append(
+            "Rare peaks of interference rule this BER, and importance sampling tilts only the "
+            "noise. The interval allows for peaks not yet met; more symbols narrow it."
+        )
+    if stopped_by == "symbols" and (settings.stop_errors or settings.stop_precision):
+        notes.append("run.symbols ended the run before its other stop rule was met.")
+    return notes

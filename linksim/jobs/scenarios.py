@@ -1,0 +1,55 @@
+"""Scenarios, checked against what their scheme can do."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from linksim.errors import InputError, suggestion
+from linksim.scenario.loader import ScenarioSource, read_scenario
+from linksim.scenario.model import Scenario
+from linksim.transceiver.schemes.registry import SCHEMES
+
+
+def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """A scenario from a built-in name, a TOML file, a dictionary of tables or another scenario.
+
+    `overrides` maps dotted keys to values: `{"run.symbols": 500, "disturbers.0.start_m": 0}`.
+    Paths are relative to the scenario's file, or to the working directory if it has none.
+    """
+    return read_scenario(source, overrides, _check)
+
+
+def importance_objection(scenario: Scenario) -> str | None:
+    """Why importance sampling cannot serve this scenario, if it cannot."""
+    if SCHEMES[scenario.link.scheme].feedback == "receiver" and not scenario.link.true_feedback:
+        return (
+            "weighs each decision alone, so it would miss the errors that decision feedback "
+            "propagates; count instead, or set link.true_feedback = true"
+        )
+    if scenario.link.code != "none":
+        return "weighs each decision alone, and a decoder fails on many together; count instead"
+    if scenario.impulses:
+        return "needs steady Gaussian noise, which impulses are not; count instead"
+    if scenario.run.stop_errors:
+        return "has weights and not errors to stop at; use run.stop_precision"
+    return None
+
+
+def _check(scenario: Scenario) -> None:
+    link, name = scenario.link, scenario.link.scheme
+    if (scheme := SCHEMES.get(name)) is None:
+        raise InputError(f"link.scheme: {name[:40]!r} is not a choice; {suggestion(name, SCHEMES)}")
+    if link.true_feedback and scheme.feedback != "receiver":
+        raise InputError(f"link.true_feedback: the scheme {name!r} feeds no decisions back")
+    for key, value in (("masking", "truncate"), ("solver", "annex")):
+        if getattr(scenario.power, key) == value and not scheme.two_sided:
+            raise InputError(
+                f"power.{key}: {value!r} works on the transmit covariance of the two-sided "
+                f"schemes (svd and cholesky), and {name!r} has an allocator of its own"
+            )
+    if "trellis" in link.code and scheme.feedback:
+        raise InputError(
+            f"link.code: the trellis decoder needs a linear scheme, and {name!r} decides or "
+            "folds each point on its own; 'rs' works with it"
+        )
+    if scenario.run.estimator == "importance" and (objection := importance_objection(scenario)):
+        raise InputError(f"run.estimator: 'importance' {objection}")

@@ -1,0 +1,53 @@
+"""What all executors share. Tallies come back in index order."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future
+from itertools import islice
+from typing import Protocol
+
+from linksim.errors import InputError
+from linksim.simulation.chain import Chain
+from linksim.simulation.tally import Tally
+
+MAX_WORKERS = 1024
+
+Tallies = Generator[Tally, None, None]
+
+
+class BatchExecutor(Protocol):
+    def batches(self, chain: Chain, first: int, stop: int) -> Tallies:
+        """The tallies of symbols `first` to `stop`, a batch at a time."""
+        ...
+
+
+def worker_count(workers: int | None) -> int:
+    """`workers`, checked, or else the cores that this process may use."""
+    if workers is None:
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
+    if not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"workers: should be from 1 to {MAX_WORKERS}, not {workers}")
+    return workers
+
+
+def spans(chain: Chain, first: int, stop: int) -> Iterator[tuple[int, int]]:
+    """The first symbol and the length of each batch."""
+    size = chain.link.batch_symbols
+    return ((start, min(size, stop - start)) for start in range(first, stop, size))
+
+
+def in_order(submitted: Iterator[Future[Tally]], width: Callable[[], int]) -> Tallies:
+    """Only `width()` batches run ahead, so memory does not grow with the run."""
+    ahead: deque[Future[Tally]] = deque()
+    try:
+        while True:
+            ahead.extend(islice(submitted, max(width() - len(ahead), 0)))
+            if not ahead:
+                return
+            yield ahead.popleft().result()
+    finally:
+        for future in ahead:
+            future.cancel()

@@ -1,0 +1,16 @@
+"""Batches on threads of this process."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+from linksim.montecarlo.executors.base import Tallies, in_order, spans
+from linksim.simulation.chain import Chain
+
+
+class ThreadExecutor:
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+
+    def batches(self, chain: Chain, first: int, stop: int) -> Tallies:
+        with ThreadPoolExecutor(self.workers, thread_name_prefix="linksim") as pool:
+            submitted = (pool.submit(chain.measure, *span) for span in spans(chain, first, stop))
+            yield from in_order(submitted, lambda: 2 * self.workers)

@@ -1,0 +1,59 @@
+"""A run's state between whole batches, as an .npz file."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim._files.atomic import replacing
+from linksim.errors import InputError
+from linksim.montecarlo.runner import State
+from linksim.simulation.tally import Decoded, Tally, Weighted
+
+CHECKPOINT_FILE = "checkpoint.npz"
+_FORMAT = 1
+_PARTS: dict[str, type] = {"weighted": Weighted, "decoded": Decoded}
+_START_AGAIN = "pass --overwrite to start again"
+
+
+def write_checkpoint(path: Path, state: State, bits: Array) -> None:
+    arrays = {"format": _FORMAT, "seconds": state.seconds, "loading": _digest(bits)}
+    for name, value in vars(state.tally).items():
+        if name in _PARTS and value is not None:
+            arrays |= {f"{name}.{inner}": part for inner, part in vars(value).items()}
+        elif value is not None:
+            arrays[name] = value
+    with replacing(path) as file:
+        np.savez(file, **arrays)  # type: ignore[arg-type]
+
+
+def read_checkpoint(path: Path, bits: Array) -> State | None:
+    """The saved state, if there is one. `bits` (tones, streams) is the loading to go on with."""
+    if not path.exists():
+        return None
+    try:
+        with path.open("rb") as file:
+            saved = {k: v if v.ndim else v.item() for k, v in np.load(file).items()}
+        newer, loading, seconds = (saved.pop(name) for name in ("format", "loading", "seconds"))
+        if newer <= _FORMAT:
+            for part, kind in _PARTS.items():
+                if names := [name for name in saved if name.startswith(f"{part}.")]:
+                    saved[part] = kind(
+                        **{name.partition(".")[2]: saved.pop(name) for name in names}
+                    )
+            tally = Tally(**saved)
+    except Exception:  # A flipped bit in a zip file can raise nearly anything.
+        raise InputError(f"{path}: is damaged; {_START_AGAIN}") from None
+    if newer > _FORMAT:
+        raise InputError(f"{path}: has format {newer}, which needs a newer linksim")
+    if loading != _digest(bits):
+        raise InputError(
+            f"{path}: was counted on another bit loading, from other library versions or another "
+            f"kind of machine; go on there, or {_START_AGAIN}"
+        )
+    return State(tally, seconds)
+
+
+def _digest(bits: Array) -> str:
+    return hashlib.sha256(bits.astype(np.uint8, order="C").tobytes()).hexdigest()

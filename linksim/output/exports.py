@@ -1,0 +1,56 @@
+"""A result for other programs: a table by tone, MATLAB arrays, and the page."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import io
+
+from linksim._files.atomic import replacing
+from linksim._files.csv_out import write_csv
+from linksim.errors import InputError
+from linksim.results.document import Document
+from linksim.results.run import Result
+from linksim.units import watts_to_dbm
+
+PAGE_FILE = "report.html"
+
+
+def save_report(
+    document: Document, file_named: Callable[[str], Path], command: str | None = None
+) -> None:
+    # Late, so that only a job with an output folder waits for Matplotlib.
+    from linksim.report.page import save_page
+
+    save_page(document, file_named(PAGE_FILE), command)
+
+
+def save_tones(result: Result, path: Path) -> None:
+    write_csv(path, _tone_rows(result))
+
+
+def save_mat(result: Result, path: Path) -> None:
+    groups = filter(None, (result.allocation, result.streams, result.waveforms))
+    arrays = {name: a for group in groups for name, a in vars(group).items() if a is not None}
+    arrays["f"] = result.scenario.dmt.grid.frequencies_hz
+    if max(array.nbytes for array in arrays.values()) >= 2**31:
+        raise InputError("run.save_mat: an array is over the format's 2 GiB; use the .npz files")
+    with replacing(path) as file:
+        io.savemat(file, arrays, oned_as="column")  # type: ignore[arg-type]
+
+
+def _tone_rows(result: Result) -> Iterator[dict[str, Any]]:
+    allocation, spacing = result.allocation, result.scenario.dmt.tone_spacing_hz
+    tones, index = np.broadcast_arrays(allocation.tones[:, None], np.arange(result.channel.lines))
+    sent = (np.abs(allocation.precoder) ** 2).sum(axis=2) / spacing
+    columns = {
+        "tone": tones,
+        "frequency_hz": tones * spacing,
+        "index": index + 1,
+        "line_psd_dbm_hz": watts_to_dbm(np.where(sent > 0, sent, np.nan)),
+        "bits": allocation.bits,
+    }
+    columns |= {n: a for n, a in vars(result.streams).items() if np.shape(a) == tones.shape}
+    for row in zip(*(column.ravel().tolist() for column in columns.values()), strict=True):
+        yield dict(zip(columns, row, strict=True))

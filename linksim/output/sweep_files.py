@@ -1,0 +1,54 @@
+"""A sweep's table, plots and JSON."""
+
+import json
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from linksim._files.atomic import write_text
+from linksim._files.csv_out import write_csv
+from linksim.output.exports import save_report
+from linksim.output.result_files import RESULT_FILE
+from linksim.results.sweep import Sweep
+
+
+def save_sweep(sweep: Sweep, file_named: Callable[[str], Path]) -> None:
+    from linksim.report.figures.sweep_plots import sweep_ber, sweep_rate
+    from linksim.report.pictures import save_picture
+
+    write_csv(file_named("sweep.csv"), _rows(sweep))
+    save_picture(file_named("sweep-ber.png"), sweep_ber, sweep)
+    save_picture(file_named("sweep-rate.png"), sweep_rate, sweep)
+    save_report(sweep, file_named)
+    write_text(file_named(RESULT_FILE), sweep.to_json() + "\n")
+
+
+def _rows(sweep: Sweep) -> Iterator[dict[str, Any]]:
+    for point in sweep.points:
+        predicted, measured = point.predicted, point.measured
+        assert measured is not None
+        yield _cells(point.vary) | {
+            "rate_continuous_bps": predicted.rate_continuous_bps,
+            "rate_loaded_bps": predicted.rate_loaded_bps,
+            "rate_net_bps": predicted.rate_net_bps,
+            "throughput_bps": measured.throughput_bps,
+            "predicted_ber": predicted.ber,
+            "predicted_ber_ideal": predicted.ber_ideal,
+            "ber": measured.ber,
+            "ber_low": measured.ber_interval[0],
+            "ber_high": measured.ber_interval[1],
+            "symbols": measured.symbols,
+            "bits": measured.bits,
+            "bit_errors": measured.bit_errors,
+            "sinr_error_db": measured.sinr_error_db,
+            "verdict": point.verdict,
+            "folder": point.folder,
+            "error": None,
+        }
+    for failure in sweep.failures:
+        yield _cells(failure.vary) | {"error": failure.error}
+
+
+def _cells(values: dict[str, Any]) -> dict[str, Any]:
+    nested = list, dict, bool
+    return {key: json.dumps(v) if isinstance(v, nested) else v for key, v in values.items()}

@@ -1,0 +1,296 @@
+"""What is left of the errors after deinterleaving, Reed-Solomon decoding and descrambling.
+
+Events become runs of wrong bytes within one codeword. A recursion along the codeword then gives
+the distribution of its wrong bytes, at each alignment of codeword and frame. It only adds and
+multiplies probabilities, so the far tail keeps its relative accuracy.
+"""
+
+from dataclasses import dataclass
+from math import comb, gcd, inf, isfinite
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim._checks import checked_count
+from linksim._jit import kernel
+from linksim.blocks.interleaver import MAX_SIZE, Interleaver
+from linksim.blocks.reed_solomon import ReedSolomon
+from linksim.blocks.scrambler import TAPS
+from linksim.errors import InputError
+from linksim.prediction.coded.events import ErrorEvents
+
+# Alignments × bytes × run lengths in one pass. Beyond it, the alignments are sampled.
+_BUDGET = 1 << 19
+# Smaller probabilities are dropped, so that no product is subnormal, which is slow.
+_NEGLIGIBLE = 1e-150
+# Mean wrong bits of a random nonzero byte: as it is, and descrambled, where 21 bits depend on it.
+_RANDOM_BYTE_BITS = {False: 4 * 256 / 255, True: 10.5 * 256 / 255}
+
+
+@dataclass(frozen=True)
+class OuterErrors:
+    """An approximation of the errors behind the outer code."""
+
+    ber: float
+    """Wrong payload bits over payload bits."""
+    failure_rate: float
+    """Share of codewords with more wrong bytes than the code corrects, detected or not."""
+    corrected_rate: float
+    """Share of codewords that arrive with wrong bytes and leave with none."""
+    accuracy: float
+    """The true `ber` and `failure_rate` are within a factor of 1 + `accuracy`."""
+
+
+def outer_errors(
+    events: ErrorEvents, length: int, check_bytes: int, depth: int, scrambled: bool
+) -> OuterErrors:
+    """Predict the errors behind a code of `length` bytes, interleaved with blocks of that length.
+
+    Frames follow each other bit by bit, and the first starts with a codeword. Each message is one
+    frame of the scrambler. With no check bytes there is no code, and `length` may exceed 255.
+    """
+    if check_bytes:
+        ReedSolomon(length, check_bytes)
+    Interleaver(checked_count(length, "length", 1, MAX_SIZE), depth)
+    _check(events)
+    if not np.any(events.rates >= _NEGLIGIBLE):
+        return OuterErrors(0.0, 0.0, 0.0, events.accuracy)
+    words = _Codewords(events, int(length), int(check_bytes), int(depth), bool(scrambled))
+    ber, failed, corrected, miscorrected, adjacent = words.outcomes(1.0)
+    means = np.array([ber.mean(), failed.mean()])
+    accuracy = inf
+    if isfinite(events.accuracy):
+        # Events that share a byte may exclude each other or not; their rates cannot tell.
+        doubt = (1 + events.accuracy) * (1 + words.crowding / 2)
+        if np.all(means > 0):
+            factor = _sensitivity(words, means, doubt)
+            factor *= words.method_factor(ber, miscorrected, adjacent)
+        else:
+            factor = doubt ** (words.reach + 1)
+        accuracy = factor - 1
+    return OuterErrors(
+        min(float(means[0]), 0.5), min(float(means[1]), 1.0), float(corrected.mean()), accuracy
+    )
+
+
+def _check(events: ErrorEvents) -> None:
+    rates, positions = events.rates, events.positions
+    if rates.ndim != 1 or positions.ndim != 2 or len(rates) != len(positions):
+        raise InputError(f"events have rates {rates.shape}, but positions {positions.shape}")
+    if not np.all(np.isfinite(rates) & (rates >= 0)):
+        raise InputError("the rates of events must be finite and not negative")
+    if positions.max(initial=-1) >= events.frame_bits or (len(rates) and events.frame_bits < 1):
+        raise InputError(f"events must lie within the frame of {events.frame_bits} bits")
+
+
+def _sensitivity(words: "_Codewords", means: Array, doubt: float) -> float:
+    """The factor by which the results move when all rates move by the factor `doubt`."""
+    # Small steps are extrapolated from one pass: the results follow a power of the rates.
+    steps = [1 / doubt, doubt] if doubt > 1.05 else [1 / 1.05]
+    moved = np.array([words.outcomes(step)[:2].mean(axis=1) for step in steps])
+    if not np.all(moved > 0):
+        return inf
+    power = np.max(np.log(moved / means) / np.log(steps)[:, None])
+    return float(doubt**power)
+
+
+class _Codewords:
+    """The runs of wrong bytes, and the places in the frame at which codewords meet them."""
+
+    def __init__(
+        self, events: ErrorEvents, length: int, check_bytes: int, depth: int, scrambled: bool
+    ) -> None:
+        self.length, self.depth, self.scrambled = length, depth, scrambled
+        self.reach, self.message = check_bytes // 2, length - check_bytes
+        frame = int(events.frame_bits)
+        runs = np.zeros((frame, self.reach + 1, 2))
+        positions = np.ascontiguousarray(events.positions, np.int32)
+        taps = TAPS if scrambled else (0, 0)
+        scratch = np.empty(positions.shape[1], np.bool_)
+        rates, spacing = np.ascontiguousarray(events.rates, float), gcd(8, frame)
+        longest = _gather(rates, positions, spacing, depth, length, *taps, scratch, runs)
+        self.runs = np.ascontiguousarray(runs[:, :longest])
+        totals = self.runs[:, :, 0].sum(axis=1)
+        self.crowding = float(totals @ (totals / (totals.sum() or 1)))
+        self.byte_bits = float(self.runs[:, :, 1].sum()) * spacing / frame
+
+        grain = gcd(8 * length, frame)
+        count = frame // grain
+        taken = min(count, max(2, _BUDGET // (length * longest)))
+        # A golden-ratio stride covers the frame evenly and falls in step with no loading.
+        stride = round(0.6180339887 * count)
+        while gcd(stride, count) != 1:
+            stride += 1
+        self.starts = np.arange(taken) * stride % count * grain
+        self.sampled = taken < count
+
+    def outcomes(self, scale: float) -> Array:
+        """(5, alignments) at `scale` times the rates.
+
+        The BER; the shares of codewords failed and corrected; the BER that miscorrection adds;
+        and the chance that two runs of a codeword begin in adjacent bytes.
+        """
+        reach, length = self.reach, self.length
+        results = np.zeros((4, len(self.starts)))
+        states = np.empty((length + 2 * self.runs.shape[1], reach + 2, 2))
+        step = 8 * self.depth % len(self.runs)
+        _count(self.runs, scale, self.starts, step, length, self.message, states, results)
+        failed, corrected, wrong, adjacent = results
+        if reach == 0:
+            wrong = np.full_like(wrong, scale * self.byte_bits * self.message)
+        # The share of words with one wrong byte too many that lie within reach of another
+        # codeword. The decoder then spoils `reach` more bytes.
+        mistaken = comb(length - reach - 1, reach) / 255**reach
+        copies = len(TAPS) + 1 if self.scrambled else 1
+        spoilt: Array | float = _RANDOM_BYTE_BITS[self.scrambled]
+        if reach == 1:
+            # The root α⁰ makes all wrong bytes sum to zero, so the new one is the sum of the old.
+            old = wrong / np.maximum(failed, _NEGLIGIBLE**2) / copies * length / self.message
+            spoilt = 4 * copies * (1 - 0.75**old)
+        added = failed * mistaken * reach / length * spoilt / 8
+        linear = wrong / (8 * self.message) + added
+        if self.scrambled:
+            # Copies of different runs cancel where they meet: `others` is the density of wrong
+            # bits that a run finds around it in a failed word. The last copies leave the frame.
+            inside = np.divide(linear, failed, out=np.zeros_like(linear), where=failed > 0)
+            others = (reach * inside + linear) / (reach + 1) / copies
+            kept = 1 - sum(min(tap / (8 * self.message), 1) for tap in TAPS) / copies
+            others = np.minimum(others * kept, 0.5)
+            linear = linear * kept * (1 - 2 * others + 4 / 3 * others**2)
+        return np.array([np.minimum(linear, 0.5), failed, corrected, added, adjacent])
+
+    def method_factor(self, ber: Array, miscorrected: Array, adjacent: Array) -> float:
+        """The factor within which the method is right, if the rates are."""
+        total = ber.sum()
+        # The edges of codewords and scrambler frames; and error values, which are not random.
+        factor = 1.01 + 1 / self.message + 0.25 * miscorrected.sum() / total
+        # Wrong bits of different runs cancel, and runs that overlap are left out.
+        factor += 2 * self.crowding
+        if self.sampled:
+            first, second = np.array_split(ber, 2)
+            factor += abs(first.mean() - second.mean()) / ber.mean()
+        if self.reach and (self.depth == 1 or self.runs.shape[1] > 1):
+            # Runs in adjacent bytes count as independent, but may be errors of one stream.
+            apart = 1 - 2 * float(adjacent @ (ber / total))
+            factor *= apart ** (-self.reach * (self.reach + 1) / 16) if apart > 0.01 else inf
+        return float(factor)
+
+
+@kernel
+def _gather(
+    rates: Array,
+    positions: Array,
+    spacing: int,
+    depth: int,
+    length: int,
+    near: int,
+    far: int,
+    taken: Array,
+    runs: Array,
+) -> int:
+    """Add up `runs` (first bit of the first byte, wrong bytes − 1, [rate, rate × wrong bits]).
+
+    Bytes start at every multiple of `spacing` bits. `near` and `far` are the descrambler's taps,
+    or 0. Returns the longest run; the last column takes those that fail a codeword alone.
+    """
+    frame, longest = runs.shape[0], 1
+    for event in range(len(rates)):
+        rate, count = rates[event], 0
+        while count < positions.shape[1] and positions[event, count] >= 0:
+            count += 1
+        if count == 0 or rate < _NEGLIGIBLE:
+            continue
+        for phase in range(0, 8, spacing):
+            for i in range(count):
+                taken[i] = False
+            for i in range(count):
+                if taken[i]:
+                    continue
+                first = int(positions[event, i]) + phase >> 3
+                size, weight, pending, last = 0, 0, 0, -8
+                for k in range(i, count):
+                    bit = int(positions[event, k]) + phase
+                    byte = (bit >> 3) - first
+                    if byte > 0 and depth > 1:
+                        # The bytes of one codeword are `depth` apart on the line.
+                        if byte < depth or byte % depth:
+                            continue
+                        byte //= depth
+                    if byte >= length:
+                        break
+                    taken[k] = True
+                    place = 8 * byte + (bit & 7)
+                    size += 1 if place >> 3 != last >> 3 else 0
+                    weight += 1
+                    if far:
+                        pending = pending >> place - last if 0 <= place - last <= far else 0
+                        weight += 2 - 2 * ((pending & 1) + (pending >> near & 1))
+                        pending ^= 1 << near | 1 << far
+                    last = place
+                start = 8 * first - phase
+                start = start if start >= 0 else start % frame
+                size = size if size < runs.shape[1] else runs.shape[1]
+                longest = size if size > longest else longest
+                runs[start, size - 1, 0] += rate
+                runs[start, size - 1, 1] += rate * weight
+    return longest
+
+
+@kernel
+def _count(
+    runs: Array,
+    scale: float,
+    starts: Array,
+    step: int,
+    length: int,
+    message: int,
+    states: Array,
+    results: Array,
+) -> None:
+    """Fill `results` ([failed, corrected, wrong bits of failures, adjacent runs], alignments).
+
+    `states` is (next free byte, wrong bytes so far, [probability, probability × wrong bits]), and
+    its last count stands for every failure. Runs may reach in from the codeword before.
+    """
+    frame, longest = runs.shape[0], runs.shape[1]
+    lead, failure = longest - 1, states.shape[1] - 1
+    flat = states.reshape(-1)
+    for word in range(len(starts)):
+        for i in range(len(flat)):
+            flat[i] = 0.0
+        states[0, 0, 0] = 1.0
+        bit = (starts[word] - lead * step) % frame
+        before = summed = pairs = 0.0
+        for row in range(lead + length):
+            total = 0.0
+            for size in range(longest):
+                total += scale * runs[bit, size, 0]
+            summed, pairs, before = summed + total, pairs + total * before, total
+            # One run at most starts in a byte.
+            share = -np.expm1(-total) / total if total > 1e-9 else 1.0
+            clean = np.exp(-total) if total > 0.5 else 1 - share * total
+            for count in range(failure + 1):
+                if states[row, count, 0] < _NEGLIGIBLE:
+                    states[row, count, 0] = states[row, count, 1] = 0.0
+                states[row + 1, count, 0] += clean * states[row, count, 0]
+                states[row + 1, count, 1] += clean * states[row, count, 1]
+            for size in range(1, longest + 1):
+                chance = scale * share * runs[bit, size - 1, 0]
+                if chance == 0:
+                    continue
+                begin, end = max(row - lead, 0), row - lead + size
+                hit = max(min(end, length) - begin, 0)
+                bits = scale * runs[bit, size - 1, 1] * max(min(end, message) - begin, 0) / size
+                for count in range(failure + 1):
+                    after = min(count + hit, failure)
+                    here, carried = states[row, count, 0], states[row, count, 1]
+                    states[row + size, after, 0] += chance * here
+                    states[row + size, after, 1] += chance * carried + bits * here
+            bit += step
+            bit -= frame if bit >= frame else 0
+        for row in range(lead + length, lead + length + longest):
+            results[0, word] += states[row, failure, 0]
+            results[2, word] += states[row, failure, 1]
+            for count in range(1, failure):
+                results[1, word] += states[row, count, 0]
+        results[3, word] = 2 * pairs / summed / summed if summed > 0 else 0.0

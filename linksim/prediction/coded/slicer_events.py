@@ -1,0 +1,63 @@
+"""The patterns of wrong bits that a plain slicer leaves in a frame."""
+
+from functools import cache
+from math import inf
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from linksim._arrays import Array
+from linksim.blocks.constellations import check_labelling, checked_bits, label_grid
+from linksim.errors import InputError
+from linksim.prediction.coded.events import ErrorEvents
+
+
+def slicer_events(bits: ArrayLike, bit_errors: ArrayLike, labels: str) -> ErrorEvents:
+    """Every way in which a stream can be taken for a nearest neighbour, and how often.
+
+    `bit_errors`, shaped like `bits`, is each stream's expected wrong bits a symbol, and the events
+    add up to it. The frame is that of `Qam.pack`. A constellation has few distinct patterns, so
+    all are listed and nothing is left to chance.
+    """
+    check_labelling(labels)
+    loading, expected = checked_bits(bits), np.asarray(bit_errors, float)
+    if expected.shape != loading.shape:
+        raise InputError(f"bits has shape {loading.shape}, but bit_errors {expected.shape}")
+    if not np.all(np.isfinite(expected) & (expected >= 0)):
+        raise InputError("bit_errors must be finite and not negative")
+    widths, expected = loading.ravel(), expected.ravel()
+    starts = (np.cumsum(widths) - widths).astype(np.int32)
+    most = int(widths.max(initial=1))
+    rates, positions = [np.zeros(0)], [np.zeros((0, most), np.int32)]
+    stream_rates = np.zeros(len(widths))
+    for width in np.unique(widths[widths > 0]):
+        streams = np.flatnonzero(widths == width)
+        places, shares = _patterns(int(width), labels)
+        stream_rates[streams] = expected[streams] / (shares @ np.sum(places >= 0, axis=1))
+        rates.append(np.outer(stream_rates[streams], shares).ravel())
+        padded = np.pad(places, ((0, 0), (0, most - width)), constant_values=-1)
+        positions.append((padded + (padded >= 0) * starts[streams, None, None]).reshape(-1, most))
+    return ErrorEvents(
+        int(widths.sum()), np.concatenate(rates), np.concatenate(positions), _accuracy(stream_rates)
+    )
+
+
+def _accuracy(stream_rates: Array) -> float:
+    """An error goes beyond the nearest neighbours about as often as one axis errs at all."""
+    total = stream_rates.sum()
+    typical = float(stream_rates @ (stream_rates / total)) if total else 0.0
+    return typical / 2 / (1 - 2 * typical) if typical < 0.5 else inf
+
+
+@cache
+def _patterns(bits: int, labels: str) -> tuple[Array, Array]:
+    """Wrong bits between nearest neighbours, (patterns, bits) padded with −1, and their shares."""
+    if bits == 1:
+        # The only constellation whose neighbours lie on a diagonal.
+        return np.zeros((1, 1), np.int32), np.ones(1)
+    grid = label_grid(bits, labels)
+    flips = [(g[1:] ^ g[:-1])[(g[1:] >= 0) & (g[:-1] >= 0)] for g in (grid, grid.T)]
+    patterns, counts = np.unique(np.concatenate(flips), return_counts=True)
+    place = np.arange(bits)
+    places = np.sort(np.where(patterns[:, None] >> place & 1, place, bits), axis=1)
+    return np.where(places < bits, places, -1).astype(np.int32), counts / counts.sum()

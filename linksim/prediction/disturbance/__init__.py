@@ -1,0 +1,1 @@
+"""What arrives on each tone: the moments of noise and interference."""

@@ -1,0 +1,136 @@
+"""Interference between symbols and tones, where symbols have a suffix or windows.
+
+Had the current symbol gone on for ever, each tone would arrive as H times itself. What is left is
+each other symbol under its own transmit window, less the current one's continuation in their
+place. These reach only the edges of the receiver's window.
+
+Time 0 is the start of the receiver's FFT, and the first tap that is not zero has no delay.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy import fft
+
+from linksim._arrays import Array
+from linksim.grid import ToneGrid
+from linksim.prediction.disturbance.moments import Moments
+from linksim.prediction.disturbance.windowed_moments import DiagonalSums, WindowedPath, add_wrapped
+
+
+@dataclass(frozen=True, eq=False)
+class _Symbol:
+    """What is left of one symbol. Gains are (tones, rx, tx), from each tone to itself."""
+
+    origin: int
+    """Its own time, counted from the end of its prefix, at time 0."""
+    sign: int
+    paths: list[WindowedPath]
+    linear: Array
+    image: Array
+
+
+class RampedEdges:
+    """See `Dispersion`. One-bit points count as such on their own tone, elsewhere as circular."""
+
+    def __init__(self, grid: ToneGrid, taps: Array, timing: int, sent_tones: Array) -> None:
+        self._grid, self._sent = grid, sent_tones
+        self._own = np.searchsorted(sent_tones, grid.tones)
+        self._periodic = grid.response(taps, timing)
+        if (present := np.flatnonzero(taps.any(axis=(1, 2)))).size:
+            taps, timing = taps[present[0] : present[-1] + 1], timing - int(present[0])
+        self._symbols = list(self._reaching(np.asarray(taps, float), timing))
+        self.response: Array = self._periodic + self._symbols[0].linear
+        self.interferes = bool(present.size) and len(self._symbols) > 1
+
+    def _reaching(self, taps: Array, timing: int) -> Iterator[_Symbol]:
+        """The current symbol first."""
+        grid, period = self._grid, self._grid.symbol_samples
+        first = 1 - grid.receive_window - len(taps)
+        position = np.arange(first, grid.fft_size) + timing + grid.cyclic_prefix
+        shape = np.pad(grid.transmit_shape, 1)
+        known: dict[bytes, WindowedPath] = {}
+
+        def gate(offset: int) -> Array:
+            return np.asarray(shape.take(position - offset * period + 1, mode="clip"))
+
+        def path(gate: Array) -> WindowedPath:
+            # A neighbour usually fills just the gap that the current symbol leaves.
+            made = WindowedPath.trimmed(gate, first, taps, grid.receive_shape, -grid.receive_window)
+            return known.setdefault(gate.tobytes(), made)
+
+        def symbol(origin: int, sign: int, *gates: Array) -> _Symbol:
+            paths, zero = [path(g) for g in gates if g.any()], np.zeros_like(self._periodic)
+            linear = sum((each.linear(grid, origin) for each in paths), zero)
+            image = sum((each.image(grid, origin) for each in paths), zero)
+            return _Symbol(origin, sign, paths, sign * linear, sign * image)
+
+        before = np.where(position < 0, 1, gate(-1))
+        after = np.where(position >= period + grid.transmit_window, 1, gate(1))
+        yield symbol(timing, -1, before, after)
+        for offset in range(position[0] // period - 1, position[-1] // period + 1):
+            if offset and gate(offset).any():
+                yield symbol(timing - offset * period, 1, gate(offset))
+
+    def moments(self, precoder: Array, bits: Array | None, whole: bool) -> Moments:
+        total, own = self._circular(precoder), precoder[self._own]
+        covariance, pseudo = total.covariance, total.pseudo
+        for symbol in self._symbols:
+            direct, image = symbol.linear @ own, symbol.image @ own.conj()
+            if symbol is self._symbols[0]:
+                counted, direct = direct, whole * self.response @ own
+                covariance += direct @ direct.conj().mT - counted @ counted.conj().mT
+                cross = (direct - counted) @ image.mT
+                pseudo += cross + cross.mT
+            if bits is not None and (bits == 1).any():
+                squares = 1j * (bits == 1)[self._own, None, :]
+                cross = (direct * squares) @ image.conj().mT
+                covariance += cross + cross.conj().mT
+                pseudo += (direct * squares) @ direct.mT - (image * squares) @ image.mT
+        return Moments(covariance, pseudo)
+
+    def _circular(self, precoder: Array) -> Moments:
+        """Of all that is left, for points whose E[s²] is 0."""
+        size, (_, rx, tx) = self._grid.fft_size, self.response.shape
+        spectrum = np.zeros((size // 2 + 1, tx, tx), complex)
+        spectrum[self._sent] = precoder.conj() @ precoder.mT
+        lags = fft.irfft(spectrum, size, axis=0, norm="forward")
+        sums = DiagonalSums(self._grid, rx)
+        pairs = Counter(p for each in self._symbols for p in product(each.paths, repeat=2))
+        for (left, right), count in pairs.items():
+            left.correlate(right, count * lags, sums)
+        return sums.moments()
+
+    def own_image(self, precoder: Array) -> Array:
+        return np.asarray(self._symbols[0].image @ precoder[self._own].conj())
+
+    def weights(self, precoder: Array, indices: Array, rows: Array) -> Iterator[Array]:
+        size = self._grid.fft_size
+        turns = np.exp(-2j * np.pi * np.arange(size) / size) / size
+        for index, row in zip(indices, rows, strict=True):
+            tone, heard = self._grid.tones[index], {}
+            folded = np.zeros((len(self._symbols), size, precoder.shape[1]), complex)
+            for total, symbol in zip(folded, self._symbols, strict=True):
+                for each in symbol.paths:
+                    if each not in heard:
+                        times = each.window_start + np.arange(len(each.window))
+                        heard[each] = _traced_back(each, row, turns[tone * times % size])
+                    add_wrapped(total, each.gate_start + symbol.origin, symbol.sign * heard[each])
+            spectrum = fft.ifft(folded, axis=1, norm="forward")
+            both = np.concatenate((spectrum[:, self._sent], spectrum[:, -self._sent].conj()))
+            plain, image = np.split((both.swapaxes(0, 1) @ precoder).swapaxes(0, 1), 2)
+            plain[0, self._own[index]] = 0
+            yield np.stack([plain + image, -1j * (plain - image)])
+
+
+def _traced_back(path: WindowedPath, row: Array, carrier: Array) -> Array:
+    """Each sent sample's share (gate, tx) in the output of `row` (rx,) on `carrier` (window,)."""
+    taps = (row @ path.taps)[::-1]
+    size = fft.next_fast_len(len(taps) + len(carrier) - 1)
+    product = fft.fft(taps, size, axis=0) * fft.fft(path.window * carrier, size)[:, None]
+    skip = path.gate_start + path.taps_start + len(taps) - 1 - path.window_start
+    shares = fft.ifft(product, axis=0)[skip : skip + len(path.gate)]
+    return np.asarray(shares * path.gate[:, None])

@@ -1,0 +1,172 @@
+"""The bit errors that wrong decisions add behind decision feedback.
+
+Nothing differs from feeding back the true points until some stream fails. So tones are drawn on
+which one does, and each is decided twice: with the true points fed back, and with the decisions.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from linksim._arrays import Array
+from linksim.blocks.constellations import checked_bits
+from linksim.errors import InputError
+from linksim.prediction.feedback.first_errors import ErrorSampler, keyed_uniforms
+from linksim.prediction.slicer.error_rate import stream_error_rates
+from linksim.prediction.slicer.grid_points import GRID_SCALES, grid_label, nearest_point
+
+_DRAWS = 30_000
+_CHUNK = 2048
+_STANDARD_ERRORS = 3.3
+
+
+def propagation_errors(
+    bits: ArrayLike,
+    covariance: ArrayLike,
+    pseudo: ArrayLike,
+    coupling: ArrayLike,
+    feedback: ArrayLike,
+    genie_errors: ArrayLike,
+    labels: str = "standard",
+) -> tuple[Array, float, float]:
+    """What feeding back decisions adds to `genie_errors`, the wrong bits a symbol without them.
+
+    `bits` and `genie_errors` are (tones, streams), and the matrices (tones, streams, streams).
+    With the true unit-energy points s fed back, the slicers' error is z + coupling @ s, where z is
+    Gaussian with E[z zᴴ] = `covariance` and E[z zᵀ] = `pseudo`. `coupling` has a zero diagonal,
+    and `feedback` is strictly lower triangular.
+
+    Returns the extra wrong bits a symbol (tones, streams); a bound on the relative error of
+    (genie_errors + extra).sum(), given `genie_errors`; and E[n²] / E[n] of the wrong bits n on one
+    tone of one symbol. `extra` is sampled: use its sums, not its single entries.
+    """
+    loading = checked_bits(bits)
+    genie = _checked_errors(genie_errors, loading)
+    covariance = _checked_matrices(covariance, loading, "covariance")
+    pseudo = _checked_matrices(pseudo, loading, "pseudo")
+    coupling = _checked_matrices(coupling, loading, "coupling")
+    feedback = _checked_matrices(feedback, loading, "feedback")
+    if np.triu(feedback).any():
+        raise InputError("feedback must be strictly lower triangular: stream 0 goes first")
+    variances = np.einsum("kss->ks", covariance).real, np.einsum("kss->ks", pseudo)
+    rates, doubts = stream_error_rates(loading, *variances, coupling, labels)
+    # Errors that this model cannot produce start no cascade in it.
+    modelled = np.where(rates > 0, genie, 0)
+    extra, total = np.zeros(genie.shape), modelled.sum()
+    if total == 0:
+        return extra, 0.0, 1.0
+
+    scale = GRID_SCALES[loading]
+    product, ratio = scale[:, :, None] * scale[:, None], scale[:, :, None] / scale[:, None]
+    feedback = feedback * ratio
+    sampler = ErrorSampler(
+        loading, covariance * product, pseudo * product, coupling * ratio, labels
+    )
+    shares = modelled / total
+    expected = _DRAWS * _effort(loading, feedback, shares)
+    tone, stream, keys = _draws(expected)
+    log_weight, wrong = np.empty(len(keys)), np.empty((2, len(keys), genie.shape[1]))
+    for start in range(0, len(keys), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        at = tone[part]
+        points, errors, log_weight[part] = sampler.draw(at, stream[part], keys[part])
+        wrong[:, part] = _decide_twice(loading[at], feedback[at], points, errors, labels)
+
+    # Each site's draws stand for its share of `genie_errors`, whatever the model's own rate.
+    site = tone, stream
+    weight = np.exp(log_weight - np.log(rates[site] * loading[site]))
+    weight *= wrong[0, np.arange(len(keys)), stream] * shares[site] / expected[site]
+    if not weight.any():
+        return extra, _ceiling(loading), 1.0
+    weight /= weight.sum()
+    # A tone with several wrong streams could be drawn at any of them, so they share it.
+    before, after = wrong.sum(axis=2)
+    before = np.maximum(before, 1)
+    np.add.at(extra, tone, (wrong[1] - wrong[0]) * (weight / before)[:, None])
+    growth = after / before
+    mean = weight @ growth
+    burst = weight @ (growth * after) / mean
+
+    sampling = _STANDARD_ERRORS * np.linalg.norm(weight * (growth - mean))
+    # The model's own rates are uncertain, which shifts weight between the sites.
+    bias = weight @ (np.minimum(doubts[site], 1) * abs(growth - mean))
+    # Standard errors say nothing of cascades too rare to have been drawn.
+    unseen = _ceiling(loading) * (weight @ weight) if feedback.any() else 0.0
+    return _floored(extra * total, genie), float((sampling + bias + unseen) / mean), float(burst)
+
+
+def _ceiling(bits: Array) -> float:
+    """The mean wrong bits of the fullest tone, were it decided by chance."""
+    return float(bits.sum(axis=1).max() / 2)
+
+
+def _floored(extra: Array, genie: Array) -> Array:
+    """`extra`, with no entry under -`genie` and each stream's sum kept where that is possible."""
+    errors = genie + extra
+    kept = np.maximum(errors, 0)
+    wanted, sums = np.maximum(errors.sum(axis=0), 0), kept.sum(axis=0)
+    kept *= np.divide(wanted, sums, out=np.ones_like(sums), where=sums > 0)
+    return np.asarray(kept - genie)
+
+
+def _effort(bits: Array, feedback: Array, shares: Array) -> Array:
+    """The share (tones, streams) of the draws for each site, from its share of the errors."""
+    # A wrong step of 2 grid units throws a later stream once it moves that one by about 1.
+    thrown = np.minimum(2 * abs(feedback), 1) ** 2 * bits[:, :, None]
+    effort = shares * (1 + thrown.sum(axis=1) / 4)
+    effort /= effort.sum()
+    # Keep some for the streams and the sizes that seldom fail, whose sums are reported too.
+    groups = np.broadcast_to(np.arange(bits.shape[1]), bits.shape), bits
+    mixed = 0.8 * effort
+    for group in groups:
+        sums = np.bincount(group.ravel(), effort.ravel())
+        mixed += 0.1 * effort / np.where(sums > 0, sums, 1)[group] / np.count_nonzero(sums)
+    return np.asarray(mixed)
+
+
+def _draws(expected: Array) -> tuple[Array, Array, Array]:
+    """The tone, stream and key of each draw, for the `expected` (tones, streams) numbers of them.
+
+    Keys belong to sites, so a small change in the noise keeps nearly all the draws.
+    """
+    sites = np.arange(expected.size)
+    counts = (expected.ravel() + keyed_uniforms(sites, 1)[:, 0]).astype(np.intp)
+    site = sites.repeat(counts)
+    rank = np.arange(len(site)) - (counts.cumsum() - counts)[site]
+    tone, stream = np.divmod(site, expected.shape[1])
+    return tone, stream, site + (rank + 1) * expected.size
+
+
+def _decide_twice(bits: Array, feedback: Array, points: Array, errors: Array, labels: str) -> Array:
+    """Wrong bits (2, draws, streams): with true points fed back, then with decisions."""
+    soft = points + errors
+    genie = nearest_point(bits, soft)
+    real = genie.copy()
+    for stream in range(1, bits.shape[1]):
+        misses = points[:, :stream] - real[:, :stream]
+        left = np.einsum("nj,nj->n", feedback[:, stream, :stream], misses)
+        real[:, stream] = nearest_point(bits[:, stream], soft[:, stream] + left)
+    sent = grid_label(bits, points, labels)
+    return np.array([np.bitwise_count(sent ^ grid_label(bits, p, labels)) for p in (genie, real)])
+
+
+def _checked_errors(errors: ArrayLike, bits: Array) -> Array:
+    array = np.asarray(errors)
+    if bits.ndim != 2 or array.shape != bits.shape:
+        raise InputError(
+            f"bits and genie_errors must be (tones, streams), not {bits.shape} and {array.shape}"
+        )
+    if array.dtype.kind not in "iuf" or not np.all((array >= 0) & (array <= bits)):
+        raise InputError("genie_errors must lie between 0 and the bits of each stream")
+    return array.astype(np.float64)
+
+
+def _checked_matrices(matrices: ArrayLike, bits: Array, name: str) -> Array:
+    """As complex128, zero to and from the streams that carry nothing."""
+    array, wanted = np.asarray(matrices), (*bits.shape, bits.shape[1])
+    if array.shape != wanted or array.dtype.kind not in "iufc":
+        raise InputError(f"{name} must be numbers of shape {wanted}, not {array.shape}")
+    loaded = bits > 0
+    array = np.where(loaded[:, :, None] & loaded[:, None], array, 0).astype(np.complex128)
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite")
+    return array

@@ -1,0 +1,1 @@
+"""From an error's distribution to a bit error rate."""

@@ -1,0 +1,157 @@
+"""Predicted bit error rates of the very constellations, labels and slicer that are simulated."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from linksim._arrays import Array
+from linksim.blocks.constellations import check_labelling, checked_bits
+from linksim.errors import InputError
+from linksim.prediction.slicer.bit_costs import BitCosts, bit_costs
+from linksim.prediction.slicer.gaussian_errors import gaussian_accuracy, gaussian_wrong_bits
+
+# Past this, a bit error rate is one half to every digit; infinity would only breed NaN.
+_HUGE_VARIANCE = 1e60
+_HUGE_COUPLING = 1e30
+# Interference counts as Gaussian where that moves the rate by less than this share.
+_FOLDING_LIMIT = 5e-3
+
+
+def bit_error_rate(
+    bits: ArrayLike,
+    variance: ArrayLike,
+    *,
+    pseudo_variance: ArrayLike | None = None,
+    labels: str = "standard",
+) -> Array:
+    """Expected wrong bits over bits, for unit-energy points plus a zero-mean Gaussian error z.
+
+    `variance` is E|z|², the inverse of the linear SINR, from 0 to infinity. `pseudo_variance` is
+    the complex E[z²], zero by default. The three arrays broadcast. The rate is 0 where `bits` is 0.
+    """
+    check_labelling(labels)
+    loading, power, pseudo = _checked(bits, variance, pseudo_variance)
+    rate = np.zeros(loading.shape)
+    for size in np.unique(loading[loading > 0]).tolist():
+        costs, chosen = bit_costs(size, labels), loading == size
+        covariance = _grid_covariance(costs, power[chosen], pseudo[chosen])
+        rate[chosen] = gaussian_wrong_bits(costs, covariance) / size
+    rate[power == _HUGE_VARIANCE] = 0.5
+    return rate
+
+
+def stream_error_rates(
+    bits: ArrayLike,
+    variance: ArrayLike,
+    pseudo_variance: ArrayLike | None,
+    coupling: ArrayLike,
+    labels: str = "standard",
+) -> tuple[Array, Array]:
+    """Bit error rates (tones, streams) under Gaussian errors and other streams' QAM points.
+
+    The first three arguments are as for `bit_error_rate`, and broadcast to (tones, streams).
+    `coupling` (tones, streams, streams), with a zero diagonal, adds Σ_j coupling[k, i, j] s_j to
+    the error of stream i on tone k, where s_j is the unit-energy point that stream j sends there.
+
+    Returns the rates and their accuracy: the true rate is within `accuracy * rate` of each.
+    """
+    check_labelling(labels)
+    loading, power, pseudo = _checked(bits, variance, pseudo_variance)
+    gains = _checked_coupling(coupling, loading)
+    # Of all the constellations only that of 1 bit is improper, with E[s²] = i.
+    binary = loading[:, None, :] == 1
+    strengths = gains.real**2 + gains.imag**2
+    folded_power = power + strengths.sum(axis=2)
+    folded_pseudo = pseudo + 1j * np.sum(gains**2, axis=2, where=binary)
+    # The fourth cumulant of a bounded symmetric variable is at least -2 times its variance squared.
+    cumulant = 2 * np.sum(np.where(binary, strengths, strengths / 2) ** 2, axis=2)
+
+    rate, accuracy = np.zeros(loading.shape), np.zeros(loading.shape)
+    for size in np.unique(loading[loading > 0]).tolist():
+        costs, chosen = bit_costs(size, labels), np.nonzero(loading == size)
+        covariance = _grid_covariance(costs, folded_power[chosen], folded_pseudo[chosen])
+        misfit = _folding_error(costs, covariance, cumulant[chosen] * abs(costs.to_grid) ** 4)
+        easy = misfit <= _FOLDING_LIMIT
+        folded = chosen[0][easy], chosen[1][easy]
+        rate[folded] = gaussian_wrong_bits(costs, covariance[:, easy]) / size
+        accuracy[folded] = misfit[easy] + gaussian_accuracy(costs, covariance[:, easy])
+        if easy.all():
+            continue
+
+        # Imported late, so that predictions that are wholly Gaussian do not load the compiler.
+        from linksim.prediction.slicer.stream_interference import Disturbance, interfered_wrong_bits
+
+        hard = chosen[0][~easy], chosen[1][~easy]
+        noise = _grid_covariance(costs, power[hard], pseudo[hard])
+        errors = Disturbance(noise, gains[hard] * costs.to_grid, loading[hard[0]])
+        wrong, bound = interfered_wrong_bits(costs, errors)
+        # Doubt about a rate of zero could not be stated as a ratio.
+        wrong = np.where(wrong > 0, wrong, bound / 2)
+        rate[hard] = wrong / size
+        accuracy[hard] = np.divide(bound, wrong, out=np.zeros_like(wrong), where=wrong > 0)
+    rate[power == _HUGE_VARIANCE] = 0.5
+    return rate, accuracy
+
+
+def _folding_error(costs: BitCosts, covariance: Array, cumulant: Array) -> Array:
+    """A bound on the relative error of taking the interference as Gaussian, where that is small.
+
+    It is twice the first Edgeworth term of each axis's tail, weighted by the size of that tail.
+    `cumulant` (entries,) bounds the fourth cumulant along any direction, in grid units.
+    """
+    axes = np.maximum(covariance[: 1 if costs.bits == 1 else 2], 1e-30)
+    depth = 1 / axes
+    nearest = depth.min(axis=0)
+    terms = cumulant / (24 * axes**2) * (depth**2 + 6) * np.exp((nearest - depth) / 2)
+    # Where the Gaussian's tail underflows, so does the true one, which is thinner.
+    return np.where(nearest > 1500, 0.0, 2 * terms.sum(axis=0))
+
+
+def _checked_coupling(coupling: ArrayLike, bits: Array) -> Array:
+    """The coupling as complex128, zero to and from the streams that carry nothing."""
+    gains = np.asarray(coupling)
+    if bits.ndim != 2 or gains.shape != (*bits.shape, bits.shape[1]):
+        raise InputError(
+            "bits must be (tones, streams) and coupling (tones, streams, streams), "
+            f"not {bits.shape} and {gains.shape}"
+        )
+    if gains.dtype.kind not in "iufc":
+        raise InputError(f"coupling must be numbers, not {gains.dtype}")
+    loaded = bits > 0
+    gains = np.where(loaded[:, :, None] & loaded[:, None, :], gains, 0).astype(np.complex128)
+    if not np.all(abs(gains) <= _HUGE_COUPLING):
+        raise InputError(f"coupling must be finite, and at most {_HUGE_COUPLING:g} in magnitude")
+    if gains.diagonal(axis1=1, axis2=2).any():
+        raise InputError("coupling must have a zero diagonal: a stream's own gain is one")
+    return gains
+
+
+def _grid_covariance(costs: BitCosts, variance: Array, pseudo_variance: Array) -> Array:
+    """(3, entries): the xx, yy and xy moments of the error, in grid units."""
+    power, pseudo = variance * abs(costs.to_grid) ** 2, pseudo_variance * costs.to_grid**2
+    xx, yy = np.maximum(power + pseudo.real, 0), np.maximum(power - pseudo.real, 0)
+    return np.array([xx / 2, yy / 2, pseudo.imag / 2])
+
+
+def _checked(
+    bits: ArrayLike, variance: ArrayLike, pseudo_variance: ArrayLike | None
+) -> tuple[Array, Array, Array]:
+    """The arguments at one shape, finite, and with no moments where nothing is sent."""
+    loading, power = checked_bits(bits), np.asarray(variance)
+    pseudo = np.asarray(0 if pseudo_variance is None else pseudo_variance)
+    if power.dtype.kind not in "iuf" or pseudo.dtype.kind not in "iufc":
+        raise InputError("variance must be real, and pseudo_variance real or complex")
+    try:
+        loading, power, pseudo = np.broadcast_arrays(loading, power, pseudo)
+    except ValueError:
+        shapes = f"{loading.shape}, {power.shape} and {pseudo.shape}"
+        raise InputError(f"bits, variance and pseudo_variance do not broadcast: {shapes}") from None
+    power = np.where(loading > 0, power, 0).astype(np.float64)
+    pseudo = np.where((loading > 0) & (power < np.inf), pseudo, 0).astype(np.complex128)
+    if not np.all(power >= 0):
+        raise InputError("variance must not be negative or NaN")
+    # Rounding, in single precision too, may put a wholly improper error just over the limit.
+    if not np.all(abs(pseudo) / (1 + 1e-5) <= power):
+        raise InputError("pseudo_variance must not be NaN or exceed variance in magnitude")
+    capped = np.minimum(power, _HUGE_VARIANCE)
+    shrink = capped / np.maximum(np.maximum(power, abs(pseudo)), np.finfo(float).tiny)
+    return loading, capped, pseudo * shrink

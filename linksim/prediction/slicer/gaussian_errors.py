@@ -1,0 +1,125 @@
+"""The mean bit cost of a Gaussian error, circular or not.
+
+The staircases of the cost are sums of Q functions. Its joint part is integrated in polar form:
+along any ray from the origin a Gaussian has a Rayleigh radius, so one table over the ray's slope
+and the Rayleigh scale serves every covariance, and leaves one angle to integrate.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import erfc
+
+from linksim._arrays import Array
+from linksim.prediction.slicer.bit_costs import BitCosts
+
+# Slopes from -1 to 1, closest where the cost changes fastest: at the axes and the diagonals.
+_SLOPES = 129
+# The table's second axis is log(2 scale²); rays are sampled in log(x² - 1), in finer steps.
+_LOG_SCALES = np.linspace(-8.0, 22.0, 301)
+_LOG_RADII = np.linspace(-12.0, 24.0, 721)
+_RADIUS_STEP = _LOG_RADII[1] - _LOG_RADII[0]
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(16)
+_CHUNK = 256
+
+
+def gaussian_wrong_bits(costs: BitCosts, covariance: Array) -> Array:
+    """Mean wrong bits (entries,), for `covariance` (3, entries): xx, yy and xy in grid units."""
+    xx, yy, xy = covariance
+    wrong = _staircase_mean(costs.steps[0], xx) + _staircase_mean(costs.steps[1], yy)
+    if costs.has_joint_part:
+        # The joint part starts at |x| + |y| = 2, mostly too far out to matter.
+        with np.errstate(divide="ignore", over="ignore"):
+            beyond = erfc(np.sqrt(2 / (xx + yy + 2 * abs(xy))))
+        matters = np.flatnonzero(beyond > 1e-6 * wrong)
+        for start in range(0, len(matters), _CHUNK):
+            part = matters[start : start + _CHUNK]
+            tables = _ray_tables(costs)
+            wrong[part] += _sector_mean(tables[0], xx[part], yy[part], xy[part])
+            wrong[part] += _sector_mean(tables[1], yy[part], xx[part], xy[part])
+    return wrong
+
+
+def gaussian_accuracy(costs: BitCosts, covariance: Array) -> Array:
+    """A bound (entries,) on the relative error of `gaussian_wrong_bits`."""
+    xx, yy, xy = covariance
+    if not costs.has_joint_part:
+        return np.full(len(xx), 1e-9)
+    # Nearly one-dimensional errors use few rays, whose sampling errors no longer average out.
+    improperness = np.hypot(xx - yy, 2 * xy) / np.maximum(xx + yy, 1e-300)
+    return np.asarray(1e-3 + 9e-3 * improperness**2)
+
+
+def _staircase_mean(steps: Array, variance: Array) -> Array:
+    mean = np.zeros(len(variance))
+    live = np.flatnonzero(variance > 1e-4)  # below this, even the first term underflows
+    for index, step in enumerate(steps):
+        threshold = 2 * index + 1
+        # Drop terms under exp(-36) times the first.
+        live = live[threshold**2 - 1 < 72 * variance[live]]
+        if not len(live):
+            break
+        mean[live] += step * erfc(threshold / np.sqrt(2 * variance[live]))
+    return mean
+
+
+@cache
+def _ray_tables(costs: BitCosts) -> Array:
+    """(2, slopes, scales): the mean joint cost along the ray (x, slope x), given that x > 1.
+
+    x is Rayleigh. The second table has the axes swapped.
+    """
+    turn = np.linspace(-1, 1, _SLOPES)
+    # Kept just off the diagonals, which are boundaries themselves.
+    slope = np.sign(turn) * np.sin(np.pi / 2 * turn) ** 2 * (1 - 1e-5)
+    # Stagger the samples from ray to ray, so that their errors at a boundary cancel.
+    stagger = np.array([-7, 1, -3, 5, -5, 3, -1, 7]) / 16 * _RADIUS_STEP
+    tables = np.empty((2, _SLOPES, len(_LOG_SCALES)))
+    for first, shift in enumerate(stagger):
+        rays = slice(first, None, len(stagger))
+        across = slope[rays, None] * np.sqrt(1 + np.exp(_LOG_RADII + shift))
+        along = np.broadcast_to(np.sqrt(1 + np.exp(_LOG_RADII + shift)), across.shape)
+        cost = costs.joint(np.array([along, across]), np.array([across, along]))
+        tables[:, rays] = cost @ _shell_probabilities(float(shift))
+    return tables
+
+
+@cache
+def _shell_probabilities(shift: float) -> Array:
+    """(radii, scales): the probability of each step in log(x² - 1), given that x > 1."""
+    edges = np.append(_LOG_RADII, np.inf) + shift - _RADIUS_STEP / 2
+    beyond = np.exp(-np.exp(np.minimum(edges[:, None] - _LOG_SCALES, 4.0)))
+    beyond[0], beyond[-1] = 1, 0
+    return np.asarray(beyond[:-1] - beyond[1:])
+
+
+def _sector_mean(table: Array, xx: Array, yy: Array, xy: Array) -> Array:
+    """The joint cost's mean, counting only errors with |x| > |y|."""
+    xx = np.maximum(xx, 1e-4)
+    # y = (lean + spread tan θ) x, where θ is uniform: the angle of the whitened error.
+    lean = xy / xx
+    spread = np.sqrt(np.maximum(yy / xx - lean**2, 1e-18))
+    reach = 5 * np.sqrt(xx)
+    # Two panels, because the cost has a cusp along the axis.
+    ends = np.arctan(np.clip((np.array([[-1], [0], [1]]) - lean) / spread, -reach, reach))
+    half = np.diff(ends, axis=0) / 2
+    tangent = np.tan((ends[:2] + half)[..., None] + half[..., None] * _NODES)
+    slope = np.clip(lean[:, None] + spread[:, None] * tangent, -1, 1)
+    exponent = (1 + tangent**2) / (2 * xx[:, None])
+
+    turn = np.copysign(np.arcsin(np.sqrt(abs(slope))), slope) / np.pi + 0.5
+    scale = (-np.log(exponent) - _LOG_SCALES[0]) / (_LOG_SCALES[1] - _LOG_SCALES[0])
+    cost = _interpolate(table, turn * (_SLOPES - 1), scale)
+    return np.asarray(np.sum(half * ((cost * np.exp(-exponent)) @ _NODE_WEIGHTS), axis=0) / np.pi)
+
+
+def _interpolate(table: Array, row: Array, column: Array) -> Array:
+    """Bilinear, at fractional indices, held constant past the edges."""
+    rows, columns = table.shape
+    row, column = np.clip(row, 0, rows - 1.000001), np.clip(column, 0, columns - 1.000001)
+    top, left = row.astype(np.intp), column.astype(np.intp)
+    index, right = top * columns + left, column - left
+    upper, lower = (
+        table.take(at) * (1 - right) + table.take(at + 1) * right for at in (index, index + columns)
+    )
+    return np.asarray(upper + (row - top) * (lower - upper))

@@ -1,0 +1,148 @@
+"""The bit error rate of a receiver that folds its input into the modulo square, then slices."""
+
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+from scipy.special import erfc
+
+from linksim._arrays import Array
+from linksim.blocks.constellations import check_labelling, geometry, label_grid
+from linksim.prediction.slicer.bit_costs import BitCosts
+from linksim.prediction.slicer.error_rate import _HUGE_VARIANCE, _checked
+from linksim.prediction.slicer.gaussian_errors import gaussian_wrong_bits
+from linksim.prediction.slicer.grid_points import grid_label, nearest_point
+
+MODULO_ACCURACY = 5e-3
+"""A bound on the relative error for 3 bits and crosses. The other sizes are exact.
+
+It holds while |E[z²]| ≤ 0.9 E|z|². Errors that lie nearly on a line can miss it at high rates.
+"""
+
+# Series drop the terms that are under exp(-_DEPTH) times their first.
+_DEPTH = 36
+# Orders kept in two dimensions. Where the series is used, later ones have decayed by exp(-11).
+_ORDERS = 8
+
+
+def modulo_bit_error_rate(
+    bits: ArrayLike,
+    variance: ArrayLike,
+    *,
+    pseudo_variance: ArrayLike | None = None,
+    labels: str = "standard",
+) -> Array:
+    """Expected wrong bits over bits, for unit-energy points plus a Gaussian error z, folded.
+
+    `variance` is E|z|² before folding, from 0 to infinity. `pseudo_variance` is the complex E[z²],
+    zero by default. The three arrays broadcast. The rate is 0 where `bits` is 0.
+    """
+    check_labelling(labels)
+    loading, power, pseudo = _checked(bits, variance, pseudo_variance)
+    rate = np.zeros(loading.shape)
+    for size in np.unique(loading[loading > 0]).tolist():
+        chosen = loading == size
+        total, skew = (moment[chosen] * geometry(size).energy / 2 for moment in (power, pseudo))
+        xx, yy = np.maximum(total + skew.real, 0), np.maximum(total - skew.real, 0)
+        if size % 2 and size > 1:
+            wrong = _folded_costs(size, labels).mean(np.array([xx, yy, skew.imag]))
+        else:
+            levels = _axis_costs(size, labels)
+            wrong = _periodic_mean(levels[0], xx) + _periodic_mean(levels[1], yy)
+        rate[chosen] = wrong / size
+    rate[power == _HUGE_VARIANCE] = 0.5
+    return rate
+
+
+@cache
+def _axis_costs(bits: int, labels: str) -> Array:
+    """(2, side): mean wrong bits of a square or of 1 bit, by cyclic steps along x, then y."""
+    if bits == 1:
+        # The diagonal boundary drops out of the mean over both points: only the fold's remain.
+        return np.array([[0, 0.5], [0, 0.5]])
+    grid = label_grid(bits, labels)
+    lines, cell = np.array([grid[:, 0], grid[0]]), np.arange(len(grid))
+    landed = lines[:, (cell + cell[:, None]) % len(grid)]
+    return np.asarray(np.bitwise_count(landed ^ lines[:, None]).mean(axis=2))
+
+
+def _periodic_mean(levels: Array, variance: Array) -> Array:
+    """The mean of an even, periodic staircase whose cells are 2 wide, under a real Gaussian."""
+    side, mean = len(levels), np.zeros(len(variance))
+    # Tails converge fast for narrow errors, and the Fourier series for wide ones.
+    wide = variance > side / 2
+    live, cell = np.flatnonzero(~wide & (variance > 0)), 0
+    while len(live):
+        step = levels[(cell + 1) % side] - levels[cell % side]
+        mean[live] += step * erfc((2 * cell + 1) / np.sqrt(2 * variance[live]))
+        cell += 1
+        live = live[(2 * cell + 1) ** 2 - 1 < 2 * _DEPTH * variance[live]]
+    spectrum = fft.fft(levels).real / side
+    mean[wide] = spectrum[0]
+    live, order = np.flatnonzero(wide), 1
+    while len(live):
+        decay = (np.pi * order / side) ** 2 / 2 * variance[live]
+        mean[live] += 2 * spectrum[order % side] * np.sinc(order / side) * np.exp(-decay)
+        live, order = live[decay < _DEPTH], order + 1
+    return mean
+
+
+class _FoldedCosts(BitCosts):
+    """The cost of 3 bits or a cross behind the fold, which makes it periodic."""
+
+    def mean(self, covariance: Array) -> Array:
+        """Mean wrong bits (entries,), for `covariance` (3, entries): xx, yy, xy in grid units."""
+        xx, yy, xy = covariance
+        # Rays sample a cost of many periods too coarsely, but its Fourier series is then short.
+        wide = (xx + yy - np.hypot(xx - yy, 2 * xy)) / 2 > (self.side / 6) ** 2
+        wrong = np.empty(len(xx))
+        wrong[~wide] = gaussian_wrong_bits(self, covariance[:, ~wide])
+        if wide.any():
+            decays, coefficients = self._series(_ORDERS)
+            wrong[wide] = np.exp(-covariance[:, wide].T @ decays) @ coefficients
+        return wrong
+
+    def total(self, x: Array, y: Array) -> Array:
+        column, row = np.rint(x / 2), np.rint(y / 2)
+        right, up = x - 2 * column, y - 2 * row
+        cell = (column % self.side * self.side + row % self.side).astype(np.intp)
+        return np.asarray(self._table.take(4 * cell + 2 * (right > up) + (right > -up)))
+
+    def _series(self, orders: int) -> tuple[Array, Array]:
+        """The cost's Fourier terms: their decay by moment (3, terms), and their coefficients."""
+        p, q = np.mgrid[: orders + 1, -orders : orders + 1].reshape(2, -1)
+        a, b = np.pi / self.side * p, np.pi / self.side * q
+        cells = fft.fft2(self._table.reshape(self.side, self.side, 4), axes=(0, 1))
+        # Each quarter is a triangle, of width 2 t at a distance t from the cell's centre.
+        nodes, weights = np.polynomial.legendre.leggauss(16)
+        t = (nodes + 1) / 2
+        along, across = np.array([[-a, b, -b, a], [b, a, a, b]])[..., None] * t
+        triangles = (np.exp(-1j * along) * np.sinc(across / np.pi)) @ (t * weights)
+        terms = np.sum(cells[p % self.side, q % self.side].T * triangles, axis=0).real
+        return np.array([a * a / 2, b * b / 2, a * b]), terms * (1 + (p > 0)) / (2 * self.side) ** 2
+
+    @cached_property
+    def _table(self) -> Array:
+        """The cost by column, row, and the quarter of the cell between its diagonals.
+
+        Inside the square every boundary follows the grid or its diagonals. With bits written as
+        ±1, the cost is a cyclic correlation of the labels sent with the labels decided.
+        """
+        side, grid = self.side, label_grid(self.bits, self.labels)
+        axis = np.arange(1 - side, side, 2)
+        probes = axis[:, None] + 1j * axis + np.array([-1, 1j, -1j, 1])[:, None, None] / 2
+        sizes = np.full(probes.shape, self.bits)
+        decided = grid_label(sizes, nearest_point(sizes, probes), self.labels)
+        spectrum = np.zeros((4, side, side // 2 + 1), complex)
+        for bit in range(self.bits):
+            sent = fft.rfft2((1 - 2 * (grid >> bit & 1)) * (grid >= 0))
+            spectrum += fft.rfft2(1 - 2 * (decided >> bit & 1)) * sent.conj()
+        agreement = np.rint(fft.irfft2(spectrum, (side, side))) / 2**self.bits
+        negated = np.roll(agreement[::-1, ::-1, ::-1], 1, axis=(1, 2))
+        return np.asarray((2 * self.bits - agreement - negated) / 4).transpose(1, 2, 0).ravel()
+
+
+@cache
+def _folded_costs(bits: int, labels: str) -> _FoldedCosts:
+    return _FoldedCosts(bits, labels)

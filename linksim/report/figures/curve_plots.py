@@ -1,0 +1,156 @@
+"""Several results, against the scenario key that varies among them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from linksim._arrays import Array
+from linksim.errors import InputError, suggestion
+from linksim.report.figures.axes import literal, prepared
+from linksim.results.run import Summary
+
+# Predictions reach 1e-300; following them there would flatten all that was measured.
+_FLOOR = 1e-12
+_UNITS = {
+    "_dbm_hz": "dBm/Hz",
+    "_dbm": "dBm",
+    "_db": "dB",
+    "_hz": "Hz",
+    "_bps": "bit/s",
+    "_m": "m",
+    "cyclic_prefix": "samples",
+    "fft_size": "samples",
+}
+_STYLES: dict[str, dict[str, Any]] = {
+    "measured": {"label": "measured, 95%", "linestyle": "", "marker": "o", "markersize": 4},
+    "bound": {"label": "no errors: upper bound", "linestyle": "", "marker": "$↧$", "markersize": 9},
+    "as built": {"label": "as built", "linestyle": "-", "marker": "_"},
+    "ideal": {"label": "ideal", "linestyle": "--", "linewidth": 1, "marker": "x", "markersize": 4},
+}
+
+
+def ber_curve(
+    results: Iterable[Summary],
+    key: str = "run.noise_boost_db",
+    *,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Measured and predicted BER against the dotted scenario `key`.
+
+    Values that are not numbers become categories. Each call on the same axes takes a new colour,
+    which `label` names.
+    """
+    x, ordered, numeric = positions(results, key)
+    built, ideal, measured, low, high = np.array([_rates(result) for result in ordered]).T
+    ax = prepared(ax, axis_label(key), "bit error ratio")
+    ax.set_yscale("log")
+    ax.set_ylim(_FLOOR, 1)
+    # Categories keep their places from one call to the next, and runs without a BER keep theirs.
+    (places,) = ax.plot(x, np.full(x.size, np.nan), color="k")
+    x = np.asarray(places.get_xdata(orig=False), float)
+    places.remove()
+    ax.update_datalim(np.column_stack([x, np.ones_like(x)]), updatey=False)
+    colour = f"C{sum(line.get_gid() == 'as built' for line in ax.lines)}"
+
+    def draw(name: str, where: Array, rates: Array, **changes: Any) -> None:
+        # A line between categories would suggest values in between.
+        style: dict[str, Any] = _STYLES[name] | ({} if numeric else {"linestyle": ""}) | changes
+        ax.plot(where, rates, color=colour, gid=name, **style)
+
+    draw("as built", x, built, label=literal(label or ""), markersize=5 if numeric else 18)
+    draw("ideal", x, ideal)
+    if (seen := measured > 0).any():
+        draw("measured", x[seen], measured[seen])
+        ax.vlines(x[seen], low[seen], high[seen], color=colour, linewidth=1.2, gid="interval")
+    if (clean := measured == 0).any():
+        draw("bound", x[clean], high[clean], marker="_")
+        for where, bound in zip(x[clean], high[clean], strict=True):
+            arrow = {"arrowstyle": "<-", "color": colour, "shrinkA": 0, "shrinkB": 0}
+            ax.annotate("", (where, bound), (0, -16), textcoords="offset points", arrowprops=arrow)
+    if not numeric:
+        ax.set_xmargin(0.15)
+    elif (x == x.round()).all():
+        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    _fit_and_explain(ax)
+    return ax
+
+
+def positions(results: Iterable[Summary], key: str) -> tuple[Array, list[Summary], bool]:
+    """The value of `key` in each result, the results in that order, and whether it is a number."""
+    points = [(_value(result, key), result) for result in results]
+    if not points:
+        raise InputError("results: need at least one")
+    numeric = all(type(value) in (int, float) for value, _ in points)
+    if numeric:
+        points.sort(key=lambda point: point[0])
+    x = np.array([value if numeric else literal(_text(value)) for value, _ in points])
+    return x, [result for _, result in points], numeric
+
+
+def axis_label(key: str) -> str:
+    return key + next((f" ({unit})" for end, unit in _UNITS.items() if key.endswith(end)), "")
+
+
+def _value(result: Summary, key: str) -> Any:
+    value: Any = result.scenario.model_dump(mode="json")
+    for part in key.split("."):
+        if isinstance(value, list):
+            value = {str(index): item for index, item in enumerate(value)}
+        if not isinstance(value, dict) or not value:
+            raise InputError(f"{key}: the scenario has no such key")
+        if part not in value:
+            raise InputError(f"{key}: the scenario has no such key; {suggestion(part, value)}")
+        value = value[part]
+    return value
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, bool) or value is None:
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _rates(result: Summary) -> tuple[float, ...]:
+    """As built, ideal, measured and its interval. A link that sends nothing has no BER."""
+    if not result.predicted.rate_loaded_bps:
+        return (np.nan,) * 5
+    predicted, measured = result.predicted, result.measured
+    counted = (measured.ber, *measured.ber_interval) if measured else (np.nan,) * 3
+    return max(predicted.ber, 1e-300), max(predicted.ber_ideal, 1e-300), *counted
+
+
+def _fit_and_explain(ax: Axes) -> None:
+    """Limits and legend for every curve on the axes, those of earlier calls too."""
+    drawn: dict[str, list[float]] = {name: [] for name in (*_STYLES, "interval")}
+    for line in ax.lines:
+        if (name := line.get_gid()) in drawn:
+            drawn[name] += [y for y in np.asarray(line.get_ydata()) if y > 0]
+    for bars in ax.collections:
+        if bars.get_gid() == "interval":
+            ends = np.array([path.vertices for path in bars.get_paths()])[..., 1]
+            drawn["interval"] += list(ends[ends > 0])
+    counted = drawn["measured"] + drawn["interval"] + [y / 3 for y in drawn["bound"]]
+    rates = counted + drawn["bound"] + drawn["as built"] + drawn["ideal"]
+    bottom = max(min(rates, default=0), min([_FLOOR, *counted]), 1e-40) / 3
+    ax.set_ylim(bottom, min(max(3 * max(rates, default=1), 10 * bottom), 1))
+    key = [
+        Line2D([], [], color=line.get_color(), linewidth=5, label=line.get_label())
+        for line in ax.lines
+        if line.get_gid() == "as built" and not str(line.get_label()).startswith("_child")
+    ]
+    for name, style in _STYLES.items():
+        if drawn[name]:
+            hidden = f": under {bottom:.0e}" if max(drawn[name]) < bottom else ""
+            joined = any(ln.get_gid() == name and ln.get_linestyle() != "None" for ln in ax.lines)
+            changes: dict[str, Any] = {"label": style["label"] + hidden} | (
+                {} if joined else {"linestyle": ""}
+            )
+            key.append(Line2D([], [], color="0.3", **style | changes))
+    if key:
+        ax.legend(handles=key, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))

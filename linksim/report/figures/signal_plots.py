@@ -1,0 +1,143 @@
+"""Signals and channels: points at the slicer, taps, samples, and the matrix of one tone."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from linksim import blocks
+from linksim._arrays import Array
+from linksim.errors import InputError
+from linksim.grid import ToneGrid
+from linksim.report.figures.axes import literal, prepared
+from linksim.results.run import Result
+from linksim.units import to_db
+
+_LEGIBLE_BITS = 6
+_WHOLE_BITS = 9
+_MOST_CURVES = 4
+_MOST_NUMBERS = 8
+_TAP_RANGE_DB = 120
+_COUPLING_RANGE_DB = 60
+
+
+def constellation(result: Result, bits: int | None = None, *, ax: Axes | None = None) -> Axes:
+    """What the slicer saw on all streams of `bits` bits, and the points that could be sent.
+
+    By default `bits` is the commonest size up to 6, or else the smallest. Above 9 bits the view
+    is of the central 16 by 16 points.
+    """
+    seen, loading = result.streams.slicer_input, result.allocation.bits
+    if seen is None:
+        raise InputError("a constellation needs simulated points: use run, not allocate")
+    sizes, counts = np.unique(loading[loading > 0], return_counts=True)
+    if bits is not None and bits not in sizes.tolist():
+        present = ", ".join(map(str, sizes)) or "none"
+        raise InputError(f"bits: no stream carries {bits!r}; the sizes in use are: {present}")
+    ax = prepared(ax, "in phase (unit mean energy)", "quadrature (unit mean energy)")
+    ax.set_aspect("equal")
+    if not sizes.size:
+        ax.text(0.5, 0.5, "nothing is loaded", ha="center", transform=ax.transAxes)
+        return ax
+    size = int(sizes[np.argmax(counts * (sizes <= _LEGIBLE_BITS))] if bits is None else bits)
+    points, ideal = seen[:, loading == size].ravel(), blocks.constellation(size)
+    zoomed = size > _WHOLE_BITS
+    alpha = 0.8 if zoomed else float(np.clip(30 / np.sqrt(points.size), 0.2, 0.8))
+    ax.plot(points.real, points.imag, "C0.", ms=3.5, mew=0, alpha=alpha, gid="measured")
+    ax.plot(
+        ideal.real, ideal.imag, "k+", ms=6 if size <= _LEGIBLE_BITS else 3, mew=0.8, gid="ideal"
+    )
+    reach = (
+        16 * np.abs(ideal.real).min()
+        if zoomed
+        else 1.05 * max(1.5, np.abs([points.real, points.imag]).max())
+    )
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
+    ax.grid(False)
+    shown = "the centre" if zoomed else f"{points.size:,} points"
+    ax.set_title(f"{size}-bit streams, {shown} (+ ideal)", fontsize="medium")
+    return ax
+
+
+def impulse_response(result: Result, *, ax: Axes | None = None) -> Axes:
+    """The direct taps, the strongest crosstalk at each delay, and the span that the prefix covers.
+
+    More than four direct paths are shown by the strongest at each delay.
+    """
+    dmt, taps, timing = result.scenario.dmt, result.allocation.taps, result.channel.timing
+    delay = f"delay (samples at {dmt.fft_size * dmt.tone_spacing_hz / 1e6:.4g} MHz)"
+    ax, lines = prepared(ax, delay, "tap gain (dB)"), taps.shape[1]
+    direct = np.abs(np.einsum("tii->it", taps))
+    curves = {f"direct, line {line + 1}": gains for line, gains in enumerate(direct)}
+    if lines > _MOST_CURVES:
+        curves = {f"direct, strongest of {lines}": direct.max(axis=0)}
+    crosstalk = np.zeros(len(taps))
+    # A row at a time: a large binder's taps are too many to copy.
+    for line in range(lines):
+        others = np.abs(np.delete(taps[:, line], line, axis=1))
+        crosstalk = np.maximum(crosstalk, others.max(axis=1, initial=0))
+    marker = "." if len(taps) <= 100 or np.count_nonzero(direct) < direct.size / 2 else ""
+    for index, (name, gains) in enumerate(curves.items()):
+        ax.plot(_gain_db(gains), f"C{index}", marker=marker, lw=1, label=name, gid="direct")
+    if crosstalk.any():
+        name, levels = "crosstalk, strongest", _gain_db(crosstalk)
+        ax.plot(levels, "C7", marker=marker, lw=0.8, zorder=1.9, label=name, gid="crosstalk")
+    grid = dmt.grid
+    covered = (timing + grid.guard[0] - 0.5, timing + grid.guard[1] + 0.5)
+    label = "guard interval" if grid.windowed else "covered by the prefix"
+    ax.axvspan(*covered, color="C8", alpha=0.2, lw=0, label=label, gid="prefix")
+    if (peak := max(direct.max(), crosstalk.max())) > 0:
+        top = 20 * np.log10(peak) + 5
+        ax.set_ylim(max(ax.get_ylim()[0], top - _TAP_RANGE_DB), top)
+    ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def waveform(frames: ArrayLike, grid: ToneGrid, *, ax: Axes | None = None) -> Axes:
+    """The volts of one line, from the start of a symbol, with each prefix shaded.
+
+    `frames` is (samples,), or (symbols, grid.symbol_samples).
+    """
+    volts = np.asarray(frames)
+    framed = volts.ndim == 1 or volts.shape[1:] == (grid.symbol_samples,)
+    if not framed or not volts.size or volts.dtype.kind not in "iuf":
+        raise InputError(
+            f"frames: need one line's real samples, (samples,) or (symbols, "
+            f"{grid.symbol_samples}), not {volts.dtype} {volts.shape}"
+        )
+    ax, step = prepared(ax, "time (µs)", "voltage (V)"), 1e6 / grid.sample_rate_hz
+    ax.plot(step * np.arange(volts.size), volts.ravel(), linewidth=0.6)
+    spans = [
+        ax.axvspan(start * step, (start + grid.cyclic_prefix) * step, color="C8", alpha=0.2, lw=0)
+        for start in range(0, volts.size, grid.symbol_samples)
+    ]
+    ax.legend(spans[:1], ["prefix"], fontsize="small", loc="upper right")
+    ax.set_xlim(0, volts.size * step)
+    return ax
+
+
+def coupling(matrix: ArrayLike, *, title: str = "", ax: Axes | None = None) -> Axes:
+    """The voltage gains of one tone's `matrix` (out, in), in dB under the largest."""
+    values = np.asarray(matrix)
+    numbers = values.dtype.kind in "iufc" and np.isfinite(values).all()
+    if values.ndim != 2 or not values.size or not numbers:
+        raise InputError(f"matrix: need finite numbers of shape (out, in), not {values.shape}")
+    ax, (rows, columns) = prepared(ax, "input", "output"), values.shape
+    gains = np.abs(values) / (np.abs(values).max() or 1)
+    levels = np.maximum(2 * to_db(gains), -_COUPLING_RANGE_DB)
+    extent = (0.5, columns + 0.5, rows + 0.5, 0.5)
+    image = ax.imshow(levels, cmap="Blues", vmin=-_COUPLING_RANGE_DB, vmax=0, extent=extent)
+    if max(rows, columns) > _MOST_NUMBERS:
+        ax.figure.colorbar(image, ax=ax, label="gain (dB under the largest)", extend="min")
+    else:
+        for (row, column), level in np.ndenumerate(levels):
+            text = f"{round(level)} dB".replace("-", "−") if level > -_COUPLING_RANGE_DB else ""
+            colour = "w" if level > -_COUPLING_RANGE_DB / 3 else "k"
+            ax.text(column + 1, row + 1, text, color=colour, ha="center", va="center", size=8)
+    ax.locator_params(integer=True, min_n_ticks=1)
+    ax.grid(False)
+    ax.set_title(literal(title), fontsize="medium")
+    return ax
+
+
+def _gain_db(gains: Array) -> Array:
+    return 2 * to_db(np.where(gains > 0, gains, np.nan))

@@ -1,0 +1,63 @@
+"""A sweep against one of its keys, with a curve for each combination of the others."""
+
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from linksim.errors import InputError, suggestion
+from linksim.report.figures.axes import literal, prepared
+from linksim.report.figures.curve_plots import axis_label, ber_curve, positions
+from linksim.report.text import assignments
+from linksim.results.sweep import Sweep, SweepPoint
+
+# More curves than colours cannot be told apart in a legend.
+_MOST_LABELS = 10
+
+
+def sweep_ber(sweep: Sweep, key: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Measured and predicted BER against `key`, by default the varied key with the most numbers."""
+    key, curves = _curves(sweep, key)
+    ax = prepared(ax, "", "")
+    for label, points in curves.items():
+        ber_curve(points, key, label=label if len(curves) <= _MOST_LABELS else None, ax=ax)
+    return ax
+
+
+def sweep_rate(sweep: Sweep, key: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The continuous and loaded rates and the measured throughput against `key`."""
+    key, curves = _curves(sweep, key)
+    ax, handles = prepared(ax, axis_label(key), "rate (Mbit/s)"), []
+    for index, (label, points) in enumerate(curves.items()):
+        x, ordered, numeric = positions(points, key)
+        colour, dashed, solid = f"C{index}", "--" * numeric, "-" * numeric
+        continuous = [point.predicted.rate_continuous_bps / 1e6 for point in ordered]
+        ax.plot(x, continuous, f"x{dashed}", color=colour, linewidth=1, markersize=4)
+        ax.plot(x, [p.predicted.rate_loaded_bps / 1e6 for p in ordered], f"_{solid}", color=colour)
+        measured = [p.measured.throughput_bps / 1e6 for p in ordered if p.measured]
+        ax.plot(x, measured, "o", color=colour, markersize=4)
+        if label and len(curves) <= _MOST_LABELS:
+            handles.append(Line2D([], [], color=colour, linewidth=5, label=literal(label)))
+    handles += [
+        Line2D([], [], color="0.3", linestyle="--", marker="x", label="continuous"),
+        Line2D([], [], color="0.3", marker="_", label="loaded"),
+        Line2D([], [], color="0.3", linestyle="", marker="o", label="measured throughput"),
+    ]
+    ax.legend(handles=handles, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+    return ax
+
+
+def _curves(sweep: Sweep, key: str | None) -> tuple[str, dict[str, list[SweepPoint]]]:
+    if key is None:
+        # A seed is a number, but no quantity.
+        def rank(name: str) -> int:
+            numbers = sum(type(value) in (int, float) for value in sweep.vary[name])
+            return -1 if name.endswith("seed") else numbers
+
+        key = max(sweep.vary, key=rank)
+    if key not in sweep.vary:
+        raise InputError(f"{key}: the sweep does not vary it; {suggestion(key, sweep.vary)}")
+    curves: dict[str, list[SweepPoint]] = {}
+    for point in sweep.points:
+        others = {name.rpartition(".")[2]: v for name, v in point.vary.items() if name != key}
+        curves.setdefault(assignments(others), []).append(point)
+    return key, curves

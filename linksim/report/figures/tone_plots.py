@@ -1,0 +1,144 @@
+"""One result, tone by tone. Each tone is a step as wide as its spacing."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from linksim._arrays import Array
+from linksim.channel.psd import mask_w_hz
+from linksim.report.figures.axes import prepared
+from linksim.results.run import Result
+from linksim.units import watts_to_dbm
+
+_FREQUENCY = "frequency (MHz)"
+_MOST_CURVES = 8
+_PSD_RANGE_DB = 60
+_VISIBLE_DB = 0.1
+
+
+def psd(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Each line's transmit PSD, continuous and as loaded, against the mask.
+
+    More than eight lines are shown by their most, median and least on each tone.
+    """
+    ax = prepared(ax, _FREQUENCY, "transmit PSD (dBm/Hz)")
+    allocation, dmt = result.allocation, result.scenario.dmt
+    loaded, continuous = (
+        watts_to_dbm(np.where(power > 0, power, np.nan) / dmt.tone_spacing_hz)
+        for power in (
+            (np.abs(allocation.precoder) ** 2).sum(axis=2),
+            np.einsum("kii->ki", allocation.phi).real,
+        )
+    )
+    key = _colour_key(loaded, "line")
+    key.append(_draw(ax, result, loaded, "loaded", linewidth=0.7, alpha=0.45))
+    key.append(_draw(ax, result, continuous, "continuous", linewidth=1.6))
+    if (mask := mask_w_hz(result.scenario)) is not None:
+        limit = watts_to_dbm(mask)
+        key += ax.plot(*_steps(result, limit), "k--", linewidth=1, label="mask", gid="mask")
+    levels = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
+    if (levels := levels[np.isfinite(levels)]).size:
+        ax.set_ylim(max(levels.min(), levels.max() - _PSD_RANGE_DB) - 2, levels.max() + 2)
+    return _finished(ax, result, key)
+
+
+def bits(result: Result, *, ax: Axes | None = None) -> Axes:
+    """The bits of each stream, stacked, so that the top is what the tone carries."""
+    ax = prepared(ax, _FREQUENCY, "bits a tone, streams stacked")
+    stack = np.cumsum(np.pad(result.allocation.bits, ((0, 0), (1, 0))), axis=1)
+    count = stack.shape[1] - 1
+    few = count <= _MOST_CURVES
+    named = np.linspace(0, count - 1, count if few else 5).round()
+    key: list[Artist] = []
+    for index in range(count):
+        colour = f"C{index}" if few else colormaps["viridis"](index / (count - 1))
+        (x, low), (_, high) = _steps(result, stack[:, index]), _steps(result, stack[:, index + 1])
+        ax.fill_between(x, low, high, color=colour, linewidth=0, antialiased=False)
+        if count > 1 and index in named:
+            key.append(Patch(color=colour, label=f"{_noun(result)} {index + 1}"))
+    ax.set_ylim(0, 1.05 * max(stack.max(), 1))
+    ax.locator_params(axis="y", integer=True)
+    return _finished(ax, result, key[::-1])
+
+
+def sinr(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Each loaded stream's SINR: as built, ideal where that differs, and measured after a run.
+
+    More than eight streams are shown by their most, median and least on each tone.
+    """
+    ax = prepared(ax, _FREQUENCY, "SINR (dB)")
+    streams = result.streams
+    built, ideal = streams.predicted_sinr_db, streams.ideal_sinr_db
+    key = _colour_key(built, _noun(result))
+    key.append(_draw(ax, result, built, "as built", linewidth=1.1))
+    if (~np.isclose(ideal, built, rtol=0, atol=_VISIBLE_DB, equal_nan=True)).any():
+        key.append(_draw(ax, result, ideal, "ideal", linewidth=0.8, dashed=True))
+    if streams.measured_sinr_db is not None:
+        x = result.allocation.tones * result.scenario.dmt.tone_spacing_hz / 1e6
+        size, alpha = (2.5, 0.35) if x.size > 300 else (5, 0.6)
+        for index, curve in enumerate(_curves(streams.measured_sinr_db)):
+            (dots,) = ax.plot(x, curve, f"C{index}.", ms=size, mew=0, alpha=alpha, zorder=1.9)
+            dots.set_gid("measured")
+        key.append(Line2D([], [], color="0.3", linestyle="", marker=".", label="measured"))
+    return _finished(ax, result, key)
+
+
+def _noun(result: Result) -> str:
+    return "line" if result.by_line else "stream"
+
+
+def _steps(result: Result, values: Array) -> tuple[Array, Array]:
+    """Both edges of every tone, in MHz, and its value; NaN lifts the pen between bands."""
+    tones = result.allocation.tones
+    edges = np.add.outer(tones, [-0.5, 0.5]).ravel() * result.scenario.dmt.tone_spacing_hz / 1e6
+    gaps = 2 * (np.flatnonzero(np.diff(tones) > 1) + 1)
+    levels = np.repeat(np.where(np.isfinite(values), values, np.nan), 2)
+    return np.insert(edges, gaps, np.nan), np.insert(levels, gaps, np.nan)
+
+
+def _curves(values: Array) -> Array:
+    """(curves, tones) from (tones, n): the columns, or the most, median and least of many."""
+    if values.shape[1] <= _MOST_CURVES:
+        return values.T
+    summary, used = np.full((3, len(values)), np.nan), ~np.isnan(values).all(axis=1)
+    summary[:, used] = [of(values[used], axis=1) for of in (np.nanmax, np.nanmedian, np.nanmin)]
+    return summary
+
+
+def _colour_key(values: Array, noun: str) -> list[Artist]:
+    count = values.shape[1]
+    names = [f"{noun} {index + 1}" for index in range(count) if count > 1]
+    if count > _MOST_CURVES:
+        names = [f"most of {count} {noun}s", "median", "least"]
+    return [Patch(color=f"C{index}", label=name) for index, name in enumerate(names)]
+
+
+def _draw(
+    ax: Axes,
+    result: Result,
+    values: Array,
+    name: str,
+    *,
+    linewidth: float,
+    alpha: float = 1,
+    dashed: bool = False,
+) -> Line2D:
+    """Draws the curves of `values` in one style, and returns that style's entry in the key."""
+    style = "--" if dashed else "-"
+    for index, curve in enumerate(_curves(values)):
+        ax.plot(*_steps(result, curve), f"C{index}{style}", lw=linewidth, alpha=alpha, gid=name)
+    return Line2D([], [], color="0.3", ls=style, lw=linewidth, alpha=alpha, label=name)
+
+
+def _finished(ax: Axes, result: Result, key: list[Artist]) -> Axes:
+    last_tone = result.allocation.tones[-1]
+    ax.set_xlim(0, 1.02 * (last_tone + 1) * result.scenario.dmt.tone_spacing_hz / 1e6)
+    if key:
+        # Beside the axes: a spectrum has no corner that is always free.
+        ax.legend(handles=key, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    if not result.allocation.bits.any():
+        ax.text(0.5, 0.5, "nothing is loaded", ha="center", transform=ax.transAxes)
+    return ax

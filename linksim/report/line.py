@@ -1,0 +1,86 @@
+"""How a modem's line is shown."""
+
+from dataclasses import replace
+
+from linksim.modem.dump import Reported
+from linksim.report import text
+from linksim.report.layout import Layout, layout
+from linksim.report.text import Rows
+from linksim.results.line import LineReport, Simulated
+
+
+@layout.register
+def _line_report(result: LineReport) -> Layout:
+    tables: dict[str, Rows] = {}
+    details, runs = [], []
+    for number, line in enumerate(result.lines, 1):
+        if len(result.lines) > 1:
+            silent = "" if line.downstream or line.upstream else ": no SNR and no figures"
+            details.append((f"Line {number}", line.source + silent))
+        for direction, entry in line.directions():
+            name = f"Line {number} {direction}"
+            if isinstance(entry, Simulated):
+                runs.append(entry)
+                tables[name] = _comparison(name, entry)
+                details += [(name, text.setting(entry)), *_details(entry)]
+                details += [("Note", note) for note in entry.notes]
+            else:
+                tables[name] = [(name, "modem"), *_reported(entry.reported).items()]
+                details += [(name, note) for note in entry.notes]
+    order = ("disagrees", "too few errors", "agrees")
+    worst = min(runs, key=lambda run: order.index(run.verdict or "agrees"))
+    return replace(
+        layout(worst),
+        title=", ".join(line.source for line in result.lines),
+        subtitle="Bits loaded from the measured SNR, beside the modem's own figures",
+        tables=tables,
+        details=details,
+    )
+
+
+def _reported(reported: Reported) -> dict[str, str]:
+    rate, decibels = text.rate, "{:.1f} dB".format
+    cells = (
+        ("Net rate, attainable", reported.attainable_rate_bps, rate),
+        ("Net rate, in sync", reported.rate_bps, rate),
+        ("Margin, in sync", reported.margin_db, decibels),
+        ("Bits a symbol", reported.bits_per_symbol, "{:,}".format),
+        ("Transmit power", reported.power_dbm, "{:.1f} dBm".format),
+    )
+    return {label: show(value) for label, value, show in cells if value is not None}
+
+
+def _comparison(name: str, entry: Simulated) -> Rows:
+    predicted, measured, modem = entry.predicted, entry.measured, _reported(entry.reported)
+    assert measured is not None
+    power = predicted.line_power_dbm[0]
+    ours = {
+        "Continuous rate": text.rate(predicted.rate_continuous_bps),
+        "Loaded (line) rate": text.rate(predicted.rate_loaded_bps),
+        "Net rate, attainable": text.rate(predicted.rate_net_bps),
+        "Net rate, in sync": "",
+        "Margin, as loaded": f"{predicted.loading_margin_db:.1f} dB",
+        "Margin, in sync": "",
+        "Bits a symbol": f"{predicted.rate_loaded_bps / entry.channel.symbol_rate_hz:,.0f}",
+        "Transmit power": "silent" if power is None else f"{power:.1f} dBm",
+        "BER, predicted": "about " * bool(predicted.coding) + text.ber(predicted.ber),
+        "BER, measured": text.estimate(measured.ber, measured.ber_interval),
+        "Verdict": entry.verdict or "",
+    }
+    rows = [(label, cell, modem.get(label, "")) for label, cell in ours.items()]
+    return [(name, "linksim", "modem"), *(row for row in rows if row[1] or row[2])]
+
+
+def _details(entry: Simulated) -> list[tuple[str, str]]:
+    rows = []
+    if cost := entry.overhead:
+        assumed = (
+            f"assumed: trellis {cost.trellis_bits:,} bits a symbol, Reed-Solomon "
+            f"{cost.rs_check_bytes} check bytes in {cost.rs_codeword_bytes}, "
+            f"1 sync symbol in {cost.sync_period_symbols}"
+        )
+        rows.append(("Overhead", assumed))
+    if attainable := entry.reported.attainable_rate_bps:
+        excess = entry.predicted.rate_net_bps / attainable - 1
+        rows.append(("Net rate", f"{excess:+.1%} on the modem's attainable rate"))
+    return rows + [row for row in text.details(entry) if row[0] in ("Counted", "SINR", "Code")]

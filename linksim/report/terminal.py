@@ -1,0 +1,48 @@
+"""Results laid out for a terminal."""
+
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from linksim.report.layout import layout
+from linksim.report.text import Rows, is_numeric
+from linksim.results.document import Document
+
+_VERDICT_STYLES = {"agrees": "bold green", "disagrees": "bold red"}
+
+
+def rendered(result: Document) -> Group:
+    page = layout(result)
+    parts: list[RenderableType] = [text(page.title, "bold")] if page.title else []
+    parts += [text(page.subtitle), *map(table, page.tables.values()), pairs(page.details)]
+    if page.verdict:
+        style = _VERDICT_STYLES.get(page.verdict, "bold yellow")
+        parts += [Text(), text(f"Verdict: {page.verdict} ({page.meaning})", style)]
+    return Group(*parts)
+
+
+def text(words: str, style: str = "") -> Text:
+    """Plain text: a user's title cannot carry markup or terminal escapes."""
+    return Text("".join(c if c.isprintable() else " " for c in words), style)
+
+
+def table(rows: Rows) -> Table:
+    result = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
+    for heading, *cells in zip(*rows, strict=True):
+        numeric = all(map(is_numeric, cells))
+        result.add_column(text(heading), justify="right" if numeric else "left", overflow="fold")
+    for row in rows[1:]:
+        result.add_row(*map(text, row))
+    return result
+
+
+def pairs(rows: Iterable[tuple[str, str]]) -> Table:
+    result = Table.grid(padding=(0, 2))
+    result.add_column(style="bold", no_wrap=True)
+    result.add_column(overflow="fold")
+    for row in rows:
+        result.add_row(*map(text, row))
+    return result

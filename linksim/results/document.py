@@ -1,0 +1,54 @@
+"""What every result records, and its JSON."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self, get_type_hints
+
+from pydantic import BaseModel, TypeAdapter
+
+from linksim._version import __version__
+from linksim.errors import InputError
+from linksim.scenario.model import Scenario
+
+FORMAT = 1
+ARRAYS = {"arrays": True}
+"""Marks a field that the JSON leaves out."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Document:
+    """What every result records, and its JSON."""
+
+    version: str = __version__
+    scenario: Scenario = field(repr=False)
+    inputs: dict[str, str] = field(repr=False)
+    """The SHA-256 of each file that the scenario names, by key."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints: everything but the arrays."""
+        plain = {f.name: _plain(getattr(self, f.name)) for f in fields(self) if not f.metadata}
+        return {"format": FORMAT, **plain}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    @classmethod
+    def from_dict(cls, record: Mapping[str, Any], origin: object, **arrays: Any) -> Self:
+        """The inverse of `to_dict`. Errors name `origin`."""
+        types = get_type_hints(cls)
+        try:
+            names = (f.name for f in fields(cls) if f.name in record and not f.metadata)
+            return cls(
+                **{n: TypeAdapter(types[n]).validate_python(record[n]) for n in names}, **arrays
+            )
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{origin}: not a whole result: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json")
+    if isinstance(value, Document):
+        return value.to_dict()
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value

@@ -1,0 +1,73 @@
+"""What `line` returns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from linksim._arrays import Array
+from linksim._record import Record
+from linksim.modem.dump import DIRECTIONS, Reported
+from linksim.modem.overhead import Overhead
+from linksim.results.document import ARRAYS, Document
+from linksim.results.run import Summary
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Simulated(Summary):
+    """A direction with an SNR: a run's figures, beside the modem's."""
+
+    reported: Reported
+    overhead: Overhead | None
+    """What the net rate assumes; None where `link.code` is simulated, with its own."""
+    folder: str | None
+    """Where its scenario and arrays are, inside the output folder."""
+
+
+class OnlyReported(Record):
+    """A direction without an SNR, which leaves nothing to predict from."""
+
+    predicted: None = None
+    measured: None = None
+    verdict: None = None
+    reported: Reported
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    source: str
+    downstream: Simulated | OnlyReported | None = None
+    upstream: Simulated | OnlyReported | None = None
+
+    def directions(self) -> Iterator[tuple[str, Simulated | OnlyReported]]:
+        return ((name, entry) for name in DIRECTIONS if (entry := getattr(self, name)))
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """One simulated direction. Arrays are (tones,), and NaN where there is no value."""
+
+    name: str
+    frequencies_hz: Array
+    measured_snr_db: Array
+    bits: Array
+    reported_bits: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LineReport(Document):
+    """From `line`. The scenario is the first simulated direction's; `inputs` are the dumps."""
+
+    lines: tuple[Line, ...] = field(repr=False)
+    spectra: tuple[Spectrum, ...] = field(default=(), repr=False, metadata=ARRAYS)
+
+    def to_dict(self) -> dict[str, Any]:
+        lines = [
+            {"source": line.source} | {name: _plain(entry) for name, entry in line.directions()}
+            for line in self.lines
+        ]
+        return super().to_dict() | {"lines": lines}
+
+
+def _plain(entry: Simulated | OnlyReported) -> dict[str, Any]:
+    return entry.to_dict() if isinstance(entry, Simulated) else entry.model_dump(mode="json")

@@ -1,0 +1,26 @@
+"""What `margin` returns."""
+
+from dataclasses import dataclass, field
+
+from linksim._record import Record
+from linksim.results.run import Summary
+
+
+class MarginPoint(Record):
+    noise_boost_db: float
+    symbols: int
+    ber: float
+    ber_interval: tuple[float, float]
+    predicted_ber: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Margin(Summary):
+    """From `margin`. A margin is None where the BER never crosses the target."""
+
+    target_ber: float
+    margin_db: float | None
+    margin_interval_db: tuple[float, float] | None
+    """95%."""
+    predicted_margin_db: float | None
+    probes: tuple[MarginPoint, ...] = field(repr=False)

@@ -1,0 +1,182 @@
+"""What `allocate` and `run` return. Rates are bit/s over all lines."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+from linksim._arrays import Array
+from linksim._record import Record
+from linksim.results.document import ARRAYS, Document
+
+
+class ChannelSummary(Record):
+    lines: int
+    tones: int
+    symbol_rate_hz: float
+    taps: int
+    timing: int
+    cut_energy_db: float | None
+    """In-band energy lost in making taps, relative to the response's; None for given taps."""
+    cut_over_noise_db: float | None
+
+
+class PredictedCoding(Record):
+    ber_before_decoding: float
+    ber_before_decoding_accuracy: float
+    frame_bits: int
+    """A symbol's bits, less the trellis code's overhead."""
+    latency_s: float
+    impulse_protection_symbols: float
+
+
+class MeasuredCoding(Record):
+    bit_errors_before_decoding: int
+    ber_before_decoding: float
+    ber_before_decoding_interval: tuple[float, float]
+    codewords: int
+    corrected_codewords: int
+    failed_codewords: int
+    """Those with a wrong payload, whether the decoder noticed or not."""
+
+
+class Predicted(Record):
+    rate_continuous_bps: float
+    rate_loaded_bps: float
+    rate_net_bps: float
+    """After the overhead of the codes."""
+    throughput_bps: float
+    duality_gap: float
+    converged: bool
+    optimality: str
+    """What a duality gap of zero proves: a "global" or a "local" optimum."""
+    rate_dirty_paper_bps: float | None
+    """Beside `thp`: the MMSE dirty-paper rate, a continuous one."""
+    loading_margin_db: float
+    """The scenario's, or the largest at `loading.target_rate_bps`."""
+    line_power_dbm: tuple[float | None, ...]
+    """As loaded; None for a silent line."""
+    ber: float
+    """As built, at the boosted noise. With a code, an approximation to the BER after decoding."""
+    ber_accuracy: float | None
+    """Relative; None where that approximation promises nothing."""
+    ber_ideal: float
+    burst_errors: float
+    """The errors that one bad symbol may bring. The verdict allows for one such burst."""
+    coding: PredictedCoding | None = None
+
+
+class Measured(Record):
+    symbols: int
+    bits: int
+    bit_errors: int
+    """As counted, under either estimator."""
+    ber: float
+    """By `run.estimator`."""
+    ber_interval: tuple[float, float]
+    """95%."""
+    throughput_bps: float
+    sinr_error_db: float | None
+    """Measured over predicted SINR, from the mean over streams of the ratio of error powers."""
+    sinr_error_rms_db: float | None
+    sinr_error_rms_expected_db: float
+    """What sampling alone gives."""
+    stopped_by: str
+    """The stop rule: "symbols", "errors", "precision" or "seconds"."""
+    coding: MeasuredCoding | None = None
+    """With a code, the figures above are the payload's."""
+
+
+class ConstellationRow(Record):
+    """The streams of one constellation size."""
+
+    bits: int
+    streams: int
+    predicted_ber: float
+    bit_errors: int | None = None
+    measured_ber: float | None = None
+
+
+class LineRow(Record):
+    """One line, of a scheme that gives each line a stream of its own."""
+
+    line: int
+    """From 1."""
+    rate_continuous_bps: float
+    rate_loaded_bps: float
+    predicted_ber: float
+    bit_errors: int | None = None
+    measured_ber: float | None = None
+    throughput_bps: float | None = None
+
+
+class Timing(Record):
+    allocate_s: float
+    compile_s: float
+    simulate_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """The arrays of `allocation.npz`."""
+
+    tones: Array
+    """(tones,): indices."""
+    H: Array
+    """(tones, rx, tx): the ideal model."""
+    R: Array
+    """(tones, rx, rx): W a tone, before any boost."""
+    phi: Array
+    """(tones, tx, tx): the continuous optimum, W a tone."""
+    bits: Array
+    """(tones, streams)."""
+    precoder: Array
+    """(tones, tx, streams): x = precoder @ s, for unit-power s."""
+    taps: Array
+    """(taps, rx, tx): what the `time` engine convolves with."""
+
+
+@dataclass(frozen=True, eq=False)
+class Streams:
+    """The arrays of `streams.npz`: (tones, streams), at the boosted noise; NaN where empty."""
+
+    predicted_sinr_db: Array
+    ideal_sinr_db: Array
+    predicted_ber: Array
+    measured_sinr_db: Array | None = None
+    bit_errors: Array | None = None
+    slicer_input: Array | None = None
+    """(symbols, tones, streams), for the first few symbols: the sent point plus its error."""
+
+
+@dataclass(frozen=True, eq=False)
+class Waveforms:
+    """The arrays of `waveforms.npz`: volts, (lines, samples)."""
+
+    tx: Array
+    rx: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Summary(Document):
+    """One link's figures. `measured` and `verdict` are None where nothing was simulated."""
+
+    channel: ChannelSummary = field(repr=False)
+    predicted: Predicted
+    measured: Measured | None = None
+    verdict: str | None = None
+    by_constellation: tuple[ConstellationRow, ...] = field(repr=False)
+    by_line: tuple[LineRow, ...] = field(default=(), repr=False)
+    timing: Timing
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, summary: "Summary", **more: Any) -> Self:
+        return cls(**{f.name: getattr(summary, f.name) for f in fields(Summary)}, **more)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result(Summary):
+    """From `allocate` or `run`: the figures, and the arrays behind them."""
+
+    allocation: Allocation = field(repr=False, metadata=ARRAYS)
+    streams: Streams = field(repr=False, metadata=ARRAYS)
+    waveforms: Waveforms | None = field(default=None, repr=False, metadata=ARRAYS)

@@ -1,0 +1,51 @@
+"""What `study` returns."""
+
+from dataclasses import dataclass, field
+
+from linksim._record import Record
+from linksim.errors import InputError
+from linksim.results.document import Document
+
+FIGURES = {
+    1: ("downstream", ("svd", "dp")),
+    2: ("upstream", ("svd", "zf")),
+    3: ("downstream", ("svd-mask",)),
+    4: ("upstream", ("svd-mask",)),
+    5: ("downstream", ("svd-total", "svd-mask", "svd-truncated")),
+    6: ("upstream", ("svd-total", "svd-mask", "svd-truncated")),
+}
+
+
+class StudyPoint(Record):
+    """One point of a curve. Rates are continuous, in bit/s a line, over the subsets of one size."""
+
+    direction: str
+    disturber: str
+    method: str
+    pairs: int
+    subsets: int
+    mean_bps: float
+    least_bps: float
+    most_bps: float
+    largest_duality_gap: float
+    simulated_pairs: str | None = None
+    """The subset nearest to the mean, on which the rest was simulated."""
+    simulated_continuous_bps: float | None = None
+    simulated_throughput_bps: float | None = None
+    simulated_verdict: str | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Study(Document):
+    """From `study`. The scenario is the downstream one, at one bonded pair."""
+
+    quick: bool
+    curves: tuple[StudyPoint, ...] = field(repr=False)
+
+
+def figure_points(study: Study, number: int) -> list[StudyPoint]:
+    """The points of the paper's Figure 1 to 6."""
+    if number not in FIGURES:
+        raise InputError(f"the paper has Figures 1 to 6, and no Figure {number!r}")
+    direction, methods = FIGURES[number]
+    return [p for p in study.curves if p.direction == direction and p.method in methods]

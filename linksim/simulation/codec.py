@@ -1,0 +1,94 @@
+"""Payload to labels and back, for one batch.
+
+Codewords are numbered along the whole run, and each belongs to the symbol that carries its last
+byte. A batch encodes and receives again what the interleaver holds from before it, so its state is
+that of an unbroken run.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.blocks.interleaver import Interleaver
+from linksim.blocks.qam import Qam
+from linksim.blocks.random import SymbolRandom
+from linksim.blocks.reed_solomon import ReedSolomon
+from linksim.blocks.scrambler import descramble, scramble
+from linksim.blocks.trellis import Trellis
+from linksim.simulation.link import Link
+from linksim.simulation.receiver import Detected
+from linksim.simulation.transmitter import DATA, Data
+
+
+@dataclass(frozen=True, eq=False)
+class DecodedWords:
+    """Decoded codewords: each array is (words,)."""
+
+    symbols: Array
+    bit_errors: Array
+    corrected: Array
+    """Whether the decoder changed it into the word that was sent."""
+
+
+class Codec:
+    def __init__(self, link: Link, qam: Qam) -> None:
+        assert link.code is not None
+        self._code, self._qam = link.code, qam
+        self._length, self._frame = link.code.codeword_bytes, link.code.frame_bits
+        self._random = SymbolRandom(link.seed, DATA)
+        self._outer = ReedSolomon(self._length, link.code.check_bytes)
+        self._interleaver = Interleaver(self._length, link.code.depth)
+        self._trellis = None
+        if link.code.trellis and link.slicer_variance is not None:
+            self._trellis = Trellis(qam.bits, link.slicer_variance.T)
+
+    def data(self, first: int, stop: int) -> Data:
+        """The labels of any symbols from `first` to `stop`."""
+        word = (first * self._frame // 8 - self._interleaver.delay) // self._length
+        payload = self._payload(word, stop * self._frame // 8 // self._length + 1)
+        coded = self._outer.encode(scramble(payload) if self._code.scrambled else payload)
+        stream = self._interleaver.interleave(coded.ravel())
+
+        def labels(symbol: int, count: int) -> Array:
+            byte, skip = divmod(symbol * self._frame - 8 * word * self._length, 8)
+            size = count * self._frame
+            bits = np.unpackbits(stream[byte : byte + size // 8 + 2], bitorder="little")
+            frames = bits[skip : skip + size].reshape(count, self._frame)
+            return self._trellis.encode(frames) if self._trellis else self._qam.pack(frames)
+
+        return labels
+
+    def earliest_symbol(self, first: int) -> int:
+        """Where to start receiving, for the codewords of the symbols from `first` on."""
+        return 8 * self._first_word(first) * self._length // self._frame
+
+    def frames(self, detected: Detected) -> Array:
+        """Zeros and ones: (symbols, frame bits)."""
+        if self._trellis:
+            return self._trellis.decode(detected.soft)
+        return self._qam.unpack(detected.labels)
+
+    def decode(self, frames: Array, start: int, first: int, stop: int) -> DecodedWords:
+        """The codewords of the symbols `first` to `stop`, from the frames since `start`."""
+        low, high = self._first_word(first), self._first_word(stop)
+        skip = 8 * low * self._length - start * self._frame
+        stream = np.packbits(frames.ravel()[skip:], bitorder="little")
+        stream = self._interleaver.deinterleave(stream)[self._interleaver.delay :]
+        messages, fixed = self._outer.decode(
+            stream[: (high - low) * self._length].reshape(-1, self._length)
+        )
+        received = descramble(messages) if self._code.scrambled else messages
+        errors = np.bitwise_count(received ^ self._payload(low, high)).sum(axis=1, dtype=np.int64)
+        ends = np.arange(low, high) * self._length + (self._length - 1) * self._code.depth
+        return DecodedWords((8 * ends + 7) // self._frame, errors, (fixed > 0) & (errors == 0))
+
+    def _first_word(self, symbol: int) -> int:
+        """The first codeword whose last byte ends in this symbol or later."""
+        byte = symbol * self._frame // 8
+        return -(((self._length - 1) * self._code.depth - byte) // self._length)
+
+    def _payload(self, first: int, stop: int) -> Array:
+        size = self._code.message_bytes
+        pairs = self._random.labels(first, stop - first, np.full(-(-size // 2), 16))
+        return np.ascontiguousarray(pairs.view(np.uint8)[:, :size])

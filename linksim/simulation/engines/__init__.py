@@ -1,0 +1,1 @@
+"""What lies between the precoder and the receiver's tones."""

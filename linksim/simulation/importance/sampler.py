@@ -1,0 +1,59 @@
+"""Rare errors through the real chain.
+
+Each chunk goes through the chain twice, with and without noise. The difference is the noise that
+each decision really saw. It is shifted onto a decision boundary, the real slicer decides, and the
+errors are weighted by the likelihood ratio of that one decision's noise.
+"""
+
+import numpy as np
+from scipy import special
+
+from linksim._arrays import Array
+from linksim.blocks.constellations import safe_squares
+from linksim.blocks.random import SymbolRandom
+from linksim.simulation.importance.mean_shift import MeanShift
+from linksim.simulation.link import Link
+from linksim.simulation.receiver import Receiver
+from linksim.simulation.tally import Weighted
+from linksim.simulation.transmitter import SIDES, Sent
+
+
+class ImportanceSampler:
+    def __init__(self, link: Link, receiver: Receiver) -> None:
+        self._receiver, self._random = receiver, SymbolRandom(link.seed, SIDES)
+        assert link.assumed_noise is not None
+        variance, pseudo = (link.noise_gain * part.T for part in link.assumed_noise)
+        margin, turn = safe_squares(link.bits.T, folded=link.modulo_feedback is not None)
+        self._shift = MeanShift(margin, turn, variance, pseudo)
+
+    def weigh(self, sent: Sent, noisy: Array, quiet: Array) -> Weighted:
+        """From the equalised tones (symbols, streams, tones), with noise and without."""
+        offset = self._receiver.decide(sent, quiet).soft - sent.points
+        sides = self._random.labels(sent.first, len(noisy), np.full(self._shift.shape, 2))
+        shifts, weights, squares, depth = self._shift.apply(offset, noisy - quiet, sides)
+        weights *= np.bitwise_count(
+            sent.labels ^ self._receiver.decide(sent, noisy + shifts).labels
+        )
+        squared = float((weights.sum(axis=(1, 2)) ** 2).sum())
+        return Weighted(weights.sum(axis=0).T, squared, squares.T, depth)
+
+    def unseen(self, weighted: Weighted, symbols: int) -> float:
+        """The weight of one peak of interference that is higher than any met so far.
+
+        Only the noise is tilted, so where interference rules, the errors may hide in peaks that no
+        symbol has reached. They are extrapolated from its measured power as if it were Gaussian.
+        Where that promises many such peaks, it is bounded instead, and one is all we allow for.
+        """
+        noise = np.sqrt(self._shift.covariance[:2])
+        spread = np.sqrt(weighted.interference.T.reshape(2, -1) / symbols)
+        margin = np.broadcast_to(self._shift.margin, noise.shape)
+        start = margin - min(weighted.least_depth, 1e100) * noise
+        live = (noise > 0) & (spread > 0) & (start < 30 * spread)
+        if not live.any():
+            return 0.0
+        margin, noise, spread = (part[live, None] for part in (margin, noise, spread))
+        edges = np.maximum(start[live, None] / spread, 0) + np.linspace(0, 3, 49) ** 2
+        chance = -2 * np.diff(special.ndtr(-edges))
+        failing = special.ndtr((spread * (edges[:, 1:] + edges[:, :-1]) / 2 - margin) / noise)
+        # The standard's labels lose up to two bits a step.
+        return float(2 * symbols * (chance * failing).sum() / max(symbols * chance.sum(), 1))

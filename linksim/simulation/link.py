@@ -1,0 +1,82 @@
+"""Everything that a worker needs to simulate: plain arrays, no scenario and no files."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.channel.model import Channel
+from linksim.transceiver.code import Code
+
+# About a tenth of a second a batch: little lead-in to repeat, and little to lose.
+_BATCH_SAMPLES = 1 << 23
+# Symbols that pass through the blocks together, which bounds the memory.
+_CHUNK_SAMPLES = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    channel: Channel
+    bits: Array
+    """(tones, streams)."""
+    precoder: Array
+    """(tones, tx, streams)."""
+    equalizer: Array
+    """(tones, streams, rx): whitening, detection and gain in one."""
+    labels: str
+    engine: str
+    seed: int
+    noise_gain: float
+    """Multiplies all noise power."""
+    assumed_noise: tuple[Array, Array] | None = None
+    """For importance sampling, whose weights assume them: E|z|² and E[z²] of the noise behind the
+    equaliser, before `noise_gain`; each (tones, streams). None counts errors instead."""
+    double_precision: bool = False
+    decision_feedback: Array | None = None
+    """(tones, streams, streams), strictly lower triangular: what the receiver takes out."""
+    true_feedback: bool = False
+    modulo_feedback: Array | None = None
+    """Likewise, what a Tomlinson-Harashima precoder takes out."""
+    code: Code | None = None
+    slicer_variance: Array | None = None
+    """(tones, streams): the error power that the receiver measured in training."""
+
+    @property
+    def trial_symbols(self) -> int:
+        """Stretches of this length err nearly independently of each other."""
+        impulses = self.channel.impulses
+        return 4 * impulses.longest_symbols(self.channel.grid) if impulses else 1
+
+    @property
+    def decoded_trial_symbols(self) -> int:
+        """Likewise after decoding: the interleaver spreads one burst over its whole delay."""
+        delay = self.code.delay_symbols if self.code else 0
+        return self.trial_symbols * math.ceil(max(2 * delay / self.trial_symbols, 1))
+
+    @property
+    def real_type(self) -> type:
+        return np.float64 if self.double_precision else np.float32
+
+    @property
+    def complex_type(self) -> type:
+        return np.complex128 if self.double_precision else np.complex64
+
+    @property
+    def batch_symbols(self) -> int:
+        usual, trial = (
+            min(max(_BATCH_SAMPLES // self._samples, 32), 2048),
+            self.decoded_trial_symbols,
+        )
+        return trial * max(usual // trial, 2)
+
+    @property
+    def chunk_symbols(self) -> int:
+        width = self._samples if self.engine == "time" else 4 * self.bits.size
+        usual = min(max(_CHUNK_SAMPLES // width, 4), 512)
+        # The Viterbi decoder runs 16 symbols side by side.
+        return 16 * math.ceil(usual / 16) if self.code and self.code.trellis else usual
+
+    @property
+    def _samples(self) -> int:
+        return self.channel.lines * self.channel.grid.symbol_samples

@@ -1,0 +1,1 @@
+"""The ways to precode and to receive."""

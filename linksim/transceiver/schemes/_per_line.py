@@ -1,0 +1,55 @@
+"""What the schemes with one stream a line have in common."""
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.allocation.one_sided.fixed_directions import StreamOptimum, solve_fixed
+from linksim.transceiver.design import Design, Feedback, Problem, continuous_bits, reciprocal
+
+
+def identities(problem: Problem) -> Array:
+    """(tones, lines, lines): no processing across lines."""
+    tones, lines, _ = problem.ideal.response.shape
+    return np.tile(np.eye(lines, dtype=complex), (tones, 1, 1))
+
+
+def left_inverse(matrices: Array) -> Array:
+    """The inverse of each tone's matrix, with zero rows for inputs that cannot be told apart."""
+    # Lines of very unequal gain are no reason to call a matrix singular.
+    scale = reciprocal(np.linalg.norm(matrices, axis=1, keepdims=True))
+    inverse = np.linalg.pinv(matrices * scale, rtol=1e-12)
+    miss = np.abs(inverse @ (matrices * scale) - np.eye(matrices.shape[2])).max(axis=2)
+    return np.asarray(inverse * scale.mT * (miss < 1e-3)[:, :, None])
+
+
+def interference_free(
+    problem: Problem, directions: Array, detector: Array, feedback: Feedback = None
+) -> Design:
+    """The best powers for streams that these filters keep apart."""
+    signal = np.abs(np.einsum("ksr,krs->ks", detector, problem.ideal.response @ directions)) ** 2
+    gain = signal * reciprocal(problem.ideal.noise.through(detector)[0])
+    optimum = solve_fixed(gain, np.abs(directions) ** 2, problem.limits, gap=problem.gap)
+    return design_of(problem, optimum, directions, identities(problem), detector, feedback)
+
+
+def design_of(
+    problem: Problem,
+    optimum: StreamOptimum,
+    directions: Array,
+    whitener: Array,
+    detector: Array,
+    feedback: Feedback = None,
+    interfering: bool = False,
+) -> Design:
+    bits = continuous_bits(problem, directions, detector @ whitener, optimum.power, feedback)
+    return Design(
+        directions=directions,
+        power=optimum.power,
+        whitener=whitener,
+        detector=detector,
+        stream_bits=bits,
+        duality_gap=optimum.duality_gap,
+        converged=optimum.converged,
+        feedback=feedback,
+        interfering=interfering,
+    )

@@ -1,0 +1,108 @@
+import shutil
+
+import numpy as np
+import pytest
+from modem.samples import CSV, DOWNSTREAM, FORMATS, LOG, SNR, TONES, spectrum, written
+from toys import cli, cli_json
+
+import linksim
+from linksim.modem.overhead import overhead
+
+SHORT = {"run.symbols": 4}
+
+
+def ideal_bits(gap_db):
+    return np.log2(1 + 10 ** ((SNR[DOWNSTREAM] - gap_db) / 10))
+
+
+@pytest.mark.parametrize("text", FORMATS.values(), ids=FORMATS)
+@pytest.mark.parametrize("margin_db", [6, 3])
+def test_rates_follow_the_measured_snr_tone_by_tone(tmp_path, text, margin_db):
+    report = linksim.line(written(tmp_path, text), SHORT | {"loading.margin_db": margin_db})
+    predicted, bits = report.lines[0].downstream.predicted, ideal_bits(4.8 + margin_db)
+    assert predicted.rate_continuous_bps == pytest.approx(4000 * bits.sum(), rel=1e-6)
+    assert predicted.rate_loaded_bps == 4000 * np.minimum(bits // 1, 15).sum()
+
+
+def test_overhead():
+    # Five entries, the two one-bit tones being one: three pairs, and four bits to end.
+    cost = overhead(np.array([0, 1, 1, 8, 10, 10, 10]))
+    assert cost.trellis_bits == 7
+    assert cost.net_rate_bps(40, 4000) == pytest.approx(33 * 4000 * 239 / 255 * 256 / 257)
+    assert overhead(np.zeros(3, int)).net_rate_bps(0, 4000) == 0
+
+
+def test_the_simulation_meets_the_prediction(tmp_path):
+    record = cli_json("line", *written(tmp_path, LOG), "--set", "run.noise_boost_db=7")
+    down, up = (record["lines"][0][direction] for direction in ("downstream", "upstream"))
+    assert down["verdict"] == "agrees"
+    assert down["predicted"]["rate_net_bps"] < down["predicted"]["rate_loaded_bps"]
+    assert (up["predicted"], up["reported"]["attainable_rate_bps"]) == (None, 90e3)
+
+
+def test_each_port_and_direction_with_an_snr_is_run(tmp_path):
+    both = SNR + 30 * ((TONES >= 4) & (TONES < 12))
+    first, second = linksim.line(written(tmp_path, spectrum(SNR, both)), SHORT).lines
+    assert first.upstream.predicted is None
+    assert second.upstream.predicted.rate_loaded_bps == 8 * 6 * 4000
+    assert second.downstream.predicted == first.downstream.predicted
+
+
+def test_a_line_too_poor_for_one_bit(tmp_path):
+    done = cli("line", *written(tmp_path, "tone,snr\n40,3\n41,2\n"))
+    assert (done.status, "0.000 Mbit/s" in done.out) == (0, True)
+
+
+@pytest.mark.parametrize("key", ["power.limit_dbm", "dmt.fft_size", "noise.awgn_dbm_hz"])
+def test_keys_that_the_dump_fixes_are_refused(tmp_path, key):
+    done = cli("line", *written(tmp_path, CSV), "--set", f"{key}=8")
+    assert (done.status, f"{key}: cannot be set" in done.err) == (2, True)
+
+
+def test_the_output_folder(tmp_path, monkeypatch):
+    files, out = written(tmp_path, LOG), tmp_path / "out"
+    settings = {"run.symbols": 20, "run.noise_boost_db": 9, "title": "<b>"}
+    report = linksim.line(files, settings, out=out)
+    assert linksim.load_result(out).to_dict() == report.to_dict()
+    page = (out / "report.html").read_text()
+    assert page.count("<img") == 2
+    assert "title=&quot;&lt;b&gt;" in page
+
+    moved = shutil.copytree(out / "line1-downstream", tmp_path / "moved")
+    assert linksim.run(moved / "scenario.toml").measured == report.lines[0].downstream.measured
+
+    # The pictures are slow to draw, and have been seen.
+    monkeypatch.setattr("linksim.report.page.pictures", lambda document: [])
+    longer = settings | {"run.symbols": 30}
+    linksim.line(files, longer, out=out)
+    with pytest.raises(linksim.InputError, match="another scenario's results"):
+        linksim.line(files, longer | {"loading.margin_db": 3}, out=out)
+    for name in ("channel.npz", "scenario.toml"):
+        edited = out / "line1-downstream" / name
+        edited.write_text("mine")
+        with pytest.raises(linksim.InputError, match=f"{name} that has been changed"):
+            linksim.line(files, longer, out=out)
+        assert edited.read_text() == "mine"
+    linksim.line(files, longer, out=out, overwrite=True)
+    assert edited.read_text() != "mine"
+
+
+def test_the_real_broadcom_log(shared_data):
+    (line,) = linksim.line(shared_data / "modem/comtrend_vdsl2_17a.txt", SHORT).lines
+    reported = line.downstream.reported
+    assert (reported.rate_bps, reported.attainable_rate_bps) == (27e6, 49.24e6)
+    assert (reported.margin_db, reported.power_dbm) == (18.0, 14.3)
+    assert line.downstream.predicted.rate_net_bps == pytest.approx(49.24e6, rel=0.15)
+    assert (line.upstream.predicted, line.upstream.reported.power_dbm) == (None, -5.8)
+
+
+def test_the_real_spectra(shared_data):
+    files = [shared_data / f"modem/example_spectrum{end}.json" for end in ("", "_comparison_a")]
+    lines = linksim.line(files, SHORT).lines
+    rates = [line.downstream.predicted.rate_continuous_bps for line in lines]
+    assert rates == pytest.approx([125.81e6, 34.26e6], abs=5e3)
+
+
+def test_the_real_summary(shared_data):
+    done = cli("line", shared_data / "modem/bcmstats_vdsl.txt")
+    assert (done.status, "adsl info --SNR" in done.err) == (2, True)
