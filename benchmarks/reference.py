@@ -22,7 +22,7 @@ from linksim.allocation import solve
 from linksim.channel.build import build_channel
 from linksim.jobs.plan import make_plan, make_problem
 from linksim.montecarlo.estimate import StopRules
-from linksim.montecarlo.executors.base import Threads
+from linksim.montecarlo.executors.threads import ThreadExecutor
 from linksim.montecarlo.runner import simulate
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.simulation.chain import Chain, keep_buffers_mapped
@@ -105,7 +105,7 @@ def stages(scenario):
 def symbol_s(chain, workers):
     """Wall time a symbol, of eight batches a thread through the product's own runner."""
     symbols = 8 * workers * chain.link.batch_symbols
-    return simulate(chain, StopRules(symbols), Threads(workers))[0].seconds / symbols
+    return simulate(chain, StopRules(symbols), ThreadExecutor(workers))[0].seconds / symbols
 
 
 def mean_yardstick_s(workers):

@@ -40,6 +40,7 @@ def test_a_notebook_is_saved_clean_and_with_its_figures(path):
             assert "def " not in cell.source
 
 
+@pytest.mark.slow
 @each_notebook
 def test_running_a_notebook_makes_the_saved_number_of_figures(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)

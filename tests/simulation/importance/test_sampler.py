@@ -11,7 +11,7 @@ from linksim.montecarlo.estimate import Estimate, StopRules
 from linksim.montecarlo.executors.threads import ThreadExecutor
 from linksim.montecarlo.runner import simulate
 from linksim.simulation.chain import Chain
-from linksim.simulation.importance.mean_shift import Tilt
+from linksim.simulation.importance.mean_shift import MeanShift
 
 IMPORTANCE = {"run.estimator": "importance"}
 
@@ -21,7 +21,7 @@ def test_the_tilt_equals_the_ratio_of_gaussian_densities():
     turn, variance, pseudo, margin = np.exp(0.3j), 0.2, 0.05 + 0.08j, 1.0
     offset, noise = 0.3 * random.standard_normal((2, 50, 1, 2)) @ [1, 1j]
     sides = random.integers(4, size=(50, 1))
-    tilt = Tilt(*(np.array([value]) for value in (margin, turn, variance, pseudo)))
+    tilt = MeanShift(*(np.array([value]) for value in (margin, turn, variance, pseudo)))
     shifts, weights, squares, _ = tilt.apply(offset, noise, sides)
 
     def plane(z):
