@@ -24,14 +24,16 @@ _GAIN_SPREAD_DB = 3
 def with_ingress(channel: Channel, scenario: Scenario) -> Channel:
     more: list[NoiseSource] = []
     if scenario.radio:
-        paths = [_station(r, i, channel.grid, channel.lines) for i, r in enumerate(scenario.radio)]
+        paths = [
+            _station(r, i, channel.grid, channel.receivers) for i, r in enumerate(scenario.radio)
+        ]
         length = max(map(len, paths))
         taps = np.stack([np.pad(p, ((0, length - len(p)), (0, 0))) for p in paths], axis=2)
         # White noise of 1 W in all, so that each path's energy is its power.
         more.append(StationaryNoise(taps, 2 / channel.grid.sample_rate_hz))
     if scenario.impulses:
         trains = tuple(ImpulseTrain(**dict(train)) for train in scenario.impulses)
-        more.append(ImpulseNoise.on_lines(trains, channel.lines))
+        more.append(ImpulseNoise.on_lines(trains, channel.receivers))
     return replace(channel, noise=(*channel.noise, *more))
 
 

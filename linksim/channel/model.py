@@ -34,6 +34,11 @@ class Channel:
 
     @property
     def lines(self) -> int:
+        """Transmitters. Each has a receiver of its own; further receivers are sensors."""
+        return int(self.taps.shape[2])
+
+    @property
+    def receivers(self) -> int:
         return int(self.taps.shape[1])
 
     @property
@@ -46,5 +51,7 @@ class Channel:
 
     def noise_covariance(self) -> Array:
         """R of the ideal model: (tones, rx, rx), in W a tone."""
-        first, *others = (source.ideal_covariance(self.grid, self.lines) for source in self.noise)
+        first, *others = (
+            source.ideal_covariance(self.grid, self.receivers) for source in self.noise
+        )
         return sum(others, start=first)

@@ -10,7 +10,7 @@ from linksim.grid import ToneGrid
 
 
 class NoiseSource(Protocol):
-    def ideal_covariance(self, grid: ToneGrid, lines: int) -> Array:
+    def ideal_covariance(self, grid: ToneGrid, receivers: int) -> Array:
         """The per-tone model's view of this source: (tones, rx, rx), in W a tone."""
         ...
 
@@ -21,9 +21,9 @@ class WhiteNoise:
 
     psd_w_hz: float
 
-    def ideal_covariance(self, grid: ToneGrid, lines: int) -> Array:
+    def ideal_covariance(self, grid: ToneGrid, receivers: int) -> Array:
         power = self.psd_w_hz * grid.tone_spacing_hz
-        return np.tile(power * np.eye(lines, dtype=complex), (grid.tones.size, 1, 1))
+        return np.tile(power * np.eye(receivers, dtype=complex), (grid.tones.size, 1, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class StationaryNoise:
     taps: Array
     psd_w_hz: float
 
-    def ideal_covariance(self, grid: ToneGrid, lines: int) -> Array:
+    def ideal_covariance(self, grid: ToneGrid, receivers: int) -> Array:
         paths = grid.response(self.taps)
         return np.asarray(self.psd_w_hz * grid.tone_spacing_hz * paths @ paths.conj().mT)
 
@@ -52,7 +52,7 @@ class SynchronousNoise:
     taps: Array
     psd_w_hz: Array
 
-    def ideal_covariance(self, grid: ToneGrid, lines: int) -> Array:
+    def ideal_covariance(self, grid: ToneGrid, receivers: int) -> Array:
         paths = grid.response(self.taps)
         power = self.psd_w_hz[grid.tones, None, :] * grid.tone_spacing_hz
         return np.asarray((paths * power) @ paths.conj().mT)
@@ -67,5 +67,5 @@ class ToneNoise:
 
     psd_w_hz: Array
 
-    def ideal_covariance(self, grid: ToneGrid, lines: int) -> Array:
+    def ideal_covariance(self, grid: ToneGrid, receivers: int) -> Array:
         return np.asarray(self.psd_w_hz * grid.tone_spacing_hz, dtype=complex)

@@ -19,6 +19,8 @@ class LinkForecaster:
     ideal_model: ToneModel
     built_model: ToneModel
     transceiver: Transceiver
+    ideal_transceiver: Transceiver
+    """The same, but for gains that a modem would set on the ideal model."""
     code: Code | None
     labels: str
     true_feedback: bool
@@ -29,7 +31,7 @@ class LinkForecaster:
 
     @cached_property
     def _ideal(self) -> Forecaster:
-        return Forecaster(self.transceiver, self.ideal_model, self.labels, self.true_feedback)
+        return Forecaster(self.ideal_transceiver, self.ideal_model, self.labels, self.true_feedback)
 
     def error_power(self) -> Array:
         """(tones, streams): as built, at the noise that the link was loaded for."""

@@ -37,8 +37,12 @@ class Forecaster:
         self._transceiver, self._model, self._labels = transceiver, model, labels
         self._modulo = transceiver.feedback == "transmitter"
         self._propagates = transceiver.feedback == "receiver" and not true_feedback
-        self._equalizer = transceiver.equalizer(model.response)
-        self._feedback, self._coupling = transceiver.couplings(model.response)
+        self._equalizer = transceiver.equalizer
+        # A loaded stream that nothing reaches is decided by chance.
+        self._unheard = (transceiver.bits > 0) & ~self._equalizer.any(axis=2)
+        self._coupling = transceiver.residual(model.response)
+        self._gain_error = np.einsum("kss->ks", self._coupling) * ~self._unheard
+        np.einsum("kss->ks", self._coupling)[:] = 0
         # Behind a modulo, what is sent is evenly spread, like a very large constellation.
         self._sent_bits = np.where(self._modulo, 14 * (transceiver.bits > 0), transceiver.bits)
         self._dispersed = Moments.circular(np.zeros(model.noise.covariance.shape, complex))
@@ -51,13 +55,11 @@ class Forecaster:
             self._echo = -1j * np.einsum("kss->ks", image) * (self._sent_bits == 1)
             self._interference = self._dispersed.through(self._equalizer)
         self._noise = model.noise.through(self._equalizer)
-        # A loaded stream that nothing reaches is decided by chance.
-        self._unheard = (transceiver.bits > 0) & ~self._equalizer.any(axis=2)
 
     def error_power(self, noise_gain: float = 1.0) -> Array:
         """(tones, streams): the mean squared error at the slicer; 1 on empty streams."""
         power = noise_gain * self._noise[0] + self._interference[0]
-        power += (np.abs(self._coupling) ** 2).sum(axis=2)
+        power += (np.abs(self._coupling) ** 2).sum(axis=2) + np.abs(self._gain_error) ** 2
         return np.where(power > 0, power, 1.0)
 
     def at(self, noise_gain: float, impulse: Array | None = None) -> Forecast:
@@ -71,7 +73,7 @@ class Forecaster:
             noise = Moments(noise.covariance + impulse, noise.pseudo)
             variance = noise_gain * noise.through(self._equalizer)[0] + self._interference[0]
         pseudo = noise_gain * self._noise[1] + self._interference[1]
-        power = variance + (np.abs(self._coupling) ** 2).sum(axis=2)
+        power = variance + (np.abs(self._coupling) ** 2).sum(axis=2) + np.abs(self._gain_error) ** 2
         rates, accuracies = self._rates(variance, pseudo, power)
         errors = bits * np.where(self._unheard, 0.5, rates)
         accuracy = float((errors * accuracies).sum() / errors.sum()) if errors.any() else 0.0
@@ -90,6 +92,7 @@ class Forecaster:
             errors, accuracy = errors * factors, accuracy + uncertainty
         burst = 0.0
         if self._propagates and errors.any():
+            assert self._transceiver.feedback_filter is not None
             filters = self._equalizer
             covariance = noise_gain * noise.covariance + self._dispersed.covariance
             skew = noise_gain * noise.pseudo + self._dispersed.pseudo
@@ -98,7 +101,7 @@ class Forecaster:
                 filters @ covariance @ filters.conj().mT,
                 filters @ skew @ filters.mT,
                 self._coupling,
-                self._feedback,
+                self._transceiver.feedback_filter,
                 errors,
                 self._labels,
             )

@@ -23,6 +23,7 @@ from linksim.scenario.model import LinkSection, Run, Scenario
 from linksim.simulation.link import Link
 from linksim.transceiver.code import Code
 from linksim.transceiver.design import Design, Problem, Transceiver
+from linksim.transceiver.schemes._per_line import without_sensors
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.transceiver.target_rate import largest_margin
 from linksim.units import dbm_to_watts, from_db
@@ -49,9 +50,8 @@ class Plan:
     """Beside `thp`: the MMSE dirty-paper rate, in bits a symbol."""
 
     def link(self, run: Run) -> Link:
-        equalizer = self.transceiver.equalizer(self.built.response)
+        equalizer, cancelled = self.transceiver.equalizer, self.transceiver.feedback_filter
         noise_gain = run.noise_gain
-        cancelled = self.transceiver.couplings(self.built.response)[0]
         importance = run.estimator == "importance"
         return Link(
             channel=self.channel,
@@ -75,7 +75,7 @@ class Plan:
         """Whether single precision would add a thousandth to the noise of some stream."""
         noise = np.einsum("kii->k", self.built.noise.covariance).real
         signal = (np.abs(self.built.response @ self.transceiver.precoder) ** 2).sum(axis=(1, 2))
-        level = (signal + noise_gain * noise) / self.channel.lines
+        level = (signal + noise_gain * noise) / self.channel.receivers
         # Each tone's own rounding, and that of the samples, which spreads over all tones.
         level += level.sum() / (self.channel.grid.fft_size / 2)
         rounding = _ROUNDING * level[:, None] * (np.abs(equalizer) ** 2).sum(axis=2)
@@ -85,7 +85,12 @@ class Plan:
     def forecaster(self) -> LinkForecaster:
         models, options = (self.channel, self.ideal, self.built), self.options
         return LinkForecaster(
-            *models, self.transceiver, self.code, options.labels, options.true_feedback
+            *models,
+            self.transceiver,
+            self.transceiver.unbiased_for(self.ideal.response),
+            self.code,
+            options.labels,
+            options.true_feedback,
         )
 
 
@@ -93,25 +98,27 @@ def make_plan(scenario: Scenario) -> Plan:
     if scenario.binder:
         check_memory(scenario, len(scenario.binder.bonded_pairs))
     channel = with_ingress(build_channel(scenario), scenario)
-    check_memory(scenario, channel.lines, len(channel.taps))
+    check_memory(scenario, channel.receivers, len(channel.taps))
     ideal = ToneModel.ideal(channel)
     problem = make_problem(scenario, ideal)
     built = ToneModel.as_built(channel) if scenario.run.engine == "time" else ideal
+    problem = replace(problem, gain_response=built.response)
     if scenario.loading.against == "as-built":
         problem = replace(problem, loaded_against=built)
     scheme, rise_db = SCHEMES[scenario.link.scheme], 0.0
     if scenario.loading.target_rate_bps is None:
-        design, transceiver = scheme.build(problem)
+        design, loading = scheme.load(problem)
     else:
-        rise_db, design, transceiver = largest_margin(scheme, problem, _target(scenario, channel))
+        rise_db, design, loading = largest_margin(scheme, problem, _target(scenario, channel))
+    transceiver = scheme.transceiver(problem, design, loading)
     if "trellis" in scenario.link.code:
-        bits = trellis_loading(transceiver.bits.T).T
-        precoder = transceiver.precoder * (bits > 0)[:, None, :]
-        transceiver = replace(transceiver, bits=bits, precoder=precoder)
+        transceiver = transceiver.with_bits(trellis_loading(transceiver.bits.T).T)
     code, dirty_paper = _code(scenario, transceiver.bits), None
-    if design.feedback == "transmitter":
-        gap, noise = problem.gap * float(from_db(rise_db)), ideal.noise.covariance
-        dirty_paper = solve_dirty_paper(ideal.response, noise, problem.limits, gap=gap).rate_bits
+    if scheme.feedback == "transmitter":
+        gap = problem.gap * float(from_db(rise_db))
+        dirty_paper = solve_dirty_paper(
+            *without_sensors(problem), problem.limits, gap=gap
+        ).rate_bits
     margin_db = scenario.loading.margin_db + rise_db
     return Plan(
         channel, ideal, built, design, transceiver, scenario.link, code, margin_db, dirty_paper
@@ -124,7 +131,9 @@ def make_problem(scenario: Scenario, ideal: ToneModel) -> Problem:
     return Problem(
         ideal=ideal,
         loaded_against=ideal,
-        limits=power_limits(scenario, ideal.response.shape[1]),
+        gain_response=ideal.response,
+        feedback=SCHEMES[scenario.link.scheme].feedback,
+        limits=power_limits(scenario, ideal.response.shape[2]),
         gap=float(from_db(scenario.loading.total_gap_db)),
         max_bits=scenario.loading.max_bits,
         solver=solve_annex if scenario.power.solver == "annex" else solve,

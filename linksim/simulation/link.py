@@ -79,4 +79,4 @@ class Link:
 
     @property
     def _samples(self) -> int:
-        return self.channel.lines * self.channel.grid.symbol_samples
+        return self.channel.receivers * self.channel.grid.symbol_samples

@@ -96,15 +96,15 @@ def _synchronous(source: SynchronousNoise, link: Link, random: SymbolRandom) -> 
 
 @noise_waveform.register
 def _per_tone(source: ToneNoise, link: Link, random: SymbolRandom) -> NoiseWaveform:
-    grid, lines = link.channel.grid, link.channel.lines
-    covariance = link.noise_gain * source.ideal_covariance(grid, lines)
+    grid, receivers = link.channel.grid, link.channel.receivers
+    covariance = link.noise_gain * source.ideal_covariance(grid, receivers)
     colour, dmt = ToneMatrix(semidefinite_cholesky(covariance), link.complex_type), Dmt(grid)
     # A plain delay lines its symbols up with the receiver's window.
-    delay = np.zeros((link.channel.timing + 1, lines, lines))
-    delay[-1] = np.eye(lines)
+    delay = np.zeros((link.channel.timing + 1, receivers, receivers))
+    delay[-1] = np.eye(receivers)
 
     def draw(first: int, symbols: int) -> Array:
-        return colour.apply(random.complex_gaussian(first, symbols, lines, grid.tones.size))
+        return colour.apply(random.complex_gaussian(first, symbols, receivers, grid.tones.size))
 
     return NoiseWaveform(delay, partial(dmt.excerpt, draw), draw, grid.tones)
 

@@ -1,7 +1,7 @@
 """What a scheme is given, and what it hands back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -14,16 +14,24 @@ from linksim.prediction.disturbance.tone_model import ToneModel
 Feedback = Literal["receiver", "transmitter"] | None
 """Where each stream is freed of those before it: by decisions, or by precoding with a modulo."""
 
+# A gain error under this is the rounding of an exact gain.
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """What a modem knows of its channel, and what it may do. The truth is not in it."""
+
     ideal: ToneModel
     """Filters and the continuous rate come from this."""
     loaded_against: ToneModel
+    gain_response: Array
+    """(tones, rx, tx): each stream's gain and feedback are set for this."""
     limits: PowerLimits
     gap: float
     """Γ, as a ratio."""
     max_bits: int
+    feedback: Feedback = None
     solver: Callable[..., Optimum] = solve
     """For the schemes that coordinate at both ends."""
     truncate: bool = False
@@ -38,15 +46,12 @@ class Design:
     """(tones, tx, streams): unit columns, or zero ones."""
     power: Array
     """(tones, streams), in W a tone."""
-    whitener: Array
-    """(tones, rx, rx)."""
-    detector: Array
-    """(tones, streams, rx), applied after the whitener."""
+    filters: Array
+    """(tones, streams, rx): whitening and detection, at any gain."""
     stream_bits: Array
     """(tones, streams): log2(1 + SINR / Γ) in the ideal model."""
     duality_gap: float
     converged: bool
-    feedback: Feedback = None
     interfering: bool = False
     """Whether streams disturb each other by design."""
     prices: Array | None = None
@@ -57,32 +62,73 @@ class Design:
         """(tones, tx, tx), in W a tone."""
         return np.asarray((self.directions * self.power[:, None, :]) @ self.directions.conj().mT)
 
+    def reordered(self, order: Array) -> "Design":
+        """With each tone's streams in this `order` (tones, streams)."""
+        return replace(
+            self,
+            directions=np.take_along_axis(self.directions, order[:, None, :], axis=2),
+            power=np.take_along_axis(self.power, order, axis=1),
+            filters=np.take_along_axis(self.filters, order[:, :, None], axis=1),
+            stream_bits=np.take_along_axis(self.stream_bits, order, axis=1),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Transceiver:
+    """All that a modem does on each tone. Engines and predictions take it as it is."""
+
     bits: Array
     """(tones, streams)."""
     precoder: Array
     """(tones, tx, streams): x = precoder @ s, for unit-power s (behind the modulo, if any)."""
-    whitener: Array
-    detector: Array
+    equalizer: Array
+    """(tones, streams, rx): whitening, detection and gain in one; zero for empty streams."""
     feedback: Feedback = None
+    feedback_filter: Array | None = None
+    """(tones, streams, streams), strictly lower triangular: what the feedback takes out."""
 
-    def equalizer(self, response: Array) -> Array:
-        """Whitener, detector and the gain that makes each stream unbiased behind `response`.
+    def with_feedback_for(self, response: Array) -> "Transceiver":
+        """With the feedback filter that suits `response` (tones, rx, tx), if it has feedback."""
+        if self.feedback is None:
+            return self
+        return replace(self, feedback_filter=np.tril(self.equalizer @ response @ self.precoder, -1))
 
-        (tones, streams, rx); the rows of empty streams are zero.
+    def unbiased_for(self, response: Array) -> "Transceiver":
+        """With each stream's gain, and the feedback, set for `response`."""
+        gain = np.einsum("ksr,krs->ks", self.equalizer, response @ self.precoder)
+        scale = self.wanted_gain * reciprocal(gain * (self.bits > 0))
+        unbiased = replace(self, equalizer=self.equalizer * scale[:, :, None])
+        return unbiased.with_feedback_for(response)
+
+    def with_bits(self, bits: Array) -> "Transceiver":
+        """The same filters for other bits; streams that these leave empty fall silent."""
+        used, loop = bits > 0, self.feedback_filter
+        return replace(
+            self,
+            bits=bits,
+            precoder=self.precoder * used[:, None, :],
+            equalizer=self.equalizer * used[:, :, None],
+            feedback_filter=None if loop is None else loop * used[:, None, :] * used[:, :, None],
+        )
+
+    @property
+    def wanted_gain(self) -> Array:
+        """(tones, streams): from s to its slicer. It undoes the scaling behind a modulo."""
+        folded = self.feedback == "transmitter"
+        return np.asarray((np.sqrt(modulo_power(self.bits)) if folded else 1.0) * (self.bits > 0))
+
+    def residual(self, response: Array) -> Array:
+        """(tones, streams, streams): what each slicer gets of each stream, beyond what is wanted.
+
+        The diagonal is the gain error. Right decisions are taken to be fed back.
         """
-        filters = self.detector @ self.whitener
-        gain = np.einsum("ksr,krs->ks", filters, response @ self.precoder)
-        wanted = np.sqrt(modulo_power(self.bits)) if self.feedback == "transmitter" else 1
-        return np.asarray(filters * (wanted * reciprocal(gain * (self.bits > 0)))[:, :, None])
-
-    def couplings(self, response: Array) -> tuple[Array, Array]:
-        """From stream to stream at the slicers: what feedback cancels, and what is left."""
-        gains = self.equalizer(response) @ response @ self.precoder
-        left = gains * uncancelled(gains.shape[1], self.feedback)
-        return np.tril(gains - left, -1), left
+        gains = self.equalizer @ response @ self.precoder
+        if self.feedback_filter is not None:
+            gains -= self.feedback_filter
+        own = np.einsum("kss->ks", gains)
+        own -= self.wanted_gain
+        own[np.abs(own) < _ROUNDING] = 0
+        return np.asarray(gains)
 
 
 def uncancelled(streams: int, feedback: Feedback) -> Array:

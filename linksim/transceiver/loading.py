@@ -7,8 +7,9 @@ import numpy as np
 from linksim._arrays import Array
 from linksim.allocation import Loading, load_bits
 from linksim.allocation.bit_loading.coupled import load_coupled
+from linksim.blocks.constellations import MAX_BITS
 from linksim.blocks.modulo import modulo_power
-from linksim.transceiver.design import Design, Problem, Transceiver, reciprocal, uncancelled
+from linksim.transceiver.design import Design, Problem, reciprocal, uncancelled
 
 _FREE_ROUNDS = 2
 _MOST_ROUNDS = 7
@@ -17,14 +18,24 @@ _HEADROOM = 1.05
 _ROUNDING = 1e-9
 # The share of bits that may be dropped at the end instead of loading again.
 _SHORTFALL = 2e-4
+# Powers for given bits: when they count as settled, and when as running away.
+_POWER_ROUNDS, _SETTLED, _RUNAWAY = 40, 1e-3, 100
 
 
-def load(problem: Problem, design: Design) -> Transceiver:
+def load(problem: Problem, design: Design) -> Loading:
     """Whole bits, such that every loaded stream has SINR ≥ Γ (2^b − 1)."""
-    loading = _InterferenceLoader(problem, design).best()
     # A stream that lost a bit keeps its power, so nobody's interference rises.
-    precoder = design.directions * np.sqrt(loading.power * (loading.bits > 0))[:, None, :]
-    return Transceiver(loading.bits, precoder, design.whitener, design.detector, design.feedback)
+    return _InterferenceLoader(problem, design).best()
+
+
+def power_for(problem: Problem, design: Design, bits: Array, reference: Loading) -> Loading:
+    """The least power at which each stream has the SINR for its `bits`, whatever the limits.
+
+    Where interference puts that out of reach, streams get what they would need beside the
+    interference of the `reference` loading.
+    """
+    loader = _InterferenceLoader(replace(problem, max_bits=MAX_BITS), design)
+    return Loading(bits, loader.power_for(bits, reference))
 
 
 class _InterferenceLoader:
@@ -32,13 +43,13 @@ class _InterferenceLoader:
 
     def __init__(self, problem: Problem, design: Design) -> None:
         self._problem, self._design, self._model = problem, design, problem.loaded_against
-        self._filters = design.detector @ design.whitener
+        self._filters = design.filters
         coupling = np.abs(self._filters @ self._model.response @ design.directions) ** 2
         self._signal = np.einsum("kss->ks", coupling)
-        self._crosstalk = coupling * uncancelled(coupling.shape[1], design.feedback)
+        self._crosstalk = coupling * uncancelled(coupling.shape[1], problem.feedback)
         self._noise = self._model.noise.through(self._filters)[0]
         sizes = np.arange(problem.max_bits + 1)
-        self._modulo = design.feedback == "transmitter"
+        self._modulo = problem.feedback == "transmitter"
         self._energy = 2.0**sizes - 1
         if self._modulo:
             # The gap already counts four neighbours a point. Only one bit loses distance too: the
@@ -71,6 +82,27 @@ class _InterferenceLoader:
             tried.append(self._supported(start, self._interference(start)))
         return max(tried, key=lambda each: int(each.bits.sum()))
 
+    def power_for(self, bits: Array, reference: Loading) -> Array:
+        unit = self._problem.gap * self._energy[bits] * reciprocal(self._signal)
+        coupled = np.eye(bits.shape[1]) - unit[:, :, None] * self._crosstalk
+        usual = reference.power * (reference.bits > 0)
+        dispersed = self._dispersed(usual, reference.bits)
+        power = fallback = unit * (self._noise + dispersed + self._on_tone(usual))
+        for _ in range(_POWER_ROUNDS):
+            floor = unit * (self._noise + dispersed)
+            exact = np.linalg.solve(coupled, floor[:, :, None])[:, :, 0] * (bits > 0)
+            # A negative power is the sign that no power is enough on that tone.
+            previous, power = (
+                power,
+                np.where(exact.min(axis=1, keepdims=True) >= 0, exact, fallback),
+            )
+            if self._model.dispersion is None or np.allclose(power, previous, _SETTLED, 0):
+                break
+            if power.sum() > _RUNAWAY * fallback.sum():
+                return np.asarray(fallback)
+            dispersed = self._dispersed(power, bits)
+        return np.asarray(power)
+
     def _load_for(self, noise: Array) -> Loading:
         design, gap = self._design, self._problem.gap
         gain, cost = self._signal * reciprocal(noise), np.abs(design.directions) ** 2
@@ -91,12 +123,15 @@ class _InterferenceLoader:
 
     def _interference(self, power: Array, bits: Array | None = None) -> Array:
         """All but the crosstalk that the loader of interfering streams counts itself."""
-        total = np.zeros_like(power) if self._design.interfering else self._on_tone(power)
-        if self._model.dispersion is not None:
-            precoder = self._design.directions * np.sqrt(power)[:, None, :]
-            moments = self._model.dispersion.moments(precoder, None if self._modulo else bits)
-            total += moments.through(self._filters)[0]
-        return total
+        on_tone = 0 if self._design.interfering else self._on_tone(power)
+        return on_tone + self._dispersed(power, bits)
+
+    def _dispersed(self, power: Array, bits: Array | None) -> Array:
+        if self._model.dispersion is None:
+            return np.zeros_like(power)
+        precoder = self._design.directions * np.sqrt(power)[:, None, :]
+        moments = self._model.dispersion.moments(precoder, None if self._modulo else bits)
+        return moments.through(self._filters)[0]
 
     def _on_tone(self, power: Array) -> Array:
         return np.asarray(np.einsum("kij,kj->ki", self._crosstalk, power))

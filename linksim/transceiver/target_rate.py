@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from linksim.allocation import Loading
 from linksim.errors import InputError
-from linksim.transceiver.design import Design, Problem, Transceiver
+from linksim.transceiver.design import Design, Problem
 from linksim.transceiver.schemes.scheme import Scheme
 
 _RESOLUTION_DB = 0.005
@@ -11,21 +12,19 @@ _FARTHEST_DB = 200
 _DB_A_BIT = 3.01
 
 
-def largest_margin(
-    scheme: Scheme, problem: Problem, bits: int
-) -> tuple[float, Design, Transceiver]:
+def largest_margin(scheme: Scheme, problem: Problem, bits: int) -> tuple[float, Design, Loading]:
     """By how many dB the gap can grow with `bits` a symbol still loaded, and that loading."""
-    best: tuple[float, Design, Transceiver] | None = None
+    best: tuple[float, Design, Loading] | None = None
     rise, fails, last_step = 0.0, None, 0.0
     while abs(rise) <= _FARTHEST_DB:
-        design, transceiver = scheme.build(replace(problem, gap=problem.gap * 10 ** (rise / 10)))
-        spare = int(transceiver.bits.sum()) - bits
+        design, loading = scheme.load(replace(problem, gap=problem.gap * 10 ** (rise / 10)))
+        spare = int(loading.bits.sum()) - bits
         if spare >= 0:
-            best = rise, design, transceiver
+            best = rise, design, loading
         else:
             fails = rise
         # Aim just past the crossing, so that it is soon hemmed in from both sides.
-        step = _DB_A_BIT * (spare + 0.5) / max(int((transceiver.bits > 0).sum()), 1)
+        step = _DB_A_BIT * (spare + 0.5) / max(int((loading.bits > 0).sum()), 1)
         step += _RESOLUTION_DB / 2 * (1 if step > 0 else -1)
         if step * last_step > 0:
             step = max(step, 2 * last_step, key=abs)

@@ -57,9 +57,9 @@ def louder(plan, link):
 
 
 def unwhitened(plan, link):
-    whitener = np.broadcast_to(np.eye(plan.channel.lines), plan.transceiver.whitener.shape)
-    faulty = replace(plan.transceiver, whitener=whitener)
-    return replace(link, equalizer=faulty.equalizer(plan.built.response))
+    colour = np.linalg.cholesky(plan.ideal.noise.covariance)
+    faulty = replace(plan.transceiver, equalizer=link.equalizer @ colour)
+    return replace(link, equalizer=faulty.unbiased_for(plan.built.response).equalizer)
 
 
 @pytest.mark.parametrize("engine", ["time", "tone"])

@@ -76,7 +76,7 @@ def test_cholesky_dfe_sends_a_triangle_and_loses_nothing_at_no_gap(tmp_path):
     plan = make_plan(scenario)
     assert not np.triu(plan.transceiver.precoder, 1).any()
     design, problem = plan.design, make_problem(scenario, plan.ideal)
-    filters = design.detector @ design.whitener
+    filters = design.filters
     attained = continuous_bits(problem, design.directions, filters, design.power, "receiver")
     h, r = plan.ideal.response, plan.ideal.noise.covariance
     capacity = np.linalg.slogdet(np.eye(3) + np.linalg.solve(r, h @ design.phi @ h.conj().mT))[1]

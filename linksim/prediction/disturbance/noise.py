@@ -25,15 +25,15 @@ def total_noise_moments(channel: Channel, leaking: bool) -> Moments:
 @singledispatch
 def noise_moments(source: NoiseSource, channel: Channel) -> Moments:
     """Noise that is made per tone does not leak."""
-    return Moments.circular(source.ideal_covariance(channel.grid, channel.lines))
+    return Moments.circular(source.ideal_covariance(channel.grid, channel.receivers))
 
 
 @noise_moments.register
 def _white(source: WhiteNoise, channel: Channel) -> Moments:
     grid = channel.grid
     if not grid.receive_window:
-        return Moments.circular(source.ideal_covariance(grid, channel.lines))
-    return _behind_ramps(np.eye(channel.lines)[None], source.psd_w_hz, grid)
+        return Moments.circular(source.ideal_covariance(grid, channel.receivers))
+    return _behind_ramps(np.eye(channel.receivers)[None], source.psd_w_hz, grid)
 
 
 @noise_moments.register

@@ -63,14 +63,15 @@ class LinearEngine:
         lines, tail = self._link.channel.lines, self._fir.silence()
         silence = np.zeros((self._lead_frames, lines, self._period), np.float32)
         self._line(-len(silence), silence, tail)
-        sent, received = np.empty((2, lines, symbols, self._period), self._fir.dtype)
+        sent = np.empty((lines, symbols, self._period), self._fir.dtype)
+        received = np.empty((self._fir.outputs, symbols, self._period), self._fir.dtype)
         overlap = np.zeros(self._overlap_shape, self._fir.dtype)
         for index in range(0, symbols, self._link.chunk_symbols):
             count = min(self._link.chunk_symbols, symbols - index)
             frames = self._dmt.modulate(self._transmitter.send(data, index, count)[1], overlap)
             sent[:, index : index + count] = frames.swapaxes(0, 1)
             received[:, index : index + count] = self._line(index, frames, tail).swapaxes(0, 1)
-        return sent.reshape(lines, -1), received.reshape(lines, -1)
+        return sent.reshape(lines, -1), received.reshape(len(received), -1)
 
     def _line(self, first: int, sent: Array, tail: Array) -> Array:
         aliens = (source.frames(first, len(sent)) for source in self._noise)

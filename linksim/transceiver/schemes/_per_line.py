@@ -4,13 +4,19 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.allocation.one_sided.fixed_directions import StreamOptimum, solve_fixed
-from linksim.transceiver.design import Design, Feedback, Problem, continuous_bits, reciprocal
+from linksim.transceiver.design import Design, Problem, continuous_bits, reciprocal
 
 
 def identities(problem: Problem) -> Array:
     """(tones, lines, lines): no processing across lines."""
-    tones, lines, _ = problem.ideal.response.shape
+    tones, _, lines = problem.ideal.response.shape
     return np.tile(np.eye(lines, dtype=complex), (tones, 1, 1))
+
+
+def without_sensors(problem: Problem) -> tuple[Array, Array]:
+    """H and R, each (tones, lines, lines), at the lines' own receivers."""
+    response, lines = problem.ideal.response, problem.ideal.response.shape[2]
+    return response[:, :lines], problem.ideal.noise.covariance[:, :lines, :lines]
 
 
 def left_inverse(matrices: Array) -> Array:
@@ -22,34 +28,28 @@ def left_inverse(matrices: Array) -> Array:
     return np.asarray(inverse * scale.mT * (miss < 1e-3)[:, :, None])
 
 
-def interference_free(
-    problem: Problem, directions: Array, detector: Array, feedback: Feedback = None
-) -> Design:
+def interference_free(problem: Problem, directions: Array, filters: Array) -> Design:
     """The best powers for streams that these filters keep apart."""
-    signal = np.abs(np.einsum("ksr,krs->ks", detector, problem.ideal.response @ directions)) ** 2
-    gain = signal * reciprocal(problem.ideal.noise.through(detector)[0])
+    signal = np.abs(np.einsum("ksr,krs->ks", filters, problem.ideal.response @ directions)) ** 2
+    gain = signal * reciprocal(problem.ideal.noise.through(filters)[0])
     optimum = solve_fixed(gain, np.abs(directions) ** 2, problem.limits, gap=problem.gap)
-    return design_of(problem, optimum, directions, identities(problem), detector, feedback)
+    return design_of(problem, optimum, directions, filters)
 
 
 def design_of(
     problem: Problem,
     optimum: StreamOptimum,
     directions: Array,
-    whitener: Array,
-    detector: Array,
-    feedback: Feedback = None,
+    filters: Array,
     interfering: bool = False,
 ) -> Design:
-    bits = continuous_bits(problem, directions, detector @ whitener, optimum.power, feedback)
+    bits = continuous_bits(problem, directions, filters, optimum.power, problem.feedback)
     return Design(
         directions=directions,
         power=optimum.power,
-        whitener=whitener,
-        detector=detector,
+        filters=filters,
         stream_bits=bits,
         duality_gap=optimum.duality_gap,
         converged=optimum.converged,
-        feedback=feedback,
         interfering=interfering,
     )

@@ -4,10 +4,12 @@ from linksim.transceiver.schemes import receive_side, transmit_side, two_sided
 from linksim.transceiver.schemes.scheme import Scheme
 
 SCHEMES = {
-    "cholesky": Scheme(two_sided.svd, two_sided.rotated_cholesky),
-    "svd": Scheme(two_sided.svd, two_sided.fullest_first),
-    "cholesky-literal": Scheme(two_sided.svd, two_sided.literal_cholesky),
-    "cholesky-dfe": Scheme(two_sided.cholesky_dfe, feedback="receiver"),
+    "cholesky": Scheme(two_sided.svd, sorts_streams=True, cholesky=True),
+    "svd": Scheme(two_sided.svd, sorts_streams=True),
+    "cholesky-literal": Scheme(
+        two_sided.svd, sorts_streams=True, cholesky=True, sends=two_sided.cholesky_factor
+    ),
+    "cholesky-dfe": Scheme(two_sided.cholesky_dfe, feedback="receiver", cholesky=True),
     "zf": Scheme(receive_side.zero_forcing, joint_transmitters=False),
     "mmse-dfe": Scheme(
         receive_side.mmse_dfe, joint_transmitters=False, feedback="receiver", optimality="local"

@@ -3,6 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.allocation import Loading
 from linksim.transceiver.design import Design, Feedback, Problem, Transceiver
 from linksim.transceiver.loading import load
 
@@ -10,19 +14,34 @@ from linksim.transceiver.loading import load
 @dataclass(frozen=True)
 class Scheme:
     design: Callable[[Problem], Design]
-    finish: Callable[[Transceiver], Transceiver] = lambda transceiver: transceiver
-    """A last step that depends on the loading."""
     joint_transmitters: bool = True
     joint_receivers: bool = True
     feedback: Feedback = None
     optimality: str = "global"
     """What a duality gap of zero proves."""
+    sorts_streams: bool = False
+    """Whether the fullest come first, so that empty ones are the last columns of a factor C."""
+    cholesky: bool = False
+    """Whether its precoder is the two blocks C and W, with C the Cholesky factor of Φ."""
+    sends: Callable[[Array], Array] = lambda precoder: precoder
+    """The precoder that it uses in place of the one that its bits were loaded for."""
 
     @property
     def two_sided(self) -> bool:
         """Whether it allocates a transmit covariance. If not, stream j is the data of line j."""
         return self.joint_transmitters and self.joint_receivers
 
-    def build(self, problem: Problem) -> tuple[Design, Transceiver]:
+    def load(self, problem: Problem) -> tuple[Design, Loading]:
+        """The continuous design and its whole bits, with their streams in one order."""
         design = self.design(problem)
-        return design, self.finish(load(problem, design))
+        loading = load(problem, design)
+        if not self.sorts_streams:
+            return design, loading
+        order = np.argsort(-loading.bits, axis=1, kind="stable")
+        bits, power = (np.take_along_axis(a, order, axis=1) for a in (loading.bits, loading.power))
+        return design.reordered(order), Loading(bits, power)
+
+    def transceiver(self, problem: Problem, design: Design, loading: Loading) -> Transceiver:
+        precoder = design.directions * np.sqrt(loading.power * (loading.bits > 0))[:, None, :]
+        rough = Transceiver(loading.bits, self.sends(precoder), design.filters, self.feedback)
+        return rough.unbiased_for(problem.gain_response)

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from linksim._arrays import Array
 from linksim.allocation import whitener
 from linksim.allocation.two_sided.truncation import truncate
 from linksim.blocks.precoding import triangular_factor
-from linksim.transceiver.design import Design, Problem, Transceiver, continuous_bits, unit_columns
-from linksim.transceiver.schemes.receive_side import mmse_feedforward
+from linksim.transceiver.design import Design, Problem, continuous_bits, unit_columns
+from linksim.transceiver.receivers import mmse_filters
 
 
 def svd(problem: Problem) -> Design:
@@ -19,13 +20,12 @@ def svd(problem: Problem) -> Design:
     if problem.truncate:
         optimum = truncate(optimum, response, noise, problem.limits, problem.gap)
     whitening, directions, power = whitener(noise), optimum.directions, optimum.stream_power
-    detector = unit_columns(whitening @ response @ directions).conj().mT
+    filters = unit_columns(whitening @ response @ directions).conj().mT @ whitening
     return Design(
         directions=directions,
         power=power,
-        whitener=whitening,
-        detector=detector,
-        stream_bits=continuous_bits(problem, directions, detector @ whitening, power, None),
+        filters=filters,
+        stream_bits=continuous_bits(problem, directions, filters, power, None),
         duality_gap=optimum.duality_gap,
         converged=optimum.converged,
         prices=optimum.prices,
@@ -41,42 +41,12 @@ def cholesky_dfe(problem: Problem) -> Design:
     optimal = svd(problem)
     order = np.argsort(optimal.power == 0, axis=1, kind="stable")[:, None, :]
     root = optimal.directions * np.sqrt(optimal.power)[:, None, :]
-    factor = triangular_factor(np.take_along_axis(root, order, axis=2))[0]
+    factor = cholesky_factor(np.take_along_axis(root, order, axis=2))
     directions, power = unit_columns(factor), (np.abs(factor) ** 2).sum(axis=1)
-    detector = mmse_feedforward(optimal.whitener @ problem.ideal.response @ directions, power)
-    return replace(
-        optimal,
-        directions=directions,
-        power=power,
-        detector=detector,
-        feedback="receiver",
-        interfering=True,
-    )
+    filters = mmse_filters(problem, directions, power)
+    return replace(optimal, directions=directions, power=power, filters=filters, interfering=True)
 
 
-def fullest_first(transceiver: Transceiver) -> Transceiver:
-    """Sorts the streams, so that the empty ones are the last columns of a triangular factor."""
-    order = np.argsort(-transceiver.bits, axis=1, kind="stable")
-    return replace(
-        transceiver,
-        bits=np.take_along_axis(transceiver.bits, order, axis=1),
-        precoder=np.take_along_axis(transceiver.precoder, order[:, None, :], axis=2),
-        detector=np.take_along_axis(transceiver.detector, order[:, :, None], axis=1),
-    )
-
-
-def rotated_cholesky(transceiver: Transceiver) -> Transceiver:
-    """x = C W s, where Φ = C Cᴴ and L⁻¹ H C = U D Wᴴ.
-
-    Streams with equal bits have equal singular values, which leaves W free among them. We take
-    the W that keeps each stream on the direction that its bits were loaded for.
-    """
-    transceiver = fullest_first(transceiver)
-    factor, rotation = triangular_factor(transceiver.precoder)
-    return replace(transceiver, precoder=(factor @ rotation) * (transceiver.bits > 0)[:, None, :])
-
-
-def literal_cholesky(transceiver: Transceiver) -> Transceiver:
-    """x = C s, received by Uᴴ L⁻¹. It fails, because Uᴴ L⁻¹ H C is not diagonal."""
-    transceiver = fullest_first(transceiver)
-    return replace(transceiver, precoder=triangular_factor(transceiver.precoder)[0])
+def cholesky_factor(precoder: Array) -> Array:
+    """C, where F Fᴴ = C Cᴴ for the `precoder` F. Uᴴ L⁻¹ H C is not diagonal."""
+    return triangular_factor(precoder)[0]

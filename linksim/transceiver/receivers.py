@@ -1,0 +1,39 @@
+"""Receive filters (tones, streams, rx), at any gain."""
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.allocation import whitener
+from linksim.transceiver.design import Problem, unit_columns
+
+
+def own_receivers(problem: Problem) -> Array:
+    """Each line's own receiver alone; sensors go unheard."""
+    tones, receivers, lines = problem.ideal.response.shape
+    return np.tile(np.eye(lines, receivers, dtype=complex), (tones, 1, 1))
+
+
+def mmse_filters(problem: Problem, directions: Array, power: Array) -> Array:
+    """Against the noise and all streams that the problem's feedback does not take out."""
+    whitening = whitener(problem.ideal.noise.covariance)
+    arriving = whitening @ problem.ideal.response @ directions
+    return np.asarray(_mmse(arriving, power, linear=problem.feedback is None) @ whitening)
+
+
+def _mmse(arriving: Array, power: Array, linear: bool) -> Array:
+    """For unit white noise, and each stream's whitened response (tones, rx, streams)."""
+    tones, receivers, streams = arriving.shape
+    filters = np.empty_like(arriving)
+    # A square root of the inverse covariance, which halves the range that rounding must span.
+    root = np.tile(np.eye(receivers, dtype=complex), (tones, 1, 1))
+    for stream in reversed(range(streams)):
+        seen = root @ arriving[:, :, stream, None]
+        weights = root.conj().mT @ seen
+        filters[:, :, stream] = weights[:, :, 0]
+        level = power[:, stream, None, None]
+        grown = np.sqrt(1 + level * (seen.conj().mT @ seen).real)
+        root -= level / (grown * (1 + grown)) * seen @ weights.conj().mT
+    if linear:
+        # Counting a stream's own power in the covariance changes only its filter's gain.
+        filters = root.conj().mT @ (root @ arriving)
+    return unit_columns(filters).conj().mT
