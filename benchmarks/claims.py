@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import linksim
 from linksim.allocation.one_sided.dirty_paper.solver import solve_dirty_paper
-from linksim.jobs.plan import make_problem
+from linksim.jobs.problem import make_problem
 from linksim.jobs.study import METHODS, line_rates, modelled_tones, subsets
 
 SEEDS = (1, 2, 3, 4)

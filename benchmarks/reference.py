@@ -20,7 +20,8 @@ from threadpoolctl import threadpool_limits
 import linksim
 from linksim.allocation import solve
 from linksim.channel.build import build_channel
-from linksim.jobs.plan import make_plan, make_problem
+from linksim.jobs.plan import make_plan
+from linksim.jobs.problem import make_problem
 from linksim.montecarlo.estimate import StopRules
 from linksim.montecarlo.executors.threads import ThreadExecutor
 from linksim.montecarlo.runner import simulate

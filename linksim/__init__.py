@@ -13,13 +13,16 @@ if TYPE_CHECKING:
     from linksim.jobs.scenarios import load_scenario
     from linksim.jobs.study import study
     from linksim.jobs.sweep import sweep
+    from linksim.jobs.trace import trace
     from linksim.output.result_files import load_result
     from linksim.results.line import LineReport
     from linksim.results.margin import Margin
     from linksim.results.run import Result
     from linksim.results.study import Study
     from linksim.results.sweep import Sweep
+    from linksim.results.trace import Trace
     from linksim.scenario.model import Scenario
+    from linksim.simulation.stages import Stage
 
 __all__ = [
     "InputError",
@@ -27,8 +30,10 @@ __all__ = [
     "Margin",
     "Result",
     "Scenario",
+    "Stage",
     "Study",
     "Sweep",
+    "Trace",
     "__version__",
     "allocate",
     "line",
@@ -38,6 +43,7 @@ __all__ = [
     "run",
     "study",
     "sweep",
+    "trace",
 ]
 
 # Imported on first use, so that `linksim --help` does not wait for Numba.
@@ -48,7 +54,9 @@ _HOMES = {
     "jobs.run": ("allocate", "run"),
     "jobs.study": ("study",),
     "jobs.sweep": ("sweep",),
-    "results": ("LineReport", "Margin", "Result", "Study", "Sweep"),
+    "jobs.trace": ("trace",),
+    "simulation.stages": ("Stage",),
+    "results": ("LineReport", "Margin", "Result", "Study", "Sweep", "Trace"),
     "jobs.scenarios": ("load_scenario",),
     "scenario.model": ("Scenario",),
 }

@@ -1,8 +1,9 @@
 """Plots. Each takes `ax`, or makes a pyplot figure, and returns the Matplotlib axes."""
 
+from linksim.report.figures.constellation_plot import constellation
 from linksim.report.figures.curve_plots import ber_curve
 from linksim.report.figures.margin_plot import margin_search
-from linksim.report.figures.signal_plots import constellation, coupling, impulse_response, waveform
+from linksim.report.figures.signal_plots import coupling, impulse_response, waveform
 from linksim.report.figures.study_plot import paper_figure
 from linksim.report.figures.sweep_plots import sweep_ber, sweep_rate
 from linksim.report.figures.tone_plots import bits, psd, sinr

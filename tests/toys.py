@@ -49,6 +49,16 @@ def toy(folder, overrides=None, arrays=None, **shape):
     return linksim.load_scenario(toy_file(folder, arrays, **shape), overrides)
 
 
+def bare(overrides=None, alien=True):
+    """The toy's scenario without its channel, for `channel=toy_taps()`."""
+    tables = {
+        "dmt": {"fft_size": 128, "cyclic_prefix": 16, "bands_hz": [[20e3, 250e3]]},
+        "noise": {"alien_psd_dbm_hz": -50} if alien else {},
+        "power": {"limit_dbm": 5},
+    }
+    return linksim.load_scenario(tables, overrides)
+
+
 def cli(*arguments):
     """Runs the command line in this process. An escaping exception fails the test."""
     out, err = io.StringIO(), io.StringIO()

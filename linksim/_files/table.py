@@ -49,16 +49,16 @@ def normalised(header: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", header.lower().replace("°", " deg ")))
 
 
-def read_table(path: Path | str) -> Table:
-    """A table of two columns or more. Titles, comments and empty rows are passed over."""
+def read_table(path: Path | str, least_columns: int = 2) -> Table:
+    """A table of so many columns or more. Titles, comments and empty rows are passed over."""
     text = read_text(path, MAX_BYTES)
     try:
-        return _parse(text)
+        return _parse(text, least_columns)
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _parse(text: str) -> Table:
+def _parse(text: str, least_columns: int) -> Table:
     lines = [(n, line) for n, line in enumerate(text.rstrip("\x1a").split("\n"), 1) if line.strip()]
     content = [(n, line) for n, line in lines if not _is_comment(line)]
     sample = [line for _, line in content[:200]]
@@ -67,6 +67,8 @@ def _parse(text: str) -> Table:
         raise InputError(f"has over {MAX_CELLS:,} cells, the limit for a table")
     rows = [(n, cells) for n, line in content if any(cells := _split(line, separator))]
     start = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells, 2)), None)
+    if start is None and least_columns == 1:
+        return _one_column(rows)
     if start is None:
         raise InputError(
             "holds no row of two or more numbers, separated by commas, semicolons, tabs or spaces; "
@@ -92,6 +94,14 @@ def _parse(text: str) -> Table:
     values = _values(body, headers, separator)
     kept = [k for k in range(width) if headers[k] or not np.isnan(values[:, k]).all()]
     return Table(tuple(headers[k] for k in kept), values[:, kept], tuple(n for n, _ in body))
+
+
+def _one_column(rows: list[_Row]) -> Table:
+    start = next((k for k, (_, cells) in enumerate(rows) if _numeral(cells[0])), None)
+    if start is None:
+        raise InputError("holds no row of numbers")
+    body = [(number, _fitted(number, cells, 1, " ")) for number, cells in rows[start:]]
+    return Table(("",), _values(body, [""], " "), tuple(number for number, _ in body))
 
 
 def _is_comment(line: str) -> bool:

@@ -1,5 +1,6 @@
 """From a scenario to the taps, timing and noise that are simulated."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from linksim.channel.taps.timing import choose_timing
 from linksim.channel.taps.tolerance import SignalLevels
 from linksim.errors import InputError
 from linksim.grid import ToneGrid
-from linksim.readers.channel import ChannelFile, read_channel_file
+from linksim.readers.channel import ChannelFile, read_channel_arrays, read_channel_file
 from linksim.scenario.channel_sections import FORMAT_KEYS
 from linksim.scenario.model import Scenario
 from linksim.units import dbm_to_watts
@@ -25,8 +26,8 @@ from linksim.units import dbm_to_watts
 _NO_ALIEN_PATHS = "noise.alien_psd_dbm_hz is set, but {} has no 'alien' paths for it to drive"
 
 
-def build_channel(scenario: Scenario) -> Channel:
-    """The scenario's channel file or modelled binder, with its noise before any boost."""
+def build_channel(scenario: Scenario, arrays: Mapping[str, Array] | None = None) -> Channel:
+    """From the scenario's channel file or binder, or the `arrays` of a file; before any boost."""
     grid = scenario.dmt.grid
     if grid.tones.size == 0:
         raise InputError("dmt.bands_hz holds no tone")
@@ -34,11 +35,9 @@ def build_channel(scenario: Scenario) -> Channel:
     levels = SignalLevels(
         _nominal_psd_w_hz(scenario, grid), np.full(grid.tones.size, awgn.psd_w_hz)
     )
-    if scenario.channel.file is None:
+    if (file := _read_file(scenario, grid, arrays)) is None:
         channel = _from_binder(scenario, grid, levels)
     else:
-        path = scenario.locate(scenario.channel.file)
-        file = read_channel_file(path, scenario.channel, lambda f_hz: check_coverage(f_hz, grid))
         try:
             channel, levels = _from_file(file, scenario, grid, levels)
         except InputError as error:
@@ -51,7 +50,25 @@ def build_channel(scenario: Scenario) -> Channel:
             f"channel.timing: at {timing} the receiver's window opens after its symbol has passed "
             f"through the {len(channel.taps)} taps"
         )
-    return replace(channel, timing=timing, noise=(awgn, *channel.noise))
+    sensors = channel.receivers - channel.lines
+    notes = [
+        f"The channel has {channel.receivers} receivers for {channel.lines} transmitters; "
+        f"the last {sensors} are taken as sensors."
+    ] * (sensors > 0)
+    return replace(
+        channel, timing=timing, noise=(awgn, *channel.noise), notes=(*channel.notes, *notes)
+    )
+
+
+def _read_file(
+    scenario: Scenario, grid: ToneGrid, arrays: Mapping[str, Array] | None
+) -> ChannelFile | None:
+    if arrays is not None:
+        return read_channel_arrays(arrays, scenario.channel)
+    if scenario.channel.file is None:
+        return None
+    path = scenario.locate(scenario.channel.file)
+    return read_channel_file(path, scenario.channel, lambda f_hz: check_coverage(f_hz, grid))
 
 
 def _nominal_psd_w_hz(scenario: Scenario, grid: ToneGrid) -> Array:

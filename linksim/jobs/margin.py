@@ -1,7 +1,7 @@
 """The noise rise at which the BER reaches a target: by simulation, and apart by formula."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 
@@ -9,8 +9,10 @@ from scipy import optimize
 from threadpoolctl import threadpool_limits
 
 from linksim.errors import InputError
-from linksim.jobs.plan import Plan, make_plan
+from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
+from linksim.jobs.plan import Plan
 from linksim.jobs.predicted import predicted_result
+from linksim.jobs.record import job_of
 from linksim.jobs.scenarios import importance_objection, load_scenario
 from linksim.jobs.stopwatch import Stopwatch
 from linksim.montecarlo.crossing import FARTHEST_DB, Probe, find_crossing
@@ -19,13 +21,13 @@ from linksim.montecarlo.executors import open_executor
 from linksim.montecarlo.executors.base import BatchExecutor
 from linksim.montecarlo.runner import simulate
 from linksim.montecarlo.statistics import VERDICT_CONFIDENCE
-from linksim.output.folder import Job, Out, open_folder
-from linksim.output.identity import input_hashes
+from linksim.output.folder import Out, open_folder
 from linksim.output.result_files import save_margin
 from linksim.results.margin import Margin, MarginPoint
 from linksim.scenario.loader import ScenarioSource
 from linksim.scenario.model import Run, Scenario
 from linksim.simulation.chain import Chain
+from linksim.simulation.stages import Stage, StagesArgument
 from linksim.units import from_db
 
 _FINE = {"importance": 0.02, "count": 0.25}
@@ -41,6 +43,9 @@ def margin(
     scenario: ScenarioSource,
     *,
     target_ber: float = 1e-7,
+    channel: ChannelArgument = None,
+    loading: LoadingArgument = None,
+    stages: StagesArgument = None,
     out: Out = None,
     overwrite: bool = False,
     workers: int | None = None,
@@ -55,26 +60,25 @@ def margin(
     """
     if not 1e-30 <= target_ber <= 0.1:
         raise InputError(f"target BER: should be from 1e-30 to 0.1, not {target_ber:g}")
-    scenario = _for_margin(load_scenario(scenario), target_ber)
-    inputs, watch = input_hashes(scenario), Stopwatch()
-    job = Job(
-        "margin",
-        scenario,
-        inputs,
-        {"--target-ber": target_ber, "the stop rules": _stop_rules(scenario)},
-    )
+    inputs, watch = Inputs.of(channel, loading, stages), Stopwatch()
+    scenario = _for_margin(load_scenario(scenario), target_ber, bool(inputs.stages))
+    inputs.check(scenario)
+    planner = Planner(scenario, inputs)
+    options = {"--target-ber": target_ber, "the stop rules": _stop_rules(scenario)}
+    with watch.stage("allocate"), threadpool_limits(1):
+        job = job_of("margin", scenario, inputs, planner.loading, out, options)
     with (
         open_folder(out, job, overwrite) as folder,
         open_executor(workers, executor, scheduler) as pool,
         threadpool_limits(1),
     ):
         with watch.stage("allocate"):
-            plan = make_plan(scenario)
+            plan = planner.plan
             if not plan.transceiver.bits.any():
                 raise InputError("no stream has the SINR for one bit, so there is no margin")
-            result = predicted_result(scenario, inputs, plan)
+            result = predicted_result(job, plan)
             predicted, band = _predicted_margin(plan, scenario.run, target_ber)
-        prober = _Prober(scenario, plan, target_ber, pool, progress)
+        prober = _Prober(scenario, plan, inputs.stages, target_ber, pool, progress)
         with watch.stage("simulate"):
             found = find_crossing(prober, target_ber)
         notes = [f"The BER stays on one side of the target over ±{FARTHEST_DB} dB."] * (not found)
@@ -91,6 +95,8 @@ def margin(
                     "The probes did not hem the margin in: the BER may have a floor near the "
                     "target, or the stop rules ended them too soon."
                 )
+        if inputs.stages:
+            verdict = "not predicted"
         outcome = Margin.of(
             replace(result, timing=watch.timing(), verdict=verdict, notes=(*result.notes, *notes)),
             target_ber=target_ber,
@@ -109,7 +115,7 @@ def _stop_rules(scenario: Scenario) -> list[float | None]:
     return [run.symbols, run.stop_errors, run.stop_precision, run.stop_seconds]
 
 
-def _for_margin(scenario: Scenario, target_ber: float) -> Scenario:
+def _for_margin(scenario: Scenario, target_ber: float, staged: bool) -> Scenario:
     settings = scenario.run
     for key in ("save_waveforms", "save_mat"):
         if getattr(settings, key):
@@ -124,13 +130,15 @@ def _for_margin(scenario: Scenario, target_ber: float) -> Scenario:
         period = scenario.dmt.grid.symbol_rate_hz / train.repeat_hz
         symbols = max(symbols, math.ceil(_FEWEST_BURSTS * period))
     estimator = settings.estimator
-    if "estimator" not in settings.model_fields_set and not importance_objection(scenario):
+    if "estimator" not in settings.model_fields_set and not (
+        staged or importance_objection(scenario)
+    ):
         estimator = "importance"
     if estimator == "count" and _COUNTED_ERRORS[1] / target_ber > _MOST_BITS:
         raise InputError(
             f"target BER: counting down to {target_ber:g} would take over {_MOST_BITS:g} bits; "
             "raise it, or use run.estimator = 'importance' where that is allowed: not with a "
-            "code, impulses, decision feedback or run.stop_errors"
+            "code, impulses, stages, decision feedback or run.stop_errors"
         )
     # The search sets the boost, so the margin is always measured from the design point.
     changes = {"run.estimator": estimator, "run.noise_boost_db": 0, "run.symbols": symbols}
@@ -144,6 +152,7 @@ class _Prober:
         self,
         scenario: Scenario,
         plan: Plan,
+        stages: Mapping[str, Stage],
         target_ber: float,
         pool: BatchExecutor,
         progress: Callable[[float, float], None] | None,
@@ -153,12 +162,14 @@ class _Prober:
             plan.code.net_bits if plan.code else int(plan.transceiver.bits.sum()),
             progress,
         )
-        self._target_ber = target_ber
+        self._target_ber, self._stages = target_ber, stages
         self.points: list[MarginPoint] = []
 
     def __call__(self, boost_db: float, fine: bool) -> Probe:
         settings = self._settings
-        chain = Chain(self._plan.link(settings.model_copy(update={"noise_boost_db": boost_db})))
+        chain = Chain(
+            self._plan.link(settings.model_copy(update={"noise_boost_db": boost_db}), self._stages)
+        )
         symbols = chain.link.batch_symbols * (_IMPORTANCE_BATCHES if fine else 1)
         if settings.estimator == "count":
             symbols = math.ceil(_COUNTED_ERRORS[fine] / (self._target_ber * self._bits))

@@ -33,6 +33,7 @@ def with_measurement(result: Result, tally: Tally, chain: Chain, stopped_by: str
         sinr_error_rms_db=np.sqrt(np.mean(difference**2)) if difference.size else None,
         sinr_error_rms_expected_db=10 / np.log(10) / np.sqrt(tally.symbols),
         stopped_by=stopped_by,
+        shortcut=chain.shortcut if chain.link.engine == "time" else None,
         coding=_coding(tally.decoded, sliced) if tally.decoded else None,
     )
 
@@ -53,11 +54,16 @@ def with_measurement(result: Result, tally: Tally, chain: Chain, stopped_by: str
     return replace(
         result,
         measured=measured,
-        verdict=_verdict(predicted, estimate, sliced),
+        verdict="not predicted" if result.staged else _verdict(predicted, estimate, sliced),
         by_constellation=tuple(sizes),
         by_line=tuple(lines),
         streams=replace(result.streams, measured_sinr_db=measured_db, bit_errors=tally.bit_errors),
-        notes=(*result.notes, *_notes(result, sliced, stopped_by), *unfinished),
+        notes=(
+            *result.notes,
+            *_notes(result, sliced, stopped_by),
+            *unfinished,
+            *_unrepeatable(chain),
+        ),
     )
 
 
@@ -99,3 +105,14 @@ def _notes(result: Result, estimate: Estimate, stopped_by: str) -> list[str]:
     if stopped_by == "symbols" and (settings.stop_errors or settings.stop_precision):
         notes.append("run.symbols ended the run before its other stop rule was met.")
     return notes
+
+
+def _unrepeatable(chain: Chain) -> list[str]:
+    if not chain.link.stages:
+        return []
+    once, again = (next(chain.detected(0, 1))[2].soft for _ in range(2))
+    note = (
+        "A stage gave two answers for one symbol, so these counts cannot be repeated. Draw its "
+        "random numbers from `first`, and declare its memory: see linksim.Stage."
+    )
+    return [note] * (not np.array_equal(once, again))

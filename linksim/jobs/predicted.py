@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from linksim import standards
 from linksim._arrays import Array
 from linksim.forecast.uncoded import Forecast
+from linksim.jobs.notes import limit_notes, loading_notes, scenario_notes, stage_notes
 from linksim.jobs.plan import Plan
+from linksim.output.folder import Job
 from linksim.results.run import (
     Allocation,
     ChannelSummary,
@@ -17,19 +18,19 @@ from linksim.results.run import (
     Streams,
     Timing,
 )
-from linksim.scenario.model import Coding, Power, Scenario
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.units import to_db, watts_to_dbm
 
-_USUAL_NOTCH = Power.model_fields["notch_dbm_hz"].default
 
-
-def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> Result:
+def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result:
+    """For a run of `symbols`, by default the scenario's."""
+    scenario = job.scenario
+    symbols, excesses = symbols or scenario.run.symbols, limit_notes(plan)
     channel, bits, precoder = plan.channel, plan.transceiver.bits, plan.transceiver.precoder
     gain = scenario.run.noise_gain
-    built = plan.forecaster.as_built(gain, scenario.run.symbols)
+    built = plan.forecaster.as_built(gain, symbols)
     ideal = built if plan.built is plan.ideal else plan.forecaster.ideal(gain)
-    pace, design, scheme = channel.grid.symbol_rate_hz, plan.design, SCHEMES[plan.options.scheme]
+    pace, design, scheme = channel.grid.symbol_rate_hz, plan.design, SCHEMES[scenario.link.scheme]
     line_power = (np.abs(precoder) ** 2).sum(axis=(0, 2))
     predicted = Predicted(
         rate_continuous_bps=design.stream_bits.sum() * pace,
@@ -46,12 +47,13 @@ def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> 
         ber_accuracy=built.accuracy,
         ber_ideal=ratio(ideal.bit_errors.sum(), bits.sum()),
         burst_errors=built.burst_errors,
+        within_limits=not excesses,
     )
     return Result(
-        scenario=scenario,
-        inputs=inputs,
+        **job.header(),
         channel=ChannelSummary(
             lines=channel.lines,
+            receivers=channel.receivers,
             tones=len(bits),
             symbol_rate_hz=pace,
             taps=len(channel.taps),
@@ -78,7 +80,13 @@ def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> 
             for line in range(0 if scheme.two_sided else channel.lines)
         ),
         timing=Timing(allocate_s=0, compile_s=0, simulate_s=0),
-        notes=(*channel.notes, *_notes(scenario, predicted)),
+        notes=(
+            *channel.notes,
+            *excesses,
+            *loading_notes(plan),
+            *stage_notes(job),
+            *scenario_notes(scenario, predicted, symbols),
+        ),
         allocation=Allocation(
             tones=channel.grid.tones,
             H=plan.ideal.response,
@@ -87,6 +95,7 @@ def predicted_result(scenario: Scenario, inputs: dict[str, str], plan: Plan) -> 
             bits=bits,
             precoder=precoder,
             taps=channel.taps,
+            equalizer=plan.transceiver.equalizer,
         ),
         streams=Streams(
             predicted_sinr_db=sinr_db(built.error_power, bits),
@@ -117,53 +126,6 @@ def _after_decoding(uncoded: Predicted, plan: Plan, built: Forecast, ideal: Fore
         "coding": coding,
     }
     return Predicted(**dict(uncoded) | changes)
-
-
-def _notes(scenario: Scenario, predicted: Predicted) -> list[str]:
-    notes, mask = [], scenario.power.mask
-    named = isinstance(mask, str) and mask != "none" and not mask.lower().endswith(".csv")
-    if named and not standards.mask(str(mask)).verified:
-        notes.append(f"power.mask = {mask} is unverified against its Recommendation.")
-    for key, look_up in (("profile", standards.profile), ("band_plan", standards.band_plan)):
-        if not look_up(name := getattr(scenario.dmt, key)).verified:
-            notes.append(f"dmt.{key} = {name} is unverified against its Recommendation.")
-    if not predicted.converged:
-        notes.append(
-            f"The allocator did not converge: its rate may lie {predicted.duality_gap:.1e} "
-            "(relative) under the optimum. The allocation is still feasible."
-        )
-    if scenario.power.masking == "truncate":
-        notes.append("The duality gap is that of the optimum before truncation by the mask.")
-    if scenario.loading.target_rate_bps and predicted.loading_margin_db < 0:
-        notes.append("loading.target_rate_bps is reached only at a negative margin.")
-    if predicted.rate_loaded_bps == 0:
-        few = ", or too few for the trellis code to end in" * ("trellis" in scenario.link.code)
-        notes.append(f"No stream has the SINR for one bit{few}, so nothing is sent.")
-    if scenario.power.notch_dbm_hz != _USUAL_NOTCH and not scenario.power.notches_hz:
-        notes.append("power.notch_dbm_hz plays no part without power.notches_hz.")
-    if any(
-        t.start_s * scenario.dmt.grid.symbol_rate_hz >= scenario.run.symbols
-        for t in scenario.impulses
-    ):
-        notes.append("Some impulses start only after the run's last symbol.")
-    unused = {
-        "none": "codeword_bytes check_bytes interleaver_depth scrambler",
-        "trellis": "check_bytes interleaver_depth",
-    }
-    for key in unused.get(scenario.link.code, "").split():
-        if getattr(scenario.coding, key) != getattr(Coding(), key):
-            notes.append(f"coding.{key} plays no part with link.code = {scenario.link.code}.")
-    if predicted.ber > max(2 * predicted.ber_ideal, 1e-15) and not scenario.impulses:
-        notes.append(
-            "The per-tone model is too hopeful here: the channel outlasts the cyclic prefix, or "
-            "unsynchronised noise leaks between tones. The as-built figure counts that."
-        )
-    if boost := scenario.run.noise_boost_db:
-        notes.append(
-            f"All noise was {'raised' if boost > 0 else 'lowered'} by {abs(boost):g} dB after "
-            "loading (run.noise_boost_db); at 0 the link is at its design point."
-        )
-    return notes
 
 
 def ratio(errors: float, bits: int) -> float:

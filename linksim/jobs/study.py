@@ -12,7 +12,7 @@ from linksim._files.atomic import write_text
 from linksim._files.csv_out import write_csv
 from linksim.channel.binder.responses import binder_responses
 from linksim.errors import InputError
-from linksim.jobs.plan import make_problem
+from linksim.jobs.problem import make_problem
 from linksim.jobs.run import run
 from linksim.jobs.scenarios import load_scenario
 from linksim.montecarlo.executors.base import worker_count
@@ -47,6 +47,7 @@ _VARIED = (
     *("dmt.direction", "binder.bonded", "disturbers.0.psd", "disturbers.0.pairs", "link.scheme"),
     *("power.constraint", "power.masking", "loading.target_rate_bps", "run.save_waveforms"),
     "run.save_mat",
+    "loading.file",
 )
 _MOST_PAIRS = 10
 

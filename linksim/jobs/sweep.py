@@ -9,13 +9,16 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from linksim.errors import InputError
-from linksim.jobs.plan import Plan, make_plan
+from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
+from linksim.jobs.record import job_of
 from linksim.jobs.run import run_on
 from linksim.jobs.scenarios import load_scenario
 from linksim.montecarlo.executors import open_executor
-from linksim.output.folder import Folder, Job, Out, open_folder
-from linksim.output.identity import identity, input_hashes
+from linksim.output.folder import Folder, Out, open_folder
+from linksim.output.identity import identity
 from linksim.output.result_files import RESULT_FILE, read_record
 from linksim.output.sweep_files import save_sweep
 from linksim.results.run import Summary
@@ -23,6 +26,7 @@ from linksim.results.sweep import Failure, Sweep, SweepPoint
 from linksim.scenario.loader import ScenarioSource
 from linksim.scenario.model import Scenario
 from linksim.scenario.overrides import plain
+from linksim.simulation.stages import StagesArgument
 
 MAX_POINTS = 10_000
 
@@ -31,6 +35,9 @@ def sweep(
     scenario: ScenarioSource,
     vary: Mapping[str, Iterable[Any]],
     *,
+    channel: ChannelArgument = None,
+    loading: LoadingArgument = None,
+    stages: StagesArgument = None,
     out: Out = None,
     overwrite: bool = False,
     workers: int | None = None,
@@ -44,35 +51,38 @@ def sweep(
     points done and due. The other arguments are as for `run`.
     """
     base, axes = load_scenario(scenario), _checked_axes(vary)
+    inputs = Inputs.of(channel, loading, stages)
     grid = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     outcomes: dict[int, SweepPoint | Failure] = {}
     groups: dict[str, list[tuple[int, Scenario]]] = {}
     for index, values in enumerate(grid):
         try:
             point = load_scenario(base, values)
+            inputs.check(point)
             groups.setdefault(_allocation_key(point), []).append((index, point))
         except InputError as error:
             outcomes[index] = Failure(vary=values, error=str(error))
     if not groups:
-        load_scenario(base, grid[0])
+        inputs.check(load_scenario(base, grid[0]))
 
-    inputs = input_hashes(base, skip=axes)
-    job = Job("sweep", base, inputs, {"--vary": sorted(axes)})
+    arrays = None if callable(inputs.loading) else inputs.loading
+    job = job_of("sweep", base, inputs, arrays, out, {"--vary": sorted(axes)}, varied=axes)
     with (
         open_folder(out, job, overwrite) as folder,
         open_executor(workers, executor, scheduler) as pool,
+        threadpool_limits(1),
     ):
         _keep_other_points(folder, base, axes)
         for group in groups.values():
-            planner = _PlanCache()
+            planner = Planner(group[0][1], inputs)
             for index, point in group:
                 values = grid[index]
                 try:
                     if overwrite:
                         # Old results go only once a point is known to work.
-                        planner(point)
+                        _ = planner.plan
                     place = _point_folder(folder, values)
-                    summary = _finished(place, point) or run_on(
+                    summary = _finished(place, point, planner) or run_on(
                         pool, point, planner, place, False, None, report=False
                     )
                     outcomes[index] = SweepPoint.of(
@@ -84,8 +94,7 @@ def sweep(
                     progress(len(outcomes), len(grid))
         ordered = [outcomes[index] for index in range(len(grid))]
         result = Sweep(
-            scenario=base,
-            inputs=inputs,
+            **job.header(),
             vary=axes,
             points=tuple(each for each in ordered if isinstance(each, SweepPoint)),
             failures=tuple(each for each in ordered if isinstance(each, Failure)),
@@ -95,16 +104,6 @@ def sweep(
         if folder:
             save_sweep(result, folder.file)
     return result
-
-
-class _PlanCache:
-    """Makes the plan of points that share an allocation, once."""
-
-    _plan: Plan | None = None
-
-    def __call__(self, scenario: Scenario) -> Plan:
-        self._plan = self._plan or make_plan(scenario)
-        return self._plan
 
 
 def _checked_axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
@@ -150,10 +149,11 @@ def _point_folder(folder: Folder | None, values: Mapping[str, Any]) -> Path | No
     return folder.file(f"point-{name}") if folder else None
 
 
-def _finished(place: Path | None, scenario: Scenario) -> Summary | None:
+def _finished(place: Path | None, scenario: Scenario, planner: Planner) -> Summary | None:
     """The point's saved result, if this very scenario has run to its end."""
     if place is None or not (place / RESULT_FILE).exists():
         return None
     saved = Summary.from_dict(read_record(place / RESULT_FILE), place / RESULT_FILE)
-    same = saved.scenario == scenario and saved.inputs == input_hashes(scenario)
+    job = job_of("run", scenario, planner.inputs, planner.loading, place)
+    same = saved.scenario == job.scenario and saved.inputs == job.inputs
     return saved if same and saved.measured else None

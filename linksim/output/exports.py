@@ -44,13 +44,21 @@ def _tone_rows(result: Result) -> Iterator[dict[str, Any]]:
     allocation, spacing = result.allocation, result.scenario.dmt.tone_spacing_hz
     tones, index = np.broadcast_arrays(allocation.tones[:, None], np.arange(result.channel.lines))
     sent = (np.abs(allocation.precoder) ** 2).sum(axis=2) / spacing
+    by_stream = {"bits": allocation.bits} | {
+        name: array for name, array in vars(result.streams).items() if np.ndim(array) == 2
+    }
     columns = {
         "tone": tones,
         "frequency_hz": tones * spacing,
         "index": index + 1,
         "line_psd_dbm_hz": watts_to_dbm(np.where(sent > 0, sent, np.nan)),
-        "bits": allocation.bits,
     }
-    columns |= {n: a for n, a in vars(result.streams).items() if np.shape(a) == tones.shape}
+    for name, array in by_stream.items():
+        # There may be fewer streams than lines.
+        unused = ((0, 0), (0, tones.shape[1] - array.shape[1]))
+        name += "_without_stages" * (result.staged and name.startswith(("predicted", "ideal")))
+        columns[name] = np.pad(
+            array, unused, constant_values=np.nan if array.dtype.kind == "f" else 0
+        )
     for row in zip(*(column.ravel().tolist() for column in columns.values()), strict=True):
         yield dict(zip(columns, row, strict=True))

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from filelock import FileLock, Timeout
 
-from linksim._files.atomic import write_text
+from linksim._files.atomic import replacing, write_text
 from linksim._version import __version__
 from linksim.errors import InputError
 from linksim.output.identity import first_difference, identity
@@ -53,6 +53,20 @@ class Job:
     scenario: Scenario
     inputs: Mapping[str, str]
     options: Mapping[str, Any] = field(default_factory=dict)
+    functions: Mapping[str, str] = field(default_factory=dict)
+    """As in its results."""
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    """Inputs that were given in Python, by the names under which they are saved."""
+    unresumable: str | None = None
+    """Why it cannot tell whether earlier results are its own, if so."""
+
+    def header(self) -> dict[str, Any]:
+        """The fields that every `Document` has."""
+        return {
+            "scenario": self.scenario,
+            "inputs": dict(self.inputs),
+            "functions": dict(self.functions),
+        }
 
     def identity(self) -> dict[str, Any]:
         return {"the command": self.command, **self.options, **identity(self.scenario, self.inputs)}
@@ -68,9 +82,18 @@ class Folder:
         if not self._begun:
             for old in _ours(self.path) if self.overwrite else ():
                 _remove(old)
-            record = vars(self._job) | {"scenario": self._job.scenario.model_dump(mode="json")}
+            job = self._job
+            record = {
+                "command": job.command,
+                "scenario": job.scenario.model_dump(mode="json"),
+                "inputs": job.inputs,
+                "options": job.options,
+            }
             header = {"format": FORMAT, "version": __version__}
             write_text(self.path / _MANIFEST, json.dumps(header | record, indent=2) + "\n")
+            for own, content in job.files.items():
+                with replacing(self.path / own) as file:
+                    file.write(content)
             self._begun = True
         return self.path / name
 
@@ -124,7 +147,14 @@ def _remove(path: Path) -> None:
 
 def _objection(path: Path, job: Job) -> str | None:
     if not (path / _MANIFEST).exists():
-        return next((f"already holds a {found.name}" for found in _ours(path)), None)
+        return next(
+            (
+                f"already holds a {found.name}"
+                for found in (*_ours(path), *(path / name for name in job.files))
+                if found.exists()
+            ),
+            None,
+        )
     try:
         record = read_record(path / _MANIFEST)
         # Through the model, so that keys added since then take their defaults.
@@ -133,4 +163,4 @@ def _objection(path: Path, job: Job) -> str | None:
     except (KeyError, TypeError, ValueError, AttributeError):
         return f"holds a {_MANIFEST} that this version of linksim cannot read"
     difference = first_difference(theirs, job.identity())
-    return difference and f"holds another scenario's results: {difference}"
+    return f"holds another scenario's results: {difference}" if difference else job.unresumable

@@ -33,9 +33,7 @@ _ARRAY_FILES = {"allocation": Allocation, "streams": Streams, "waveforms": Wavef
 def save_result(result: Result, file_named: Callable[[str], Path], report: bool = True) -> None:
     for name in _ARRAY_FILES:
         if (group := getattr(result, name)) is not None:
-            arrays = {key: value for key, value in vars(group).items() if value is not None}
-            with replacing(file_named(f"{name}.npz")) as file:
-                np.savez(file, **arrays)
+            save_arrays(group, file_named(f"{name}.npz"))
     if result.scenario.run.save_mat:
         save_mat(result, file_named("arrays.mat"))
     if report:
@@ -43,6 +41,12 @@ def save_result(result: Result, file_named: Callable[[str], Path], report: bool 
         save_report(result, file_named)
     # Last, so that whoever finds it finds the rest.
     write_text(file_named(RESULT_FILE), result.to_json() + "\n")
+
+
+def save_arrays(group: Allocation | Streams | Waveforms, path: Path) -> None:
+    arrays = {key: value for key, value in vars(group).items() if value is not None}
+    with replacing(path) as file:
+        np.savez(file, **arrays)
 
 
 def read_record(path: Path) -> dict[str, Any]:

@@ -44,6 +44,7 @@ def _rows(sweep: Sweep) -> Iterator[dict[str, Any]]:
             "verdict": point.verdict,
             "folder": point.folder,
             "error": None,
+            "within_limits": predicted.within_limits,
         }
     for failure in sweep.failures:
         yield _cells(failure.vary) | {"error": failure.error}

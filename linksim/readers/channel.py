@@ -1,7 +1,7 @@
 """A user's channel file, in any format, as checked arrays."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -90,10 +90,27 @@ def read_channel_file(
     form = FORMATS.get(re.sub(r"^\.s\d+p$", ".sNp", path.suffix.lower()))
     if form is None:
         raise InputError(f"{path}: a channel file's name must end in {', '.join(FORMATS)}")
+    return _read(form, path, keys, check_reach)
+
+
+def read_channel_arrays(arrays: Mapping[str, Array], keys: ChannelSection) -> ChannelFile:
+    """As if they were an .npz file, which messages call "channel"."""
+
+    def load(_: Path, wanted: Collection[str], __: int) -> tuple[dict[str, Array], list[str]]:
+        found = {name: array.copy() for name, array in arrays.items() if name in wanted}
+        return found, [name for name in arrays if name not in wanted]
+
+    form = Format(partial(read_variables, load, "first"), _ARRAY_KEYS)
+    return _read(form, Path("channel"), keys, lambda f_hz: None)
+
+
+def _read(
+    form: Format, path: Path, keys: ChannelSection, check_reach: Callable[[Array], None]
+) -> ChannelFile:
     for key in FORMAT_KEYS:
         if getattr(keys, key) is not None and key not in form.keys:
             raise InputError(
-                f"channel.{key} does not apply to {path}; a {path.suffix} file takes "
+                f"channel.{key} does not apply to {path}; a {path.suffix or '.npz'} file takes "
                 + ", ".join(form.keys)
             )
     contents = form.read(path, Request(keys, check_reach))
@@ -161,7 +178,7 @@ def _checked(path: Path, contents: Contents) -> ChannelFile:
 def _doubts(arrays: dict[str, Array]) -> list[str]:
     """Levels that normalised studies use, but that no cable has."""
     doubts = []
-    if "H" in arrays and np.median(np.abs(np.einsum("kii->ki", arrays["H"]))) > 1.001:
+    if "H" in arrays and np.median(np.abs(arrays["H"].diagonal(0, 1, 2))) > 1.001:
         doubts.append(
             "the channel amplifies on most tones. If these are losses in dB, negate them and set "
             "channel.gain_unit = 'dB'."
@@ -182,8 +199,12 @@ def _shaped(name: str, array: Array) -> Array:
         array = array[:, None, None]
     if array.ndim != len(axes) or array.size == 0:
         raise InputError(f"{wrong}; its axes must be {layout}, none of them empty")
-    if name in ("h", "H", "R") and array.shape[1] != array.shape[2]:
+    if name == "R" and array.shape[1] != array.shape[2]:
         raise InputError(f"{wrong}; its axes must be {layout}, square in the last two")
+    if name in ("h", "H") and array.shape[1] < array.shape[2]:
+        raise InputError(
+            f"{wrong}; its axes must be {layout}, with a receiver for each transmitter"
+        )
     if max(array.shape[1:], default=0) > MAX_LINES:
         raise InputError(f"{wrong}; the limit is {MAX_LINES} lines or sources")
     if axes[0] == "tap" and len(array) > MAX_TAPS:

@@ -11,6 +11,8 @@ from linksim.results.run import Summary
 from linksim.results.study import Study
 from linksim.results.sweep import Sweep
 
+_NOT_PREDICTED = "no prediction knows what the stages do"
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -40,6 +42,7 @@ def _summary(result: Summary) -> Layout:
         "agrees": f"the measured BER{stage} meets the as-built prediction",
         "disagrees": "the measured BER misses the as-built prediction",
         "too few errors": "raise run.symbols or run.noise_boost_db, or try run.estimator",
+        "not predicted": _NOT_PREDICTED,
     }
     return Layout(
         result.scenario.title,
@@ -60,14 +63,16 @@ def _margin(result: Margin) -> Layout:
     measured = decibels(result.margin_db)
     if result.margin_interval_db:
         measured += " (95%: {:.3f} to {:.3f})".format(*result.margin_interval_db)
-    probes: Rows = [("noise rise", "symbols", "predicted BER", "measured BER")]
+    probes: Rows = [
+        ("noise rise", "symbols", text.predicted_heading(result, "BER"), "measured BER")
+    ]
     for p in result.probes:
         found = text.ber(p.predicted_ber), text.estimate(p.ber, p.ber_interval)
         probes.append((decibels(p.noise_boost_db), f"{p.symbols:,}", *found))
     headline: Rows = [
-        ("", "predicted", "measured"),
+        ("", text.predicted_heading(result), "measured"),
         (f"Margin at BER {result.target_ber:g}", predicted, measured),
-        ("Net rate", text.rate(result.predicted.rate_net_bps), ""),
+        ("Net rate", text.rate(result.predicted.rate_net_bps) + text.over_limits(result), ""),
     ]
     return Layout(
         result.scenario.title,
@@ -75,26 +80,32 @@ def _margin(result: Margin) -> Layout:
         {"Margin": headline, "Probes": probes},
         [("Note", note) for note in result.notes],
         result.verdict,
-        "the measured margin against the as-built prediction",
+        _NOT_PREDICTED if result.staged else "the measured margin against the as-built prediction",
     )
 
 
 @layout.register
 def _sweep(result: Sweep) -> Layout:
-    rows: Rows = [(*result.vary, "net rate", "predicted BER", "measured BER", "verdict")]
+    rows: Rows = [
+        (*result.vary, "net rate", text.predicted_heading(result, "BER"), "measured BER", "verdict")
+    ]
     for point in result.points:
         assert point.measured is not None
         rows.append(
             (
                 *map(text.value, point.vary.values()),
-                text.rate(point.predicted.rate_net_bps),
+                text.rate(point.predicted.rate_net_bps) + text.over_limits(point),
                 text.ber(point.predicted.ber),
                 text.estimate(point.measured.ber, point.measured.ber_interval),
                 point.verdict or "",
             )
         )
     verdicts = [point.verdict for point in result.points]
-    seen = [name for name in ("disagrees", "agrees", "too few errors") if name in verdicts]
+    seen = [
+        name
+        for name in ("disagrees", "agrees", "too few errors", "not predicted")
+        if name in verdicts
+    ]
     failures = [("Failed", f"{text.assignments(f.vary)}: {f.error}") for f in result.failures]
     shared = set.intersection(*(set(point.notes) for point in result.points))
     return Layout(

@@ -11,7 +11,14 @@ from typing import Any
 import tomli_w
 
 from linksim._files.atomic import write_text
-from linksim.report.figures import line_plots, margin_plot, signal_plots, sweep_plots, tone_plots
+from linksim.report.figures import (
+    constellation_plot,
+    line_plots,
+    margin_plot,
+    signal_plots,
+    sweep_plots,
+    tone_plots,
+)
 from linksim.report.layout import layout
 from linksim.report.pictures import picture
 from linksim.report.text import Rows, is_numeric
@@ -20,6 +27,7 @@ from linksim.results.line import LineReport
 from linksim.results.margin import Margin
 from linksim.results.run import Result
 from linksim.results.sweep import Sweep
+from linksim.scenario.loader import to_toml
 
 Pictures = list[tuple[str, bytes]]
 
@@ -43,11 +51,6 @@ dl { display: grid; grid-template-columns: max-content 1fr; gap: .3rem 1rem }
 dd { margin: 0 }
 pre { background: #f4f5f8; padding: .8rem; font-size: .85rem }
 """
-_FROM_PROFILE = {
-    "dmt": ("band_plan", "fft_size", "cyclic_prefix", "tone_spacing_hz", "bands_hz", "time_share"),
-    "power": ("limit_dbm",),
-    "loading": ("max_bits",),
-}
 
 
 def save_page(document: Document, path: Path, command: str | None = None) -> None:
@@ -70,7 +73,7 @@ def _of_run(result: Result) -> Pictures:
         ("Impulse response against the prefix", signal_plots.impulse_response),
     ]
     if result.measured and result.by_constellation:
-        drawn.append(("The slicer's input", signal_plots.constellation))
+        drawn.append(("The slicer's input", constellation_plot.constellation))
     return [(caption, picture(plot, result)) for caption, plot in drawn]
 
 
@@ -119,10 +122,15 @@ def _page(document: Document, command: str | None) -> Iterator[str]:
     if page.details:
         yield "<h2>Details</h2>\n" + _pairs(page.details)
     yield f"<h2>To reproduce</h2>\n<p>With linksim {escape(document.version)}:</p>"
-    yield f'<pre id="command">{escape(command or _command(document))}</pre>'
+    if document.functions:
+        yield "<p>No command can: repeat the call in Python, with these functions.</p>"
+        yield _pairs(document.functions.items())
+    else:
+        yield f'<pre id="command">{escape(command or _command(document))}</pre>'
     if command is None:
-        yield "<p>where <code>scenario.toml</code> is:</p>"
-        yield f'<pre id="scenario">{escape(_scenario_text(document))}</pre>'
+        text = to_toml(document.scenario, open_profile=isinstance(document, Sweep))
+        yield "<p><code>scenario.toml</code> is:</p>"
+        yield f'<pre id="scenario">{escape(text)}</pre>'
     yield _pairs((key, f"SHA-256 {digest}") for key, digest in document.inputs.items())
     yield "</body>\n</html>"
 
@@ -165,13 +173,3 @@ def _inline(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{{','.join(f'{_inline(k)}={_inline(v)}' for k, v in value.items())}}}"
     return "None" if value is None else tomli_w.dumps({"v": value})[4:-1]
-
-
-def _scenario_text(document: Document) -> str:
-    tables = document.scenario.model_dump(mode="json", exclude_none=True)
-    if isinstance(document, Sweep) and (given := document.scenario._given):
-        # Each point takes these from its own profile and direction.
-        for section, keys in _FROM_PROFILE.items():
-            for key in set(keys) - set(given.get(section, ())):
-                del tables[section][key]
-    return tomli_w.dumps(tables)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from linksim.results.document import Document
 from linksim.results.run import Summary
 
 Rows = list[tuple[str, ...]]
@@ -35,24 +36,36 @@ def is_numeric(cell: str) -> bool:
     return re.fullmatch(r"[-+\d.,e]*( Mbit/s| dB)?", cell) is not None
 
 
+def predicted_heading(result: Document, figure: str = "") -> str:
+    return f"predicted {figure}".strip() + " without stages" * result.staged
+
+
 def setting(result: Summary) -> str:
     scenario, channel = result.scenario, result.channel
     code = "" if scenario.link.code == "none" else f", code {scenario.link.code}"
     loading, margin = scenario.loading, result.predicted.loading_margin_db
+    sensors = (channel.receivers or channel.lines) - channel.lines
+    listening = f" and {sensors} sensor{'s' * (sensors > 1)}" * (sensors > 0)
+    own = ", own loading" * bool({"loading", "loading.file"} & result.inputs.keys())
     return (
-        f"{channel.lines} line{'s' * (channel.lines > 1)}, {channel.tones:,} tones, scheme "
+        f"{channel.lines} line{'s' * (channel.lines > 1)}{listening}, "
+        f"{channel.tones:,} tones{own}, scheme "
         f"{scenario.link.scheme}{code}, engine {scenario.run.engine}, "
         f"gap {loading.total_gap_db - loading.margin_db + margin:.4g} dB (margin {margin:.4g} dB)"
     )
+
+
+def over_limits(result: Summary) -> str:
+    return "" if result.predicted.within_limits else " (over the limits)"
 
 
 def comparison(result: Summary) -> Rows:
     predicted, measured = result.predicted, result.measured
     found = estimate(measured.ber, measured.ber_interval) if measured else ""
     rows: Rows = [
-        ("", "predicted", "measured"),
+        ("", predicted_heading(result), "measured"),
         ("Continuous rate", rate(predicted.rate_continuous_bps), ""),
-        ("Loaded rate", rate(predicted.rate_loaded_bps), ""),
+        ("Loaded rate", rate(predicted.rate_loaded_bps) + over_limits(result), ""),
         (
             "Throughput",
             rate(predicted.throughput_bps),
@@ -82,7 +95,7 @@ def _doubt(accuracy: float | None) -> str:
 
 
 def by_constellation(result: Summary) -> Rows:
-    rows: Rows = [("bits", "streams", "predicted BER", "measured BER", "errors")]
+    rows: Rows = [("bits", "streams", predicted_heading(result, "BER"), "measured BER", "errors")]
     for row in result.by_constellation:
         measured = ber(row.measured_ber or 0), f"{row.bit_errors or 0:,}"
         rows.append((str(row.bits), f"{row.streams:,}", ber(row.predicted_ber), *measured))
@@ -90,7 +103,9 @@ def by_constellation(result: Summary) -> Rows:
 
 
 def by_line(result: Summary) -> Rows:
-    rows: Rows = [("line", "continuous", "loaded", "predicted BER", "measured BER", "errors")]
+    rows: Rows = [
+        ("line", "continuous", "loaded", predicted_heading(result, "BER"), "measured BER", "errors")
+    ]
     for row in result.by_line:
         rates = rate(row.rate_continuous_bps), rate(row.rate_loaded_bps)
         measured = ber(row.measured_ber or 0), f"{row.bit_errors or 0:,}"
@@ -126,7 +141,8 @@ def details(result: Summary) -> list[tuple[str, str]]:
             )
         )
     powers = ("silent" if p is None else f"{p:.2f}" for p in predicted.line_power_dbm)
-    rows.append(("Line power", f"{', '.join(powers)} dBm"))
+    beyond = "" if predicted.within_limits else "; the loading exceeds its limits"
+    rows.append(("Line power", f"{', '.join(powers)} dBm{beyond}"))
     proof = {"global": "", "local": " (a local optimum)"}
     gap = f"duality gap {predicted.duality_gap:.1e}{proof[predicted.optimality]}"
     rows.append(("Allocator", gap))
@@ -136,6 +152,9 @@ def details(result: Summary) -> list[tuple[str, str]]:
     if channel.cut_energy_db is not None:
         taps += f"; what was cut lies {-channel.cut_energy_db:.0f} dB under the response"
     rows.append(("Channel", taps))
+    if measured and measured.shortcut is not None:
+        ran = "the shortcut, window by window" if measured.shortcut else "the plain chain"
+        rows.append(("Engine", ran))
     timing = result.timing
     spent = f"allocate {timing.allocate_s:.1f} s, compile {timing.compile_s:.1f} s"
     if measured and timing.simulate_s:

@@ -5,5 +5,6 @@ from linksim.results.margin import Margin
 from linksim.results.run import Result
 from linksim.results.study import Study
 from linksim.results.sweep import Sweep
+from linksim.results.trace import Trace
 
-__all__ = ["LineReport", "Margin", "Result", "Study", "Sweep"]
+__all__ = ["LineReport", "Margin", "Result", "Study", "Sweep", "Trace"]

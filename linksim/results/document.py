@@ -23,7 +23,14 @@ class Document:
     version: str = __version__
     scenario: Scenario = field(repr=False)
     inputs: dict[str, str] = field(repr=False)
-    """The SHA-256 of each file that the scenario names, by key."""
+    """The SHA-256 of each file that the scenario names, by key, and of arrays given in Python."""
+    functions: dict[str, str] = field(default_factory=dict, repr=False)
+    """The names of Python functions that took part, and for which no saved file stands."""
+
+    @property
+    def staged(self) -> bool:
+        """Whether the chain had stages, which no prediction knows of."""
+        return any(key.startswith("stages.") for key in self.functions)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: everything but the arrays."""

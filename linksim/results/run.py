@@ -17,6 +17,8 @@ class ChannelSummary(Record):
     cut_energy_db: float | None
     """In-band energy lost in making taps, relative to the response's; None for given taps."""
     cut_over_noise_db: float | None
+    receivers: int | None = None
+    """Those beyond `lines` are sensors."""
 
 
 class PredictedCoding(Record):
@@ -62,6 +64,8 @@ class Predicted(Record):
     burst_errors: float
     """The errors that one bad symbol may bring. The verdict allows for one such burst."""
     coding: PredictedCoding | None = None
+    within_limits: bool = True
+    """Whether the loading keeps to the power limits, the mask and `loading.max_bits`."""
 
 
 class Measured(Record):
@@ -83,6 +87,8 @@ class Measured(Record):
     """The stop rule: "symbols", "errors", "precision" or "seconds"."""
     coding: MeasuredCoding | None = None
     """With a code, the figures above are the payload's."""
+    shortcut: bool | None = None
+    """Whether the `time` engine took its shortcut; None on the `tone` engine."""
 
 
 class ConstellationRow(Record):
@@ -132,6 +138,8 @@ class Allocation:
     """(tones, tx, streams): x = precoder @ s, for unit-power s."""
     taps: Array
     """(taps, rx, tx): what the `time` engine convolves with."""
+    equalizer: Array | None = None
+    """(tones, streams, rx): the slicer sees equalizer @ y, less any feedback."""
 
 
 @dataclass(frozen=True, eq=False)

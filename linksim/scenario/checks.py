@@ -12,8 +12,6 @@ def check(scenario: Scenario) -> None:
     _check_power(scenario.power)
     _check_code(scenario)
     _check_impulses(scenario)
-    if scenario.channel.file is None and scenario.binder is None:
-        raise InputError("there is no channel: set channel.file, or describe a [binder]")
     if scenario.channel.file is not None and scenario.binder is not None:
         raise InputError("channel.file and [binder] both describe the channel: keep one")
     if scenario.disturbers and scenario.binder is None:
@@ -21,6 +19,8 @@ def check(scenario: Scenario) -> None:
             "disturbers: they need a [binder] to couple through; "
             "a channel file brings its own noise, as `alien` or `R`"
         )
+    if not scenario.run.shortcut and scenario.run.engine != "time":
+        raise InputError("run.shortcut: only run.engine = 'time' has a shortcut to turn off")
     if scenario.run.save_waveforms and scenario.run.engine != "time":
         raise InputError("run.save_waveforms: only run.engine = 'time' has waveforms")
 

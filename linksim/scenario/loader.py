@@ -21,7 +21,17 @@ from linksim.scenario.overrides import assign, plain
 
 ScenarioSource = Scenario | str | PathLike[str] | Mapping[str, Any]
 
-_FILE_KEYS = (("channel", "file"), ("binder", "fext_offsets"), ("binder", "next_offsets"))
+_FILE_KEYS = (
+    ("channel", "file"),
+    ("loading", "file"),
+    ("binder", "fext_offsets"),
+    ("binder", "next_offsets"),
+)
+_FROM_PROFILE = {
+    "dmt": ("band_plan", "fft_size", "cyclic_prefix", "tone_spacing_hz", "bands_hz", "time_share"),
+    "power": ("limit_dbm",),
+    "loading": ("max_bits",),
+}
 
 
 def builtin_files() -> dict[str, Path]:
@@ -49,14 +59,28 @@ def read_scenario(
         return scenario
 
 
-def to_toml(scenario: Scenario) -> str:
-    """The resolved scenario, every default spelled out."""
-    return tomli_w.dumps(scenario.model_dump(mode="json", exclude_none=True))
+def to_toml(
+    scenario: Scenario, open_profile: bool = False, changes: Mapping[str, Any] | None = None
+) -> str:
+    """The resolved scenario, every default spelled out.
+
+    `open_profile` leaves out what the profile supplied, so that another profile brings its own.
+    """
+    tables = scenario.model_dump(mode="json", exclude_none=True)
+    if open_profile and (given := scenario._given):
+        for section, keys in _FROM_PROFILE.items():
+            for key in set(keys) - set(given.get(section, ())):
+                del tables[section][key]
+    for key, value in (changes or {}).items():
+        assign(tables, key, value)
+    return tomli_w.dumps(tables)
 
 
 def input_files(scenario: Scenario) -> dict[str, Path]:
     """Every file that the scenario names, by dotted key."""
-    tables = scenario.model_dump(mode="json", include={"channel", "binder", "power", "disturbers"})
+    tables = scenario.model_dump(
+        mode="json", include={"channel", "binder", "loading", "power", "disturbers"}
+    )
     return {dotted: scenario.locate(table[key]) for dotted, table, key in _file_keys(tables)}
 
 

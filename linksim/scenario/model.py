@@ -74,6 +74,8 @@ class LoadingSection(Section):
     against: Literal["as-built", "ideal"] = "as-built"
     target_rate_bps: Annotated[Number, Field(gt=0, le=1e15)] | None = None
     """Load this rate at the largest margin, instead of the largest rate at `margin_db`."""
+    file: Text | None = None
+    """A loading of the user's own: `bits`, `precoder` and `equalizer`, or a table of bits."""
 
     @property
     def total_gap_db(self) -> float:
@@ -108,6 +110,8 @@ class Run(Section):
     stop_seconds: Annotated[Number, Field(gt=0)] | None = None
     seed: Seed = 1
     noise_boost_db: Annotated[Number, Field(ge=-400, le=200)] = 0.0
+    shortcut: Flag = True
+    """Whether the `time` engine may make each FFT window without its prefix, where it can."""
     save_waveforms: Flag = False
     save_mat: Flag = False
 

@@ -15,6 +15,7 @@ from linksim.simulation.engines.tone import ToneEngine
 from linksim.simulation.importance.sampler import ImportanceSampler
 from linksim.simulation.link import Link
 from linksim.simulation.receiver import Detected, Receiver
+from linksim.simulation.stages import Hook, stage_hook, unchanged
 from linksim.simulation.tally import Decoded, Tally
 from linksim.simulation.transmitter import Data, Sent, random_data
 
@@ -23,7 +24,9 @@ class Engine(Protocol):
     reach: int
     """How many symbols before and after a batch it may ask the data of."""
 
-    def observe(self, data: Data, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]: ...
+    def observe(
+        self, data: Data, first: int, symbols: int, hook: Hook = unchanged
+    ) -> Iterator[tuple[Sent, Array]]: ...
 
 
 def _engine(link: Link, shortcut: bool) -> Engine:
@@ -46,14 +49,14 @@ class Chain:
     def __init__(self, link: Link) -> None:
         keep_buffers_mapped()
         self.link = link
-        shortcut = link.engine == "time" and shortcut_applies(link)
-        self._engine = _engine(link, shortcut)
+        self.shortcut = shortcut_applies(link)
+        self._engine = _engine(link, self.shortcut)
         self._receiver = Receiver(link)
         self._codec = Codec(link, self._receiver.qam) if link.code else None
         self.sampler = None
         if link.assumed_noise is not None:
             self.sampler = ImportanceSampler(link, self._receiver)
-            self._quiet = _engine(replace(link, noise_gain=0.0), shortcut)
+            self._quiet = _engine(replace(link, noise_gain=0.0), self.shortcut)
 
     def data(self, first: int, symbols: int) -> Data:
         """What is sent in these symbols, and in those around them that reach into them."""
@@ -61,10 +64,20 @@ class Chain:
             return random_data(self.link)
         return self._codec.data(first - self._engine.reach, first + symbols + self._engine.reach)
 
-    def detected(self, first: int, symbols: int) -> Iterator[tuple[Sent, Detected]]:
-        """In chunks: what was sent, and what the receiver made of it."""
-        for sent, soft in self._equalized(self._engine, first, symbols):
-            yield sent, self._receiver.decide(sent, soft)
+    def detected(
+        self, first: int, symbols: int, hook: Hook | None = None
+    ) -> Iterator[tuple[Sent, Array, Detected]]:
+        """In chunks: what was sent, the equalised tones, and what the receiver made of them.
+
+        `hook` takes the place of the link's stages, and must apply them.
+        """
+        hook = hook or stage_hook(self.link.stages)
+        # Stages with a memory run in on earlier symbols.
+        lead = sum(stage.memory_symbols for stage in self.link.stages.values())
+        for sent, soft in self._equalized(self._engine, first - lead, lead + symbols, hook):
+            detected, early = self._receiver.decide(sent, soft, hook), max(first - sent.first, 0)
+            if early < len(soft):
+                yield sent.after(early), soft[early:], detected.after(early)
 
     def measure(self, first: int, symbols: int) -> Tally:
         """Simulate these symbols. The result depends on nothing but the link and the arguments."""
@@ -72,8 +85,7 @@ class Chain:
         errors, energy = np.zeros(qam.bits.shape, np.int64), np.zeros(qam.bits.shape)
         start = min(self._codec.earliest_symbol(first), first) if self._codec else first
         quiet = self._equalized(self._quiet, first, symbols) if self.sampler else iter(())
-        for sent, soft in self._equalized(self._engine, start, first + symbols - start):
-            detected = self._receiver.decide(sent, soft)
+        for sent, soft, detected in self.detected(start, first + symbols - start):
             if self._codec:
                 frames.append(self._codec.frames(detected))
             # Symbols before the batch only fill the deinterleaver.
@@ -101,9 +113,11 @@ class Chain:
             squared_errors=_squared_sums(trials, words.bit_errors),
         )
 
-    def _equalized(self, engine: Engine, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
-        for sent, received in engine.observe(self.data(first, symbols), first, symbols):
-            yield sent, self._receiver.equalize(received)
+    def _equalized(
+        self, engine: Engine, first: int, symbols: int, hook: Hook = unchanged
+    ) -> Iterator[tuple[Sent, Array]]:
+        for sent, received in engine.observe(self.data(first, symbols), first, symbols, hook):
+            yield sent, self._receiver.equalize(sent.first, received, hook)
 
 
 def _squared_sums(trials: Array, errors: Array) -> float:

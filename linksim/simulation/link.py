@@ -1,18 +1,34 @@
-"""Everything that a worker needs to simulate: plain arrays, no scenario and no files."""
+"""Everything that a worker needs to simulate: arrays and stages, no scenario and no files."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from linksim._arrays import Array
 from linksim.channel.model import Channel
+from linksim.simulation.stages import Stage
 from linksim.transceiver.code import Code
 
 # About a tenth of a second a batch: little lead-in to repeat, and little to lose.
 _BATCH_SAMPLES = 1 << 23
 # Symbols that pass through the blocks together, which bounds the memory.
 _CHUNK_SAMPLES = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The precoder and the equaliser taken apart, to be applied one by one."""
+
+    whitener: Array
+    """(tones, rx, rx): L⁻¹."""
+    detector: Array
+    """(tones, streams, rx): the rest of the equaliser. For an SVD precoder, Uᴴ and a gain."""
+    factor: Array | None = None
+    """(tones, tx, tx): C, on a Cholesky scheme."""
+    rotation: Array | None = None
+    """(tones, tx, streams): W, with precoder = C W."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +57,11 @@ class Link:
     code: Code | None = None
     slicer_variance: Array | None = None
     """(tones, streams): the error power that the receiver measured in training."""
+    shortcut: bool = True
+    """Whether the `time` engine may take its shortcut."""
+    stages: Mapping[str, Stage] = field(default_factory=dict)
+    blocks: Blocks | None = None
+    """Given for stages and traces, which need the signal between the blocks."""
 
     @property
     def trial_symbols(self) -> int:

@@ -11,6 +11,7 @@ from linksim.blocks.qam import Qam
 from linksim.blocks.random import SymbolRandom
 from linksim.blocks.tone_matrix import ToneMatrix
 from linksim.simulation.link import Link
+from linksim.simulation.stages import Hook, unchanged
 
 # The names of a run's independent random processes.
 DATA, NOISE, DITHER, SIDES = range(4)
@@ -32,6 +33,9 @@ class Sent:
     first: int
     labels: Array
     points: Array
+
+    def after(self, symbols: int) -> "Sent":
+        return Sent(self.first + symbols, self.labels[symbols:], self.points[symbols:])
 
 
 class DitheredModulo:
@@ -57,12 +61,21 @@ class DitheredModulo:
 class Transmitter:
     def __init__(self, link: Link) -> None:
         self._qam = Qam(link.bits.T, link.labels)
-        self._precoder = ToneMatrix(link.precoder, link.complex_type)
         self._modulo = None if link.modulo_feedback is None else DitheredModulo(link)
+        self._rotation, precoder, blocks = None, link.precoder, link.blocks
+        if blocks and blocks.rotation is not None and blocks.factor is not None:
+            self._rotation, precoder = ToneMatrix(blocks.rotation, link.complex_type), blocks.factor
+        self._precoder = ToneMatrix(precoder, link.complex_type)
 
-    def send(self, data: Data, first: int, symbols: int) -> tuple[Sent, Array]:
+    def send(
+        self, data: Data, first: int, symbols: int, hook: Hook = unchanged
+    ) -> tuple[Sent, Array]:
         """The data of these symbols, and the amplitudes on the lines: (symbols, tx, tones)."""
         labels = data(first, symbols)
         points = self._qam.map(labels, self._precoder.dtype)
-        streams = self._modulo.precode(first, points) if self._modulo else points
-        return Sent(first, labels, points), self._precoder.apply(streams)
+        streams = hook("qam", first, points)
+        if self._modulo:
+            streams = self._modulo.precode(first, streams)
+        if self._rotation:
+            streams = hook("rotated", first, self._rotation.apply(streams))
+        return Sent(first, labels, points), hook("precoded", first, self._precoder.apply(streams))

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 from toys import cli, cli_json, toy, toy_file
 
 import linksim
-from linksim.jobs import sweep as sweeping
+from linksim.jobs import inputs
 from linksim.scenario.overrides import parse_values
 
 EXAMPLES = sorted((Path(__file__).resolve().parents[2] / "examples").glob("*.sh"))
@@ -64,8 +64,8 @@ def test_commas_inside_a_value_do_not_split_it():
 
 
 def test_a_sweep_equals_its_runs_and_allocates_once_for_each_allocation(tmp_path, monkeypatch):
-    plans, make_plan = [], sweeping.make_plan
-    monkeypatch.setattr(sweeping, "make_plan", lambda s: plans.append(s) or make_plan(s))
+    plans, make_plan = [], inputs.make_plan
+    monkeypatch.setattr(inputs, "make_plan", lambda *s: plans.append(s) or make_plan(*s))
     out = tmp_path / "out"
     vary = ["--vary", "run.noise_boost_db=4,6,8", "--vary", "link.scheme=svd,zf"]
     printed = cli_json("sweep", toy_file(tmp_path), *vary, "--out", out)

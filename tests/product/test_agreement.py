@@ -68,7 +68,7 @@ def test_a_planted_fault_is_caught(tmp_path, monkeypatch, engine, fault):
     scenario = toy(tmp_path, {"run": {"engine": engine, "noise_boost_db": 4, "symbols": 5000}})
     assert_agreement(linksim.run(scenario))
     healthy = Plan.link
-    monkeypatch.setattr(Plan, "link", lambda plan, run: fault(plan, healthy(plan, run)))
+    monkeypatch.setattr(Plan, "link", lambda plan, *rest: fault(plan, healthy(plan, *rest)))
     result = linksim.run(scenario)
     assert result.verdict == "disagrees"
     assert result.measured.sinr_error_db < -0.9

@@ -58,7 +58,7 @@ def test_values_are_toml_or_words(text, value):
         ("dmt.bands_hz", [[138, 3750]], "no tone"),
         ("dmt.bands_hz", [[1e6, 40e6]], "half the sample rate"),
         ("channel.file", "x.npz", "keep one"),
-        ("binder", None, "there is no channel"),
+        ("link.scheme", "svf", "link.scheme: 'svf' is not a choice; did you mean 'svd'"),
     ],
 )
 def test_errors_name_the_users_key_and_the_cause(key, value, message):

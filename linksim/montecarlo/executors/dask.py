@@ -1,7 +1,6 @@
 """Batches on a Dask distributed cluster."""
 
 import contextlib
-import pickle
 import time
 import uuid
 import warnings
@@ -10,7 +9,7 @@ from typing import Any
 
 from linksim.errors import InputError
 from linksim.montecarlo.executors.base import Tallies, in_order, spans
-from linksim.montecarlo.executors.futures import measure, new_key
+from linksim.montecarlo.executors.futures import measure, new_key, packed
 from linksim.simulation.chain import Chain
 
 _CONNECT_S = 5
@@ -51,7 +50,7 @@ class DaskExecutor:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             name = f"link-{uuid.uuid4().hex}"
-            link = client.submit(pickle.loads, pickle.dumps(chain.link), key=name)
+            link = client.submit(bytes, packed(chain.link), key=name)
         submitted = (
             client.submit(measure, key, link, *span, pure=False, priority=-span[0])
             for span in spans(chain, first, stop)

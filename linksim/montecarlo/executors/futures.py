@@ -2,9 +2,11 @@
 
 import threading
 import uuid
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from itertools import islice
+from typing import cast
 
+import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from linksim._version import __version__
@@ -24,7 +26,25 @@ def new_key() -> str:
     return f"{__version__} {uuid.uuid4().hex}"
 
 
-def measure(key: str, link: Link | None, first: int, symbols: int) -> Tally | None:
+def packed(link: Link) -> bytes:
+    """For a worker. Stages may be lambdas or come from a notebook, which `pickle` cannot send."""
+    try:
+        return bytes(cloudpickle.dumps(link))
+    except Exception as error:  # A user's object can raise anything here.
+        raise InputError(f"stages: cannot be sent to workers ({error}); run on threads") from None
+
+
+def _unpacked(link: Link | bytes) -> Link:
+    try:
+        return link if isinstance(link, Link) else cast(Link, cloudpickle.loads(link))
+    except Exception as error:
+        raise InputError(
+            f"stages: a worker cannot load them ({error}); install there what they import, or "
+            "run on threads"
+        ) from None
+
+
+def measure(key: str, link: Link | bytes | None, first: int, symbols: int) -> Tally | None:
     """Runs on a worker. None means that it has not been sent this link."""
     if (version := key.split()[0]) != __version__:
         raise InputError(f"a worker has linksim {__version__}, and this is {version}")
@@ -33,7 +53,7 @@ def measure(key: str, link: Link | None, first: int, symbols: int) -> Tally | No
             for old in list(_chains)[: 1 - _KEPT_CHAINS]:
                 del _chains[old]
             with threadpool_limits(1):
-                _chains[key] = Chain(link)
+                _chains[key] = Chain(_unpacked(link))
         chain = _chains.get(key)
     return chain.measure(first, symbols) if chain else None
 
@@ -54,14 +74,15 @@ class FuturesExecutor:
         undone: list[tuple[int, int]] = []
         done: dict[int, Tally] = {}
         carrier: Future[Tally | None] | None = None
-        lacking = True
+        shared = isinstance(self._executor, ThreadPoolExecutor)
+        lacking, parcel = True, chain.link if shared else packed(chain.link)
         try:
             while first < stop:
                 room = 2 * self._workers - len(running) - len(undone) - len(done)
                 undone = sorted([*undone, *islice(due, max(room, 0))])
                 # While some worker lacks the link, a bare batch would only bounce off it again.
                 while undone and not (lacking and carrier):
-                    span, link = undone.pop(0), chain.link if lacking else None
+                    span, link = undone.pop(0), parcel if lacking else None
                     future = self._executor.submit(measure, key, link, *span)
                     running[future], carrier = span, future if lacking else carrier
                 for future in wait(running, return_when=FIRST_COMPLETED).done:

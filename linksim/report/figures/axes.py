@@ -2,6 +2,8 @@
 
 from matplotlib.axes import Axes
 
+from linksim.results.document import Document
+
 
 def prepared(ax: Axes | None, x_label: str, y_label: str) -> Axes:
     """`ax`, or the axes of a new pyplot figure, labelled and with a light grid."""
@@ -18,3 +20,9 @@ def prepared(ax: Axes | None, x_label: str, y_label: str) -> Axes:
 def literal(text: str) -> str:
     """A user's text, safe from Matplotlib's reading of $...$ as mathematics."""
     return text.replace("$", r"\$")
+
+
+def flag_stages(ax: Axes, document: Document) -> None:
+    """For a plot that sets a prediction beside a measurement."""
+    if document.staged:
+        ax.set_title("Predictions are for the link without its stages", fontsize="medium")

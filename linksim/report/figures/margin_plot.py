@@ -3,13 +3,14 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from linksim.report.figures.axes import prepared
+from linksim.report.figures.axes import flag_stages, prepared
 from linksim.results.margin import Margin
 
 
 def margin_search(margin: Margin, *, ax: Axes | None = None) -> Axes:
     """Measured and predicted BER at each noise rise that was tried, against the target."""
     ax = prepared(ax, "noise rise (dB)", "bit error ratio")
+    flag_stages(ax, margin)
     rows = [(p.noise_boost_db, p.predicted_ber, p.ber, *p.ber_interval) for p in margin.probes]
     x, predicted, measured, low, high = np.array(rows).T
     floor, seen = margin.target_ber * 1e-5, measured > 0

@@ -1,10 +1,9 @@
-"""Signals and channels: points at the slicer, taps, samples, and the matrix of one tone."""
+"""Signals and channels: taps, samples, and the matrix of one tone."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from linksim import blocks
 from linksim._arrays import Array
 from linksim.errors import InputError
 from linksim.grid import ToneGrid
@@ -12,50 +11,10 @@ from linksim.report.figures.axes import literal, prepared
 from linksim.results.run import Result
 from linksim.units import to_db
 
-_LEGIBLE_BITS = 6
-_WHOLE_BITS = 9
 _MOST_CURVES = 4
 _MOST_NUMBERS = 8
 _TAP_RANGE_DB = 120
 _COUPLING_RANGE_DB = 60
-
-
-def constellation(result: Result, bits: int | None = None, *, ax: Axes | None = None) -> Axes:
-    """What the slicer saw on all streams of `bits` bits, and the points that could be sent.
-
-    By default `bits` is the commonest size up to 6, or else the smallest. Above 9 bits the view
-    is of the central 16 by 16 points.
-    """
-    seen, loading = result.streams.slicer_input, result.allocation.bits
-    if seen is None:
-        raise InputError("a constellation needs simulated points: use run, not allocate")
-    sizes, counts = np.unique(loading[loading > 0], return_counts=True)
-    if bits is not None and bits not in sizes.tolist():
-        present = ", ".join(map(str, sizes)) or "none"
-        raise InputError(f"bits: no stream carries {bits!r}; the sizes in use are: {present}")
-    ax = prepared(ax, "in phase (unit mean energy)", "quadrature (unit mean energy)")
-    ax.set_aspect("equal")
-    if not sizes.size:
-        ax.text(0.5, 0.5, "nothing is loaded", ha="center", transform=ax.transAxes)
-        return ax
-    size = int(sizes[np.argmax(counts * (sizes <= _LEGIBLE_BITS))] if bits is None else bits)
-    points, ideal = seen[:, loading == size].ravel(), blocks.constellation(size)
-    zoomed = size > _WHOLE_BITS
-    alpha = 0.8 if zoomed else float(np.clip(30 / np.sqrt(points.size), 0.2, 0.8))
-    ax.plot(points.real, points.imag, "C0.", ms=3.5, mew=0, alpha=alpha, gid="measured")
-    ax.plot(
-        ideal.real, ideal.imag, "k+", ms=6 if size <= _LEGIBLE_BITS else 3, mew=0.8, gid="ideal"
-    )
-    reach = (
-        16 * np.abs(ideal.real).min()
-        if zoomed
-        else 1.05 * max(1.5, np.abs([points.real, points.imag]).max())
-    )
-    ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
-    ax.grid(False)
-    shown = "the centre" if zoomed else f"{points.size:,} points"
-    ax.set_title(f"{size}-bit streams, {shown} (+ ideal)", fontsize="medium")
-    return ax
 
 
 def impulse_response(result: Result, *, ax: Axes | None = None) -> Axes:
@@ -65,15 +24,15 @@ def impulse_response(result: Result, *, ax: Axes | None = None) -> Axes:
     """
     dmt, taps, timing = result.scenario.dmt, result.allocation.taps, result.channel.timing
     delay = f"delay (samples at {dmt.fft_size * dmt.tone_spacing_hz / 1e6:.4g} MHz)"
-    ax, lines = prepared(ax, delay, "tap gain (dB)"), taps.shape[1]
-    direct = np.abs(np.einsum("tii->it", taps))
+    ax, lines = prepared(ax, delay, "tap gain (dB)"), taps.shape[2]
+    direct = np.abs(np.einsum("tii->it", taps[:, :lines]))
     curves = {f"direct, line {line + 1}": gains for line, gains in enumerate(direct)}
     if lines > _MOST_CURVES:
         curves = {f"direct, strongest of {lines}": direct.max(axis=0)}
     crosstalk = np.zeros(len(taps))
     # A row at a time: a large binder's taps are too many to copy.
-    for line in range(lines):
-        others = np.abs(np.delete(taps[:, line], line, axis=1))
+    for row in range(taps.shape[1]):
+        others = np.abs(taps[:, row, np.arange(lines) != row])
         crosstalk = np.maximum(crosstalk, others.max(axis=1, initial=0))
     marker = "." if len(taps) <= 100 or np.count_nonzero(direct) < direct.size / 2 else ""
     for index, (name, gains) in enumerate(curves.items()):

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from linksim._arrays import Array
 from linksim.channel.psd import mask_w_hz
-from linksim.report.figures.axes import prepared
+from linksim.report.figures.axes import flag_stages, prepared
 from linksim.results.run import Result
 from linksim.units import watts_to_dbm
 
@@ -70,6 +70,7 @@ def sinr(result: Result, *, ax: Axes | None = None) -> Axes:
     More than eight streams are shown by their most, median and least on each tone.
     """
     ax = prepared(ax, _FREQUENCY, "SINR (dB)")
+    flag_stages(ax, result)
     streams = result.streams
     built, ideal = streams.predicted_sinr_db, streams.ideal_sinr_db
     key = _colour_key(built, _noun(result))

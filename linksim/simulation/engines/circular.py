@@ -20,11 +20,17 @@ from linksim.blocks.tone_matrix import ToneMatrix
 from linksim.grid import ToneGrid
 from linksim.simulation.link import Link
 from linksim.simulation.noise_waveforms import longest_noise_path, noise_sources
+from linksim.simulation.stages import SAMPLE_POINTS, Hook, unchanged
 from linksim.simulation.transmitter import Data, Sent, Transmitter
 
 
 def shortcut_applies(link: Link) -> bool:
-    """Whether symbols have square edges, and nothing reaches past a neighbouring symbol."""
+    """Whether symbols have square edges, and nothing reaches past a neighbouring symbol.
+
+    It never makes whole frames, so it steps aside for a stage that wants them.
+    """
+    if link.engine != "time" or not link.shortcut or any(p in link.stages for p in SAMPLE_POINTS):
+        return False
     channel = link.channel
     longest = max(len(channel.taps), longest_noise_path(channel))
     return not channel.grid.windowed and max(longest, channel.timing) <= channel.grid.fft_size
@@ -136,12 +142,16 @@ class CircularEngine:
             for each in waveforms
         ]
 
-    def observe(self, data: Data, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
+    def observe(
+        self, data: Data, first: int, symbols: int, hook: Hook = unchanged
+    ) -> Iterator[tuple[Sent, Array]]:
         """In chunks: the data, and the tones that the receiver saw (symbols, rx, tones)."""
-        for sent, windows in self.windows(data, first, symbols):
+        for sent, windows in self.windows(data, first, symbols, hook):
             yield sent, self._dmt.analyse(windows)
 
-    def windows(self, data: Data, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
+    def windows(
+        self, data: Data, first: int, symbols: int, hook: Hook = unchanged
+    ) -> Iterator[tuple[Sent, Array]]:
         """In chunks: the data, and the volts in the receiver's windows (symbols, rx, fft_size)."""
         link, grid, stop = self._link, self._link.channel.grid, first + symbols
         spans = [
@@ -150,7 +160,7 @@ class CircularEngine:
         waiting: dict[int, Sent] = {}
 
         def draw(index: int, count: int) -> Array:
-            waiting[index], amplitudes = self._transmitter.send(data, index, count)
+            waiting[index], amplitudes = self._transmitter.send(data, index, count, hook)
             return amplitudes
 
         paths = [(self._signal, draw), *self._aliens]

@@ -9,6 +9,7 @@ from linksim.blocks.convolution import MimoFir
 from linksim.blocks.dmt import Dmt
 from linksim.simulation.link import Link
 from linksim.simulation.noise_waveforms import noise_sources
+from linksim.simulation.stages import Hook, unchanged
 from linksim.simulation.transmitter import Data, Sent, Transmitter
 
 
@@ -33,7 +34,9 @@ class LinearEngine:
         self._lead_frames = -(-(length - 1 + channel.grid.transmit_window) // self._period)
         self.reach = self._lead_frames + channel.timing // self._period + 2
 
-    def observe(self, data: Data, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
+    def observe(
+        self, data: Data, first: int, symbols: int, hook: Hook = unchanged
+    ) -> Iterator[tuple[Sent, Array]]:
         """In chunks: the data, and the tones that the receiver saw (symbols, rx, tones)."""
         late_frames, shift = divmod(self._link.channel.timing, self._period)
         start = first - self._lead_frames
@@ -44,18 +47,20 @@ class LinearEngine:
         labels = points = pending = None
         for index in range(start, stop, self._link.chunk_symbols):
             count = min(self._link.chunk_symbols, stop - index)
-            sent, amplitudes = self._transmitter.send(data, index, count)
-            frames = self._line(index, self._dmt.modulate(amplitudes, overlap), tail)
+            sent, amplitudes = self._transmitter.send(data, index, count, hook)
+            frames = hook("tx", index, self._dmt.modulate(amplitudes, overlap))
+            frames = self._line(index, frames, tail)
             labels = _append(labels, sent.labels[max(first - index, 0) :])
             points = _append(points, sent.points[max(first - index, 0) :])
             frames = frames[max(first + late_frames - index, 0) :]
             if shift and len(frames):
                 frames, pending = _retime(pending, frames, shift), frames[-1]
             if ready := len(frames):
-                yield Sent(done, labels[:ready], points[:ready]), self._dmt.demodulate(frames)
+                tones = self._dmt.demodulate(hook("rx", done, frames))
+                yield Sent(done, labels[:ready], points[:ready]), tones
                 done, labels, points = done + ready, labels[ready:], points[ready:]
 
-    def waveforms(self, data: Data, symbols: int) -> tuple[Array, Array]:
+    def waveforms(self, data: Data, symbols: int, hook: Hook = unchanged) -> tuple[Array, Array]:
         """Volts sent and received during the first symbols: each (lines, samples).
 
         Our transmitter is silent before them, so that rx is the taps applied to tx, plus noise.
@@ -68,7 +73,8 @@ class LinearEngine:
         overlap = np.zeros(self._overlap_shape, self._fir.dtype)
         for index in range(0, symbols, self._link.chunk_symbols):
             count = min(self._link.chunk_symbols, symbols - index)
-            frames = self._dmt.modulate(self._transmitter.send(data, index, count)[1], overlap)
+            amplitudes = self._transmitter.send(data, index, count, hook)[1]
+            frames = hook("tx", index, self._dmt.modulate(amplitudes, overlap))
             sent[:, index : index + count] = frames.swapaxes(0, 1)
             received[:, index : index + count] = self._line(index, frames, tail).swapaxes(0, 1)
         return sent.reshape(lines, -1), received.reshape(len(received), -1)

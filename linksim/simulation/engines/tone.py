@@ -8,6 +8,7 @@ from linksim._arrays import Array
 from linksim.blocks.random import SymbolRandom
 from linksim.blocks.tone_matrix import ToneMatrix
 from linksim.simulation.link import Link
+from linksim.simulation.stages import Hook, unchanged
 from linksim.simulation.transmitter import NOISE, Data, Sent, Transmitter
 
 
@@ -22,11 +23,13 @@ class ToneEngine:
         colour = np.linalg.cholesky(link.channel.noise_covariance())
         self._colour = ToneMatrix(np.sqrt(link.noise_gain) * colour, link.complex_type)
 
-    def observe(self, data: Data, first: int, symbols: int) -> Iterator[tuple[Sent, Array]]:
+    def observe(
+        self, data: Data, first: int, symbols: int, hook: Hook = unchanged
+    ) -> Iterator[tuple[Sent, Array]]:
         """In chunks: the data, and the tones that the receiver saw (symbols, rx, tones)."""
         for index in range(first, first + symbols, self._link.chunk_symbols):
             count = min(self._link.chunk_symbols, first + symbols - index)
-            sent, amplitudes = self._transmitter.send(data, index, count)
+            sent, amplitudes = self._transmitter.send(data, index, count, hook)
             received = self._channel.apply(amplitudes)
             if self._link.noise_gain:
                 white = self._random.complex_gaussian(index, *received.shape)

@@ -78,7 +78,7 @@ def test_counts_do_not_depend_on_the_workers(tmp_path, engine):
 
 def test_a_tally_equals_its_slow_twin(tmp_path):
     link = link_of(toy(tmp_path, {"run.noise_boost_db": 8}))
-    ((sent, detected),) = Chain(link).detected(0, 50)
+    ((sent, _, detected),) = Chain(link).detected(0, 50)
     soft = detected.soft
     wrong = np.bitwise_count(sent.labels ^ Qam(link.bits.T).slice(soft)).astype(int)
     tally = Chain(link).measure(0, 50)

@@ -1,0 +1,146 @@
+"""What a job is given beside its scenario: arrays and functions."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from numpy.typing import ArrayLike
+
+from linksim._arrays import Array
+from linksim.allocation import PowerLimits
+from linksim.channel.model import Channel
+from linksim.errors import InputError
+from linksim.jobs.plan import Plan, make_plan
+from linksim.jobs.problem import make_channel, make_problem
+from linksim.prediction.disturbance.tone_model import ToneModel
+from linksim.readers.arrays import named_arrays
+from linksim.readers.loading import (
+    BESIDE_A_LOADING,
+    LOADING_NAMES,
+    GivenLoading,
+    checked_loading,
+    read_loading_file,
+)
+from linksim.results.run import Allocation
+from linksim.scenario.channel_sections import Variables
+from linksim.scenario.model import Scenario
+from linksim.simulation.stages import SAMPLE_POINTS, Stage, StagesArgument, checked_stages
+from linksim.transceiver.schemes.registry import SCHEMES
+
+
+@dataclass(frozen=True, eq=False)
+class LoadingModel:
+    """What a `loading` function is told."""
+
+    tones: Array
+    """(tones,): indices."""
+    H: Array
+    """(tones, rx, tx): the ideal model, at the receiver's timing."""
+    R: Array
+    """(tones, rx, rx): W per tone, before any boost."""
+    limits: PowerLimits
+    """In W, and W per tone."""
+    gap: float
+    """Γ, as a ratio of powers."""
+
+
+Arrays = Mapping[str, ArrayLike]
+ChannelArgument = Arrays | None
+LoadingArgument = Arrays | Allocation | Callable[[LoadingModel], Arrays] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    channel: dict[str, Array] | None
+    loading: dict[str, Array] | Callable[[LoadingModel], Arrays] | None
+    stages: dict[str, Stage]
+
+    @classmethod
+    def of(
+        cls,
+        channel: ChannelArgument = None,
+        loading: LoadingArgument = None,
+        stages: StagesArgument = None,
+    ) -> "Inputs":
+        return cls(
+            None if channel is None else named_arrays("channel", channel, Variables.model_fields),
+            loading if loading is None or callable(loading) else _loading_arrays(loading),
+            checked_stages(stages),
+        )
+
+    def check(self, scenario: Scenario) -> None:
+        """Refuses what cannot work together."""
+        described = "a [binder]" if scenario.binder else scenario.channel.file and "a channel.file"
+        if self.channel is None and not described:
+            raise InputError(
+                "there is no channel: set channel.file, describe a [binder], or in Python pass "
+                "channel="
+            )
+        if self.channel is not None and described:
+            raise InputError(f"channel: the scenario has {described} already; keep one")
+        if self.loading is not None and scenario.loading.file:
+            raise InputError("loading: the scenario has a loading.file already; keep one")
+        for point in self.stages:
+            if objection := _stage_objection(point, scenario):
+                raise InputError(f"stages[{point!r}]: {objection}")
+
+
+class Planner:
+    """Does the work of one allocation once, and only when it is asked for."""
+
+    def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
+        self._scenario, self.inputs = scenario, inputs
+
+    @cached_property
+    def loading(self) -> dict[str, Array] | None:
+        """The arrays that were given in Python, or that the function given there returns."""
+        if not callable(function := self.inputs.loading):
+            return function
+        problem = make_problem(self._scenario, ToneModel.ideal(self._channel))
+        tones, ideal = self._channel.grid.tones.copy(), problem.ideal
+        model = LoadingModel(
+            tones, ideal.response, ideal.noise.covariance, problem.limits, problem.gap
+        )
+        return _loading_arrays(function(model))
+
+    @cached_property
+    def plan(self) -> Plan:
+        return make_plan(self._scenario, self._channel, self._given())
+
+    @cached_property
+    def _channel(self) -> Channel:
+        return make_channel(self._scenario, self.inputs.channel)
+
+    def _given(self) -> GivenLoading | None:
+        shape = self._channel.grid, self._channel.lines, self._channel.receivers
+        if name := self._scenario.loading.file:
+            return read_loading_file(self._scenario.locate(name), *shape)
+        return None if self.loading is None else checked_loading("loading", self.loading, *shape)
+
+
+def _loading_arrays(given: object) -> dict[str, Array]:
+    given = vars(given) if isinstance(given, Allocation) else given
+    return named_arrays("loading", given, LOADING_NAMES, BESIDE_A_LOADING)
+
+
+def _stage_objection(point: str, scenario: Scenario) -> str | None:
+    run, link = scenario.run, scenario.link
+    if run.estimator == "importance":
+        return (
+            "importance sampling assumes a linear chain with known Gaussian noise, which a stage "
+            "need not be; set run.estimator = 'count'"
+        )
+    if point in SAMPLE_POINTS and run.engine != "time":
+        return "the 'tone' engine has no samples; set run.engine = 'time'"
+    if point == "rx" and run.save_waveforms:
+        return "run.save_waveforms would save the samples ahead of it; use linksim.trace"
+    if (
+        point == "detected"
+        and SCHEMES[link.scheme].feedback == "receiver"
+        and not link.true_feedback
+    ):
+        return (
+            "this point lies inside the loop of decision feedback; use 'whitened', or set "
+            "link.true_feedback = true"
+        )
+    return None

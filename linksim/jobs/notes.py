@@ -1,0 +1,135 @@
+"""What a result says in words, before anything is measured."""
+
+import numpy as np
+
+from linksim import standards
+from linksim.jobs.plan import Plan
+from linksim.output.folder import Job
+from linksim.readers.loading import stream_name
+from linksim.results.run import Predicted
+from linksim.scenario.model import Coding, Power, Scenario
+from linksim.transceiver.schemes.registry import SCHEMES
+from linksim.units import to_db, watts_to_dbm
+
+_USUAL_NOTCH = Power.model_fields["notch_dbm_hz"].default
+# A precoder may have passed through single precision.
+_ROUNDING = 1 + 1e-6
+_SHORT_DB = 0.05
+
+
+def limit_notes(plan: Plan) -> list[str]:
+    """One for each kind of limit that the loading exceeds."""
+    notes, limits, bits, grid = [], plan.limits, plan.transceiver.bits, plan.channel.grid
+    sent = (np.abs(plan.transceiver.precoder) ** 2).sum(axis=2)
+    power, allowed = sent.sum(axis=0), limits.line_power
+    if limits.total:
+        power, allowed = power.sum(keepdims=True), allowed.sum(keepdims=True)
+    if count := int((power > _ROUNDING * allowed).sum()):
+        line = int((power / allowed).argmax())
+        who = "all lines together send" if limits.total else f"line {line + 1} sends"
+        notes.append(
+            f"The loading exceeds power.limit_dbm{f' on {count} lines' * (count > 1)}: {who} "
+            f"{watts_to_dbm(power[line]):.2f} dBm, "
+            f"{to_db(power[line] / allowed[line]):.2g} dB too much."
+        )
+    if limits.mask is not None and (over := sent > _ROUNDING * limits.mask).any():
+        k, j = np.unravel_index((sent / limits.mask).argmax(), sent.shape)
+        notes.append(
+            f"The loading exceeds the mask on {over.any(axis=1).sum():,} tone(s), most on tone "
+            f"{grid.tones[k]} of line {j + 1}, by {to_db(sent[k, j] / limits.mask[k, j]):.2g} dB."
+        )
+    if (fuller := np.argwhere(bits > plan.scenario.loading.max_bits)).size:
+        notes.append(
+            f"The loading exceeds loading.max_bits on {len(fuller):,} stream(s), first on "
+            f"{stream_name(grid.tones, fuller[0])}."
+        )
+    return notes
+
+
+def loading_notes(plan: Plan) -> list[str]:
+    """What became of a loading of the user's own, and of sensors."""
+    name, given, bits = plan.scenario.link.scheme, plan.given, plan.transceiver.bits
+    scheme, notes = SCHEMES[name], []
+    own_receiver = given is not None and given.equalizer is not None
+    if plan.channel.receivers > plan.channel.lines and not (scheme.joint_receivers or own_receiver):
+        notes.append(f"The receivers of {name!r} do not cooperate, so the sensors go unheard.")
+    if given is None:
+        return notes
+    receiver = "MMSE with decision feedback" if scheme.feedback else "linear MMSE"
+    receiver = receiver if scheme.joint_receivers else "one gain per line"
+    if own_receiver:
+        whose = "bits, precoder and equaliser are your own"
+    elif given.precoder is None:
+        whose = f"bits are your own, on the directions of {name!r} and at the power that they need"
+    else:
+        parts = "directions" if given.bits is None else "bits and precoder"
+        whose = f"{parts} are your own, and the receiver is {receiver}"
+    notes += [*given.notes, f"The {whose}. The continuous rate is the optimum of {name!r}."]
+    if given.bits is None:
+        return notes
+    if dropped := int((given.bits - bits).sum()):
+        notes.append(
+            f"{dropped} bit(s) of the loading were dropped, which the trellis code cannot pair."
+        )
+    needed_db = plan.scenario.loading.total_gap_db + to_db(2.0**bits - 1)
+    short_db = needed_db + to_db(plan.forecaster.error_power())
+    if count := int((short_db > _SHORT_DB).sum()):
+        worst = np.array(np.unravel_index(short_db.argmax(), bits.shape))
+        notes.append(
+            f"{count:,} of {(bits > 0).sum():,} streams lack the SINR that their bits need at this "
+            f"gap and margin, most on {stream_name(plan.channel.grid.tones, worst)}, by "
+            f"{short_db.max():.2f} dB."
+        )
+    return notes
+
+
+def stage_notes(job: Job) -> list[str]:
+    points = [key.removeprefix("stages.") for key in job.functions if key.startswith("stages.")]
+    note = (
+        f"The chain has stages at {', '.join(points)}. Predictions are for the link without them."
+    )
+    return [note] * bool(points)
+
+
+def scenario_notes(scenario: Scenario, predicted: Predicted, symbols: int) -> list[str]:
+    notes, mask = [], scenario.power.mask
+    named = isinstance(mask, str) and mask != "none" and not mask.lower().endswith(".csv")
+    if named and not standards.mask(str(mask)).verified:
+        notes.append(f"power.mask = {mask} is unverified against its Recommendation.")
+    for key, look_up in (("profile", standards.profile), ("band_plan", standards.band_plan)):
+        if not look_up(name := getattr(scenario.dmt, key)).verified:
+            notes.append(f"dmt.{key} = {name} is unverified against its Recommendation.")
+    if not predicted.converged:
+        notes.append(
+            f"The allocator did not converge: its rate may lie {predicted.duality_gap:.1e} "
+            "(relative) under the optimum. The allocation is still feasible."
+        )
+    if scenario.power.masking == "truncate":
+        notes.append("The duality gap is that of the optimum before truncation by the mask.")
+    if scenario.loading.target_rate_bps and predicted.loading_margin_db < 0:
+        notes.append("loading.target_rate_bps is reached only at a negative margin.")
+    if predicted.rate_loaded_bps == 0:
+        few = ", or too few for the trellis code to end in" * ("trellis" in scenario.link.code)
+        notes.append(f"No stream has the SINR for one bit{few}, so nothing is sent.")
+    if scenario.power.notch_dbm_hz != _USUAL_NOTCH and not scenario.power.notches_hz:
+        notes.append("power.notch_dbm_hz plays no part without power.notches_hz.")
+    if any(t.start_s * scenario.dmt.grid.symbol_rate_hz >= symbols for t in scenario.impulses):
+        notes.append("Some impulses start only after the run's last symbol.")
+    unused = {
+        "none": "codeword_bytes check_bytes interleaver_depth scrambler",
+        "trellis": "check_bytes interleaver_depth",
+    }
+    for key in unused.get(scenario.link.code, "").split():
+        if getattr(scenario.coding, key) != getattr(Coding(), key):
+            notes.append(f"coding.{key} plays no part with link.code = {scenario.link.code}.")
+    if predicted.ber > max(2 * predicted.ber_ideal, 1e-15) and not scenario.impulses:
+        notes.append(
+            "The per-tone model is too hopeful here: the channel outlasts the cyclic prefix, or "
+            "unsynchronised noise leaks between tones. The as-built figure counts that."
+        )
+    if boost := scenario.run.noise_boost_db:
+        notes.append(
+            f"All noise was {'raised' if boost > 0 else 'lowered'} by {abs(boost):g} dB after "
+            "loading (run.noise_boost_db); at 0 the link is at its design point."
+        )
+    return notes

@@ -1,0 +1,84 @@
+"""From a scenario to its channel, and to the problem that a scheme solves."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.allocation import PowerLimits, solve
+from linksim.allocation.two_sided.annex import solve_annex
+from linksim.channel.build import build_channel
+from linksim.channel.ingress import with_ingress
+from linksim.channel.model import Channel
+from linksim.channel.psd import mask_w_hz
+from linksim.errors import InputError
+from linksim.jobs.memory import check_memory
+from linksim.prediction.disturbance.tone_model import ToneModel
+from linksim.scenario.model import Scenario
+from linksim.transceiver.design import Problem
+from linksim.transceiver.schemes.registry import SCHEMES
+from linksim.units import dbm_to_watts, from_db
+
+# The widest spread of noise levels on one tone that double precision can whiten.
+_NOISE_RANGE_DB = 140
+
+
+def make_channel(scenario: Scenario, arrays: Mapping[str, Array] | None = None) -> Channel:
+    """With all its noise. `arrays` stand for a channel file."""
+    if scenario.binder:
+        check_memory(scenario, len(scenario.binder.bonded_pairs))
+    channel = with_ingress(build_channel(scenario, arrays), scenario)
+    check_memory(scenario, channel.receivers, len(channel.taps))
+    return channel
+
+
+def make_problem(scenario: Scenario, ideal: ToneModel) -> Problem:
+    """The scenario's allocation problem, with loading against the ideal model."""
+    _check_noise_range(ideal)
+    return Problem(
+        ideal=ideal,
+        loaded_against=ideal,
+        gain_response=ideal.response,
+        feedback=SCHEMES[scenario.link.scheme].feedback,
+        limits=power_limits(scenario, ideal.response.shape[2]),
+        gap=float(from_db(scenario.loading.total_gap_db)),
+        max_bits=scenario.loading.max_bits,
+        solver=solve_annex if scenario.power.solver == "annex" else solve,
+        truncate=scenario.power.masking == "truncate",
+    )
+
+
+def _check_noise_range(ideal: ToneModel) -> None:
+    levels = np.linalg.eigvalsh(ideal.noise.covariance)
+    if (levels[:, -1] > from_db(_NOISE_RANGE_DB) * levels[:, 0]).any():
+        raise InputError(
+            f"noise.awgn_dbm_hz: lies over {_NOISE_RANGE_DB} dB under the alien noise, "
+            "too far for double precision to whiten; raise it"
+        )
+
+
+def power_limits(scenario: Scenario, lines: int) -> PowerLimits:
+    """The [power] section in watts."""
+    power, grid = scenario.power, scenario.dmt.grid
+    if isinstance(power.limit_dbm, tuple) and len(power.limit_dbm) != lines:
+        raise InputError(f"power.limit_dbm: has {len(power.limit_dbm)} entries for {lines} lines")
+    psd = mask_w_hz(scenario)
+    mask = None if psd is None else np.outer(psd * grid.tone_spacing_hz, np.ones(lines))
+    line_power = dbm_to_watts(power.limit_dbm) * np.ones(lines)
+    return PowerLimits(line_power, total=power.constraint == "total", mask=mask)
+
+
+def target_bits(scenario: Scenario, lines: int) -> int:
+    """The target rate in bits a symbol."""
+    grid = scenario.dmt.grid
+    pace, rate = grid.symbol_rate_hz, scenario.loading.target_rate_bps or 0
+    most = scenario.loading.max_bits * lines * grid.tones.size
+    # The trellis code may drop one odd bit.
+    bits = math.ceil(rate / pace * (1 - 1e-12)) + ("trellis" in scenario.link.code)
+    if bits > most:
+        raise InputError(
+            f"loading.target_rate_bps: {rate:g} is more than the {most * pace:g} bit/s that the "
+            "tones carry at loading.max_bits"
+        )
+    return bits

@@ -1,0 +1,60 @@
+"""What a job's results say about its inputs, and what of those is saved with them."""
+
+from collections.abc import Container, Mapping
+from pathlib import Path
+from typing import Any
+
+from linksim._arrays import Array
+from linksim.jobs.inputs import Inputs
+from linksim.jobs.scenarios import load_scenario
+from linksim.output.arrays import npz_bytes, sha256
+from linksim.output.folder import Job, Out
+from linksim.output.identity import input_hashes
+from linksim.scenario.loader import to_toml
+from linksim.scenario.model import Scenario
+
+_UNNAMED = (
+    "holds a run that cannot go on, since nothing tells whether stages[{!r}] is what it was; "
+    "give stages names, as in linksim.Stage(function, name='clip at 5 V')"
+)
+
+
+def job_of(
+    command: str,
+    scenario: Scenario,
+    inputs: Inputs,
+    loading: Mapping[str, Array] | None,
+    out: Out,
+    options: Mapping[str, Any] | None = None,
+    varied: Container[str] = (),
+) -> Job:
+    """With `out`, arrays become files there, and the job's scenario names those.
+
+    `loading` holds the arrays of `inputs.loading`, unless that is a function with no one result.
+    """
+    hashes, files = input_hashes(scenario, skip=varied), {}
+    for section, arrays in (("channel", inputs.channel), ("loading", loading)):
+        if arrays is not None and out is None:
+            hashes[section] = sha256(npz_bytes(arrays))
+        elif arrays is not None and out is not None:
+            files[f"{section}.npz"] = content = npz_bytes(arrays, Path(out, f"{section}.npz"))
+            hashes[f"{section}.file"] = sha256(content)
+    options, functions, unresumable = dict(options or {}), {}, None
+    for point, stage in inputs.stages.items():
+        functions[f"stages.{point}"] = stage.name or _name(stage.function)
+        options[f"stages.{point}"] = [stage.name, stage.memory_symbols]
+        unresumable = unresumable if stage.name else _UNNAMED.format(point)
+    if loading is None and callable(inputs.loading):
+        functions["loading"], options["loading"] = _name(inputs.loading), "a function"
+    if files and out is not None:
+        names = {name.replace(".npz", ".file"): name for name in files}
+        scenario = load_scenario(
+            scenario, {k: str(Path(out, n).absolute()) for k, n in names.items()}
+        )
+        if not functions:
+            files["scenario.toml"] = to_toml(scenario, open_profile=True, changes=names).encode()
+    return Job(command, scenario, hashes, options, functions, files, unresumable)
+
+
+def _name(function: object) -> str:
+    return str(getattr(function, "__name__", type(function).__name__))

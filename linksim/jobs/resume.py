@@ -1,0 +1,79 @@
+"""Going on from a checkpoint, with the very transceiver that it counted on."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from linksim.errors import InputError
+from linksim.jobs.plan import Plan
+from linksim.montecarlo.runner import State
+from linksim.output.checkpoint import CHECKPOINT_FILE, read_checkpoint, write_checkpoint
+from linksim.output.folder import Folder
+from linksim.output.result_files import save_arrays
+from linksim.readers.contents import MAX_UNPACKED_BYTES
+from linksim.readers.loading import LOADING_NAMES, checked_loading
+from linksim.readers.npz import read_npz
+from linksim.results.run import Allocation, Summary
+from linksim.transceiver.design import Transceiver
+
+_ALLOCATION_FILE = "allocation.npz"
+# 100 dB down: fifteen bits would not notice.
+_SAME_CHANNEL = 1e-5
+
+
+def with_saved_transceiver(plan: Plan, folder: Folder | None) -> Plan:
+    """Other library versions may load other bits, so a run keeps the ones that it began with."""
+    if folder is None or folder.overwrite or not (folder.path / CHECKPOINT_FILE).exists():
+        return plan
+    if not (path := folder.path / _ALLOCATION_FILE).exists():
+        return plan
+    try:
+        arrays = read_npz(path, (*LOADING_NAMES, "H"), MAX_UNPACKED_BYTES)[0]
+        channel, response = plan.channel, plan.ideal.response
+        saved = checked_loading(str(path), arrays, channel.grid, channel.lines, channel.receivers)
+    except InputError as error:
+        raise InputError(f"{error}; pass --overwrite to start again") from None
+    if saved.bits is None or saved.precoder is None or saved.equalizer is None:
+        # From before equalisers were saved; the checkpoint still checks the bits.
+        return plan
+    before = arrays.get("H", np.zeros(0))
+    if (
+        before.shape != response.shape
+        or (
+            np.linalg.norm(before - response, axis=2)
+            > _SAME_CHANNEL * np.linalg.norm(before, axis=2)
+        ).any()
+    ):
+        raise folder.refuse(
+            "holds a run on a channel that other library versions made differently from this "
+            "scenario; go on with those"
+        )
+    kept = Transceiver(saved.bits, saved.precoder, saved.equalizer, plan.transceiver.feedback)
+    return replace(plan, transceiver=kept.with_feedback_for(plan.built.response))
+
+
+class Checkpoints:
+    """Of one run in one folder."""
+
+    def __init__(self, folder: Folder, allocation: Allocation) -> None:
+        self._folder, self._allocation, self._begun = folder, allocation, False
+
+    def read(self, symbols: int) -> State | None:
+        if self._folder.overwrite:
+            return None
+        state = read_checkpoint(self._folder.path / CHECKPOINT_FILE, self._allocation.bits)
+        if state and state.tally.symbols > symbols:
+            raise self._folder.refuse(f"holds a longer run, of {state.tally.symbols} symbols")
+        return state
+
+    def write(self, state: State) -> None:
+        if not self._begun:
+            save_arrays(self._allocation, self._folder.file(_ALLOCATION_FILE))
+            self._begun = True
+        write_checkpoint(self._folder.file(CHECKPOINT_FILE), state, self._allocation.bits)
+
+
+def keep_longer_run(folder: Folder | None, symbols: int) -> None:
+    saved = folder.saved(Summary) if folder else None
+    if folder and saved and saved.measured and saved.measured.symbols > symbols:
+        raise folder.refuse(f"holds a longer run, of {saved.measured.symbols} symbols")

@@ -1,0 +1,62 @@
+"""A few symbols through the real chain, seen at every point."""
+
+from dataclasses import replace
+
+from threadpoolctl import threadpool_limits
+
+from linksim._checks import checked_count
+from linksim.errors import InputError
+from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
+from linksim.jobs.scenarios import load_scenario
+from linksim.results.trace import Trace
+from linksim.scenario.loader import ScenarioSource
+from linksim.simulation.chain import Chain
+from linksim.simulation.recording import record
+from linksim.simulation.stages import StagesArgument
+
+_MOST_BYTES = 1 << 31
+
+
+def trace(
+    scenario: ScenarioSource,
+    *,
+    symbols: int = 16,
+    channel: ChannelArgument = None,
+    loading: LoadingArgument = None,
+    stages: StagesArgument = None,
+) -> Trace:
+    """The signal at each point of the chain, for the first `symbols` symbols of a run.
+
+    The data and the noise are those of `run`, and the blocks are applied one by one. Where there
+    is a stage, the trace holds what it returned. The other arguments are as for `run`.
+
+    Example:
+        >>> trace({"binder": {"pairs": 2, "length_m": 600}}, symbols=4).tx.shape
+        (4, 2, 8832)
+    """
+    symbols = checked_count(symbols, "symbols", 1, 10**9)
+    scenario, inputs = load_scenario(scenario), Inputs.of(channel, loading, stages)
+    # A trace weighs nothing, saves nothing, and needs whole frames.
+    changes = {"estimator": "count", "save_waveforms": False, "shortcut": False}
+    settings = scenario.run.model_copy(update=changes)
+    inputs.check(scenario.model_copy(update={"run": settings}))
+    with threadpool_limits(1):
+        plan = Planner(scenario, inputs).plan
+        grid = plan.channel.grid
+        # In double precision: two waveforms, and seven signals on the tones.
+        each = 16 * plan.channel.receivers * (grid.symbol_samples + 7 * grid.tones.size)
+        if symbols * each > _MOST_BYTES:
+            raise InputError(
+                f"symbols: a trace of this link holds {_MOST_BYTES // each:,} at most (2 GiB), "
+                f"not {symbols:,}"
+            )
+        link = replace(plan.link(settings, inputs.stages), blocks=plan.blocks)
+        signals = record(Chain(link), symbols)
+    return Trace(
+        scenario=scenario,
+        tones=grid.tones,
+        bits=link.bits,
+        C=plan.blocks.factor,
+        W=plan.blocks.rotation,
+        **signals,
+    )

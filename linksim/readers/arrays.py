@@ -1,0 +1,32 @@
+"""Arrays that a user hands over in Python."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.errors import InputError, suggestion
+
+
+def named_arrays(
+    argument: str, given: object, names: Collection[str], ignored: Collection[str] = ()
+) -> dict[str, Array]:
+    """Copies of the arrays in the dictionary `given`, which may hold no other names."""
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"{argument}: expected a dictionary of arrays ({', '.join(names)}), not "
+            f"{type(given).__name__}"
+        )
+    arrays = {}
+    for name in given:
+        if name in ignored or given[name] is None:
+            continue
+        if name not in names:
+            raise InputError(f"{argument}: {name!r} is unknown; {suggestion(str(name), names)}")
+        try:
+            arrays[name] = np.array(given[name], order="C")
+        except (TypeError, ValueError):
+            raise InputError(f"{argument}: {name!r} has rows of unequal length") from None
+        if arrays[name].dtype.kind not in "iufc":
+            raise InputError(f"{argument}: {name!r} must hold numbers, not {arrays[name].dtype}")
+    return dict(sorted(arrays.items()))

@@ -1,0 +1,75 @@
+"""A transceiver from a user's bits, precoder and equaliser: what is missing is designed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.allocation.one_sided.fixed_directions import solve_fixed
+from linksim.transceiver.design import (
+    Design,
+    Problem,
+    Transceiver,
+    continuous_bits,
+    uncancelled,
+    unit_columns,
+)
+from linksim.transceiver.receivers import mmse_filters, own_receivers
+from linksim.transceiver.schemes.scheme import Scheme
+
+_ROUNDS = 6
+# Crosstalk this far under the noise needs no loader of its own.
+_NEGLIGIBLE = 1e-6
+
+
+def on_directions(scheme: Scheme, precoder: Array) -> Scheme:
+    """The scheme that loads bits and power on the columns of `precoder`, in their order."""
+    directions = unit_columns(precoder)
+
+    def design(problem: Problem) -> Design:
+        """Filters and powers in turn, each the best for the other."""
+        cost, arriving = np.abs(directions) ** 2, problem.ideal.response @ directions
+        power = np.zeros_like(cost[:, 0])
+        for _ in range(_ROUNDS):
+            filters = _filters(scheme, problem, directions, power)
+            heard, noise = np.abs(filters @ arriving) ** 2, problem.ideal.noise.through(filters)[0]
+            crosstalk = heard * uncancelled(power.shape[1], problem.feedback)
+            gain = np.einsum("kss->ks", heard) / (noise + _sum(crosstalk, power) + (noise == 0))
+            optimum = solve_fixed(gain, cost, problem.limits, gap=problem.gap)
+            power = optimum.power
+            if not (interfering := bool((_sum(crosstalk, power) > _NEGLIGIBLE * noise).any())):
+                break
+        filters = _filters(scheme, problem, directions, power)
+        bits = continuous_bits(problem, directions, filters, power, problem.feedback)
+        gap, converged = optimum.duality_gap, optimum.converged
+        return Design(directions, power, filters, bits, gap, converged, interfering)
+
+    return replace(scheme, design=design, sorts_streams=False, sends=lambda precoder: precoder)
+
+
+def as_given(
+    scheme: Scheme, problem: Problem, bits: Array, precoder: Array, equalizer: Array | None
+) -> Transceiver:
+    """Without an `equalizer`, the receiver is the unbiased MMSE one that the scheme allows."""
+    if equalizer is not None:
+        given = Transceiver(bits, precoder, equalizer, scheme.feedback).with_bits(bits)
+        return given.with_feedback_for(problem.gain_response)
+    precoder = precoder * (bits > 0)[:, None, :]
+    filters = _filters(scheme, problem, precoder, np.ones(bits.shape))
+    return Transceiver(bits, precoder, filters, scheme.feedback).unbiased_for(problem.gain_response)
+
+
+def unreachable(problem: Problem, design: Design) -> Array:
+    """(tones, streams): where the scheme has no direction that gets through."""
+    gain = np.einsum("ksr,krs->ks", design.filters, problem.gain_response @ design.directions)
+    return np.asarray(np.abs(gain) ** 2 == 0)
+
+
+def _filters(scheme: Scheme, problem: Problem, directions: Array, power: Array) -> Array:
+    if scheme.joint_receivers:
+        return mmse_filters(problem, directions, power)
+    return own_receivers(problem)
+
+
+def _sum(crosstalk: Array, power: Array) -> Array:
+    return np.asarray(np.einsum("kij,kj->ki", crosstalk, power))
