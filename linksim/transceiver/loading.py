@@ -85,9 +85,9 @@ class _InterferenceLoader:
     def power_for(self, bits: Array, reference: Loading) -> Array:
         unit = self._problem.gap * self._energy[bits] * reciprocal(self._signal)
         coupled = np.eye(bits.shape[1]) - unit[:, :, None] * self._crosstalk
-        usual = reference.power * (reference.bits > 0)
-        dispersed = self._dispersed(usual, reference.bits)
-        power = fallback = unit * (self._noise + dispersed + self._on_tone(usual))
+        power = reference.power * (reference.bits > 0)
+        dispersed = self._dispersed(power, reference.bits)
+        fallback = unit * (self._noise + dispersed + self._on_tone(power))
         for _ in range(_POWER_ROUNDS):
             floor = unit * (self._noise + dispersed)
             exact = np.linalg.solve(coupled, floor[:, :, None])[:, :, 0] * (bits > 0)

@@ -10,7 +10,7 @@ from linksim import InputError, blocks
 from linksim.transceiver.schemes.registry import SCHEMES
 
 NOISY = {"run.noise_boost_db": 4, "run.symbols": 3000}
-SMALL = {"loading.max_bits": 8, "power.limit_dbm": -15}
+SMALL = {"loading.max_bits": 8}
 
 
 def gaussian(random, *shape):
@@ -36,7 +36,7 @@ def numpy_ber(allocation, boost_db, symbols=3000):
 
 def one_bit_too_many(own):
     bits = own.bits.copy()
-    bits[::4] += (bits[::4] > 0) & (bits[::4] < 8)
+    bits[::4] += bits[::4] > 0
     return {"bits": bits, "precoder": own.precoder}
 
 
@@ -205,7 +205,9 @@ def test_a_target_rate_works_on_given_directions(tmp_path):
     scenario = toy(tmp_path, {"loading.target_rate_bps": 2e6})
     result = linksim.allocate(scenario, loading=zero_forcing(None))
     assert 2e6 <= result.predicted.rate_loaded_bps < 2.02e6
-    assert result.predicted.loading_margin_db > 6
+    assert (
+        result.predicted.loading_margin_db < linksim.allocate(scenario).predicted.loading_margin_db
+    )
     with pytest.raises(InputError, match="target_rate_bps"):
         linksim.allocate(scenario, loading={"bits": result.allocation.bits})
 

@@ -69,7 +69,7 @@ def test_a_trace_holds_what_a_stage_returned_whatever_the_estimator(tmp_path):
 
 @pytest.mark.parametrize("symbols", [0, 2.5, 10**8])
 def test_bad_lengths_are_refused(tmp_path, symbols):
-    with pytest.raises(InputError, match="^symbols"):
+    with pytest.raises(InputError, match=r"^symbols"):
         linksim.trace(toy(tmp_path), symbols=symbols)
 
 
