@@ -10,7 +10,7 @@ from linksim import InputError, blocks
 from linksim.transceiver.schemes.registry import SCHEMES
 
 NOISY = {"run.noise_boost_db": 4, "run.symbols": 3000}
-SMALL = {"loading.max_bits": 8}
+SMALL = {"loading.max_bits": 9}
 
 
 def gaussian(random, *shape):
