@@ -26,7 +26,7 @@ def _boundaries(bits, labels):
     return pairs[keep], ends[keep]
 
 
-def polygon_ber(bits, variance, pseudo=0j, labels="standard", offset=0j):
+def polygon_ber(bits, variance, pseudo=0j, labels="standard", offset=0j, gain=1):
     """The BER under a Gaussian error of mean `offset`, for 2 bits or more and |pseudo| < variance.
 
     Moving out from the mean, the cost jumps at each boundary by a known amount, and the chance of
@@ -39,7 +39,7 @@ def polygon_ber(bits, variance, pseudo=0j, labels="standard", offset=0j):
     whiten = np.array([1, 1j]) @ np.linalg.inv(np.linalg.cholesky(np.array(covariance) / 2))
     total = 0.0
     # The nudge keeps the mean off the boundaries, where its own region would be a toss-up.
-    for sent, centre in enumerate(points + offset + (1e-10 + 3.7e-11j)):
+    for sent, centre in enumerate(gain * points + offset + (1e-10 + 3.7e-11j)):
         white = (ends - centre).real * whiten[0] + (ends - centre).imag * whiten[1]
         edge = white[:, 1] - white[:, 0]
         turned = white * (edge.conj() / abs(edge))[:, None]

@@ -11,12 +11,18 @@ from linksim._arrays import Array
 from linksim.blocks.constellations import MAX_BITS, coordinates, geometry, label_grid
 
 _SHAPES = [geometry(bits) for bits in range(1, MAX_BITS + 1)]
-_SIDES = np.array([1] + [shape.side for shape in _SHAPES])
+GRID_SIDES = np.array([1] + [shape.side for shape in _SHAPES])
 _CORNERS = np.array([0] + [shape.corner for shape in _SHAPES])
-_STARTS = np.cumsum(_SIDES**2) - _SIDES**2
+_STARTS = np.cumsum(GRID_SIDES**2) - GRID_SIDES**2
 
 GRID_SCALES = np.sqrt([1.0] + [shape.energy for shape in _SHAPES])
 """By bits: grid units in one unit of the unit-energy constellation."""
+
+EVENLY_SPREAD = MAX_BITS + 1
+"""In place of bits: what a modulo precoder sends, as a square too fine to tell from a full one."""
+_FINE_SIDE = 1 << 24
+SHAPE_SCALES = np.append(GRID_SCALES, np.sqrt(2 * (_FINE_SIDE**2 - 1) / 3))
+"""`GRID_SCALES`, and that of `EVENLY_SPREAD`."""
 
 
 def grid_point(bits: Array, label: Array, labels: str) -> Array:
@@ -26,14 +32,14 @@ def grid_point(bits: Array, label: Array, labels: str) -> Array:
 
 def grid_label(bits: Array, point: Array, labels: str) -> Array:
     """The label of each point."""
-    side = _SIDES[bits]
+    side = GRID_SIDES[bits]
     column, row = (((part + side) / 2).astype(np.intp) for part in (point.real, point.imag))
     return np.asarray(_tables(labels)[1][_STARTS[bits] + column * side + row])
 
 
 def nearest_point(bits: Array, value: Array) -> Array:
     """The point nearest to each value. The two arrays have one shape."""
-    edge = _SIDES[bits] - 1
+    edge = GRID_SIDES[bits] - 1
     shoulder, wide = edge - 2 * _CORNERS[bits], abs(value.real) > abs(value.imag)
     x_limit, y_limit = np.where(wide, edge, shoulder), np.where(wide, shoulder, edge)
     x = np.clip(2 * np.floor(value.real / 2) + 1, -x_limit, x_limit)
@@ -54,7 +60,7 @@ class TiltedPoints:
 
     def __init__(self, bits: Array, pull: Array) -> None:
         # (2, rectangles, entries), where the first axis is x, then y.
-        self._centres, self._counts = _rectangles()[..., bits]
+        self._centres, self._counts = rectangles()[..., bits]
         self._pull = np.array([pull.real, pull.imag])[:, None]
         self._rate = np.maximum(abs(self._pull), 1e-7)
         self._spans = -np.expm1(-2 * self._rate * self._counts)
@@ -99,10 +105,11 @@ def _tables(labels: str) -> tuple[Array, Array]:
 
 
 @cache
-def _rectangles() -> Array:
-    """(2, 2, 4, 16): centres, then points a side; x, then y; by rectangle; by bits."""
-    table = np.zeros((MAX_BITS + 1, 4, 4))
-    for bits, (side, corner) in enumerate(zip(_SIDES, _CORNERS, strict=True)):
+def rectangles() -> Array:
+    """(2, 2, 4, 17): centres, then points a side; x, then y; by rectangle; by bits."""
+    table = np.zeros((EVENLY_SPREAD + 1, 4, 4))
+    table[EVENLY_SPREAD, 0] = 0, 0, _FINE_SIDE, _FINE_SIDE
+    for bits, (side, corner) in enumerate(zip(GRID_SIDES, _CORNERS, strict=True)):
         inner = side - 2 * corner
         table[bits, 0] = 0, 0, inner, side
         if corner:
