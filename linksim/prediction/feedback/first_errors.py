@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from linksim._arrays import Array
-from linksim.prediction.slicer.grid_points import TiltedPoints, grid_point
+from linksim.prediction.slicer.grid_points import GRID_SIDES, TiltedPoints, grid_point
 
 # An interferer whose tilt would be weaker than this, in nepers rms, is drawn evenly.
 _WEAKEST_TILT = 0.15
@@ -67,7 +67,10 @@ class ErrorSampler:
 
         along, gains = (turn[:, None] * own_root).real, turn[:, None] * own_coupling
         spread = np.maximum(np.linalg.norm(along, axis=1), 1e-12)
-        points, log_weight = self._points(bits, gains, spread**2, for_points)
+        # A gain error would tilt the stream's own point to the edge, past which nothing goes wrong.
+        biased, edge = own_coupling[row, stream] != 0, np.zeros(bits.shape, complex)
+        edge[row, stream] = biased * np.where(binary, np.sign(turn.real), turn.conj())
+        points, log_weight = self._points(bits, gains, edge, spread**2, for_points)
         depth = np.minimum((1 - np.sum(gains * points, axis=1).real) / spread, 1e3)
         log_tail = special.log_ndtr(-depth)
         beyond = -special.ndtri_exp(log_tail + np.log(for_tail))
@@ -79,11 +82,13 @@ class ErrorSampler:
         errors = noise[:, :streams] + 1j * noise[:, streams:]
         errors += np.einsum("nij,nj->ni", coupling, points)
         # An error that is large along both axes can be drawn in two ways.
-        twice = ~binary & (abs((turn * errors[row, stream]).imag) > 1)
+        across, place = (turn * np.array([errors[row, stream], points[row, stream]])).imag
+        outermost = np.sign(across) * place == GRID_SIDES[bits[row, stream]] - 1
+        twice = ~binary & (abs(across) > 1) & ~(biased & outermost)
         return points, errors, log_weight + log_tail - np.log(chance * (1 + twice))
 
     def _points(
-        self, bits: Array, gains: Array, variance: Array, uniforms: Array
+        self, bits: Array, gains: Array, edge: Array, variance: Array, uniforms: Array
     ) -> tuple[Array, Array]:
         """Points that tend to make Re(gains · points) large, and their log weights."""
         points = grid_point(bits, (uniforms[:, 0] * (1 << bits)).astype(np.intp), self._labels)
@@ -92,20 +97,22 @@ class ErrorSampler:
             bits == 1, (gains.real - gains.imag) ** 2, abs(gains) ** 2 * ((1 << bits) - 1) / 3
         )
         tilt = 1 / (variance + powers.sum(axis=1))
-        draw, other = np.nonzero(tilt[:, None] ** 2 * powers > _WEAKEST_TILT**2)
-        sizes, pulls = bits[draw, other], gains[draw, other].conj()
+        draw, other = np.nonzero((tilt[:, None] ** 2 * powers > _WEAKEST_TILT**2) | (edge != 0))
+        sizes, pulls, edge = bits[draw, other], gains[draw, other].conj(), edge[draw, other]
         powers[draw, other] = 0
-        tilt = _saddle_points(tilt, variance + powers.sum(axis=1), draw, sizes, pulls)
+        tilt = _saddle_points(tilt, variance + powers.sum(axis=1), draw, sizes, pulls, edge)
         pulls *= tilt[draw]
-        tilted = TiltedPoints(sizes, pulls)
+        tilted = TiltedPoints(sizes, pulls, edge)
         points[draw, other] = drawn = tilted.draw(uniforms[draw, :, other].T)
         return points, np.bincount(draw, tilted.log_mean - (pulls.conj() * drawn).real, len(bits))
 
 
-def _saddle_points(start: Array, variance: Array, draw: Array, sizes: Array, pulls: Array) -> Array:
+def _saddle_points(
+    start: Array, variance: Array, draw: Array, sizes: Array, pulls: Array, edge: Array
+) -> Array:
     """Tilts (draws,) that put the mean error on the boundary; a miss only costs variance.
 
-    The last three arguments list the interferers. `start` would be right if they were Gaussian.
+    The last four arguments list the interferers. `start` would be right if they were Gaussian.
     Being bounded they yield less, so that secant steps from there rise to the root.
     """
     tilt, previous, previous_gap = start.copy(), np.zeros_like(start), np.ones_like(start)
@@ -114,7 +121,7 @@ def _saddle_points(start: Array, variance: Array, draw: Array, sizes: Array, pul
         if not live.any():
             break
         used = live[draw]
-        mean = TiltedPoints(sizes[used], pulls[used] * tilt[draw[used]]).mean()
+        mean = TiltedPoints(sizes[used], pulls[used] * tilt[draw[used]], edge[used]).mean()
         gap = 1 - variance * tilt
         gap -= np.bincount(draw[used], (pulls[used].conj() * mean).real, len(tilt))
         live &= (gap > 0) & (gap < previous_gap)

@@ -11,8 +11,8 @@ from linksim._arrays import Array
 from linksim.blocks.constellations import checked_bits
 from linksim.errors import InputError
 from linksim.prediction.feedback.first_errors import ErrorSampler, keyed_uniforms
-from linksim.prediction.slicer.error_rate import stream_error_rates
 from linksim.prediction.slicer.grid_points import GRID_SCALES, grid_label, nearest_point
+from linksim.prediction.slicer.residual_errors import residual_error_rates
 
 _DRAWS = 30_000
 _CHUNK = 2048
@@ -32,8 +32,8 @@ def propagation_errors(
 
     `bits` and `genie_errors` are (tones, streams), and the matrices (tones, streams, streams).
     With the true unit-energy points s fed back, the slicers' error is z + coupling @ s, where z is
-    Gaussian with E[z zᴴ] = `covariance` and E[z zᵀ] = `pseudo`. `coupling` has a zero diagonal,
-    and `feedback` is strictly lower triangular.
+    Gaussian with E[z zᴴ] = `covariance` and E[z zᵀ] = `pseudo`. The diagonal of `coupling` is the
+    gain error, and `feedback` is strictly lower triangular.
 
     Returns the extra wrong bits a symbol (tones, streams); a bound on the relative error of
     (genie_errors + extra).sum(), given `genie_errors`; and E[n²] / E[n] of the wrong bits n on one
@@ -48,7 +48,8 @@ def propagation_errors(
     if np.triu(feedback).any():
         raise InputError("feedback must be strictly lower triangular: stream 0 goes first")
     variances = np.einsum("kss->ks", covariance).real, np.einsum("kss->ks", pseudo)
-    rates, doubts = stream_error_rates(loading, *variances, coupling, labels)
+    own = residual_error_rates(loading, *variances, coupling, labels)
+    rates = own.rate
     # Errors that this model cannot produce start no cascade in it.
     modelled = np.where(rates > 0, genie, 0)
     extra, total = np.zeros(genie.shape), modelled.sum()
@@ -88,7 +89,8 @@ def propagation_errors(
 
     sampling = _STANDARD_ERRORS * np.linalg.norm(weight * (growth - mean))
     # The model's own rates are uncertain, which shifts weight between the sites.
-    bias = weight @ (np.minimum(doubts[site], 1) * abs(growth - mean))
+    doubts = np.minimum(own.bias[site] / rates[site], 1)
+    bias = weight @ (doubts * abs(growth - mean))
     # Standard errors say nothing of cascades too rare to have been drawn.
     unseen = _ceiling(loading) * (weight @ weight) if feedback.any() else 0.0
     return _floored(extra * total, genie), float((sampling + bias + unseen) / mean), float(burst)

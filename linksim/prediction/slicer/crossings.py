@@ -21,13 +21,13 @@ from linksim._jit import inline, kernel
 _UNDERFLOW_NEPERS = 740.0
 
 
-@inline
+@kernel
 def _uniform(state: Array) -> float:
     """SplitMix64, in (0, 1)."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
     word = (state[0] ^ state[0] >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ word >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return float((np.int64((word ^ word >> np.uint64(31)) >> np.uint64(12)) + 0.5) / 2**52)
+    return (int((word ^ word >> np.uint64(31)) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @kernel
@@ -38,14 +38,15 @@ def _normal(state: Array) -> float:
 @kernel
 def _normal_beyond(depth: float, state: Array) -> float:
     """By rejection: from the whole Gaussian, or from Robert's exponential."""
-    while depth < 0:
-        if (value := _normal(state)) > depth:
-            return value
-    rate = (depth + math.sqrt(depth * depth + 4)) / 2
-    while True:
-        value = depth - math.log(_uniform(state)) / rate
-        if _uniform(state) < math.exp(-((value - rate) ** 2) / 2):
-            return value
+    rate, value = (depth + math.sqrt(depth * depth + 4)) / 2, -math.inf
+    while value < depth:
+        if depth < 0:
+            value = _normal(state)
+        else:
+            excess = -math.log(_uniform(state)) / rate
+            if _uniform(state) < math.exp(-((depth + excess - rate) ** 2) / 2):
+                value = depth + excess
+    return value
 
 
 @kernel
@@ -163,7 +164,9 @@ def aim(
     for at in range(len(bits)):
         for index, face in enumerate(faces[bits[at]]):
             if face.columns:
-                tilt, bound = _saddle(face, gains[at], noise[at], paths[at], sizes[at], shapes, work)
+                tilt, bound = _saddle(
+                    face, gains[at], noise[at], paths[at], sizes[at], shapes, work
+                )
                 tilts[at, index] = tilt
                 if bound > -_UNDERFLOW_NEPERS:
                     share = 2 * face.columns * face.rows / (1 << bits[at])
@@ -225,7 +228,7 @@ def draw(
 
         for rank in range(counts[at, index]):
             state[0] = ((keys[at] * 32 + index) << 22) + rank
-            state[0] = _uniform(state) * 2**63
+            state[0] = _uniform(state) * 2.0**63
             x = _level(own.real, face.columns, own_spans[0], _uniform(state))
             y = _level(own.imag, face.rows, own_spans[1], _uniform(state))
             point = face.centre + complex(x, y)

@@ -56,17 +56,21 @@ class TiltedPoints:
     """Points s drawn in proportion to exp(Re(conj(pull) s)); `bits` and `pull` are (entries,).
 
     A constellation is at most four rectangles, and within one the axes are independent.
+    Where `edge` is ±1 or ±j, the outermost points in that direction are left out.
     """
 
-    def __init__(self, bits: Array, pull: Array) -> None:
+    def __init__(self, bits: Array, pull: Array, edge: Array | complex = 0j) -> None:
         # (2, rectangles, entries), where the first axis is x, then y.
-        self._centres, self._counts = rectangles()[..., bits]
+        centres, counts = rectangles()[..., bits]
+        outward = np.reshape([edge.real, edge.imag], (2, 1, -1))
+        cut = (outward != 0) & (outward * centres + counts == GRID_SIDES[bits])
+        self._centres, self._counts = centres - outward * cut, counts - cut
         self._pull = np.array([pull.real, pull.imag])[:, None]
         self._rate = np.maximum(abs(self._pull), 1e-7)
         self._spans = -np.expm1(-2 * self._rate * self._counts)
         self._step = -np.expm1(-2 * self._rate)
         peaks = (self._pull * self._centres + self._rate * (self._counts - 1)).sum(axis=0)
-        peaks[self._counts[0] == 0] = -np.inf
+        peaks[(self._counts == 0).any(axis=0)] = -np.inf
         top = peaks.max(axis=0)
         masses = np.exp(peaks - top) * (self._spans / self._step).prod(axis=0)
         self._shares = masses / masses.sum(axis=0)

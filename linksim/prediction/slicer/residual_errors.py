@@ -43,7 +43,7 @@ def residual_error_rates(
         # Imported late, so that predictions that are wholly Gaussian do not load the compiler.
         from linksim.prediction.slicer.sampled_errors import SlicerInputs, sampled_rates
 
-        own = (array[hard] for array in (bits, gain, variance, pseudo))
+        own = bits[hard], gain[hard], variance[hard], pseudo[hard]
         others = residual[hard], 0 * residual[hard], sizes[np.nonzero(hard)[0]]
         inputs = SlicerInputs(*own, *others)
         rates.put(hard, sampled_rates(inputs, np.flatnonzero(hard), labels, folded))

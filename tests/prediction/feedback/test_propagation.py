@@ -11,13 +11,13 @@ from linksim.blocks.qam import Qam
 from linksim.errors import InputError
 from linksim.prediction.feedback.first_errors import ErrorSampler, keyed_uniforms
 from linksim.prediction.feedback.propagation import propagation_errors
-from linksim.prediction.slicer.error_rate import stream_error_rates
 from linksim.prediction.slicer.grid_points import (
     GRID_SCALES,
     TiltedPoints,
     grid_label,
     nearest_point,
 )
+from linksim.prediction.slicer.residual_errors import residual_error_rates
 
 
 def normal(rng, *shape):
@@ -29,7 +29,7 @@ def model(bits, direct, mirror, coupling, feedback, labels="standard"):
     covariance = direct @ direct.conj().mT + mirror @ mirror.conj().mT
     pseudo = direct @ mirror.mT + mirror @ direct.mT
     own = np.einsum("kss->ks", covariance).real, np.einsum("kss->ks", pseudo)
-    genie = bits * stream_error_rates(bits, *own, coupling, labels)[0]
+    genie = bits * residual_error_rates(bits, *own, coupling, labels).rate
     return [bits, covariance, pseudo, coupling, feedback, genie, labels]
 
 
@@ -44,11 +44,20 @@ def mixed_link(rng, depth, strength):
 
 
 @pytest.mark.parametrize(
-    ("depth", "strength", "labels"), [(1, 1, "standard"), (2.5, 0.1, "standard"), (2.5, 1, "gray")]
+    ("depth", "strength", "labels", "gain_error"),
+    [
+        (1, 1, "standard", 0),
+        (2.5, 0.1, "standard", 0),
+        (2.5, 1, "gray", 0),
+        (4, 1, "standard", 0.4),
+        (8, 1, "gray", 0.6j),
+        (4, 1, "standard", -3),
+    ],
 )
-def test_cascades_match_the_simulated_block(depth, strength, labels):
+def test_cascades_match_the_simulated_block(depth, strength, labels, gain_error):
     rng, symbols = np.random.default_rng(1), 60_000
     bits, direct, mirror, coupling, feedback = link = mixed_link(rng, depth, strength)
+    coupling += gain_error * np.tri(4) / GRID_SCALES[bits][:, :, None]
     arguments = model(*link, labels)
     extra, accuracy, burst = propagation_errors(*arguments)
     assert accuracy < 0.03
@@ -159,7 +168,6 @@ def test_bad_input_is_refused():
     for place, bad, message in [
         (1, good[1][1:], "covariance must be"),
         (2, good[2] * np.nan, "finite"),
-        (3, good[3] + np.eye(4), "zero diagonal"),
         (4, good[4].mT, "triangular"),
         (5, -good[5], "genie_errors"),
     ]:

@@ -48,7 +48,7 @@ def test_a_shrink_differs_from_a_growth(gain):
     assert abs(rate - expected) <= doubt < 0.02 * expected
 
 
-@pytest.mark.parametrize(("bits", "labels"), product(range(1, 16), ["standard", "gray"]))
+@pytest.mark.parametrize(("bits", "labels"), list(product(range(1, 16), ["standard", "gray"])))
 def test_large_errors_without_noise(bits, labels):
     qam, sent = Qam([bits], labels), np.arange(2**bits)[:, None]
     points = constellation(bits, labels)[:, None]
