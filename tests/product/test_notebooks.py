@@ -37,7 +37,8 @@ def test_a_notebook_is_saved_clean_and_with_its_figures(path):
     for cell in notebook.cells:
         if cell.cell_type == "code":
             assert cell.execution_count and "execution" not in cell.metadata
-            assert "def " not in cell.source
+            # Logic belongs in the library, but for a loading function that stands for the user's.
+            assert cell.source.count("def ") == cell.source.count("(model):")
 
 
 @pytest.mark.slow

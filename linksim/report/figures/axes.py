@@ -25,4 +25,21 @@ def literal(text: str) -> str:
 def flag_stages(ax: Axes, document: Document) -> None:
     """For a plot that sets a prediction beside a measurement."""
     if document.staged:
-        ax.set_title("Predictions are for the link without its stages", fontsize="medium")
+        caution(ax, "predictions are for the link without its stages")
+
+
+def caution(ax: Axes, words: str) -> None:
+    """A line inside the axes, where no title replaces it. Each stands once."""
+    shown = [text.get_text() for text in ax.texts if text.get_gid() == "caution"]
+    if words not in shown:
+        place, box = 0.02 + 0.06 * len(shown), {"color": "w", "alpha": 0.8, "pad": 1}
+        ax.text(
+            0.01,
+            place,
+            words,
+            transform=ax.transAxes,
+            size="small",
+            color="#b3261e",
+            bbox=box,
+            gid="caution",
+        )

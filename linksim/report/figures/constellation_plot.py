@@ -89,7 +89,7 @@ def _of_trace(
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.ticklabel_format(scilimits=(-2, 4))
     megahertz = tone * trace.scenario.dmt.tone_spacing_hz / 1e6
-    ax.set_title(f"{point}, tone {tone} ({megahertz:.3g} MHz)", fontsize="medium", loc="right")
+    ax.set_title(f"{point}, tone {tone} ({megahertz:.3g} MHz)", fontsize="medium", pad=14)
     if 1 < len(shown) <= _MOST_LABELS:
         ax.legend(fontsize="small", markerscale=8 / size, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
