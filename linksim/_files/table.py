@@ -1,47 +1,72 @@
-"""Users' tables of numbers, as spreadsheets and scripts write them."""
+"""Users' tables of numbers, as spreadsheets, scripts and instruments write them."""
 
-import csv
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._files.cells import (
+    SPREADSHEET_ERROR,
+    Row,
+    Sheet,
+    counts,
+    is_data,
+    numbers,
+    numeral,
+    split_sheet,
+)
 from linksim._files.text import read_text
 from linksim.errors import InputError
 
 MAX_BYTES = 64 * 2**20
-MAX_CELLS = 2**22
 
-_COMMENTS = ("#", "%", "!", "//", "```")
-# Such as #DIV/0!, #N/A or a column too narrow to show its number: a faulty cell, not a comment.
-_SPREADSHEET_ERROR = re.compile(r"#([A-ZÀ-Ý/0]+[!?]|N/?[AVD]\b|#{2,}\s*[,;\t]\s*[-+\d])")
-_SEPARATORS = ("\t", ";", ",", "|", " ")
-_NO_VALUE = frozenset(("", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"))
 _UNITS = re.compile(r"[kmg]?hz|db|dbm_hz|w_hz|deg|degrees?|rad|radians?|bits?|")
-_NUMERAL = re.compile(r"[+-]?([.,]?[0-9][0-9.,]*(e[+-]?[0-9]+)?|inf|infinity)")
-_SPACED = re.compile(r"[+-]?[0-9]{1,3}([ '’\xa0\u202f][0-9]{3})+([.,][0-9]*)?")
-# By decimal mark: a number whose thousands are set off by the other mark.
-_GROUPED = {
-    ".": re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?"),
-    ",": re.compile(r"[+-]?[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]*)?"),
-}
-_OTHER = {".": ",", ",": "."}
+_BLOCK_MARK = re.compile(r"(?i)(begin|(?P<end>end))( \w+)?")
+_PLAIN_NUMBERS = "separated by commas, semicolons, tabs or spaces; write them plainly, as -60.5"
 
-_Row = tuple[int, list[str]]
-"""A line's number in the file, and its cells."""
+_Parsed = TypeVar("_Parsed")
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     headers: tuple[str, ...]
-    """One a column, as `normalised` gives them. All are "" if the file has no header row."""
+    """One per column, as `normalised` gives them. All are "" if the file has no header row."""
     values: Array
     """(rows, columns). NaN stands for an empty cell, and throughout a column of remarks."""
     line_numbers: tuple[int, ...]
     """Each row's line in the file, from 1."""
+    preamble: tuple[str, ...] = ()
+    """The lines above the numbers: titles, comments and the header."""
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    rows: list[Row]
+    """Square, without the labels."""
+    separator: str
+    row_labels: tuple[str, ...]
+    """As written; empty if there are none."""
+    column_labels: tuple[str, ...]
+    corner: str
+    """The cell above the rows' labels."""
+    preamble: tuple[str, ...]
+
+    def values(self, diagonal: Sequence[int]) -> Array:
+        """NaN stands for an empty cell, and in each row's column `diagonal`, which is not read."""
+        first, last = self.rows[0][1][diagonal[0]], self.rows[-1][1][diagonal[-1]]
+        if numeral(first) and not last:
+            # A cell lost from the last row would otherwise pass for an empty diagonal.
+            raise InputError(f"line {self.rows[-1][0]}: the last row is short of a cell")
+        rows = [(number, cells.copy()) for number, cells in self.rows]
+        for (_, cells), column in zip(rows, diagonal, strict=True):
+            if not SPREADSHEET_ERROR.match(cells[column]):
+                cells[column] = ""
+        names = [str(k + 1 + bool(self.row_labels)) for k in range(len(rows))]
+        return numbers(rows, names, self.separator, dense=True)
 
 
 def normalised(header: str) -> str:
@@ -51,108 +76,84 @@ def normalised(header: str) -> str:
 
 def read_table(path: Path | str, least_columns: int = 2) -> Table:
     """A table of so many columns or more. Titles, comments and empty rows are passed over."""
+    return _read(path, lambda text: _table(text, least_columns))
+
+
+def read_matrix(path: Path | str) -> Matrix:
+    """A square table of decibels, with or without labels."""
+    return _read(path, _matrix)
+
+
+def _read(path: Path | str, parse: Callable[[str], _Parsed]) -> _Parsed:
     text = read_text(path, MAX_BYTES)
     try:
-        return _parse(text, least_columns)
-    except (InputError, csv.Error) as error:
+        return parse(text)
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _parse(text: str, least_columns: int) -> Table:
-    lines = [(n, line) for n, line in enumerate(text.rstrip("\x1a").split("\n"), 1) if line.strip()]
-    content = [(n, line) for n, line in lines if not _is_comment(line)]
-    sample = [line for _, line in content[:200]]
-    separator = max(_SEPARATORS, key=lambda s: sum(_is_data(_split(x, s), 2) for x in sample))
-    if text.count(separator) > MAX_CELLS and separator != " ":
-        raise InputError(f"has over {MAX_CELLS:,} cells, the limit for a table")
-    rows = [(n, cells) for n, line in content if any(cells := _split(line, separator))]
-    start = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells, 2)), None)
+def _table(text: str, least_columns: int) -> Table:
+    sheet = _one_block(split_sheet(text))
+    rows = sheet.rows
+    start = next((k for k, (_, cells) in enumerate(rows) if is_data(cells, 2)), None)
     if start is None and least_columns == 1:
         return _one_column(rows)
     if start is None:
         raise InputError(
-            "holds no row of two or more numbers, separated by commas, semicolons, tabs or spaces; "
-            "write them plainly, as -60.5, with units in the header"
+            f"holds no row of two or more numbers, {_PLAIN_NUMBERS}, with units in the header"
         )
     # Leading rows may have empty or faulty cells. They are still data, not titles.
     while start and _is_sparse_data(rows[start - 1][1], len(rows[start][1])):
         start -= 1
-    body = rows[start:]
-    above = [cells for _, cells in rows[:start]]
-    # NumPy and MATLAB write the header as a comment.
-    comments = [
-        _split(line.lstrip("#%!/ "), separator)
-        for n, line in lines
-        if n < body[0][0] and _is_comment(line)
-    ]
-    headers = _headers(above, body[0][1]) or _headers(comments, body[0][1])
-    width = len(headers) or len(body[0][1])
-    if width * len(body) > MAX_CELLS:
-        raise InputError(f"has over {MAX_CELLS:,} cells, the limit for a table")
-    body = [(n, _fitted(n, cells, width, separator)) for n, cells in body]
-    headers = headers or [""] * width
-    values = _values(body, headers, separator)
-    kept = [k for k in range(width) if headers[k] or not np.isnan(values[:, k]).all()]
-    return Table(tuple(headers[k] for k in kept), values[:, kept], tuple(n for n, _ in body))
+    top, first = rows[start]
+    comments = [row for row in sheet.comments if row[0] < top]
+    headers = _headers(rows[:start], first) or _headers(comments, first) or [""] * len(first)
+    body = [(n, _fitted(n, cells, len(headers), sheet.separator)) for n, cells in rows[start:]]
+    names = [repr(header) if header else str(k) for k, header in enumerate(headers, 1)]
+    values = numbers(body, names, sheet.separator)
+    kept = [k for k, header in enumerate(headers) if header or not np.isnan(values[:, k]).all()]
+    lines = tuple(n for n, _ in body)
+    return Table(tuple(headers[k] for k in kept), values[:, kept], lines, sheet.text_above(top))
 
 
-def _one_column(rows: list[_Row]) -> Table:
-    start = next((k for k, (_, cells) in enumerate(rows) if _numeral(cells[0])), None)
+def _one_column(rows: list[Row]) -> Table:
+    start = next((k for k, (_, cells) in enumerate(rows) if numeral(cells[0])), None)
     if start is None:
         raise InputError("holds no row of numbers")
     body = [(number, _fitted(number, cells, 1, " ")) for number, cells in rows[start:]]
-    return Table(("",), _values(body, [""], " "), tuple(number for number, _ in body))
+    return Table(("",), numbers(body, ["1"], " "), tuple(number for number, _ in body))
 
 
-def _is_comment(line: str) -> bool:
-    text = line.lstrip(' "')
-    return text.startswith(_COMMENTS) and not _SPREADSHEET_ERROR.match(text)
-
-
-def _split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        cells = re.split(r"\s+(?![\s(\[])", line.strip())
-    elif '"' in line:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    else:
-        cells = line.split(separator)
-    return [cell.strip() for cell in cells]
-
-
-def _numeral(cell: str) -> str | None:
-    """The cell as digits, marks and an exponent, or None if it is no number."""
-    text = cell.lower().replace("−", "-").lstrip("'")
-    if _NUMERAL.fullmatch(text):
-        return text
-    return re.sub(r"[^0-9.,+-]", "", text) if _SPACED.fullmatch(text) else None
-
-
-def _counts(cells: Sequence[str]) -> tuple[int, int]:
-    """How many cells hold numbers, and how many words."""
-    filled = [cell for cell in cells if cell.lower() not in _NO_VALUE]
-    numbers = sum(_numeral(cell) is not None for cell in filled)
-    return numbers, len(filled) - numbers
-
-
-def _is_data(cells: Sequence[str], least: int) -> bool:
-    numbers, words = _counts(cells)
-    return numbers >= max(least, words)
+def _one_block(sheet: Sheet) -> Sheet:
+    """Without the lines BEGIN and END, between which network analysers put their data."""
+    rows, end = [], None
+    for number, cells in sheet.rows:
+        mark = _BLOCK_MARK.fullmatch(sheet.separator.join(cells).rstrip(sheet.separator))
+        if mark and mark["end"]:
+            end = end or number
+        elif end and is_data(cells, 2):
+            raise InputError(
+                f"line {number}: more numbers follow the END on line {end}; keep one block of data"
+            )
+        elif not (mark or end):
+            rows.append((number, cells))
+    return replace(sheet, rows=rows)
 
 
 def _is_sparse_data(cells: Sequence[str], width: int) -> bool:
-    starts_with_number = _numeral(cells[0]) is not None
-    return _is_data(cells, 1) and (starts_with_number or len(cells) == width)
+    starts_with_number = numeral(cells[0]) is not None
+    return is_data(cells, 1) and (starts_with_number or len(cells) == width)
 
 
-def _headers(above: list[list[str]], first: Sequence[str]) -> list[str]:
+def _headers(above: list[Row], first: Sequence[str]) -> list[str]:
     """The names in the last of the rows `above` the data, if it is a header and not a title."""
     if not above:
         return []
-    names = [normalised(cell) for cell in above[-1]]
-    if len(above) > 1 and len(above[-2]) == len(names) and all(map(_UNITS.fullmatch, names)):
+    names = [normalised(cell) for cell in above[-1][1]]
+    if len(above) > 1 and len(above[-2][1]) == len(names) and all(map(_UNITS.fullmatch, names)):
         names = [
             name if f"_{name}".endswith(f"_{unit}") else normalised(f"{name} {unit}")
-            for name, unit in zip(map(normalised, above[-2]), names, strict=True)
+            for name, unit in zip(map(normalised, above[-2][1]), names, strict=True)
         ]
     while len(names) > len(first) and not names[-1]:
         names.pop()
@@ -171,56 +172,85 @@ def _fitted(number: int, cells: list[str], width: int, separator: str) -> list[s
     )
 
 
-def _values(body: list[_Row], headers: Sequence[str], separator: str) -> Array:
-    numerals = [[_numeral(cell) for cell in cells] for _, cells in body]
-    mark = _decimal_mark(body, numerals, separator)
-    remarks = [not any(column) for column in zip(*numerals, strict=True)]
-    values = np.full((len(body), len(headers)), np.nan)
-    for row, (number, cells) in enumerate(body):
-        for column, text in enumerate(numerals[row]):
-            if text is None and (remarks[column] or cells[column].lower() in _NO_VALUE):
-                continue
-            value = None if text is None else _value(text, mark)
-            if value is None:
-                name = repr(headers[column]) if headers[column] else column + 1
-                raise InputError(
-                    f"line {number}, column {name}: {cells[column][:40]!r} is not a number"
-                    + (f" with the file's decimal mark, {mark!r}" if text else "")
-                )
-            values[row, column] = value
-    return values
-
-
-def _value(text: str, mark: str) -> float | None:
-    if _OTHER[mark] in text:
-        if not _GROUPED[mark].fullmatch(text):
-            return None
-        text = text.replace(_OTHER[mark], "")
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return None
-
-
-def _marked(body: list[_Row], numerals: list[list[str | None]]) -> Iterator[tuple[int, str]]:
-    for (number, _), row in zip(body, numerals, strict=True):
-        yield from ((number, text) for text in row if text and ("." in text or "," in text))
-
-
-def _decimal_mark(body: list[_Row], numerals: list[list[str | None]], separator: str) -> str:
-    """The mark of the first number that can be read in only one way."""
-    doubtful = None
-    for number, text in _marked(body, numerals):
-        marks = [mark for mark in ".," if _value(text, mark) is not None]
-        if len(marks) == 1:
-            return marks[0]
-        # Points are decimal unless semicolons suggest a locale in which they are not.
-        if marks and ("," in text or separator == ";"):
-            doubtful = doubtful or (number, text)
-    if doubtful:
-        number, text = doubtful
+def _matrix(text: str) -> Matrix:
+    # Neither "-3 dB" nor "pair 3" is two cells.
+    text = re.sub(r"(?i)(?<=\d) ?dB\b", "", text)
+    sheet = split_sheet(re.sub(r"(?i)\b(pair|line|victim|disturber|[rt]x) (?=\d)", r"\1_", text))
+    rows = _matrix_rows(sheet)
+    width = max(_extent(cells) for _, cells in rows[-2:])
+    labelled = _has_row_labels(rows, width)
+    size = width - labelled
+    above, body = rows[:-size], rows[-size:]
+    header = _column_labels(above, size) or _column_labels(
+        [row for row in sheet.comments if row[0] < body[0][0]], size, numbered=True
+    )
+    strays = [cells for _, cells in above[: -1 if header else None] if _is_numbers(cells, size)]
+    height = len(strays) + sum(counts(cells[labelled:])[0] > 0 for _, cells in body)
+    if size < 2 or len(body) < size or strays or (height < size and _are_labels(body[0][1][1:])):
         raise InputError(
-            f"line {number}: {text!r} may have a decimal mark or a thousands separator, and no "
-            "other number tells which; save without separators, or with another count of decimals"
+            f"its numbers form a table of {height} by {size}; expected a square one, of two rows "
+            "or more"
         )
-    return "."
+    # An empty diagonal may end the last row early.
+    body[-1][1].append("")
+    return Matrix(
+        [(n, _fitted(n, cells, width, sheet.separator)[labelled:]) for n, cells in body],
+        sheet.separator,
+        tuple(cells[0] for _, cells in body if labelled),
+        tuple(header[-size:]),
+        " ".join(header[:-size]),
+        sheet.text_above(body[0][0]),
+    )
+
+
+def _matrix_rows(sheet: Sheet) -> list[Row]:
+    """Without the remarks below the numbers, and the empty columns to their left."""
+    filled = [k for k, (_, cells) in enumerate(sheet.rows) if counts(cells)[0]]
+    if not filled:
+        raise InputError(f"holds no numbers, {_PLAIN_NUMBERS}")
+    rows = sheet.rows[: filled[-1] + 1]
+    margin = min(next(k for k, cell in enumerate(cells) if cell) for _, cells in rows[-2:])
+    return [(n, cells if any(cells[:margin]) else cells[margin:]) for n, cells in rows]
+
+
+def _extent(cells: Sequence[str]) -> int:
+    return max((k for k, cell in enumerate(cells, 1) if cell), default=0)
+
+
+def _is_numbers(cells: Sequence[str], size: int) -> bool:
+    """Whether it could be a row of the matrix, and so is no title."""
+    found, words = counts(cells)
+    return found > words or (found >= size - 1 and _extent(cells) >= size and found == words)
+
+
+def _are_labels(cells: Sequence[str]) -> bool:
+    """Names, or whole numbers that all differ."""
+    if all(cell.isdecimal() for cell in cells):
+        return len(set(cells)) == len(cells)
+    return counts(cells)[1] == len(cells) and not any(map(SPREADSHEET_ERROR.match, cells))
+
+
+def _has_row_labels(rows: list[Row], width: int) -> bool:
+    left = [cells[0] for _, cells in rows[1 - width :]]
+    if not left[-1].isdecimal():
+        return width > 2 and _are_labels(left[-2:])
+    if width < 3 or not _are_labels(left):
+        return False
+    if len(rows) < width:
+        return True
+    # Whole numbers may be decibels. Then the row above them is the matrix's first.
+    top = rows[-width][1][: _extent(rows[-width][1])]
+    if len(top) == width and numeral(top[0]):
+        return set(top[1:]) == set(left)
+    return _are_labels(top[1 - width :]) or not _is_numbers(top, width)
+
+
+def _column_labels(above: list[Row], size: int, *, numbered: bool = False) -> list[str]:
+    """The last row `above` the numbers, corner and all, if it is a header and not a title."""
+    cells = above[-1][1][: _extent(above[-1][1])] if above else []
+    labels = cells[-size:]
+    if len(labels) < size or not _are_labels(labels):
+        return []
+    if all(re.search(r"\d", label) for label in labels):
+        return cells
+    return cells if len(cells) <= size + 1 and not numbered else []

@@ -7,6 +7,8 @@ from linksim.errors import InputError
 
 MAX_BYTES = 16 * 2**20
 
+# How .xlsx and .ods files start, and .xls files.
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,6 +29,8 @@ _ZERO_PATTERNS = {
 def read_text(path: Path | str, max_bytes: int = MAX_BYTES) -> str:
     """The text of a file in UTF-8, -16, -32 or a Western code page, with newlines as "\\n"."""
     data = _read_bytes(Path(path), max_bytes)
+    if data.startswith(_WORKBOOKS):
+        raise InputError(f"{path}: is a workbook or another binary file; save it as CSV")
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
@@ -35,7 +39,8 @@ def read_text(path: Path | str, max_bytes: int = MAX_BYTES) -> str:
         ) from None
     if "\0" in text:
         raise InputError(f"{path}: is a binary file, not text")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    # Old Windows programs end a file with Ctrl-Z.
+    return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _read_bytes(path: Path, max_bytes: int) -> bytes:

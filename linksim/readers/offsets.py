@@ -1,125 +1,136 @@
-"""Square tables of crosstalk offsets, as spreadsheets and scripts write them."""
+"""Square tables of crosstalk offsets, put in the order of their labels."""
 
-import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._files.text import read_text
+from linksim._files.table import Matrix, normalised, read_matrix
 from linksim.errors import InputError
 
-_MAX_CELLS_A_SIDE = 1000
 # Far above any cable: such figures are losses, or not decibels at all.
 _MAX_OFFSET_DB = 40.0
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|-inf")
+# Some 30 dB under a usual binder's median.
+_LOW_MEDIAN_DB = -45.0
+_ROLES = re.compile(
+    r"(?<![a-z])(?:(victim|disturbed|rx|receiver|to|into)"
+    r"|(disturber|disturbing|aggressor|tx|transmitter|from))s?(?![a-z])"
+)
 
-_Row = tuple[int, list[str]]
-"""A line's number in the file, and its cells."""
-
-
-def read_offsets(path: Path | str) -> Array:
-    """Offsets in dB, (victim, disturber). The file's diagonal is ignored and returned as 0."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(read_text(path).split("\n"), 1)
-        if line.strip() and not line.lstrip().startswith("#")
-    ]
-    reasons = []
-    for separator in _separators([line for _, line in lines]):
-        try:
-            rows = [(number, _cells(line, separator)) for number, line in lines]
-            return _values(_without_labels(_numeric_block(rows)))
-        except (InputError, csv.Error) as error:
-            reasons.append(error)
-    raise InputError(f"{path}: {reasons[0]}")
+_Key = tuple[int, ...] | str
+"""What tells a pair from the others: the numbers in its label, or else its name."""
 
 
-def _separators(lines: Sequence[str]) -> tuple[str | None, ...]:
-    """What may separate the cells, the likeliest first; None stands for spaces."""
-    for mark in "\t;,":
-        if 2 * sum(mark in line for line in lines) >= len(lines):
-            # Commas may be decimal marks instead.
-            return (mark, None) if mark == "," else (mark,)
-    return (None,)
+def read_offsets(path: Path | str, kind: str) -> tuple[Array, list[str]]:
+    """Offsets in dB, (victim, disturber), with 0 on the diagonal; and notes.
+
+    `kind` is "fext" or "next".
+    """
+    matrix = read_matrix(path)
+    try:
+        rows, columns = _pairs(matrix)
+        turned = _disturbers_in_rows(matrix)
+        values = matrix.values([columns.index(pair) for pair in rows])
+        values[np.equal.outer(rows, columns)] = 0
+        for row, column in np.argwhere(~(values <= _MAX_OFFSET_DB))[:1]:
+            victim, disturber = (rows[row], columns[column])[:: -1 if turned else 1]
+            raise InputError(
+                f"line {matrix.rows[row][0]}: the offset from pair {disturber + 1} into pair "
+                f"{victim + 1} is {_fault(values[row, column])}"
+            )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    table = values[np.ix_(np.argsort(rows), np.argsort(columns))]
+    notes = [*_label_notes(matrix, rows, turned), *_doubts(table, matrix, kind)]
+    return table.T if turned else table, notes
 
 
-def _cells(line: str, separator: str | None) -> list[str]:
-    if separator is None:
-        return line.split()
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+def _fault(offset_db: float) -> str:
+    if np.isnan(offset_db):
+        return "missing"
+    return (
+        f"{offset_db:g} dB, over the limit of {_MAX_OFFSET_DB:g}; offsets are relative to the 1% "
+        "worst case and mostly negative, not losses"
+    )
 
 
-def _number(cell: str) -> float | None:
-    text = cell.strip().lower().removesuffix("db").strip().replace("−", "-").replace(",", ".")
-    return float(text) if _NUMBER.fullmatch(text) else None
+def _keys(labels: Sequence[str], side: str) -> list[_Key]:
+    numbers = [tuple(map(int, re.findall(r"\d{1,9}", label))) for label in labels]
+    names = [normalised(_ROLES.sub("", label.lower())) for label in labels]
+    keys: list[_Key] = [*numbers] if all(numbers) and len({*numbers}) == len(labels) else [*names]
+    for at, key in enumerate(keys):
+        if key in keys[:at]:
+            raise InputError(f"two {side} are labelled {labels[at][:40]!r}")
+    return keys
 
 
-def _count_numbers(cells: Sequence[str]) -> int:
-    return sum(_number(cell) is not None for cell in cells)
-
-
-def _numeric_block(rows: list[_Row]) -> list[_Row]:
-    """What is left without titles, and without the rows and columns that hold no number."""
-    if max([len(rows), *(len(cells) for _, cells in rows)]) > _MAX_CELLS_A_SIDE:
-        raise InputError(f"has over {_MAX_CELLS_A_SIDE} rows or columns, too many for a binder")
-    rows = [row for row in rows if _count_numbers(row[1])]
-    if not rows:
-        raise InputError("holds no numbers; expected a square table of offsets in dB")
-    # A title may hold a stray number, such as a year.
-    first = rows[0][1]
-    has_words = any(cell.strip() and _number(cell) is None for cell in first)
-    if has_words and 2 * _count_numbers(first) <= _count_numbers(rows[-1][1]):
-        rows = rows[1:]
-    width = max(len(cells) for _, cells in rows)
-    rows = [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
-    kept = [k for k in range(width) if _count_numbers([cells[k] for _, cells in rows])]
-    return [(number, [cells[k] for k in kept]) for number, cells in rows]
-
-
-def _counts_up(cells: Sequence[str]) -> bool:
-    numbers = [_number(cell) for cell in cells if cell.strip()]
-    return len(numbers) > 1 and any(numbers == list(range(n, n + len(numbers))) for n in (0, 1))
-
-
-def _without_labels(rows: list[_Row]) -> list[_Row]:
-    """Drop a header row and a label column that hold the pairs' numbers."""
-    top, left = rows[0][1], [cells[0] for _, cells in rows]
-    if len(left) == len(top) and _counts_up(top[1:]) and _counts_up(left[1:]):
-        return [(number, cells[1:]) for number, cells in rows[1:]]
-    if len(left) == len(top) + 1 and _counts_up(top):
-        return rows[1:]
-    if len(left) == len(top) - 1 and _counts_up(left):
-        return [(number, cells[1:]) for number, cells in rows]
-    return rows
-
-
-def _values(rows: list[_Row]) -> Array:
-    size, width = len(rows), len(rows[0][1])
-    if size != width or size < 2:
+def _pairs(matrix: Matrix) -> tuple[list[int], list[int]]:
+    """The pair, from 0, of each row and of each column."""
+    rows, columns = _keys(matrix.row_labels, "rows"), _keys(matrix.column_labels, "columns")
+    if rows and set(rows) == set(columns):
+        order = rows if isinstance(rows[0], str) else sorted(rows)
+        return [order.index(key) for key in rows], [order.index(key) for key in columns]
+    in_order = list(range(len(matrix.rows)))
+    # pandas numbers the rows from 0, whatever the columns are called.
+    unnamed = not (rows and columns) or rows == [(k,) for k in in_order]
+    if not unnamed and type(rows[0]) is type(columns[0]):
         raise InputError(
-            f"its numbers form a table of {size} by {width}; expected a square one, with a row "
-            "for each victim and a column for each disturber, and two pairs or more"
+            f"its rows are labelled {_listed(matrix.row_labels)}, but its columns "
+            f"{_listed(matrix.column_labels)}; both must name the same pairs"
         )
-    # A cell lost from the last row would otherwise pass for an empty diagonal.
-    if not rows[-1][1][-1].strip() and rows[0][1][0].strip():
-        raise InputError(f"line {rows[-1][0]}: the last row is short of a cell")
-    table = np.zeros((size, size))
-    for victim, (number, cells) in enumerate(rows):
-        for disturber, cell in enumerate(cells):
-            if victim == disturber:
-                continue
-            where = f"line {number}: the offset from pair {disturber + 1} into pair {victim + 1}"
-            value = _number(cell)
-            if value is None:
-                found = f"{cell.strip()[:40]!r}, not a number" if cell.strip() else "missing"
-                raise InputError(f"{where} is {found}")
-            if value > _MAX_OFFSET_DB:
-                raise InputError(
-                    f"{where} is {value:g} dB, over the limit of {_MAX_OFFSET_DB:g}; offsets are "
-                    "relative to the 1% worst case and mostly negative, not losses"
-                )
-            table[victim, disturber] = value
-    return table
+    for keys, labels in ((rows, matrix.row_labels), (columns, matrix.column_labels)):
+        if keys and not isinstance(keys[0], str) and keys != sorted(keys):
+            raise InputError(
+                f"the labels {_listed(labels)} are out of order, and the other side does not "
+                "show whether it follows them; label both rows and columns alike"
+            )
+    return in_order, in_order
+
+
+def _listed(labels: Sequence[str]) -> str:
+    shown = ", ".join(label[:20].replace("_", " ") for label in labels[:12])
+    return shown + ", …" * (len(labels) > 12)
+
+
+def _roles(text: str) -> list[bool]:
+    """For each word that names an end of a coupling, whether that is the disturber."""
+    return [bool(disturber) for _, disturber in _ROLES.findall(text.lower())]
+
+
+def _disturbers_in_rows(matrix: Matrix) -> bool:
+    votes = {role for label in matrix.row_labels for role in _roles(label)}
+    votes |= {not role for label in matrix.column_labels for role in _roles(label)}
+    corner = _roles(matrix.corner)
+    if not votes and len(set(corner)) == 2:
+        return corner[0]
+    if len(votes) == 2 or (not votes and any(corner)):
+        raise InputError(
+            "its labels leave open whether the rows or the columns are the disturbers; write "
+            "victim\\disturber or disturber\\victim in the corner, the rows' role first"
+        )
+    return any(votes)
+
+
+def _label_notes(matrix: Matrix, rows: list[int], turned: bool) -> Iterator[str]:
+    labels = matrix.row_labels or matrix.column_labels
+    labels = tuple(labels[k] for k in np.argsort(rows)) if labels else ()
+    if labels and _keys(labels, "rows") != [(k + 1,) for k in range(len(rows))]:
+        yield f"the labels {_listed(labels)} were taken as pairs 1 to {len(rows)}."
+    if turned:
+        yield "its rows were read as the disturbers, as its labels say."
+
+
+def _doubts(table: Array, matrix: Matrix, kind: str) -> Iterator[str]:
+    named = set(re.findall(r"\b[FN]EXT\b", " ".join(matrix.preamble)))
+    if named and kind.upper() not in named:
+        yield f"the file says {named.pop()}, but was used for {kind.upper()}."
+    offsets = table[~np.eye(len(table), dtype=bool) & np.isfinite(table)]
+    if offsets.size and offsets.min() > 0:
+        yield "every offset is above the 1% worst case. Are these ratios or losses, not offsets?"
+    elif offsets.size and np.median(offsets) < _LOW_MEDIAN_DB:
+        yield (
+            f"the median offset is {np.median(offsets):.0f} dB. Are these whole couplings, and "
+            "not relative to the 1% worst case?"
+        )

@@ -108,9 +108,10 @@ def _factors(scenario: Scenario, binder: Binder, kind: Kind, notes: list[str]) -
     if (name := _offsets_file(binder, kind)) is not None:
         key = f"binder.{kind}_offsets"
         try:
-            table = read_offsets(scenario.locate(name))
+            table, remarks = read_offsets(scenario.locate(name), kind)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
+        notes += [f"{key}: {remark}" for remark in remarks]
         if len(table) < pairs:
             raise InputError(f"{key}: {name} covers {len(table)} pairs; binder.pairs is {pairs}")
         if len(table) > pairs:
