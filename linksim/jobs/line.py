@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from linksim._files.atomic import write_text
 from linksim.errors import InputError
 from linksim.jobs.run import run
 from linksim.jobs.scenarios import load_scenario
@@ -23,7 +22,7 @@ from linksim.modem.overhead import overhead
 from linksim.output.exports import save_report
 from linksim.output.folder import Folder, Job, Out, open_folder
 from linksim.output.line_files import edited_file, save_channel, save_scenario, with_channel
-from linksim.output.result_files import RESULT_FILE
+from linksim.output.records import RESULT_FILE
 from linksim.results.line import Line, LineReport, OnlyReported, Simulated, Spectrum
 from linksim.results.run import Result
 from linksim.scenario.model import Scenario
@@ -183,5 +182,5 @@ def _command(paths: list[Path], overrides: Mapping[str, Any]) -> str:
 
 
 def _save(report: LineReport, folder: Folder, command: str) -> None:
-    save_report(report, folder.file, command)
-    write_text(folder.file(RESULT_FILE), report.to_json() + "\n")
+    save_report(report, folder, command)
+    folder.write(RESULT_FILE, report.to_json() + "\n")

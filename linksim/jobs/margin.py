@@ -106,7 +106,7 @@ def margin(
             probes=tuple(sorted(prober.points, key=lambda point: point.noise_boost_db)),
         )
         if folder:
-            save_margin(outcome, folder.file)
+            save_margin(outcome, folder)
     return outcome
 
 

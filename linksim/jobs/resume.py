@@ -68,9 +68,9 @@ class Checkpoints:
 
     def write(self, state: State) -> None:
         if not self._begun:
-            save_arrays(self._allocation, self._folder.file(_ALLOCATION_FILE))
+            save_arrays(self._allocation, self._folder, _ALLOCATION_FILE)
             self._begun = True
-        write_checkpoint(self._folder.file(CHECKPOINT_FILE), state, self._allocation.bits)
+        write_checkpoint(self._folder, state, self._allocation.bits)
 
 
 def keep_longer_run(folder: Folder | None, symbols: int) -> None:

@@ -67,7 +67,7 @@ def allocate(
             result = predicted_result(job, with_saved_transceiver(planner.plan, folder))
         result = replace(result, timing=watch.timing())
         if folder:
-            save_result(result, folder.file)
+            save_result(result, folder)
     return result
 
 
@@ -144,7 +144,7 @@ def run_on(
             result = _with_waveforms(result, chain, state.tally.symbols)
         result = replace(result, timing=watch.timing())
         if folder:
-            save_result(result, folder.file, report)
+            save_result(result, folder, report)
     return result
 
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from linksim._files.atomic import write_text
-from linksim._files.csv_out import write_csv
+from linksim._files.csv_out import csv_text
 from linksim.channel.binder.responses import binder_responses
 from linksim.errors import InputError
 from linksim.jobs.problem import make_problem
@@ -163,9 +162,9 @@ def _points(quick: bool, base: Scenario, disturber: str, size: int) -> Iterator[
 
 def _save(result: Study, folder: Folder) -> None:
     from linksim.report.figures.study_plot import paper_figure
-    from linksim.report.pictures import save_picture
+    from linksim.report.pictures import picture
 
     for number in FIGURES:
-        write_csv(folder.file(f"figure{number}.csv"), map(dict, figure_points(result, number)))
-        save_picture(folder.file(f"figure{number}.png"), paper_figure, result, number)
-    write_text(folder.file("result.json"), result.to_json() + "\n")
+        folder.write(f"figure{number}.csv", csv_text(map(dict, figure_points(result, number))))
+        folder.write(f"figure{number}.png", picture(paper_figure, result, number))
+    folder.write("result.json", result.to_json() + "\n")

@@ -19,7 +19,7 @@ from linksim.jobs.scenarios import load_scenario
 from linksim.montecarlo.executors import open_executor
 from linksim.output.folder import Folder, Out, open_folder
 from linksim.output.identity import identity
-from linksim.output.result_files import RESULT_FILE, read_record
+from linksim.output.records import RESULT_FILE, read_record
 from linksim.output.sweep_files import save_sweep
 from linksim.results.run import Summary
 from linksim.results.sweep import Failure, Sweep, SweepPoint
@@ -102,7 +102,7 @@ def sweep(
         if not result.points:
             raise InputError(f"every point failed; the first: {result.failures[0].error}")
         if folder:
-            save_sweep(result, folder.file)
+            save_sweep(result, folder)
     return result
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._files.atomic import replacing
 from linksim.errors import InputError
 from linksim.montecarlo.runner import State
+from linksim.output.folder import Folder
 from linksim.simulation.tally import Decoded, Tally, Weighted
 
 CHECKPOINT_FILE = "checkpoint.npz"
@@ -17,14 +17,14 @@ _PARTS: dict[str, type] = {"weighted": Weighted, "decoded": Decoded}
 _START_AGAIN = "pass --overwrite to start again"
 
 
-def write_checkpoint(path: Path, state: State, bits: Array) -> None:
+def write_checkpoint(folder: Folder, state: State, bits: Array) -> None:
     arrays = {"format": _FORMAT, "seconds": state.seconds, "loading": _digest(bits)}
     for name, value in vars(state.tally).items():
         if name in _PARTS and value is not None:
             arrays |= {f"{name}.{inner}": part for inner, part in vars(value).items()}
         elif value is not None:
             arrays[name] = value
-    with replacing(path) as file:
+    with folder.writing(CHECKPOINT_FILE) as file:
         np.savez(file, **arrays)  # type: ignore[arg-type]
 
 

@@ -1,15 +1,14 @@
 """A result for other programs: a table by tone, MATLAB arrays, and the page."""
 
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy import io
 
-from linksim._files.atomic import replacing
-from linksim._files.csv_out import write_csv
+from linksim._files.csv_out import csv_text
 from linksim.errors import InputError
+from linksim.output.folder import Folder
 from linksim.results.document import Document
 from linksim.results.run import Result
 from linksim.units import watts_to_dbm
@@ -17,26 +16,24 @@ from linksim.units import watts_to_dbm
 PAGE_FILE = "report.html"
 
 
-def save_report(
-    document: Document, file_named: Callable[[str], Path], command: str | None = None
-) -> None:
+def save_report(document: Document, folder: Folder, command: str | None = None) -> None:
     # Late, so that only a job with an output folder waits for Matplotlib.
-    from linksim.report.page import save_page
+    from linksim.report.page import page_html
 
-    save_page(document, file_named(PAGE_FILE), command)
-
-
-def save_tones(result: Result, path: Path) -> None:
-    write_csv(path, _tone_rows(result))
+    folder.write(PAGE_FILE, page_html(document, command))
 
 
-def save_mat(result: Result, path: Path) -> None:
+def save_tones(result: Result, folder: Folder) -> None:
+    folder.write("tones.csv", csv_text(_tone_rows(result)))
+
+
+def save_mat(result: Result, folder: Folder) -> None:
     groups = filter(None, (result.allocation, result.streams, result.waveforms))
     arrays = {name: a for group in groups for name, a in vars(group).items() if a is not None}
     arrays["f"] = result.scenario.dmt.grid.frequencies_hz
     if max(array.nbytes for array in arrays.values()) >= 2**31:
         raise InputError("run.save_mat: an array is over the format's 2 GiB; use the .npz files")
-    with replacing(path) as file:
+    with folder.writing("arrays.mat") as file:
         io.savemat(file, arrays, oned_as="column")  # type: ignore[arg-type]
 
 

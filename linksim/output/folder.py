@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 from filelock import FileLock, Timeout
 
@@ -15,7 +15,7 @@ from linksim._files.atomic import replacing, write_text
 from linksim._version import __version__
 from linksim.errors import InputError
 from linksim.output.identity import first_difference, identity
-from linksim.output.result_files import RESULT_FILE, read_record
+from linksim.output.records import RESULT_FILE, read_record
 from linksim.results.document import FORMAT, Document
 from linksim.scenario.model import Scenario
 
@@ -76,6 +76,13 @@ class Folder:
     def __init__(self, path: Path, job: Job, overwrite: bool) -> None:
         self.path, self.overwrite = path, overwrite
         self._job, self._begun = job, False
+
+    def write(self, name: str, content: str | bytes) -> None:
+        with self.writing(name) as file:
+            file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+
+    def writing(self, name: str) -> contextlib.AbstractContextManager[BinaryIO]:
+        return replacing(self.file(name))
 
     def file(self, name: str) -> Path:
         """A path to write. Old results go only now, when there is something to replace them."""

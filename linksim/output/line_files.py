@@ -5,7 +5,7 @@ from pathlib import Path
 from linksim._files.atomic import replacing, write_text
 from linksim.errors import InputError
 from linksim.modem.equivalent import CHANNEL_FILE
-from linksim.output.result_files import RESULT_FILE, read_record
+from linksim.output.records import RESULT_FILE, read_record
 from linksim.results.run import Summary
 from linksim.scenario.loader import to_toml
 from linksim.scenario.model import Scenario

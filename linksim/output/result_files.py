@@ -1,26 +1,23 @@
 """A result as the files of a folder, and back."""
 
-import json
 import zipfile
-from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from linksim._files.atomic import replacing, write_text
-from linksim._files.text import read_text
 from linksim.errors import InputError
 from linksim.output.exports import save_mat, save_report, save_tones
-from linksim.results.document import FORMAT, Document
+from linksim.output.folder import Folder
+from linksim.output.records import RESULT_FILE, read_record
+from linksim.results.document import Document
 from linksim.results.line import LineReport
 from linksim.results.margin import Margin
 from linksim.results.run import Allocation, Result, Streams, Waveforms
 from linksim.results.study import Study
 from linksim.results.sweep import Sweep
 
-RESULT_FILE = "result.json"
 _KINDS: dict[str, type[Document]] = {
     "lines": LineReport,
     "margin_db": Margin,
@@ -30,46 +27,32 @@ _KINDS: dict[str, type[Document]] = {
 _ARRAY_FILES = {"allocation": Allocation, "streams": Streams, "waveforms": Waveforms}
 
 
-def save_result(result: Result, file_named: Callable[[str], Path], report: bool = True) -> None:
+def save_result(result: Result, folder: Folder, report: bool = True) -> None:
     for name in _ARRAY_FILES:
         if (group := getattr(result, name)) is not None:
-            save_arrays(group, file_named(f"{name}.npz"))
+            save_arrays(group, folder, f"{name}.npz")
     if result.scenario.run.save_mat:
-        save_mat(result, file_named("arrays.mat"))
+        save_mat(result, folder)
     if report:
-        save_tones(result, file_named("tones.csv"))
-        save_report(result, file_named)
+        save_tones(result, folder)
+        save_report(result, folder)
     # Last, so that whoever finds it finds the rest.
-    write_text(file_named(RESULT_FILE), result.to_json() + "\n")
+    folder.write(RESULT_FILE, result.to_json() + "\n")
 
 
-def save_arrays(group: Allocation | Streams | Waveforms, path: Path) -> None:
+def save_arrays(group: Allocation | Streams | Waveforms, folder: Folder, name: str) -> None:
     arrays = {key: value for key, value in vars(group).items() if value is not None}
-    with replacing(path) as file:
+    with folder.writing(name) as file:
         np.savez(file, **arrays)
 
 
-def read_record(path: Path) -> dict[str, Any]:
-    """A JSON file of ours, of a format that this version knows."""
-    text = read_text(path)
-    try:
-        record = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON: {error}") from None
-    if not isinstance(record, dict) or not isinstance(record.get("format"), int):
-        raise InputError(f"{path}: not a linksim result")
-    if record["format"] > FORMAT:
-        raise InputError(f"{path}: has format {record['format']}, which needs a newer linksim")
-    return record
-
-
-def save_margin(margin: Margin, file_named: Callable[[str], Path]) -> None:
+def save_margin(margin: Margin, folder: Folder) -> None:
     from linksim.report.figures.margin_plot import margin_search
-    from linksim.report.pictures import save_picture
+    from linksim.report.pictures import picture
 
-    save_picture(file_named("margin.png"), margin_search, margin)
-    save_report(margin, file_named)
-    write_text(file_named(RESULT_FILE), margin.to_json() + "\n")
+    folder.write("margin.png", picture(margin_search, margin))
+    save_report(margin, folder)
+    folder.write(RESULT_FILE, margin.to_json() + "\n")
 
 
 def load_result(folder: str | PathLike[str]) -> Any:

@@ -1,26 +1,25 @@
 """A sweep's table, plots and JSON."""
 
 import json
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
-from linksim._files.atomic import write_text
-from linksim._files.csv_out import write_csv
+from linksim._files.csv_out import csv_text
 from linksim.output.exports import save_report
-from linksim.output.result_files import RESULT_FILE
+from linksim.output.folder import Folder
+from linksim.output.records import RESULT_FILE
 from linksim.results.sweep import Sweep
 
 
-def save_sweep(sweep: Sweep, file_named: Callable[[str], Path]) -> None:
+def save_sweep(sweep: Sweep, folder: Folder) -> None:
     from linksim.report.figures.sweep_plots import sweep_ber, sweep_rate
-    from linksim.report.pictures import save_picture
+    from linksim.report.pictures import picture
 
-    write_csv(file_named("sweep.csv"), _rows(sweep))
-    save_picture(file_named("sweep-ber.png"), sweep_ber, sweep)
-    save_picture(file_named("sweep-rate.png"), sweep_rate, sweep)
-    save_report(sweep, file_named)
-    write_text(file_named(RESULT_FILE), sweep.to_json() + "\n")
+    folder.write("sweep.csv", csv_text(_rows(sweep)))
+    folder.write("sweep-ber.png", picture(sweep_ber, sweep))
+    folder.write("sweep-rate.png", picture(sweep_rate, sweep))
+    save_report(sweep, folder)
+    folder.write(RESULT_FILE, sweep.to_json() + "\n")
 
 
 def _rows(sweep: Sweep) -> Iterator[dict[str, Any]]:

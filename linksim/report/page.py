@@ -5,12 +5,10 @@ import shlex
 from collections.abc import Iterable, Iterator
 from functools import singledispatch
 from html import escape
-from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from linksim._files.atomic import write_text
 from linksim.report.figures import (
     constellation_plot,
     line_plots,
@@ -53,9 +51,9 @@ pre { background: #f4f5f8; padding: .8rem; font-size: .85rem }
 """
 
 
-def save_page(document: Document, path: Path, command: str | None = None) -> None:
+def page_html(document: Document, command: str | None = None) -> str:
     """`command` reproduces the result; by default, one that runs its scenario."""
-    write_text(path, "\n".join(_page(document, command)) + "\n")
+    return "\n".join(_page(document, command)) + "\n"
 
 
 @singledispatch

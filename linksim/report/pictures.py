@@ -2,13 +2,10 @@
 
 import io
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-
-from linksim._files.atomic import replacing
 
 
 def picture(plot: Callable[..., Axes], *arguments: Any, **options: Any) -> bytes:
@@ -17,9 +14,3 @@ def picture(plot: Callable[..., Axes], *arguments: Any, **options: Any) -> bytes
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
     return image.getvalue()
-
-
-def save_picture(path: Path, plot: Callable[..., Axes], *arguments: Any) -> None:
-    image = picture(plot, *arguments)
-    with replacing(path) as file:
-        file.write(image)
