@@ -107,7 +107,12 @@ def _table(text: str, least_columns: int) -> Table:
         start -= 1
     top, first = rows[start]
     comments = [row for row in sheet.comments if row[0] < top]
-    headers = _headers(rows[:start], first) or _headers(comments, first) or [""] * len(first)
+    headers = _headers(rows[:start], first) or _headers(comments, first)
+    # Between spaces, a title's words look like names, but their count gives it away.
+    if not headers or (
+        sheet.separator == " " and len(headers) not in (len(first), len(rows[-1][1]))
+    ):
+        headers = [""] * len(first)
     body = [(n, _fitted(n, cells, len(headers), sheet.separator)) for n, cells in rows[start:]]
     names = [repr(header) if header else str(k) for k, header in enumerate(headers, 1)]
     values = numbers(body, names, sheet.separator)

@@ -10,8 +10,12 @@ from linksim.channel.binder.disturbers import stationary_noise, synchronous_nois
 from linksim.channel.binder.responses import binder_responses
 from linksim.channel.model import Channel
 from linksim.channel.noise import NoiseSource, StationaryNoise, ToneNoise, WhiteNoise
-from linksim.channel.psd import psd_w_hz, shortfall
-from linksim.channel.taps.data_quality import check_coverage, interpolate_linearly
+from linksim.channel.psd import file_notes, psd_w_hz, shortfall
+from linksim.channel.taps.data_quality import (
+    check_coverage,
+    check_sample_rate,
+    interpolate_linearly,
+)
 from linksim.channel.taps.from_data import taps_from_tones
 from linksim.channel.taps.from_model import taps_from_model
 from linksim.channel.taps.timing import choose_timing
@@ -55,6 +59,7 @@ def build_channel(scenario: Scenario, arrays: Mapping[str, Array] | None = None)
         f"The channel has {channel.receivers} receivers for {channel.lines} transmitters; "
         f"the last {sensors} are taken as sensors."
     ] * (sensors > 0)
+    notes += file_notes(scenario.power.mask, scenario.dmt.direction, "power.mask")
     return replace(
         channel, timing=timing, noise=(awgn, *channel.noise), notes=(*channel.notes, *notes)
     )
@@ -77,7 +82,7 @@ def _nominal_psd_w_hz(scenario: Scenario, grid: ToneGrid) -> Array:
     flat = dbm_to_watts(power.limit_dbm).max() / (grid.tones.size * grid.tone_spacing_hz)
     if power.mask == "none":
         return np.full(grid.tones.size, flat)
-    if short := shortfall(power.mask, grid.frequencies_hz, "power.mask"):
+    if short := shortfall(power.mask, grid.frequencies_hz, scenario.dmt.direction, "power.mask"):
         raise InputError(f"{short}; add breakpoints, or narrow dmt.bands_hz")
     mask = psd_w_hz(power.mask, grid.frequencies_hz, scenario.dmt.direction, "power.mask")
     return np.asarray(np.minimum(flat, mask))
@@ -99,6 +104,8 @@ def _from_file(
     elif level is not None:
         raise InputError(_NO_ALIEN_PATHS.format("the file"))
 
+    if file.sample_rate is not None:
+        check_sample_rate(file.sample_rate, grid)
     f_hz = file.frequencies_hz
     if f_hz is not None:
         check_coverage(f_hz, grid, file.unit_assumed)

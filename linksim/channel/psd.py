@@ -24,7 +24,8 @@ def psd_w_hz(
     `direction` matters only to a named mask. `key` is the scenario key that errors name.
     """
     if names_psd_file(spec):
-        return dbm_to_watts(standards.interpolate_db(_breakpoints(spec, key), frequencies_hz))
+        breakpoints = _read(spec, direction, key)[0]
+        return dbm_to_watts(standards.interpolate_db(breakpoints, frequencies_hz))
     if isinstance(spec, str):
         try:
             mask = standards.mask(spec)
@@ -42,11 +43,13 @@ def psd_w_hz(
     return dbm_to_watts(standards.interpolate_db(spec, frequencies_hz))
 
 
-def shortfall(spec: Psd, frequencies_hz: Array, key: str) -> str | None:
+def shortfall(
+    spec: Psd, frequencies_hz: Array, direction: standards.Direction, key: str
+) -> str | None:
     """Words for a PSD file that does not span the ascending `frequencies_hz`; otherwise None."""
     if not names_psd_file(spec):
         return None
-    low, high = _breakpoints(spec, key)[[0, -1], 0]
+    low, high = _read(spec, direction, key)[0][[0, -1], 0]
     first, last = frequencies_hz[[0, -1]]
     if low <= first * (1 + 1e-9) and last * (1 - 1e-9) <= high:
         return None
@@ -56,9 +59,15 @@ def shortfall(spec: Psd, frequencies_hz: Array, key: str) -> str | None:
     )
 
 
-def _breakpoints(path: Psd, key: str) -> Array:
+def file_notes(spec: Psd, direction: standards.Direction, key: str) -> list[str]:
+    """How a PSD file was read; nothing for any other PSD."""
+    notes = _read(spec, direction, key)[1] if names_psd_file(spec) else []
+    return [f"{key}: {note}" for note in notes]
+
+
+def _read(path: Psd, direction: standards.Direction, key: str) -> tuple[Array, list[str]]:
     try:
-        return read_psd(str(path))
+        return read_psd(str(path), direction)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
 

@@ -7,6 +7,7 @@ from linksim.jobs.plan import Plan
 from linksim.output.folder import Job
 from linksim.readers.loading import stream_name
 from linksim.results.run import Predicted
+from linksim.scenario.channel_sections import names_psd_file
 from linksim.scenario.model import Coding, Power, Scenario
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.units import to_db, watts_to_dbm
@@ -93,7 +94,7 @@ def stage_notes(job: Job) -> list[str]:
 
 def scenario_notes(scenario: Scenario, predicted: Predicted, symbols: int) -> list[str]:
     notes, mask = [], scenario.power.mask
-    named = isinstance(mask, str) and mask != "none" and not mask.lower().endswith(".csv")
+    named = isinstance(mask, str) and mask != "none" and not names_psd_file(mask)
     if named and not standards.mask(str(mask)).verified:
         notes.append(f"power.mask = {mask} is unverified against its Recommendation.")
     for key, look_up in (("profile", standards.profile), ("band_plan", standards.band_plan)):

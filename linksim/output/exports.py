@@ -31,6 +31,8 @@ def save_mat(result: Result, folder: Folder) -> None:
     groups = filter(None, (result.allocation, result.streams, result.waveforms))
     arrays = {name: a for group in groups for name, a in vars(group).items() if a is not None}
     arrays["f"] = result.scenario.dmt.grid.frequencies_hz
+    # MATLAB rounds whatever is computed from integers, so bit_errors ./ bits would be 0.
+    arrays = {name: a.astype(np.result_type(a, float), copy=False) for name, a in arrays.items()}
     if max(array.nbytes for array in arrays.values()) >= 2**31:
         raise InputError("run.save_mat: an array is over the format's 2 GiB; use the .npz files")
     with folder.writing("arrays.mat") as file:

@@ -12,11 +12,12 @@ from linksim._arrays import Array
 from linksim.errors import InputError
 from linksim.readers.channel_csv import read_channel_csv
 from linksim.readers.contents import Contents, Request
+from linksim.readers.doubts import doubts
 from linksim.readers.matlab import read_mat
 from linksim.readers.npz import read_npz
 from linksim.readers.touchstone import read_touchstone
 from linksim.readers.variables import read_variables
-from linksim.scenario.channel_sections import FORMAT_KEYS, ChannelSection
+from linksim.scenario.channel_sections import FORMAT_KEYS, WORKBOOK_SUFFIXES, ChannelSection
 from linksim.scenario.fields import MAX_LINES, MAX_TAPS
 
 
@@ -43,7 +44,6 @@ FORMATS = {
 
 # Far above any channel, and low enough that products of such numbers stay finite.
 _LARGEST = 1e30
-_LOUDEST_W_HZ = 1e-6
 
 _AXES = {
     "h": ("tap", "rx", "tx"),
@@ -72,6 +72,8 @@ class ChannelFile:
     notes: tuple[str, ...] = ()
     unit_assumed: bool = False
     """Whether neither the file nor the scenario said that `f` is in Hz."""
+    sample_rate: float | None = None
+    """Of the taps, if the file gives it; in the file's own unit."""
 
 
 def read_channel_file(
@@ -89,7 +91,8 @@ def read_channel_file(
         raise InputError(f"{path}: there is no such channel file")
     form = FORMATS.get(re.sub(r"^\.s\d+p$", ".sNp", path.suffix.lower()))
     if form is None:
-        raise InputError(f"{path}: a channel file's name must end in {', '.join(FORMATS)}")
+        hint = "; save it as CSV" if path.suffix.lower() in WORKBOOK_SUFFIXES else ""
+        raise InputError(f"{path}: a channel file's name must end in {', '.join(FORMATS)}{hint}")
     return _read(form, path, keys, check_reach)
 
 
@@ -170,25 +173,13 @@ def _checked(path: Path, contents: Contents) -> ChannelFile:
         arrays["R"] = _semidefinite(arrays["R"], arrays["f"], raw["R"])
 
     ignored = [f"ignored {', '.join(map(repr, others[:20]))}."] if others else []
-    notes = tuple(f"{path.name}: {note}" for note in (*ignored, *contents.notes, *_doubts(arrays)))
+    notes = tuple(
+        f"{path.name}: {note}" for note in (*ignored, *contents.notes, *doubts(arrays, others))
+    )
     taps, alien, f_hz, response, psd = map(arrays.get, ("h", "alien", "f", "H", "R"))
-    return ChannelFile(path, taps, alien, f_hz, response, psd, notes, contents.unit_assumed)
-
-
-def _doubts(arrays: dict[str, Array]) -> list[str]:
-    """Levels that normalised studies use, but that no cable has."""
-    doubts = []
-    if "H" in arrays and np.median(np.abs(arrays["H"].diagonal(0, 1, 2))) > 1.001:
-        doubts.append(
-            "the channel amplifies on most tones. If these are losses in dB, negate them and set "
-            "channel.gain_unit = 'dB'."
-        )
-    if "R" in arrays and np.abs(arrays["R"]).max() > _LOUDEST_W_HZ:
-        doubts.append(
-            "'R' was read as noise in W/Hz, and is over -30 dBm/Hz. If it is something else, "
-            "set channel.variables.R = false."
-        )
-    return doubts
+    return ChannelFile(
+        path, taps, alien, f_hz, response, psd, notes, contents.unit_assumed, contents.sample_rate
+    )
 
 
 def _shaped(name: str, array: Array) -> Array:

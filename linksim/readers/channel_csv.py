@@ -8,7 +8,14 @@ import numpy as np
 from linksim._arrays import Array
 from linksim._files.table import Table, read_table
 from linksim.errors import InputError
-from linksim.readers.columns import check_levels, filled, frequencies_hz, frequency_column, listed
+from linksim.readers.columns import (
+    ascending,
+    check_levels,
+    filled,
+    frequencies_hz,
+    frequency_column,
+    listed,
+)
 from linksim.readers.contents import (
     MAX_UNPACKED_BYTES,
     NO_VALUE,
@@ -18,27 +25,17 @@ from linksim.readers.contents import (
     gain_from_db,
     with_phase,
 )
+from linksim.readers.path_headers import path_part, s_parameter
 from linksim.scenario.channel_sections import ChannelSection
 from linksim.scenario.fields import MAX_LINES
 from linksim.units import dbm_to_watts
 
-# "gain" and "phase" are the parts whose unit the header leaves open.
-_PARTS = {
-    "gain": r"",
-    "db": r"((mag|magnitude|gain)_)?db",
-    "linear": r"mag|magnitude|abs|lin|linear",
-    "re": r"re|real",
-    "im": r"im|imag|imaginary",
-    "phase": r"phase|angle",
-    "deg": r"((phase|angle)_)?(deg|degrees?)",
-    "rad": r"((phase|angle)_)?(rad|radians?)",
-}
-_PATH = re.compile(
-    r"(?:hlog|s21|h|gain)(?:_?(?:([1-9])([1-9])|([1-9]\d{0,2})_([1-9]\d{0,2})))?(_.+)?"
-)
 _NOISE = re.compile(r"(?:noise|qln)(?:_?([1-9]\d{0,2}))?_dbm_?(?:per_)?hz")
 # Ignoring a column that starts so would drop a path or the noise.
 _MEANT = re.compile(r"(h|hlog|gain|phase|angle|noise|qln|r)(\d|_|$)")
+# A two-port's transmissions, the preferred first. A cable is reciprocal.
+_THROUGH = ("Sdd21", "Sdd12", "S21", "S12")
+_IMPEDANCE = re.compile(r"(?i)\b(?:z0|zref|impedance|reference)[^\w-]+(?:ohms?\W+)?(\d+)")
 
 _Paths = dict[tuple[int, int], dict[str, int]]
 """By (rx, tx), from 1: the column of each part."""
@@ -57,12 +54,20 @@ def _contents(table: Table, keys: ChannelSection) -> Contents:
     given = keys.frequency_unit and keys.frequency_unit.lower()
     if unit and given and unit != given:
         raise InputError(f"channel.frequency_unit contradicts the header {table.headers[column]!r}")
+    table, notes = ascending(table, column)
     f_hz = frequencies_hz(table, column, unit or given)
-    paths, noises, ignored = _sorted_columns(table, column, keys)
+    through = _transmission(table)
+    if through:
+        notes.append(
+            f"H is {through} as it stands. The table gives no reference impedance, so 100 Ω was "
+            "assumed, as behind baluns. Straight from 50 Ω ports it is about 1 dB low; export "
+            "Touchstone to have it renormalised."
+        )
+    paths, noises, ignored = _sorted_columns(table, column, through, keys)
     _refuse_markers(table)
     if not paths:
         raise InputError(
-            "has no column of gains, such as H_db, or H11_re and H11_im; " + listed(table)
+            "has no column of gains, such as H_db, S21_db, or H11_re and H11_im; " + listed(table)
         )
     lines = max(map(max, paths))
     if lines > MAX_LINES:
@@ -79,7 +84,7 @@ def _contents(table: Table, keys: ChannelSection) -> Contents:
     response = np.zeros((f_hz.size, lines, lines), gains[1, 1].dtype)
     for (rx, tx), gain in gains.items():
         response[:, rx - 1, tx - 1] = gain
-    arrays, notes = {"f": f_hz, "H": response}, []
+    arrays = {"f": f_hz, "H": response}
     if absent := lines**2 - len(paths):
         notes.append(f"{absent} crosstalk paths have no column, and were taken as zero.")
     if noises:
@@ -87,6 +92,34 @@ def _contents(table: Table, keys: ChannelSection) -> Contents:
         if lines > 1:
             notes.append("the noise was taken as uncorrelated between the lines.")
     return Contents(arrays, ignored, notes, unit_assumed=not (unit or given))
+
+
+def _transmission(table: Table) -> str | None:
+    """The S-parameter that is the line's gain, if the headers name any."""
+    measured: dict[str, bool] = {}
+    for header, values in zip(table.headers, table.values.T, strict=True):
+        if (found := s_parameter(header)) and found[1]:
+            measured[found[0]] = measured.get(found[0], False) or bool(values.any())
+    if not measured:
+        return None
+    if any(not re.fullmatch(r"S[a-z]*[12]{2}", name) for name in measured):
+        raise InputError(
+            f"holds {', '.join([*measured][:16])}, and a table cannot say which ports are a "
+            "line's ends; export Touchstone, or head the paths H11, H12, …"
+        )
+    through = next((name for name in _THROUGH if measured.get(name)), None)
+    if through is None:
+        raise InputError(
+            f"holds {', '.join(measured)}, but no transmission, S21, that is other than zero"
+        )
+    for match in filter(None, map(_IMPEDANCE.search, table.preamble)):
+        # Two wires of 50 Ω make a pair of 100 Ω.
+        if match[1] != "100" and not (match[1] == "50" and "dd" in through):
+            raise InputError(
+                f"says {match[0]!r}, but a table's {through} is taken between 100 Ω ends; export "
+                "Touchstone, which is renormalised, or delete that line if baluns made it 100 Ω"
+            )
+    return through
 
 
 def _refuse_markers(table: Table) -> None:
@@ -100,14 +133,15 @@ def _refuse_markers(table: Table) -> None:
 
 
 def _sorted_columns(
-    table: Table, frequency: int, keys: ChannelSection
+    table: Table, frequency: int, through: str | None, keys: ChannelSection
 ) -> tuple[_Paths, dict[int, int], list[str]]:
     """The paths, the noise's column by line (0 for all lines), and the other headers."""
     paths: _Paths = {}
     noises: dict[int, int] = {}
     ignored = []
     for column, header in enumerate(table.headers):
-        if found := _path_part(header):
+        name, part = s_parameter(header) or (None, None)
+        if found := ((1, 1), part) if part and name == through else path_part(header):
             part = _with_unit(found[1], header, keys)
             first = paths.setdefault(found[0], {}).setdefault(part, column)
         elif match := _NOISE.fullmatch(header):
@@ -123,16 +157,6 @@ def _sorted_columns(
         if first != column:
             raise InputError(f"columns {first + 1} and {column + 1} both hold {header!r}")
     return paths, noises, ignored
-
-
-def _path_part(header: str) -> tuple[tuple[int, int], str] | None:
-    # A table of one line may leave out the "H".
-    match = _PATH.fullmatch(header) or _PATH.fullmatch(f"h_{header}")
-    if match is None:
-        return None
-    path = int(match[1] or match[3] or 1), int(match[2] or match[4] or 1)
-    suffix = (match[5] or "")[1:]
-    return next(((path, part) for part, form in _PARTS.items() if re.fullmatch(form, suffix)), None)
 
 
 def _with_unit(part: str, header: str, keys: ChannelSection) -> str:

@@ -35,6 +35,8 @@ class Contents:
     """What the file calls an array, where that is not its standard name."""
     unit_assumed: bool = False
     """Whether neither the file nor the scenario gives the unit of frequency."""
+    sample_rate: float | None = None
+    """Of the taps, if the file gives it; in the file's own unit."""
 
 
 def check_unpacked(place: str, size: int, limit: int) -> None:

@@ -8,38 +8,66 @@ import numpy as np
 from linksim._arrays import Array
 from linksim._files.table import Table, read_table
 from linksim.errors import InputError
-from linksim.readers.columns import check_levels, filled, frequencies_hz, frequency_column, listed
+from linksim.readers.columns import (
+    ascending,
+    check_levels,
+    filled,
+    frequencies_hz,
+    frequency_column,
+    listed,
+    refuse_unit_in_title,
+)
 
 _LEVEL = re.compile(r"(.*_)?dbm_?(per_)?hz|psd|mask|level")
+_OTHER_LEVEL_UNITS = r"db[wvuµμ]\w*|dbm ?/ ?(?!hz)\w+|dbm per (?!hz)\w+|m?w/hz"
+_OPPOSITE = {
+    "downstream": re.compile(r"(^|_)(us|up|upstream)_"),
+    "upstream": re.compile(r"(^|_)(ds|down|downstream)_"),
+}
 # Every DSL spectrum reaches above this in Hz, and those of VDSL2 stay below it in kHz.
 _LEAST_TOP_HZ = 1e5
 
 
-def read_psd(path: Path | str) -> Array:
-    """Breakpoints (points, 2), in Hz and dBm/Hz."""
+def read_psd(path: Path | str, direction: str) -> tuple[Array, list[str]]:
+    """Breakpoints (points, 2), in Hz and dBm/Hz, for a transmitter of `direction`; and notes."""
     table = read_table(path)
     try:
-        return _breakpoints(table)
+        return _breakpoints(table, direction)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _breakpoints(table: Table) -> Array:
-    unit = None
+def _breakpoints(table: Table, direction: str) -> tuple[Array, list[str]]:
     if table.headers == ("", ""):
-        column, levels = 0, [1]
+        column, unit, level = 0, None, 1
     else:
-        column, unit = frequency_column(table)
-        levels = [k for k, header in enumerate(table.headers) if _LEVEL.fullmatch(header)]
-    if len(levels) != 1:
-        raise InputError(f"needs exactly one column of levels, headed psd_dbm_hz; {listed(table)}")
+        (column, unit), level = frequency_column(table), _level_column(table, direction)
+    if "dbm" not in table.headers[level]:
+        refuse_unit_in_title(table, _OTHER_LEVEL_UNITS, "give the levels in dBm/Hz, as psd_dbm_hz")
     if len(table.values) < 2:
         raise InputError("needs two breakpoints or more")
-    f_hz, psd = frequencies_hz(table, column, unit, steps=True), filled(table, levels[0])
+    table, notes = ascending(table, column)
+    f_hz, psd = frequencies_hz(table, column, unit, steps=True), filled(table, level)
     check_levels(table, psd)
     if unit is None and f_hz[-1] < _LEAST_TOP_HZ:
         raise InputError(
             f"its frequencies end at {f_hz[-1]:g}, which looks like kHz or MHz; head their "
             "column f_hz, f_khz or f_mhz"
         )
-    return np.column_stack([f_hz, psd])
+    others = [repr(h or k + 1) for k, h in enumerate(table.headers) if k not in (column, level)]
+    if others:
+        notes.append(f"ignored the columns {', '.join(others[:20])}.")
+    return np.column_stack([f_hz, psd]), notes
+
+
+def _level_column(table: Table, direction: str) -> int:
+    levels = [k for k, header in enumerate(table.headers) if _LEVEL.fullmatch(header)]
+    ours = [k for k in levels if not _OPPOSITE[direction].search(table.headers[k])]
+    if levels and not ours:
+        raise InputError(
+            f"its levels, {table.headers[levels[0]]!r}, are not for the {direction} direction; "
+            f"add a column {direction}_dbm_hz, or head them psd_dbm_hz to serve both"
+        )
+    if len(ours) != 1:
+        raise InputError(f"needs exactly one column of levels, headed psd_dbm_hz; {listed(table)}")
+    return ours[0]

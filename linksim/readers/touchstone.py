@@ -1,7 +1,6 @@
 """A network analyser's S-parameters, as the gains between 100 Ω ends."""
 
 import io
-import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,9 @@ from linksim._arrays import Array
 from linksim._files.text import read_text
 from linksim.errors import InputError
 from linksim.readers.contents import Contents, Request
-from linksim.scenario.channel_sections import MAX_PORTS, ChannelSection, Ports
+from linksim.readers.scattering import completed, from_parameters, renormalised, unmeasured
+from linksim.readers.touchstone_text import Standardised, standardised
+from linksim.scenario.channel_sections import ChannelSection, Ports
 
 MAX_BYTES = 256 * 2**20
 
@@ -25,7 +26,7 @@ def read_touchstone(path: Path, request: Request) -> Contents:
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            return _contents(_parsed(text, path.suffix), text, request)
+            return _contents(standardised(text, path.suffix), request)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except _DAMAGE as error:
@@ -34,12 +35,7 @@ def read_touchstone(path: Path, request: Request) -> Contents:
         ) from None
 
 
-def _keyword(text: str, name: str) -> list[str]:
-    """The rest of each line that starts with a keyword of version 2."""
-    return re.findall(rf"(?im)^[^\S\n]*\[{name}\]([^!\n]*)", text)
-
-
-def _parsed(text: str, suffix: str) -> Any:
+def _parsed(file: Standardised) -> Any:
     try:
         # Never `skrf.Network`: given a file, it first tries to unpickle it.
         from skrf.io.touchstone import Touchstone
@@ -47,50 +43,88 @@ def _parsed(text: str, suffix: str) -> Any:
         raise InputError(
             "a Touchstone file needs the extra 'touchstone': pip install 'linksim[touchstone]'"
         ) from None
-    for count in re.findall(r"[\d_]+", " ".join([suffix, *_keyword(text, "number of ports")])):
-        if not 2 <= int(count) <= MAX_PORTS:
-            raise InputError(f"its count of ports is {count}; it must be from 2 to {MAX_PORTS}")
-    stream = io.StringIO(text)
-    stream.name = f"network{suffix}"
+    stream = io.StringIO(file.text)
+    stream.name = "network.ts"
     data = Touchstone(stream)
-    if data.parameter != "s":
-        raise InputError(f"holds {data.parameter.upper()}-parameters; export S-parameters")
-    if len(data.f) == 0 or data.frequency_nb not in (None, len(data.f)):
-        promised = f" of {data.frequency_nb}" if data.frequency_nb else ""
-        raise InputError(f"holds {len(data.f)}{promised} frequencies; is it cut off?")
-    if data.rank == 2 and data.s_flat.shape[1] == 3:
-        # scikit-rf fills the wrong half of a two-port's triangle if its order is 21_12.
-        data.s = data.s_flat[:, [[0, 1], [1, 2]]]
     for at in np.flatnonzero(~np.isfinite(data.s).all(axis=(1, 2)) | ~np.isfinite(data.f))[:1]:
-        raise InputError(f"is NaN or infinite at tone {at} ({data.f[at]:g} Hz)")
+        raise InputError(f"line {file.line_numbers[at]}: a number is NaN or infinite")
     return data
 
 
-def _contents(data: Any, text: str, request: Request) -> Contents:
+def _contents(file: Standardised, request: Request) -> Contents:
+    data = _parsed(file)
+    order, notes = _ascending(data.f, file.line_numbers)
+    f_hz, scattering = data.f[order], data.s[order]
     # No port map would help a file that misses the bands, so that is said first.
-    if (np.diff(data.f) > 0).all():
-        request.check_reach(data.f)
-    tx, rx, notes = _port_map(request.keys, data.rank)
-    order = " ".join(_keyword(text, "mixed-mode order")).lower()
-    pairs = [(int(plus), int(minus)) for plus, minus in re.findall(r"d(\d+),(\d+)", order)]
-    reference = np.array(data.z0, dtype=complex)
+    request.check_reach(f_hz)
+    tx, rx = _port_map(request.keys, data.rank, notes)
+    reference = np.array(data.z0, dtype=complex)[order]
     if not (np.isfinite(reference) & (reference.real > 0)).all():
         raise InputError("its reference impedances must be positive")
+    if file.parameter != "s":
+        ohms = None if file.normalised else reference
+        scattering = from_parameters(scattering, file.parameter, ohms)
     loads = reference.copy()
-    ends = np.array([_end(ports, data.port_modes, pairs, loads) for ports in (*tx, *rx)])
-    scattering = _renormalised(data, reference, loads)
+    ends = np.array([_end(ports, data.port_modes, file.pairs, loads) for ports in (*tx, *rx)])
+    scattering, filled = completed(scattering, _mirror(tx, rx, reference))
+    if filled:
+        notes.append(
+            "some parameters are zero throughout, so were not measured. A cable is reciprocal and "
+            f"nearly symmetric, so they were taken: {', '.join(filled[:6])}"
+            + (f" and {len(filled) - 6} more." if len(filled) > 6 else ".")
+        )
+    mismatched = ends.any(axis=0) & (loads != reference).any(axis=0)
+    if file.parameter == "s" and (mismatched & unmeasured(scattering).diagonal()).any():
+        notes.append(
+            "its reflections are zero throughout, so were not measured, and it cannot be "
+            "renormalised. H is the transmission between the file's reference impedances, not "
+            "between 100 Ω ends; for a 100 Ω cable between 50 Ω ports, that is about 1 dB low."
+        )
+    else:
+        scattering = renormalised(scattering, reference, loads, data.s_def)
+        notes.append("H is the transmission from channel.tx_ports to rx_ports, between 100 Ω ends.")
     response = ends[len(tx) :] @ scattering @ ends[: len(tx)].T
-
-    notes.append("H is the transmission from channel.tx_ports to rx_ports, between 100 Ω ends.")
+    empty = unmeasured(response)
+    for line in np.flatnonzero(empty.diagonal())[:1]:
+        raise InputError(
+            f"the transmission from port {tx[line]} to port {rx[line]} is zero throughout, so was "
+            "not measured; check channel.tx_ports and channel.rx_ports"
+        )
+    if empty.any():
+        notes.append(f"{empty.sum()} crosstalk paths are zero throughout; were they measured?")
     if unused := data.rank - sum(np.size(ports) for ports in (*tx, *rx)):
         notes.append(f"{unused} ports are in no line, and end in their reference impedances.")
-    return Contents({"f": data.f, "H": response}, notes=notes)
+    return Contents({"f": f_hz, "H": response}, notes=[*file.notes, *notes])
 
 
-def _port_map(keys: ChannelSection, count: int) -> tuple[Ports, Ports, list[str]]:
+def _ascending(f_hz: Array, line_numbers: list[int]) -> tuple[Array, list[str]]:
+    """The order that sorts the frequencies, and a note if they need it."""
+    order = np.argsort(f_hz, kind="stable")
+    for at in np.flatnonzero(np.diff(f_hz[order]) == 0)[:1]:
+        first, second = (line_numbers[k] for k in order[at : at + 2])
+        raise InputError(f"lines {first} and {second} are both for {f_hz[order[at]]:.9g} Hz")
+    falls = np.flatnonzero(np.diff(f_hz) < 0)[:1] + 1
+    return order, [
+        f"the frequency falls on line {line_numbers[k]}; the rows were sorted." for k in falls
+    ]
+
+
+def _mirror(tx: Ports, rx: Ports, reference: Array) -> Array:
+    """Each port's like at the other end of its line, or else the port itself."""
+    mirror = np.arange(reference.shape[1])
+    for ends in zip(tx, rx, strict=True):
+        near, far = (np.sort(np.atleast_1d(ports)) - 1 for ports in ends)
+        if np.array_equal(reference[:, near], reference[:, far]):
+            mirror[near], mirror[far] = far, near
+    return mirror
+
+
+def _port_map(keys: ChannelSection, count: int, notes: list[str]) -> tuple[Ports, Ports]:
+    """The transmitters' and the receivers' ports. Adds to `notes`."""
     tx, rx = keys.tx_ports, keys.rx_ports
     if tx is None and rx is None and count == 2:
-        return (1,), (2,), ["port 1 was taken as the transmitter's and port 2 as the receiver's."]
+        notes.append("port 1 was taken as the transmitter's and port 2 as the receiver's.")
+        return (1,), (2,)
     if tx is None or rx is None:
         raise InputError(
             f"has {count} ports, and does not say which are a line's ends; set channel.tx_ports "
@@ -104,7 +138,7 @@ def _port_map(keys: ChannelSection, count: int) -> tuple[Ports, Ports, list[str]
         if port > count or named.count(port) > 1:
             fault = f", but the file has {count} ports" if port > count else " twice"
             raise InputError(f"channel.tx_ports and channel.rx_ports name port {port}{fault}")
-    return tx, rx, []
+    return tx, rx
 
 
 def _end(
@@ -125,17 +159,3 @@ def _end(
             + ", ".join(str(list(pair)) for pair in pairs)
         )
     return weights
-
-
-def _renormalised(data: Any, old: Array, new: Array) -> Array:
-    """The scattering matrices (points, ports, ports), from references `old` to `new`."""
-    if old.imag.any():
-        from skrf.network import renormalize_s
-
-        return np.asarray(renormalize_s(data.s, old, new, data.s_def or "power"))
-    # scikit-rf goes through the impedance matrix, which a short, lossless line does not have.
-    eye = np.eye(data.rank)
-    reflection = ((new - old) / (new + old))[:, :, None]
-    scale = (new + old) / np.sqrt(new * old)
-    waves = (data.s - reflection * eye) @ np.linalg.inv(eye - reflection * data.s)
-    return np.asarray(scale[:, :, None] * waves / scale[:, None, :])

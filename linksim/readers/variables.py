@@ -1,5 +1,6 @@
 """Channels from files of named arrays: their names, axes and units."""
 
+import re
 from collections.abc import Callable, Collection
 from pathlib import Path
 
@@ -20,6 +21,14 @@ from linksim.scenario.channel_sections import ChannelSection, Variables
 Loader = Callable[[Path, Collection[str], int], tuple[dict[str, Array], list[str]]]
 """Takes a path, names and a size limit. Gives the arrays found, and the names of all others."""
 
+_SAMPLE_RATES = ("fs", "Fs", "FS", "fs_hz", "sample_rate", "sample_rate_hz")
+# The array that each key describes, and the units that such an array's name may end in.
+_UNIT_KEYS = {
+    "frequency_unit": ("f", ("Hz", "kHz", "MHz", "GHz")),
+    "gain_unit": ("H", ("dB",)),
+    "phase_unit": ("phase", ("deg", "rad")),
+}
+
 
 def read_variables(load: Loader, usual_axis: str | None, path: Path, request: Request) -> Contents:
     """`usual_axis` is where the format has its tones or taps when the shapes do not tell."""
@@ -30,8 +39,11 @@ def read_variables(load: Loader, usual_axis: str | None, path: Path, request: Re
     # A name that was given to one role, or the rival of a role that was named, is not looked for.
     unwanted = {*absent, *given.values(), *("H" * ("h" in given)), *("h" * ("H" in given))}
     names = {role: role for role in Variables.model_fields if role not in unwanted} | given
-    found, others = load(path, set(names.values()), MAX_UNPACKED_BYTES)
+    # Beside the taps, be they in a struct or not.
+    rates = [re.sub(r"[^.]*$", rate, given.get("h", ""), count=1) for rate in _SAMPLE_RATES]
+    found, others = load(path, {*names.values(), *rates}, MAX_UNPACKED_BYTES)
     try:
+        keys = _with_named_units(keys, given)
         for role, name in given.items():
             if name not in found:
                 held = ", ".join(map(repr, [*found, *others][:20])) or "nothing"
@@ -44,7 +56,23 @@ def read_variables(load: Loader, usual_axis: str | None, path: Path, request: Re
         _convert(arrays, keys, names)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return Contents(arrays, others, notes, given, unit_assumed=keys.frequency_unit is None)
+    rates = [name for name in rates if name in found and name not in names.values()]
+    rate = None
+    if rates and arrays.keys() & {"h", "alien"} and found[rates[0]].size == 1:
+        rate = float(found[rates.pop(0)].real.item())
+    return Contents(arrays, others + rates, notes, given, keys.frequency_unit is None, rate)
+
+
+def _with_named_units(keys: ChannelSection, given: dict[str, str]) -> ChannelSection:
+    """With the units that names such as "f_MHz" and "HdB" give."""
+    for key, (role, units) in _UNIT_KEYS.items():
+        ends = re.search(rf"(?i)({'|'.join(units)})$", given.get(role, ""))
+        if ends:
+            unit = next(unit for unit in units if unit.lower() == ends[1].lower())
+            if getattr(keys, key) not in (None, unit):
+                raise InputError(f"channel.{key} contradicts the name {given[role]!r}")
+            keys = keys.model_copy(update={key: unit})
+    return keys
 
 
 def _vector(array: Array) -> Array:
@@ -56,11 +84,16 @@ def _turn(arrays: dict[str, Array], given: str | None, usual: str | None) -> lis
     """Brings tones and taps to the first axis, and returns notes."""
     tones = arrays["f"].size if "f" in arrays else None
     turned: list[str] = []
+    notes: list[str] = []
     axis, lines = given or "first", 1
     for role in ("h", "H", "phase", "R"):
         if role in arrays and arrays[role].ndim == 3:
             shape = arrays[role].shape
             own = given or _axis(role, shape, None if role == "h" else tones, usual)
+            if not given and min(shape) == max(shape) > 1:
+                notes.append(
+                    f"{role!r} has three equal axes; the first was read as its tones or taps."
+                )
             if own == "last":
                 arrays[role] = np.moveaxis(arrays[role], 2, 0)
                 turned.append(role)
@@ -74,9 +107,10 @@ def _turn(arrays: dict[str, Array], given: str | None, usual: str | None) -> lis
         if alien.ndim == 2 and usual is None:
             alien = alien[:, None, :] if lines == 1 else alien[:, :, None]
         arrays["alien"] = alien
-    if given or not turned:
-        return []
-    return [f"the axes of {', '.join(map(repr, turned))} were read as (rx, tx, tones or taps)."]
+    if turned and not given:
+        names = ", ".join(map(repr, turned))
+        notes.append(f"the axes of {names} were read as (rx, tx, tones or taps).")
+    return notes
 
 
 def _axis(role: str, shape: tuple[int, ...], tones: int | None, usual: str | None) -> str:
@@ -93,7 +127,7 @@ def _axis(role: str, shape: tuple[int, ...], tones: int | None, usual: str | Non
 
 def _convert(arrays: dict[str, Array], keys: ChannelSection, names: dict[str, str]) -> None:
     """Brings `f` to Hz, and `H` and its phase to one array of linear gains."""
-    for key, role in (("frequency_unit", "f"), ("gain_unit", "H"), ("phase_unit", "phase")):
+    for key, (role, _) in _UNIT_KEYS.items():
         if getattr(keys, key) and role not in arrays and ("h" in arrays or role == "phase"):
             raise InputError(
                 f"channel.{key} is set, but there is no array {role!r} for it to describe; "

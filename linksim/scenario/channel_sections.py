@@ -32,6 +32,10 @@ FORMAT_KEYS = (
 )
 """The keys of [channel] that say how to read its file."""
 
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+# A workbook is taken for a file too, so that its refusal can say what to do.
+_PSD_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", *WORKBOOK_SUFFIXES)
+
 
 class Variables(Section):
     """What the file calls each array. A struct's field is "name.field"; false means none."""
@@ -108,7 +112,7 @@ class Disturber(Section):
     """Alien modems, one on each of `pairs`, whose lines run from `start_m` to `end_m`."""
 
     psd: Psd = "vdsl2"
-    """A system ("vdsl2", "adsl2+"), a mask's name, a level in dBm/Hz, breakpoints or a .csv."""
+    """A system ("vdsl2", "adsl2+"), a mask's name, a level in dBm/Hz, breakpoints or a table."""
     psd_offset_db: Decibels = 0.0
     pairs: Pairs | None = None
     """By default, every pair that is neither bonded nor named by another disturber."""
@@ -127,4 +131,4 @@ class Noise(Section):
 
 def names_psd_file(psd: object) -> bool:
     """Whether a mask or a disturber's PSD is given as a file."""
-    return isinstance(psd, str) and psd.lower().endswith(".csv")
+    return isinstance(psd, str) and psd.lower().endswith(_PSD_SUFFIXES)

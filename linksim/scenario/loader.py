@@ -1,6 +1,7 @@
 """Scenarios from built-in names, TOML files and dictionaries, and back to TOML."""
 
 import contextlib
+import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from os import PathLike
@@ -26,6 +27,10 @@ _FILE_KEYS = (
     ("loading", "file"),
     ("binder", "fext_offsets"),
     ("binder", "next_offsets"),
+)
+_BACKSLASHES = (
+    "between double quotes a backslash starts an escape, so write a Windows path with forward "
+    "slashes or in single quotes"
 )
 _FROM_PROFILE = {
     "dmt": ("band_plan", "fft_size", "cyclic_prefix", "tone_spacing_hz", "bands_hz", "time_share"),
@@ -126,7 +131,9 @@ def _read(source: ScenarioSource) -> tuple[dict[str, Any], Path, str]:
     try:
         return tomllib.loads(text), folder, name
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{name}: not valid TOML: {error}") from None
+        escape = re.search(r"(?i)escape|hex value", str(error))
+        hint = f"; {_BACKSLASHES}" if escape else ""
+        raise InputError(f"{name}: not valid TOML: {error}{hint}") from None
 
 
 def _exists(path: Path) -> bool:
@@ -139,7 +146,9 @@ def _exists(path: Path) -> bool:
 def _resolve(given: dict[str, Any], folder: Path) -> Scenario:
     tables = plain(given)
     _fill_from_profile(tables)
-    for _, table, key in _file_keys(tables):
+    for dotted, table, key in _file_keys(tables):
+        if re.search(r"[\b\t\n\f\r\x1b]", table[key]):
+            raise InputError(f"{dotted}: {table[key]!r} holds a control character; {_BACKSLASHES}")
         table[key] = str(folder / table[key])
     try:
         scenario = Scenario.model_validate(tables)

@@ -9,6 +9,9 @@ import numpy as np
 
 from linksim.errors import InputError
 
+# Several times a scenario's depth, and far from the limit of Python's recursion.
+_MAX_DEPTH = 32
+
 
 def parse_value(text: str) -> Any:
     """A TOML value, or else the text itself, so that words need no quotes."""
@@ -41,14 +44,16 @@ def split_assignment(text: str, flag: str) -> tuple[str, str]:
     return key.strip(), value
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, depth: int = 0) -> Any:
     """A deep copy in TOML's types, so that NumPy values and paths pass as they look."""
+    if depth > _MAX_DEPTH:
+        raise InputError(f"a key or a value is nested over {_MAX_DEPTH} deep")
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items() if item is not None}
+        return {key: plain(item, depth + 1) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [plain(item, depth + 1) for item in value]
     if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
+        return plain(value.tolist(), depth + 1)
     # TOML reads 1e5 as a float. Keys that take any number take an integer too.
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return int(value)
@@ -58,6 +63,8 @@ def plain(value: Any) -> Any:
 def assign(tables: dict[str, Any], key: str, value: Any) -> None:
     """Set `key` in place. A number indexes a list from 0; None removes the key."""
     *parents, last = key.split(".")
+    if len(parents) > _MAX_DEPTH:
+        raise InputError(f"{key[:40]}…: a key has at most {_MAX_DEPTH} dots, not {len(parents)}")
     node: Any = tables
     for part, following in zip(parents, [*parents[1:], last], strict=False):
         slot = _slot(node, part, key)
@@ -75,7 +82,7 @@ def _slot(node: Any, part: str, key: str) -> Any:
         return part
     if not isinstance(node, list):
         raise InputError(f"{key}: {part!r} would lie inside a value that is not a table")
-    if not part.isdecimal() or int(part) > len(node):
+    if not part.isdecimal() or len(part) > 9 or int(part) > len(node):
         raise InputError(f"{key}: {part!r} stands where a list index from 0 to {len(node)} belongs")
     if int(part) == len(node):
         node.append({})

@@ -97,6 +97,10 @@ HEADERS = st.sampled_from(
 def test_only_input_errors_escape(path, headers, rows, separator, tail):
     rows = [["f_mhz", *headers], *(row[: len(headers) + 1] for row in rows)]
     path.write_bytes("\n".join(map(separator.join, rows)).encode() + tail)
-    for read in (read_psd, read_channel_file, lambda path: read_offsets(path, "fext")):
+    for read in (
+        lambda path: read_psd(path, "upstream"),
+        read_channel_file,
+        lambda path: read_offsets(path, "fext"),
+    ):
         with contextlib.suppress(InputError):
             read(path)

@@ -205,7 +205,7 @@ S4P = touchstone(F, through(H))
         ("c.mat", "1 2 3", {}, "not a MATLAB file"),
         ("c.csv", "0,1\n1e6,1", {}, "no header row"),
         ("c.csv", "f,H\n0,1\n1e6,", {}, "line 3, column 'h' holds no number"),
-        ("c.csv", "f,H\n1e6,1\n0,1", {}, "line 3: frequencies must ascend"),
+        ("c.csv", "f,H\n0,1\n2e6,1\n1e6,1", {}, "line 4: frequencies must ascend"),
         ("c.csv", "f,H,phase\n0,1,0", {}, "'phase' gives no unit"),
         ("c.csv", "f,H11_db,H111_db\n0,1,0", {}, "'h111_db' is not understood"),
         ("c.csv", "f,H_re\n0,1", {}, "needs _re and _im"),
@@ -308,7 +308,12 @@ def test_psd_files_lie_beside_the_scenario_and_are_hashed(tmp_path):
         ("f,psd\n0,-60\n300,-60", "looks like kHz or MHz"),
         ("f_khz,psd\n0,-60\n100,-60", "does not cover the bands"),
         ("f_khz,psd\n0,1e-9\n300,1e-9", "line 2: 1e-09 is no PSD in dBm/Hz"),
-        ("f_khz,up_dbm_hz,down_dbm_hz\n0,-60,-60", "exactly one column of levels"),
+        ("f_khz,a_dbm_hz,b_dbm_hz\n0,-60,-60", "exactly one column of levels"),
+        ("f_khz,US PSD (dBm/Hz)\n0,-60\n300,-60", "not for the downstream direction"),
+        ("# in kHz and dBm/Hz\n0,-60\n212000,-60", "mentions kHz"),
+        ("Levels in dBW/Hz\nf_khz,psd\n0,-90\n300,-90", "mentions dBW"),
+        ("f_khz,psd\n,dBm/kHz\n0,-30\n300,-30", "mentions dBm/kHz"),
+        ("f_khz,psd\n300,-60\n100,-60\n200,-60\n0,-60", "line 4: the frequency rises"),
     ],
 )
 def test_bad_mask_tables(tmp_path, text, message):

@@ -11,7 +11,7 @@ from linksim._arrays import Array
 from linksim.channel.binder.cables import route_length_m
 from linksim.channel.binder.crosstalk import Kind, PairSpan, Paths, drawn_offsets
 from linksim.channel.binder.pairs import bonded_lines, disturber_lines, pair_routes
-from linksim.channel.psd import psd_w_hz, shortfall
+from linksim.channel.psd import file_notes, psd_w_hz, shortfall
 from linksim.errors import InputError
 from linksim.readers.offsets import read_offsets
 from linksim.scenario.channel_sections import Binder, Disturber, names_psd_file
@@ -48,7 +48,7 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
     binder = scenario.binder
     if binder is None:
         raise InputError("binder: this scenario has no [binder] section to model")
-    direction = scenario.dmt.direction
+    direction, tones_hz = scenario.dmt.direction, scenario.dmt.grid.frequencies_hz
     routes = pair_routes(binder)
     bonded = bonded_lines(binder, routes)
     notes: list[str] = []
@@ -58,20 +58,25 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
     aliens = []
     for index, lines in enumerate(disturber_lines(binder, scenario.disturbers, routes)):
         disturber, key = scenario.disturbers[index], f"disturbers.{index}"
+        senders = {
+            kind: direction if kind == "fext" else _OPPOSITE[direction]
+            for kind in _KINDS[disturber.coupling]
+        }
         # A bad PSD is an error whether or not this disturber is heard.
-        psd_w_hz(disturber.psd, (), direction, f"{key}.psd")
+        for sends in senders.values():
+            psd_w_hz(disturber.psd, (), sends, f"{key}.psd")
         if not lines:
             notes.append(f"{key} has no spare pair to use, so it adds no noise.")
             continue
         if all(line.end_m <= disturber.start_m for line in bonded):
             notes.append(f"{key} starts beyond the bonded lines, so it adds no noise.")
             continue
-        if short := shortfall(disturber.psd, scenario.dmt.grid.frequencies_hz, f"{key}.psd"):
-            notes.append(f"{short}. Its end levels were taken to hold beyond its ends.")
         notes.extend(_disturber_notes(disturber, lines, key))
-        for kind in _KINDS[disturber.coupling]:
+        for kind, sends in senders.items():
             used.add(kind)
-            sends = direction if kind == "fext" else _OPPOSITE[direction]
+            notes += file_notes(disturber.psd, sends, f"{key}.psd")
+            if short := shortfall(disturber.psd, tones_hz, sends, f"{key}.psd"):
+                notes.append(f"{short}. Its end levels were taken to hold beyond its ends.")
             aliens.append(
                 AlienResponse(
                     Paths(kind, direction, bonded, lines, factors[kind]),

@@ -29,6 +29,16 @@ def stretches(f: Array, tone_spacing: float = 0) -> list[slice]:
     return [slice(a, b) for a, b in zip([0, *gaps], [*gaps, f.size], strict=True)]
 
 
+def check_sample_rate(stated: float, grid: ToneGrid) -> None:
+    """Refuses taps that were made for another rate. `stated` may be in Hz, kHz or MHz."""
+    if not np.isclose(stated * np.array([1, 1e3, 1e6]), grid.sample_rate_hz, rtol=1e-3).any():
+        raise InputError(
+            f"its taps are for a sample rate of {stated:.9g}, but the scenario's is "
+            f"{grid.sample_rate_hz:.9g} Hz, dmt.fft_size times the tone spacing; change that, "
+            "resample the taps, or give 'f' and 'H'"
+        )
+
+
 def check_coverage(f_hz: Array, grid: ToneGrid, unit_assumed: bool = False) -> None:
     """Refuse frequencies (points,) that leave a used tone outside them or in a gap."""
     used, slack = grid.frequencies_hz, _ROUNDING * grid.tone_spacing_hz
