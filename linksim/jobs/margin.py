@@ -127,7 +127,7 @@ def _for_margin(scenario: Scenario, target_ber: float, staged: bool) -> Scenario
                 f"impulses.{index}: a margin needs bursts that repeat from the start, or the BER "
                 "would depend on the length of each probe; set repeat_hz"
             )
-        period = scenario.dmt.grid.symbol_rate_hz / train.repeat_hz
+        period = scenario.dmt.grid.symbol_clock_hz / train.repeat_hz
         symbols = max(symbols, math.ceil(_FEWEST_BURSTS * period))
     estimator = settings.estimator
     if "estimator" not in settings.model_fields_set and not (

@@ -114,7 +114,7 @@ def scenario_notes(scenario: Scenario, predicted: Predicted, symbols: int) -> li
         notes.append(f"No stream has the SINR for one bit{few}, so nothing is sent.")
     if scenario.power.notch_dbm_hz != _USUAL_NOTCH and not scenario.power.notches_hz:
         notes.append("power.notch_dbm_hz plays no part without power.notches_hz.")
-    if any(t.start_s * scenario.dmt.grid.symbol_rate_hz >= symbols for t in scenario.impulses):
+    if any(t.start_s * scenario.dmt.grid.symbol_clock_hz >= symbols for t in scenario.impulses):
         notes.append("Some impulses start only after the run's last symbol.")
     unused = {
         "none": "codeword_bytes check_bytes interleaver_depth scrambler",

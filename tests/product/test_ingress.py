@@ -113,3 +113,16 @@ def test_a_run_that_stops_early_is_compared_with_the_bursts_that_it_met(tmp_path
     assert linksim.run(toy(tmp_path, {"impulses": [late], "run": run})).verdict == "agrees"
     with pytest.raises(linksim.InputError, match="repeat from the start"):
         linksim.margin(toy(tmp_path, {"impulses": [late]}))
+
+
+def test_bursts_keep_time_by_the_symbol_clock_on_a_link_that_shares_its_time(tmp_path):
+    def scenario(**train):
+        impulses = [{"psd_dbm_hz": -150, "duration_s": 1e-4, **train}]
+        return toy(tmp_path, {"dmt.time_share": 0.5, "impulses": impulses, "run.symbols": 100})
+
+    period_s = 144 / RATE_HZ
+    for start, late in [(99, False), (101, True)]:
+        notes = linksim.allocate(scenario(start_s=start * period_s)).notes
+        assert any("after the run's last symbol" in note for note in notes) == late
+    found = linksim.margin(scenario(repeat_hz=1 / (9.99 * period_s)), target_ber=1e-2)
+    assert found.scenario.run.symbols == 500  # 50 bursts
