@@ -19,6 +19,8 @@ class Profile(Entry):
     max_bits: int = 15
     frame_symbols: Mapping[str, int] | None = None
     """Under time division: the symbol periods of a frame, by direction and for the "guard"."""
+    sync_period_symbols: int | None = None
+    """One symbol in so many carries no data. None where that is not counted."""
 
     def limit_dbm(self, direction: Direction) -> float:
         """The most power that one line may send."""
@@ -29,9 +31,10 @@ class Profile(Entry):
         return pick(self.top_khz, direction) * 1e3
 
     def time_share(self, direction: Direction) -> float:
-        """The share of symbol periods in which this direction sends."""
-        frame = self.frame_symbols
-        return pick(frame, direction) / sum(frame.values()) if frame else 1.0
+        """The share of symbol periods in which this direction sends data."""
+        frame, period = self.frame_symbols, self.sync_period_symbols
+        share = pick(frame, direction) / sum(frame.values()) if frame else 1.0
+        return share * (period - 1) / period if period else share
 
 
 @dataclass(frozen=True, eq=False)

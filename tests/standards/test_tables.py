@@ -84,6 +84,11 @@ def test_symbol_rates_and_nyquist(name):
 
 
 @pytest.mark.parametrize("direction", DIRECTIONS)
+def test_adsl_has_4000_data_symbols_a_second(direction):
+    assert 4000 * 69 / 68 * standards.profile("adsl2+").time_share(direction) == pytest.approx(4000)
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
 def test_gfast_has_one_band_and_one_mask_for_both_directions(direction):
     assert np.array_equal(used_tones("106a", direction), np.arange(43, 2048))
     f = np.arange(2e6 + 500, 106e6, 1000)
