@@ -10,7 +10,7 @@ from linksim.cli.commands import _print, app
 from linksim.cli.display import progress_bar
 from linksim.cli.options import Json, Out, Overwrite, Settings, Workers, overrides
 
-_FILES = "Broadcom logs of one line, FRITZ!Box spectrum JSON, or CSV of tone, Hlog, QLN, SNR."
+_FILES = "Dumps of Broadcom, FRITZ!Box, OpenWrt, Lantiq or TR-181 modems, or CSV of tone and SNR."
 
 
 @app.command()

@@ -12,16 +12,23 @@ from typing import Any
 
 import numpy as np
 
+from linksim._arrays import Array
 from linksim.errors import InputError
 from linksim.jobs.run import run
-from linksim.jobs.scenarios import load_scenario
+from linksim.jobs.scenarios import importance_objection, load_scenario
 from linksim.modem.dump import DIRECTIONS, Dump, Reported
 from linksim.modem.equivalent import Equivalent, equivalent
 from linksim.modem.formats import read_dumps
 from linksim.modem.overhead import overhead
 from linksim.output.exports import save_report
 from linksim.output.folder import Folder, Job, Out, open_folder
-from linksim.output.line_files import edited_file, save_channel, save_scenario, with_channel
+from linksim.output.line_files import (
+    begun_by_counting,
+    edited_file,
+    save_channel,
+    save_scenario,
+    with_channel,
+)
 from linksim.output.records import RESULT_FILE
 from linksim.results.line import Line, LineReport, OnlyReported, Simulated, Spectrum
 from linksim.results.run import Result
@@ -66,14 +73,17 @@ def line(
 ) -> LineReport:
     """Load bits from a modem's measured SNR, simulate, and compare with what the modem reports.
 
-    `files` are Broadcom logs of one line, FRITZ!Box spectra or CSV tables. `overrides` are as for
-    `load_scenario`, less the keys that the dump fixes. The other arguments are as for `run`.
+    `files` are Broadcom, Lantiq or OpenWrt captures of one line, or FRITZ!Box spectra, TR-181 JSON
+    or CSV tables of any number. `overrides` are as for `load_scenario`, less the keys that the dump
+    fixes. The BER is estimated by importance sampling, unless they choose an estimator, raise the
+    noise or rule that out. The other arguments are as for `run`.
     """
     paths = [Path(file) for file in ([files] if isinstance(files, str | PathLike) else files)]
     _refuse_fixed(overrides or {})
     dumps = read_dumps(paths)
+    counted = out is not None and not overwrite and begun_by_counting(Path(out))
     cases = [
-        _case(number, direction, dump, overrides)
+        _case(number, direction, dump, overrides or {}, counted)
         for number, dump in enumerate(dumps, 1)
         for direction in DIRECTIONS
         if dump.tones(direction).size
@@ -91,10 +101,7 @@ def line(
             result = _run(case, folder, workers)
             entries[case.number, case.direction] = _entry(case, result, saved=folder is not None)
             spectra.append(_spectrum(case, result))
-        lines = tuple(
-            Line(dump.source, *(entries.get((n, d)) or _only_reported(dump, d) for d in DIRECTIONS))
-            for n, dump in enumerate(dumps, 1)
-        )
+        lines = tuple(_line(number, dump, entries) for number, dump in enumerate(dumps, 1))
         report = LineReport(scenario=scenario, inputs=inputs, lines=lines, spectra=tuple(spectra))
         if folder:
             _save(report, folder, _command(paths, overrides or {}))
@@ -103,17 +110,23 @@ def line(
 
 def _refuse_fixed(overrides: Mapping[str, Any]) -> None:
     for key in overrides:
-        if reason := _FIXED.get(key.split(".")[0]):
+        if key != "dmt.time_share" and (reason := _FIXED.get(key.split(".")[0])):
             raise InputError(
                 f"{key}: cannot be set on a modem's line: {reason}. To change it all the same, "
                 "write the line out with --out and `linksim run` its scenario.toml"
             )
 
 
-def _case(number: int, direction: str, dump: Dump, overrides: Mapping[str, Any] | None) -> _Case:
+def _case(
+    number: int, direction: str, dump: Dump, overrides: Mapping[str, Any], counted: bool
+) -> _Case:
     model = equivalent(dump, direction)
-    scenario = with_channel(load_scenario(model.tables, overrides))
-    return _Case(number, direction, dump, model, scenario)
+    scenario = load_scenario(model.tables, overrides)
+    # At its design point a link errs too rarely to count.
+    chosen = counted or "estimator" in scenario.run.model_fields_set
+    if not (chosen or scenario.run.noise_boost_db > 0 or importance_objection(scenario)):
+        scenario = load_scenario(model.tables, {**overrides, "run.estimator": "importance"})
+    return _Case(number, direction, dump, model, with_channel(scenario))
 
 
 def _digest(dump: Dump) -> str:
@@ -146,18 +159,28 @@ def _run(case: _Case, folder: Folder | None, workers: int | None) -> Result:
 
 def _entry(case: _Case, result: Result, saved: bool) -> Simulated:
     bits = result.allocation.bits
-    cost = overhead(bits)
-    net = cost.net_rate_bps(int(bits.sum()), result.channel.symbol_rate_hz)
+    theirs = np.nan_to_num(case.dump.table("Bits", case.direction)).round().astype(int)
     # A link that is simulated with a code has a net rate of its own.
-    assumed = {} if result.predicted.coding else {"rate_net_bps": net}
+    assumed = {} if result.predicted.coding else {"rate_net_bps": _net(bits, case, result)}
     predicted = result.predicted.model_copy(update=assumed)
     notes = (*case.dump.notes, *case.model.notes, *result.notes)
     return Simulated.of(
         replace(result, predicted=predicted, notes=notes),
         reported=case.dump.figures(case.direction),
-        overhead=cost if assumed else None,
+        overhead=overhead(bits, case.dump.mode) if assumed else None,
         folder=case.folder if saved else None,
+        table_rate_bps=_net(theirs, case, result) if theirs.any() else None,
     )
+
+
+def _net(bits: Array, case: _Case, result: Result) -> float:
+    cost = overhead(bits, case.dump.mode)
+    return cost.net_rate_bps(int(bits.sum()), result.channel.symbol_rate_hz)
+
+
+def _line(number: int, dump: Dump, entries: Mapping[tuple[int, str], Simulated]) -> Line:
+    down, up = (entries.get((number, way)) or _only_reported(dump, way) for way in DIRECTIONS)
+    return Line(dump.source, down, up, str(dump.mode) or None)
 
 
 def _only_reported(dump: Dump, direction: str) -> OnlyReported | None:
@@ -167,11 +190,14 @@ def _only_reported(dump: Dump, direction: str) -> OnlyReported | None:
 
 def _spectrum(case: _Case, result: Result) -> Spectrum:
     dump, tones = case.dump, result.allocation.tones
-    measured, bits, theirs = np.full((3, tones[-1] + 1), np.nan)
-    measured[tones], theirs[tones] = dump.table("SNR")[tones], dump.table("Bits")[tones]
+    size = tones[-1] + 1
+    snr, hlog, qln, theirs = (
+        dump.table(name, case.direction)[:size] for name in ("SNR", "Hlog", "QLN", "Bits")
+    )
+    bits = np.full(size, np.nan)
     bits[tones] = result.allocation.bits[:, 0]
-    hertz = np.arange(bits.size) * dump.tone_spacing_hz
-    return Spectrum(f"Line {case.number} {case.direction}", hertz, measured, bits, theirs)
+    hertz, name = np.arange(size) * dump.tone_spacing_hz, f"Line {case.number} {case.direction}"
+    return Spectrum(name, hertz, snr, bits, theirs, hlog, qln)
 
 
 def _command(paths: list[Path], overrides: Mapping[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """What a modem says of one line, whatever the format."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +9,10 @@ import numpy as np
 from linksim._arrays import Array
 from linksim._record import Record
 from linksim.errors import InputError
+from linksim.modem.mode import MAX_TONES, Mode
 from linksim.readers.contents import NO_VALUE
 
 DIRECTIONS = ("downstream", "upstream")
-TONE_SPACING_HZ = 4312.5
-MAX_TONES = 8192
 GROUP_SIZES = (1, 2, 4, 8, 16)
 
 # The range that a modem can report, with its unit.
@@ -22,6 +22,8 @@ _RANGES = {
     "QLN": (-200.0, -23.0, "dBm/Hz"),
     "Bits": (0.0, 15.0, "bits"),
 }
+# Modems fill the tones that they did not measure with zeros, or with the end of the scale.
+_FILLERS = {"SNR": (-32.0, -32.5), "QLN": (0.0,)}
 
 
 class Reported(Record):
@@ -45,44 +47,107 @@ class Dump:
 
     source: str
     tables: dict[str, Array]
-    """From `tone_table`, by name. There is always an "SNR"."""
-    bands: dict[str, Array]
-    """By direction: whether a tone belongs to it."""
+    """Of SNR, Hlog, QLN and Bits. "SNR" serves both directions, and "SNR upstream" one."""
+    mode: Mode = field(default_factory=Mode)
+    bands: dict[str, Array] = field(default_factory=dict)
+    """By direction: whether a tone belongs to it, in the tables that serve both."""
     reported: dict[str, Reported] = field(default_factory=dict)
-    tone_spacing_hz: float = TONE_SPACING_HZ
+    stated_spacing_hz: float | None = None
+    """What the dump's own frequencies show."""
     notes: tuple[str, ...] = ()
 
-    def table(self, name: str) -> Array:
-        """As long as the SNR table, and NaN wherever the dump has no value."""
-        values = np.full(self.tables["SNR"].size, np.nan)
-        given = self.tables.get(name, values)[: values.size]
-        values[: given.size] = given
-        return values
+    @property
+    def tone_spacing_hz(self) -> float:
+        return self.stated_spacing_hz or self.mode.tone_spacings_hz[0]
+
+    def table(self, name: str, direction: str) -> Array:
+        """(MAX_TONES,), and NaN wherever the dump has no value for this direction."""
+        if (own := self.tables.get(f"{name} {direction}")) is not None:
+            return _padded(own)
+        inside = _padded(self.bands.get(direction, np.zeros(0))) == 1
+        return np.where(inside, _padded(self.tables.get(name, np.zeros(0))), np.nan)
 
     def tones(self, direction: str) -> Array:
         """The tones of `direction` that have an SNR. DC carries nothing."""
-        found = np.flatnonzero(np.isfinite(self.tables["SNR"]) & self.bands.get(direction, False))
-        return found[found > 0]
+        return np.flatnonzero(np.isfinite(self.table("SNR", direction)[1:])) + 1
 
     def figures(self, direction: str) -> Reported:
         reported = self.reported.get(direction, Reported())
-        bits = int(np.nansum(self.table("Bits") * self.bands.get(direction, False)))
+        bits = int(np.nansum(self.table("Bits", direction)))
         return reported.model_copy(update={"bits_per_symbol": bits or None})
 
+    def checked(self, origin: object) -> "Dump":
+        """With NaN for "no value" and above the mode's tones, and with what it assumes noted."""
+        notes, top = list(self.notes), self.mode.tones or MAX_TONES
+        tables, stale = {}, 0
+        for key, given in self.tables.items():
+            name = key.split()[0]
+            if given.size > MAX_TONES:
+                raise InputError(
+                    f"{origin}: {key} has {given.size} tones; the limit is {MAX_TONES}"
+                )
+            tables[key] = values = without_fillers(name, given)
+            stale += int(np.isfinite(values[top:]).sum()) * (name == "SNR")
+            values[top:] = np.nan
+            low, high, unit = _RANGES[name]
+            for tone in np.flatnonzero((values < low) | (values > high))[:1]:
+                raise InputError(
+                    f"{origin}: {key} is {values[tone]:g} at tone {tone}, "
+                    f"outside the {low:g} to {high:g} {unit} that a modem reports"
+                )
+        if stale:
+            notes.append(
+                f"{self.mode} ends at tone {top - 1}. The SNR of {stale:,} tones above it was "
+                "left out, as it may remain from an earlier connection."
+            )
+        if self.mode.standard is None:
+            spacing = f"{self.tone_spacing_hz:g} Hz"
+            spacing += " apart" if self.stated_spacing_hz else " apart (not so for 30a or G.fast)"
+            notes.append(f"No mode is named, so the line was taken as VDSL2, with tones {spacing}.")
+        return replace(self, tables=tables, notes=tuple(notes))
 
-def tone_table(name: str, values: Array, origin: object) -> Array:
-    """`values` (tones,) of SNR, Hlog, QLN or Bits, checked, with NaN for "no value"."""
-    if values.size > MAX_TONES:
-        raise InputError(f"{origin}: {name} has {values.size} tones; the limit is {MAX_TONES}")
-    values = np.where(np.isin(values, NO_VALUE.get(name, ())), np.nan, values)
-    low, high, unit = _RANGES[name]
-    for tone in np.flatnonzero((values < low) | (values > high))[:1]:
-        raise InputError(
-            f"{origin}: {name} is {values[tone]:g} at tone {tone}, "
-            f"outside the {low:g} to {high:g} {unit} that a modem reports"
+
+def without_fillers(name: str, values: Array) -> Array:
+    """A copy of a table of SNR, Hlog, QLN or Bits, with NaN for "no value"."""
+    empty = np.isin(values, (*NO_VALUE.get(name, ()), *_FILLERS.get(name, ())))
+    if name == "Hlog":
+        empty |= values <= _RANGES[name][0]
+    return np.where(empty, np.nan, values)
+
+
+def default_bands(mode: Mode, snr_db: Array, lacking: str) -> tuple[dict[str, Array], list[str]]:
+    """The directions, and notes, for one table of both that comes with no bands.
+
+    `lacking` says what the dump would need to have them.
+    """
+    if not mode.is_adsl:
+        note = (
+            f"There is no {lacking}, so every tone with an SNR was taken as downstream. If the "
+            "table holds upstream tones too, the rate is too high."
         )
-    return values
+        return {"downstream": np.isfinite(without_fillers("SNR", snr_db))}, [note]
+    downstream = np.arange(snr_db.size) >= mode.first_downstream_tone
+    note = (
+        f"The mode, {mode}, names no annex, so the upstream was taken to end at tone 31, as in "
+        "annex A. In annexes B, J and M it ends at 63: write the annex after the mode."
+    )
+    return {"downstream": downstream, "upstream": ~downstream}, [note] * (mode.annex is None)
+
+
+def out_of_sync(state: object) -> str:
+    return (
+        f"The modem's state was {str(state)[:40]!r}, not in sync, so its tables may remain from "
+        "an earlier connection."
+    )
 
 
 def display_name(path: Path) -> str:
     return "".join(c if c.isprintable() else "?" for c in path.name)
+
+
+def listed(paths: Iterable[Path]) -> str:
+    return ", ".join(map(str, paths))
+
+
+def _padded(values: Array) -> Array:
+    return np.concatenate([values, np.full(MAX_TONES - values.size, np.nan)])

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage
 
+from linksim import standards
 from linksim._arrays import Array
 from linksim.grid import ToneGrid
 from linksim.modem.dump import Dump
+from linksim.modem.mode import GFAST
 from linksim.units import dbm_to_watts, from_db, watts_to_dbm
 
 CHANNEL_FILE = "channel.npz"
@@ -36,18 +38,20 @@ def equivalent(dump: Dump, direction: str) -> Equivalent:
     """The mask holds every tone at or under the PSD at which its SNR was measured."""
     tones, spacing = dump.tones(direction), dump.tone_spacing_hz
     size = max(2 << int(tones[-1]).bit_length(), 128)
-    # VDSL2's mandatory extension, which makes 4000 symbols a second of 4312.5 Hz.
-    grid = ToneGrid(size, size * 5 // 64, spacing, tones)
+    # The profile lends its share of prefix, its share of time and its most bits.
+    name = "adsl2+" if dump.mode.is_adsl else "106a" if dump.mode.standard == GFAST else "17a"
+    profile = standards.profile(name)
+    grid = ToneGrid(size, size * profile.cyclic_prefix // profile.fft_size, spacing, tones)
     bands = np.split(tones, np.flatnonzero(np.diff(tones) > 1) + 1)
     edges = [[(band[0] - 0.5) * spacing, (band[-1] + 0.5) * spacing] for band in bands]
     levels, psd_note = _psd_dbm_hz(dump, direction, bands)
     psd = np.repeat(dbm_to_watts(levels), [band.size for band in bands])
 
-    hlog_db = np.where(dump.bands[direction], dump.table("Hlog"), np.nan)
+    hlog_db = dump.table("Hlog", direction)
     taps = _taps(hlog_db, grid)
     gain = np.abs(grid.response(taps)[:, 0, 0]) ** 2
     # Whatever the smooth taps miss goes into the noise, so that the SNR stays as measured.
-    noise = psd * gain / from_db(dump.table("SNR")[tones])
+    noise = psd * gain / from_db(dump.table("SNR", direction)[tones])
     every = np.arange(size // 2 + 1)
     file = io.BytesIO()
     np.savez(file, h=taps, f=every * spacing, R=np.interp(every, tones, noise)[:, None, None])
@@ -56,6 +60,7 @@ def equivalent(dump: Dump, direction: str) -> Equivalent:
     tables = {
         "title": f"{dump.source}, {direction}",
         "dmt": {
+            "profile": name,
             "direction": direction,
             "fft_size": size,
             "cyclic_prefix": grid.cyclic_prefix,
@@ -69,12 +74,19 @@ def equivalent(dump: Dump, direction: str) -> Equivalent:
     }
     shape = "follows Hlog, smoothed" if np.isfinite(hlog_db).any() else "is flat, for want of Hlog"
     note = f"The channel {shape}; the noise gives each tone its measured SNR. {psd_note}"
-    return Equivalent(tables, file.getvalue(), (note,))
+    notes = [note]
+    if frame := profile.frame_symbols:
+        notes.append(
+            f"G.fast's directions take turns. Unless dmt.time_share is set, the {direction} is "
+            f"taken to have {frame[direction]} of {sum(frame.values())} symbol periods."
+        )
+    return Equivalent(tables, file.getvalue(), tuple(notes))
 
 
 def _psd_dbm_hz(dump: Dump, direction: str, bands: list[Array]) -> tuple[Array, str]:
     """One level for each band, and where they come from. No rate depends on them."""
-    implied = dump.table("SNR") + dump.table("QLN") - dump.table("Hlog")
+    snr, qln, hlog = (dump.table(name, direction) for name in ("SNR", "QLN", "Hlog"))
+    implied = snr + qln - hlog
     known = [implied[band][np.isfinite(implied[band])] for band in bands]
     if any(values.size for values in known):
         usual = np.median(np.concatenate(known))

@@ -22,6 +22,16 @@ def with_channel(scenario: Scenario, file: str | Path = CHANNEL_FILE) -> Scenari
     return moved
 
 
+def begun_by_counting(folder: Path) -> bool:
+    """Whether `folder` holds a job that counts its errors, and can go on only in that way."""
+    try:
+        return bool(
+            read_record(folder / "manifest.json")["scenario"]["run"]["estimator"] == "count"
+        )
+    except (InputError, KeyError, TypeError):
+        return False
+
+
 def edited_file(place: Path, scenario: Scenario, channel: bytes) -> str | None:
     """The name of a file in `place` that is neither what would be written nor what last was."""
     scenarios = [scenario]

@@ -23,6 +23,8 @@ class Layout:
     details: list[tuple[str, str]] = field(default_factory=list)
     verdict: str | None = None
     meaning: str = ""
+    verdict_first: bool = True
+    """Whether a page opens with the verdict, or with the first table."""
 
 
 @singledispatch

@@ -11,12 +11,11 @@ from linksim.results.line import LineReport, Simulated
 
 @layout.register
 def _line_report(result: LineReport) -> Layout:
-    tables: dict[str, Rows] = {}
+    tables: dict[str, Rows] = {"Rates": _rates(result)}
     details, runs = [], []
     for number, line in enumerate(result.lines, 1):
-        if len(result.lines) > 1:
-            silent = "" if line.downstream or line.upstream else ": no SNR and no figures"
-            details.append((f"Line {number}", line.source + silent))
+        silent = "" if line.downstream or line.upstream else ": no SNR and no figures"
+        details.append((f"Line {number}", f"{line.source}, {line.mode or 'no mode named'}{silent}"))
         for direction, entry in line.directions():
             name = f"Line {number} {direction}"
             if isinstance(entry, Simulated):
@@ -35,7 +34,27 @@ def _line_report(result: LineReport) -> Layout:
         subtitle="Bits loaded from the measured SNR, beside the modem's own figures",
         tables=tables,
         details=details,
+        verdict_first=False,
     )
+
+
+def _rates(result: LineReport) -> Rows:
+    """Each simulated direction's net rate beside the modem's, in the columns that have any."""
+    rows: Rows = [
+        ("net rate", "linksim", "modem, attainable", "modem, in sync", "from the modem's bits")
+    ]
+    for number, line in enumerate(result.lines, 1):
+        for direction, entry in line.directions():
+            if isinstance(entry, Simulated):
+                modem = entry.reported.attainable_rate_bps, entry.reported.rate_bps
+                rates = (
+                    entry.predicted.rate_net_bps,
+                    *modem,
+                    None if any(modem) else entry.table_rate_bps,
+                )
+                cells = ("" if rate is None else text.rate(rate) for rate in rates)
+                rows.append((f"Line {number} {direction}", *cells))
+    return list(zip(*(c for c in zip(*rows, strict=True) if any(c[1:])), strict=True))
 
 
 def _reported(reported: Reported) -> dict[str, str]:
@@ -77,8 +96,11 @@ def _details(entry: Simulated) -> list[tuple[str, str]]:
         assumed = (
             f"assumed: trellis {cost.trellis_bits:,} bits a symbol, Reed-Solomon "
             f"{cost.rs_check_bytes} check bytes in {cost.rs_codeword_bytes}, "
-            f"1 sync symbol in {cost.sync_period_symbols}"
         )
+        if cost.sync_period_symbols:
+            assumed += f"1 sync symbol in {cost.sync_period_symbols}"
+        else:
+            assumed += f"{entry.channel.symbol_rate_hz:,.0f} data symbols a second"
         rows.append(("Overhead", assumed))
     if attainable := entry.reported.attainable_rate_bps:
         excess = entry.predicted.rate_net_bps / attainable - 1

@@ -7,6 +7,7 @@ from functools import singledispatch
 from html import escape
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from linksim.report.figures import (
@@ -90,11 +91,16 @@ def _of_margin(margin: Margin) -> Pictures:
 
 @pictures.register
 def _of_line(report: LineReport) -> Pictures:
-    drawn = ("measured SNR", line_plots.measured_snr), ("bits", line_plots.loaded_bits)
     return [
         (f"{spectrum.name}: {caption}", picture(plot, spectrum))
         for spectrum in report.spectra
-        for caption, plot in drawn
+        for caption, plot, values in (
+            ("measured SNR", line_plots.measured_snr, spectrum.measured_snr_db),
+            ("bits", line_plots.loaded_bits, spectrum.bits),
+            ("the channel's gain, Hlog", line_plots.hlog, spectrum.hlog_db),
+            ("the quiet line's noise, QLN", line_plots.qln, spectrum.qln_dbm_hz),
+        )
+        if np.isfinite(values).any()
     ]
 
 
@@ -106,12 +112,12 @@ def _page(document: Document, command: str | None) -> Iterator[str]:
     yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
     yield f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
     yield f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>"
-    if page.verdict:
-        verdict, meaning = escape(page.verdict), escape(page.meaning)
-        yield f'<p id="verdict" class="{verdict}"><b>Verdict: {verdict}</b> ({meaning})</p>'
-    yield f'<h1>{title}</h1>\n<p class="subtitle">{escape(page.subtitle)}</p>'
+    verdict, meaning = escape(page.verdict or ""), escape(page.meaning)
+    banner = [f'<p id="verdict" class="{verdict}"><b>Verdict: {verdict}</b> ({meaning})</p>']
+    banner *= bool(verdict)
     tables = [_table(caption, rows) for caption, rows in page.tables.items()]
-    yield from tables[:1]
+    opening = [f'<h1>{title}</h1>\n<p class="subtitle">{escape(page.subtitle)}</p>', *tables[:1]]
+    yield from banner + opening if page.verdict_first else opening + banner
     for caption, image in pictures(document):
         source, caption = base64.b64encode(image).decode(), escape(caption)
         yield f'<figure><img alt="{caption}" src="data:image/png;base64,{source}">'

@@ -21,6 +21,8 @@ class Simulated(Summary):
     """What the net rate assumes; None where `link.code` is simulated, with its own."""
     folder: str | None
     """Where its scenario and arrays are, inside the output folder."""
+    table_rate_bps: float | None = None
+    """The net rate of the modem's own bit table, under the overhead that linksim assumes."""
 
 
 class OnlyReported(Record):
@@ -38,6 +40,8 @@ class Line:
     source: str
     downstream: Simulated | OnlyReported | None = None
     upstream: Simulated | OnlyReported | None = None
+    mode: str | None = None
+    """Such as "VDSL2 annex B 17a"; None if the dump names none."""
 
     def directions(self) -> Iterator[tuple[str, Simulated | OnlyReported]]:
         return ((name, entry) for name in DIRECTIONS if (entry := getattr(self, name)))
@@ -52,6 +56,8 @@ class Spectrum:
     measured_snr_db: Array
     bits: Array
     reported_bits: Array
+    hlog_db: Array
+    qln_dbm_hz: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,7 +69,8 @@ class LineReport(Document):
 
     def to_dict(self) -> dict[str, Any]:
         lines = [
-            {"source": line.source} | {name: _plain(entry) for name, entry in line.directions()}
+            {"source": line.source, "mode": line.mode}
+            | {name: _plain(entry) for name, entry in line.directions()}
             for line in self.lines
         ]
         return super().to_dict() | {"lines": lines}

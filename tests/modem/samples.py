@@ -1,6 +1,7 @@
 """One small made-up line, written in each format."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 
@@ -56,7 +57,52 @@ def spectrum(*snr_db, **changes):
     return json.dumps({"ports": len(ports), "port": ports})
 
 
-FORMATS = {"log": LOG, "csv": CSV, "json": spectrum()}
+CODES = {
+    "SNR": np.where(DOWNSTREAM, 2 * (SNR + 32), 255).astype(int),
+    "QLN": np.where(DOWNSTREAM, -2 * (QLN + 23), 255).astype(int),
+    "Hlog": np.where(DOWNSTREAM, 10 * (6 - HLOG), 1023).astype(int),
+}
+
+
+def openwrt(size=1, stated=None, **upstream):
+    levels = {"snr": SNR, "qln": QLN, "hlog": HLOG}
+    tables = {"bits": {"downstream": {"groups": 64, "data": (BITS * DOWNSTREAM).tolist()}}}
+    for name, values in levels.items():
+        data = np.where(DOWNSTREAM, values, None)[::size].tolist()
+        tables[name] = {"downstream": {"groupsize": stated or size, "data": data}}
+    for name, data in upstream.items():
+        tables[name]["upstream"] = {"groupsize": size, "data": data}
+    return json.dumps(tables, indent="\t")
+
+
+def pairs(name, codes, size=1, direction=1):
+    data = " ".join(f"({index:04},{code:03})" for index, code in enumerate(codes))
+    return (
+        f"nReturn=0 nDirection={direction} nGroupSize={size} nNumData={len(codes)}\n"
+        f'nFormat=(nToneIndex(dec),n{name}(dec)) nData="\n{data} "\n'
+    )
+
+
+def hexadecimal(name, codes):
+    data = " ".join(f"{code:02X}" for code in codes)
+    return f'nReturn=0 nDirection=1 nNumData={len(codes)} nFormat=n{name}(hex) nData="\n{data}\n'
+
+
+LANTIQ_BITS = hexadecimal("Bit", BITS * DOWNSTREAM)
+LANTIQ = LANTIQ_BITS + "".join(f"# pipe\n{pairs(*each)}" for each in CODES.items())
+
+
+def tr181(line=(), **changes):
+    given = {f"{name.upper()}psds": ",".join(map(str, codes)) for name, codes in CODES.items()}
+    given |= {"SNRGds": 1, "QLNGds": 1, "HLOGGds": 1} | changes
+    return json.dumps({"DSL": {"Lines": [{"TestParams": given, **dict(line)}]}})
+
+
+FORMATS = {
+    **{"log": LOG, "csv": CSV, "json": spectrum()},
+    **{"openwrt": openwrt(), "lantiq": LANTIQ, "tr181": tr181()},
+}
+CASES = Path(__file__).parent / "cases"
 
 
 def written(folder, *contents):

@@ -1,19 +1,20 @@
-"""Each file goes to the reader that recognises its content."""
+"""Each file goes to the reader that recognises its content.
+
+A reader is a module with a `NAME`, a hint `HOW` to get such a file, `recognises(text)`, and
+`read(texts)`, which makes checked dumps of all the files at once.
+"""
 
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from types import ModuleType
 
 from linksim._files.text import read_text
 from linksim.errors import InputError
-from linksim.modem.dump import DIRECTIONS, Dump
-from linksim.modem.formats import broadcom, fritzbox, plain_csv
+from linksim.modem.dump import DIRECTIONS, Dump, listed
+from linksim.modem.formats import broadcom, fritzbox, lantiq, openwrt, plain_csv, tr181
 
-_FORMATS = {
-    "a FRITZ!Box spectrum": (fritzbox.recognises, fritzbox.read),
-    "a Broadcom log": (broadcom.recognises, broadcom.read),
-    "a CSV table": (plain_csv.recognises, plain_csv.read),
-}
+_READERS = (broadcom, fritzbox, openwrt, lantiq, tr181, plain_csv)
 
 
 def read_dumps(paths: Sequence[Path]) -> list[Dump]:
@@ -21,15 +22,14 @@ def read_dumps(paths: Sequence[Path]) -> list[Dump]:
     if not paths:
         raise InputError("line: needs a modem's dump to read")
     texts = {path: _without_styling(read_text(path)) for path in paths}
-    kinds = {_kind(path, text): path for path, text in texts.items()}
-    if len(kinds) > 1:
-        found = " and ".join(f"{path} is {kind}" for kind, path in kinds.items())
+    readers = {_reader(path, text): path for path, text in texts.items()}
+    if len(readers) > 1:
+        found = " and ".join(f"{path} is {reader.NAME}" for reader, path in readers.items())
         raise InputError(f"{found}: give one format at a time")
-    _, read = _FORMATS[next(iter(kinds))]
-    dumps = read(texts)
+    dumps: list[Dump] = next(iter(readers)).read(texts)
     if not any(dump.tones(direction).size for dump in dumps for direction in DIRECTIONS):
         raise InputError(
-            f"{', '.join(map(str, texts))}: no tone in the bands has an SNR; "
+            f"{listed(texts)}: no tone in the bands has an SNR; "
             "capture it again while the line is in sync"
         )
     return dumps
@@ -40,12 +40,10 @@ def _without_styling(text: str) -> str:
     return re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", text).replace("\xa0", " ")
 
 
-def _kind(path: Path, text: str) -> str:
-    for kind, (recognises, _) in _FORMATS.items():
-        if recognises(text):
-            return kind
-    raise InputError(
-        f"{path}: {'is not a modem dump' if text.strip() else 'is empty'}. Expected a Broadcom "
-        "log (`adsl info --SNR`), a FRITZ!Box spectrum in JSON, or a CSV table with the columns "
-        "tone and SNR"
-    )
+def _reader(path: Path, text: str) -> ModuleType:
+    for reader in _READERS:
+        if reader.recognises(text):
+            return reader
+    fault = "is not a modem dump in a format that is read" if text.strip() else "is empty"
+    formats = "; ".join(f"{reader.NAME} ({reader.HOW})" for reader in _READERS)
+    raise InputError(f"{path}: {fault}. These are: {formats}")

@@ -12,12 +12,17 @@ from linksim._arrays import Array
 from linksim.errors import InputError
 from linksim.modem.dump import (
     DIRECTIONS,
-    TONE_SPACING_HZ,
     Dump,
     Reported,
+    default_bands,
     display_name,
-    tone_table,
+    listed,
+    out_of_sync,
+    without_fillers,
 )
+from linksim.modem.mode import VDSL2, Mode, labelled, names_a_standard, refuse_gfast, stated_mode
+
+NAME, HOW = "a Broadcom log", "`adsl info --SNR`"
 
 _FLAGS = re.IGNORECASE | re.MULTILINE | re.ASCII
 _NAMES = {"snr": "SNR", "hlog": "Hlog", "qln": "QLN", "bit allocation": "Bits"}
@@ -41,7 +46,8 @@ _FIGURES = (
 )
 _CAPTURE = (
     "Capture `adsl info --SNR`, and for the rest `adsl info --Hlog`, `--QLN`, `--Bits`, "
-    "`--pbParams` and `--stats` (other firmware calls the command xdslctl, xdslcmd or adslctl)"
+    "`--stats` and, under VDSL2, `--pbParams` (other firmware calls the command xdslctl, xdslcmd "
+    "or adslctl)"
 )
 
 _Plan = dict[str, list[tuple[int, int]]]
@@ -67,7 +73,9 @@ def recognises(text: str) -> bool:
 def read(texts: Mapping[Path, str]) -> list[Dump]:
     """All the files together describe one line."""
     whole = "\n".join(texts.values())
-    plan, notes = _band_plan(whole), list[str]()
+    mode, notes = _mode(whole, listed(texts)), list[str]()
+    # ADSL has no band plan: one in its log remains from a VDSL2 connection.
+    plan = {} if mode.is_adsl and mode.annex else _band_plan(texts)
     captures: dict[str, list[_Table]] = {}
     for path, text in texts.items():
         for name, table in _tables(path, text):
@@ -75,9 +83,10 @@ def read(texts: Mapping[Path, str]) -> list[Dump]:
     if "SNR" not in captures:
         held = f"has {' and '.join(captures)} but no SNR table"
         cause = held if captures else "is a summary with no per-tone table"
-        raise InputError(f"{', '.join(map(str, texts))}: {cause}. {_CAPTURE}")
+        raise InputError(f"{listed(texts)}: {cause}. {_CAPTURE}")
 
-    top = max((last for bands in plan.values() for _, last in bands), default=None)
+    ends = [max(last for bands in plan.values() for _, last in bands)] if plan else []
+    top = min(ends + ([mode.tones - 1] if mode.tones else []), default=None)
     longest = max(len(table.values) for tables in captures.values() for table in tables)
     chosen = {
         name: best
@@ -89,18 +98,35 @@ def read(texts: Mapping[Path, str]) -> list[Dump]:
     own = texts[snr.path]
     others = [text for path, text in texts.items() if path != snr.path]
     reported = _figures(own[: snr.start], "\n".join([own[snr.start :], *others]))
-    if not plan:
-        notes.append(
-            "The log has no band plan (`adsl info --pbParams`), so every tone with an SNR was "
-            "taken as downstream."
-        )
+    tables = {name: np.array(table.values) for name, table in chosen.items()}
+    if plan:
+        bands, assumed = _bands(plan, tables["SNR"])
+    else:
+        lacking = "band plan (`adsl info --pbParams`, under VDSL2)"
+        lacking += " and no mode (`--stats`)" * (mode.standard != VDSL2)
+        bands, assumed = default_bands(mode, tables["SNR"], lacking)
+    notes += [*assumed, *_state_notes(own[: snr.start], whole)]
+    dump = Dump(display_name(snr.path), tables, mode, bands, reported, notes=tuple(notes))
+    return [dump.checked(listed(dict.fromkeys(table.path for table in chosen.values())))]
+
+
+def _mode(text: str, origin: str) -> Mode:
+    """Other commands of a session print a "Mode:" or "Profile:" too, of Wi-Fi for one."""
+    stated = []
+    for output in re.split(r"^.*[>#$] ", text, flags=_FLAGS):
+        ours = _STATUS.search(output) or re.search("Link Power State:|VDSL2 Profile:", output)
+        stated += [pair for pair in labelled(output) if ours or names_a_standard(pair[1])]
+    return refuse_gfast(stated_mode(stated, origin), origin)
+
+
+def _state_notes(before_snr: str, whole: str) -> list[str]:
+    states = re.findall(r"^[ \t]*Status:[ \t]*(\S.*)", before_snr, _FLAGS)[-1:]
+    notes = [out_of_sync(state.strip()) for state in states if "showtime" not in state.lower()]
+    if re.search(r"^[ \t]*Link Power State:[ \t]*L2", whole, _FLAGS):
+        notes.append("The line was saving power (state L2), so its SNR may be under the usual.")
     if re.search(r"^[ \t]*Trellis:.{0,40}OFF", whole, _FLAGS):
         notes.append("The modem has its trellis code off; the prediction assumes it on.")
-    wide = re.search(r"Profile:[ \t]+Profile 30a", whole, _FLAGS)
-    tables = {name: tone_table(name, np.array(t.values), t.path) for name, t in chosen.items()}
-    bands = _bands(plan, tables["SNR"])
-    spacing = TONE_SPACING_HZ * (2 if wide else 1)
-    return [Dump(display_name(snr.path), tables, bands, reported, spacing, tuple(notes))]
+    return notes
 
 
 def _tables(path: Path, text: str) -> list[tuple[str, _Table]]:
@@ -156,7 +182,18 @@ def _chosen(
     return last
 
 
-def _band_plan(text: str) -> _Plan:
+def _band_plan(texts: Mapping[Path, str]) -> _Plan:
+    plans = {path: plan for path, text in texts.items() if (plan := _last_plan(text))}
+    last = next(reversed(plans.values()), {})
+    if any(plan != last for plan in plans.values()):
+        raise InputError(
+            f"{listed(plans)} hold different band plans. Logs given together describe one line: "
+            "give one capture at a time"
+        )
+    return last
+
+
+def _last_plan(text: str) -> _Plan:
     """The last one printed, which is the final (medley) plan of the last capture."""
     plan = {}
     for direction, label in zip(DIRECTIONS, ("DS", "US"), strict=True):
@@ -166,16 +203,18 @@ def _band_plan(text: str) -> _Plan:
     return plan if plan.get("downstream") else {}
 
 
-def _bands(plan: _Plan, snr_db: Array) -> dict[str, Array]:
-    if not plan:
-        return {"downstream": np.isfinite(snr_db)}
+def _bands(plan: _Plan, snr_db: Array) -> tuple[dict[str, Array], list[str]]:
     bands = {direction: np.zeros(snr_db.size, dtype=bool) for direction in DIRECTIONS}
     for direction, edges in plan.items():
         for first, last in edges:
             bands[direction][first : last + 1] = True
     # The plan's first upstream band may overlap the downstream one, which the modem measures.
     bands["upstream"] &= ~bands["downstream"]
-    return bands
+    outside = (
+        np.isfinite(without_fillers("SNR", snr_db)) & ~bands["downstream"] & ~bands["upstream"]
+    )
+    note = f"The SNR of {outside.sum():,} tones outside the band plan was left out."
+    return bands, [note] * bool(outside.any())
 
 
 def _figures(before: str, after: str) -> dict[str, Reported]:

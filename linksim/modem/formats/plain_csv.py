@@ -1,7 +1,8 @@
-"""A plain table of tone, SNR and, if known, Hlog, QLN and bits."""
+"""A plain table of tone, SNR and, if known, frequency, Hlog, QLN and bits."""
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,30 +10,56 @@ import numpy as np
 from linksim._arrays import Array
 from linksim._files.table import Table, read_table
 from linksim.errors import InputError
-from linksim.modem.dump import GROUP_SIZES, MAX_TONES, Dump, display_name, tone_table
+from linksim.modem.dump import (
+    DIRECTIONS,
+    GROUP_SIZES,
+    Dump,
+    default_bands,
+    display_name,
+    without_fillers,
+)
+from linksim.modem.mode import GFAST, MAX_TONES, Mode, labelled, stated_mode
+from linksim.readers.columns import FREQUENCY
+from linksim.readers.contents import HERTZ
 
-_UPSTREAM = "us|up|upstream"
-_WAY = rf"(_(ds|down|downstream|{_UPSTREAM}))?"
+NAME, HOW = "a CSV table", "with the columns tone and SNR"
+
+_TONE = r"(tone|bin|carrier|sub_?carrier)s?"
+_WAYS = {"downstream": "ds|down|downstream", "upstream": "us|up|upstream"}
 # Whole names, so that "SNR margin" or "SNR (linear)" is never taken for the SNR in dB.
 _COLUMNS = {
-    "tone": r"(tone|bin|carrier|sub_?carrier)s?(_?(index|idx|number|no|nr))?",
-    "SNR": rf"snr{_WAY}(_?d_?b)?",
-    "Hlog": rf"h_?log{_WAY}(_?d_?b)?",
-    "QLN": rf"qln{_WAY}(_?d_?bm(_?hz)?)?",
-    "Bits": rf"(bits|bit_allocation){_WAY}",
+    "tone": rf"{_TONE}(_?(index|idx|number|no|nr))?",
+    "frequency": FREQUENCY.pattern,
+    "direction": "direction|dir",
+    "mode": "mode|standard|profile|annex",
+    "SNR": r"snr(_?d_?b)?",
+    "Hlog": r"h_?log(_?d_?b)?",
+    "QLN": r"qln(_?d_?bm(_?hz)?)?",
+    "Bits": r"bits|bit_allocation",
 }
+_LEADING_CHARACTERS = 20_000
+_DATA_ROW = re.compile(r"^[^\w\n]*(?:[a-z]+[^\w\n]+)?\d[^\n]*?[,;|\s][^\w\n]*\d", re.M | re.I)
+# Of the highest frequency: columns are often rounded.
+_FREQUENCY_TOLERANCE = 0.01
 
 
 def recognises(text: str) -> bool:
-    return re.search(r"tone|snr|hlog|qln", text[:10_000], re.IGNORECASE) is not None
+    """Whether a row names one set of our columns, and numbers follow it."""
+    head = text[:_LEADING_CHARACTERS].lower()
+    for row in re.finditer(".+", head):
+        tones = len(re.findall(rf"(?<![a-z]){_TONE}", row[0]))
+        levels = re.search(r"(?<![a-z])(snr|h[_ ]?log|qln)", row[0])
+        if levels and (tones == 1 or (not tones and re.search("freq|hz", row[0]))):
+            return bool(_DATA_ROW.search(head, row.end(), row.end() + 1000))
+    return False
 
 
 def read(texts: Mapping[Path, str]) -> list[Dump]:
-    """Each file is one direction of one line."""
-    return [_line(path, read_table(path)) for path in texts]
+    """Each file is one line."""
+    return [_line(path, read_table(path), text.split("\n")) for path, text in texts.items()]
 
 
-def _line(path: Path, table: Table) -> Dump:
+def _line(path: Path, table: Table, lines: list[str]) -> Dump:
     columns = _columns(path, table.headers)
     tones = _tones(path, table, columns.pop("tone"))
     group, notes = _group(path, tones), []
@@ -40,41 +67,111 @@ def _line(path: Path, table: Table) -> Dump:
         notes.append(f"The rows lie {group} tones apart, so each stands for {group} tones.")
     if unused := [h for h in table.headers if h and not _meaning(h)]:
         notes.append(f"Ignored the columns {', '.join(unused[:20])}.")
-    tables = {}
-    for name, column in columns.items():
+    mode, spacing = _mode(path, "\n".join(lines[: table.line_numbers[0] - 1])), None
+    if "frequency" in columns:
+        spacing = _spacing(path, table, columns.pop("frequency"), tones, mode)
+        if spacing in Mode(GFAST).tone_spacings_hz:
+            mode = replace(mode, standard=GFAST)
+
+    def by_tone(rows: Array) -> Array:
+        values = np.full(tones.max() + group, np.nan)
+        values[tones[:, None] + np.arange(group)] = rows[:, None]
+        return values
+
+    directed, tables = columns.pop("direction", None) is not None, {}
+    for key, column in columns.items():
         if np.isnan(table.values[:, column]).all():
             fault = f"column {table.headers[column]!r} holds no plain number"
-            if name == "SNR":
+            if key == "SNR":
                 raise InputError(f"{path}: the {fault}")
             notes.append(f"The {fault}, so it was left out.")
-        values = np.full(tones.max() + group, np.nan)
-        values[tones[:, None] + np.arange(group)] = table.values[:, column, None]
-        tables[name] = tone_table(name, values, path)
-    upstream = re.match(rf"snr_({_UPSTREAM})", table.headers[columns["SNR"]])
-    bands = {"upstream" if upstream else "downstream": np.isfinite(tables["SNR"])}
-    return Dump(display_name(path), tables, bands, notes=tuple(notes))
+        tables[key] = by_tone(table.values[:, column])
+    if directed:
+        ways = by_tone(np.array([_row_direction(path, lines, n) for n in table.line_numbers]))
+        bands = {direction: ways == index for index, direction in enumerate(DIRECTIONS)}
+    elif "SNR" in tables and mode.is_adsl:
+        bands, assumed = default_bands(mode, tables["SNR"], "direction")
+        notes += assumed
+    else:
+        keys = {"SNR": "downstream"} | {f"SNR {direction}": direction for direction in DIRECTIONS}
+        named = (key for key in keys if key in tables)
+        bands = {keys[key]: np.isfinite(without_fillers("SNR", tables[key])) for key in named}
+        notes += ["No direction is named, so the table was taken as downstream."] * (
+            "SNR" in tables
+        )
+    return Dump(display_name(path), tables, mode, bands, {}, spacing, tuple(notes)).checked(path)
 
 
 def _meaning(header: str) -> str | None:
-    return next((name for name, form in _COLUMNS.items() if re.fullmatch(form, header)), None)
+    """Such as "tone", "SNR" or "SNR upstream"."""
+    words = header.split("_")
+    ways = [way for way, form in _WAYS.items() for word in words if re.fullmatch(form, word)]
+    rest = "_".join(word for word in words if not re.fullmatch("|".join(_WAYS.values()), word))
+    name = next((name for name, form in _COLUMNS.items() if re.fullmatch(form, rest)), None)
+    if name in ("SNR", "Hlog", "QLN", "Bits") and len(ways) == 1:
+        return f"{name} {ways[0]}"
+    return None if ways else name
 
 
 def _columns(path: Path, headers: tuple[str, ...]) -> dict[str, int]:
     columns: dict[str, int] = {}
     for column, header in enumerate(headers):
-        if (name := _meaning(header)) and columns.setdefault(name, column) != column:
+        if (key := _meaning(header)) is None:
+            continue
+        if key == "mode":
             raise InputError(
-                f"{path}: the columns {headers[columns[name]]!r} and {header!r} both hold "
-                f"{name}; keep one, and give each direction a file of its own"
+                f"{path}: has a column {header!r}. Give that once, on a line above the header, "
+                "such as 'Mode: ADSL2+ Annex B' or 'Profile: 17a'"
             )
+        for other in columns:
+            if key.startswith(other) or other.startswith(key):
+                raise InputError(
+                    f"{path}: the columns {headers[columns[other]]!r} and {header!r} both hold "
+                    f"{key.split()[0]}; keep one, or name a direction in each"
+                )
+        columns[key] = column
     for name in ("tone", "SNR"):
-        if name not in columns:
+        if not any(key.startswith(name) for key in columns):
             found = ", ".join(filter(None, headers[:20])) or "no header row"
             raise InputError(
                 f"{path}: has no column {name!r} (found: {found}). Bits are loaded from the "
                 "measured SNR: name the columns tone, Hlog, QLN, SNR, with levels in dB"
             )
     return columns
+
+
+def _mode(path: Path, preamble: str) -> Mode:
+    """From the lines above the rows. A title's "ADSL" or "VDSL" may only be the modem's name."""
+    titled = re.findall(r"\bg\.?fast\b|\bprofile \d+[a-d]\b", preamble, re.IGNORECASE)
+    return stated_mode([*labelled(preamble), *(("profile", words) for words in titled)], path)
+
+
+def _spacing(path: Path, table: Table, column: int, tones: Array, mode: Mode) -> float:
+    """The spacing at which the tones lie at the column's frequencies."""
+    header, given = table.headers[column], table.values[:, column]
+    unit = re.search("[kmg]?hz", header)
+    scales = [HERTZ[unit[0]]] if unit else list(HERTZ.values())
+    misses = {
+        (spacing, scale): np.nan_to_num(abs(given * (scale / spacing) - tones), nan=np.inf)
+        for spacing in mode.tone_spacings_hz
+        for scale in scales
+    }
+    (spacing, _), miss = min(misses.items(), key=lambda item: np.median(item[1]))
+    for row in np.flatnonzero(miss > 1 + _FREQUENCY_TOLERANCE * tones.max())[:1]:
+        known = " or ".join(f"{hertz:g}" for hertz in mode.tone_spacings_hz)
+        raise InputError(
+            f"{path}: line {table.line_numbers[row]}: {header!r} is {given[row]:g} at tone "
+            f"{tones[row]}, but the tones of {str(mode) or 'DSL'} lie {known} Hz apart"
+        )
+    return spacing
+
+
+def _row_direction(path: Path, lines: list[str], number: int) -> int:
+    """Its index in `DIRECTIONS`."""
+    named = [re.search(rf"\b({form})\d?\b", lines[number - 1], re.I) for form in _WAYS.values()]
+    if sum(map(bool, named)) != 1:
+        raise InputError(f"{path}: line {number}: the direction should be 'down' or 'up'")
+    return int(bool(named[1]))
 
 
 def _tones(path: Path, table: Table, column: int) -> Array:

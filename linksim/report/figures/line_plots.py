@@ -1,15 +1,22 @@
-"""A line's measured SNR and its bits, for the HTML page."""
+"""A line's measurements and its bits, for the HTML page."""
 
 from matplotlib.axes import Axes
 
+from linksim._arrays import Array
 from linksim.report.figures.axes import prepared
 from linksim.results.line import Spectrum
 
 
 def measured_snr(spectrum: Spectrum, *, ax: Axes) -> Axes:
-    ax = prepared(ax, "Frequency (MHz)", "Measured SNR (dB)")
-    ax.plot(spectrum.frequencies_hz / 1e6, spectrum.measured_snr_db, linewidth=0.8)
-    return ax
+    return _levels(spectrum, spectrum.measured_snr_db, "Measured SNR (dB)", ax)
+
+
+def hlog(spectrum: Spectrum, *, ax: Axes) -> Axes:
+    return _levels(spectrum, spectrum.hlog_db, "Hlog (dB)", ax)
+
+
+def qln(spectrum: Spectrum, *, ax: Axes) -> Axes:
+    return _levels(spectrum, spectrum.qln_dbm_hz, "QLN (dBm/Hz)", ax)
 
 
 def loaded_bits(spectrum: Spectrum, *, ax: Axes) -> Axes:
@@ -22,4 +29,10 @@ def loaded_bits(spectrum: Spectrum, *, ax: Axes) -> Axes:
     ax.set_ylim(0, 17)
     ax.set_yticks(range(0, 16, 3))
     ax.legend(loc="upper right", ncols=2)
+    return ax
+
+
+def _levels(spectrum: Spectrum, values: Array, label: str, ax: Axes) -> Axes:
+    ax = prepared(ax, "Frequency (MHz)", label)
+    ax.plot(spectrum.frequencies_hz / 1e6, values, linewidth=0.8)
     return ax

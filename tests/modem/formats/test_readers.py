@@ -19,14 +19,14 @@ def read(folder, *contents):
 
 def assert_clean(dump):
     np.testing.assert_array_equal(dump.tones("downstream"), np.arange(16, 56))
-    np.testing.assert_array_equal(dump.table("SNR")[16:56], SNR[16:56])
+    np.testing.assert_array_equal(dump.table("SNR", "downstream")[16:56], SNR[16:56])
 
 
 @pytest.mark.parametrize("text", FORMATS.values(), ids=FORMATS)
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("change", [str, str.upper, str.lower, lambda t: t.replace("\n", "\r\n\n")])
 def test_as_people_save_them(tmp_path, text, encoding, change):
-    assert_clean(*read(tmp_path, change(text).encode(encoding)))
+    assert_clean(*read(tmp_path, change(text).replace("NULL", "null").encode(encoding)))
 
 
 @pytest.mark.parametrize(
@@ -34,6 +34,11 @@ def test_as_people_save_them(tmp_path, text, encoding, change):
 )
 def test_a_title_and_decimal_commas(tmp_path, text):
     assert_clean(*read(tmp_path, f"Büro\n\n{text}".encode("cp1252")))
+
+
+@pytest.mark.parametrize("text", FORMATS.values(), ids=FORMATS)
+def test_copied_from_a_terminal(tmp_path, text):
+    assert_clean(*read(tmp_path, f"My line\nroot@router:~# show\n{text}\n#\n"))
 
 
 def test_the_figures_of_each_direction(tmp_path):
@@ -77,7 +82,9 @@ def test_groups_of_tones(tmp_path):
     rows = "tone,snr\n" + "".join(f"{tone},{SNR[tone]}\n" for tone in range(0, 64, 8))
     for text in (grouped, rows):
         (dump,) = read(tmp_path, text)
-        np.testing.assert_array_equal(dump.table("SNR")[16:56], SNR[16:56:8].repeat(8))
+        np.testing.assert_array_equal(
+            dump.table("SNR", "downstream")[16:56], SNR[16:56:8].repeat(8)
+        )
 
 
 REFUSED = {
@@ -90,8 +97,9 @@ REFUSED = {
     "one format at a time": [LOG, CSV],
     "no tone in the bands has an SNR": [spectrum(0 * SNR)],
     "not valid JSON": [spectrum()[:-40]],
-    "not valid JSON, or cut off: Expecting value": ["// saved\n" + spectrum()],
-    "not a FRITZ!Box spectrum": ["{}"],
+    "no line opens the object": ["var data = " + spectrum()],
+    "a list of 1 to 16 lines": ['{"pid": "dslSpectrum", "data": {}}'],
+    "format that is read.*Broadcom.*FRITZ.*OpenWrt.*Lantiq.*TR-181.*CSV": ["{}"],
     "ACT_SNR_VALUES is cut off": [spectrum(SNR[:40])],
     "no column 'SNR'": [CSV.replace("SNR", "SNR margin")],
     "both hold SNR": ["tone,snr,snr_us\n1,20,30\n2,20,30\n"],
