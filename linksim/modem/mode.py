@@ -28,7 +28,7 @@ _VDSL2_TONES = {
     **{"17a": 4096, "30a": 3479, "35b": 8192},
 }
 _GFAST_TONES = {"106a": 2048, "106b": 2048, "212a": 4096}
-_NOT_STATED = ("", "unknown", "none", "n a")
+_NOT_STATED = ("", "unknown", "none", "null", "n a", "0", "not initialized")
 _LABELLED = re.compile(
     r"^[ \t#%\"]*(?:line |vdsl2 )?(mode|standard|profile|annex)\"?[ \t]*[:=,;\t](.*)", re.I | re.M
 )
@@ -72,8 +72,10 @@ class Mode:
         return tuple(standards.profile(name).tone_spacing_hz for name in chosen)
 
 
-def names_a_standard(text: str) -> bool:
-    return _standard(_words(text)) is not None
+def names_dsl(text: str) -> bool:
+    """Whether it names a standard or a profile, and so is no mode of Wi-Fi or the like."""
+    words = _words(text)
+    return bool(_standard(words) or set(words.split()) & {*_VDSL2_TONES, *_GFAST_TONES})
 
 
 def labelled(text: str) -> list[tuple[str, str]]:

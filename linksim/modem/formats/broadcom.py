@@ -20,7 +20,7 @@ from linksim.modem.dump import (
     out_of_sync,
     without_fillers,
 )
-from linksim.modem.mode import VDSL2, Mode, labelled, names_a_standard, refuse_gfast, stated_mode
+from linksim.modem.mode import VDSL2, Mode, labelled, names_dsl, refuse_gfast, stated_mode
 
 NAME, HOW = "a Broadcom log", "`adsl info --SNR`"
 
@@ -115,7 +115,7 @@ def _mode(text: str, origin: str) -> Mode:
     stated = []
     for output in re.split(r"^.*[>#$] ", text, flags=_FLAGS):
         ours = _STATUS.search(output) or re.search("Link Power State:|VDSL2 Profile:", output)
-        stated += [pair for pair in labelled(output) if ours or names_a_standard(pair[1])]
+        stated += [pair for pair in labelled(output) if ours or names_dsl(pair[1])]
     return refuse_gfast(stated_mode(stated, origin), origin)
 
 

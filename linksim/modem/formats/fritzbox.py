@@ -1,5 +1,6 @@
 """The JSON behind a FRITZ!Box's spectrum page."""
 
+import contextlib
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.errors import InputError
-from linksim.modem.dump import Dump, default_bands, display_name
+from linksim.modem.dump import Dump, default_bands, display_name, out_of_sync
 from linksim.modem.formats._json import (
     MAX_LINES,
     Object,
@@ -24,6 +25,7 @@ from linksim.modem.mode import MAX_TONES, Mode, refuse_gfast, stated_mode
 NAME, HOW = "a FRITZ!Box spectrum", "the spectrum page's JSON"
 
 _MARK = re.compile(r'"(ACT_(SNR|BIT)_VALUES|TONES_PER_(SNR|BAT)_VALUE|dslSpectrum)"', re.I)
+_OVERVIEW = re.compile(r'"line"\s*:\s*\[', re.I)
 _BAND_KEYS = ("BIT_BANDCONFIG", "BIT_US_BANDCONFIG")
 
 
@@ -36,11 +38,13 @@ def read(texts: Mapping[Path, str]) -> list[Dump]:
     dumps = []
     for path, text in texts.items():
         ports = [port for record in objects(path, text, _MARK) for port in _ports(path, record)]
+        overviews = _overviews(path, text)
         for count, port in enumerate(ports, 1):
             suffix = f", port {count}" * (len(ports) > 1)
             # Despite its name, "us" holds both directions.
             spectrum = member(port) | member(port, "US")
-            dumps.append(_line(spectrum, f"{path}{suffix}", display_name(path) + suffix))
+            overview = member(overviews[count - 1]) if count <= len(overviews) else {}
+            dumps.append(_line(spectrum, overview, f"{path}{suffix}", display_name(path) + suffix))
     return dumps
 
 
@@ -54,8 +58,20 @@ def _ports(path: Path, record: Object) -> list[Any]:
     return ports
 
 
-def _line(spectrum: Object, origin: str, source: str) -> Dump:
-    mode = refuse_gfast(stated_mode([("mode", spectrum.get("MODE"))], origin), origin)
+def _overviews(path: Path, text: str) -> list[Any]:
+    """Each line's mode and state, from a raw save whose overview page is JSON, and not HTML."""
+    with contextlib.suppress(InputError):
+        record = objects(path, text, _OVERVIEW)[0]
+        if isinstance(
+            lines := (member(record, "DATA", "CONNECTIONDATA") or record).get("LINE"), list
+        ):
+            return lines
+    return []
+
+
+def _line(spectrum: Object, overview: Object, origin: str, source: str) -> Dump:
+    stated = (("mode", page.get("MODE")) for page in (spectrum, overview))
+    mode = refuse_gfast(stated_mode(stated, origin), origin)
     snr_db = _per_tone(spectrum, "SNR", "SNR", origin) / 2
     tables = {"SNR": snr_db}
     if spectrum.get("ACT_BIT_VALUES"):
@@ -63,6 +79,8 @@ def _line(spectrum: Object, origin: str, source: str) -> Dump:
     if tables.get("Bits", snr_db).size > snr_db.size:
         raise InputError(f"{origin}: ACT_SNR_VALUES is cut off: it ends before ACT_BIT_VALUES")
     spacing, notes = _spacing(spectrum, snr_db.size, mode, origin)
+    if not (state := str(overview.get("STATE", "ready"))).lower().startswith("ready"):
+        notes.append(out_of_sync(state))
     if key := next((key for key in _BAND_KEYS if spectrum.get(key)), None):
         upstream = _upstream(spectrum, key, snr_db.size, origin)
         bands, assumed = {"downstream": ~upstream, "upstream": upstream}, list[str]()

@@ -11,7 +11,7 @@ from linksim._arrays import Array
 from linksim.errors import InputError
 from linksim.modem.dump import DIRECTIONS, GROUP_SIZES, Dump, display_name, listed
 from linksim.modem.formats._groups import Grouped, decoded, per_tone
-from linksim.modem.mode import MAX_TONES, labelled, refuse_gfast, stated_mode
+from linksim.modem.mode import MAX_TONES, labelled, names_dsl, refuse_gfast, stated_mode
 
 NAME, HOW = "a Lantiq log", "`dsl_cpe_pipe.sh g997dsnrg 1 1`"
 
@@ -47,7 +47,8 @@ def recognises(text: str) -> bool:
 def read(texts: Mapping[Path, str]) -> list[Dump]:
     """All the files together describe one line."""
     origin, notes = listed(texts), list[str]()
-    mode = refuse_gfast(stated_mode(labelled("\n".join(texts.values())), origin), origin)
+    stated = [pair for text in texts.values() for pair in labelled(text) if names_dsl(pair[1])]
+    mode = refuse_gfast(stated_mode(stated, origin), origin)
     replies: dict[tuple[str, str], _Reply] = {}
     for path, text in texts.items():
         for reply in _replies(path, text, notes):
