@@ -59,6 +59,14 @@ def bare(overrides=None, alien=True):
     return linksim.load_scenario(tables, overrides)
 
 
+def unlist(folder):
+    """Makes its manifests what they were before they listed files."""
+    for path in folder.rglob("manifest.json"):
+        record = json.loads(path.read_text())
+        del record["files"], record["folders"], record["checksum"]
+        path.write_text(json.dumps(record))
+
+
 def cli(*arguments):
     """Runs the command line in this process. An escaping exception fails the test."""
     out, err = io.StringIO(), io.StringIO()

@@ -13,25 +13,23 @@ from typing import Any
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._files.atomic import replacing
 from linksim.errors import InputError
 from linksim.jobs.run import run
 from linksim.jobs.scenarios import importance_objection, load_scenario
 from linksim.modem.dump import DIRECTIONS, Dump, Reported
-from linksim.modem.equivalent import Equivalent, equivalent
+from linksim.modem.equivalent import CHANNEL_FILE, Equivalent, equivalent
 from linksim.modem.formats import read_dumps
 from linksim.modem.overhead import overhead
-from linksim.output.exports import save_report
-from linksim.output.folder import Folder, Job, Out, open_folder
-from linksim.output.line_files import (
-    begun_by_counting,
-    edited_file,
-    save_channel,
-    save_scenario,
-    with_channel,
-)
+from linksim.output.exports import PAGE_FILE, save_report
+from linksim.output.folder import SCENARIO_FILE, Folder, Out, open_folder
+from linksim.output.job import Job
+from linksim.output.line_files import begun_by_counting, with_channel
 from linksim.output.records import RESULT_FILE
+from linksim.output.result_files import run_files
 from linksim.results.line import Line, LineReport, OnlyReported, Simulated, Spectrum
 from linksim.results.run import Result
+from linksim.scenario.loader import files_read, to_toml
 from linksim.scenario.model import Scenario
 from linksim.scenario.overrides import plain
 
@@ -94,8 +92,7 @@ def line(
             raise InputError(f"run.{key}: needs --out, a folder to save in")
     inputs = {f"dump {number}": _digest(dump) for number, dump in enumerate(dumps, 1)}
 
-    with open_folder(out, Job("line", scenario, inputs), overwrite) as folder:
-        _keep_edits(folder, cases)
+    with open_folder(out, _job(cases, inputs, paths), overwrite) as folder:
         entries, spectra = {}, []
         for case in cases:
             result = _run(case, folder, workers)
@@ -137,23 +134,30 @@ def _digest(dump: Dump) -> str:
     return digest.hexdigest()
 
 
-def _keep_edits(folder: Folder | None, cases: list[_Case]) -> None:
-    if folder and not folder.overwrite:
-        for case in cases:
-            if name := edited_file(folder.path / case.folder, case.scenario, case.model.channel):
-                raise folder.refuse(f"holds a {case.folder}/{name} that has been changed")
+def _job(cases: list[_Case], inputs: Mapping[str, str], dumps: list[Path]) -> Job:
+    reads = dict.fromkeys(dumps, "a modem's dump")
+    files, writes = {}, [PAGE_FILE, RESULT_FILE]
+    for case in cases:
+        files[f"{case.folder}/{CHANNEL_FILE}"] = case.model.channel
+        writes += [f"{case.folder}/{name}" for name in (*run_files(case.scenario), SCENARIO_FILE)]
+        # Its channel is not the user's, but one of `files`.
+        reads |= {
+            path: key for path, key in files_read(case.scenario).items() if key != "channel.file"
+        }
+    return Job("line", cases[0].scenario, inputs, files=files, reads=reads, writes=writes)
 
 
 def _run(case: _Case, folder: Folder | None, workers: int | None) -> Result:
     if folder is None:
         with TemporaryDirectory() as scratch:
-            channel = save_channel(Path(scratch), case.model.channel)
+            with replacing(channel := Path(scratch, CHANNEL_FILE)) as file:
+                file.write(case.model.channel)
             result = run(with_channel(case.scenario, channel), workers=workers)
         return replace(result, scenario=case.scenario)
-    place = folder.file(case.folder)
-    channel = save_channel(place, case.model.channel)
+    place = folder.part(case.folder)
+    channel = Path(place, CHANNEL_FILE).absolute()
     result = run(with_channel(case.scenario, channel), out=place, workers=workers)
-    save_scenario(place, case.scenario)
+    folder.write(f"{case.folder}/{SCENARIO_FILE}", to_toml(case.scenario))
     return result
 
 

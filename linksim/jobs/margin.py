@@ -22,7 +22,7 @@ from linksim.montecarlo.executors.base import BatchExecutor
 from linksim.montecarlo.runner import simulate
 from linksim.montecarlo.statistics import VERDICT_CONFIDENCE
 from linksim.output.folder import Out, open_folder
-from linksim.output.result_files import save_margin
+from linksim.output.result_files import MARGIN_FILES, save_margin
 from linksim.results.margin import Margin, MarginPoint
 from linksim.scenario.loader import ScenarioSource
 from linksim.scenario.model import Run, Scenario
@@ -66,7 +66,7 @@ def margin(
     planner = Planner(scenario, inputs)
     options = {"--target-ber": target_ber, "the stop rules": _stop_rules(scenario)}
     with watch.stage("allocate"), threadpool_limits(1):
-        job = job_of("margin", scenario, inputs, planner.loading, out, options)
+        job = job_of("margin", scenario, inputs, planner.loading, out, MARGIN_FILES, options)
     with (
         open_folder(out, job, overwrite) as folder,
         open_executor(workers, executor, scheduler) as pool,

@@ -4,7 +4,7 @@ import numpy as np
 
 from linksim import standards
 from linksim.jobs.plan import Plan
-from linksim.output.folder import Job
+from linksim.output.job import Job
 from linksim.readers.loading import stream_name
 from linksim.results.run import Predicted
 from linksim.scenario.channel_sections import names_psd_file

@@ -6,7 +6,7 @@ from linksim._arrays import Array
 from linksim.forecast.uncoded import Forecast
 from linksim.jobs.notes import limit_notes, loading_notes, scenario_notes, stage_notes
 from linksim.jobs.plan import Plan
-from linksim.output.folder import Job
+from linksim.output.job import Job
 from linksim.results.run import (
     Allocation,
     ChannelSummary,

@@ -1,16 +1,18 @@
 """What a job's results say about its inputs, and what of those is saved with them."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Container, Mapping
 from pathlib import Path
 from typing import Any
 
 from linksim._arrays import Array
 from linksim.jobs.inputs import Inputs
 from linksim.jobs.scenarios import load_scenario
-from linksim.output.arrays import npz_bytes, sha256
-from linksim.output.folder import Job, Out
+from linksim.output.arrays import npz_bytes
+from linksim.output.folder import SCENARIO_FILE, Out
+from linksim.output.hashes import sha256
 from linksim.output.identity import input_hashes
-from linksim.scenario.loader import to_toml
+from linksim.output.job import Job
+from linksim.scenario.loader import files_read, to_toml
 from linksim.scenario.model import Scenario
 
 _UNNAMED = (
@@ -25,6 +27,7 @@ def job_of(
     inputs: Inputs,
     loading: Mapping[str, Array] | None,
     out: Out,
+    writes: Collection[str] = (),
     options: Mapping[str, Any] | None = None,
     varied: Container[str] = (),
 ) -> Job:
@@ -32,7 +35,7 @@ def job_of(
 
     `loading` holds the arrays of `inputs.loading`, unless that is a function with no one result.
     """
-    hashes, files = input_hashes(scenario, skip=varied), {}
+    hashes, files, reads = input_hashes(scenario, skip=varied), {}, files_read(scenario)
     for section, arrays in (("channel", inputs.channel), ("loading", loading)):
         if arrays is not None and out is None:
             hashes[section] = sha256(npz_bytes(arrays))
@@ -52,8 +55,15 @@ def job_of(
             scenario, {k: str(Path(out, n).absolute()) for k, n in names.items()}
         )
         if not functions:
-            files["scenario.toml"] = to_toml(scenario, open_profile=True, changes=names).encode()
-    return Job(command, scenario, hashes, options, functions, files, unresumable)
+            files[SCENARIO_FILE] = to_toml(scenario, open_profile=True, changes=names).encode()
+    return Job(command, scenario, hashes, options, functions, files, unresumable, reads, writes)
+
+
+def saved_inputs(inputs: Inputs) -> list[str]:
+    """The names that `job_of` gives to the files of a run."""
+    given = {"channel.npz": inputs.channel, "loading.npz": inputs.loading}
+    names = [name for name, arrays in given.items() if arrays is not None]
+    return names + [SCENARIO_FILE] * bool(names and not inputs.stages)
 
 
 def _name(function: object) -> str:

@@ -32,7 +32,7 @@ def with_saved_transceiver(plan: Plan, folder: Folder | None) -> Plan:
         channel, response = plan.channel, plan.ideal.response
         saved = checked_loading(str(path), arrays, channel.grid, channel.lines, channel.receivers)
     except InputError as error:
-        raise InputError(f"{error}; pass --overwrite to start again") from None
+        raise folder.refuse(f"holds a run that cannot go on: {error}") from None
     if saved.bits is None or saved.precoder is None or saved.equalizer is None:
         # From before equalisers were saved; the checkpoint still checks the bits.
         return plan
@@ -61,7 +61,7 @@ class Checkpoints:
     def read(self, symbols: int) -> State | None:
         if self._folder.overwrite:
             return None
-        state = read_checkpoint(self._folder.path / CHECKPOINT_FILE, self._allocation.bits)
+        state = read_checkpoint(self._folder, self._allocation.bits)
         if state and state.tally.symbols > symbols:
             raise self._folder.refuse(f"holds a longer run, of {state.tally.symbols} symbols")
         return state

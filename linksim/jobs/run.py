@@ -21,7 +21,7 @@ from linksim.montecarlo.executors.base import BatchExecutor
 from linksim.montecarlo.executors.threads import ThreadExecutor
 from linksim.montecarlo.runner import simulate
 from linksim.output.folder import Out, open_folder
-from linksim.output.result_files import save_result
+from linksim.output.result_files import run_files, save_result
 from linksim.results.run import Result, Waveforms
 from linksim.scenario.loader import ScenarioSource
 from linksim.scenario.model import Scenario
@@ -53,14 +53,15 @@ def allocate(
             with both an `equalizer` (tones, streams, rx). Or a function that returns them from a
             model with `tones`, `H`, `R`, `limits` and `gap`.
         out: A folder for the result's files, and for the arrays given here.
-        overwrite: Whether other results in `out` may be replaced.
+        overwrite: Whether other results in `out` may be replaced. A file that the job reads, that
+            you have edited or that linksim did not write never is.
     """
     scenario, inputs, watch = load_scenario(scenario), Inputs.of(channel, loading), Stopwatch()
     inputs.check(scenario)
     planner = Planner(scenario, inputs)
     # Small matrices gain nothing from BLAS threads, and their rounding would vary with them.
     with threadpool_limits(1), watch.stage("allocate"):
-        job = job_of("run", scenario, inputs, planner.loading, out)
+        job = job_of("run", scenario, inputs, planner.loading, out, run_files(scenario))
     with open_folder(out, job, overwrite) as folder:
         keep_longer_run(folder, 0)
         with watch.stage("allocate"), threadpool_limits(1):
@@ -117,7 +118,8 @@ def run_on(
         settings.symbols, settings.stop_errors, settings.stop_precision, settings.stop_seconds
     )
     with watch.stage("allocate"):
-        job = job_of("run", scenario, planner.inputs, planner.loading, out)
+        writes = run_files(scenario, report)
+        job = job_of("run", scenario, planner.inputs, planner.loading, out, writes)
     with open_folder(out, job, overwrite) as folder:
         keep_longer_run(folder, rules.symbols)
         with watch.stage("allocate"):

@@ -15,11 +15,14 @@ from linksim.jobs.problem import make_problem
 from linksim.jobs.run import run
 from linksim.jobs.scenarios import load_scenario
 from linksim.montecarlo.executors.base import worker_count
-from linksim.output.folder import Folder, Job, Out, open_folder
+from linksim.output.folder import Folder, Out, open_folder
 from linksim.output.identity import input_hashes
+from linksim.output.job import Job
+from linksim.output.records import RESULT_FILE
 from linksim.prediction.disturbance.moments import Moments
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.results.study import FIGURES, Study, StudyPoint, figure_points
+from linksim.scenario.loader import files_read
 from linksim.scenario.model import Scenario
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.units import dbm_to_watts
@@ -49,6 +52,7 @@ _VARIED = (
     "loading.file",
 )
 _MOST_PAIRS = 10
+_FILES = (*(f"figure{n}.{kind}" for n in FIGURES for kind in ("csv", "png")), RESULT_FILE)
 
 
 def study(
@@ -72,7 +76,8 @@ def study(
     if base.binder is None or base.binder.pairs > _MOST_PAIRS:
         raise InputError(f"binder.pairs: the study visits every subset, so {_MOST_PAIRS} at most")
     cases = list(product(sides, DISTURBERS, range(1, base.binder.pairs + 1)))
-    job = Job("study", base, input_hashes(base), {"quick": quick, "symbols": base.run.symbols})
+    options = {"quick": quick, "symbols": base.run.symbols}
+    job = Job("study", base, input_hashes(base), options, reads=files_read(base), writes=_FILES)
     with open_folder(out, job, overwrite) as folder, threadpool_limits(1):
         pool = ThreadPoolExecutor(worker_count(workers))
         points: list[StudyPoint] = []
@@ -167,4 +172,4 @@ def _save(result: Study, folder: Folder) -> None:
     for number in FIGURES:
         folder.write(f"figure{number}.csv", csv_text(map(dict, figure_points(result, number))))
         folder.write(f"figure{number}.png", picture(paper_figure, result, number))
-    folder.write("result.json", result.to_json() + "\n")
+    folder.write(RESULT_FILE, result.to_json() + "\n")

@@ -5,7 +5,8 @@ import json
 import math
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from itertools import product
+from dataclasses import replace
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +14,18 @@ from threadpoolctl import threadpool_limits
 
 from linksim.errors import InputError
 from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
-from linksim.jobs.record import job_of
+from linksim.jobs.record import job_of, saved_inputs
 from linksim.jobs.run import run_on
 from linksim.jobs.scenarios import load_scenario
 from linksim.montecarlo.executors import open_executor
-from linksim.output.folder import Folder, Out, open_folder
+from linksim.output.folder import Folder, Out, Part, open_folder
 from linksim.output.identity import identity
 from linksim.output.records import RESULT_FILE, read_record
-from linksim.output.sweep_files import save_sweep
+from linksim.output.result_files import run_files
+from linksim.output.sweep_files import SWEEP_FILES, save_sweep
 from linksim.results.run import Summary
 from linksim.results.sweep import Failure, Sweep, SweepPoint
-from linksim.scenario.loader import ScenarioSource
+from linksim.scenario.loader import ScenarioSource, files_read
 from linksim.scenario.model import Scenario
 from linksim.scenario.overrides import plain
 from linksim.simulation.stages import StagesArgument
@@ -66,7 +68,13 @@ def sweep(
         inputs.check(load_scenario(base, grid[0]))
 
     arrays = None if callable(inputs.loading) else inputs.loading
-    job = job_of("sweep", base, inputs, arrays, out, {"--vary": sorted(axes)}, varied=axes)
+    reads, writes = files_read(base), list(SWEEP_FILES)
+    for index, point in chain.from_iterable(groups.values()):
+        reads |= files_read(point)
+        names = *run_files(point, report=False), *saved_inputs(inputs)
+        writes += [f"{_folder_name(grid[index])}/{name}" for name in names]
+    job = job_of("sweep", base, inputs, arrays, out, writes, {"--vary": sorted(axes)}, varied=axes)
+    job = replace(job, reads=reads)
     with (
         open_folder(out, job, overwrite) as folder,
         open_executor(workers, executor, scheduler) as pool,
@@ -81,7 +89,7 @@ def sweep(
                     if overwrite:
                         # Old results go only once a point is known to work.
                         _ = planner.plan
-                    place = _point_folder(folder, values)
+                    place = folder.part(_folder_name(values)) if folder else None
                     summary = _finished(place, point, planner) or run_on(
                         pool, point, planner, place, False, None, report=False
                     )
@@ -144,16 +152,15 @@ def _keep_other_points(
             raise folder.refuse(f"holds a longer run, of {point.measured.symbols} symbols")
 
 
-def _point_folder(folder: Folder | None, values: Mapping[str, Any]) -> Path | None:
-    name = hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:12]
-    return folder.file(f"point-{name}") if folder else None
+def _folder_name(values: Mapping[str, Any]) -> str:
+    return "point-" + hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:12]
 
 
-def _finished(place: Path | None, scenario: Scenario, planner: Planner) -> Summary | None:
+def _finished(place: Part | None, scenario: Scenario, planner: Planner) -> Summary | None:
     """The point's saved result, if this very scenario has run to its end."""
-    if place is None or not (place / RESULT_FILE).exists():
+    if place is None or not (path := Path(place, RESULT_FILE)).exists():
         return None
-    saved = Summary.from_dict(read_record(place / RESULT_FILE), place / RESULT_FILE)
+    saved = Summary.from_dict(read_record(path), path)
     job = job_of("run", scenario, planner.inputs, planner.loading, place)
     same = saved.scenario == job.scenario and saved.inputs == job.inputs
     return saved if same and saved.measured else None

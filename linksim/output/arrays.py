@@ -1,6 +1,5 @@
 """Arrays that were given in Python, as the files that stand for them."""
 
-import hashlib
 import io
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,10 +22,6 @@ def npz_bytes(arrays: Mapping[str, Array], saved: Path | None = None) -> bytes:
     content = io.BytesIO()
     np.savez(content, **arrays)  # type: ignore[arg-type]
     return content.getvalue()
-
-
-def sha256(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
 
 
 def _holds(path: Path, arrays: Mapping[str, Array]) -> bool:

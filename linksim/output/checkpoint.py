@@ -1,24 +1,21 @@
 """A run's state between whole batches, as an .npz file."""
 
-import hashlib
-from pathlib import Path
-
 import numpy as np
 
 from linksim._arrays import Array
 from linksim.errors import InputError
 from linksim.montecarlo.runner import State
 from linksim.output.folder import Folder
+from linksim.output.hashes import bits_sha256
 from linksim.simulation.tally import Decoded, Tally, Weighted
 
 CHECKPOINT_FILE = "checkpoint.npz"
 _FORMAT = 1
 _PARTS: dict[str, type] = {"weighted": Weighted, "decoded": Decoded}
-_START_AGAIN = "pass --overwrite to start again"
 
 
 def write_checkpoint(folder: Folder, state: State, bits: Array) -> None:
-    arrays = {"format": _FORMAT, "seconds": state.seconds, "loading": _digest(bits)}
+    arrays = {"format": _FORMAT, "seconds": state.seconds, "loading": bits_sha256(bits)}
     for name, value in vars(state.tally).items():
         if name in _PARTS and value is not None:
             arrays |= {f"{name}.{inner}": part for inner, part in vars(value).items()}
@@ -28,9 +25,9 @@ def write_checkpoint(folder: Folder, state: State, bits: Array) -> None:
         np.savez(file, **arrays)  # type: ignore[arg-type]
 
 
-def read_checkpoint(path: Path, bits: Array) -> State | None:
+def read_checkpoint(folder: Folder, bits: Array) -> State | None:
     """The saved state, if there is one. `bits` (tones, streams) is the loading to go on with."""
-    if not path.exists():
+    if not (path := folder.path / CHECKPOINT_FILE).exists():
         return None
     try:
         with path.open("rb") as file:
@@ -44,16 +41,13 @@ def read_checkpoint(path: Path, bits: Array) -> State | None:
                     )
             tally = Tally(**saved)
     except Exception:  # A flipped bit in a zip file can raise nearly anything.
-        raise InputError(f"{path}: is damaged; {_START_AGAIN}") from None
+        raise folder.refuse("is damaged", CHECKPOINT_FILE) from None
     if newer > _FORMAT:
         raise InputError(f"{path}: has format {newer}, which needs a newer linksim")
-    if loading != _digest(bits):
-        raise InputError(
-            f"{path}: was counted on another bit loading, from other library versions or another "
-            f"kind of machine; go on there, or {_START_AGAIN}"
+    if loading != bits_sha256(bits):
+        raise folder.refuse(
+            "was counted on another bit loading, from other library versions or another kind of "
+            "machine, and can go on only there",
+            CHECKPOINT_FILE,
         )
     return State(tally, seconds)
-
-
-def _digest(bits: Array) -> str:
-    return hashlib.sha256(bits.astype(np.uint8, order="C").tobytes()).hexdigest()

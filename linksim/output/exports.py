@@ -14,6 +14,8 @@ from linksim.results.run import Result
 from linksim.units import watts_to_dbm
 
 PAGE_FILE = "report.html"
+TONES_FILE = "tones.csv"
+MAT_FILE = "arrays.mat"
 
 
 def save_report(document: Document, folder: Folder, command: str | None = None) -> None:
@@ -24,7 +26,7 @@ def save_report(document: Document, folder: Folder, command: str | None = None) 
 
 
 def save_tones(result: Result, folder: Folder) -> None:
-    folder.write("tones.csv", csv_text(_tone_rows(result)))
+    folder.write(TONES_FILE, csv_text(_tone_rows(result)))
 
 
 def save_mat(result: Result, folder: Folder) -> None:
@@ -35,7 +37,7 @@ def save_mat(result: Result, folder: Folder) -> None:
     arrays = {name: a.astype(np.result_type(a, float), copy=False) for name, a in arrays.items()}
     if max(array.nbytes for array in arrays.values()) >= 2**31:
         raise InputError("run.save_mat: an array is over the format's 2 GiB; use the .npz files")
-    with folder.writing("arrays.mat") as file:
+    with folder.writing(MAT_FILE) as file:
         io.savemat(file, arrays, oned_as="column")  # type: ignore[arg-type]
 
 

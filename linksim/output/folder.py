@@ -1,108 +1,71 @@
-"""The `--out` folder: one writer at a time, and no results lost unasked."""
+"""The `--out` folder: no results are lost unasked, and no file of the user's at all."""
 
 import contextlib
-import json
-import shutil
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, BinaryIO, TypeVar
+from typing import BinaryIO, TypeVar
 
-from filelock import FileLock, Timeout
-
-from linksim._files.atomic import replacing, write_text
-from linksim._version import __version__
+from linksim._files.atomic import replacing
 from linksim.errors import InputError
-from linksim.output.identity import first_difference, identity
-from linksim.output.records import RESULT_FILE, read_record
-from linksim.results.document import FORMAT, Document
-from linksim.scenario.model import Scenario
+from linksim.output.hashes import file_sha256, sha256
+from linksim.output.identity import first_difference
+from linksim.output.job import Job
+from linksim.output.lock import locked
+from linksim.output.manifest import Manifest, remove_drafts
+from linksim.output.records import MANIFEST_FILE, RESULT_FILE, read_record
+from linksim.results.document import Document
 
 Kind = TypeVar("Kind", bound=Document)
 Out = str | PathLike[str] | None
 
-# Written before anything else, so that even an interrupted job's folder says whose it is.
-_MANIFEST = "manifest.json"
-_OUR_FILES = (
-    "result.json",
-    "allocation.npz",
-    "streams.npz",
-    "waveforms.npz",
-    "checkpoint.npz",
-    "report.html",
-    "tones.csv",
-    "arrays.mat",
-    "line[0-9]*-downstream",
-    "line[0-9]*-upstream",
-    "sweep.csv",
-    "sweep-ber.png",
-    "sweep-rate.png",
-    "point-" + "[0-9a-f]" * 12,
-    "margin.png",
-    "figure[1-6].png",
-    "figure[1-6].csv",
-)
+SCENARIO_FILE = "scenario.toml"
+_SAVED_INPUTS = (SCENARIO_FILE, "channel.npz", "loading.npz")
+_MOVE = "Move it away, or choose another folder"
 
 
 @dataclass(frozen=True)
-class Job:
-    """What a folder's results are of."""
+class Part:
+    """The folder of one run of a larger job, to give to that run as its `out`."""
 
-    command: str
-    scenario: Scenario
-    inputs: Mapping[str, str]
-    options: Mapping[str, Any] = field(default_factory=dict)
-    functions: Mapping[str, str] = field(default_factory=dict)
-    """As in its results."""
-    files: Mapping[str, bytes] = field(default_factory=dict)
-    """Inputs that were given in Python, by the names under which they are saved."""
-    unresumable: str | None = None
-    """Why it cannot tell whether earlier results are its own, if so."""
+    whole: "Folder"
+    name: str
 
-    def header(self) -> dict[str, Any]:
-        """The fields that every `Document` has."""
-        return {
-            "scenario": self.scenario,
-            "inputs": dict(self.inputs),
-            "functions": dict(self.functions),
-        }
-
-    def identity(self) -> dict[str, Any]:
-        return {"the command": self.command, **self.options, **identity(self.scenario, self.inputs)}
+    def __fspath__(self) -> str:
+        return str(self.whole.path / self.name)
 
 
 class Folder:
-    def __init__(self, path: Path, job: Job, overwrite: bool) -> None:
+    """Replaces a file only if its manifest lists it, it is unchanged, and the job does not read it.
+
+    `open_folder` checks this for all that the job will write, and each write checks it again.
+    """
+
+    def __init__(self, path: Path, job: Job, overwrite: bool, whole: "Folder | None") -> None:
         self.path, self.overwrite = path, overwrite
-        self._job, self._begun = job, False
+        self._job, self._whole, self._begun = job, whole, False
+        self._manifest = Manifest.read(path)
+        self._manifest.folders = sorted({*self._manifest.folders, *job.parts()})
 
     def write(self, name: str, content: str | bytes) -> None:
         with self.writing(name) as file:
             file.write(content.encode(errors="replace") if isinstance(content, str) else content)
 
     def writing(self, name: str) -> contextlib.AbstractContextManager[BinaryIO]:
-        return replacing(self.file(name))
+        self._begin()
+        path = self.path / name
+        try:
+            path.parent.mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot write {path.parent}: {error.strerror}") from None
+        return replacing(path, lambda draft: self._enter(name, file_sha256(draft)))
 
-    def file(self, name: str) -> Path:
-        """A path to write. Old results go only now, when there is something to replace them."""
-        if not self._begun:
-            for old in _ours(self.path) if self.overwrite else ():
-                _remove(old)
-            job = self._job
-            record = {
-                "command": job.command,
-                "scenario": job.scenario.model_dump(mode="json"),
-                "inputs": job.inputs,
-                "options": job.options,
-            }
-            header = {"format": FORMAT, "version": __version__}
-            write_text(self.path / _MANIFEST, json.dumps(header | record, indent=2) + "\n")
-            for own, content in job.files.items():
-                with replacing(self.path / own) as file:
-                    file.write(content)
-            self._begun = True
-        return self.path / name
+    def part(self, name: str) -> Part:
+        self._begin()
+        return Part(self, name)
 
     def saved(self, kind: type[Kind]) -> Kind | None:
         """The result that is here already, unless it is to be overwritten."""
@@ -116,8 +79,113 @@ class Folder:
                 f"{error}\nDelete that one file to go on from the checkpoints."
             ) from None
 
-    def refuse(self, objection: str) -> InputError:
-        return InputError(f"{self.path}: {objection}. Choose another folder, or pass --overwrite")
+    def check(self) -> None:
+        """Refuses a job that would cost the user a file, or earlier results unasked."""
+        self._check_files(self.overwrite)
+        if not self.overwrite and (objection := self._objection()):
+            raise self.refuse(objection)
+
+    def refuse(self, objection: str, name: str = "") -> InputError:
+        """For what `--overwrite` is meant to get past, in the folder or in its file `name`."""
+        advice = "Choose another folder, or pass --overwrite"
+        try:
+            (self._whole or self)._check_files(overwrite=True)
+        except InputError as error:
+            advice = f"Nor can it be overwritten: {error}"
+        return InputError(f"{self.path / name}: {objection}. {advice}")
+
+    def _objection(self) -> str | None:
+        if not self._manifest.job:
+            return None
+        try:
+            theirs = Job.from_record(self._manifest.job).identity()
+        except (KeyError, TypeError, ValueError, AttributeError):
+            return f"holds a {MANIFEST_FILE} that this version of linksim cannot read"
+        if difference := first_difference(theirs, self._job.identity()):
+            return f"holds another scenario's results: {difference}"
+        for name in self._job.files.keys() - {SCENARIO_FILE, *self._already_saved()}:
+            if (self.path / name).exists():
+                return f"holds results for a {name} that other versions made differently"
+        return self._job.unresumable
+
+    def _check_files(self, overwrite: bool) -> None:
+        job, listed = self._job, self._manifest.listing()
+        for name in job.parts():
+            place = self.path / name
+            if place.is_symlink() or (place.exists() and not place.is_dir()):
+                raise InputError(f"{place}: linksim did not make this, and needs its name. {_MOVE}")
+        at_stake = [self.path / name for name in (*job.files, *job.writes)]
+        spared = {self.path / name for name in self._already_saved()}
+        if overwrite:
+            at_stake += listed
+            spared |= {self.path / name for name in self._read_back()}
+        there = [p for p in dict.fromkeys(at_stake) if p not in spared and os.path.lexists(p)]
+        # An input first, since moving other files away would not help then.
+        for path in sorted(there, key=lambda path: _inode(path) not in self._reads):
+            self._check_file(path, listed.get(path))
+        for part in self._manifest.parts() if overwrite and not self._begun else ():
+            with locked(part.folder):
+                pass
+
+    def _check_file(self, path: Path, hashes: list[str] | None) -> None:
+        if role := self._reads.get(_inode(path)):
+            raise InputError(
+                f"{path}: this job reads it ({role}), and would delete or replace it. Choose "
+                "another folder"
+            )
+        if hashes is None:
+            raise InputError(f"{path}: linksim did not write it, and needs its name. {_MOVE}")
+        if file_sha256(path) not in hashes:
+            advice = _MOVE
+            if path.name == "allocation.npz":
+                advice += ". To simulate the loading that it holds, name it as loading.file"
+            raise InputError(f"{path}: has been changed since linksim wrote it. {advice}")
+
+    @cached_property
+    def _reads(self) -> dict[tuple[int, int] | None, str]:
+        """By the file itself, whatever links lead to it."""
+        return {inode: role for path, role in self._job.reads.items() if (inode := _inode(path))}
+
+    def _already_saved(self) -> list[str]:
+        """Inputs that need no saving. They stay whose they are."""
+        files = self._job.files.items()
+        return [name for name, content in files if file_sha256(self.path / name) == sha256(content)]
+
+    def _read_back(self) -> list[str]:
+        """Inputs that an earlier job saved here, and that this one only reads."""
+        unwritten = set(_SAVED_INPUTS) - self._job.files.keys()
+        return [name for name in unwritten if _inode(self.path / name) in self._reads]
+
+    def _begin(self) -> None:
+        """Old results go only now, when there is something to replace them."""
+        if self._begun:
+            return
+        manifest, job, saved = self._manifest, self._job, self._already_saved()
+        if self.overwrite:
+            # The work so far may have taken long.
+            self._check_files(overwrite=True)
+            manifest.clear(kept={*saved, *self._read_back()})
+        remove_drafts(self.path)
+        manifest.job, manifest.folders = job.record(), sorted({*manifest.folders, *job.parts()})
+        manifest.save()
+        self._begun = True
+        for name, content in job.files.items():
+            if name not in saved:
+                self.write(name, content)
+
+    def _enter(self, name: str, digest: str | None) -> bool:
+        """Lists a draft before it is renamed, so that a kill in between leaves a listed file."""
+        path, files = self.path / name, self._manifest.files
+        before = file_sha256(path)
+        if digest is None:
+            raise InputError(f"cannot write {path}: its draft has gone")
+        if before == digest:
+            return False
+        if os.path.lexists(path):
+            self._check_file(path, files.get(name))
+        files[name] = [digest, before] if before else [digest]
+        self._manifest.save()
+        return True
 
 
 @contextlib.contextmanager
@@ -126,48 +194,17 @@ def open_folder(out: Out, job: Job, overwrite: bool) -> Iterator[Folder | None]:
     if out is None:
         yield None
         return
-    path = Path(out)
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(path / ".lock", timeout=0).acquire()
-    except Timeout:
-        raise InputError(f"{path}: another linksim is writing to this folder") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be the output folder: {error.strerror}") from None
-    with lock:
-        folder = Folder(path, job, overwrite)
-        if not overwrite and (objection := _objection(path, job)):
-            raise folder.refuse(objection)
+    path, whole = Path(out), out.whole if isinstance(out, Part) else None
+    with locked(path, warn=whole is None):
+        folder = Folder(path, job, overwrite, whole)
+        folder.check()
         yield folder
 
 
-def _ours(path: Path) -> list[Path]:
-    return [found for pattern in _OUR_FILES for found in path.glob(pattern)]
-
-
-def _remove(path: Path) -> None:
+def _inode(path: Path) -> tuple[int, int] | None:
     try:
-        shutil.rmtree(path) if path.is_dir() else path.unlink()
-    except OSError as error:
-        raise InputError(f"cannot replace {path}: {error.strerror}") from None
-
-
-def _objection(path: Path, job: Job) -> str | None:
-    if not (path / _MANIFEST).exists():
-        return next(
-            (
-                f"already holds a {found.name}"
-                for found in (*_ours(path), *(path / name for name in job.files))
-                if found.exists()
-            ),
-            None,
-        )
-    try:
-        record = read_record(path / _MANIFEST)
-        # Through the model, so that keys added since then take their defaults.
-        scenario = Scenario.model_validate(record["scenario"])
-        theirs = Job(record["command"], scenario, record["inputs"], record["options"]).identity()
-    except (KeyError, TypeError, ValueError, AttributeError):
-        return f"holds a {_MANIFEST} that this version of linksim cannot read"
-    difference = first_difference(theirs, job.identity())
-    return f"holds another scenario's results: {difference}" if difference else job.unresumable
+        status = path.stat()
+    except OSError:
+        return None
+    # Some network drives number no file.
+    return status.st_dev, status.st_ino or hash(path.resolve())

@@ -9,6 +9,8 @@ from linksim.errors import InputError
 from linksim.results.document import FORMAT
 
 RESULT_FILE = "result.json"
+# Written before anything else, so that even an interrupted job's folder says whose it is.
+MANIFEST_FILE = "manifest.json"
 
 
 def read_record(path: Path) -> dict[str, Any]:

@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from linksim.errors import InputError
-from linksim.output.exports import save_mat, save_report, save_tones
+from linksim.output.checkpoint import CHECKPOINT_FILE
+from linksim.output.exports import (
+    MAT_FILE,
+    PAGE_FILE,
+    TONES_FILE,
+    save_mat,
+    save_report,
+    save_tones,
+)
 from linksim.output.folder import Folder
 from linksim.output.records import RESULT_FILE, read_record
 from linksim.results.document import Document
@@ -17,6 +25,7 @@ from linksim.results.margin import Margin
 from linksim.results.run import Allocation, Result, Streams, Waveforms
 from linksim.results.study import Study
 from linksim.results.sweep import Sweep
+from linksim.scenario.model import Scenario
 
 _KINDS: dict[str, type[Document]] = {
     "lines": LineReport,
@@ -25,6 +34,14 @@ _KINDS: dict[str, type[Document]] = {
     "curves": Study,
 }
 _ARRAY_FILES = {"allocation": Allocation, "streams": Streams, "waveforms": Waveforms}
+_MARGIN_PLOT = "margin.png"
+MARGIN_FILES = (_MARGIN_PLOT, PAGE_FILE, RESULT_FILE)
+
+
+def run_files(scenario: Scenario, report: bool = True) -> list[str]:
+    """The names that a run needs. All its arrays are among them, as `load_result` reads any."""
+    names = [RESULT_FILE, *(f"{name}.npz" for name in _ARRAY_FILES), CHECKPOINT_FILE]
+    return names + [MAT_FILE] * scenario.run.save_mat + [TONES_FILE, PAGE_FILE] * report
 
 
 def save_result(result: Result, folder: Folder, report: bool = True) -> None:
@@ -50,7 +67,7 @@ def save_margin(margin: Margin, folder: Folder) -> None:
     from linksim.report.figures.margin_plot import margin_search
     from linksim.report.pictures import picture
 
-    folder.write("margin.png", picture(margin_search, margin))
+    folder.write(_MARGIN_PLOT, picture(margin_search, margin))
     save_report(margin, folder)
     folder.write(RESULT_FILE, margin.to_json() + "\n")
 

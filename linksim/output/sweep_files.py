@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from linksim._files.csv_out import csv_text
-from linksim.output.exports import save_report
+from linksim.output.exports import PAGE_FILE, save_report
 from linksim.output.folder import Folder
 from linksim.output.records import RESULT_FILE
 from linksim.results.sweep import Sweep
+
+SWEEP_FILES = ("sweep.csv", "sweep-ber.png", "sweep-rate.png", PAGE_FILE, RESULT_FILE)
 
 
 def save_sweep(sweep: Sweep, folder: Folder) -> None:

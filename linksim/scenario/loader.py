@@ -60,6 +60,10 @@ def read_scenario(
         for key, value in (overrides or {}).items():
             assign(tables, key, value)
         scenario = _resolve(tables, folder)
+        if isinstance(source, Scenario):
+            scenario._file = source._file
+        elif origin and not (isinstance(source, str) and source in builtin_files()):
+            scenario._file = Path(origin).absolute()
         more_checks(scenario)
         return scenario
 
@@ -87,6 +91,12 @@ def input_files(scenario: Scenario) -> dict[str, Path]:
         mode="json", include={"channel", "binder", "loading", "power", "disturbers"}
     )
     return {dotted: scenario.locate(table[key]) for dotted, table, key in _file_keys(tables)}
+
+
+def files_read(scenario: Scenario) -> dict[Path, str]:
+    """Its own file and those that it names, with what each is to it."""
+    own = {scenario._file: "the scenario"} if scenario._file else {}
+    return own | {path: key for key, path in input_files(scenario).items()}
 
 
 def _file_keys(tables: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:

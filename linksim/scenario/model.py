@@ -140,6 +140,7 @@ class Scenario(Section):
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
     _given: dict[str, Any] | None = PrivateAttr(default=None)
+    _file: Path | None = PrivateAttr(default=None)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.__dict__ == other.__dict__

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from linksim._files.atomic import write_text
+from linksim._files.atomic import replacing
 from linksim.errors import InputError
 from linksim.scenario.loader import builtin_files
 
@@ -13,11 +13,17 @@ def write_starter(name: str) -> Path:
         raise InputError(f"{name!r} is no name for a scenario")
     path = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
     source = builtin_files().get(path.stem, Path(__file__).with_name("template.toml"))
+    _check_free(path)
+    with replacing(path, lambda _: _check_free(path)) as file:
+        file.write(source.read_bytes())
+    return path
+
+
+def _check_free(path: Path) -> bool:
     try:
         taken = path.exists() or path.is_symlink()
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     if taken:
         raise InputError(f"{path} exists already; choose another name")
-    write_text(path, source.read_text(encoding="utf-8"))
-    return path
+    return True

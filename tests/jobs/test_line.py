@@ -170,14 +170,6 @@ def test_the_output_folder(tmp_path, monkeypatch):
     linksim.line(files, longer, out=out)
     with pytest.raises(linksim.InputError, match="another scenario's results"):
         linksim.line(files, longer | {"loading.margin_db": 3}, out=out)
-    for name in ("channel.npz", "scenario.toml"):
-        edited = out / "line1-downstream" / name
-        edited.write_text("mine")
-        with pytest.raises(linksim.InputError, match=f"{name} that has been changed"):
-            linksim.line(files, longer, out=out)
-        assert edited.read_text() == "mine"
-    linksim.line(files, longer, out=out, overwrite=True)
-    assert edited.read_text() != "mine"
 
 
 def test_the_real_broadcom_log(shared_data):

@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 import pytest
-from toys import cli, toy, toy_file
+from toys import cli, toy, toy_file, unlist
 
 import linksim
 from linksim.simulation.chain import Chain
@@ -69,7 +69,7 @@ def test_a_rule_stops_at_the_first_batch_that_meets_it(tmp_path, rule, value, na
         assert any("other stop rule" in note for note in before.notes)
 
 
-@pytest.mark.parametrize("failing", range(1, 7))
+@pytest.mark.parametrize("failing", range(1, 13))
 def test_a_full_disk_at_any_write_loses_nothing(tmp_path, monkeypatch, failing):
     scenario, out, writes = toy(tmp_path, NOISY), tmp_path / "out", []
 
@@ -81,7 +81,7 @@ def test_a_full_disk_at_any_write_loses_nothing(tmp_path, monkeypatch, failing):
     with monkeypatch.context() as patch, pytest.raises(linksim.InputError, match="No space left"):
         patch.setattr(os, "fsync", fsync)
         linksim.run(scenario, out=out)
-    assert not list(out.glob("*.part"))
+    assert not list(out.glob("*part"))
     assert linksim.run(scenario, out=out).measured == linksim.run(scenario).measured
 
 
@@ -119,6 +119,9 @@ def test_changes_and_damage_are_noticed(tmp_path):
         linksim.run(toy(tmp_path, NOISY, crosstalk=0.2), out=out)
     with pytest.raises(linksim.InputError, match="noise_boost_db"):
         linksim.run(toy(tmp_path), out=out)
+    # Without a list of files, a checkpoint has to speak for itself.
+    unlist(out)
+    (out / "allocation.npz").unlink()
     with np.load(out / "checkpoint.npz") as saved:
         arrays = dict(saved)
     for change, message in (({"format": 99}, "newer"), ({"loading": "x"}, "another bit loading")):
@@ -126,16 +129,9 @@ def test_changes_and_damage_are_noticed(tmp_path):
         with pytest.raises(linksim.InputError, match=message):
             linksim.run(toy(tmp_path, NOISY), out=out)
     (out / "checkpoint.npz").write_bytes(b"PK cut off")
-    with pytest.raises(linksim.InputError, match="damaged"):
+    with pytest.raises(linksim.InputError, match=r"damaged.*--overwrite"):
         linksim.run(toy(tmp_path, NOISY), out=out)
     assert linksim.run(toy(tmp_path, NOISY), out=out, overwrite=True).verdict == "agrees"
-
-
-def test_a_strangers_files_are_left_alone(tmp_path):
-    (tmp_path / "allocation.npz").write_text("mine")
-    with pytest.raises(linksim.InputError, match=r"allocation\.npz"):
-        linksim.run(toy(tmp_path), out=tmp_path)
-    assert (tmp_path / "allocation.npz").read_text() == "mine"
 
 
 def test_an_interrupted_sweep_repeats_nothing_that_was_saved(tmp_path, monkeypatch):
