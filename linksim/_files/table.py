@@ -26,6 +26,7 @@ MAX_BYTES = 64 * 2**20
 
 _UNITS = re.compile(r"[kmg]?hz|db|dbm_hz|w_hz|deg|degrees?|rad|radians?|bits?|")
 _BLOCK_MARK = re.compile(r"(?i)(begin|(?P<end>end))( \w+)?")
+_COUNT = re.compile(r"(?i)[0-9]+([.,][0-9]*)?(e\+?[0-9]{1,2})?")
 _PLAIN_NUMBERS = "separated by commas, semicolons, tabs or spaces; write them plainly, as -60.5"
 
 _Parsed = TypeVar("_Parsed")
@@ -49,7 +50,7 @@ class Matrix:
     """Square, without the labels."""
     separator: str
     row_labels: tuple[str, ...]
-    """As written; empty if there are none."""
+    """Empty if there are none."""
     column_labels: tuple[str, ...]
     corner: str
     """The cell above the rows' labels."""
@@ -133,7 +134,7 @@ def _one_block(sheet: Sheet) -> Sheet:
     """Without the lines BEGIN and END, between which network analysers put their data."""
     rows, end = [], None
     for number, cells in sheet.rows:
-        mark = _BLOCK_MARK.fullmatch(sheet.separator.join(cells).rstrip(sheet.separator))
+        mark = _BLOCK_MARK.fullmatch(" ".join(filter(None, cells)))
         if mark and mark["end"]:
             end = end or number
         elif end and is_data(cells, 2):
@@ -201,8 +202,8 @@ def _matrix(text: str) -> Matrix:
     return Matrix(
         [(n, _fitted(n, cells, width, sheet.separator)[labelled:]) for n, cells in body],
         sheet.separator,
-        tuple(cells[0] for _, cells in body if labelled),
-        tuple(header[-size:]),
+        _labels([cells[0] for _, cells in body if labelled]),
+        _labels(header[-size:]),
         " ".join(header[:-size]),
         sheet.text_above(body[0][0]),
     )
@@ -228,25 +229,37 @@ def _is_numbers(cells: Sequence[str], size: int) -> bool:
     return found > words or (found >= size - 1 and _extent(cells) >= size and found == words)
 
 
+def _wholes(cells: Sequence[str]) -> list[int]:
+    """Their values if all are counts, even as 5.0 or 5e+00; otherwise nothing."""
+    if not all(_COUNT.fullmatch(cell) for cell in cells):
+        return []
+    values = [float(cell.replace(",", ".")) for cell in cells]
+    return [*map(int, values)] if all(map(float.is_integer, values)) else []
+
+
+def _labels(cells: Sequence[str]) -> tuple[str, ...]:
+    return tuple(map(str, _wholes(cells) or cells))
+
+
 def _are_labels(cells: Sequence[str]) -> bool:
-    """Names, or whole numbers that all differ."""
-    if all(cell.isdecimal() for cell in cells):
-        return len(set(cells)) == len(cells)
+    """Names, or counts that are not all the same."""
+    if wholes := _wholes(cells):
+        return len(set(wholes)) > 1
     return counts(cells)[1] == len(cells) and not any(map(SPREADSHEET_ERROR.match, cells))
 
 
 def _has_row_labels(rows: list[Row], width: int) -> bool:
     left = [cells[0] for _, cells in rows[1 - width :]]
-    if not left[-1].isdecimal():
-        return width > 2 and _are_labels(left[-2:])
-    if width < 3 or not _are_labels(left):
-        return False
+    if width < 3 or not _wholes(left):
+        return width > 2 and counts(left[-2:])[1] == 2 and _are_labels(left[-2:])
     if len(rows) < width:
         return True
-    # Whole numbers may be decibels. Then the row above them is the matrix's first.
+    # Counts may be decibels. Then the row above them is the matrix's first.
     top = rows[-width][1][: _extent(rows[-width][1])]
     if len(top) == width and numeral(top[0]):
-        return set(top[1:]) == set(left)
+        sides = sorted(_wholes(top[1:])), sorted(_wholes(left))
+        runs = all(side and (np.diff(side) == 1).all() for side in sides)
+        return runs or (sides[0] == sides[1] and len(set(sides[0])) == width - 1)
     return _are_labels(top[1 - width :]) or not _is_numbers(top, width)
 
 

@@ -31,9 +31,8 @@ _KEYWORDS = {
 _CONTINUED = ("reference", "mixed-mode order")
 _NOISE_COLUMNS = 5
 # Field solvers give the ports' impedances in comments, after each frequency.
-_PORT_IMPEDANCES = re.compile(
-    r"(?im)^! ?port impedance([-+\d.e \t]+(?:\n![-+\d.e \t]+$)*)|^!.*uses the \w+ definition"
-)
+_PORT_IMPEDANCES = re.compile(r"(?im)^! ?port impedance([-+\d.e \t]+(?:\n![-+\d.e \t]+$)*)")
+_DEFINITION = re.compile(r"(?m)^! ?S-parameter uses the \w+ definition")
 
 _Line = tuple[int, str]
 """A line's number in the file, and its text."""
@@ -97,7 +96,8 @@ def standardised(text: str, suffix: str) -> Standardised:
         head.append(f"[Reference] {' '.join(str(float(ohms)) for ohms in references)}")
     if order:
         head.append(f"[Mixed-Mode Order] {order}")
-    lines = [*_port_impedances(text, len(records)), *head, *(line for _, line in records)]
+    impedances = _port_impedances(text, ports, len(records))
+    lines = [*_DEFINITION.findall(text), *head, *impedances, *(line for _, line in records)]
     return Standardised(
         "\n".join(lines),
         options["parameter"],
@@ -214,13 +214,21 @@ def _records(data: list[_Line], ports: int, full: bool, version_1: bool) -> list
     return records
 
 
-def _port_impedances(text: str, frequencies: int) -> list[str]:
-    found = list(_PORT_IMPEDANCES.finditer(text))
-    blocks = [" ".join(match[1].replace("!", " ").split()) for match in found if match[1]]
-    if any(blocks) and len(blocks) != frequencies:
+def _port_impedances(text: str, ports: int, frequencies: int) -> list[str]:
+    blocks = [block.replace("!", " ").split() for block in _PORT_IMPEDANCES.findall(text)]
+    blocks = [*filter(None, blocks)]
+    if blocks and len(blocks) != frequencies:
         raise InputError(
             f"its comments give the ports' impedances {len(blocks)} times, for {frequencies} "
             "frequencies; delete them if the option line's reference holds"
         )
-    definitions = [match[0] for match in found if not match[1]]
-    return [*definitions, *(f"! Port Impedance {block}" for block in blocks if block)]
+    lines = []
+    for block in blocks:
+        if len(block) not in (2 * ports, 2 * ports**2):
+            raise InputError(f"a comment gives {len(block)} numbers for {ports} ports' impedances")
+        # Of a whole matrix, the diagonal.
+        starts = range(0, len(block), 2 if len(block) == 2 * ports else 2 * ports + 2)
+        lines.append(
+            " ".join(["! Port Impedance", *(f"{block[k]} {block[k + 1]}" for k in starts)])
+        )
+    return lines

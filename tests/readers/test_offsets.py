@@ -60,6 +60,8 @@ def test_layouts(file, layout):
         ("0,-1\n-3,0\n\n0,-1\n-3,0", "4 by 2"),
         ("pair,1,2\n3,0,-1\n4,-3,0", "rows are labelled 3, 4, but its columns 1, 2"),
         (",a,b\na,0,-1\na,-3,0", "two rows are labelled 'a'"),
+        ("pair,5,6,7\n5,0,-1,-2\n5,-3,0,-4\n7,-5,-6,0", "two rows are labelled '5'"),
+        ("0,1,2\n3,0,-1\n4,-3,0", "rows are labelled 3, 4"),
         ("2,0,-1\n1,-3,0", "label both"),
         ("disturber,1,2\n1,0,-1\n2,-3,0", "rows or the columns"),
         ("0\t-1\t-2\n-3\t0\t-4\n\t-6\t0", "line 3: .* missing"),
@@ -74,7 +76,7 @@ def test_unusable_tables_say_why(file, text, reason):
         read_offsets(file, "fext")
 
 
-@pytest.mark.parametrize("label", ["{}", "pair {}", "P{:02}"])
+@pytest.mark.parametrize("label", ["{}", "{:.1f}", "{:.3e}", "pair {}", "P{:02}"])
 def test_labels_in_any_order(file, label):
     labels = [label.format(number) for number in (8, 9, 10)]
     for rows in permutations(range(3)):
@@ -90,6 +92,9 @@ def test_labels_in_any_order(file, label):
 @pytest.mark.parametrize(
     ("text", "table"),
     [
+        ("0,0,0\n0,0,0\n0,0,0", [[0] * 3] * 3),
+        (",0,0\n0,,0\n0,0,", [[0] * 3] * 3),
+        (",6,6\n6,,6\n6,6,", [[0, 6, 6], [6, 0, 6], [6, 6, 0]]),
         (",-3\n-4,", [[0, -3], [-4, 0]]),
         (";-3,5\n-4,5;", [[0, -3.5], [-4.5, 0]]),
         ("0,3,5\n4,0,-1\n2,-6,0", [[0, 3, 5], [4, 0, -1], [2, -6, 0]]),
