@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
+# Another Numba must not replace the kernels that .venv has compiled.
+test-lowest: export NUMBA_CACHE_DIR := $(CURDIR)/$(LOWEST)/numba
 
-.PHONY: run test test-slow lint benchmark
+.PHONY: run test test-slow test-lowest lint benchmark
 
 run: .venv/installed
 	@echo "At its design point this link makes about one error in 1e8 bits, too few to count here."
@@ -16,6 +19,12 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
+
+# The readers and one whole job, on the lowest versions that pyproject.toml allows.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest --disable-warnings tests/_files tests/readers tests/scenario
+	rm -rf $(LOWEST)/out
+	$(LOWEST)/bin/linksim run short-prefix --set run.symbols=50 --out $(LOWEST)/out
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -36,3 +45,8 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet -e ".[dev]"
 	@touch $@ .venv/installed
+
+$(LOWEST)/installed: pyproject.toml | .venv/installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct -e ".[test]"
+	@touch $@
