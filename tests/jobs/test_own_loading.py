@@ -77,7 +77,7 @@ def test_own_loadings_meet_their_prediction_and_a_numpy_simulation(make, engine)
     assert result.predicted.ber == pytest.approx(ber, abs=allowed)
     assert result.measured.ber == pytest.approx(ber, abs=4 * np.sqrt(2) * deviation)
     if make is not zero_forcing:
-        assert result.predicted.ber > 1.5 * own.predicted.ber
+        assert result.measured.ber_interval[0] > own.predicted.ber
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
