@@ -7,6 +7,7 @@ from linksim._arrays import Array
 from linksim.channel.model import Channel
 from linksim.forecast.bursts import leakage_burst, under_impulses
 from linksim.forecast.coded import decoded_ber
+from linksim.forecast.scatter import Scatter, scatter
 from linksim.forecast.uncoded import Forecast, Forecaster
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.transceiver.code import Code
@@ -49,6 +50,20 @@ class LinkForecaster:
     def ideal(self, noise_gain: float) -> Forecast:
         """At the slicer, by the per-tone model."""
         return self._ideal.at(noise_gain)
+
+    def error_scatter(self, noise_gain: float, power: Array) -> Scatter:
+        """Of the error at the slicers, whose as-built `power` over the run is given."""
+        quiet = self._built.error_power(noise_gain)
+        ideal = (
+            quiet if self.built_model is self.ideal_model else self._ideal.error_power(noise_gain)
+        )
+        folded = self.transceiver.feedback == "transmitter"
+        return scatter(self.channel, self.transceiver, noise_gain, power, quiet, ideal, folded)
+
+    def noise_scatter(self, noise_gain: float, power: Array) -> Scatter:
+        """Of the steady noise alone at the slicers, if it has this `power`."""
+        ideal = noise_gain * self.ideal_model.noise.through(self.transceiver.equalizer)[0]
+        return scatter(self.channel, self.transceiver, noise_gain, power, power, ideal)
 
     def user_ber(self, forecast: Forecast) -> tuple[float, float | None]:
         """After decoding, if there is a code; and its relative accuracy, if any is promised."""

@@ -1,9 +1,11 @@
 """The noise rise at which the BER reaches a target: by simulation, and apart by formula."""
 
+import contextlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 
 from scipy import optimize
 from threadpoolctl import threadpool_limits
@@ -12,29 +14,21 @@ from linksim.errors import InputError
 from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
 from linksim.jobs.plan import Plan
 from linksim.jobs.predicted import predicted_result
+from linksim.jobs.probes import COUNTED_ERRORS, Prober, WrongWeights
 from linksim.jobs.record import job_of
 from linksim.jobs.scenarios import importance_objection, load_scenario
 from linksim.jobs.stopwatch import Stopwatch
-from linksim.montecarlo.crossing import FARTHEST_DB, Probe, find_crossing
-from linksim.montecarlo.estimate import Estimate, StopRules
+from linksim.montecarlo.crossing import FARTHEST_DB, Crossing, find_crossing
 from linksim.montecarlo.executors import open_executor
-from linksim.montecarlo.executors.base import BatchExecutor
-from linksim.montecarlo.runner import simulate
-from linksim.montecarlo.statistics import VERDICT_CONFIDENCE
+from linksim.montecarlo.statistics import is_evidence
 from linksim.output.folder import Out, open_folder
 from linksim.output.result_files import MARGIN_FILES, save_margin
-from linksim.results.margin import Margin, MarginPoint
+from linksim.results.margin import Margin
 from linksim.scenario.loader import ScenarioSource
 from linksim.scenario.model import Run, Scenario
-from linksim.simulation.chain import Chain
-from linksim.simulation.stages import Stage, StagesArgument
+from linksim.simulation.stages import StagesArgument
 from linksim.units import from_db
 
-_FINE = {"importance": 0.02, "count": 0.25}
-_COARSE = {"importance": 0.2, "count": 0.6}
-_IMPORTANCE_BATCHES = 20
-# A count may send the bits in which the target makes this many errors: roughly, and at the end.
-_COUNTED_ERRORS = 25, 400
 _MOST_BITS = 1e13
 _FEWEST_BURSTS = 50
 
@@ -78,27 +72,32 @@ def margin(
                 raise InputError("no stream has the SINR for one bit, so there is no margin")
             result = predicted_result(job, plan)
             predicted, band = _predicted_margin(plan, scenario.run, target_ber)
-        prober = _Prober(scenario, plan, inputs.stages, target_ber, pool, progress)
-        with watch.stage("simulate"):
-            found = find_crossing(prober, target_ber)
-        notes = [f"The BER stays on one side of the target over ±{FARTHEST_DB} dB."] * (not found)
-        verdict: str | None = "agrees" if predicted is None else "disagrees"
-        if found:
-            low, high = found.strict_interval
-            verdict = "agrees" if band and band[0] <= high and low <= band[1] else "disagrees"
-            if band and math.isinf(band[0]):
-                verdict = None
-                notes.append("The coded prediction is unreliable here, so there is no verdict.")
-            if not found.settled:
-                verdict, found = "too few errors", None
-                notes.append(
-                    "The probes did not hem the margin in: the BER may have a floor near the "
-                    "target, or the stop rules ended them too soon."
-                )
-        if inputs.stages:
-            verdict = "not predicted"
+        prober = Prober(scenario, plan, inputs.stages, target_ber, pool, progress)
+        found, notes = None, []
+        with watch.stage("simulate"), contextlib.suppress(WrongWeights):
+            if not (found := find_crossing(prober, target_ber)):
+                notes.append(f"The BER stays on one side of the target over ±{FARTHEST_DB} dB.")
+        verdict, basis, reasons = _verdict(
+            prober, found, band, partial(_predicted_ber, plan, scenario.run), target_ber
+        )
+        if found and not found.settled:
+            found = None
+            notes.append(
+                "The probes did not hem the margin in: the BER may have a floor near the "
+                "target, or the stop rules ended them too soon."
+            )
+        promised = band is None or math.isfinite(band[0])
+        if not promised:
+            notes.append("The predicted margin promises nothing, as the BER that it rests on.")
         outcome = Margin.of(
-            replace(result, timing=watch.timing(), verdict=verdict, notes=(*result.notes, *notes)),
+            replace(
+                result,
+                timing=watch.timing(),
+                verdict=verdict,
+                verdict_basis=basis,
+                notes=(*reasons, *result.notes, *notes),
+            ),
+            predicted_margin_promised=promised,
             target_ber=target_ber,
             margin_db=found.estimate if found else None,
             margin_interval_db=found.interval if found else None,
@@ -108,6 +107,38 @@ def margin(
         if folder:
             save_margin(outcome, folder)
     return outcome
+
+
+def _verdict(
+    prober: Prober,
+    found: Crossing | None,
+    band: tuple[float, float] | None,
+    predicted_ber: Callable[[float], tuple[float, float | None]],
+    target_ber: float,
+) -> tuple[str, str, list[str]]:
+    """The verdict, its basis, and notes. Every probe is checked as a run is."""
+    for boost_db, judgement in prober.judgements:
+        if judgement.faults or judgement.verdict == "not predicted":
+            notes = [f"At {boost_db:+.2f} dB: {fault}" for fault in judgement.faults]
+            return judgement.verdict, judgement.basis, notes
+    last = prober.judgements[-1][1]
+    if found is None:
+        # The prediction of a crossing that is not there fails at the farthest probe.
+        return last.verdict, last.basis, []
+    if not found.settled:
+        return "too few errors", "ber", []
+    if band and math.isinf(band[0]):
+        return last.verdict, last.basis, []
+    low, high = found.strict_interval
+    if band is None or band[0] > high or low > band[1]:
+        note = f"The margin check failed: the run shows {low:.2f} to {high:.2f} dB (99.9%)."
+        return "disagrees", "ber", [note]
+    if is_evidence((predicted_ber(low)[0], predicted_ber(high)[0]), target_ber):
+        return "agrees", "ber", []
+    if last.basis != "ber" and last.verdict == "agrees":
+        return last.verdict, last.basis, []
+    note = "A verdict needs longer probes: raise run.symbols, and lower run.stop_precision."
+    return "too few errors", "ber", [note]
 
 
 def _stop_rules(scenario: Scenario) -> list[float | None]:
@@ -134,7 +165,7 @@ def _for_margin(scenario: Scenario, target_ber: float, staged: bool) -> Scenario
         staged or importance_objection(scenario)
     ):
         estimator = "importance"
-    if estimator == "count" and _COUNTED_ERRORS[1] / target_ber > _MOST_BITS:
+    if estimator == "count" and COUNTED_ERRORS[1] / target_ber > _MOST_BITS:
         raise InputError(
             f"target BER: counting down to {target_ber:g} would take over {_MOST_BITS:g} bits; "
             "raise it, or use run.estimator = 'importance' where that is allowed: not with a "
@@ -143,63 +174,6 @@ def _for_margin(scenario: Scenario, target_ber: float, staged: bool) -> Scenario
     # The search sets the boost, so the margin is always measured from the design point.
     changes = {"run.estimator": estimator, "run.noise_boost_db": 0, "run.symbols": symbols}
     return load_scenario(scenario, changes)
-
-
-class _Prober:
-    """Simulates at one noise rise, roughly or to the final precision."""
-
-    def __init__(
-        self,
-        scenario: Scenario,
-        plan: Plan,
-        stages: Mapping[str, Stage],
-        target_ber: float,
-        pool: BatchExecutor,
-        progress: Callable[[float, float], None] | None,
-    ) -> None:
-        self._settings, self._plan, self._workforce = scenario.run, plan, pool
-        self._bits, self._progress = (
-            plan.code.net_bits if plan.code else int(plan.transceiver.bits.sum()),
-            progress,
-        )
-        self._target_ber, self._stages = target_ber, stages
-        self.points: list[MarginPoint] = []
-
-    def __call__(self, boost_db: float, fine: bool) -> Probe:
-        settings = self._settings
-        chain = Chain(
-            self._plan.link(settings.model_copy(update={"noise_boost_db": boost_db}), self._stages)
-        )
-        symbols = chain.link.batch_symbols * (_IMPORTANCE_BATCHES if fine else 1)
-        if settings.estimator == "count":
-            symbols = math.ceil(_COUNTED_ERRORS[fine] / (self._target_ber * self._bits))
-        if self._plan.channel.impulses:
-            symbols = max(symbols, settings.symbols)
-        rules = StopRules(symbols, None, _COARSE[settings.estimator], settings.stop_seconds)
-        if fine:
-            usual = None if settings.stop_errors else _FINE[settings.estimator]
-            rules = replace(
-                rules,
-                symbols=max(symbols, settings.symbols),
-                errors=settings.stop_errors,
-                precision=settings.stop_precision or usual,
-            )
-        tally = simulate(chain, rules, self._workforce)[0].tally
-        estimate = Estimate.of(tally, chain)
-        self.points.append(
-            MarginPoint(
-                noise_boost_db=boost_db,
-                symbols=tally.symbols,
-                ber=estimate.ber,
-                ber_interval=estimate.interval(),
-                predicted_ber=_predicted_ber(self._plan, settings, boost_db)[0],
-            )
-        )
-        if self._progress:
-            self._progress(boost_db, estimate.ber)
-        return Probe(
-            boost_db, estimate.ber, estimate.interval(), estimate.interval(VERDICT_CONFIDENCE)
-        )
 
 
 def _predicted_ber(plan: Plan, run: Run, boost_db: float) -> tuple[float, float | None]:

@@ -3,24 +3,28 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from linksim._arrays import Array
+from linksim.forecast.link import LinkForecaster
 from linksim.jobs.predicted import ratio, sinr_db
+from linksim.jobs.verdict import Expectation, judge_tally
 from linksim.montecarlo.estimate import Estimate
-from linksim.montecarlo.statistics import Verdict
-from linksim.results.run import Measured, MeasuredCoding, Predicted, Result
+from linksim.results.run import Measured, MeasuredCoding, Result
 from linksim.simulation.chain import Chain
 from linksim.simulation.tally import Decoded, Tally
 from linksim.units import from_db, to_db
 
 
-def with_measurement(result: Result, tally: Tally, chain: Chain, stopped_by: str) -> Result:
+def with_measurement(
+    result: Result, tally: Tally, chain: Chain, forecaster: LinkForecaster, stopped_by: str
+) -> Result:
     bits, predicted = result.allocation.bits, result.predicted
+    judgement = judge_tally(tally, chain, forecaster, _expectation(result))
+    tally, sinr = judgement.tally, judgement.sinr
     estimate, sliced = Estimate.of(tally, chain), Estimate.at_slicer(tally, chain)
     per_stream = tally.weighted.errors if tally.weighted else tally.bit_errors
     measured_db = sinr_db(tally.error_energy / tally.symbols, bits)
-    difference = (measured_db - result.streams.predicted_sinr_db)[bits > 0]
-    difference = difference[np.isfinite(difference)]
     measured = Measured(
         symbols=tally.symbols,
         bits=estimate.bits,
@@ -29,9 +33,12 @@ def with_measurement(result: Result, tally: Tally, chain: Chain, stopped_by: str
         ber_interval=estimate.interval(),
         throughput_bps=predicted.rate_net_bps * (1 - estimate.ber) if estimate.bits else 0,
         # Averaging powers, not decibels, keeps a short run unbiased.
-        sinr_error_db=-float(to_db(from_db(-difference).mean())) if difference.size else None,
-        sinr_error_rms_db=np.sqrt(np.mean(difference**2)) if difference.size else None,
+        sinr_error_db=-float(_db(sinr.ratios.mean())) if sinr else None,
+        sinr_error_rms_db=np.sqrt(np.mean(_db(sinr.ratios) ** 2)) if sinr else None,
+        sinr_error_allowed_db=tuple(-_db(sinr.bounds[::-1])) if sinr else None,
         sinr_error_rms_expected_db=10 / np.log(10) / np.sqrt(tally.symbols),
+        estimator="count" if estimate.counted else "importance",
+        ber_is_bound=estimate.is_bound,
         stopped_by=stopped_by,
         shortcut=chain.shortcut if chain.link.engine == "time" else None,
         coding=_coding(tally.decoded, sliced) if tally.decoded else None,
@@ -54,11 +61,14 @@ def with_measurement(result: Result, tally: Tally, chain: Chain, stopped_by: str
     return replace(
         result,
         measured=measured,
-        verdict="not predicted" if result.staged else _verdict(predicted, estimate, sliced),
+        verdict=judgement.verdict,
+        verdict_basis=judgement.basis,
         by_constellation=tuple(sizes),
         by_line=tuple(lines),
         streams=replace(result.streams, measured_sinr_db=measured_db, bit_errors=tally.bit_errors),
         notes=(
+            *judgement.faults,
+            *judgement.advice,
             *result.notes,
             *_notes(result, sliced, stopped_by),
             *unfinished,
@@ -78,16 +88,19 @@ def _coding(decoded: Decoded, sliced: Estimate) -> MeasuredCoding:
     )
 
 
-def _verdict(predicted: Predicted, estimate: Estimate, sliced: Estimate) -> Verdict:
-    coding, accuracy, burst = predicted.coding, predicted.ber_accuracy, predicted.burst_errors
-    if coding is None:
-        return sliced.verdict(predicted.ber, accuracy or 0, burst)
-    if not estimate.bits:
-        return "too few errors"
-    # The exact prediction decides, and the approximate one can only object.
-    if accuracy is not None and estimate.verdict(predicted.ber, accuracy, 0) == "disagrees":
-        return "disagrees"
-    return sliced.verdict(coding.ber_before_decoding, coding.ber_before_decoding_accuracy, burst)
+def _db(ratio: ArrayLike) -> Array:
+    """Finite, as JSON wants it."""
+    return to_db(np.maximum(ratio, 1e-30))
+
+
+def _expectation(result: Result) -> Expectation:
+    predicted, power = result.predicted, np.nan_to_num(from_db(-result.streams.predicted_sinr_db))
+    user, burst = (predicted.ber, predicted.ber_accuracy), predicted.burst_errors
+    gain = result.scenario.run.noise_gain
+    if coding := predicted.coding:
+        sliced = coding.ber_before_decoding, coding.ber_before_decoding_accuracy
+        return Expectation(gain, power, *sliced, burst, user)
+    return Expectation(gain, power, predicted.ber, predicted.ber_accuracy or 0, burst, None)
 
 
 def _notes(result: Result, estimate: Estimate, stopped_by: str) -> list[str]:

@@ -84,6 +84,14 @@ def loading_notes(plan: Plan) -> list[str]:
     return notes
 
 
+def promise_notes(predicted: Predicted) -> list[str]:
+    note = (
+        "The predicted BER after decoding promises nothing here, and may be off by any factor: "
+        "its method's assumptions do not hold on this link."
+    )
+    return [note] * (predicted.ber_accuracy is None)
+
+
 def stage_notes(job: Job) -> list[str]:
     points = [key.removeprefix("stages.") for key in job.functions if key.startswith("stages.")]
     note = (

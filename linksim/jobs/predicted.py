@@ -4,7 +4,13 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.forecast.uncoded import Forecast
-from linksim.jobs.notes import limit_notes, loading_notes, scenario_notes, stage_notes
+from linksim.jobs.notes import (
+    limit_notes,
+    loading_notes,
+    promise_notes,
+    scenario_notes,
+    stage_notes,
+)
 from linksim.jobs.plan import Plan
 from linksim.output.job import Job
 from linksim.results.run import (
@@ -49,6 +55,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
         burst_errors=built.burst_errors,
         within_limits=not excesses,
     )
+    final = _after_decoding(predicted, plan, built, ideal)
     return Result(
         **job.header(),
         channel=ChannelSummary(
@@ -61,7 +68,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             cut_energy_db=channel.cut.energy_db if channel.cut else None,
             cut_over_noise_db=channel.cut.over_noise_db if channel.cut else None,
         ),
-        predicted=_after_decoding(predicted, plan, built, ideal),
+        predicted=final,
         by_constellation=tuple(
             ConstellationRow(
                 bits=int(size),
@@ -85,6 +92,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             *excesses,
             *loading_notes(plan),
             *stage_notes(job),
+            *promise_notes(final),
             *scenario_notes(scenario, predicted, symbols),
         ),
         allocation=Allocation(

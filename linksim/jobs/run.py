@@ -140,7 +140,7 @@ def run_on(
         if scenario.impulses and state.tally.symbols != settings.symbols:
             # The prediction is a mean over the bursts of the symbols that were run.
             result = predicted_result(job, plan, state.tally.symbols)
-        result = with_measurement(result, state.tally, chain, rule)
+        result = with_measurement(result, state.tally, chain, plan.forecaster, rule)
         result = _with_slicer_input(result, chain, state.tally.symbols)
         if settings.save_waveforms:
             result = _with_waveforms(result, chain, state.tally.symbols)

@@ -2,18 +2,10 @@
 
 from dataclasses import dataclass
 
-from linksim.montecarlo.statistics import (
-    FEWEST_ERRORS,
-    VERDICT_CONFIDENCE,
-    Verdict,
-    error_interval,
-    judge,
-)
+from linksim.montecarlo.statistics import VERDICT_CONFIDENCE, error_interval, is_evidence
 from linksim.simulation.chain import Chain
 from linksim.simulation.tally import Tally
 
-# About the precision that counting the fewest errors gives.
-_LOOSEST_PRECISION = 0.7
 # Weights are skewed, and fewer symbols than this say nothing of their spread.
 _FEWEST_WEIGHED_TRIALS = 10
 
@@ -59,20 +51,16 @@ class Estimate:
 
     def interval(self, confidence: float = 0.95, burst: float = 0.0) -> tuple[float, float]:
         """For the BER. `burst` allows a count for one more cluster, of that size."""
-        if not self.bits:
+        if not self.bits or (not self.counted and self.trials < _FEWEST_WEIGHED_TRIALS):
             return 0.0, 1.0
         arguments = self.errors, self.squared_errors, self.trials, confidence
         low, high = error_interval(*arguments, self.unseen + burst * self.counted, self.counted)
         return low / self.bits, min(high / self.bits, 1.0)
 
-    def verdict(self, predicted: float, accuracy: float, burst: float) -> Verdict:
-        if self.counted:
-            enough = max(self.errors, predicted * self.bits) >= FEWEST_ERRORS
-        elif self.trials < _FEWEST_WEIGHED_TRIALS or not self.squared_errors:
-            return "too few errors"
-        else:
-            enough = self.precision <= _LOOSEST_PRECISION
-        return judge(self.interval(VERDICT_CONFIDENCE, burst), predicted, accuracy, enough)
+    @property
+    def is_bound(self) -> bool:
+        """Whether it is a weighted estimate that says no more than its upper bound does."""
+        return not self.counted and not is_evidence(self.interval(VERDICT_CONFIDENCE), self.ber)
 
     @property
     def precision(self) -> float:

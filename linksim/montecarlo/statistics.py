@@ -4,11 +4,11 @@ from typing import Literal
 
 from scipy import special
 
-Verdict = Literal["agrees", "disagrees", "too few errors"]
+Verdict = Literal["agrees", "disagrees", "too few errors", "not predicted"]
 
 VERDICT_CONFIDENCE = 0.999
-# With fewer errors, seen or expected, agreement says little.
-FEWEST_ERRORS = 20
+EVIDENCE_FACTOR = 3
+"""An interval is evidence if it excludes a BER so many times higher, and so many times lower."""
 # The bits that an unseen error is taken to cost: the standard labels lose up to two a step.
 _LEAST_CLUSTER = 2.0
 _UNDERFLOW = 1e-150
@@ -48,9 +48,20 @@ def error_interval(
     return float(low * errors), float(high * errors)
 
 
-def judge(interval: tuple[float, float], expected: float, accuracy: float, enough: bool) -> Verdict:
-    """Compare an interval at `VERDICT_CONFIDENCE` with a prediction of relative `accuracy`."""
-    low, high = interval
-    if expected * (1 + accuracy) < low or expected / (1 + accuracy) > high:
+def misses(interval: tuple[float, float], expected: float, accuracy: float) -> bool:
+    """Whether a prediction of this relative `accuracy` lies outside the interval."""
+    return expected * (1 + accuracy) < interval[0] or expected / (1 + accuracy) > interval[1]
+
+
+def is_evidence(interval: tuple[float, float], ber: float) -> bool:
+    return ber / EVIDENCE_FACTOR < interval[0] and interval[1] < ber * EVIDENCE_FACTOR
+
+
+def judge(
+    seen: tuple[float, float], allowed: tuple[float, float], expected: float, accuracy: float
+) -> Verdict:
+    """From the interval of what was `seen`, and the one that has `allowed` for an unseen burst."""
+    if misses(allowed, expected, accuracy):
         return "disagrees"
-    return "agrees" if enough else "too few errors"
+    evident = is_evidence(allowed, expected) and not misses(seen, expected, accuracy)
+    return "agrees" if evident else "too few errors"

@@ -8,7 +8,7 @@ from linksim._files.csv_out import csv_text
 from linksim.output.exports import PAGE_FILE, save_report
 from linksim.output.folder import Folder
 from linksim.output.records import RESULT_FILE
-from linksim.results.sweep import Sweep
+from linksim.results.sweep import Sweep, SweepPoint
 
 SWEEP_FILES = ("sweep.csv", "sweep-ber.png", "sweep-rate.png", PAGE_FILE, RESULT_FILE)
 
@@ -35,8 +35,8 @@ def _rows(sweep: Sweep) -> Iterator[dict[str, Any]]:
             "throughput_bps": measured.throughput_bps,
             "predicted_ber": predicted.ber,
             "predicted_ber_ideal": predicted.ber_ideal,
-            "ber": measured.ber,
-            "ber_low": measured.ber_interval[0],
+            "ber": None if measured.ber_is_bound else measured.ber,
+            "ber_low": None if measured.ber_is_bound else measured.ber_interval[0],
             "ber_high": measured.ber_interval[1],
             "symbols": measured.symbols,
             "bits": measured.bits,
@@ -46,9 +46,25 @@ def _rows(sweep: Sweep) -> Iterator[dict[str, Any]]:
             "folder": point.folder,
             "error": None,
             "within_limits": predicted.within_limits,
+            "predicted_ber_accuracy": predicted.ber_accuracy,
+            "predicted_ber_promised": predicted.ber_accuracy is not None,
+            "verdict_basis": point.verdict_basis,
+            **_before_decoding(point),
         }
     for failure in sweep.failures:
         yield _cells(failure.vary) | {"error": failure.error}
+
+
+def _before_decoding(point: SweepPoint) -> dict[str, float]:
+    predicted, measured = point.predicted.coding, point.measured and point.measured.coding
+    if not (predicted and measured):
+        return {}
+    return {
+        "predicted_ber_before_decoding": predicted.ber_before_decoding,
+        "ber_before_decoding": measured.ber_before_decoding,
+        "ber_before_decoding_low": measured.ber_before_decoding_interval[0],
+        "ber_before_decoding_high": measured.ber_before_decoding_interval[1],
+    }
 
 
 def _cells(values: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What each kind of result shows, whatever the medium."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import singledispatch
 
@@ -10,8 +11,6 @@ from linksim.results.margin import Margin
 from linksim.results.run import Summary
 from linksim.results.study import Study
 from linksim.results.sweep import Sweep
-
-_NOT_PREDICTED = "no prediction knows what the stages do"
 
 
 @dataclass(frozen=True)
@@ -39,21 +38,33 @@ def _summary(result: Summary) -> Layout:
         "By line": text.by_line(result),
         "By constellation": text.by_constellation(result),
     }
-    stage = " before decoding" if result.predicted.coding else ""
-    meanings = {
-        "agrees": f"the measured BER{stage} meets the as-built prediction",
-        "disagrees": "the measured BER misses the as-built prediction",
-        "too few errors": "raise run.symbols or run.noise_boost_db, or try run.estimator",
-        "not predicted": _NOT_PREDICTED,
-    }
     return Layout(
         result.scenario.title,
         text.setting(result),
         {caption: rows for caption, rows in tables.items() if len(rows) > 1},
         [*text.details(result), *(("Note", note) for note in result.notes)],
         result.verdict,
-        meanings.get(result.verdict or "", ""),
+        _meaning(result),
     )
+
+
+def _meaning(result: Summary, figure: str = "") -> str:
+    figure = figure or f"BER {text.judged_stage(result)}".strip()
+    return {
+        "agrees": f"the measured {figure} meets the as-built prediction",
+        "disagrees": "the run misses the as-built prediction; a note says which check failed",
+        "too few errors": f"too few to confirm the predicted {figure}; see the notes",
+        "not predicted": "no prediction knows what the stages do",
+    }.get(result.verdict or "", "")
+
+
+def _staged_rows(head: tuple[str, ...], pairs: dict[str, tuple[str, ...]], coded: bool) -> Rows:
+    """A row for each stage of one point, with the point's own cells on the first."""
+    blank = ("",) * len(head)
+    return [
+        (*(blank if index else head), *(stage,) * coded, *cells)
+        for index, (stage, cells) in enumerate(pairs.items())
+    ]
 
 
 @layout.register
@@ -65,12 +76,20 @@ def _margin(result: Margin) -> Layout:
     measured = decibels(result.margin_db)
     if result.margin_interval_db:
         measured += " (95%: {:.3f} to {:.3f})".format(*result.margin_interval_db)
-    probes: Rows = [
-        ("noise rise", "symbols", text.predicted_heading(result, "BER"), "measured BER")
-    ]
+    predicted += "" if result.predicted_margin_promised else text.doubt(None)
+    coded = any(probe.ber_before_decoding is not None for probe in result.probes)
+    heading = text.predicted_heading(result, "BER"), "measured BER"
+    probes: Rows = [("noise rise", "symbols", *("BER",) * coded, *heading)]
     for p in result.probes:
-        found = text.ber(p.predicted_ber), text.estimate(p.ber, p.ber_interval)
-        probes.append((decibels(p.noise_boost_db), f"{p.symbols:,}", *found))
+        pairs: dict[str, tuple[str, ...]] = {}
+        if p.ber_before_decoding_interval:
+            found = text.estimate(p.ber_before_decoding or 0, p.ber_before_decoding_interval)
+            pairs[text.BEFORE] = text.ber(p.predicted_ber_before_decoding or 0), found
+        expected = text.ber(p.predicted_ber) + (
+            "" if p.predicted_ber_promised else text.doubt(None)
+        )
+        pairs[text.AFTER] = expected, text.estimate(p.ber, p.ber_interval, p.ber_is_bound)
+        probes += _staged_rows((decibels(p.noise_boost_db), f"{p.symbols:,}"), pairs, coded)
     headline: Rows = [
         ("", text.predicted_heading(result), "measured"),
         (f"Margin at BER {result.target_ber:g}", predicted, measured),
@@ -82,31 +101,31 @@ def _margin(result: Margin) -> Layout:
         {"Margin": headline, "Probes": probes},
         [("Note", note) for note in result.notes],
         result.verdict,
-        _NOT_PREDICTED if result.staged else "the measured margin against the as-built prediction",
+        _meaning(result, "" if result.judged_before_decoding else "margin"),
     )
 
 
 @layout.register
 def _sweep(result: Sweep) -> Layout:
-    rows: Rows = [
-        (*result.vary, "net rate", text.predicted_heading(result, "BER"), "measured BER", "verdict")
-    ]
+    coded = any(point.predicted.coding for point in result.points)
+    heading = text.predicted_heading(result, "BER"), "measured BER", "verdict"
+    rows: Rows = [(*result.vary, "net rate", *("BER",) * coded, *heading)]
     for point in result.points:
-        assert point.measured is not None
-        rows.append(
-            (
-                *map(text.value, point.vary.values()),
-                text.rate(point.predicted.rate_net_bps) + text.over_limits(point),
-                text.ber(point.predicted.ber),
-                text.estimate(point.measured.ber, point.measured.ber_interval),
-                point.verdict or "",
-            )
-        )
-    verdicts = [point.verdict for point in result.points]
-    seen = [
-        name
-        for name in ("disagrees", "agrees", "too few errors", "not predicted")
-        if name in verdicts
+        rate = text.rate(point.predicted.rate_net_bps) + text.over_limits(point)
+        # The verdict stands beside the pair that it is on.
+        pairs: dict[str, tuple[str, ...]] = {
+            stage: (*pair, (point.verdict or "") * (stage == text.judged_stage(point)))
+            for stage, pair in text.ber_pairs(point).items()
+        }
+        rows += _staged_rows((*map(text.value, point.vary.values()), rate), pairs, coded)
+    counts = Counter(point.verdict for point in result.points)
+    counts.update("failed" for _ in result.failures)
+    verdict = "agrees" if 2 * counts["agrees"] > counts.total() else "too few errors"
+    verdict = next((name for name in ("disagrees", "not predicted") if counts[name]), verdict)
+    reasons = [
+        ("Disagrees", f"{text.assignments(point.vary)}: {point.notes[0]}")
+        for point in result.points
+        if point.verdict == "disagrees" and point.verdict_basis
     ]
     failures = [("Failed", f"{text.assignments(f.vary)}: {f.error}") for f in result.failures]
     shared = set.intersection(*(set(point.notes) for point in result.points))
@@ -114,10 +133,14 @@ def _sweep(result: Sweep) -> Layout:
         result.scenario.title,
         f"Sweep over {', '.join(result.vary)}",
         {"Points": rows},
-        [*failures, *(("Note", note) for note in result.points[0].notes if note in shared)],
-        seen[0],
-        ", ".join(f"{name}: {verdicts.count(name)}" for name in seen)
-        + f" of {len(verdicts)} points",
+        [
+            *reasons,
+            *failures,
+            *(("Note", note) for note in result.points[0].notes if note in shared),
+        ],
+        verdict,
+        f"of {counts.total()} points, "
+        + ", ".join(f"{name}: {n}" for name, n in counts.most_common()),
     )
 
 

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from linksim.results.document import Document
-from linksim.results.run import Summary
+from linksim.results.run import Measured, Summary
 
 Rows = list[tuple[str, ...]]
+BEFORE, AFTER = "before decoding", "after decoding"
 
 
 def rate(bits_per_second: float) -> str:
@@ -19,9 +20,30 @@ def ber(value: float) -> str:
     return f"{value:.2e}" if value else "0"
 
 
-def estimate(found: float, interval: tuple[float, float]) -> str:
+def estimate(found: float, interval: tuple[float, float], is_bound: bool = False) -> str:
     low, high = map(ber, interval)
+    if is_bound:
+        return f"below {high} (95%)"
     return f"{ber(found)} (95%: {low} to {high})" if found else f"no errors: below {high} (95%)"
+
+
+def ber_pairs(result: Summary) -> dict[str, tuple[str, str]]:
+    """Predicted and measured BER, by stage: "" without a code, or else before and after it."""
+    predicted, measured = result.predicted, result.measured
+    user = ber(predicted.ber) + doubt(predicted.ber_accuracy)
+    found = estimate(measured.ber, measured.ber_interval, measured.ber_is_bound) if measured else ""
+    if (coding := predicted.coding) is None:
+        return {"": (user, found)}
+    counted, before = measured.coding if measured else None, ""
+    if counted:
+        before = estimate(counted.ber_before_decoding, counted.ber_before_decoding_interval)
+    sliced = ber(coding.ber_before_decoding) + doubt(coding.ber_before_decoding_accuracy)
+    return {BEFORE: (sliced, before), AFTER: (f"about {user}", found)}
+
+
+def judged_stage(result: Summary) -> str:
+    """The key of the pair in `ber_pairs` that the verdict is on."""
+    return BEFORE if result.judged_before_decoding else AFTER if result.predicted.coding else ""
 
 
 def value(setting: Any) -> str:
@@ -61,7 +83,6 @@ def over_limits(result: Summary) -> str:
 
 def comparison(result: Summary) -> Rows:
     predicted, measured = result.predicted, result.measured
-    found = estimate(measured.ber, measured.ber_interval) if measured else ""
     rows: Rows = [
         ("", predicted_heading(result), "measured"),
         ("Continuous rate", rate(predicted.rate_continuous_bps), ""),
@@ -72,32 +93,34 @@ def comparison(result: Summary) -> Rows:
             rate(measured.throughput_bps) if measured else "",
         ),
     ]
-    if predicted.coding is None:
-        rows.append(("BER, as built", ber(predicted.ber) + _doubt(predicted.ber_accuracy), found))
-        rows.append(("BER, ideal model", ber(predicted.ber_ideal), ""))
-    else:
-        counted, before = measured.coding if measured else None, ""
-        if counted:
-            before = estimate(counted.ber_before_decoding, counted.ber_before_decoding_interval)
+    if predicted.coding:
         rows.insert(3, ("Net rate", rate(predicted.rate_net_bps), ""))
-        rows.append(("BER before decoding", ber(predicted.coding.ber_before_decoding), before))
-        roughly = f"about {ber(predicted.ber)}{_doubt(predicted.ber_accuracy)}"
-        rows.append(("BER after decoding", roughly, found))
+    rows += [
+        (f"BER {stage}" if stage else "BER, as built", *pair)
+        for stage, pair in ber_pairs(result).items()
+    ]
+    if not predicted.coding:
+        rows.append(("BER, ideal model", ber(predicted.ber_ideal), ""))
     return rows if measured else [row[:2] for row in rows]
 
 
-def _doubt(accuracy: float | None) -> str:
+def doubt(accuracy: float | None) -> str:
     if accuracy is None:
-        return " (unreliable here)"
+        return " (promises nothing)"
     if accuracy >= 1:
         return f" within a factor of {1 + accuracy:.2g}"
     return f" ± {accuracy:.0%}" if accuracy >= 0.005 else ""
 
 
+def _part(result: Summary, found: float | None) -> str:
+    """The BER of some streams, unless even the whole is only a bound."""
+    return "" if result.measured and result.measured.ber_is_bound else ber(found or 0)
+
+
 def by_constellation(result: Summary) -> Rows:
     rows: Rows = [("bits", "streams", predicted_heading(result, "BER"), "measured BER", "errors")]
     for row in result.by_constellation:
-        measured = ber(row.measured_ber or 0), f"{row.bit_errors or 0:,}"
+        measured = _part(result, row.measured_ber), f"{row.bit_errors or 0:,}"
         rows.append((str(row.bits), f"{row.streams:,}", ber(row.predicted_ber), *measured))
     return rows if result.measured else [row[:3] for row in rows]
 
@@ -108,9 +131,16 @@ def by_line(result: Summary) -> Rows:
     ]
     for row in result.by_line:
         rates = rate(row.rate_continuous_bps), rate(row.rate_loaded_bps)
-        measured = ber(row.measured_ber or 0), f"{row.bit_errors or 0:,}"
+        measured = _part(result, row.measured_ber), f"{row.bit_errors or 0:,}"
         rows.append((str(row.line), *rates, ber(row.predicted_ber), *measured))
     return rows if result.measured else [row[:4] for row in rows]
+
+
+def _allowed(measured: Measured) -> str:
+    if measured.sinr_error_allowed_db is None:
+        return ""
+    low, high = measured.sinr_error_allowed_db
+    return f" (chance allows {low:+.2f} {f'to {high:+.2f}' if high < 100 else 'or more'})"
 
 
 def details(result: Summary) -> list[tuple[str, str]]:
@@ -121,7 +151,7 @@ def details(result: Summary) -> list[tuple[str, str]]:
         counts += f", {measured.symbols:,} symbols"
         if measured.stopped_by != "symbols":
             counts += f"; stopped by run.stop_{measured.stopped_by}"
-        if result.scenario.run.estimator == "importance":
+        if (measured.estimator or result.scenario.run.estimator) == "importance":
             counts += "; the BER is by importance sampling"
         rows.append(("Counted", counts))
     if measured and (words := measured.coding):
@@ -135,7 +165,8 @@ def details(result: Summary) -> list[tuple[str, str]]:
         rows.append(
             (
                 "SINR",
-                f"measured - predicted: mean {measured.sinr_error_db:+.3f} dB, r.m.s. "
+                f"measured - predicted: mean {measured.sinr_error_db:+.3f} dB"
+                f"{_allowed(measured)}, r.m.s. "
                 f"{measured.sinr_error_rms_db:.2f} dB "
                 f"(sampling alone: {measured.sinr_error_rms_expected_db:.2f} dB)",
             )

@@ -12,6 +12,12 @@ class MarginPoint(Record):
     ber: float
     ber_interval: tuple[float, float]
     predicted_ber: float
+    predicted_ber_promised: bool = True
+    ber_is_bound: bool = False
+    """As in a run's `measured`."""
+    predicted_ber_before_decoding: float | None = None
+    ber_before_decoding: float | None = None
+    ber_before_decoding_interval: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,4 +29,6 @@ class Margin(Summary):
     margin_interval_db: tuple[float, float] | None
     """95%."""
     predicted_margin_db: float | None
+    predicted_margin_promised: bool = True
+    """False where it rests on a decoded BER that promises nothing."""
     probes: tuple[MarginPoint, ...] = field(repr=False)

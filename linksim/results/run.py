@@ -89,6 +89,12 @@ class Measured(Record):
     """With a code, the figures above are the payload's."""
     shortcut: bool | None = None
     """Whether the `time` engine took its shortcut; None on the `tone` engine."""
+    sinr_error_allowed_db: tuple[float, float] | None = None
+    """The range that chance allows `sinr_error_db`."""
+    estimator: str | None = None
+    """Whose `ber` it is: "count" too where importance sampling failed its noise check."""
+    ber_is_bound: bool = False
+    """Whether importance sampling found no evidence: only `ber_interval[1]` then means anything."""
 
 
 class ConstellationRow(Record):
@@ -171,10 +177,17 @@ class Summary(Document):
     predicted: Predicted
     measured: Measured | None = None
     verdict: str | None = None
+    verdict_basis: str | None = None
+    """The pair of figures that was judged: "ber", or "ber before decoding"."""
     by_constellation: tuple[ConstellationRow, ...] = field(repr=False)
     by_line: tuple[LineRow, ...] = field(default=(), repr=False)
     timing: Timing
     notes: tuple[str, ...] = ()
+
+    @property
+    def judged_before_decoding(self) -> bool:
+        """Older results have no `verdict_basis`, and were judged so whenever they had a code."""
+        return self.predicted.coding is not None and self.verdict_basis != "ber"
 
     @classmethod
     def of(cls, summary: "Summary", **more: Any) -> Self:

@@ -83,11 +83,13 @@ class Chain:
         """Simulate these symbols. The result depends on nothing but the link and the arguments."""
         qam, weighted, per_symbol, frames = self._receiver.qam, None, [], []
         errors, energy = np.zeros(qam.bits.shape, np.int64), np.zeros(qam.bits.shape)
+        bad_paths = 0
         start = min(self._codec.earliest_symbol(first), first) if self._codec else first
         quiet = self._equalized(self._quiet, first, symbols) if self.sampler else iter(())
         for sent, soft, detected in self.detected(start, first + symbols - start):
             if self._codec:
                 frames.append(self._codec.frames(detected))
+                bad_paths += self._codec.chose_badly(sent, detected, frames[-1])
             # Symbols before the batch only fill the deinterleaver.
             ours = slice(max(first - sent.first, 0), None)
             by_symbol, by_stream = qam.count_errors(sent.labels[ours], detected.labels[ours])
@@ -99,6 +101,7 @@ class Chain:
         trials = np.arange(symbols) // self.link.trial_symbols
         squares = _squared_sums(trials, np.concatenate(per_symbol))
         decoded = self._decoded(np.concatenate(frames), start, first, symbols) if frames else None
+        decoded = decoded and replace(decoded, bad_paths=bad_paths)
         return Tally(symbols, errors.T, energy.T, squares, weighted, decoded)
 
     def _decoded(self, frames: Array, start: int, first: int, symbols: int) -> Decoded:
@@ -111,6 +114,7 @@ class Chain:
             failed=int(np.count_nonzero(words.bit_errors)),
             bit_errors=int(words.bit_errors.sum()),
             squared_errors=_squared_sums(trials, words.bit_errors),
+            failed_needlessly=words.failed_needlessly,
         )
 
     def _equalized(

@@ -18,7 +18,10 @@ from linksim.blocks.scrambler import descramble, scramble
 from linksim.blocks.trellis import Trellis
 from linksim.simulation.link import Link
 from linksim.simulation.receiver import Detected
-from linksim.simulation.transmitter import DATA, Data
+from linksim.simulation.transmitter import DATA, Data, Sent
+
+# Well beyond the rounding of the decoder's single-precision metrics.
+_FAR_WORSE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,8 @@ class DecodedWords:
     bit_errors: Array
     corrected: Array
     """Whether the decoder changed it into the word that was sent."""
+    failed_needlessly: int
+    """How many came out wrong, though they had no more wrong bytes than the code corrects."""
 
 
 class Codec:
@@ -39,16 +44,16 @@ class Codec:
         self._random = SymbolRandom(link.seed, DATA)
         self._outer = ReedSolomon(self._length, link.code.check_bytes)
         self._interleaver = Interleaver(self._length, link.code.depth)
-        self._trellis = None
+        self._trellis = self._variance = None
         if link.code.trellis and link.slicer_variance is not None:
-            self._trellis = Trellis(qam.bits, link.slicer_variance.T)
+            self._variance = link.slicer_variance.T
+            self._trellis = Trellis(qam.bits, self._variance)
 
     def data(self, first: int, stop: int) -> Data:
         """The labels of any symbols from `first` to `stop`."""
         word = (first * self._frame // 8 - self._interleaver.delay) // self._length
         payload = self._payload(word, stop * self._frame // 8 // self._length + 1)
-        coded = self._outer.encode(scramble(payload) if self._code.scrambled else payload)
-        stream = self._interleaver.interleave(coded.ravel())
+        stream = self._interleaver.interleave(self._encoded(payload).ravel())
 
         def labels(symbol: int, count: int) -> Array:
             byte, skip = divmod(symbol * self._frame - 8 * word * self._length, 8)
@@ -69,19 +74,41 @@ class Codec:
             return self._trellis.decode(detected.soft)
         return self._qam.unpack(detected.labels)
 
+    def chose_badly(self, sent: Sent, detected: Detected, frames: Array) -> bool:
+        """Whether, in the first symbol, the Viterbi decoder's path fits far worse than the sent one.
+
+        It is meant to find the best of all paths, so that cannot happen at any noise.
+        """
+        if self._trellis is None or self._variance is None:
+            return False
+        chosen = self._qam.map(self._trellis.encode(frames[:1]), sent.points.dtype)
+        ours, true = (
+            (np.abs(detected.soft[:1] - points).astype(float) ** 2 / self._variance).sum()
+            for points in (chosen, sent.points[:1])
+        )
+        return bool(ours > _FAR_WORSE * true)
+
     def decode(self, frames: Array, start: int, first: int, stop: int) -> DecodedWords:
         """The codewords of the symbols `first` to `stop`, from the frames since `start`."""
         low, high = self._first_word(first), self._first_word(stop)
         skip = 8 * low * self._length - start * self._frame
         stream = np.packbits(frames.ravel()[skip:], bitorder="little")
         stream = self._interleaver.deinterleave(stream)[self._interleaver.delay :]
-        messages, fixed = self._outer.decode(
-            stream[: (high - low) * self._length].reshape(-1, self._length)
-        )
+        words = stream[: (high - low) * self._length].reshape(-1, self._length)
+        (messages, fixed), payload = self._outer.decode(words), self._payload(low, high)
         received = descramble(messages) if self._code.scrambled else messages
-        errors = np.bitwise_count(received ^ self._payload(low, high)).sum(axis=1, dtype=np.int64)
+        errors = np.bitwise_count(received ^ payload).sum(axis=1, dtype=np.int64)
+        wrong_bytes = (words[errors > 0] != self._encoded(payload[errors > 0])).sum(axis=1)
         ends = np.arange(low, high) * self._length + (self._length - 1) * self._code.depth
-        return DecodedWords((8 * ends + 7) // self._frame, errors, (fixed > 0) & (errors == 0))
+        return DecodedWords(
+            symbols=(8 * ends + 7) // self._frame,
+            bit_errors=errors,
+            corrected=(fixed > 0) & (errors == 0),
+            failed_needlessly=int((wrong_bytes <= self._code.check_bytes // 2).sum()),
+        )
+
+    def _encoded(self, payload: Array) -> Array:
+        return self._outer.encode(scramble(payload) if self._code.scrambled else payload)
 
     def _first_word(self, symbol: int) -> int:
         """The first codeword whose last byte ends in this symbol or later."""

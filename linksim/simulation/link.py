@@ -8,6 +8,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.channel.model import Channel
+from linksim.channel.noise import StationaryNoise
 from linksim.simulation.stages import Stage
 from linksim.transceiver.code import Code
 
@@ -67,7 +68,10 @@ class Link:
     def trial_symbols(self) -> int:
         """Stretches of this length err nearly independently of each other."""
         impulses = self.channel.impulses
-        return 4 * impulses.longest_symbols(self.channel.grid) if impulses else 1
+        bursts = 4 * impulses.longest_symbols(self.channel.grid) if impulses else 1
+        # A narrow radio station keeps its level for as long as its taps last.
+        slow = (len(s.taps) for s in self.channel.noise if isinstance(s, StationaryNoise))
+        return max(bursts, max(slow, default=0) // self.channel.grid.symbol_samples)
 
     @property
     def decoded_trial_symbols(self) -> int:

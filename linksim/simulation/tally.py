@@ -31,6 +31,10 @@ class Weighted(_Sums):
     """(tones, streams, 2): the summed squared error without noise, along each decision axis."""
     least_depth: float
     """The closest that any noiseless decision came to a boundary, in deviations of its noise."""
+    noise_energy: Array | float = 0.0
+    """(tones, streams): the summed squared noise that the decisions really saw."""
+    noise_symbols: int = 0
+    """The symbols in that sum. Older checkpoints have none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,10 @@ class Decoded(_Sums):
     failed: int
     bit_errors: int
     squared_errors: float
+    failed_needlessly: int = 0
+    """Failed codewords that had no more wrong bytes than the code corrects."""
+    bad_paths: int = 0
+    """Of a sample of symbols, those in which the Viterbi decoder passed over a far better path."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from linksim.blocks.constellations import MAX_BITS
+
 
 @dataclass(frozen=True)
 class Code:
@@ -41,3 +43,13 @@ class Code:
     def failure_bits(self) -> float:
         """Roughly the wrong payload bits of the smallest failure, from the code's structure."""
         return (1.5 * (self.check_bytes // 2 + 1) + 6 * self.trellis) * (3 if self.scrambled else 1)
+
+    @property
+    def most_amplification(self) -> float:
+        """The most wrong payload bits that a working decoder makes of one wrong bit, on average.
+
+        A Reed-Solomon word that fails has under twice the wrong bytes that it came with. A Viterbi
+        decoder errs only where the slicer does, and an error event spoils a few points.
+        """
+        outer = 16 if self.check_bytes else 1
+        return outer * (2 * MAX_BITS if self.trellis else 1) * (3 if self.scrambled else 1)

@@ -30,15 +30,19 @@ def test_the_interval_covers_bursts_that_a_binomial_one_misses(symbols, rate):
 
 
 @pytest.mark.parametrize(
-    ("interval", "expected", "accuracy", "enough", "verdict"),
+    ("seen", "allowed", "expected", "accuracy", "verdict"),
     [
-        ((70, 140), 120, 0, True, "agrees"),
-        ((70, 140), 150, 0, True, "disagrees"),
-        ((70, 140), 150, 0.1, True, "agrees"),
-        ((0, 15), 0.1, 0, False, "too few errors"),
-        ((0, 15), 100, 0, True, "disagrees"),
-        ((2, 30), 1e-3, 0, False, "disagrees"),
+        ((70, 140), (70, 140), 120, 0, "agrees"),
+        ((70, 140), (70, 140), 150, 0, "disagrees"),
+        ((70, 140), (70, 140), 150, 0.1, "agrees"),
+        ((70, 140), (70, 200), 150, 0, "too few errors"),
+        ((70, 140), (70, 400), 120, 0, "too few errors"),
+        ((39, 140), (39, 140), 120, 0, "too few errors"),
+        ((70, 140), (70, 140), 1000, 50, "too few errors"),
+        ((0, 15), (0, 15), 0.1, 0, "too few errors"),
+        ((0, 15), (0, 15), 100, 0, "disagrees"),
+        ((2, 30), (2, 300), 1e-3, 0, "disagrees"),
     ],
 )
-def test_verdicts(interval, expected, accuracy, enough, verdict):
-    assert judge(interval, expected, accuracy, enough) == verdict
+def test_verdicts(seen, allowed, expected, accuracy, verdict):
+    assert judge(seen, allowed, expected, accuracy) == verdict

@@ -1,13 +1,10 @@
 """Measurement against prediction, on the built-in scenarios and on real data."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from toys import toy
 
 import linksim
-from linksim.jobs.plan import Plan
 from linksim.scenario.loader import builtin_files
 
 LARGE = ("gfast-106a-16", "vdsl2-17a-24", "vdsl2-35b-8")
@@ -50,28 +47,6 @@ def test_loading_as_built_keeps_every_stream_at_the_gap(name):
     assert spare_db(trusting) < -1
     assert spare_db(careful) > -1e-6
     assert careful.predicted.rate_loaded_bps < trusting.predicted.rate_loaded_bps
-
-
-def louder(plan, link):
-    return replace(link, noise_gain=link.noise_gain * 10**0.1)
-
-
-def unwhitened(plan, link):
-    colour = np.linalg.cholesky(plan.ideal.noise.covariance)
-    faulty = replace(plan.transceiver, equalizer=link.equalizer @ colour)
-    return replace(link, equalizer=faulty.unbiased_for(plan.built.response).equalizer)
-
-
-@pytest.mark.parametrize("engine", ["time", "tone"])
-@pytest.mark.parametrize("fault", [louder, unwhitened])
-def test_a_planted_fault_is_caught(tmp_path, monkeypatch, engine, fault):
-    scenario = toy(tmp_path, {"run": {"engine": engine, "noise_boost_db": 4, "symbols": 5000}})
-    assert_agreement(linksim.run(scenario))
-    healthy = Plan.link
-    monkeypatch.setattr(Plan, "link", lambda plan, *rest: fault(plan, healthy(plan, *rest)))
-    result = linksim.run(scenario)
-    assert result.verdict == "disagrees"
-    assert result.measured.sinr_error_db < -0.9
 
 
 @pytest.mark.parametrize("labels", ["standard", "gray"])

@@ -26,9 +26,12 @@ _UNITS = {
 }
 _STYLES: dict[str, dict[str, Any]] = {
     "measured": {"label": "measured, 95%", "linestyle": "", "marker": "o", "markersize": 4},
-    "bound": {"label": "no errors: upper bound", "linestyle": "", "marker": "$↧$", "markersize": 9},
+    "bound": {"label": "upper bound", "linestyle": "", "marker": "$↧$", "markersize": 9},
     "as built": {"label": "as built", "linestyle": "-", "marker": "_"},
     "ideal": {"label": "ideal", "linestyle": "--", "linewidth": 1, "marker": "x", "markersize": 4},
+    "unpromised": {"label": "as built: promises nothing", "linestyle": ":", "marker": "$?$"},
+    "sliced as built": {"label": "before decoding: as built", "linestyle": "-.", "linewidth": 0.8},
+    "sliced": {"label": "before decoding: measured", "linestyle": "", "marker": "s", "mfc": "none"},
 }
 
 
@@ -63,8 +66,22 @@ def ber_curve(
         style: dict[str, Any] = _STYLES[name] | ({} if numeric else {"linestyle": ""}) | changes
         ax.plot(where, rates, color=colour, gid=name, **style)
 
-    draw("as built", x, built, label=literal(label or ""), markersize=5 if numeric else 18)
-    draw("ideal", x, ideal)
+    promised = np.array([result.predicted.ber_accuracy is not None for result in ordered])
+    size = 5 if numeric else 18
+    draw(
+        "as built",
+        x,
+        np.where(promised, built, np.nan),
+        label=literal(label or ""),
+        markersize=size,
+    )
+    draw("ideal", x, np.where(promised, ideal, np.nan))
+    if not promised.all():
+        draw("unpromised", x, np.where(promised, np.nan, built))
+    if any(result.predicted.coding for result in ordered):
+        expected, counted = np.array([_before_decoding(result) for result in ordered]).T
+        draw("sliced as built", x, expected, marker="" if numeric else "_")
+        draw("sliced", x, counted)
     if (seen := measured > 0).any():
         draw("measured", x[seen], measured[seen])
         ax.vlines(x[seen], low[seen], high[seen], color=colour, linewidth=1.2, gid="interval")
@@ -123,8 +140,16 @@ def _rates(result: Summary) -> tuple[float, ...]:
     if not result.predicted.rate_loaded_bps:
         return (np.nan,) * 5
     predicted, measured = result.predicted, result.measured
-    counted = (measured.ber, *measured.ber_interval) if measured else (np.nan,) * 3
+    counted = (np.nan,) * 3
+    if measured:
+        counted = 0 if measured.ber_is_bound else measured.ber, *measured.ber_interval
     return max(predicted.ber, 1e-300), max(predicted.ber_ideal, 1e-300), *counted
+
+
+def _before_decoding(result: Summary) -> tuple[float, float]:
+    predicted, measured = result.predicted.coding, result.measured and result.measured.coding
+    counted = measured.ber_before_decoding if measured else 0
+    return (predicted.ber_before_decoding if predicted else 0) or np.nan, counted or np.nan
 
 
 def _fit_and_explain(ax: Axes) -> None:
@@ -138,7 +163,7 @@ def _fit_and_explain(ax: Axes) -> None:
             ends = np.array([path.vertices for path in bars.get_paths()])[..., 1]
             drawn["interval"] += list(ends[ends > 0])
     counted = drawn["measured"] + drawn["interval"] + [y / 3 for y in drawn["bound"]]
-    rates = counted + drawn["bound"] + drawn["as built"] + drawn["ideal"]
+    rates = counted + [rate for some in drawn.values() for rate in some]
     bottom = max(min(rates, default=0), min([_FLOOR, *counted]), 1e-40) / 3
     ax.set_ylim(bottom, min(max(3 * max(rates, default=1), 10 * bottom), 1))
     key = [

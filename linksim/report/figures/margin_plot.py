@@ -11,14 +11,26 @@ def margin_search(margin: Margin, *, ax: Axes | None = None) -> Axes:
     """Measured and predicted BER at each noise rise that was tried, against the target."""
     ax = prepared(ax, "noise rise (dB)", "bit error ratio")
     flag_stages(ax, margin)
-    rows = [(p.noise_boost_db, p.predicted_ber, p.ber, *p.ber_interval) for p in margin.probes]
+    rows = [
+        (p.noise_boost_db, p.predicted_ber, p.ber * (not p.ber_is_bound), *p.ber_interval)
+        for p in margin.probes
+    ]
     x, predicted, measured, low, high = np.array(rows).T
     floor, seen = margin.target_ber * 1e-5, measured > 0
-    ax.semilogy(x, np.maximum(predicted, floor / 10), "_-", color="C0", label="as built")
+    promised = all(p.predicted_ber_promised for p in margin.probes)
+    style, label = ("_-", "as built") if promised else (":", "as built: promises nothing")
+    ax.semilogy(x, np.maximum(predicted, floor / 10), style, color="C0", label=label)
+    if any(p.ber_before_decoding for p in margin.probes):
+        pairs = [
+            (p.predicted_ber_before_decoding, p.ber_before_decoding or None) for p in margin.probes
+        ]
+        expected, counted = np.array(pairs, float).T
+        ax.plot(x, expected, "-.", color="C0", linewidth=0.8, label="before decoding: as built")
+        ax.plot(x, counted, "s", color="C1", mfc="none", label="before decoding: measured")
     bars = measured[seen] - low[seen], high[seen] - measured[seen]
     ax.errorbar(x[seen], measured[seen], np.abs(bars), fmt="o", color="C1", label="measured, 95%")
     if not seen.all():
-        ax.plot(x[~seen], high[~seen], "v", color="C1", label="no errors: upper bound")
+        ax.plot(x[~seen], high[~seen], "v", color="C1", label="upper bound")
     ax.axhline(margin.target_ber, color="0.3", linestyle=":", label="target")
     if margin.margin_db is not None:
         ax.axvline(margin.margin_db, color="C2", label=f"margin {margin.margin_db:.2f} dB")

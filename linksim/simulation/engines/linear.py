@@ -8,7 +8,7 @@ from linksim._arrays import Array
 from linksim.blocks.convolution import MimoFir
 from linksim.blocks.dmt import Dmt
 from linksim.simulation.link import Link
-from linksim.simulation.noise_waveforms import noise_sources
+from linksim.simulation.noise_waveforms import longest_noise_path, noise_sources
 from linksim.simulation.stages import Hook, unchanged
 from linksim.simulation.transmitter import Data, Sent, Transmitter
 
@@ -31,6 +31,8 @@ class LinearEngine:
         self._fir = MimoFir(taps, self._period, link.real_type)
         # A symbol's falling ramp lies in the next frame, and the taps carry it on from there.
         self._overlap_shape = channel.lines, channel.grid.transmit_window
+        # Counted with the noise even if that is off, so that both passes have the same chunks.
+        length = max(length, longest_noise_path(channel))
         self._lead_frames = -(-(length - 1 + channel.grid.transmit_window) // self._period)
         self.reach = self._lead_frames + channel.timing // self._period + 2
 

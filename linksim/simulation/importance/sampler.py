@@ -30,12 +30,14 @@ class ImportanceSampler:
         """From the equalised tones (symbols, streams, tones), with noise and without."""
         offset = self._receiver.decide(sent, quiet).soft - sent.points
         sides = self._random.labels(sent.first, len(noisy), np.full(self._shift.shape, 2))
-        shifts, weights, squares, depth = self._shift.apply(offset, noisy - quiet, sides)
+        noise = noisy - quiet
+        shifts, weights, squares, depth = self._shift.apply(offset, noise, sides)
         weights *= np.bitwise_count(
             sent.labels ^ self._receiver.decide(sent, noisy + shifts).labels
         )
         squared = float((weights.sum(axis=(1, 2)) ** 2).sum())
-        return Weighted(weights.sum(axis=0).T, squared, squares.T, depth)
+        energy = (noise.real**2 + noise.imag**2).sum(axis=0, dtype=float)
+        return Weighted(weights.sum(axis=0).T, squared, squares.T, depth, energy.T, len(noise))
 
     def unseen(self, weighted: Weighted, symbols: int) -> float:
         """The weight of one peak of interference that is higher than any met so far.

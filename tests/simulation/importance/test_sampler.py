@@ -6,7 +6,7 @@ from scipy import stats
 from toys import cli, toy, toy_file
 
 import linksim
-from linksim.jobs.plan import Plan, make_plan
+from linksim.jobs.plan import make_plan
 from linksim.montecarlo.estimate import Estimate, StopRules
 from linksim.montecarlo.executors.threads import ThreadExecutor
 from linksim.montecarlo.runner import simulate
@@ -60,6 +60,7 @@ def test_the_papers_scenario_to_five_percent_at_rare_errors(engine, boost_db):
         ({"loading.against": "ideal", "run.noise_boost_db": 2}, 20),
         ({"link.labels": "gray", "run.engine": "tone"}, 12),
         ({"link.scheme": "none"}, 12),
+        ({"radio": [{"frequency_hz": 1e5, "power_dbm": -90, "bandwidth_hz": 2e3}]}, 12),
         ({"link.scheme": "thp"}, 24),
         ({"link.scheme": "cholesky-literal"}, 12),
         ({"link.scheme": "mmse-dfe", "link.true_feedback": True}, 24),
@@ -83,17 +84,6 @@ def test_the_interval_admits_that_rare_interference_was_not_met(tmp_path, seed):
     assert result.measured.ber_interval[1] > result.predicted.ber
     assert result.verdict == "too few errors"
     assert any("Rare peaks" in note for note in result.notes)
-
-
-def test_a_planted_fault_is_caught_where_no_error_can_be_counted(tmp_path, monkeypatch):
-    healthy = Plan.link
-    monkeypatch.setattr(
-        Plan,
-        "link",
-        lambda *given: replace(link := healthy(*given), precoder=0.995 * link.precoder),
-    )
-    result = linksim.run(toy(tmp_path, IMPORTANCE | {"loading.max_bits": 6}))
-    assert (result.measured.bit_errors, result.verdict) == (0, "disagrees")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,169 @@
+"""Random mixes of all options, on few tones and in long runs, so that a bias of 5% shows.
+
+python benchmarks/search.py [FIRST [STOP]] runs those seeds, 0 to 500 by default, and prints each
+that does not agree. A new option joins the search in `draw`.
+"""
+
+import sys
+from collections import Counter
+
+import numpy as np
+
+import linksim
+from linksim.jobs.inputs import Inputs, Planner
+from linksim.transceiver.schemes.registry import SCHEMES
+
+# With so many independent errors, the 99.9% interval is within 4%.
+EVENTS = 7000
+FEWEST_SYMBOLS, MOST_SYMBOLS = 3000, 150_000
+
+
+def draw(seed):
+    """A scenario's tables, and the keywords to run it with."""
+    random = np.random.default_rng([seed, 11])
+
+    def pick(*choices):
+        return choices[random.integers(len(choices))]
+
+    def chance(share):
+        return bool(random.random() < share)
+
+    scheme = pick(*SCHEMES)
+    feedback, two_sided = SCHEMES[scheme].feedback, SCHEMES[scheme].two_sided
+    engine, lines = pick("time", "time", "time", "tone"), pick(1, 2, 2, 3)
+    prefix = pick(0, 2, 5, 8, 16)
+    dmt = {"profile": "adsl2+", "fft_size": 64, "cyclic_prefix": prefix}
+    dmt |= {"bands_hz": [[pick(1e3, 25e3), pick(70e3, 120e3, 138e3)]]}
+    if chance(0.35):
+        dmt["cyclic_suffix"] = pick(1, 4)
+        dmt["transmit_window"] = min(pick(0, 1, 4), prefix, dmt["cyclic_suffix"])
+        dmt["receive_window"] = min(pick(0, 2, 8), prefix - dmt["transmit_window"])
+    code = pick(*["none"] * 4, "rs", *["trellis", "trellis+rs"] * (feedback is None))
+    tables = {
+        "dmt": dmt,
+        "power": {"limit_dbm": pick(-10, 0, 10), "constraint": pick("per-line", "total")},
+        "loading": {"against": pick("as-built", "ideal"), "max_bits": pick(1, 2, 3, 5, 8, 15, 15)},
+        "link": {"scheme": scheme, "code": code},
+        "run": {"engine": engine, "seed": seed},
+        "noise": {"awgn_dbm_hz": pick(-140, -120, -105)},
+    }
+    link, run, keywords = tables["link"], tables["run"], {}
+    link["labels"] = "standard" if "trellis" in code else pick("standard", "gray")
+    link["true_feedback"] = feedback == "receiver" and chance(0.4)
+    run["shortcut"] = engine == "tone" or chance(0.8)
+    if code != "none":
+        tables["coding"] = {"codeword_bytes": pick(31, 255), "scrambler": chance(0.5)}
+        tables["coding"] |= {"check_bytes": pick(2, 8, 16), "interleaver_depth": pick(1, 4, 16)}
+    if chance(0.3):
+        tables["power"] |= {"mask": pick(-60, -45), "notches_hz": pick([], [[50e3, 60e3]])}
+        if two_sided and chance(0.3):
+            tables["power"]["masking"] = "truncate"
+    if chance(0.5):
+        aliens = pick(0, 1, 2)
+        tables["binder"] = {"pairs": lines + aliens, "bonded": lines, "seed": seed}
+        tables["binder"] |= {"length_m": pick(500, 2500, 5000), "crosstalk_boost_db": pick(0, 25)}
+        disturber = {"psd": -45, "synchronous": chance(0.5), "coupling": pick("fext", "both")}
+        tables["disturbers"] = [disturber] * (aliens > 0)
+    else:
+        keywords["channel"] = _channel(random, tables, lines + pick(0, 0, 1), lines, pick(1, 6, 20))
+    if chance(0.2):
+        station = {"frequency_hz": random.uniform(30e3, 70e3), "bandwidth_hz": pick(300, 3e3, 1e4)}
+        tables["radio"] = [station | {"power_dbm": pick(-90, -60), "seed": seed}]
+    if engine == "time" and chance(0.2):
+        tables["impulses"] = [
+            {"psd_dbm_hz": pick(-125, -105, -85), "duration_s": pick(1e-5, 1e-4, 6e-4)}
+            | {"repeat_hz": pick(30, 333), "random_times": chance(0.5), "seed": seed + train}
+            for train in range(pick(1, 2))
+        ]
+    decides_alone = feedback != "receiver" or link["true_feedback"]
+    if decides_alone and code == "none" and "impulses" not in tables and chance(0.3):
+        run["estimator"] = "importance"
+    return tables, keywords, pick(*[None] * 5, "bits", "precoder", "both", "equalizer")
+
+
+def _gaussian(random, *shape):
+    return random.standard_normal(shape) + 1j * random.standard_normal(shape)
+
+
+def _channel(random, tables, receivers, lines, taps):
+    decay = np.exp(-5 * np.arange(taps) / taps)[:, None, None]
+    mixing = np.eye(receivers, lines) + 0.2 * random.standard_normal((taps, receivers, lines))
+    arrays, kind = {"h": 1e-3 * decay * mixing}, random.integers(3)
+    if kind == 1:
+        arrays["alien"] = 1e-4 * decay * random.standard_normal((taps, receivers, 1))
+        tables["noise"]["alien_psd_dbm_hz"] = -45
+    elif kind == 2:
+        paths = 1e-8 * _gaussian(random, 2, receivers, 1)
+        arrays |= {"f": np.array([0, 140e3]), "R": paths @ paths.conj().mT}
+    return arrays
+
+
+def _own_loading(kind, own, random):
+    """The scheme's loading, as a user might have got it slightly wrong."""
+    bits = np.minimum(own.bits + (own.bits > 0) * (random.random(own.bits.shape) < 0.3), 15)
+    precoder = own.precoder * (1 + 0.02 * _gaussian(random, *own.precoder.shape))
+    equalizer = own.equalizer * (1 + 0.01 * _gaussian(random, *own.equalizer.shape))
+    arrays = {"bits": bits, "precoder": precoder, "equalizer": equalizer}
+    names = {"both": ("bits", "precoder"), "equalizer": arrays}.get(kind, (kind,))
+    return {name: arrays[name] for name in names}
+
+
+def prepared(seed):
+    """A scenario at a noise level where errors are frequent, and its keywords; None if idle."""
+    tables, keywords, kind = draw(seed)
+    scenario, random = linksim.load_scenario(tables), np.random.default_rng(seed)
+    plan = Planner(scenario, Inputs.of(**keywords)).plan
+    if kind and plan.transceiver.bits.any():
+        keywords["loading"] = _own_loading(kind, plan.transceiver, random)
+        plan = Planner(scenario, Inputs.of(**keywords)).plan
+    if not (bits := plan.transceiver.bits.sum()):
+        return None
+    wanted, low, high = random.choice([1e-3, 3e-3, 2e-2]), -10.0, 70.0
+    while high - low > 1.5:
+        middle = (low + high) / 2
+        forecast = plan.forecaster.as_built(10 ** (middle / 10), FEWEST_SYMBOLS)
+        low, high = (middle, high) if forecast.bit_errors.sum() < wanted * bits else (low, middle)
+    errors = max(forecast.bit_errors.sum(), 1e-9)
+    symbols = np.clip(EVENTS * (2 + forecast.burst_errors) / errors, FEWEST_SYMBOLS, MOST_SYMBOLS)
+    settings = {"run.noise_boost_db": round(middle, 1), "run.symbols": int(symbols)}
+    return linksim.load_scenario(scenario, settings), keywords
+
+
+def run(seed):
+    case = prepared(seed)
+    return case and linksim.run(case[0], **case[1], workers=1)
+
+
+def judged(result):
+    """The predicted BER at the slicer, its accuracy, and the measured 95% interval."""
+    predicted, measured = result.predicted, result.measured
+    if coding := predicted.coding:
+        accuracy, interval = (
+            coding.ber_before_decoding_accuracy,
+            measured.coding.ber_before_decoding_interval,
+        )
+        return coding.ber_before_decoding, accuracy, interval
+    return predicted.ber, predicted.ber_accuracy, measured.ber_interval
+
+
+def main(first=0, stop=500):
+    verdicts, widths, accuracies = Counter(), [], []
+    for seed in range(first, stop):
+        if (result := run(seed)) is None:
+            verdicts["nothing loaded"] += 1
+            continue
+        verdicts[result.verdict] += 1
+        ber, accuracy, (low, high) = judged(result)
+        widths.append((high - low) / max(high + low, 1e-300))
+        accuracies.append(accuracy)
+        if result.verdict != "agrees":
+            figures = f"{ber:.2e} ± {accuracy:.1%} against {low:.2e} to {high:.2e}"
+            print(f"{seed}: {result.verdict}; {figures}. {result.notes[0]}", flush=True)
+    print(dict(verdicts))
+    for name, values in (("95% interval", widths), ("stated accuracy", accuracies)):
+        half, most = np.quantile(values, [0.5, 0.9])
+        print(f"{name}: median ±{half:.1%}, 9 in 10 within ±{most:.1%}")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

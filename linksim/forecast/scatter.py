@@ -1,0 +1,122 @@
+"""How far a measured error power may stray from its prediction by chance alone.
+
+A mean of squared Gaussian errors is a quadratic form. Laurent and Massart (2000) bound its tails
+by its matrix's Frobenius norm and largest eigenvalue. Each kind of error gets a bound on those
+two, and norms add. Interference from QAM points has lighter tails, so the bounds hold for it too.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.blocks.modulo import modulo_side
+from linksim.channel.model import Channel
+from linksim.channel.noise import StationaryNoise
+from linksim.prediction.disturbance.moments import Moments
+from linksim.transceiver.design import Transceiver
+from linksim.units import dbm_to_watts
+
+# The chain's rounding may add a thousandth to a power, and a difference of two passes twice that.
+_ROUNDING = 3e-3
+# Under this, double precision shows in the prediction.
+_LEAST_POWER = 1e-13
+# An error this many deviations inside a modulo's edge loses under 1e-4 of its power to folding.
+_UNFOLDED = 4.5
+
+
+@dataclass(frozen=True, eq=False)
+class Scatter:
+    """Each stream's predicted power, and its shares by how they vary. Arrays: (tones, streams)."""
+
+    power: Array
+    checked: Array
+    """Whether its power can be compared at all."""
+    steady: Array
+    """Independent from tone to tone and from symbol to symbol."""
+    common: Array
+    """Leakage, interference and narrowband noise: at worst one number in `memory` symbols."""
+    memory: int
+    impulsive: Array
+    peak: Array
+    """The share that a burst would have if it never ended."""
+
+    def mean_bounds(self, symbols: int, risk: float) -> tuple[float, float]:
+        """For the mean over checked streams of measured over predicted power."""
+        # The streams of one tone may see the same noise.
+        steady, common, impulsive, peak = (
+            (share * self.checked).sum(axis=1) / self.checked.sum() for share in self._shares
+        )
+        parts = np.linalg.norm(steady), steady.max(), common.sum(), impulsive.sum(), peak.max()
+        low, high = self._bounds(*parts, symbols, risk)
+        return float(low), float(high)
+
+    def stream_bounds(self, symbols: int, risk: float) -> tuple[Array, Array]:
+        """For each stream's ratio; `risk` is that of any checked one straying."""
+        return self._bounds(self.steady, *self._shares, symbols, risk / self.checked.sum())
+
+    @property
+    def _shares(self) -> tuple[Array, Array, Array, Array]:
+        return self.steady, self.common, self.impulsive, self.peak
+
+    def _bounds(
+        self,
+        steady_norm: Array | np.floating,
+        steady_top: Array,
+        common: Array,
+        impulsive: Array,
+        peak: Array,
+        symbols: int,
+        risk: float,
+    ) -> tuple[Array, Array]:
+        slow = min(self.memory / symbols, 1)
+        # Gating a noise raises none of its eigenvalues.
+        burst = np.minimum(impulsive, peak / symbols)
+        norm = (
+            steady_norm / math.sqrt(symbols) + common * math.sqrt(slow) + np.sqrt(burst * impulsive)
+        )
+        largest, depth = steady_top / symbols + common * slow + burst, math.log(2 / risk)
+        reach = 2 * math.sqrt(depth) * norm + _ROUNDING
+        return np.maximum(1 - reach, 0), 1 + reach + 2 * depth * largest
+
+
+def scatter(
+    channel: Channel,
+    transceiver: Transceiver,
+    noise_gain: float,
+    power: Array,
+    quiet: Array,
+    ideal: Array,
+    folded: bool = False,
+) -> Scatter:
+    """For an error of mean `power`: `quiet` between impulses, and `ideal` by the per-tone model.
+
+    A `folded` error is measured behind a modulo.
+    """
+    grid, filters, bits = channel.grid, transceiver.equalizer, transceiver.bits
+    checked = (bits > 0) & (power > _LEAST_POWER)
+    common, longest = np.abs(quiet - ideal), len(channel.taps)
+    for source in channel.noise:
+        taps = len(getattr(source, "taps", ()))
+        longest = max(longest, taps)
+        if isinstance(source, StationaryNoise) and taps > grid.symbol_samples:
+            slow = Moments.circular(source.ideal_covariance(grid, channel.receivers))
+            common = common + noise_gain * slow.through(filters)[0]
+    common, peak = np.minimum(common, quiet), np.zeros(bits.shape)
+    if impulses := channel.impulses:
+        psd = sum(dbm_to_watts(train.psd_dbm_hz) for train in impulses.trains)
+        peak = noise_gain * psd * grid.tone_spacing_hz * np.abs(filters @ impulses.gains) ** 2
+    if folded:
+        checked &= _UNFOLDED**2 * (quiet + peak) < (modulo_side(bits) / 2) ** 2
+    unit = checked / np.where(checked, power, 1)
+    return Scatter(
+        power=power,
+        checked=checked,
+        steady=(quiet - common) * unit,
+        common=common * unit,
+        # Two neighbours share an edge, and long taps join more.
+        memory=2 + longest // grid.symbol_samples,
+        impulsive=np.maximum(power - quiet, 0) * unit,
+        peak=peak * unit,
+    )

@@ -1,0 +1,115 @@
+"""The runs of a margin search."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from linksim.jobs.plan import Plan
+from linksim.jobs.verdict import RISK, Expectation, Judgement, judge_tally
+from linksim.montecarlo.crossing import Probe
+from linksim.montecarlo.estimate import Estimate, StopRules
+from linksim.montecarlo.executors.base import BatchExecutor
+from linksim.montecarlo.runner import simulate
+from linksim.montecarlo.statistics import VERDICT_CONFIDENCE
+from linksim.results.margin import MarginPoint
+from linksim.scenario.model import Scenario
+from linksim.simulation.chain import Chain
+from linksim.simulation.stages import Stage
+from linksim.units import from_db
+
+_FINE = {"importance": 0.02, "count": 0.25}
+_COARSE = {"importance": 0.2, "count": 0.6}
+_IMPORTANCE_BATCHES = 20
+# A count may send the bits in which the target makes this many errors: roughly, and at the end.
+COUNTED_ERRORS = 25, 400
+# A search looks about this many times, and each look could raise a false alarm.
+_LOOKS = 20
+
+
+class WrongWeights(Exception):
+    """Importance sampling failed its noise check, so the search cannot go on."""
+
+
+class Prober:
+    """Simulates at one noise rise, roughly or to the final precision."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        plan: Plan,
+        stages: Mapping[str, Stage],
+        target_ber: float,
+        pool: BatchExecutor,
+        progress: Callable[[float, float], None] | None,
+    ) -> None:
+        self._settings, self._plan, self._pool = scenario.run, plan, pool
+        self._bits, self._progress = (
+            plan.code.net_bits if plan.code else int(plan.transceiver.bits.sum()),
+            progress,
+        )
+        self._target_ber, self._stages = target_ber, stages
+        self.points: list[MarginPoint] = []
+        self.judgements: list[tuple[float, Judgement]] = []
+
+    def __call__(self, boost_db: float, fine: bool) -> Probe:
+        settings = self._settings
+        chain = Chain(
+            self._plan.link(settings.model_copy(update={"noise_boost_db": boost_db}), self._stages)
+        )
+        symbols = chain.link.batch_symbols * (_IMPORTANCE_BATCHES if fine else 1)
+        if settings.estimator == "count":
+            symbols = math.ceil(COUNTED_ERRORS[fine] / (self._target_ber * self._bits))
+        if self._plan.channel.impulses:
+            symbols = max(symbols, settings.symbols)
+        rules = StopRules(symbols, None, _COARSE[settings.estimator], settings.stop_seconds)
+        if fine:
+            usual = None if settings.stop_errors else _FINE[settings.estimator]
+            rules = replace(
+                rules,
+                symbols=max(symbols, settings.symbols),
+                errors=settings.stop_errors,
+                precision=settings.stop_precision or usual,
+            )
+        tally = simulate(chain, rules, self._pool)[0].tally
+        expected = self._expectation(float(from_db(boost_db)), tally.symbols)
+        judgement = judge_tally(tally, chain, self._plan.forecaster, expected, RISK / _LOOKS)
+        estimate, sliced = (
+            Estimate.of(judgement.tally, chain),
+            Estimate.at_slicer(judgement.tally, chain),
+        )
+        predicted, accuracy = expected.decoded or (expected.ber, expected.accuracy)
+        before: dict[str, Any] = {
+            "predicted_ber_before_decoding": expected.ber,
+            "ber_before_decoding": sliced.ber,
+            "ber_before_decoding_interval": sliced.interval(),
+        }
+        self.judgements.append((boost_db, judgement))
+        self.points.append(
+            MarginPoint(
+                noise_boost_db=boost_db,
+                symbols=tally.symbols,
+                ber=estimate.ber,
+                ber_interval=estimate.interval(),
+                predicted_ber=predicted,
+                predicted_ber_promised=accuracy is not None,
+                ber_is_bound=estimate.is_bound,
+                **(before if expected.decoded else {}),
+            )
+        )
+        if tally.weighted and not judgement.tally.weighted:
+            raise WrongWeights
+        if self._progress:
+            self._progress(boost_db, estimate.ber)
+        return Probe(
+            boost_db, estimate.ber, estimate.interval(), estimate.interval(VERDICT_CONFIDENCE)
+        )
+
+    def _expectation(self, noise_gain: float, symbols: int) -> Expectation:
+        forecaster = self._plan.forecaster
+        built = forecaster.as_built(noise_gain, symbols)
+        ber = float(built.bit_errors.sum() / self._plan.transceiver.bits.sum())
+        decoded = forecaster.user_ber(built) if self._plan.code else None
+        return Expectation(
+            noise_gain, built.error_power, ber, built.accuracy, built.burst_errors, decoded
+        )

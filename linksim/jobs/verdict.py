@@ -1,0 +1,204 @@
+"""Whether a measurement meets its prediction: every check, and what each one found."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.forecast.link import LinkForecaster
+from linksim.forecast.scatter import Scatter
+from linksim.montecarlo.estimate import Estimate
+from linksim.montecarlo.statistics import VERDICT_CONFIDENCE, Verdict, judge, misses
+from linksim.readers.loading import stream_name
+from linksim.simulation.chain import Chain
+from linksim.simulation.tally import Tally
+from linksim.units import to_db
+
+BEFORE_DECODING = "ber before decoding"
+RISK = 1 - VERDICT_CONFIDENCE
+"""Of a false alarm from one check of an error rate. The checks of powers take a tenth each."""
+
+# So many independent errors put the interval well inside a factor of three.
+_ENOUGH_EVENTS = 30
+_LONG_RUN = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """The as-built prediction of one run."""
+
+    noise_gain: float
+    error_power: Array
+    """(tones, streams)."""
+    ber: float
+    """At the slicer."""
+    accuracy: float
+    burst_errors: float
+    decoded: tuple[float, float | None] | None
+    """With a code, the BER behind it and its accuracy, if any is promised."""
+
+
+@dataclass(frozen=True, eq=False)
+class PowerCheck:
+    """Measured over predicted power."""
+
+    ratios: Array
+    """Of the streams that can be compared."""
+    bounds: tuple[float, float]
+    """What chance allows their mean."""
+    fault: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    verdict: Verdict
+    basis: str
+    tally: Tally
+    """What was judged: without its weights, if they proved wrong."""
+    sinr: PowerCheck | None
+    faults: tuple[str, ...]
+    """A sentence for each check that failed."""
+    advice: tuple[str, ...] = ()
+
+
+def judge_tally(
+    tally: Tally,
+    chain: Chain,
+    forecaster: LinkForecaster,
+    expected: Expectation,
+    risk: float = RISK,
+) -> Judgement:
+    link, faults = chain.link, []
+    basis = BEFORE_DECODING if link.code else "ber"
+    scatter = forecaster.error_scatter(expected.noise_gain, expected.error_power)
+    sinr = _power_check(scatter, tally.error_energy, tally.symbols, chain, risk)
+    if link.stages:
+        return Judgement("not predicted", basis, tally, sinr, ())
+    if sinr and sinr.fault:
+        faults.append(f"The SINR check failed: the error power at the slicer {sinr.fault}.")
+    if fault := _noise_fault(tally, chain, forecaster, risk):
+        faults.append(
+            f"The noise check failed: the noise that importance sampling saw {fault}. Its weights "
+            "are then wrong, so the BER is the plain count."
+        )
+        tally = replace(tally, weighted=None)
+
+    sliced, verdict = Estimate.at_slicer(tally, chain), None
+    stage = " before decoding" * bool(link.code)
+    # Behind the weights, the plain count can still object.
+    for estimate in (sliced, Estimate.at_slicer(replace(tally, weighted=None), chain)):
+        allowed = estimate.interval(1 - risk, expected.burst_errors)
+        found = judge(estimate.interval(1 - risk), allowed, expected.ber, expected.accuracy)
+        verdict = verdict or found
+        if found == "disagrees":
+            faults.append(f"The BER check failed{stage}: {_miss(allowed, expected.ber)}.")
+            break
+    if decoder := _decoder_faults(tally, chain, expected, risk):
+        basis = basis if faults else "ber"
+    if faults or decoder:
+        return Judgement("disagrees", basis, tally, sinr, (*faults, *decoder))
+    if verdict == "agrees" and Estimate.of(tally, chain).bits:
+        return Judgement("agrees", basis, tally, sinr, ())
+    advice = _advice(sliced, tally.symbols, chain, expected) if verdict != "agrees" else ()
+    return Judgement("too few errors", basis, tally, sinr, (), advice)
+
+
+def _power_check(
+    scatter: Scatter, energy: Array, symbols: int, chain: Chain, risk: float
+) -> PowerCheck | None:
+    checked = scatter.checked
+    if not checked.any():
+        return None
+    ratios = np.divide(energy / symbols, scatter.power, out=np.ones(checked.shape), where=checked)
+    mean, bounds = float(ratios[checked].mean()), scatter.mean_bounds(symbols, risk / 10)
+    low, high = scatter.stream_bounds(symbols, risk / 10)
+    fault, strays = None, checked & ~((low <= ratios) & (ratios <= high))
+    if not bounds[0] <= mean <= bounds[1]:
+        fault = f"is on average {_stray(mean, *bounds)}"
+    elif strays.any():
+        at = np.argwhere(strays)[np.abs(to_db(ratios[strays])).argmax()]
+        worst = _stray(*(float(array[tuple(at)]) for array in (ratios, low, high)))
+        where = stream_name(chain.link.channel.grid.tones, at)
+        fault = f"strays on {strays.sum():,} stream(s); on {where} it is {worst}"
+    return PowerCheck(ratios[checked], bounds, fault)
+
+
+def _stray(ratio: float, low: float, high: float) -> str:
+    side, allowed = ("under", low) if ratio < low else ("over", high)
+    return (
+        f"{abs(to_db(ratio)):.2f} dB {side} what was expected, where chance allows "
+        f"{abs(to_db(allowed)):.2f} dB"
+    )
+
+
+def _noise_fault(tally: Tally, chain: Chain, forecaster: LinkForecaster, risk: float) -> str | None:
+    weighted, assumed, gain = tally.weighted, chain.link.assumed_noise, chain.link.noise_gain
+    if weighted is None or assumed is None or not weighted.noise_symbols:
+        return None
+    scatter = forecaster.noise_scatter(gain, gain * assumed[0])
+    energy = np.asarray(weighted.noise_energy)
+    check = _power_check(scatter, energy, weighted.noise_symbols, chain, risk)
+    return check.fault if check else None
+
+
+def _decoder_faults(tally: Tally, chain: Chain, expected: Expectation, risk: float) -> list[str]:
+    code, decoded = chain.link.code, tally.decoded
+    if code is None or decoded is None or expected.decoded is None:
+        return []
+    interval, faults = Estimate.of(tally, chain).interval(1 - risk), []
+    sliced = Estimate.at_slicer(tally, chain).interval(1 - risk)[1]
+    overhead = int(chain.link.bits.sum()) / code.net_bits
+    if decoded.failed_needlessly:
+        faults.append(
+            f"The decoder check failed: {decoded.failed_needlessly:,} codewords came out wrong, "
+            "though they had no more wrong bytes than the code corrects."
+        )
+    elif decoded.bad_paths:
+        faults.append(
+            "The decoder check failed: the Viterbi decoder chose paths that fit the received "
+            "points far worse than those that were sent."
+        )
+    elif interval[0] > max(min(code.most_amplification * overhead * sliced, 0.5), 3 * sliced):
+        faults.append(
+            f"The decoder check failed: no working decoder turns a BER of at most {sliced:.1e} "
+            f"into one of at least {interval[0]:.1e}."
+        )
+    ber, accuracy = expected.decoded
+    if accuracy is not None and misses(interval, ber, accuracy):
+        faults.append(f"The BER check failed after decoding: {_miss(interval, ber)}.")
+    return faults
+
+
+def _miss(interval: tuple[float, float], ber: float) -> str:
+    return f"{ber:.2e} was predicted, and the run shows {interval[0]:.2e} to {interval[1]:.2e}"
+
+
+def _advice(sliced: Estimate, symbols: int, chain: Chain, expected: Expectation) -> tuple[str, ...]:
+    if not sliced.bits:
+        return ()
+    if expected.accuracy >= 2:
+        return ("The prediction is too loose here for any run to confirm it.",)
+    impulses = chain.link.channel.impulses
+    if impulses and all(train.repeat_hz is None for train in impulses.trains):
+        return ("A verdict needs many bursts, which no longer run brings: set repeat_hz.",)
+    if sliced.counted:
+        cluster = max(sliced.squared_errors / max(sliced.errors, 1), 2)
+        # One unseen burst must stay a small part of the errors.
+        errors = max(_ENOUGH_EVENTS * cluster, _ENOUGH_EVENTS / 2 * expected.burst_errors)
+        needed = errors / max(expected.ber * sliced.bits / symbols, 1e-300)
+        instead = "raise run.noise_boost_db"
+        instead += " or set run.estimator = 'importance'" * (not chain.link.code and not impulses)
+    else:
+        # The interval must shrink to about the prediction's size.
+        excess = sliced.interval()[1] / max(expected.ber, 1e-300) if sliced.trials >= 10 else 0
+        needed, instead = (
+            max(symbols * min(excess, 1e300 / symbols) * 2, 100),
+            "raise run.noise_boost_db",
+        )
+    needed = max(needed, 2 * symbols)
+    if needed > 1e15:
+        return (f"No count is long enough for a verdict at this BER; {instead}.",)
+    rounded = round(needed, 1 - math.floor(math.log10(needed)))
+    advice = f"A verdict needs about {rounded:,.0f} symbols (run.symbols)"
+    return (advice + (f"; or {instead}." if needed > _LONG_RUN else "."),)
