@@ -101,7 +101,7 @@ class Planner:
         model = LoadingModel(
             tones, ideal.response, ideal.noise.covariance, problem.limits, problem.gap
         )
-        return _loading_arrays(function(model))
+        return _loading_arrays(function(model), "loading: what the function returned")
 
     @cached_property
     def plan(self) -> Plan:
@@ -118,9 +118,9 @@ class Planner:
         return None if self.loading is None else checked_loading("loading", self.loading, *shape)
 
 
-def _loading_arrays(given: object) -> dict[str, Array]:
+def _loading_arrays(given: object, argument: str = "loading") -> dict[str, Array]:
     given = vars(given) if isinstance(given, Allocation) else given
-    return named_arrays("loading", given, LOADING_NAMES, BESIDE_A_LOADING)
+    return named_arrays(argument, given, LOADING_NAMES, BESIDE_A_LOADING)
 
 
 def _stage_objection(point: str, scenario: Scenario) -> str | None:

@@ -9,15 +9,17 @@ from linksim.errors import InputError
 from linksim.jobs.problem import target_bits
 from linksim.readers.loading import GivenLoading, stream_name
 from linksim.scenario.model import Scenario
-from linksim.transceiver.design import Design, Problem, Transceiver
+from linksim.transceiver.design import Design, Problem, Transceiver, continuous_bits
 from linksim.transceiver.given import as_given, on_directions, unreachable
 from linksim.transceiver.loading import power_for
+from linksim.transceiver.receivers import mmse_filters
 from linksim.transceiver.schemes.scheme import Scheme
 from linksim.transceiver.target_rate import largest_margin
 from linksim.units import from_db, to_db
 
 # Unit columns, √mW or a PSD in place of √W miss by 30 dB or more. No loading is meant to.
 _WRONG_POWER_DB = 25
+_WRONG_SINR_DB = 15
 _WRONG_GAIN = 5
 
 
@@ -66,7 +68,7 @@ def _for_bits(
 
 
 def _check_fit(scenario: Scenario, scheme: Scheme, given: GivenLoading) -> None:
-    if given.bits is not None and scenario.loading.target_rate_bps is not None:
+    if given.precoder is None and scenario.loading.target_rate_bps is not None:
         raise InputError("'bits' fixes the rate, so loading.target_rate_bps cannot; keep one")
     if given.precoder is not None and not scheme.two_sided:
         _, lines, streams = given.precoder.shape
@@ -85,11 +87,11 @@ def _check_units(problem: Problem, transceiver: Transceiver, own_gain: bool) -> 
     if limits.mask is not None:
         allowed = np.minimum(allowed, limits.mask.sum(axis=0))
     excess_db = float(to_db((np.abs(precoder) ** 2).sum() / allowed.sum()))
-    # Little power is no mistake where it is enough.
-    arriving = (np.abs(problem.ideal.response @ precoder) ** 2).sum(axis=1)
-    snr = arriving / np.linalg.eigvalsh(problem.ideal.noise.covariance)[:, :1]
-    drowned = np.median(snr[loaded] / (2.0 ** transceiver.bits[loaded] - 1)) < 0.1
-    if excess_db > _WRONG_POWER_DB or (excess_db < -_WRONG_POWER_DB and drowned):
+    # No power is a mistake if it is what the bits need.
+    filters = mmse_filters(problem, precoder, ones := np.ones(loaded.shape))
+    supported = continuous_bits(problem, precoder, filters, ones, problem.feedback)[loaded]
+    spare_db = np.median(to_db((2**supported - 1) / (2.0 ** transceiver.bits[loaded] - 1)))
+    if abs(excess_db) > _WRONG_POWER_DB and spare_db * np.sign(excess_db) > _WRONG_SINR_DB:
         raise InputError(
             f"'precoder' sends {abs(excess_db):.0f} dB {'more' if excess_db > 0 else 'less'} than "
             "the limits allow, so its unit looks wrong; with 'bits', expected √W per tone for "

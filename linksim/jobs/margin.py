@@ -1,5 +1,8 @@
 """The noise rise at which the BER reaches a target: by simulation, and apart by formula."""
 
+# Keeps the aliases' names in help().
+from __future__ import annotations
+
 import contextlib
 import math
 from collections.abc import Callable
@@ -12,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from linksim.errors import InputError
 from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
+from linksim.jobs.notes import repeatability_notes
 from linksim.jobs.plan import Plan
 from linksim.jobs.predicted import predicted_result
 from linksim.jobs.probes import COUNTED_ERRORS, Prober, WrongWeights
@@ -26,6 +30,7 @@ from linksim.output.result_files import MARGIN_FILES, save_margin
 from linksim.results.margin import Margin
 from linksim.scenario.loader import ScenarioSource
 from linksim.scenario.model import Run, Scenario
+from linksim.simulation.chain import Chain
 from linksim.simulation.stages import StagesArgument
 from linksim.units import from_db
 
@@ -50,7 +55,8 @@ def margin(
     """By how many dB all noise can rise, after loading, before the BER reaches `target_ber`.
 
     Importance sampling is used where it is unbiased, unless the scenario sets `run.estimator`.
-    `progress` gets each noise rise tried and its BER. The other arguments are as for `run`.
+    `progress` gets each noise rise tried and its BER.
+    `channel` and `loading` are as for `allocate`, and the other arguments as for `run`.
     """
     if not 1e-30 <= target_ber <= 0.1:
         raise InputError(f"target BER: should be from 1e-30 to 0.1, not {target_ber:g}")
@@ -73,7 +79,9 @@ def margin(
             result = predicted_result(job, plan)
             predicted, band = _predicted_margin(plan, scenario.run, target_ber)
         prober = Prober(scenario, plan, inputs.stages, target_ber, pool, progress)
-        found, notes = None, []
+        found, notes, unrepeatable = None, [], []
+        if inputs.stages:
+            unrepeatable = repeatability_notes(Chain(plan.link(scenario.run, inputs.stages)))
         with watch.stage("simulate"), contextlib.suppress(WrongWeights):
             if not (found := find_crossing(prober, target_ber)):
                 notes.append(f"The BER stays on one side of the target over ±{FARTHEST_DB} dB.")
@@ -88,15 +96,15 @@ def margin(
             )
         promised = band is None or math.isfinite(band[0])
         if not promised:
-            notes.append("The predicted margin promises nothing, as the BER that it rests on.")
+            reasons.append("The predicted margin promises nothing, as the BER that it rests on.")
         outcome = Margin.of(
             replace(
                 result,
                 timing=watch.timing(),
                 verdict=verdict,
                 verdict_basis=basis,
-                notes=(*reasons, *result.notes, *notes),
-            ),
+                notes=(*result.notes, *notes),
+            ).warned(*reasons, *unrepeatable),
             predicted_margin_promised=promised,
             target_ber=target_ber,
             margin_db=found.estimate if found else None,

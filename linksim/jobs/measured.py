@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from linksim._arrays import Array
 from linksim.forecast.link import LinkForecaster
+from linksim.jobs.notes import repeatability_notes
 from linksim.jobs.predicted import ratio, sinr_db
 from linksim.jobs.verdict import Expectation, judge_tally
 from linksim.montecarlo.estimate import Estimate
@@ -25,6 +26,9 @@ def with_measurement(
     estimate, sliced = Estimate.of(tally, chain), Estimate.at_slicer(tally, chain)
     per_stream = tally.weighted.errors if tally.weighted else tally.bit_errors
     measured_db = sinr_db(tally.error_energy / tally.symbols, bits)
+    # Where no stream can be checked, the figures are still given.
+    ratios = from_db(result.streams.predicted_sinr_db - measured_db)
+    ratios = sinr.ratios if sinr else ratios[np.isfinite(ratios)]
     measured = Measured(
         symbols=tally.symbols,
         bits=estimate.bits,
@@ -33,8 +37,8 @@ def with_measurement(
         ber_interval=estimate.interval(),
         throughput_bps=predicted.rate_net_bps * (1 - estimate.ber) if estimate.bits else 0,
         # Averaging powers, not decibels, keeps a short run unbiased.
-        sinr_error_db=-float(_db(sinr.ratios.mean())) if sinr else None,
-        sinr_error_rms_db=np.sqrt(np.mean(_db(sinr.ratios) ** 2)) if sinr else None,
+        sinr_error_db=-float(_db(ratios.mean())) if ratios.size else None,
+        sinr_error_rms_db=np.sqrt(np.mean(_db(ratios) ** 2)) if ratios.size else None,
         sinr_error_allowed_db=tuple(-_db(sinr.bounds[::-1])) if sinr else None,
         sinr_error_rms_expected_db=10 / np.log(10) / np.sqrt(tally.symbols),
         estimator="count" if estimate.counted else "importance",
@@ -67,14 +71,11 @@ def with_measurement(
         by_line=tuple(lines),
         streams=replace(result.streams, measured_sinr_db=measured_db, bit_errors=tally.bit_errors),
         notes=(
-            *judgement.faults,
-            *judgement.advice,
             *result.notes,
             *_notes(result, sliced, stopped_by),
             *unfinished,
-            *_unrepeatable(chain),
         ),
-    )
+    ).warned(*judgement.faults, *judgement.advice, *repeatability_notes(chain))
 
 
 def _coding(decoded: Decoded, sliced: Estimate) -> MeasuredCoding:
@@ -118,14 +119,3 @@ def _notes(result: Result, estimate: Estimate, stopped_by: str) -> list[str]:
     if stopped_by == "symbols" and (settings.stop_errors or settings.stop_precision):
         notes.append("run.symbols ended the run before its other stop rule was met.")
     return notes
-
-
-def _unrepeatable(chain: Chain) -> list[str]:
-    if not chain.link.stages:
-        return []
-    once, again = (next(chain.detected(0, 1))[2].soft for _ in range(2))
-    note = (
-        "A stage gave two answers for one symbol, so these counts cannot be repeated. Draw its "
-        "random numbers from `first`, and declare its memory: see linksim.Stage."
-    )
-    return [note] * (not np.array_equal(once, again))

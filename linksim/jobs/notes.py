@@ -9,6 +9,8 @@ from linksim.readers.loading import stream_name
 from linksim.results.run import Predicted
 from linksim.scenario.channel_sections import names_psd_file
 from linksim.scenario.model import Coding, Power, Scenario
+from linksim.simulation.chain import Chain
+from linksim.simulation.recording import unrepeatable_points
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.units import to_db, watts_to_dbm
 
@@ -16,6 +18,7 @@ _USUAL_NOTCH = Power.model_fields["notch_dbm_hz"].default
 # A precoder may have passed through single precision.
 _ROUNDING = 1 + 1e-6
 _SHORT_DB = 0.05
+_DELAY_STEPS = 16
 
 
 def limit_notes(plan: Plan) -> list[str]:
@@ -72,6 +75,16 @@ def loading_notes(plan: Plan) -> list[str]:
         notes.append(
             f"{dropped} bit(s) of the loading were dropped, which the trellis code cannot pair."
         )
+    if plan.scenario.loading.target_rate_bps:
+        notes.append("loading.target_rate_bps plays no part, since the bits are given.")
+    return notes
+
+
+def shortfall_notes(plan: Plan) -> list[str]:
+    """Where a user's bits lack the SINR that they need, and a likely cause."""
+    bits, notes = plan.transceiver.bits, []
+    if plan.given is None or plan.given.bits is None:
+        return []
     needed_db = plan.scenario.loading.total_gap_db + to_db(2.0**bits - 1)
     short_db = needed_db + to_db(plan.forecaster.error_power())
     if count := int((short_db > _SHORT_DB).sum()):
@@ -81,7 +94,35 @@ def loading_notes(plan: Plan) -> list[str]:
             f"gap and margin, most on {stream_name(plan.channel.grid.tones, worst)}, by "
             f"{short_db.max():.2f} dB."
         )
+        if plan.given.equalizer is not None and (delay := _delay_error(plan)):
+            notes.append(
+                f"The equaliser is off by a delay of {delay:.1f} samples. linksim chooses the "
+                "channel's delay and the receiver's timing itself, so design on the H of a loading "
+                "function's model, or of `allocate`."
+            )
     return notes
+
+
+def _delay_error(plan: Plan) -> float | None:
+    """The delay in samples that explains the streams' phase errors, if one does."""
+    transceiver, grid = plan.transceiver, plan.channel.grid
+    gains = np.einsum(
+        "ksr,krs->ks", transceiver.equalizer, plan.built.response @ transceiver.precoder
+    )
+    phasors = np.zeros(_DELAY_STEPS * grid.fft_size, complex)
+    phasors[grid.tones] = (np.exp(1j * np.angle(gains)) * (gains != 0)).sum(axis=1)
+    fit = np.fft.ifft(phasors, norm="forward").real / max(int(np.count_nonzero(gains)), 1)
+    delay = np.fft.fftfreq(fit.size, 1 / grid.fft_size)[fit.argmax()]
+    return float(delay) if fit.max() > 0.9 > fit[0] else None
+
+
+def repeatability_notes(chain: Chain) -> list[str]:
+    return [
+        f"The stage at {point} gave two answers for one symbol, so these counts depend on how the "
+        "run was cut up, and cannot be repeated. Draw its random numbers from `first`, and declare "
+        "its memory: see linksim.Stage."
+        for point in unrepeatable_points(chain)
+    ]
 
 
 def promise_notes(predicted: Predicted) -> list[str]:

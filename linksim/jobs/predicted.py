@@ -9,6 +9,7 @@ from linksim.jobs.notes import (
     loading_notes,
     promise_notes,
     scenario_notes,
+    shortfall_notes,
     stage_notes,
 )
 from linksim.jobs.plan import Plan
@@ -89,10 +90,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
         timing=Timing(allocate_s=0, compile_s=0, simulate_s=0),
         notes=(
             *channel.notes,
-            *excesses,
             *loading_notes(plan),
-            *stage_notes(job),
-            *promise_notes(final),
             *scenario_notes(scenario, predicted, symbols),
         ),
         allocation=Allocation(
@@ -110,7 +108,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             ideal_sinr_db=sinr_db(ideal.error_power, bits),
             predicted_ber=built.bit_errors / np.where(bits > 0, bits, np.nan),
         ),
-    )
+    ).warned(*stage_notes(job), *shortfall_notes(plan), *excesses, *promise_notes(final))
 
 
 def _after_decoding(uncoded: Predicted, plan: Plan, built: Forecast, ideal: Forecast) -> Predicted:

@@ -59,7 +59,11 @@ class Prober:
         )
         symbols = chain.link.batch_symbols * (_IMPORTANCE_BATCHES if fine else 1)
         if settings.estimator == "count":
-            symbols = math.ceil(COUNTED_ERRORS[fine] / (self._target_ber * self._bits))
+            # At least a batch, which gives the SINR check something to go on.
+            errors = COUNTED_ERRORS[fine]
+            symbols = max(
+                math.ceil(errors / (self._target_ber * self._bits)), chain.link.batch_symbols
+            )
         if self._plan.channel.impulses:
             symbols = max(symbols, settings.symbols)
         rules = StopRules(symbols, None, _COARSE[settings.estimator], settings.stop_seconds)

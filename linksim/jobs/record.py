@@ -45,7 +45,8 @@ def job_of(
     options, functions, unresumable = dict(options or {}), {}, None
     for point, stage in inputs.stages.items():
         functions[f"stages.{point}"] = stage.name or _name(stage.function)
-        options[f"stages.{point}"] = [stage.name, stage.memory_symbols]
+        memory = f" with a memory of {stage.memory_symbols}" * bool(stage.memory_symbols)
+        options[f"stages.{point}"] = (repr(stage.name) if stage.name else "unnamed") + memory
         unresumable = unresumable if stage.name else _UNNAMED.format(point)
     if loading is None and callable(inputs.loading):
         functions["loading"], options["loading"] = _name(inputs.loading), "a function"

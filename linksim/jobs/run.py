@@ -1,5 +1,8 @@
 """One scenario: predict, or predict, simulate and compare."""
 
+# Keeps the aliases' names in help().
+from __future__ import annotations
+
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace

@@ -1,5 +1,8 @@
 """A grid of scenarios, each run as by `run`."""
 
+# Keeps the aliases' names in help().
+from __future__ import annotations
+
 import hashlib
 import json
 import math
@@ -18,7 +21,7 @@ from linksim.jobs.record import job_of, saved_inputs
 from linksim.jobs.run import run_on
 from linksim.jobs.scenarios import load_scenario
 from linksim.montecarlo.executors import open_executor
-from linksim.output.folder import Folder, Out, Part, open_folder
+from linksim.output.folder import Folder, OtherResults, Out, Part, open_folder
 from linksim.output.identity import identity
 from linksim.output.records import RESULT_FILE, read_record
 from linksim.output.result_files import run_files
@@ -50,7 +53,8 @@ def sweep(
     """Run every combination of the values that `vary` gives for dotted scenario keys.
 
     A point that fails is listed in `failures`, and the others still run. `progress` gets the
-    points done and due. The other arguments are as for `run`.
+    points done and due.
+    `channel` and `loading` are as for `allocate`, and the other arguments as for `run`.
     """
     base, axes = load_scenario(scenario), _checked_axes(vary)
     inputs = Inputs.of(channel, loading, stages)
@@ -96,6 +100,9 @@ def sweep(
                     outcomes[index] = SweepPoint.of(
                         summary, vary=values, folder=place.name if place else None
                     )
+                except OtherResults:
+                    # As a failure, the point would drop out of the table that it is in.
+                    raise
                 except (InputError, MemoryError) as error:
                     outcomes[index] = Failure(vary=values, error=str(error) or "out of memory")
                 if progress:
@@ -163,4 +170,5 @@ def _finished(place: Part | None, scenario: Scenario, planner: Planner) -> Summa
     saved = Summary.from_dict(read_record(path), path)
     job = job_of("run", scenario, planner.inputs, planner.loading, place)
     same = saved.scenario == job.scenario and saved.inputs == job.inputs
-    return saved if same and saved.measured else None
+    # Without a basis, its verdict is by older rules.
+    return saved if same and saved.verdict_basis else None

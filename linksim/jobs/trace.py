@@ -1,5 +1,8 @@
 """A few symbols through the real chain, seen at every point."""
 
+# Keeps the aliases' names in help().
+from __future__ import annotations
+
 from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
@@ -28,7 +31,8 @@ def trace(
     """The signal at each point of the chain, for the first `symbols` symbols of a run.
 
     The data and the noise are those of `run`, and the blocks are applied one by one. Where there
-    is a stage, the trace holds what it returned. The other arguments are as for `run`.
+    is a stage, the trace holds what it returned.
+    `channel` and `loading` are as for `allocate`, and the other arguments as for `run`.
 
     Example:
         >>> trace({"binder": {"pairs": 2, "length_m": 600}}, symbols=4).tx.shape

@@ -27,6 +27,10 @@ _SAVED_INPUTS = (SCENARIO_FILE, "channel.npz", "loading.npz")
 _MOVE = "Move it away, or choose another folder"
 
 
+class OtherResults(InputError):
+    """A folder holds results that the job would lose."""
+
+
 @dataclass(frozen=True)
 class Part:
     """The folder of one run of a larger job, to give to that run as its `out`."""
@@ -92,7 +96,7 @@ class Folder:
             (self._whole or self)._check_files(overwrite=True)
         except InputError as error:
             advice = f"Nor can it be overwritten: {error}"
-        return InputError(f"{self.path / name}: {objection}. {advice}")
+        return OtherResults(f"{self.path / name}: {objection}. {advice}")
 
     def _objection(self) -> str | None:
         if not self._manifest.job:

@@ -34,7 +34,7 @@ def input_hashes(scenario: Scenario, skip: Container[str] = ()) -> dict[str, str
 def identity(scenario: Scenario, inputs: Mapping[str, str]) -> dict[str, Any]:
     """Every dotted key that shapes the counts. A file stands for its content, not its path."""
     keys = dict(_flattened(scenario.model_dump(mode="json", exclude_none=True)))
-    keys |= {key: f"a file with SHA-256 {digest[:16]}" for key, digest in inputs.items()}
+    keys |= {key: f"data with SHA-256 {digest[:16]}" for key, digest in inputs.items()}
     return {key: value for key, value in keys.items() if key not in _INCIDENTAL}
 
 

@@ -17,11 +17,17 @@ def save_sweep(sweep: Sweep, folder: Folder) -> None:
     from linksim.report.figures.sweep_plots import sweep_ber, sweep_rate
     from linksim.report.pictures import picture
 
-    folder.write("sweep.csv", csv_text(_rows(sweep)))
+    folder.write("sweep.csv", csv_text(_marked(row, sweep.staged) for row in _rows(sweep)))
     folder.write("sweep-ber.png", picture(sweep_ber, sweep))
     folder.write("sweep-rate.png", picture(sweep_rate, sweep))
     save_report(sweep, folder)
     folder.write(RESULT_FILE, sweep.to_json() + "\n")
+
+
+def _marked(row: dict[str, Any], staged: bool) -> dict[str, Any]:
+    return {
+        k + "_without_stages" * (staged and k.startswith("predicted")): v for k, v in row.items()
+    }
 
 
 def _rows(sweep: Sweep) -> Iterator[dict[str, Any]]:

@@ -1,11 +1,12 @@
 """Arrays that a user hands over in Python."""
 
 from collections.abc import Collection, Mapping
+from os import PathLike
 
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.errors import InputError, suggestion
+from linksim.errors import InputError
 
 
 def named_arrays(
@@ -16,13 +17,15 @@ def named_arrays(
         raise InputError(
             f"{argument}: expected a dictionary of arrays ({', '.join(names)}), not "
             f"{type(given).__name__}"
+            + f"; a file is named by the key {argument}.file"
+            * isinstance(given, str | PathLike)
         )
     arrays = {}
     for name in given:
         if name in ignored or given[name] is None:
             continue
         if name not in names:
-            raise InputError(f"{argument}: {name!r} is unknown; {suggestion(str(name), names)}")
+            raise InputError(f"{argument}: {name!r} is unknown; the arrays are {', '.join(names)}")
         try:
             arrays[name] = np.array(given[name], order="C")
         except (TypeError, ValueError):

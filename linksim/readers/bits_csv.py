@@ -46,20 +46,25 @@ def _bits(table: Table, grid: ToneGrid, streams: int) -> tuple[Array, list[str]]
     tones = _tones(table, grid, streams)
     index = _named(table, _STREAM)
     if tones is not None and index is not None and "bits" in table.headers:
-        values = _column(table, table.headers.index("bits"))[:, None]
+        used = [table.headers.index("bits"), index]
+        values = _column(table, used[0])[:, None]
         stream = _column(table, index)[:, None] - 1
         for row in np.flatnonzero(~np.isin(stream, np.arange(streams)))[:1]:
             raise _at(table, row, f"{table.headers[index]!r} must count from 1 to {streams}")
     else:
-        values = np.stack([_column(table, k) for k in _stream_columns(table, streams, tones)], 1)
+        used = _stream_columns(table, streams, tones)
+        values = np.stack([_column(table, k) for k in used], 1)
         stream = np.broadcast_to(np.arange(streams), values.shape)
+    used += [k for k in (_named(table, _TONE), _named(table, _FREQUENCY)) if k is not None]
+    unused = [repr(name) for k, name in enumerate(table.headers) if name and k not in used][:20]
+    notes = [f"only the bits are read, and not {', '.join(unused)}."] * bool(unused)
     if tones is None:
         if len(values) != grid.tones.size:
             raise InputError(
                 f"has {len(values)} rows; expected one for each of the scenario's "
                 f"{grid.tones.size} tones, or a column 'tone' that says which they are"
             )
-        return values, []
+        return values, notes
     ours = np.isin(tones, grid.tones)
     for row in np.flatnonzero(~ours & values.any(axis=1))[:1]:
         raise _at(table, row, f"tone {tones[row]:g} has bits, but is not in the scenario's bands")
@@ -69,7 +74,9 @@ def _bits(table: Table, grid: ToneGrid, streams: int) -> tuple[Array, list[str]]
     bits = np.full((grid.tones.size, streams), np.nan)
     bits[np.searchsorted(grid.tones, tones[ours])[:, None], stream[ours].astype(int)] = values[ours]
     missing = int(np.isnan(bits).any(axis=1).sum())
-    notes = [f"{missing} of the scenario's tones are missing; those carry no bits."] * (missing > 0)
+    notes += [f"{missing} of the scenario's tones are missing; those carry no bits."] * (
+        missing > 0
+    )
     return np.where(np.isnan(bits), 0, bits), notes
 
 

@@ -140,7 +140,8 @@ def _checked(path: Path, contents: Contents) -> ChannelFile:
     per_tone = [name for name in ("H", "R") if name in raw]
     if per_tone and "f" not in raw:
         raise InputError(
-            f"array {per_tone[0]!r} needs 'f', its frequencies; channel.variables.f names them"
+            f"array {per_tone[0]!r} needs 'f', its frequencies in Hz; under another name, set "
+            "channel.variables.f"
         )
     if "f" in raw and not per_tone:
         if raw["f"].size == len(np.atleast_1d(raw["h"])) > 1 and "h" not in contents.names:

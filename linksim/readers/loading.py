@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +50,11 @@ def read_loading_file(path: Path, grid: ToneGrid, lines: int, receivers: int) ->
             arrays = {"bits": bits}
         elif suffix in _ARRAY_READERS:
             arrays, others = _ARRAY_READERS[suffix](path, LOADING_NAMES, MAX_UNPACKED_BYTES)
+            for name in others:
+                if near := get_close_matches(
+                    name.lower(), set(LOADING_NAMES[:3]) - arrays.keys(), 1, 0.85
+                ):
+                    raise InputError(f"{path}: holds {name!r}; did you mean {near[0]!r}?")
             if strange := [repr(name) for name in others if name not in BESIDE_A_LOADING][:20]:
                 notes = [f"ignored {', '.join(strange)}."]
                 if not arrays.keys() - {"tones"}:
@@ -92,7 +98,9 @@ def _checked(
     streams = lines
     if "precoder" in arrays:
         shape = arrays["precoder"].shape
-        streams = min(shape[2], lines) or lines if len(shape) == 3 else 1
+        streams = min(shape[2], lines) or lines if len(shape) == 3 else lines
+        # MATLAB drops the last axis of a single stream.
+        streams = 1 if shape == (tones.size, lines) else streams
         precoder = _filter("precoder", arrays, tones, tx=lines, streams=streams)
     if "equalizer" in arrays:
         equalizer = _filter("equalizer", arrays, tones, streams=streams, rx=receivers)
@@ -104,7 +112,7 @@ def _checked(
                 f"numbers from 0 to {MAX_BITS}"
             )
         bits = bits.real.astype(np.int64)
-    if bits is not None and precoder is not None:
+    if bits is not None and precoder is not None and equalizer is None:
         for at in np.argwhere((bits > 0) & ~precoder.any(axis=1))[:1]:
             raise InputError(f"'precoder' is zero on {stream_name(tones, at)}, which has bits")
     return bits, precoder, equalizer

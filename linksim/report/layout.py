@@ -22,6 +22,8 @@ class Layout:
     details: list[tuple[str, str]] = field(default_factory=list)
     verdict: str | None = None
     meaning: str = ""
+    warnings: tuple[str, ...] = ()
+    """Shown beside the verdict."""
     verdict_first: bool = True
     """Whether a page opens with the verdict, or with the first table."""
 
@@ -42,9 +44,10 @@ def _summary(result: Summary) -> Layout:
         result.scenario.title,
         text.setting(result),
         {caption: rows for caption, rows in tables.items() if len(rows) > 1},
-        [*text.details(result), *(("Note", note) for note in result.notes)],
+        [*text.details(result), *text.notes(result)],
         result.verdict,
         _meaning(result),
+        result.warnings,
     )
 
 
@@ -52,8 +55,8 @@ def _meaning(result: Summary, figure: str = "") -> str:
     figure = figure or f"BER {text.judged_stage(result)}".strip()
     return {
         "agrees": f"the measured {figure} meets the as-built prediction",
-        "disagrees": "the run misses the as-built prediction; a note says which check failed",
-        "too few errors": f"too few to confirm the predicted {figure}; see the notes",
+        "disagrees": "the run misses the as-built prediction",
+        "too few errors": f"too few to confirm the predicted {figure}",
         "not predicted": "no prediction knows what the stages do",
     }.get(result.verdict or "", "")
 
@@ -99,9 +102,10 @@ def _margin(result: Margin) -> Layout:
         result.scenario.title,
         f"{text.setting(result)}, estimator {result.scenario.run.estimator}",
         {"Margin": headline, "Probes": probes},
-        [("Note", note) for note in result.notes],
+        text.notes(result),
         result.verdict,
         _meaning(result, "" if result.judged_before_decoding else "margin"),
+        result.warnings,
     )
 
 

@@ -34,6 +34,7 @@ def _line_report(result: LineReport) -> Layout:
         subtitle="Bits loaded from the measured SNR, beside the modem's own figures",
         tables=tables,
         details=details,
+        warnings=(),
         verdict_first=False,
     )
 
@@ -82,10 +83,11 @@ def _comparison(name: str, entry: Simulated) -> Rows:
         "Margin, in sync": "",
         "Bits a symbol": f"{predicted.rate_loaded_bps / entry.channel.symbol_rate_hz:,.0f}",
         "Transmit power": "silent" if power is None else f"{power:.1f} dBm",
-        "BER, predicted": "about " * bool(predicted.coding) + text.ber(predicted.ber),
-        "BER, measured": text.estimate(measured.ber, measured.ber_interval),
-        "Verdict": entry.verdict or "",
     }
+    for stage, (expected, found) in text.ber_pairs(entry).items():
+        label = f"BER {stage}".strip()
+        ours |= {f"{label}, predicted": expected, f"{label}, measured": found}
+    ours[f"Verdict {text.judged_stage(entry)}".strip()] = entry.verdict or ""
     rows = [(label, cell, modem.get(label, "")) for label, cell in ours.items()]
     return [(name, "linksim", "modem"), *(row for row in rows if row[1] or row[2])]
 

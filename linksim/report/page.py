@@ -39,6 +39,7 @@ h2 { font-size: 1.1rem; margin-top: 2rem }
 #verdict { padding: .8rem 1rem; border-left: .4rem solid #a87400; background: #fff6df }
 #verdict.agrees { border-color: #1d7a3c; background: #e8f6ec }
 #verdict.disagrees { border-color: #b3261e; background: #fdeceb }
+.warning { margin: .4rem 0; padding: .3rem 1rem; border-left: .4rem solid #a87400 }
 .wide, pre { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .8rem; text-align: left; white-space: nowrap;
@@ -115,6 +116,7 @@ def _page(document: Document, command: str | None) -> Iterator[str]:
     verdict, meaning = escape(page.verdict or ""), escape(page.meaning)
     banner = [f'<p id="verdict" class="{verdict}"><b>Verdict: {verdict}</b> ({meaning})</p>']
     banner *= bool(verdict)
+    banner += [f'<p class="warning">{escape(warning)}</p>' for warning in page.warnings]
     tables = [_table(caption, rows) for caption, rows in page.tables.items()]
     opening = [f'<h1>{title}</h1>\n<p class="subtitle">{escape(page.subtitle)}</p>', *tables[:1]]
     yield from banner + opening if page.verdict_first else opening + banner

@@ -18,6 +18,8 @@ def rendered(result: Document) -> Group:
     page = layout(result)
     parts: list[RenderableType] = [text(page.title, "bold")] if page.title else []
     parts += [text(page.subtitle), *map(table, page.tables.values()), pairs(page.details)]
+    if page.warnings:
+        parts += [Text(), *(text(warning, "yellow") for warning in page.warnings)]
     if page.verdict:
         style = _VERDICT_STYLES.get(page.verdict, "bold yellow")
         parts += [Text(), text(f"Verdict: {page.verdict} ({page.meaning})", style)]

@@ -68,7 +68,7 @@ def setting(result: Summary) -> str:
     loading, margin = scenario.loading, result.predicted.loading_margin_db
     sensors = (channel.receivers or channel.lines) - channel.lines
     listening = f" and {sensors} sensor{'s' * (sensors > 1)}" * (sensors > 0)
-    own = ", own loading" * bool({"loading", "loading.file"} & result.inputs.keys())
+    own = ", own loading" * result.own_loading
     return (
         f"{channel.lines} line{'s' * (channel.lines > 1)}{listening}, "
         f"{channel.tones:,} tones{own}, scheme "
@@ -141,6 +141,11 @@ def _allowed(measured: Measured) -> str:
         return ""
     low, high = measured.sinr_error_allowed_db
     return f" (chance allows {low:+.2f} {f'to {high:+.2f}' if high < 100 else 'or more'})"
+
+
+def notes(result: Summary) -> list[tuple[str, str]]:
+    """All but the warnings, which stand beside the verdict."""
+    return [("Note", note) for note in result.notes if note not in result.warnings]
 
 
 def details(result: Summary) -> list[tuple[str, str]]:

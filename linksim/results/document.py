@@ -28,6 +28,10 @@ class Document:
     """The names of Python functions that took part, and for which no saved file stands."""
 
     @property
+    def own_loading(self) -> bool:
+        return not self.inputs.keys().isdisjoint(("loading", "loading.file"))
+
+    @property
     def staged(self) -> bool:
         """Whether the chain had stages, which no prediction knows of."""
         return any(key.startswith("stages.") for key in self.functions)

@@ -1,6 +1,6 @@
 """What `allocate` and `run` return. Rates are bit/s over all lines."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 from linksim._arrays import Array
@@ -183,6 +183,12 @@ class Summary(Document):
     by_line: tuple[LineRow, ...] = field(default=(), repr=False)
     timing: Timing
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = field(default=(), repr=False)
+    """Those of the notes that bear on the verdict, or on the loading's promise."""
+
+    def warned(self, *warnings: str) -> Self:
+        """With these ahead of its other warnings and notes."""
+        return replace(self, warnings=(*warnings, *self.warnings), notes=(*warnings, *self.notes))
 
     @property
     def judged_before_decoding(self) -> bool:

@@ -75,7 +75,7 @@ class Codec:
         return self._qam.unpack(detected.labels)
 
     def chose_badly(self, sent: Sent, detected: Detected, frames: Array) -> bool:
-        """Whether, in the first symbol, the Viterbi decoder's path fits far worse than the sent one.
+        """Whether the Viterbi decoder's path in the first symbol fits far worse than the sent one.
 
         It is meant to find the best of all paths, so that cannot happen at any noise.
         """

@@ -1,5 +1,8 @@
 """Users' own blocks, at the named points of the chain."""
 
+# Keeps the aliases' names in help().
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass

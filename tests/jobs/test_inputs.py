@@ -98,9 +98,9 @@ def test_a_folder_resumes_notices_changes_and_serves_the_command_line(tmp_path):
     unbroken, seen = linksim.run(scenario, **given), []
     with pytest.raises(KeyboardInterrupt):
         linksim.run(scenario, **given, out=out, progress=interrupt)
-    with pytest.raises(InputError, match=r"channel\.file is a file"):
+    with pytest.raises(InputError, match=r"channel\.file is data"):
         linksim.run(scenario, **given | {"channel": toy_taps(crosstalk=0.11)}, out=out)
-    with pytest.raises(InputError, match=r"loading\.file is a file"):
+    with pytest.raises(InputError, match=r"loading\.file is data"):
         linksim.run(scenario, **given | {"loading": lambda m: {"precoder": m.H.conj().mT}}, out=out)
 
     def rounded(model):
@@ -124,6 +124,10 @@ def test_a_sweep_and_a_margin_keep_their_arrays(tmp_path):
     assert "No command can" in (tmp_path / "s" / "report.html").read_text(encoding="utf-8")
     point = cli_json("run", tmp_path / "s" / first.points[1].folder / "scenario.toml")
     assert point["measured"] == first.points[1].to_dict()["measured"]
+    with pytest.raises(InputError, match=r"loading\.file is data"):
+        other = given | {"loading": lambda model: {"precoder": model.H.conj().mT}}
+        linksim.sweep(scenario, {"power.limit_dbm": [0, 5, 9]}, **other, out=tmp_path / "s")
+    assert len(linksim.load_result(tmp_path / "s").points) == 2
     margin = linksim.margin(scenario, **given, out=tmp_path / "m")
     assert cli_json("margin", tmp_path / "m" / "scenario.toml")["margin_db"] == margin.margin_db
 

@@ -212,6 +212,27 @@ def test_a_target_rate_works_on_given_directions(tmp_path):
         linksim.allocate(scenario, loading={"bits": result.allocation.bits})
 
 
+@pytest.mark.parametrize(
+    ("settings", "bits"),
+    [
+        ({"loading.target_rate_bps": 2e6}, None),
+        ({"link.scheme": "cholesky-literal"}, [0, 0, 2]),
+        ({}, [15, 15, 15]),
+    ],
+)
+def test_unusual_allocations_are_read_back_too(tmp_path, settings, bits):
+    scenario = toy(tmp_path, settings | {"run.symbols": 50, "power.limit_dbm": 0})
+    first = linksim.run(scenario, loading=bits and {"bits": np.tile(bits, (53, 1))})
+    assert linksim.run(scenario, loading=first.allocation).measured == first.measured
+
+
+def test_an_equalizer_for_another_timing_gets_a_warning(tmp_path):
+    own = linksim.allocate(toy(tmp_path)).allocation
+    late = own.equalizer * np.exp(-2j * np.pi * own.tones * 7.5 / 128)[:, None, None]
+    result = linksim.allocate(toy(tmp_path), loading=vars(own) | {"equalizer": late})
+    assert "off by a delay of 7.5 samples" in result.warnings[1]
+
+
 def changed(array, index, value):
     array = array.astype(np.result_type(array, value))
     array[index] = value
@@ -224,7 +245,7 @@ def changed(array, index, value):
         (lambda b, p, e: b, "expected a dictionary"),
         (lambda b, p, e: lambda model: None, "expected a dictionary"),
         (lambda b, p, e: {}, "expected 'bits', 'precoder' or both"),
-        (lambda b, p, e: {"bits": b, "equaliser": e}, "did you mean 'equalizer'"),
+        (lambda b, p, e: {"bits": b, "equaliser": e}, "'equaliser' is unknown; .* equalizer"),
         (lambda b, p, e: {"bits": b, "equalizer": e}, "needs both"),
         (lambda b, p, e: {"bits": b.T}, r"'bits' has shape \(3, 53\); expected .* \(53, 3\)"),
         (lambda b, p, e: {"bits": "many"}, "'bits' must hold numbers"),

@@ -69,7 +69,7 @@ def test_a_burst_within_the_protection_leaves_no_errors_and_a_longer_one_does(tm
         burst = {"psd_dbm_hz": -60, "duration_s": symbols * period_s, "start_s": 7 * period_s}
         burst["repeat_hz"] = 1 / (301 * period_s)
         settings = {"link.code": code, "coding.interleaver_depth": 32, "impulses": [burst]}
-        return linksim.run(toy(tmp_path, settings | {"run.symbols": 3000}))
+        return linksim.run(toy(tmp_path, settings | {"run.symbols": 12_000}))
 
     protection = struck(1).predicted.coding.impulse_protection_symbols
     assert protection > 3

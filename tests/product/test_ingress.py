@@ -33,7 +33,8 @@ def test_the_share_of_each_window_equals_the_gates_mean(tmp_path, train):
 def test_errors_under_impulses_meet_their_prediction(tmp_path, train):
     settings = {"impulses": [{"psd_dbm_hz": -115, **train}], "run.symbols": 20_000}
     result = linksim.run(toy(tmp_path, settings))
-    assert result.verdict == "agrees"
+    # One burst is one event, however many errors it brings.
+    assert result.verdict == ("agrees" if "repeat_hz" in train else "too few errors")
     assert result.measured.ber > 1e4 * result.predicted.ber_ideal
     assert result.measured.ber == pytest.approx(result.predicted.ber, rel=0.15)
     np.testing.assert_array_equal(

@@ -105,11 +105,21 @@ def test_a_filter_with_memory_equals_the_same_filter_in_the_channel(point):
     )
 
 
-def test_a_stage_with_state_of_its_own_gets_a_note(tmp_path):
-    random = np.random.default_rng(1)
-    stages = {"detected": lambda soft: soft + 1e-3 * random.standard_normal(soft.shape)}
-    notes = linksim.run(toy(tmp_path, {"run.symbols": 5}), stages=stages).notes
-    assert any("cannot be repeated" in note for note in notes)
+@pytest.mark.parametrize("point", ["precoded", "tx", "rx", "fft"])
+def test_a_stage_with_state_or_undeclared_memory_gets_a_warning(tmp_path, point):
+    scenario, random = toy(tmp_path, {"run.symbols": 5}), np.random.default_rng(1)
+
+    def echo(signal):
+        return signal + 0.01 * np.concatenate([0 * signal[:1], signal[:-1]])
+
+    def warned(job, stage, **more):
+        return any(
+            "cannot be repeated" in w for w in job(scenario, stages={point: stage}, **more).warnings
+        )
+
+    assert warned(linksim.run, lambda s: s * (1 + 1e-6 * random.standard_normal(s.shape)))
+    assert warned(linksim.run, echo) and not warned(linksim.run, Stage(echo, memory_symbols=1))
+    assert point != "fft" or warned(linksim.margin, echo, target_ber=0.05)
 
 
 @pytest.mark.parametrize(

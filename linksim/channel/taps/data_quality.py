@@ -57,6 +57,8 @@ def check_coverage(f_hz: Array, grid: ToneGrid, unit_assumed: bool = False) -> N
     if unit_assumed and f_hz[-1] < used[-1] / 100:
         unit = "kHz" if 1e3 * f_hz[-1] > used[-1] / 10 else "MHz"
         advice = f"Its frequencies look like {unit}: if so, set channel.frequency_unit = '{unit}'"
+    if unit_assumed and np.array_equal(f_hz, grid.tones):
+        advice = "These look like tone indices: multiply them by dmt.tone_spacing_hz"
     raise InputError(
         f"the file does not cover the bands: it {cause}, and misses {missing.size} of the used "
         f"tones, from tone {grid.tones[first]} ({used[first]:.7g} Hz) on. {advice}"

@@ -34,8 +34,12 @@ def psd(result: Result, *, ax: Axes | None = None) -> Axes:
         )
     )
     key = _colour_key(loaded, "line")
-    key.append(_draw(ax, result, loaded, "loaded", linewidth=0.7, alpha=0.45))
-    key.append(_draw(ax, result, continuous, "continuous", linewidth=1.6))
+    bold, faint = (1.6, 1.0), (0.7, 0.45)
+    styles = (bold, faint) if result.own_loading else (faint, bold)
+    for name, levels, (width, alpha) in zip(
+        ("loaded", "continuous"), (loaded, continuous), styles, strict=True
+    ):
+        key.append(_draw(ax, result, levels, name, linewidth=width, alpha=alpha))
     if (mask := mask_w_hz(result.scenario)) is not None:
         limit = watts_to_dbm(mask)
         key += ax.plot(*_steps(result, limit), "k--", linewidth=1, label="mask", gid="mask")
