@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from linksim._arrays import Array
 from linksim.channel.model import Channel
 from linksim.forecast.bursts import leakage_burst, under_impulses
@@ -54,16 +56,18 @@ class LinkForecaster:
     def error_scatter(self, noise_gain: float, power: Array) -> Scatter:
         """Of the error at the slicers, whose as-built `power` over the run is given."""
         quiet = self._built.error_power(noise_gain)
-        ideal = (
-            quiet if self.built_model is self.ideal_model else self._ideal.error_power(noise_gain)
-        )
+        on_tone = np.abs(self.transceiver.residual(self.built_model.response)) ** 2
+        ideal = self._ideal_noise(noise_gain) + on_tone.sum(axis=2)
         folded = self.transceiver.feedback == "transmitter"
         return scatter(self.channel, self.transceiver, noise_gain, power, quiet, ideal, folded)
 
     def noise_scatter(self, noise_gain: float, power: Array) -> Scatter:
         """Of the steady noise alone at the slicers, if it has this `power`."""
-        ideal = noise_gain * self.ideal_model.noise.through(self.transceiver.equalizer)[0]
+        ideal = self._ideal_noise(noise_gain)
         return scatter(self.channel, self.transceiver, noise_gain, power, power, ideal)
+
+    def _ideal_noise(self, noise_gain: float) -> Array:
+        return noise_gain * self.ideal_model.noise.through(self.transceiver.equalizer)[0]
 
     def user_ber(self, forecast: Forecast) -> tuple[float, float | None]:
         """After decoding, if there is a code; and its relative accuracy, if any is promised."""

@@ -10,7 +10,7 @@ from linksim.jobs.problem import target_bits
 from linksim.readers.loading import GivenLoading, stream_name
 from linksim.scenario.model import Scenario
 from linksim.transceiver.design import Design, Problem, Transceiver, continuous_bits
-from linksim.transceiver.given import as_given, on_directions, unreachable
+from linksim.transceiver.given import as_given, on_directions
 from linksim.transceiver.loading import power_for
 from linksim.transceiver.receivers import mmse_filters
 from linksim.transceiver.schemes.scheme import Scheme
@@ -57,14 +57,17 @@ def _for_bits(
 ) -> tuple[Design, Transceiver]:
     assert given.bits is not None
     design, usual = scheme.load(problem)
-    for at in np.argwhere((given.bits > 0) & unreachable(problem, design))[:1]:
+    loading = power_for(problem, design, given.bits, usual)
+    transceiver = scheme.transceiver(problem, design, loading)
+    # A triangular factor has its empty columns last, wherever the empty streams were.
+    sent, meant = np.linalg.norm(transceiver.precoder, axis=1), np.sqrt(loading.power)
+    for at in np.argwhere((given.bits > 0) & (sent <= 1e-9 * meant))[:1]:
         raise InputError(
             f"'bits' loads {stream_name(scenario.dmt.grid.tones, at)}, where the scheme "
             f"{scenario.link.scheme!r} has no direction that gets through; leave it empty, or "
             "give a 'precoder' too"
         )
-    loading = power_for(problem, design, given.bits, usual)
-    return design, scheme.transceiver(problem, design, loading)
+    return design, transceiver
 
 
 def _check_fit(scenario: Scenario, scheme: Scheme, given: GivenLoading) -> None:

@@ -112,7 +112,7 @@ def _checked(
                 f"numbers from 0 to {MAX_BITS}"
             )
         bits = bits.real.astype(np.int64)
-    if bits is not None and precoder is not None and equalizer is None:
+    if bits is not None and precoder is not None:
         for at in np.argwhere((bits > 0) & ~precoder.any(axis=1))[:1]:
             raise InputError(f"'precoder' is zero on {stream_name(tones, at)}, which has bits")
     return bits, precoder, equalizer

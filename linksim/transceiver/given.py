@@ -59,12 +59,6 @@ def as_given(
     return Transceiver(bits, precoder, filters, scheme.feedback).unbiased_for(problem.gain_response)
 
 
-def unreachable(problem: Problem, design: Design) -> Array:
-    """(tones, streams): where the scheme has no direction that gets through."""
-    gain = np.einsum("ksr,krs->ks", design.filters, problem.gain_response @ design.directions)
-    return np.asarray(np.abs(gain) ** 2 == 0)
-
-
 def _filters(scheme: Scheme, problem: Problem, directions: Array, power: Array) -> Array:
     if scheme.joint_receivers:
         return mmse_filters(problem, directions, power)

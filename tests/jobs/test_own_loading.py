@@ -216,7 +216,6 @@ def test_a_target_rate_works_on_given_directions(tmp_path):
     ("settings", "bits"),
     [
         ({"loading.target_rate_bps": 2e6}, None),
-        ({"link.scheme": "cholesky-literal"}, [0, 0, 2]),
         ({}, [15, 15, 15]),
     ],
 )
@@ -280,6 +279,12 @@ def test_bits_on_a_dead_line_are_refused():
     h = np.diag([1e-3, 0, 1e-3])[None]
     with pytest.raises(InputError, match=r"tone 5, stream 3.*no direction"):
         linksim.allocate(bare(alien=False), channel={"h": h}, loading={"bits": np.full((53, 3), 2)})
+
+
+def test_the_literal_scheme_cannot_load_a_stream_behind_an_empty_one(tmp_path):
+    scenario = toy(tmp_path, {"link.scheme": "cholesky-literal"})
+    with pytest.raises(InputError, match=r"tone 5, stream 3.*no direction"):
+        linksim.allocate(scenario, loading={"bits": np.tile([0, 0, 2], (53, 1))})
 
 
 def test_files_of_every_format_give_the_same_loading(tmp_path):

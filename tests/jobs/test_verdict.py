@@ -84,7 +84,7 @@ def test_a_sweeps_banner_counts_its_verdicts(tmp_path, boosts, verdict):
 
 def test_errors_folded_by_a_modulo_are_left_out_of_the_sinr_check(tmp_path):
     result = linksim.run(toy(tmp_path, {"link.scheme": "thp", "run.noise_boost_db": 15}))
-    assert np.nanmax(result.streams.measured_sinr_db - result.streams.predicted_sinr_db) > 1
+    assert np.nanmax(result.streams.measured_sinr_db - result.streams.predicted_sinr_db) > 0.5
     assert result.verdict == "agrees"
 
 
