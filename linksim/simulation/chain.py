@@ -83,7 +83,7 @@ class Chain:
         """Simulate these symbols. The result depends on nothing but the link and the arguments."""
         qam, weighted, per_symbol, frames = self._receiver.qam, None, [], []
         errors, energy = np.zeros(qam.bits.shape, np.int64), np.zeros(qam.bits.shape)
-        bad_paths = 0
+        bad_paths, weighed = 0, []
         start = min(self._codec.earliest_symbol(first), first) if self._codec else first
         quiet = self._equalized(self._quiet, first, symbols) if self.sampler else iter(())
         for sent, soft, detected in self.detected(start, first + symbols - start):
@@ -97,9 +97,15 @@ class Chain:
             per_symbol.append(by_symbol)
             _add_error_energy(detected.soft[ours], sent.points[ours], energy)
             if self.sampler:
-                weighted = self.sampler.weigh(sent, soft, next(quiet)[1]) + weighted
+                sums, weights = self.sampler.weigh(sent, soft, next(quiet)[1])
+                weighted = sums + weighted
+                weighed.append(weights)
         trials = np.arange(symbols) // self.link.trial_symbols
         squares = _squared_sums(trials, np.concatenate(per_symbol))
+        if weighted:
+            weighted = replace(
+                weighted, squared_errors=_squared_sums(trials, np.concatenate(weighed))
+            )
         decoded = self._decoded(np.concatenate(frames), start, first, symbols) if frames else None
         decoded = decoded and replace(decoded, bad_paths=bad_paths)
         return Tally(symbols, errors.T, energy.T, squares, weighted, decoded)

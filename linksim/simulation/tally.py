@@ -26,7 +26,7 @@ class Weighted(_Sums):
     errors: Array
     """(tones, streams): bit errors, each times its likelihood ratio."""
     squared_errors: float
-    """The sum over symbols of (weighted errors in the symbol)²."""
+    """The sum over trials of (weighted errors in the trial)²."""
     interference: Array
     """(tones, streams, 2): the summed squared error without noise, along each decision axis."""
     least_depth: float

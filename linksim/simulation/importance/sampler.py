@@ -26,8 +26,11 @@ class ImportanceSampler:
         margin, turn = safe_squares(link.bits.T, folded=link.modulo_feedback is not None)
         self._shift = MeanShift(margin, turn, variance, pseudo)
 
-    def weigh(self, sent: Sent, noisy: Array, quiet: Array) -> Weighted:
-        """From the equalised tones (symbols, streams, tones), with noise and without."""
+    def weigh(self, sent: Sent, noisy: Array, quiet: Array) -> tuple[Weighted, Array]:
+        """From the equalised tones (symbols, streams, tones), with noise and without.
+
+        Also returns each symbol's weighted errors, from which the caller sums the squares.
+        """
         offset = self._receiver.decide(sent, quiet).soft - sent.points
         sides = self._random.labels(sent.first, len(noisy), np.full(self._shift.shape, 2))
         noise = noisy - quiet
@@ -35,9 +38,9 @@ class ImportanceSampler:
         weights *= np.bitwise_count(
             sent.labels ^ self._receiver.decide(sent, noisy + shifts).labels
         )
-        squared = float((weights.sum(axis=(1, 2)) ** 2).sum())
         energy = (noise.real**2 + noise.imag**2).sum(axis=0, dtype=float)
-        return Weighted(weights.sum(axis=0).T, squared, squares.T, depth, energy.T, len(noise))
+        sums = Weighted(weights.sum(axis=0).T, 0.0, squares.T, depth, energy.T, len(noise))
+        return sums, weights.sum(axis=(1, 2))
 
     def unseen(self, weighted: Weighted, symbols: int) -> float:
         """The weight of one peak of interference that is higher than any met so far.
