@@ -45,6 +45,9 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .8rem; text-align: left; white-space: nowrap;
          border-bottom: 1px solid #dde1e8 }
 .number { text-align: right }
+td { vertical-align: top }
+td small { display: block }
+.verdict { position: sticky; right: 0; background: #fff; box-shadow: -1px 0 #dde1e8 }
 figure { margin: 1.5rem 0 }
 img { max-width: 100% }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: .3rem 1rem }
@@ -144,14 +147,23 @@ def _page(document: Document, command: str | None) -> Iterator[str]:
 def _table(caption: str, rows: Rows) -> str:
     kinds = [' class="number"' * all(map(is_numeric, c[1:])) for c in zip(*rows, strict=True)]
 
+    if rows[0][-1] == "verdict":
+        kinds[-1] = ' class="verdict"'
+
     def line(tag: str, row: tuple[str, ...]) -> str:
         cells = (
-            f"<{tag}{kind}>{escape(cell)}</{tag}>" for kind, cell in zip(kinds, row, strict=True)
+            f"<{tag}{kind}>{_cell(cell)}</{tag}>" for kind, cell in zip(kinds, row, strict=True)
         )
         return f"<tr>{''.join(cells)}</tr>\n"
 
     body = line("th", rows[0]) + "".join(line("td", row) for row in rows[1:])
     return f'<h2>{escape(caption)}</h2>\n<div class="wide"><table>\n{body}</table></div>'
+
+
+def _cell(cell: str) -> str:
+    """An interval or a caveat goes under its figure, where no scrolling hides it."""
+    figure, bracket, aside = escape(cell).partition(" (")
+    return f"{figure}<small> ({aside}</small>" if bracket else figure
 
 
 def _pairs(pairs: Iterable[tuple[str, str]]) -> str:

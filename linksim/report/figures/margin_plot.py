@@ -17,9 +17,16 @@ def margin_search(margin: Margin, *, ax: Axes | None = None) -> Axes:
     ]
     x, predicted, measured, low, high = np.array(rows).T
     floor, seen = margin.target_ber * 1e-5, measured > 0
-    promised = all(p.predicted_ber_promised for p in margin.probes)
-    style, label = ("_-", "as built") if promised else (":", "as built: promises nothing")
-    ax.semilogy(x, np.maximum(predicted, floor / 10), style, color="C0", label=label)
+    promised, predicted = (
+        np.array([p.predicted_ber_promised for p in margin.probes]),
+        np.maximum(predicted, floor / 10),
+    )
+    if promised.any():
+        ax.plot(x, np.where(promised, predicted, np.nan), "_-", color="C0", label="as built")
+    if not promised.all():
+        doubtful = np.where(promised, np.nan, predicted)
+        ax.plot(x, doubtful, ":", marker="$?$", color="C0", label="as built: promises nothing")
+    ax.set_yscale("log")
     if any(p.ber_before_decoding for p in margin.probes):
         pairs = [
             (p.predicted_ber_before_decoding, p.ber_before_decoding or None) for p in margin.probes
@@ -35,5 +42,5 @@ def margin_search(margin: Margin, *, ax: Axes | None = None) -> Axes:
     if margin.margin_db is not None:
         ax.axvline(margin.margin_db, color="C2", label=f"margin {margin.margin_db:.2f} dB")
     ax.set_ylim(max(ax.get_ylim()[0], floor), min(ax.get_ylim()[1], 1))
-    ax.legend(fontsize="small", loc="lower right")
+    ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return ax
