@@ -30,11 +30,15 @@ class LinkForecaster:
 
     @cached_property
     def _built(self) -> Forecaster:
-        return Forecaster(self.transceiver, self.built_model, self.labels, self.true_feedback)
+        return self._forecaster(self.transceiver, self.built_model)
 
     @cached_property
     def _ideal(self) -> Forecaster:
-        return Forecaster(self.ideal_transceiver, self.ideal_model, self.labels, self.true_feedback)
+        return self._forecaster(self.ideal_transceiver, self.ideal_model)
+
+    def _forecaster(self, transceiver: Transceiver, model: ToneModel) -> Forecaster:
+        trellis = self.code is not None and self.code.trellis
+        return Forecaster(transceiver, model, self.labels, self.true_feedback, trellis)
 
     def error_power(self) -> Array:
         """(tones, streams): as built, at the noise that the link was loaded for."""

@@ -1,17 +1,19 @@
 """Each stream's SINR and BER, from a transceiver's filters and a model of the channel."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
 from linksim._arrays import Array
+from linksim.prediction.disturbance.dispersion import Dispersion
 from linksim.prediction.disturbance.moments import Moments
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.prediction.feedback.propagation import propagation_errors
-from linksim.prediction.slicer.error_rate import bit_error_rate
-from linksim.prediction.slicer.modulo import modulo_bit_error_rate
+from linksim.prediction.slicer.listed_interference import ListedInterference
+from linksim.prediction.slicer.rates import Rates
 from linksim.prediction.slicer.residual_errors import residual_error_rates
-from linksim.prediction.slicer.saddlepoint import bounded_correction
+from linksim.prediction.slicer.sent_points import SentPoints
 from linksim.transceiver.design import Transceiver
 
 
@@ -33,7 +35,12 @@ class Forecaster:
     """Does the work that holds at every noise level once."""
 
     def __init__(
-        self, transceiver: Transceiver, model: ToneModel, labels: str, true_feedback: bool = False
+        self,
+        transceiver: Transceiver,
+        model: ToneModel,
+        labels: str,
+        true_feedback: bool = False,
+        trellis: bool = False,
     ) -> None:
         self._transceiver, self._model, self._labels = transceiver, model, labels
         self._modulo = transceiver.feedback == "transmitter"
@@ -42,24 +49,54 @@ class Forecaster:
         # A loaded stream that nothing reaches is decided by chance.
         self._unheard = (transceiver.bits > 0) & ~self._equalizer.any(axis=2)
         self._residual = transceiver.residual(model.response) * ~self._unheard[:, :, None]
-        # Behind a modulo, what is sent is evenly spread, like a very large constellation.
-        self._sent_bits = np.where(self._modulo, 14 * (transceiver.bits > 0), transceiver.bits)
+        self._points = SentPoints.of(transceiver.bits, self._modulo, trellis)
+        self._signal_power = self._tied_power()
         self._dispersed = Moments.circular(np.zeros(model.noise.covariance.shape, complex))
-        self._interference = self._dispersed.through(self._equalizer)
+        self._listed: ListedInterference | None = None
         if model.dispersion is not None:
-            self._dispersed = model.dispersion.moments(transceiver.precoder, self._sent_bits)
-            # A one-bit point's conjugate is −j times itself: its mirror image is gain, not noise.
-            image = self._equalizer @ model.dispersion.own_image(transceiver.precoder)
-            echo = -1j * np.einsum("kss->ks", image) * (self._sent_bits == 1)
-            np.einsum("kss->ks", self._residual)[:] += echo
-            variance, pseudo = self._dispersed.through(self._equalizer)
-            self._interference = np.maximum(variance - abs(echo) ** 2, 0), pseudo - 1j * echo**2
+            self._disperse(model.dispersion)
         self._noise = model.noise.through(self._equalizer)
+        self._interference = self._dispersed.through(self._equalizer)
+        self._signal_power += self._interference[0] + (np.abs(self._residual) ** 2).sum(axis=2)
+
+    def _disperse(self, dispersion: Dispersion) -> None:
+        precoder, bits, points = self._transceiver.precoder, self._transceiver.bits, self._points
+        self._listed = ListedInterference(
+            dispersion, precoder, self._equalizer, self._residual, bits, points, self._labels
+        )
+        self._dispersed = dispersion.moments(precoder, points.squares)
+        if not points.squares.any():
+            return
+        # A one-bit point's conjugate is −j times itself: its mirror image is gain, not noise.
+        image = dispersion.own_image(precoder)
+        echo = -1j * image * (points.sizes == 1)[:, None, :]
+        self._dispersed += Moments(-echo @ echo.conj().mT, -1j * echo @ echo.mT)
+        # Half a constellation is correlated with its image too.
+        cross = self._residual * (points.squares * points.halved)[:, None, :]
+        self._signal_power += 2 * (cross * (self._equalizer @ image).conj()).real.sum(axis=2)
+        self._residual = self._residual + self._equalizer @ echo
+
+    def _tied_power(self) -> Array:
+        """(tones, streams): what correlations between points add to the error power."""
+        power, dispersion = np.zeros(self._residual.shape[:2]), self._model.dispersion
+        for members in self._points.ties():
+            errors = []
+            for tone, stream, mean in members:
+                error = np.zeros((1, *power.shape), complex)
+                if dispersion is not None:
+                    spread = dispersion.spread(
+                        tone, self._transceiver.precoder[tone, :, stream] * mean
+                    )
+                    error = np.einsum("ksr,mkr->mks", self._equalizer, spread)
+                error[0, tone] += self._residual[tone, :, stream] * mean
+                errors.append(error)
+            for first, second in combinations(errors, 2):
+                power += 2 * (first * second.conj()).real.sum(axis=0)
+        return power
 
     def error_power(self, noise_gain: float = 1.0) -> Array:
         """(tones, streams): the mean squared error at the slicer; 1 on empty streams."""
-        power = noise_gain * self._noise[0] + self._interference[0]
-        power += (np.abs(self._residual) ** 2).sum(axis=2)
+        power = noise_gain * self._noise[0] + self._signal_power
         return np.where(power > 0, power, 1.0)
 
     def at(self, noise_gain: float, impulse: Array | None = None) -> Forecast:
@@ -67,34 +104,21 @@ class Forecaster:
 
         `impulse` (rx, rx) is the covariance that a burst adds to every tone.
         """
-        bits, noise = self._transceiver.bits, self._model.noise
-        variance = noise_gain * self._noise[0] + self._interference[0]
+        bits, noise, (variance, pseudo) = self._transceiver.bits, self._model.noise, self._noise
         if impulse is not None:
             noise = Moments(noise.covariance + impulse, noise.pseudo)
-            variance = noise_gain * noise.through(self._equalizer)[0] + self._interference[0]
-        pseudo = noise_gain * self._noise[1] + self._interference[1]
-        power = variance + (np.abs(self._residual) ** 2).sum(axis=2)
-        rates = residual_error_rates(
-            bits, variance, pseudo, self._residual, self._labels, self._modulo
-        )
-        errors = bits * np.where(self._unheard, 0.5, rates.rate)
-        accuracy = rates.doubt(bits) / float(errors.sum()) if errors.any() else 0.0
-        if self._model.dispersion is not None:
-            factors, uncertainty = bounded_correction(
-                self._model.dispersion,
-                self._transceiver.precoder,
-                self._equalizer,
-                bits,
-                self._sent_bits,
-                power,
-                pseudo
-                + 1j * np.sum(self._residual**2, axis=2, where=self._sent_bits[:, None] == 1),
-                self._interference[0],
-                self._gaussian_rate,
-            )
-            errors, accuracy = errors * factors, accuracy + uncertainty
-        burst = 0.0
-        if self._propagates and errors.any():
+            variance = noise.through(self._equalizer)[0]
+        variance, pseudo = noise_gain * variance, noise_gain * pseudo
+        power = variance + self._signal_power
+        gaussian = self._gaussian_rates(variance, pseudo, power)
+        rates, doubt = gaussian.rate, gaussian.doubt(bits)
+        if self._listed is not None:
+            rates, doubt = self._listed.corrected(gaussian, (variance, pseudo), self._interference)
+        errors = bits * np.where(self._unheard, 0.5, rates)
+        if not errors.any():
+            return Forecast(power + self._unheard, errors, 0.0)
+        accuracy, burst = doubt / float(errors.sum()), 0.0
+        if self._propagates:
             assert self._transceiver.feedback_filter is not None
             filters = self._equalizer
             covariance = noise_gain * noise.covariance + self._dispersed.covariance
@@ -108,9 +132,24 @@ class Forecaster:
                 errors,
                 self._labels,
             )
-            errors, accuracy = errors + extra, accuracy + uncertainty
+            # Cascades are drawn with Gaussian dispersion: they are in doubt as far as it misleads.
+            misled = min(float((bits * abs(rates - gaussian.rate)).sum() / errors.sum()), 1)
+            errors = errors + extra
+            accuracy += uncertainty + misled * float(abs(extra.sum()) / errors.sum())
         return Forecast(power + self._unheard, errors, accuracy, burst)
 
-    def _gaussian_rate(self, bits: Array, variance: Array, pseudo: Array) -> Array:
-        rate = modulo_bit_error_rate if self._modulo else bit_error_rate
-        return rate(bits, variance, pseudo_variance=pseudo, labels=self._labels)
+    def _gaussian_rates(self, variance: Array, pseudo: Array, power: Array) -> Rates:
+        """Under this noise, with the dispersion taken as Gaussian and the points as independent."""
+        bits, halved = self._transceiver.bits, self._points.halved
+        variance, pseudo = variance + self._interference[0], pseudo + self._interference[1]
+        # Taking out the echoes may leave a rounding error.
+        variance = np.maximum(variance, abs(pseudo))
+        rates = residual_error_rates(
+            bits, variance, pseudo, self._residual, self._labels, self._modulo
+        )
+        if halved.any():
+            # Half of the points cause between none and all of the errors. Half a square still has
+            # every level on each axis, and so its own rate.
+            heard = np.sum(abs(self._residual) ** 2, axis=2, where=halved[:, None, :])
+            rates.bias[:] += rates.rate * ((halved & (bits % 2 == 1)) | (heard > 1e-6 * power))
+        return rates

@@ -130,8 +130,8 @@ class _InterferenceLoader:
         if self._model.dispersion is None:
             return np.zeros_like(power)
         precoder = self._design.directions * np.sqrt(power)[:, None, :]
-        moments = self._model.dispersion.moments(precoder, None if self._modulo else bits)
-        return moments.through(self._filters)[0]
+        squares = None if self._modulo or bits is None else 1j * (bits == 1)
+        return self._model.dispersion.moments(precoder, squares).through(self._filters)[0]
 
     def _on_tone(self, power: Array) -> Array:
         return np.asarray(np.einsum("kij,kj->ki", self._crosstalk, power))

@@ -2,11 +2,15 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+from scipy import fft
+
 from linksim._arrays import Array
 from linksim.grid import ToneGrid
 from linksim.prediction.disturbance.moments import Moments
 from linksim.prediction.disturbance.ramped_edges import RampedEdges
 from linksim.prediction.disturbance.square_edges import SquareEdges
+from linksim.prediction.disturbance.windowed_moments import add_wrapped
 
 
 class Dispersion:
@@ -16,28 +20,53 @@ class Dispersion:
         self, grid: ToneGrid, taps: Array, timing: int, sent_tones: Array | None = None
     ) -> None:
         sent = grid.tones if sent_tones is None else sent_tones
+        self._grid, self._taps, self._timing = grid, taps, timing
         method = RampedEdges if grid.windowed else SquareEdges
         self._edges: RampedEdges | SquareEdges = method(grid, taps, timing, sent)
         self.response = self._edges.response
         """The gain from each tone to itself in the same symbol: (tones, rx, tx)."""
         self.interferes = self._edges.interferes
 
-    def moments(self, precoder: Array, bits: Array | None = None, whole: bool = False) -> Moments:
+    def moments(
+        self, precoder: Array, squares: Array | None = None, whole: bool = False
+    ) -> Moments:
         """The interference of x = precoder @ s, for `precoder` (sent tones, tx, streams).
 
-        `bits` (sent tones, streams) tells the one-bit streams, whose E[s²] is j and not 0. With
+        `squares` (sent tones, streams) is each point's E[s²]; points are uncorrelated. With
         `whole`, the part that `response` carries counts too, as it does for a disturber.
         """
-        return self._edges.moments(precoder, bits, whole)
+        improper = squares is not None and squares.any()
+        return self._edges.moments(precoder, squares if improper else None, whole)
 
     def own_image(self, precoder: Array) -> Array:
         """From the conjugate of each point to its own tone and symbol: (tones, rx, streams)."""
         return self._edges.own_image(precoder)
 
+    def spread(self, index: int, sent: Array) -> Array:
+        """The interference of x = `sent` (tx,) on the grid's tone at `index`, and of nothing else.
+
+        (symbols, tones, rx): in the symbol that it is sent in, then in the others that it reaches.
+        """
+        grid, size, period = self._grid, self._grid.fft_size, self._grid.symbol_samples
+        times = np.arange(len(grid.transmit_shape)) - grid.cyclic_prefix
+        carrier = grid.transmit_shape * np.exp(2j * np.pi * grid.tones[index] * times / size)
+        length = len(times) + len(self._taps)
+        paths = fft.fft(self._taps @ sent, length, axis=0) * fft.fft(carrier, length)[:, None]
+        arriving, start = 2 * fft.ifft(paths, axis=0).real, grid.cyclic_prefix + self._timing
+        reached = range(-start // period - 1, (length - start) // period + 2)
+        folded = np.zeros((len(reached), size, arriving.shape[1]))
+        for total, offset in zip(folded, sorted(reached, key=abs), strict=True):
+            at = start + offset * period + np.arange(-grid.receive_window, size)
+            gains = grid.receive_shape * ((at >= 0) & (at < length))
+            add_wrapped(total, -grid.receive_window, gains[:, None] * arriving[at % length])
+        tones = fft.rfft(folded, axis=1, norm="forward")[:, grid.tones]
+        tones[0, index] -= self.response[index] @ sent
+        return np.asarray(tones)
+
     def weights(self, precoder: Array, indices: Array, rows: Array) -> Iterator[Array]:
         """The interference behind each filter of `rows` (count, rx), on the tone at `indices`.
 
-        Each is (2, symbols, sent tones, streams): the error's real part is the sum of
-        Re(weights[0] · s) over all the points s that were sent, its imaginary part of weights[1].
+        Each is (2, symbols, sent tones, streams), with the current symbol first: the error is the
+        sum of weights[0] s + weights[1] conj(s) over all the points s that were sent.
         """
         return self._edges.weights(precoder, indices, rows)

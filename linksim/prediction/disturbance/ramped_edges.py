@@ -7,7 +7,7 @@ place. These reach only the edges of the receiver's window.
 Time 0 is the start of the receiver's FFT, and the first tap that is not zero has no delay.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
@@ -34,7 +34,7 @@ class _Symbol:
 
 
 class RampedEdges:
-    """See `Dispersion`. One-bit points count as such on their own tone, elsewhere as circular."""
+    """See `Dispersion`."""
 
     def __init__(self, grid: ToneGrid, taps: Array, timing: int, sent_tones: Array) -> None:
         self._grid, self._sent = grid, sent_tones
@@ -75,34 +75,48 @@ class RampedEdges:
             if offset and gate(offset).any():
                 yield symbol(timing - offset * period, 1, gate(offset))
 
-    def moments(self, precoder: Array, bits: Array | None, whole: bool) -> Moments:
-        total, own = self._circular(precoder), precoder[self._own]
-        covariance, pseudo = total.covariance, total.pseudo
-        for symbol in self._symbols:
-            direct, image = symbol.linear @ own, symbol.image @ own.conj()
-            if symbol is self._symbols[0]:
-                counted, direct = direct, whole * self.response @ own
-                covariance += direct @ direct.conj().mT - counted @ counted.conj().mT
-                cross = (direct - counted) @ image.mT
-                pseudo += cross + cross.mT
-            if bits is not None and (bits == 1).any():
-                squares = 1j * (bits == 1)[self._own, None, :]
-                cross = (direct * squares) @ image.conj().mT
-                covariance += cross + cross.conj().mT
-                pseudo += (direct * squares) @ direct.mT - (image * squares) @ image.mT
-        return Moments(covariance, pseudo)
+    def moments(self, precoder: Array, squares: Array | None, whole: bool) -> Moments:
+        total, own, current = self._circular(precoder), precoder[self._own], self._symbols[0]
+        # The paths also carry a part of each tone's own gain.
+        counted, image = current.linear @ own, self.own_image(precoder)
+        direct = whole * self.response @ own
+        cross = (direct - counted) @ image.mT
+        total += Moments(direct @ direct.conj().mT - counted @ counted.conj().mT, cross + cross.mT)
+        if squares is None:
+            return total
+        own_squares = squares[self._own, None, :]
+        cross = ((direct - counted) * own_squares) @ image.conj().mT
+        skew = (direct * own_squares) @ direct.mT - (counted * own_squares) @ counted.mT
+        return total + self._improper(precoder, squares) + Moments(cross + cross.conj().mT, skew)
 
     def _circular(self, precoder: Array) -> Moments:
         """Of all that is left, for points whose E[s²] is 0."""
-        size, (_, rx, tx) = self._grid.fft_size, self.response.shape
-        spectrum = np.zeros((size // 2 + 1, tx, tx), complex)
-        spectrum[self._sent] = precoder.conj() @ precoder.mT
-        lags = fft.irfft(spectrum, size, axis=0, norm="forward")
-        sums = DiagonalSums(self._grid, rx)
+        lags = self._to_lags(precoder.conj() @ precoder.mT)
+        sums = DiagonalSums(self._grid, self.response.shape[1])
         pairs = Counter(p for each in self._symbols for p in product(each.paths, repeat=2))
         for (left, right), count in pairs.items():
             left.correlate(right, count * lags, sums)
         return sums.moments()
+
+    def _improper(self, precoder: Array, squares: Array) -> Moments:
+        """What E[s²] adds. It depends on the sum of two times: reflecting one makes that a lag."""
+        by_sum = self._to_lags((precoder * squares[:, None, :]) @ precoder.mT)
+        sums, transposed = (DiagonalSums(self._grid, self.response.shape[1]) for _ in range(2))
+        size, origins = self._grid.fft_size, defaultdict(list)
+        for symbol in self._symbols:
+            for pair in product(symbol.paths, repeat=2):
+                origins[pair].append(symbol.origin)
+        for (left, right), shared in origins.items():
+            times = (2 * np.array(shared)[:, None] - 1 - np.arange(size)) % size
+            lags, reflected = by_sum[times].sum(axis=0), right.reflected()
+            left.correlate(reflected, lags, sums)
+            reflected.correlate(left, lags[-np.arange(size)], transposed)
+        return sums.reflected_moments(transposed)
+
+    def _to_lags(self, per_tone: Array) -> Array:
+        spectrum = np.zeros((self._grid.fft_size // 2 + 1, *per_tone.shape[1:]), complex)
+        spectrum[self._sent] = per_tone
+        return np.asarray(fft.irfft(spectrum, self._grid.fft_size, axis=0, norm="forward"))
 
     def own_image(self, precoder: Array) -> Array:
         return np.asarray(self._symbols[0].image @ precoder[self._own].conj())
@@ -123,7 +137,7 @@ class RampedEdges:
             both = np.concatenate((spectrum[:, self._sent], spectrum[:, -self._sent].conj()))
             plain, image = np.split((both.swapaxes(0, 1) @ precoder).swapaxes(0, 1), 2)
             plain[0, self._own[index]] = 0
-            yield np.stack([plain + image, -1j * (plain - image)])
+            yield np.stack([plain, image.conj()])
 
 
 def _traced_back(path: WindowedPath, row: Array, carrier: Array) -> Array:

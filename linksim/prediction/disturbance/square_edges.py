@@ -40,8 +40,8 @@ class SquareEdges:
         self._grid, self._sent = grid, sent_tones
         self._own = np.searchsorted(self._sent, grid.tones)
         self._mirror = (1 - np.exp(-4j * np.pi * grid.tones / grid.fft_size))[:, None, None]
-        self._neighbours = list(self._overlapping(taps, timing))
-        self.response = next(n.direct for n in self._neighbours if n.current)
+        self._neighbours = sorted(self._overlapping(taps, timing), key=lambda n: not n.current)
+        self.response = self._neighbours[0].direct
         self.interferes = any(n.terms or not n.current for n in self._neighbours)
 
     def _overlapping(self, taps: Array, timing: int) -> Iterator[_Neighbour]:
@@ -69,9 +69,9 @@ class SquareEdges:
                 terms.append((None, -np.sum(edges, axis=0)))
             yield _Neighbour(offset == 0, grid.response(taps * weights, origin), terms)
 
-    def moments(self, precoder: Array, bits: Array | None, whole: bool) -> Moments:
+    def moments(self, precoder: Array, squares: Array | None, whole: bool) -> Moments:
         lines = self.response.shape[1]
-        squares = 1j * (bits == 1)[:, None, :] if bits is not None and (bits == 1).any() else None
+        squares = None if squares is None else squares[:, None, :]
         covariance, pseudo = np.zeros((2, self._own.size, lines, lines), complex)
         for neighbour in self._neighbours:
             terms = [(of_k, _times(of_l, precoder)) for of_k, of_l in neighbour.terms]
@@ -94,7 +94,7 @@ class SquareEdges:
         return Moments(covariance, pseudo)
 
     def own_image(self, precoder: Array) -> Array:
-        return self._image(next(n for n in self._neighbours if n.current), precoder)
+        return self._image(self._neighbours[0], precoder)
 
     def _image(self, neighbour: _Neighbour, precoder: Array) -> Array:
         own = self._own
@@ -154,7 +154,7 @@ class SquareEdges:
                 if not neighbour.current:
                     plain[m, own] = row @ neighbour.direct[index] @ precoder[own]
             image *= 1 / below_image[:, None]
-            yield np.stack([plain + image, -1j * (plain - image)])
+            yield np.stack([plain, image.conj()])
 
 
 def _times(factor: Array | None, matrices: Array) -> Array:

@@ -64,10 +64,22 @@ class DiagonalSums:
         add_wrapped(self.across, start + time, row)
 
     def moments(self) -> Moments:
+        half, skew = self._halves()
+        return Moments(half + half.conj().mT, skew + skew.mT)
+
+    def reflected_moments(self, other: "DiagonalSums") -> Moments:
+        """Where the transposed G is `other`'s, and t′ is −1 less the true time.
+
+        That swaps the diagonals with the anti-diagonals.
+        """
+        (half, skew), (other_half, other_skew) = self._halves(), other._halves()
+        turn = np.exp(2j * np.pi * self._grid.tones / self._grid.fft_size)[:, None, None]
+        return Moments((skew + other_skew.mT) / turn, (half + other_half.conj().mT) * turn)
+
+    def _halves(self) -> tuple[Array, Array]:
         grid = self._grid
         half = -grid.response(self.along).conj() / grid.fft_size**2
-        skew = grid.response(self.across) / (grid.fft_size**2 * mirror(grid))
-        return Moments(half + half.conj().mT, skew + skew.mT)
+        return half, grid.response(self.across) / (grid.fft_size**2 * mirror(grid))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +109,17 @@ class WindowedPath:
             earliest,
             window[start - window_start : stop - window_start],
             start,
+        )
+
+    def reflected(self) -> "WindowedPath":
+        """The same path, with −1 − t for every time t."""
+        return WindowedPath(
+            self.gate[::-1],
+            -self.gate_start - len(self.gate),
+            self.taps[::-1],
+            1 - self.taps_start - len(self.taps),
+            self.window[::-1],
+            -self.window_start - len(self.window),
         )
 
     def linear(self, grid: ToneGrid, origin: int) -> Array:

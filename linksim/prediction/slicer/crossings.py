@@ -5,9 +5,10 @@ Gaussian from beyond what is left of the way. Its weight is the true density ove
 from, shared among all the faces that it crossed (Owen, Maximov and Chertkov's union estimator).
 No weight exceeds the sum of the faces' *ceilings*, which are Chernoff bounds.
 
-Per entry, in grid units: r = gain s + n + Σ_j (paths[j, 0] p_j + paths[j, 1] conj(p_j)). s is a
-point of `bits`, n has the moments xx, yy, xy of `noise`, and p_j is uniform on the rectangles
-`shapes[sizes[j]]`, each a row of x, y, columns and rows.
+Per entry, in grid units: r = gain(s) + n + Σ_j paths[j](p_j), where a pair (a, b) takes p to
+a p + b conj(p). s is a point of `bits`, and n has the moments xx, yy, xy of `noise`. p_j is uniform
+on the rectangles `shapes[sizes[j]]`, each a row of x, y, columns, rows and coset. The `checks` of
+s and of each p_j, if there are any, are those of `SentPoints.checks`.
 """
 
 import math
@@ -74,7 +75,7 @@ def _shape(pull: complex, shape: Array, shares: Array) -> tuple[float, float]:
     top, total, moment, points = -math.inf, 0.0, 0.0, 0.0
     shares[:] = 0
     for index in range(len(shape)):
-        x, y, columns, rows = shape[index]
+        x, y, columns, rows, _ = shape[index]
         if columns == 0:
             break
         log_mean, mean = _rectangle(pull, complex(x, y), columns, rows)
@@ -113,6 +114,11 @@ def _pull(normal: complex, path: Array) -> complex:
 
 
 @inline
+def _carried(path: Array, point: complex) -> complex:
+    return complex(path[0] * point + path[1] * point.conjugate())
+
+
+@inline
 def _variance(normal: complex, noise: Array) -> float:
     a, b = normal.real, normal.imag
     return float(a * a * noise[0] + b * b * noise[1] + 2 * a * b * noise[2])
@@ -120,14 +126,20 @@ def _variance(normal: complex, noise: Array) -> float:
 
 @kernel
 def _saddle(
-    face: Any, gain: complex, noise: Array, paths: Array, sizes: Array, shapes: Array, work: Array
+    face: Any, gain: Array, noise: Array, paths: Array, sizes: Array, shapes: Array, work: Array
 ) -> tuple[float, float]:
     """A tilt near the saddle point, and the log of the face's ceiling. A miss costs variance."""
-    own, variance = face.normal * (gain - face.anchor).conjugate(), _variance(face.normal, noise)
+    own, variance = (
+        _pull(face.normal, gain) - face.anchor * face.normal,
+        _variance(face.normal, noise),
+    )
     total = (own.real**2 * (face.columns**2 - 1) + own.imag**2 * (face.rows**2 - 1)) / 3
     for j in range(len(sizes)):
-        side = max(shapes[sizes[j], 0, 3], 2)
-        total += abs(_pull(face.normal, paths[j])) ** 2 * side * side / 3
+        # The variance, from the mean that a faint tilt gives.
+        pull = _pull(face.normal, paths[j])
+        if sizes[j] and pull != 0:
+            faint = 1e-4 / (abs(pull) * shapes[sizes[j], 0, 3])
+            total += _shape(faint * pull, shapes[sizes[j]], work)[1] / faint**2
     tilt, bound, gap = 0.0, 0.0, face.distance - (own.conjugate() * face.centre).real
     # Bounded points yield less than a Gaussian does, so secant steps rise to the root.
     step = gap / (variance + total)
@@ -186,6 +198,29 @@ def _crossed(faces: Array, sent: complex, received: complex) -> int:
     return count
 
 
+@inline
+def _parities(checks: Array, coset: int) -> int:
+    return int(checks[0] * (coset & 1) ^ checks[1] * (coset >> 1))
+
+
+@inline
+def _checks_weight(checks: Array, syndrome: int) -> float:
+    """The code's density over that of independent points, for the checks that end at a point."""
+    ending, weight = checks[2], 1.0
+    while ending:
+        ending, weight = ending & ending - 1, 2 * weight
+    return 0.0 if syndrome & checks[2] else weight
+
+
+@kernel
+def _allow(shape: Array, shares: Array, checks: Array, syndrome: int, allowed: Array) -> float:
+    """Weight the `shares` by the checks, into `allowed`, and return their sum."""
+    for part in range(len(shape)):
+        after = syndrome ^ _parities(checks, int(shape[part, 4]))
+        allowed[part] = shares[part] * _checks_weight(checks, after)
+    return float(allowed.sum())
+
+
 @kernel
 def draw(
     faces: Array,
@@ -195,6 +230,7 @@ def draw(
     noise: Array,
     paths: Array,
     sizes: Array,
+    checks: Array,
     tilts: Array,
     counts: Array,
     keys: Array,
@@ -208,9 +244,13 @@ def draw(
     log_weights, state, done = np.empty(len(sent)), np.empty(1, np.uint64), 0
     shares = np.empty((sizes.shape[1], shapes.shape[1]))
     spans, pulls = np.empty((*shares.shape, 2)), np.empty(len(shares), np.complex128)
+    coded, allowed = checks.shape[1] > 0, np.empty(shapes.shape[1])
     for at, index in np.argwhere(counts):
         face, tilt = faces[bits[at], index], tilts[at, index]
-        normal, own = face.normal, tilt * face.normal * (gains[at] - face.anchor).conjugate()
+        normal, own = (
+            face.normal,
+            tilt * (_pull(face.normal, gains[at]) - face.anchor * face.normal),
+        )
         own_spans = _span(own.real, face.columns), _span(own.imag, face.rows)
         log_mean = _rectangle(own, face.centre, face.columns, face.rows)[0]
         log_mean += math.log(2 * face.columns * face.rows / (1 << bits[at]))
@@ -232,22 +272,36 @@ def draw(
             x = _level(own.real, face.columns, own_spans[0], _uniform(state))
             y = _level(own.imag, face.rows, own_spans[1], _uniform(state))
             point = face.centre + complex(x, y)
-            value = gains[at] * point
+            value, weight, syndrome = _carried(gains[at], point), 1.0, 0
+            # Half of the draws are for the face's mirror image, where both coset bits are flipped.
+            flip = 3 if _uniform(state) < 0.5 else 0
+            if coded:
+                coset = int(point.real - 1) & 2 | int(point.imag - 1) >> 1 & 1
+                syndrome = _parities(checks[at, 0], coset ^ flip)
+                weight = _checks_weight(checks[at, 0], syndrome)
             for j in live:
                 size, part, left = sizes[at, j], 0, _uniform(state) * (1 - 1e-12)
-                while left > shares[j, part]:
-                    left, part = left - shares[j, part], part + 1
+                if coded:
+                    syndrome ^= _parities(checks[at, j + 1], flip)
+                    mass = _allow(shapes[size], shares[j], checks[at, j + 1], syndrome, allowed)
+                    weight, left = weight * mass, left * mass
+                    while left > allowed[part]:
+                        left, part = left - allowed[part], part + 1
+                    syndrome ^= _parities(checks[at, j + 1], int(shapes[size, part, 4]))
+                else:
+                    while left > shares[j, part]:
+                        left, part = left - shares[j, part], part + 1
                 x = _level(pulls[j].real, shapes[size, part, 2], spans[j, part, 0], _uniform(state))
                 y = _level(pulls[j].imag, shapes[size, part, 3], spans[j, part, 1], _uniform(state))
                 other = complex(shapes[size, part, 0] + x, shapes[size, part, 1] + y)
-                value += paths[at, j, 0] * other + paths[at, j, 1] * other.conjugate()
+                value += _carried(paths[at, j], other)
             along = (normal.conjugate() * (value - face.anchor * point)).real
             depth = min((face.distance - along) / spread, 40.0)
             beyond = _normal_beyond(depth, state)
             value += normal * complex(spread * beyond, lean * beyond + rest * _normal(state))
-            tail = math.erfc(depth / math.sqrt(2)) / 2
+            tail = weight * math.erfc(depth / math.sqrt(2)) / 2
             tail /= max(_crossed(faces[bits[at]], point, value), 1)
-            sign = 1.0 if _uniform(state) < 0.5 else -1.0
+            sign = -1.0 if flip else 1.0
             sent[done], received[done] = sign * point, sign * value
             log_weights[done] = log_mean - tilt * along + np.log(tail)
             done += 1

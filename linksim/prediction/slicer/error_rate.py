@@ -7,7 +7,7 @@ from linksim._arrays import Array
 from linksim.blocks.constellations import check_labelling, checked_bits
 from linksim.errors import InputError
 from linksim.prediction.slicer.bit_costs import BitCosts, bit_costs
-from linksim.prediction.slicer.gaussian_errors import gaussian_accuracy, gaussian_wrong_bits
+from linksim.prediction.slicer.gaussian_errors import gaussian_wrong_bits
 
 # Past this, a bit error rate is one half to every digit; infinity would only breed NaN.
 _HUGE_VARIANCE = 1e60
@@ -34,7 +34,7 @@ def bit_error_rate(
     for size in np.unique(loading[loading > 0]).tolist():
         costs, chosen = bit_costs(size, labels), loading == size
         covariance = _grid_covariance(costs, power[chosen], pseudo[chosen])
-        rate[chosen] = gaussian_wrong_bits(costs, covariance) / size
+        rate[chosen] = gaussian_wrong_bits(costs, covariance)[0] / size
     rate[power == _HUGE_VARIANCE] = 0.5
     return rate
 
@@ -72,8 +72,9 @@ def stream_error_rates(
         misfit = _folding_error(costs, covariance, cumulant[chosen] * abs(costs.to_grid) ** 4)
         easy = misfit <= _FOLDING_LIMIT
         folded = chosen[0][easy], chosen[1][easy]
-        rate[folded] = gaussian_wrong_bits(costs, covariance[:, easy]) / size
-        accuracy[folded] = misfit[easy] + gaussian_accuracy(costs, covariance[:, easy])
+        wrong, bound = gaussian_wrong_bits(costs, covariance[:, easy])
+        rate[folded] = wrong / size
+        accuracy[folded] = misfit[easy] + bound / np.where(wrong > 0, wrong, 1)
         if easy.all():
             continue
 

@@ -21,33 +21,36 @@ _LOG_RADII = np.linspace(-12.0, 24.0, 721)
 _RADIUS_STEP = _LOG_RADII[1] - _LOG_RADII[0]
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(16)
 _CHUNK = 256
+ROUNDING = 1e-9
+"""The relative error of a sum of Q functions."""
 
 
-def gaussian_wrong_bits(costs: BitCosts, covariance: Array) -> Array:
-    """Mean wrong bits (entries,), for `covariance` (3, entries): xx, yy and xy in grid units."""
+def gaussian_wrong_bits(costs: BitCosts, covariance: Array) -> tuple[Array, Array]:
+    """Mean wrong bits (entries,), and a bound on their error.
+
+    `covariance` (3, entries) holds xx, yy and xy in grid units.
+    """
     xx, yy, xy = covariance
     wrong = _staircase_mean(costs.steps[0], xx) + _staircase_mean(costs.steps[1], yy)
+    doubt = ROUNDING * wrong
     if costs.has_joint_part:
         # The joint part starts at |x| + |y| = 2, mostly too far out to matter.
         with np.errstate(divide="ignore", over="ignore"):
             beyond = erfc(np.sqrt(2 / (xx + yy + 2 * abs(xy))))
-        matters = np.flatnonzero(beyond > 1e-6 * wrong)
+        slight = beyond <= 1e-6 * wrong
+        doubt += 2 * costs.bits * beyond * slight
+        matters = np.flatnonzero(~slight)
         for start in range(0, len(matters), _CHUNK):
             part = matters[start : start + _CHUNK]
             tables = _ray_tables(costs)
-            wrong[part] += _sector_mean(tables[0], xx[part], yy[part], xy[part])
-            wrong[part] += _sector_mean(tables[1], yy[part], xx[part], xy[part])
-    return wrong
-
-
-def gaussian_accuracy(costs: BitCosts, covariance: Array) -> Array:
-    """A bound (entries,) on the relative error of `gaussian_wrong_bits`."""
-    xx, yy, xy = covariance
-    if not costs.has_joint_part:
-        return np.full(len(xx), 1e-9)
-    # Nearly one-dimensional errors use few rays, whose sampling errors no longer average out.
-    improperness = np.hypot(xx - yy, 2 * xy) / np.maximum(xx + yy, 1e-300)
-    return np.asarray(1e-3 + 9e-3 * improperness**2)
+            joint = _sector_mean(tables[0], xx[part], yy[part], xy[part])
+            joint += _sector_mean(tables[1], yy[part], xx[part], xy[part])
+            wrong[part] += joint.real
+            # A ray misplaces a boundary by up to half a step in radius, and as much in slope.
+            # Staggered rays cancel most of that, but an error that lies on a line meets only one.
+            lone = (np.hypot(xx - yy, 2 * xy)[part] / (xx + yy)[part]) ** 2
+            doubt[part] += _RADIUS_STEP * (1 + 3 * lone) / 4 * joint.imag
+    return wrong, doubt
 
 
 def _staircase_mean(steps: Array, variance: Array) -> Array:
@@ -67,20 +70,24 @@ def _staircase_mean(steps: Array, variance: Array) -> Array:
 def _ray_tables(costs: BitCosts) -> Array:
     """(2, slopes, scales): the mean joint cost along the ray (x, slope x), given that x > 1.
 
-    x is Rayleigh. The second table has the axes swapped.
+    x is Rayleigh. The imaginary part is the mean of that cost's magnitude times its sensitivity.
+    The second table has the axes swapped.
     """
     turn = np.linspace(-1, 1, _SLOPES)
     # Kept just off the diagonals, which are boundaries themselves.
     slope = np.sign(turn) * np.sin(np.pi / 2 * turn) ** 2 * (1 - 1e-5)
     # Stagger the samples from ray to ray, so that their errors at a boundary cancel.
     stagger = np.array([-7, 1, -3, 5, -5, 3, -1, 7]) / 16 * _RADIUS_STEP
-    tables = np.empty((2, _SLOPES, len(_LOG_SCALES)))
+    tables = np.empty((2, _SLOPES, len(_LOG_SCALES)), complex)
+    # Moving a boundary by a step changes the chance behind it by this many steps, relatively.
+    sensitivity = 1 + np.exp(_LOG_RADII[:, None] - _LOG_SCALES)
     for first, shift in enumerate(stagger):
         rays = slice(first, None, len(stagger))
         across = slope[rays, None] * np.sqrt(1 + np.exp(_LOG_RADII + shift))
         along = np.broadcast_to(np.sqrt(1 + np.exp(_LOG_RADII + shift)), across.shape)
         cost = costs.joint(np.array([along, across]), np.array([across, along]))
-        tables[:, rays] = cost @ _shell_probabilities(float(shift))
+        shells = _shell_probabilities(float(shift))
+        tables[:, rays] = cost @ shells + 1j * (abs(cost) @ (shells * sensitivity))
     return tables
 
 

@@ -11,11 +11,11 @@ from linksim._arrays import Array
 from linksim.blocks.constellations import check_labelling, geometry, label_grid
 from linksim.prediction.slicer.bit_costs import BitCosts
 from linksim.prediction.slicer.error_rate import _HUGE_VARIANCE, _checked
-from linksim.prediction.slicer.gaussian_errors import gaussian_wrong_bits
+from linksim.prediction.slicer.gaussian_errors import ROUNDING, gaussian_wrong_bits
 from linksim.prediction.slicer.grid_points import grid_label, nearest_point
 
 MODULO_ACCURACY = 5e-3
-"""A bound on the relative error for 3 bits and crosses. The other sizes are exact.
+"""The largest relative error that tests allow for 3 bits and crosses. The other sizes are exact.
 
 It holds while |E[z²]| ≤ 0.9 E|z|². Errors that lie nearly on a line can miss it at high rates.
 """
@@ -39,20 +39,25 @@ def modulo_bit_error_rate(
     zero by default. The three arrays broadcast. The rate is 0 where `bits` is 0.
     """
     check_labelling(labels)
-    loading, power, pseudo = _checked(bits, variance, pseudo_variance)
-    rate = np.zeros(loading.shape)
+    return modulo_rates(*_checked(bits, variance, pseudo_variance), labels)[0]
+
+
+def modulo_rates(loading: Array, power: Array, pseudo: Array, labels: str) -> tuple[Array, Array]:
+    """`modulo_bit_error_rate` of checked arrays, and a bound on its absolute error."""
+    rate, doubt = np.zeros(loading.shape), np.zeros(loading.shape)
     for size in np.unique(loading[loading > 0]).tolist():
         chosen = loading == size
         total, skew = (moment[chosen] * geometry(size).energy / 2 for moment in (power, pseudo))
         xx, yy = np.maximum(total + skew.real, 0), np.maximum(total - skew.real, 0)
         if size % 2 and size > 1:
-            wrong = _folded_costs(size, labels).mean(np.array([xx, yy, skew.imag]))
+            wrong, bound = _folded_costs(size, labels).mean(np.array([xx, yy, skew.imag]))
         else:
             levels = _axis_costs(size, labels)
             wrong = _periodic_mean(levels[0], xx) + _periodic_mean(levels[1], yy)
-        rate[chosen] = wrong / size
+            bound = ROUNDING * wrong
+        rate[chosen], doubt[chosen] = wrong / size, bound / size
     rate[power == _HUGE_VARIANCE] = 0.5
-    return rate
+    return rate, doubt
 
 
 @cache
@@ -91,17 +96,18 @@ def _periodic_mean(levels: Array, variance: Array) -> Array:
 class _FoldedCosts(BitCosts):
     """The cost of 3 bits or a cross behind the fold, which makes it periodic."""
 
-    def mean(self, covariance: Array) -> Array:
-        """Mean wrong bits (entries,), for `covariance` (3, entries): xx, yy, xy in grid units."""
+    def mean(self, covariance: Array) -> tuple[Array, Array]:
+        """As `gaussian_wrong_bits`."""
         xx, yy, xy = covariance
         # Rays sample a cost of many periods too coarsely, but its Fourier series is then short.
         wide = (xx + yy - np.hypot(xx - yy, 2 * xy)) / 2 > (self.side / 6) ** 2
-        wrong = np.empty(len(xx))
-        wrong[~wide] = gaussian_wrong_bits(self, covariance[:, ~wide])
+        # No term exceeds the mean cost, and those left out add up to under 8 times their first.
+        wrong, doubt = np.empty(len(xx)), np.full(len(xx), 8 * np.exp(-11) * self.bits / 2)
+        wrong[~wide], doubt[~wide] = gaussian_wrong_bits(self, covariance[:, ~wide])
         if wide.any():
             decays, coefficients = self._series(_ORDERS)
             wrong[wide] = np.exp(-covariance[:, wide].T @ decays) @ coefficients
-        return wrong
+        return wrong, doubt
 
     def total(self, x: Array, y: Array) -> Array:
         column, row = np.rint(x / 2), np.rint(y / 2)

@@ -12,7 +12,7 @@ from linksim.prediction.slicer.error_rate import (
     stream_error_rates,
 )
 from linksim.prediction.slicer.grid_points import EVENLY_SPREAD, GRID_SCALES, GRID_SIDES
-from linksim.prediction.slicer.modulo import MODULO_ACCURACY, modulo_bit_error_rate
+from linksim.prediction.slicer.modulo import modulo_rates
 from linksim.prediction.slicer.rates import Rates
 
 
@@ -43,9 +43,9 @@ def residual_error_rates(
         # Imported late, so that predictions that are wholly Gaussian do not load the compiler.
         from linksim.prediction.slicer.sampled_errors import SlicerInputs, sampled_rates
 
-        own = bits[hard], gain[hard], variance[hard], pseudo[hard]
-        others = residual[hard], 0 * residual[hard], sizes[np.nonzero(hard)[0]]
-        inputs = SlicerInputs(*own, *others)
+        gains, paths = (np.multiply.outer(array[hard], [1, 0]) for array in (gain, residual))
+        others = sizes[np.nonzero(hard)[0]] * (residual[hard] != 0)
+        inputs = SlicerInputs(bits[hard], gains, variance[hard], pseudo[hard], paths, others)
         rates.put(hard, sampled_rates(inputs, np.flatnonzero(hard), labels, folded))
     return rates
 
@@ -83,5 +83,7 @@ def _folded_as_gaussian(
     costs, scale = bit_costs(2, labels), GRID_SCALES[bits].ravel() ** 2 / 2
     covariance = _grid_covariance(costs, power.ravel() * scale, pseudo.ravel() * scale)
     misfit = _folding_error(costs, covariance, cumulant.ravel()).reshape(bits.shape)
-    rate = modulo_bit_error_rate(bits, power, pseudo_variance=pseudo, labels=labels)
-    return Rates.bounded(rate, MODULO_ACCURACY + misfit), misfit > _FOLDING_LIMIT
+    rate, doubt = modulo_rates(bits, power, pseudo, labels)
+    rates = Rates.bounded(rate, misfit)
+    rates.bias[:] += doubt
+    return rates, misfit > _FOLDING_LIMIT

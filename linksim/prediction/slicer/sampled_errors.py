@@ -1,6 +1,8 @@
 """Bit error rates by importance sampling, for errors of any make: see `crossings`."""
 
 from dataclasses import dataclass
+from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from linksim.prediction.slicer.grid_points import (
 )
 from linksim.prediction.slicer.rates import Rates
 
-# Draws are shared in proportion to the entries' ceilings, within these limits for each.
+# Draws in one call, and the limits for each entry.
 _DRAWS, _FEWEST, _MOST = 1 << 20, 48, 1 << 17
 _CHUNK = 1 << 16
 # A trace of noise, in grid units, splits exact ties evenly, as any real noise does.
@@ -26,46 +28,62 @@ _TRACE = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class SlicerInputs:
-    """gain s + z + Σ_j (plain_j p_j + image_j conj(p_j)), for unit-energy s and p_j.
+    """gain(s) + z + Σ_j paths_j(p_j), for unit-energy points s and p_j, and a Gaussian z.
 
-    z is Gaussian. The first four arrays are (entries,), and the others (entries, interferers).
+    A pair (a, b) takes p to a p + b conj(p). The first axis of every array is the entries.
     """
 
     bits: Array
     gain: Array
+    """(entries, 2)."""
     variance: Array
     pseudo: Array
-    plain: Array
-    image: Array
+    paths: Array
+    """(entries, interferers, 2)."""
     sizes: Array
-    """The bits of each p_j, or `EVENLY_SPREAD`."""
+    """(entries, interferers): the bits of each p_j, or `EVENLY_SPREAD`."""
+    cumulant: Array | float = 0.0
+    """Where z is only nearly Gaussian: a bound on its fourth cumulant along any direction."""
+    checks: Array | None = None
+    """(entries, 1 + interferers, 3): see `SentPoints.checks`. None for independent points."""
 
 
-def sampled_rates(inputs: SlicerInputs, keys: Array, labels: str, folded: bool) -> Rates:
-    """Rates (entries,). Entries with different integer `keys` have independent sampling errors."""
+def sampled_rates(
+    inputs: SlicerInputs,
+    keys: Array,
+    labels: str,
+    folded: bool,
+    draws: float = _DRAWS,
+    weights: Array | float = 1.0,
+) -> Rates:
+    """Rates (entries,). Entries with different integer `keys` have independent sampling errors.
+
+    About `draws` are made, and spent where they tell most about the sum of `weights * rate`.
+    """
     bits, scale = inputs.bits, GRID_SCALES[inputs.bits]
     power, skew = inputs.variance * scale**2 / 2, inputs.pseudo * scale**2 / 2
     power = np.maximum(power, abs(skew)) * (1 + 1e-12) + _TRACE
-    paths = np.stack([inputs.plain, inputs.image], axis=2).astype(complex)
-    paths *= (scale[:, None] / SHAPE_SCALES[inputs.sizes])[:, :, None]
-    entries = (
-        bits,
-        inputs.gain.astype(complex),
-        np.stack([power + skew.real, power - skew.real, skew.imag], axis=1),
-        paths,
-        np.ascontiguousarray(inputs.sizes * paths.any(axis=2)),
-    )
-    tables = face_table(folded), np.ascontiguousarray(rectangles().reshape(4, 4, -1).T)
+    noise = np.stack([power + skew.real, power - skew.real, skew.imag], axis=1)
+    coded = inputs.checks is not None
+    checks = np.zeros((len(bits), 0, 3), np.int64) if inputs.checks is None else inputs.checks
+    paths = inputs.paths * ((1 + coded) * scale[:, None] / SHAPE_SCALES[inputs.sizes])[:, :, None]
+    gain, paths = (np.ascontiguousarray(pairs, complex) for pairs in (inputs.gain, paths))
+    entries = bits, gain, noise, paths, np.ascontiguousarray(inputs.sizes)
+    tables = face_table(folded), _shapes(coded)
     tilts, ceilings = crossings.aim(*tables, *entries)
+    # The first Edgeworth term of each face's tail.
+    normals = tables[0]["normal"][bits]
+    along = power[:, None] + (skew[:, None] * normals.conj() ** 2).real
+    misfits = (inputs.cumulant * scale**4)[:, None] / 24 * (tilts**4 + 6 / along**2)
 
     # Each face of each entry is a stratum. One that is too unlikely to draw counts as doubt.
     ceiling = np.maximum(ceilings.sum(axis=1), np.finfo(float).tiny)
     shares = ceilings / ceiling[:, None]
-    effort = np.clip(_DRAWS * (ceiling / ceiling.sum()), _FEWEST, _MOST)
+    effort = np.clip(draws * (weights * ceiling / (weights * ceiling).sum()), _FEWEST, _MOST)
     counts = (np.ceil(shares * effort[:, None]) * (shares > 1e-6)).astype(np.int64)
-    sums, ends = np.zeros((2, len(bits))), counts.sum(axis=1).cumsum()
+    sums, ends = np.zeros((3, len(bits))), counts.sum(axis=1).cumsum()
     for part in np.split(np.arange(len(bits)), np.flatnonzero(np.diff(ends // _CHUNK)) + 1):
-        chosen = (array[part] for array in (*entries, tilts, counts, keys))
+        chosen = (array[part] for array in (*entries, checks, tilts, counts, keys))
         sent, received, log_weight = crossings.draw(*tables, *chosen)
         stratum = np.arange(counts[part].size).repeat(counts[part].ravel())
         at = part[stratum // counts.shape[1]]
@@ -78,10 +96,29 @@ def sampled_rates(inputs: SlicerInputs, keys: Array, labels: str, folded: bool) 
         )
         # A single draw shows no spread; its square errs on the large side.
         variance = np.where(drawn > 1, (square - mean**2) / np.maximum(drawn - 1, 1), square)
-        sums[:, part] = mean.sum(axis=1), np.sqrt(np.maximum(variance.sum(axis=1), 0))
+        misfit = mean * np.expm1(np.minimum(misfits[part], 50))
+        sums[:, part] = np.sum([mean, misfit, np.maximum(variance, 0)], axis=2)
     skipped = (ceilings * (counts == 0)).sum(axis=1)
     grain = ceilings.sum(axis=1) / effort
-    return Rates(sums[0] * ceiling, skipped, sums[1] * ceiling, grain)
+    return Rates(sums[0] * ceiling, skipped + sums[1] * ceiling, np.sqrt(sums[2]) * ceiling, grain)
+
+
+@cache
+def _shapes(by_coset: bool) -> Array:
+    """(sizes, rectangles, 5): x, y, columns, rows, coset. `by_coset`: split, and halved."""
+    whole = rectangles().reshape(4, 4, -1).T
+    if not by_coset:
+        return np.ascontiguousarray(np.pad(whole, ((0, 0), (0, 0), (0, 1))))
+    table = np.zeros((len(whole), 12, 5))
+    for row, shape in zip(table, whole, strict=True):
+        parts = []
+        for rectangle, skip in product(shape, product((0, 1), repeat=2)):
+            first = rectangle[:2] - rectangle[2:] + 1 + 2 * np.array(skip)
+            counts = (rectangle[2:] + 1 - skip) // 2
+            if counts.all():
+                parts.append([*(first / 2 + counts - 1), *counts, (first - 1) // 2 % 2 @ [2, 1]])
+        row[: len(parts)] = parts
+    return table
 
 
 def _wrong_bits(bits: Array, sent: Array, received: Array, labels: str, folded: bool) -> Array:

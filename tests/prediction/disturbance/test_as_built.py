@@ -98,14 +98,17 @@ def test_interference_equals_the_explicit_map(grid, length, timing):
     bits = random.integers(1, 3, (GRID.tones.size, 2))
     diagonal = columns.sum(axis=3, keepdims=True) / np.sqrt(2)
     single = (bits == 1)[None, :, :, None, None, None]
-    if grid.windowed:
-        # As documented, a one-bit point is taken to be circular on all tones but its own.
-        single = single & np.eye(len(bits), dtype=bool)[None, :, None, None, :, None]
     mixed = np.where(single, diagonal, columns)
-    assert_moments(dispersion.moments(precoder, bits), mixed, 0.5)
+    assert_moments(dispersion.moments(precoder, 1j * (bits == 1)), mixed, 0.5)
+
+    spread, reached = dispersion.spread(2, 1j * precoder[2, :, 1]), columns[:, 2, 1, 1]
+    np.testing.assert_allclose(spread[0], reached[SPAN], atol=1e-10)
+    np.testing.assert_allclose((spread**2).sum(axis=0), (reached**2).sum(axis=0), atol=1e-10)
 
     row = np.array([1 + 2j, -0.5j])
-    (weights,) = dispersion.weights(precoder, np.array([3]), row[None])
+    ((plain, image),) = dispersion.weights(precoder, np.array([3]), row[None])
+    np.testing.assert_allclose(image[0, 3], row @ dispersion.own_image(precoder)[3], atol=1e-11)
+    weights = plain + image.conj(), -1j * (plain - image.conj())
     error = columns[..., 3, :] @ row
     for axis, expected in zip(weights, (error.real, error.imag), strict=True):
         listed = np.concatenate([axis.real.ravel(), axis.imag.ravel()])
@@ -150,5 +153,5 @@ def test_interference_from_a_few_tones_is_not_taken_for_gaussian(tmp_path, monke
     scenario = toy(tmp_path, settings, {"h": taps})
     result = linksim.run(scenario)
     assert result.verdict == "agrees"
-    monkeypatch.setattr("linksim.prediction.slicer.saddlepoint._NEGLIGIBLE", np.inf)
+    monkeypatch.setattr("linksim.prediction.slicer.listed_interference._NEGLIGIBLE", np.inf)
     assert linksim.allocate(scenario).predicted.ber > result.measured.ber_interval[1]

@@ -10,7 +10,7 @@ from linksim.blocks.constellations import constellation, geometry
 from linksim.blocks.modulo import TomlinsonHarashima
 from linksim.blocks.qam import Qam
 from linksim.errors import InputError
-from linksim.prediction.slicer.modulo import MODULO_ACCURACY, modulo_bit_error_rate
+from linksim.prediction.slicer.modulo import MODULO_ACCURACY, modulo_bit_error_rate, modulo_rates
 
 QUARTERS = np.array([1, 1j, -1, -1j])
 
@@ -81,3 +81,14 @@ def test_limits():
         np.testing.assert_allclose(rates, (bits > 0) / 2, rtol=MODULO_ACCURACY)
     with pytest.raises(InputError, match="negative"):
         modulo_bit_error_rate(2, -1)
+
+
+@pytest.mark.parametrize("bits", [3, 5])
+@pytest.mark.parametrize("improper", [0, 0.9, 0.9999])
+def test_the_stated_doubt_covers_the_integral(bits, improper):
+    generator = np.random.default_rng(bits)
+    for spread in np.geomspace(0.25, 5, 12):
+        variance = np.array([2 * spread**2 / geometry(bits).energy])
+        pseudo = improper * variance * np.exp(0.25j * np.pi * generator.choice([0, 2, spread]))
+        rate, doubt = modulo_rates(np.array([bits]), variance, pseudo, "standard")
+        assert abs(rate - integrated(bits, *variance, *pseudo, "standard")) <= doubt < 0.1 * rate

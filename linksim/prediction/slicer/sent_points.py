@@ -1,0 +1,108 @@
+"""The joint law of the points of one symbol.
+
+Uncoded points are independent. A trellis code ties their *cosets*, the two low bits of their
+labels, by parity checks. Those near the ends of its frame are short: an odd frame's first point
+keeps to half of its constellation. They show wherever a few tones cause most of the interference.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.blocks.constellations import constellation
+from linksim.blocks.trellis import Trellis
+from linksim.prediction.slicer.grid_points import EVENLY_SPREAD
+
+# Checks are sought among this many points: few enough for one word to hold them all, and for none
+# to pass on all the probes by chance.
+_CHECKED_POINTS, _MOST_CHECKS, _PROBES = 64, 62, 192
+
+Point = tuple[int, int, complex]
+"""A tone, a stream, and a value there."""
+
+
+@dataclass(frozen=True, eq=False)
+class SentPoints:
+    sizes: Array
+    """(tones, streams): bits, or `EVENLY_SPREAD`."""
+    signatures: Array | None = None
+    """(tones, streams, 2, words): each coset bit's values in some random codewords.
+
+    The code is linear, so bits are tied just as their signatures are.
+    """
+
+    @classmethod
+    def of(cls, bits: Array, folded: bool, trellis: bool) -> "SentPoints":
+        """`folded`: behind a modulo precoder, whose dither hides the points and their code."""
+        if folded:
+            return cls(EVENLY_SPREAD * (bits > 0))
+        if not trellis:
+            return cls(bits)
+        code = Trellis(bits.T)
+        data = np.random.default_rng(0).integers(2, size=(_PROBES, code.data_bits), dtype=np.uint8)
+        cosets = code.encode(data).T.astype(np.uint8)
+        planes = np.packbits(np.stack([cosets & 1, cosets & 2], axis=2), axis=3)
+        return cls(bits, np.ascontiguousarray(planes).view(np.uint64))
+
+    @cached_property
+    def halved(self) -> Array:
+        """(tones, streams): whether a point keeps to the cosets 0 and 3."""
+        if self.signatures is None:
+            return np.zeros(self.sizes.shape, bool)
+        same = self.signatures[:, :, 0] == self.signatures[:, :, 1]
+        return np.asarray(same.all(axis=2) & (self.sizes > 1))
+
+    @cached_property
+    def squares(self) -> Array:
+        """(tones, streams): E[s²]."""
+        squares: Array = 1j * (self.sizes == 1)
+        for tone, stream in np.argwhere(self.halved):
+            points = constellation(self.sizes[tone, stream]).reshape(-1, 4)
+            squares[tone, stream] = np.mean(points[:, [0, 3]] ** 2)
+        return squares
+
+    def ties(self) -> Iterator[list[Point]]:
+        """Each set of points that share a coset bit, with their means where that bit is 0.
+
+        No other two points are correlated.
+        """
+        if self.signatures is None:
+            return
+        words = self.signatures[..., 0]
+        values, counts = np.unique(words[words > 0], return_counts=True)
+        for value in values[counts > 1]:
+            members = []
+            for tone, stream in np.argwhere((words == value).any(axis=2)):
+                points = constellation(self.sizes[tone, stream])
+                shared = (words[tone, stream] == value) @ [1, 2]
+                members.append((tone, stream, points[np.arange(len(points)) & shared == 0].mean()))
+            if len(members) > 1:
+                yield members
+
+    def checks(self, symbols: Array, tones: Array, streams: Array) -> Array:
+        """The parity checks among the first of these points, one in each bit of a mask.
+
+        (points, 3): those on the coset's low bit, those on its high bit, and those that end there.
+        """
+        assert self.signatures is not None
+        masks, found = np.zeros((len(tones), 3), np.int64), 0
+        pivots: dict[tuple[int, int], tuple[int, int]] = {}
+        for place in range(min(len(tones), _CHECKED_POINTS)):
+            symbol, at = symbols[place], (tones[place], streams[place])
+            for bit in range(min(self.sizes[at], 2)):
+                # Gaussian elimination, with a record of the bits that were summed.
+                left = int.from_bytes(self.signatures[at][bit].tobytes())
+                summed = 1 << 2 * place + bit
+                while pivot := pivots.get((symbol, left.bit_length())):
+                    left, summed = left ^ pivot[0], summed ^ pivot[1]
+                if left:
+                    pivots[symbol, left.bit_length()] = left, summed
+                elif found < _MOST_CHECKS:
+                    involved = [summed >> index & 1 for index in range(2 * place + 2)]
+                    masks[: place + 1, :2] |= np.reshape(involved, (-1, 2)) << found
+                    masks[place, 2] |= 1 << found
+                    found += 1
+        return masks
