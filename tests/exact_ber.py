@@ -54,6 +54,8 @@ def polygon_ber(bits, variance, pseudo=0j, labels="standard", offset=0j, gain=1)
 
 def enumerated_ber(bits, variance, pseudo, gains, other_bits, labels="standard"):
     """The same, averaged over every combination of the interferers' points."""
-    choices = [gain * constellation(b) for gain, b in zip(gains, other_bits, strict=True) if b]
+    choices = [
+        gain * constellation(b, labels) for gain, b in zip(gains, other_bits, strict=True) if b
+    ]
     offsets = [sum(points) for points in product(*choices)]
     return np.mean([polygon_ber(bits, variance, pseudo, labels, offset) for offset in offsets])

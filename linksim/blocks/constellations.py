@@ -1,8 +1,8 @@
 """The DSL constellations of 1 to 15 bits: where the points lie, and how they are labelled.
 
 Points lie on the grid of odd integers. Even sizes fill a square, and odd sizes from 5 bits fill a
-cross: a square less its four corners. The points of 1 and 3 bits are listed; they are from memory
-and have not been checked against a recommendation.
+cross: a square less its four corners. The points of 1 and 3 bits are listed. Those of 1 bit are
+from memory, and unverified. G.fast has its own for 3 bits: every other point of the 4 by 4 square.
 """
 
 from dataclasses import dataclass
@@ -16,13 +16,14 @@ from linksim._arrays import Array
 from linksim.errors import InputError, suggestion
 
 MAX_BITS = 15
-LABELLINGS = ("standard", "gray")
+LABELLINGS = ("standard", "gray", "gfast")
 
 _LISTED = {
     0: [(0, 0)],
     1: [(1, 1), (-1, -1)],
     3: [(1, 1), (1, -1), (-1, 1), (-1, -1), (-3, 1), (1, 3), (-1, -3), (3, -1)],
 }
+_GFAST_3 = [(1, 1), (3, -1), (-1, -1), (1, -3), (-3, -3), (-1, 3), (3, 3), (-3, 1)]
 # Each outer point takes the two low bits of the one inner point that it touches.
 _GRAY_ORDER_3 = [0, 1, 2, 3, 5, 7, 4, 6]
 
@@ -33,7 +34,7 @@ _CROSS_Y = np.array(([0] * 4 + [3] * 4) * 2 + [0] * 4 + [1, 2] * 4 + [3] * 4)
 
 @dataclass(frozen=True)
 class Geometry:
-    """The outline of a constellation on the grid of odd integers, whatever its labels."""
+    """The outline of a constellation on the grid of odd integers, whatever its labels' order."""
 
     side: int
     """Points along one side of the enclosing square."""
@@ -43,12 +44,12 @@ class Geometry:
     """Mean of X² + Y². Dividing by its root gives unit energy."""
 
 
-def geometry(bits: int) -> Geometry:
+def geometry(bits: int, labels: str = "standard") -> Geometry:
     """The outline of the constellation that carries `bits`, 1 to 15."""
     if bits == 1:
         return Geometry(2, 0, 2.0)
     if bits == 3:
-        return Geometry(4, 0, 6.0)
+        return Geometry(4, 0, 10.0 if labels == "gfast" else 6.0)
     if bits % 2 == 0:
         return Geometry(1 << bits // 2, 0, 2 * (2**bits - 1) / 3)
     corner = 1 << (bits - 5) // 2
@@ -58,22 +59,28 @@ def geometry(bits: int) -> Geometry:
 def constellation(bits: int, labels: str = "standard") -> Array:
     """Points (2**bits,), complex128 at unit mean energy, indexed by label.
 
-    `labels` is "standard", the DSL mapper, or "gray": the same points, with nearest neighbours one
-    bit apart everywhere but along two seams of a cross.
+    `labels` is "standard", the DSL mapper; "gray", the same points with nearest neighbours one bit
+    apart everywhere but along two seams of a cross; or "gfast", which differs from "standard" only
+    in its points for 3 bits.
     """
     check_labelling(labels)
     if np.ndim(bits) != 0 or checked_bits(bits) == 0:
         raise InputError(f"bits must be one whole number from 1 to {MAX_BITS}, not {bits!r}")
     x, y = coordinates(int(bits), labels)
-    points: Array = (x + 1j * y) / np.sqrt(geometry(int(bits)).energy)
+    points: Array = (x + 1j * y) / np.sqrt(geometry(int(bits), labels).energy)
     return points
+
+
+def is_chequered(bits: Any, labels: str) -> Any:
+    """Whether these are G.fast's 3-bit points, whose neighbours lie on diagonals. Takes arrays."""
+    return (bits == 3) & (labels == "gfast")
 
 
 @cache
 def coordinates(bits: int, labels: str) -> Array:
     """Grid coordinates (2, 2**bits), X then Y, indexed by label. Read-only."""
     if bits in _LISTED:
-        points = np.array(_LISTED[bits]).T
+        points = np.array(_GFAST_3 if is_chequered(bits, labels) else _LISTED[bits]).T
         if bits == 3 and labels == "gray":
             points = points[:, _GRAY_ORDER_3]
     else:
@@ -93,15 +100,17 @@ def label_grid(bits: int, labels: str) -> Array:
     return grid
 
 
-def safe_squares(bits: Array, folded: bool = False) -> tuple[Array, Array]:
+def safe_squares(
+    bits: Array, folded: bool = False, labels: str = "standard"
+) -> tuple[Array, Array]:
     """The square around each unit-energy point inside which no error is made.
 
     Returns half its side (0 for no bits) and the phasor that turns it. `folded`: behind a modulo.
     """
-    halves = [0.0, *(geometry(size).energy ** -0.5 for size in range(1, MAX_BITS + 1))]
-    # One bit is decided along a diagonal.
-    diagonal = (bits == 1) & (not folded)
-    return np.where(diagonal, 1.0, np.take(halves, bits)), np.exp(0.25j * np.pi * diagonal)
+    halves = [0.0, *(geometry(size, labels).energy ** -0.5 for size in range(1, MAX_BITS + 1))]
+    # One bit is decided along a diagonal too.
+    diagonal = ((bits == 1) & (not folded)) | is_chequered(bits, labels)
+    return np.take(halves, bits) * np.where(diagonal, 2**0.5, 1), np.exp(0.25j * np.pi * diagonal)
 
 
 def checked_bits(bits: ArrayLike) -> Array:
@@ -118,6 +127,12 @@ def check_labelling(labels: Any) -> None:
     """Raise unless `labels` names a labelling."""
     if not isinstance(labels, str) or labels not in LABELLINGS:
         raise InputError(f"unknown labels {labels!r}; {suggestion(str(labels), LABELLINGS)}")
+
+
+def refuse_chequered(labels: str, user: str) -> None:
+    """For code that needs every constellation's neighbours on the axes."""
+    if labels == "gfast":
+        raise InputError(f"labels 'gfast': {user} does not cover G.fast's 3-bit points")
 
 
 def _alternate_bits(label: Array, count: int) -> Array:

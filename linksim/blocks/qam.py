@@ -14,6 +14,7 @@ from linksim.blocks.constellations import (
     checked_bits,
     constellation,
     geometry,
+    is_chequered,
     label_grid,
 )
 from linksim.errors import InputError
@@ -40,6 +41,7 @@ class Qam:
         scales, outlines, self._cell_labels = _slicer_tables(labels)
         self._scales = scales[self._widths]
         self._outlines = np.ascontiguousarray(outlines[:, self._widths])
+        self._chequered = np.flatnonzero(is_chequered(self._widths, labels))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The tables are quicker to rebuild than to send.
@@ -66,6 +68,8 @@ class Qam:
         # Uncompiled, the kernel would warn of infinities that it goes on to clamp.
         with np.errstate(over="ignore", invalid="ignore"):
             _slice(rows, self._scales, self._outlines, self._cell_labels, cells, labels)
+            if self._chequered.size:
+                _slice_by_distance(rows, self._chequered, constellation(3, self.labels), labels)
         return labels.reshape(leading + self.bits.shape)
 
     def pack(self, bit_stream: ArrayLike) -> Array:
@@ -201,6 +205,20 @@ def _slice(
             )
         for entry in range(points.shape[1]):
             labels[symbol, entry] = cell_labels[np.uint32(cells[entry])]
+
+
+@kernel
+def _slice_by_distance(points: Array, entries: Array, table: Array, labels: Array) -> None:
+    """For the few points of `table`, whose regions do not follow the grid's cells."""
+    for symbol in range(points.shape[0]):
+        for entry in entries:
+            point, best, nearest = points[symbol, entry], -np.inf, 0
+            for label in range(len(table)):
+                x, y = table[label].real, table[label].imag
+                score = x * (point.real - x / 2) + y * (point.imag - y / 2)
+                if score > best:
+                    best, nearest = score, label
+            labels[symbol, entry] = nearest
 
 
 @kernel

@@ -49,7 +49,7 @@ class Forecaster:
         # A loaded stream that nothing reaches is decided by chance.
         self._unheard = (transceiver.bits > 0) & ~self._equalizer.any(axis=2)
         self._residual = transceiver.residual(model.response) * ~self._unheard[:, :, None]
-        self._points = SentPoints.of(transceiver.bits, self._modulo, trellis)
+        self._points = SentPoints.of(transceiver.bits, self._modulo, trellis, labels)
         self._signal_power = self._tied_power()
         self._dispersed = Moments.circular(np.zeros(model.noise.covariance.shape, complex))
         self._listed: ListedInterference | None = None
@@ -71,8 +71,8 @@ class Forecaster:
         image = dispersion.own_image(precoder)
         echo = -1j * image * (points.sizes == 1)[:, None, :]
         self._dispersed += Moments(-echo @ echo.conj().mT, -1j * echo @ echo.mT)
-        # Half a constellation is correlated with its image too.
-        cross = self._residual * (points.squares * points.halved)[:, None, :]
+        # Half a constellation, as G.fast's of 3 bits is, is correlated with its image too.
+        cross = self._residual * (points.squares * (points.sizes != 1))[:, None, :]
         self._signal_power += 2 * (cross * (self._equalizer @ image).conj()).real.sum(axis=2)
         self._residual = self._residual + self._equalizer @ echo
 

@@ -51,5 +51,10 @@ def _check(scenario: Scenario) -> None:
             f"link.code: the trellis decoder needs a linear scheme, and {name!r} decides or "
             "folds each point on its own; 'rs' works with it"
         )
+    if link.labels == "gfast" and scheme.feedback and not link.true_feedback:
+        raise InputError(
+            f"link.labels: G.fast's 3-bit points need a linear scheme, and {name!r} feeds "
+            "decisions back or folds its points, which is predicted only for the other labels"
+        )
     if scenario.run.estimator == "importance" and (objection := importance_objection(scenario)):
         raise InputError(f"run.estimator: 'importance' {objection}")

@@ -89,7 +89,7 @@ class LinkSection(Section):
     true_feedback: Flag = False
     """Feed back the points that were sent, so that errors do not propagate."""
     code: Literal["none", "rs", "trellis", "trellis+rs"] = "none"
-    labels: Literal["standard", "gray"] = "standard"
+    labels: Literal["standard", "gray", "gfast"] = "standard"
 
 
 class Coding(Section):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linksim._arrays import Array
-from linksim.blocks.constellations import check_labelling, checked_bits, label_grid
+from linksim.blocks.constellations import check_labelling, checked_bits, is_chequered, label_grid
 from linksim.errors import InputError
 from linksim.prediction.coded.events import ErrorEvents
 
@@ -53,10 +53,13 @@ def _accuracy(stream_rates: Array) -> float:
 def _patterns(bits: int, labels: str) -> tuple[Array, Array]:
     """Wrong bits between nearest neighbours, (patterns, bits) padded with −1, and their shares."""
     if bits == 1:
-        # The only constellation whose neighbours lie on a diagonal.
         return np.zeros((1, 1), np.int32), np.ones(1)
     grid = label_grid(bits, labels)
-    flips = [(g[1:] ^ g[:-1])[(g[1:] >= 0) & (g[:-1] >= 0)] for g in (grid, grid.T)]
+    if is_chequered(bits, labels):
+        pairs = [(g[1:, 1:], g[:-1, :-1]) for g in (grid, grid[::-1])]
+    else:
+        pairs = [(g[1:], g[:-1]) for g in (grid, grid.T)]
+    flips = [(a ^ b)[(a >= 0) & (b >= 0)] for a, b in pairs]
     patterns, counts = np.unique(np.concatenate(flips), return_counts=True)
     place = np.arange(bits)
     places = np.sort(np.where(patterns[:, None] >> place & 1, place, bits), axis=1)

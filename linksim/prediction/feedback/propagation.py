@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linksim._arrays import Array
-from linksim.blocks.constellations import checked_bits
+from linksim.blocks.constellations import checked_bits, refuse_chequered
 from linksim.errors import InputError
 from linksim.prediction.feedback.first_errors import ErrorSampler, keyed_uniforms
 from linksim.prediction.slicer.grid_points import GRID_SCALES, grid_label, nearest_point
@@ -39,6 +39,7 @@ def propagation_errors(
     (genie_errors + extra).sum(), given `genie_errors`; and E[n²] / E[n] of the wrong bits n on one
     tone of one symbol. `extra` is sampled: use its sums, not its single entries.
     """
+    refuse_chequered(labels, "the prediction of propagating errors")
     loading = checked_bits(bits)
     genie = _checked_errors(genie_errors, loading)
     covariance = _checked_matrices(covariance, loading, "covariance")

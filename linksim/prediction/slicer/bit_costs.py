@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft
 
 from linksim._arrays import Array
-from linksim.blocks.constellations import coordinates, geometry, label_grid
+from linksim.blocks.constellations import constellation, geometry, is_chequered, label_grid
 
 
 class BitCosts:
@@ -25,8 +25,10 @@ class BitCosts:
         self.labels = labels
         self.side = geometry(bits).side
         self.has_joint_part = bits % 2 == 1 and bits > 1
-        # The two points of 1 bit lie on a diagonal, which is turned onto the x axis.
-        self.to_grid = complex(np.sqrt(geometry(bits).energy) if bits > 1 else (1 - 1j) / 2**0.5)
+        self.to_grid = complex(np.sqrt(geometry(bits, labels).energy))
+        # Neighbours that lie on diagonals are turned onto the axes.
+        if bits == 1 or is_chequered(bits, labels):
+            self.to_grid *= (1 - 1j) / 2
         self._levels = self._axis_levels()
         # (2, side - 1): the rise of the cost as |x|, then |y|, passes 1, 3, 5, ...
         self.steps = np.diff(self._levels)
@@ -41,6 +43,8 @@ class BitCosts:
         """The whole cost, at finite errors."""
         if not self.has_joint_part:
             return self.staircases(x, y)
+        if is_chequered(self.bits, self.labels):
+            return np.asarray((self._eight_points(x, y) + self._eight_points(-x, -y)) / 2)
         return self._eight_points(x, y) if self.bits == 3 else self._cross(x, y)
 
     def joint(self, x: Array, y: Array) -> Array:
@@ -80,10 +84,12 @@ class BitCosts:
 
     def _eight_points(self, x: Array, y: Array) -> Array:
         """The cost for 3 bits, whose boundaries do not all follow the grid or its diagonals."""
-        points = coordinates(3, self.labels).T.tolist()
+        points = [
+            (round(p.real), round(p.imag)) for p in constellation(3, self.labels) * self.to_grid
+        ]
         pulls = [(px * x + py * y).astype(np.float32) for px, py in points]
         wrong = np.zeros(x.shape, np.uint8)
-        # Negating the points flips the same two bits of every label: the cost is symmetric as is.
+        # But for G.fast's, negating the points flips the same bits of every label: it is symmetric.
         for sent, (sx, sy) in enumerate(points):
             best, cost = pulls[sent], np.zeros(x.shape, np.uint8)
             for other, (px, py) in enumerate(points):

@@ -8,6 +8,7 @@ from linksim.blocks.constellations import check_labelling, checked_bits
 from linksim.errors import InputError
 from linksim.prediction.slicer.bit_costs import BitCosts, bit_costs
 from linksim.prediction.slicer.gaussian_errors import gaussian_wrong_bits
+from linksim.prediction.slicer.grid_points import standard_interferers
 
 # Past this, a bit error rate is one half to every digit; infinity would only breed NaN.
 _HUGE_VARIANCE = 1e60
@@ -57,8 +58,10 @@ def stream_error_rates(
     check_labelling(labels)
     loading, power, pseudo = _checked(bits, variance, pseudo_variance)
     gains = _checked_coupling(coupling, loading)
-    # Of all the constellations only that of 1 bit is improper, with E[s²] = i.
-    binary = loading[:, None, :] == 1
+    gains, sizes = standard_interferers(gains.mT, loading, labels)
+    gains = gains.mT
+    # Of the standard constellations only that of 1 bit is improper, with E[s²] = i.
+    binary = sizes[:, None, :] == 1
     strengths = gains.real**2 + gains.imag**2
     folded_power = power + strengths.sum(axis=2)
     folded_pseudo = pseudo + 1j * np.sum(gains**2, axis=2, where=binary)
@@ -83,7 +86,7 @@ def stream_error_rates(
 
         hard = chosen[0][~easy], chosen[1][~easy]
         noise = _grid_covariance(costs, power[hard], pseudo[hard])
-        errors = Disturbance(noise, gains[hard] * costs.to_grid, loading[hard[0]])
+        errors = Disturbance(noise, gains[hard] * costs.to_grid, sizes[hard[0]])
         wrong, bound = interfered_wrong_bits(costs, errors)
         # Doubt about a rate of zero could not be stated as a ratio.
         wrong = np.where(wrong > 0, wrong, bound / 2)

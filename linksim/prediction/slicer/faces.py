@@ -28,9 +28,9 @@ _Face = tuple[complex, float, float, complex, float, float]
 
 
 @cache
-def face_table(folded: bool) -> Array:
+def face_table(folded: bool, labels: str = "standard") -> Array:
     """(bits, faces) of `FACE`, padded with faces that hold no point. `folded`: behind a modulo."""
-    listed = [_folded(bits) if folded else _plain(bits) for bits in range(1, MAX_BITS + 1)]
+    listed = [_folded(bits) if folded else _plain(bits, labels) for bits in range(1, MAX_BITS + 1)]
     table = np.zeros((MAX_BITS + 1, max(map(len, listed))), FACE)
     for row, faces in zip(table[1:], listed, strict=True):
         row[: len(faces)] = faces
@@ -46,10 +46,10 @@ def _folded(bits: int) -> list[_Face]:
     ]
 
 
-def _plain(bits: int) -> list[_Face]:
+def _plain(bits: int, labels: str) -> list[_Face]:
     if bits in (1, 3):
         # The bisector of every two points; those that bound no region only share out the errors.
-        points = np.array([1, 1j]) @ coordinates(bits, "standard")
+        points = np.array([1, 1j]) @ coordinates(bits, labels)
         steps = [(s, t - s) for s, t in product(points, points) if s != t and s.real > 0]
         return [(step / abs(step), 1, abs(step) / 2, s, 1, 1) for s, step in steps]
     side, corner = geometry(bits).side, geometry(bits).corner

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.blocks.constellations import MAX_BITS, coordinates, geometry, label_grid
+from linksim.blocks.constellations import MAX_BITS, coordinates, geometry, is_chequered, label_grid
 
 _SHAPES = [geometry(bits) for bits in range(1, MAX_BITS + 1)]
 GRID_SIDES = np.array([1] + [shape.side for shape in _SHAPES])
@@ -25,6 +25,25 @@ SHAPE_SCALES = np.append(GRID_SCALES, np.sqrt(2 * (_FINE_SIDE**2 - 1) / 3))
 """`GRID_SCALES`, and that of `EVENLY_SPREAD`."""
 
 
+def grid_scales(bits: Array, labels: str) -> Array:
+    """As `GRID_SCALES`, for any labels."""
+    return np.where(bits == 3, np.sqrt(geometry(3, labels).energy), GRID_SCALES[bits])
+
+
+def standard_interferers(paths: Array, sizes: Array, labels: str) -> tuple[Array, Array]:
+    """The same interference from standard points, for `sizes` (entries, points).
+
+    `paths` is (entries, points, any). Each of G.fast's 3-bit points is, on the grid, twice a 2-bit
+    point plus a 1-bit point, and these two are independent.
+    """
+    split = is_chequered(sizes, labels)
+    if not split.any():
+        return paths, sizes
+    first, second = np.where(split, 0.8**0.5, 1), 0.2**0.5 * split
+    parts = [paths * first[:, :, None], paths * second[:, :, None]]
+    return np.concatenate(parts, axis=1), np.hstack([sizes - split, split])
+
+
 def grid_point(bits: Array, label: Array, labels: str) -> Array:
     """The point of each label; 0 for 0 bits."""
     return np.asarray(_tables(labels)[0][(1 << bits) + label])
@@ -37,7 +56,7 @@ def grid_label(bits: Array, point: Array, labels: str) -> Array:
     return np.asarray(_tables(labels)[1][_STARTS[bits] + column * side + row])
 
 
-def nearest_point(bits: Array, value: Array) -> Array:
+def nearest_point(bits: Array, value: Array, labels: str = "standard") -> Array:
     """The point nearest to each value. The two arrays have one shape."""
     edge = GRID_SIDES[bits] - 1
     shoulder, wide = edge - 2 * _CORNERS[bits], abs(value.real) > abs(value.imag)
@@ -46,7 +65,7 @@ def nearest_point(bits: Array, value: Array) -> Array:
     y = np.clip(2 * np.floor(value.imag / 2) + 1, -y_limit, y_limit)
     point: Array = x + 1j * y
     for size in (1, 3):
-        listed, chosen = np.array([1, 1j]) @ coordinates(size, "standard"), bits == size
+        listed, chosen = np.array([1, 1j]) @ coordinates(size, labels), bits == size
         scores = (value[chosen, None] * listed.conj()).real - abs(listed) ** 2 / 2
         point[chosen] = listed[scores.argmax(axis=1)]
     return point

@@ -8,7 +8,7 @@ from scipy import fft
 from scipy.special import erfc
 
 from linksim._arrays import Array
-from linksim.blocks.constellations import check_labelling, geometry, label_grid
+from linksim.blocks.constellations import check_labelling, geometry, label_grid, refuse_chequered
 from linksim.prediction.slicer.bit_costs import BitCosts
 from linksim.prediction.slicer.error_rate import _HUGE_VARIANCE, _checked
 from linksim.prediction.slicer.gaussian_errors import ROUNDING, gaussian_wrong_bits
@@ -44,6 +44,7 @@ def modulo_bit_error_rate(
 
 def modulo_rates(loading: Array, power: Array, pseudo: Array, labels: str) -> tuple[Array, Array]:
     """`modulo_bit_error_rate` of checked arrays, and a bound on its absolute error."""
+    refuse_chequered(labels, "the prediction behind a modulo")
     rate, doubt = np.zeros(loading.shape), np.zeros(loading.shape)
     for size in np.unique(loading[loading > 0]).tolist():
         chosen = loading == size

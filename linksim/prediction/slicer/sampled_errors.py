@@ -10,12 +10,13 @@ from linksim._arrays import Array
 from linksim.prediction.slicer import crossings
 from linksim.prediction.slicer.faces import face_table
 from linksim.prediction.slicer.grid_points import (
-    GRID_SCALES,
     GRID_SIDES,
     SHAPE_SCALES,
     grid_label,
+    grid_scales,
     nearest_point,
     rectangles,
+    standard_interferers,
 )
 from linksim.prediction.slicer.rates import Rates
 
@@ -60,16 +61,17 @@ def sampled_rates(
 
     About `draws` are made, and spent where they tell most about the sum of `weights * rate`.
     """
-    bits, scale = inputs.bits, GRID_SCALES[inputs.bits]
+    bits, scale = inputs.bits, grid_scales(inputs.bits, labels)
     power, skew = inputs.variance * scale**2 / 2, inputs.pseudo * scale**2 / 2
     power = np.maximum(power, abs(skew)) * (1 + 1e-12) + _TRACE
     noise = np.stack([power + skew.real, power - skew.real, skew.imag], axis=1)
     coded = inputs.checks is not None
     checks = np.zeros((len(bits), 0, 3), np.int64) if inputs.checks is None else inputs.checks
-    paths = inputs.paths * ((1 + coded) * scale[:, None] / SHAPE_SCALES[inputs.sizes])[:, :, None]
+    paths, sizes = standard_interferers(inputs.paths, inputs.sizes, labels)
+    paths = paths * ((1 + coded) * scale[:, None] / SHAPE_SCALES[sizes])[:, :, None]
     gain, paths = (np.ascontiguousarray(pairs, complex) for pairs in (inputs.gain, paths))
-    entries = bits, gain, noise, paths, np.ascontiguousarray(inputs.sizes)
-    tables = face_table(folded), _shapes(coded)
+    entries = bits, gain, noise, paths, np.ascontiguousarray(sizes)
+    tables = face_table(folded, labels), _shapes(coded)
     tilts, ceilings = crossings.aim(*tables, *entries)
     # The first Edgeworth term of each face's tail.
     normals = tables[0]["normal"][bits]
@@ -126,5 +128,5 @@ def _wrong_bits(bits: Array, sent: Array, received: Array, labels: str, folded: 
         side = GRID_SIDES[bits]
         x, y = ((part + side) % (2 * side) - side for part in (received.real, received.imag))
         received = x + 1j * y
-    decided = grid_label(bits, nearest_point(bits, received), labels)
+    decided = grid_label(bits, nearest_point(bits, received, labels), labels)
     return np.asarray(np.bitwise_count(grid_label(bits, sent, labels) ^ decided))

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.blocks.constellations import constellation
+from linksim.blocks.constellations import constellation, is_chequered
 from linksim.blocks.trellis import Trellis
 from linksim.prediction.slicer.grid_points import EVENLY_SPREAD
 
@@ -33,14 +33,15 @@ class SentPoints:
 
     The code is linear, so bits are tied just as their signatures are.
     """
+    labels: str = "standard"
 
     @classmethod
-    def of(cls, bits: Array, folded: bool, trellis: bool) -> "SentPoints":
+    def of(cls, bits: Array, folded: bool, trellis: bool, labels: str = "standard") -> "SentPoints":
         """`folded`: behind a modulo precoder, whose dither hides the points and their code."""
         if folded:
             return cls(EVENLY_SPREAD * (bits > 0))
         if not trellis:
-            return cls(bits)
+            return cls(bits, labels=labels)
         code = Trellis(bits.T)
         data = np.random.default_rng(0).integers(2, size=(_PROBES, code.data_bits), dtype=np.uint8)
         cosets = code.encode(data).T.astype(np.uint8)
@@ -59,6 +60,7 @@ class SentPoints:
     def squares(self) -> Array:
         """(tones, streams): E[s²]."""
         squares: Array = 1j * (self.sizes == 1)
+        squares[is_chequered(self.sizes, self.labels)] = np.mean(constellation(3, self.labels) ** 2)
         for tone, stream in np.argwhere(self.halved):
             points = constellation(self.sizes[tone, stream]).reshape(-1, 4)
             squares[tone, stream] = np.mean(points[:, [0, 3]] ** 2)

@@ -83,7 +83,7 @@ def _of_trace(
             values[j].real, values[j].imag, f"C{j}.", ms=size, mew=0, label=label, gid="measured"
         )
     if point == "detected" and len(shown) == 1 and 0 < trace.bits[at, shown[0]] <= _WHOLE_BITS:
-        ideal = blocks.constellation(int(trace.bits[at, shown[0]]))
+        ideal = blocks.constellation(int(trace.bits[at, shown[0]]), trace.scenario.link.labels)
         ax.plot(ideal.real, ideal.imag, "k+", ms=4, mew=0.6, gid="ideal")
     reach = 1.1 * max(np.abs(ax.dataLim.extents).max() if shown else 0, 1.3 * sliced) or 1
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
@@ -109,7 +109,8 @@ def _of_result(result: Result, bits: int | None, ax: Axes | None) -> Axes:
         ax.text(0.5, 0.5, "nothing is loaded", ha="center", transform=ax.transAxes)
         return ax
     size = int(sizes[np.argmax(counts * (sizes <= _LEGIBLE_BITS))] if bits is None else bits)
-    points, ideal = seen[:, loading == size].ravel(), blocks.constellation(size)
+    points = seen[:, loading == size].ravel()
+    ideal = blocks.constellation(size, result.scenario.link.labels)
     zoomed = size > _WHOLE_BITS
     alpha = 0.8 if zoomed else float(np.clip(30 / np.sqrt(points.size), 0.2, 0.8))
     ax.plot(points.real, points.imag, "C0.", ms=3.5, mew=0, alpha=alpha, gid="measured")

@@ -23,7 +23,7 @@ class ImportanceSampler:
         self._receiver, self._random = receiver, SymbolRandom(link.seed, SIDES)
         assert link.assumed_noise is not None
         variance, pseudo = (link.noise_gain * part.T for part in link.assumed_noise)
-        margin, turn = safe_squares(link.bits.T, folded=link.modulo_feedback is not None)
+        margin, turn = safe_squares(link.bits.T, link.modulo_feedback is not None, link.labels)
         self._shift = MeanShift(margin, turn, variance, pseudo)
 
     def weigh(self, sent: Sent, noisy: Array, quiet: Array) -> tuple[Weighted, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from linksim.blocks.constellations import LABELLINGS, geometry
+from linksim.blocks.constellations import LABELLINGS, safe_squares
 from linksim.blocks.qam import Qam
 from linksim.errors import InputError
 from linksim.prediction.coded.slicer_events import slicer_events
@@ -32,7 +32,7 @@ def test_patterns_are_as_frequent_as_in_noise(width, labels):
     rng, symbols = np.random.default_rng(0), 300_000
     qam = Qam([width], labels)
     sent = rng.integers(0, 1 << width, (symbols, 1))
-    half = 1 if width == 1 else geometry(width).energy ** -0.5
+    half = safe_squares(np.array(width), labels=labels)[0]
     decided = qam.slice(qam.map(sent) + rng.normal(0, half / 2.8, (symbols, 2)).view(complex))
     flips = (sent ^ decided)[sent != decided]
     events = slicer_events([width], [np.bitwise_count(flips).sum() / symbols], labels)
