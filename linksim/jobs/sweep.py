@@ -141,7 +141,7 @@ def _checked_axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
 
 
 def _allocation_key(scenario: Scenario) -> str:
-    keys = identity(scenario, {})
+    keys = identity(scenario, {}) | {"dmt.time_share": scenario.dmt.time_share}
     return repr([item for item in keys.items() if item[0] == "run.engine" or item[0][:4] != "run."])
 
 

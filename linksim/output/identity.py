@@ -35,6 +35,9 @@ def identity(scenario: Scenario, inputs: Mapping[str, str]) -> dict[str, Any]:
     """Every dotted key that shapes the counts. A file stands for its content, not its path."""
     keys = dict(_flattened(scenario.model_dump(mode="json", exclude_none=True)))
     keys |= {key: f"data with SHA-256 {digest[:16]}" for key, digest in inputs.items()}
+    if scenario.loading.target_rate_bps is None:
+        # It then scales rates, and nothing else.
+        del keys["dmt.time_share"]
     return {key: value for key, value in keys.items() if key not in _INCIDENTAL}
 
 

@@ -169,3 +169,12 @@ def test_an_earlier_stop_does_not_replace_a_longer_result(tmp_path):
     linksim.run(toy(tmp_path, NOISY), out=tmp_path / "out")
     with pytest.raises(linksim.InputError, match="longer run"):
         linksim.run(toy(tmp_path, NOISY | {"run.stop_errors": 5}), out=tmp_path / "out")
+
+
+def test_another_time_share_goes_on_and_changes_only_the_rates(tmp_path):
+    # So a run on a profile whose share was corrected since is not lost.
+    first, seen = linksim.run(toy(tmp_path, {"run.symbols": 2100}), out=tmp_path / "out"), []
+    halved = toy(tmp_path, {"run.symbols": 2200, "dmt.time_share": 0.5})
+    again = linksim.run(halved, out=tmp_path / "out", progress=lambda n, _: seen.append(n))
+    assert seen == [2200]
+    assert again.predicted.rate_loaded_bps == first.predicted.rate_loaded_bps / 2
