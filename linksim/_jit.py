@@ -4,10 +4,15 @@ Numba's cache misses edits to a callee in another file, so kernels that call eac
 file, and tables are passed as arguments.
 """
 
-from collections.abc import Callable
+import contextlib
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from types import FrameType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,12 +22,75 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 def kernel(function: Function) -> Function:
     """Compile on first call: serial, without the GIL, cached on disk where that is writable."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    # With NUMBA_DISABLE_JIT, it is the function itself.
+    if compiled is not function:
+        with contextlib.suppress(RuntimeError):
+            compiled._cache = _Cache(function)
+        compiled.compile = _interrupts_between_passes()(compiled.compile)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
     """A small helper of kernels, inlined so that the calling loop can vectorise."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """A damaged entry or a full disk costs a compilation, and nothing else."""
+
+    def load_overload(self, *key: Any) -> Any:
+        try:
+            return super().load_overload(*key)
+        except Exception:  # Unpickling a cut-off file can raise nearly anything.
+            self._forget()
+            return None
+
+    def save_overload(self, *entry: Any) -> None:
+        try:
+            super().save_overload(*entry)
+        except Exception:
+            # The index is written first, and may now name a file of older code.
+            self._forget()
+
+    def _forget(self) -> None:
+        with contextlib.suppress(OSError):
+            self.flush()
+
+
+class _HeldInterrupt(event.Listener):  # type: ignore[misc]
+    """Stands in for the handler of Ctrl-C, and calls it when the compiler starts a pass."""
+
+    def __init__(self, handler: Callable[[int, FrameType | None], Any]) -> None:
+        self._handler, self._pending = handler, False
+
+    def hold(self, *_: object) -> None:
+        self._pending = True
+
+    def release(self) -> None:
+        if self._pending and threading.current_thread() is threading.main_thread():
+            self._pending = False
+            self._handler(signal.SIGINT, None)
+
+    def on_start(self, _: object) -> None:
+        self.release()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def _interrupts_between_passes() -> Iterator[None]:
+    """LLVM calls back into Python, where a KeyboardInterrupt is lost and spoils the kernel."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    held = _HeldInterrupt(handler)
+    signal.signal(signal.SIGINT, held.hold)
+    try:
+        with event.install_listener("numba:run_pass", held):
+            yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        held.release()

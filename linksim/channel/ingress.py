@@ -1,5 +1,6 @@
 """Noise from outside the binder, on top of any channel: radio stations and impulses."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -37,6 +38,15 @@ def with_ingress(channel: Channel, scenario: Scenario) -> Channel:
     return replace(channel, noise=(*channel.noise, *more))
 
 
+def station_taps(scenario: Scenario) -> int:
+    """How many taps its stations will have, before they are made."""
+    return max((_length(radio, scenario.dmt.grid) for radio in scenario.radio), default=0)
+
+
+def _length(radio: Radio, grid: ToneGrid) -> int:
+    return round(min(_HALF_POWER_BINS * grid.sample_rate_hz / radio.bandwidth_hz, MAX_TAPS))
+
+
 def _station(radio: Radio, index: int, grid: ToneGrid, lines: int) -> Array:
     """Taps (taps, rx) that make white noise into Gaussian noise around the carrier."""
     rate = grid.sample_rate_hz
@@ -46,8 +56,8 @@ def _station(radio: Radio, index: int, grid: ToneGrid, lines: int) -> Array:
             f"{rate / 2:g} Hz, not at {radio.frequency_hz:g}"
         )
     if radio.bandwidth_hz < (narrowest := _HALF_POWER_BINS * rate / MAX_TAPS):
-        raise InputError(f"radio.{index}.bandwidth_hz: should be {narrowest:.0f} or more")
-    length = round(_HALF_POWER_BINS * rate / radio.bandwidth_hz)
+        raise InputError(f"radio.{index}.bandwidth_hz: should be {math.ceil(narrowest)} or more")
+    length = _length(radio, grid)
     time = np.arange(length)[:, None]
     envelope = sum(a * np.cos(2 * np.pi * n * (time + 0.5) / length) for n, a in enumerate(_WINDOW))
     random = np.random.default_rng([radio.seed, index])

@@ -1,18 +1,40 @@
 """The command line. Heavy modules are imported inside the commands, to keep `--help` quick."""
 
+import contextlib
 import sys
+from typing import NoReturn
 
 from linksim.cli import line  # noqa: F401 (registers its command)
 from linksim.cli.commands import app
+from linksim.cli.display import warnings_shown
+from linksim.cli.interrupts import sure_interrupts
 from linksim.errors import InputError
 
 
 def main() -> None:
     try:
-        app(prog_name="linksim")
+        with sure_interrupts(), warnings_shown():
+            app(prog_name="linksim")
+    except KeyboardInterrupt:
+        # One that came through an `exec`, as imports use, would make `python -m` kill itself.
+        exec("")
+        sys.exit(130)
     except InputError as error:
-        print(f"linksim: error: {error}", file=sys.stderr)
-        sys.exit(2)
+        _fail(str(error))
     except MemoryError:
-        print("linksim: error: out of memory; use fewer lines, taps or workers", file=sys.stderr)
-        sys.exit(2)
+        _fail("out of memory; use fewer lines, taps or workers")
+    except OSError as error:
+        _fail(str(error))
+
+
+def _fail(message: str) -> NoReturn:
+    with contextlib.suppress(OSError):
+        print(f"linksim: error: {message}", file=sys.stderr)
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            # Python would try again as it exits, and change the exit status.
+            with contextlib.suppress(OSError):
+                stream.close()
+    sys.exit(2)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import linksim
-from linksim.cli.display import progress_bar, show
+from linksim.cli.display import progress_bar, show, show_json
 from linksim.cli.options import (
     Json,
     Out,
@@ -39,7 +39,7 @@ _PREPARING = "Allocating (the first run also compiles)"
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"linksim {linksim.__version__}")
+        show(f"linksim {linksim.__version__}")
         raise typer.Exit
 
 
@@ -62,7 +62,9 @@ def scenarios(as_json: Json = False) -> None:
     titles = {name: read_scenario(name).title for name in builtin_files()}
     if as_json:
         entries = [{"name": name, "title": title} for name, title in titles.items()]
-        print(json.dumps({"format": FORMAT, "version": linksim.__version__, "scenarios": entries}))
+        show_json(
+            json.dumps({"format": FORMAT, "version": linksim.__version__, "scenarios": entries})
+        )
     else:
         show(pairs(titles.items()))
 
@@ -214,6 +216,6 @@ def _print(result: "Document", as_json: bool) -> None:
     from linksim.report.terminal import rendered
 
     if as_json:
-        print(result.to_json())
+        show_json(result.to_json())
     else:
         show(rendered(result))

@@ -2,11 +2,19 @@
 
 import contextlib
 import io
+import logging
 import sys
 from collections.abc import Callable, Iterator
 
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeRemainingColumn
+
+from linksim.errors import InputError
+
+
+def show_json(text: str) -> None:
+    with _standard_output():
+        print(text, flush=True)
 
 
 def show(renderable: RenderableType) -> None:
@@ -17,7 +25,41 @@ def show(renderable: RenderableType) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         console.width = max(console.width, 100)
-    console.print(renderable)
+    with _standard_output():
+        console.print(renderable)
+
+
+@contextlib.contextmanager
+def _standard_output() -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        # As from `head`, which needs no message.
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write to standard output: {error.strerror}") from None
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Whatever standard error is now: the progress bar replaces it, to print above itself.
+        with contextlib.suppress(OSError):
+            print(f"linksim: {record.getMessage()}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def warnings_shown() -> Iterator[None]:
+    """What the library logs, a line each. Dask's tracebacks would only repeat our own message."""
+    logger, handler = logging.getLogger("linksim"), _Warnings(logging.WARNING)
+    with contextlib.ExitStack() as undo:
+        logger.addHandler(handler)
+        undo.callback(logger.removeHandler, handler)
+        # A filter, since importing Dask sets its loggers' levels.
+        for name in ("client", "batched", "core"):
+            dask, ours_only = logging.getLogger(f"distributed.{name}"), logging.Filter("linksim")
+            dask.addFilter(ours_only)
+            undo.callback(dask.removeFilter, ours_only)
+        yield
 
 
 @contextlib.contextmanager
@@ -42,5 +84,5 @@ def progress_bar(waiting: str) -> Iterator[Callable[[float | None, str], None]]:
         try:
             yield update
         except KeyboardInterrupt:
-            console.print("Interrupted. With --out, the same command goes on from here.")
+            console.print("Interrupted. With --out, the same command (less --overwrite) goes on.")
             raise

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from linksim.errors import InputError
 from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
+from linksim.jobs.memory import within_memory
 from linksim.jobs.notes import repeatability_notes
 from linksim.jobs.plan import Plan
 from linksim.jobs.predicted import predicted_result
@@ -76,6 +77,7 @@ def margin(
             plan = planner.plan
             if not plan.transceiver.bits.any():
                 raise InputError("no stream has the SINR for one bit, so there is no margin")
+            pool = within_memory(pool, scenario, plan.link(scenario.run, inputs.stages))
             result = predicted_result(job, plan)
             predicted, band = _predicted_margin(plan, scenario.run, target_ber)
         prober = Prober(scenario, plan, inputs.stages, target_ber, pool, progress)

@@ -1,10 +1,21 @@
 """Refuses at once a job that would not fit in memory."""
 
-import os
-from pathlib import Path
+import math
+from collections.abc import Sequence
 
+from linksim.channel.ingress import station_taps
+from linksim.channel.model import Channel
+from linksim.channel.noise import StationaryNoise, SynchronousNoise, ToneNoise, WhiteNoise
 from linksim.errors import InputError
+from linksim.montecarlo.executors import machine
+from linksim.montecarlo.executors.base import BatchExecutor
+from linksim.montecarlo.executors.threads import ThreadExecutor
 from linksim.scenario.model import Scenario
+from linksim.simulation.engines.circular import shortcut_applies
+from linksim.simulation.link import Link
+
+Paths = Sequence[tuple[int, int]]
+"""For each kind of noise that passes through taps: how many taps, and how many sources."""
 
 # The interpreter, its libraries and the compiled kernels.
 _BASE_BYTES = 300_000_000
@@ -13,36 +24,84 @@ _TONE_MATRICES = 24
 _TAP_MATRICES = 4
 _INTERFERENCE_MATRICES = 4
 _CHUNK_COPIES = 40
+_NOISE_TAP_MATRICES = 6
+# Each input and output of the convolution as samples and as a spectrum.
+_BLOCK_COPIES = 2
 
 
-def needed_bytes(scenario: Scenario, lines: int, taps: int = 0, workers: int = 1) -> int:
+def noise_paths(channel: Channel) -> list[tuple[int, int]]:
+    paths = []
+    for source in channel.noise:
+        if isinstance(source, StationaryNoise | SynchronousNoise):
+            paths.append((len(source.taps), source.taps.shape[2]))
+        elif isinstance(source, ToneNoise):
+            paths.append((channel.timing + 1, channel.receivers))
+        elif not isinstance(source, WhiteNoise):
+            paths.append((1, 1))
+    return paths
+
+
+def needed_bytes(
+    scenario: Scenario, lines: int, taps: int = 0, workers: int = 1, noise: Paths = ()
+) -> int:
     """An estimate of the process's peak, meant to be at most twice too high."""
     grid = scenario.dmt.grid
     a_path = 16 * _TONE_MATRICES * grid.tones.size + 8 * (_TAP_MATRICES * taps + grid.fft_size)
     leaks = taps > grid.guard_samples + 1 or grid.windowed or scenario.disturbers
     if scenario.run.engine == "time" and leaks:
         a_path += 8 * _INTERFERENCE_MATRICES * grid.symbol_samples
+    # The time engine predicts from each source's correlation between every two receivers.
+    correlated = lines * (scenario.run.engine == "time") * max((n for n, _ in noise), default=0)
+    noise_taps = 8 * _NOISE_TAP_MATRICES * lines * (sum(n * m for n, m in noise) + correlated)
     a_worker = _CHUNK_COPIES * 4 * max(lines * (grid.symbol_samples + taps), 1 << 18)
-    return _BASE_BYTES + a_path * lines**2 + workers * a_worker
+    return _BASE_BYTES + a_path * lines**2 + noise_taps + workers * a_worker
 
 
-def check_memory(scenario: Scenario, lines: int, taps: int = 0, workers: int = 1) -> None:
-    grid, needed = scenario.dmt.grid, needed_bytes(scenario, lines, taps, workers)
-    if needed > (limit := _memory_bytes()):
-        raise InputError(
-            f"{lines} lines on {grid.tones.size:,} tones with {workers} worker(s) need about "
-            f"{needed / 1e9:,.1f} GB of memory, and this machine has {limit / 1e9:,.1f} GB"
-        )
+def link_bytes(scenario: Scenario, link: Link, workers: int, symbols: float) -> int:
+    """Likewise while simulating. The plain chain pads every path and frame to the longest taps."""
+    channel, noise = link.channel, noise_paths(link.channel)
+    needed = needed_bytes(scenario, channel.receivers, len(channel.taps), workers, noise)
+    if link.engine != "time" or (shortcut_applies(link) and not scenario.run.save_waveforms):
+        return needed
+    samples = channel.grid.symbol_samples + max([len(channel.taps), *(n for n, _ in noise)])
+    inputs = channel.lines + sum(sources for _, sources in noise)
+    filters = 8 * _TAP_MATRICES * samples * channel.receivers * inputs
+    block = (8 if link.double_precision else 4) * samples * (inputs + channel.receivers)
+    # A batch begins with the frames whose tails reach it.
+    frames = min(link.chunk_symbols, symbols + samples / channel.grid.symbol_samples)
+    return needed + filters + int(workers * _BLOCK_COPIES * frames * block)
 
 
-def _memory_bytes() -> float:
-    """The machine's, or its container's if that is less."""
-    limits = [float("inf")]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-        except (OSError, ValueError):
-            continue
-    return min(limits)
+def check_memory(scenario: Scenario, lines: int, taps: int = 0, noise: Paths = ()) -> None:
+    if (needed := needed_bytes(scenario, lines, taps, 1, noise)) > machine.memory_bytes():
+        raise _too_large(scenario, lines, max([taps, *(n for n, _ in noise)]), 1, needed)
+
+
+def within_memory(
+    pool: BatchExecutor, scenario: Scenario, link: Link, symbols: float = math.inf
+) -> BatchExecutor:
+    """`pool`, with fewer threads if need be and the user has not chosen their number.
+
+    Wherever its batches run, this process simulates a few symbols itself.
+    """
+    threads = pool if isinstance(pool, ThreadExecutor) else ThreadExecutor(1)
+    busy = math.ceil(min(threads.workers, symbols / link.batch_symbols))
+    limit, fewest = machine.memory_bytes(), busy if threads.chosen else 1
+    for workers in range(busy, fewest - 1, -1):
+        if (needed := link_bytes(scenario, link, workers, symbols)) <= limit:
+            return pool if workers == busy else ThreadExecutor(workers)
+    channel = link.channel
+    taps = max([len(channel.taps), *(n for n, _ in noise_paths(channel))])
+    raise _too_large(scenario, channel.receivers, taps, fewest, needed)
+
+
+def _too_large(scenario: Scenario, lines: int, taps: int, workers: int, needed: int) -> InputError:
+    paths = f", with paths of {taps:,} taps," * bool(taps)
+    message = (
+        f"{lines} lines on {scenario.dmt.grid.tones.size:,} tones{paths} need about "
+        f"{needed / 1e9:,.1f} GB of memory for {workers} worker(s), and this machine or its "
+        f"container has {machine.memory_bytes() / 1e9:,.1f} GB"
+    )
+    if taps and taps == station_taps(scenario):
+        message += "; a station with a wider radio.bandwidth_hz has fewer taps"
+    return InputError(message)

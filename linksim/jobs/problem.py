@@ -9,11 +9,11 @@ from linksim._arrays import Array
 from linksim.allocation import PowerLimits, solve
 from linksim.allocation.two_sided.annex import solve_annex
 from linksim.channel.build import build_channel
-from linksim.channel.ingress import with_ingress
+from linksim.channel.ingress import station_taps, with_ingress
 from linksim.channel.model import Channel
 from linksim.channel.psd import mask_w_hz
 from linksim.errors import InputError
-from linksim.jobs.memory import check_memory
+from linksim.jobs.memory import check_memory, noise_paths
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.scenario.model import Scenario
 from linksim.transceiver.design import Problem
@@ -28,9 +28,10 @@ def make_channel(scenario: Scenario, arrays: Mapping[str, Array] | None = None) 
     """With all its noise. `arrays` stand for a channel file."""
     if scenario.binder:
         check_memory(scenario, len(scenario.binder.bonded_pairs))
-    channel = with_ingress(build_channel(scenario, arrays), scenario)
-    check_memory(scenario, channel.receivers, len(channel.taps))
-    return channel
+    channel = build_channel(scenario, arrays)
+    noise = [*noise_paths(channel), (station_taps(scenario), len(scenario.radio))]
+    check_memory(scenario, channel.receivers, len(channel.taps), noise)
+    return with_ingress(channel, scenario)
 
 
 def make_problem(scenario: Scenario, ideal: ToneModel) -> Problem:

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
 from linksim.jobs.measured import with_measurement
-from linksim.jobs.memory import check_memory
+from linksim.jobs.memory import within_memory
 from linksim.jobs.predicted import predicted_result
 from linksim.jobs.record import job_of
 from linksim.jobs.resume import Checkpoints, keep_longer_run, with_saved_transceiver
@@ -21,7 +21,6 @@ from linksim.jobs.stopwatch import Stopwatch
 from linksim.montecarlo.estimate import StopRules
 from linksim.montecarlo.executors import open_executor
 from linksim.montecarlo.executors.base import BatchExecutor
-from linksim.montecarlo.executors.threads import ThreadExecutor
 from linksim.montecarlo.runner import simulate
 from linksim.output.folder import Out, open_folder
 from linksim.output.result_files import run_files, save_result
@@ -127,10 +126,10 @@ def run_on(
         keep_longer_run(folder, rules.symbols)
         with watch.stage("allocate"):
             plan = with_saved_transceiver(planner.plan, folder)
-            if isinstance(pool, ThreadExecutor):
-                check_memory(scenario, plan.channel.receivers, len(plan.channel.taps), pool.workers)
+            link = plan.link(settings, planner.inputs.stages)
+            pool = within_memory(pool, scenario, link, rules.symbols)
             result = predicted_result(job, plan)
-            chain = Chain(plan.link(settings, planner.inputs.stages))
+            chain = Chain(link)
         with watch.stage("compile"):
             chain.measure(0, 1)
         start = save = None

@@ -10,7 +10,9 @@ from threadpoolctl import threadpool_limits
 from linksim._checks import checked_count
 from linksim.errors import InputError
 from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
+from linksim.jobs.memory import within_memory
 from linksim.jobs.scenarios import load_scenario
+from linksim.montecarlo.executors.threads import ThreadExecutor
 from linksim.results.trace import Trace
 from linksim.scenario.loader import ScenarioSource
 from linksim.simulation.chain import Chain
@@ -55,6 +57,7 @@ def trace(
                 f"not {symbols:,}"
             )
         link = replace(plan.link(settings, inputs.stages), blocks=plan.blocks)
+        within_memory(ThreadExecutor(1), scenario, link, symbols)
         signals = record(Chain(link), symbols)
     return Trace(
         scenario=scenario,

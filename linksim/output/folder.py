@@ -21,6 +21,7 @@ from linksim.results.document import Document
 
 Kind = TypeVar("Kind", bound=Document)
 Out = str | PathLike[str] | None
+_Inode = tuple[int, int] | None
 
 SCENARIO_FILE = "scenario.toml"
 _SAVED_INPUTS = (SCENARIO_FILE, "channel.npz", "loading.npz")
@@ -91,12 +92,15 @@ class Folder:
 
     def refuse(self, objection: str, name: str = "") -> InputError:
         """For what `--overwrite` is meant to get past, in the folder or in its file `name`."""
-        advice = "Choose another folder, or pass --overwrite"
+        return OtherResults(f"{self.path / name}: {objection}. {(self._whole or self)._advice}")
+
+    @cached_property
+    def _advice(self) -> str:
         try:
-            (self._whole or self)._check_files(overwrite=True)
+            self._check_files(overwrite=True)
         except InputError as error:
-            advice = f"Nor can it be overwritten: {error}"
-        return OtherResults(f"{self.path / name}: {objection}. {advice}")
+            return f"Nor can it be overwritten: {error}"
+        return "Choose another folder, or pass --overwrite"
 
     def _objection(self) -> str | None:
         if not self._manifest.job:
@@ -113,7 +117,7 @@ class Folder:
         return self._job.unresumable
 
     def _check_files(self, overwrite: bool) -> None:
-        job, listed = self._job, self._manifest.listing()
+        job, listed, reads = self._job, self._manifest.listing(), self._reads()
         for name in job.parts():
             place = self.path / name
             if place.is_symlink() or (place.exists() and not place.is_dir()):
@@ -125,29 +129,14 @@ class Folder:
             spared |= {self.path / name for name in self._read_back()}
         there = [p for p in dict.fromkeys(at_stake) if p not in spared and os.path.lexists(p)]
         # An input first, since moving other files away would not help then.
-        for path in sorted(there, key=lambda path: _inode(path) not in self._reads):
-            self._check_file(path, listed.get(path))
+        for path in sorted(there, key=lambda path: _inode(path) not in reads):
+            _check_file(path, listed.get(path), reads)
         for part in self._manifest.parts() if overwrite and not self._begun else ():
             with locked(part.folder):
                 pass
 
-    def _check_file(self, path: Path, hashes: list[str] | None) -> None:
-        if role := self._reads.get(_inode(path)):
-            raise InputError(
-                f"{path}: this job reads it ({role}), and would delete or replace it. Choose "
-                "another folder"
-            )
-        if hashes is None:
-            raise InputError(f"{path}: linksim did not write it, and needs its name. {_MOVE}")
-        if file_sha256(path) not in hashes:
-            advice = _MOVE
-            if path.name == "allocation.npz":
-                advice += ". To simulate the loading that it holds, name it as loading.file"
-            raise InputError(f"{path}: has been changed since linksim wrote it. {advice}")
-
-    @cached_property
-    def _reads(self) -> dict[tuple[int, int] | None, str]:
-        """By the file itself, whatever links lead to it."""
+    def _reads(self) -> dict[_Inode, str]:
+        """By the file itself, whatever links lead to it. Not kept: a freed inode is used again."""
         return {inode: role for path, role in self._job.reads.items() if (inode := _inode(path))}
 
     def _already_saved(self) -> list[str]:
@@ -158,7 +147,7 @@ class Folder:
     def _read_back(self) -> list[str]:
         """Inputs that an earlier job saved here, and that this one only reads."""
         unwritten = set(_SAVED_INPUTS) - self._job.files.keys()
-        return [name for name in unwritten if _inode(self.path / name) in self._reads]
+        return [name for name in unwritten if _inode(self.path / name) in self._reads()]
 
     def _begin(self) -> None:
         """Old results go only now, when there is something to replace them."""
@@ -186,7 +175,7 @@ class Folder:
         if before == digest:
             return False
         if os.path.lexists(path):
-            self._check_file(path, files.get(name))
+            _check_file(path, files.get(name), self._reads())
         files[name] = [digest, before] if before else [digest]
         self._manifest.save()
         return True
@@ -205,7 +194,23 @@ def open_folder(out: Out, job: Job, overwrite: bool) -> Iterator[Folder | None]:
         yield folder
 
 
-def _inode(path: Path) -> tuple[int, int] | None:
+def _check_file(path: Path, hashes: list[str] | None, reads: dict[_Inode, str]) -> None:
+    """Refuses to lose it, unless it has one of the `hashes` that a manifest lists for it."""
+    if role := reads.get(_inode(path)):
+        raise InputError(
+            f"{path}: this job reads it ({role}), and would delete or replace it. Choose another "
+            "folder"
+        )
+    if hashes is None:
+        raise InputError(f"{path}: linksim did not write it, and needs its name. {_MOVE}")
+    if file_sha256(path) not in hashes:
+        advice = _MOVE
+        if path.name == "allocation.npz":
+            advice += ". To simulate the loading that it holds, name it as loading.file"
+        raise InputError(f"{path}: has been changed since linksim wrote it. {advice}")
+
+
+def _inode(path: Path) -> _Inode:
     try:
         status = path.stat()
     except OSError:

@@ -101,7 +101,7 @@ def test_init_writes_a_scenario_that_runs_and_overwrites_nothing(tmp_path, monke
 
 
 def test_a_run_that_cannot_fit_in_memory_is_refused_at_once(monkeypatch):
-    monkeypatch.setattr("linksim.jobs.memory._memory_bytes", lambda: 16e9)
+    monkeypatch.setattr("linksim.montecarlo.executors.machine.memory_bytes", lambda: 16e9)
     done = cli("run", "vdsl2-35b-8", "--set", "binder.pairs=128")
     assert done.status == 2
     assert "GB of memory" in done.err

@@ -26,4 +26,4 @@ def open_executor(
     elif executor is not None:
         yield FuturesExecutor(executor, worker_count(workers))
     else:
-        yield ThreadExecutor(worker_count(workers))
+        yield ThreadExecutor(workers)

@@ -1,6 +1,5 @@
 """What all executors share. Tallies come back in index order."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
@@ -8,6 +7,7 @@ from itertools import islice
 from typing import Protocol
 
 from linksim.errors import InputError
+from linksim.montecarlo.executors.machine import cores
 from linksim.simulation.chain import Chain
 from linksim.simulation.tally import Tally
 
@@ -25,9 +25,7 @@ class BatchExecutor(Protocol):
 def worker_count(workers: int | None) -> int:
     """`workers`, checked, or else the cores that this process may use."""
     if workers is None:
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        return cores()
     if not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"workers: should be from 1 to {MAX_WORKERS}, not {workers}")
     return workers
@@ -39,7 +37,11 @@ def spans(chain: Chain, first: int, stop: int) -> Iterator[tuple[int, int]]:
     return ((start, min(size, stop - start)) for start in range(first, stop, size))
 
 
-def in_order(submitted: Iterator[Future[Tally]], width: Callable[[], int]) -> Tallies:
+def in_order(
+    submitted: Iterator[Future[Tally]],
+    width: Callable[[], int],
+    result: Callable[[Future[Tally]], Tally] = Future.result,
+) -> Tallies:
     """Only `width()` batches run ahead, so memory does not grow with the run."""
     ahead: deque[Future[Tally]] = deque()
     try:
@@ -47,7 +49,7 @@ def in_order(submitted: Iterator[Future[Tally]], width: Callable[[], int]) -> Ta
             ahead.extend(islice(submitted, max(width() - len(ahead), 0)))
             if not ahead:
                 return
-            yield ahead.popleft().result()
+            yield result(ahead.popleft())
     finally:
         for future in ahead:
             future.cancel()

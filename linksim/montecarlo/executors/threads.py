@@ -2,13 +2,13 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from linksim.montecarlo.executors.base import Tallies, in_order, spans
+from linksim.montecarlo.executors.base import Tallies, in_order, spans, worker_count
 from linksim.simulation.chain import Chain
 
 
 class ThreadExecutor:
-    def __init__(self, workers: int) -> None:
-        self.workers = workers
+    def __init__(self, workers: int | None) -> None:
+        self.workers, self.chosen = worker_count(workers), workers is not None
 
     def batches(self, chain: Chain, first: int, stop: int) -> Tallies:
         with ThreadPoolExecutor(self.workers, thread_name_prefix="linksim") as pool:

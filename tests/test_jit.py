@@ -1,0 +1,67 @@
+"""Each test compiles a kernel of its own, with a cache of its own."""
+
+import errno
+import signal
+import sys
+import types
+
+import numba
+import pytest
+from numba.core import caching, codegen
+
+SOURCE = "from linksim._jit import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
+
+
+@pytest.fixture
+def fresh(tmp_path, monkeypatch):
+    """Makes the kernel as a new process would."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setitem(sys.modules, "doubler", types.ModuleType("doubler"))
+    (path := tmp_path / "doubler.py").write_text(SOURCE)
+
+    def make():
+        exec(compile(SOURCE, path, "exec"), vars(sys.modules["doubler"]))
+        return sys.modules["doubler"].twice
+
+    return make
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_a_cut_off_cache_file_is_made_again(tmp_path, fresh, suffix, kept):
+    assert fresh()(2) == 4
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+    for hits in (0, 1):
+        twice = fresh()
+        assert twice(3) == 6
+        assert twice.stats.cache_hits.total() == hits
+
+
+def test_a_cache_on_a_full_disk_is_done_without(fresh, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full)
+    assert fresh()(2) == 4
+
+
+def test_ctrl_c_inside_llvm_is_not_lost_and_spoils_nothing(fresh, monkeypatch):
+    def pressed(library):
+        if not presses:
+            presses.append(library)
+            signal.raise_signal(signal.SIGINT)
+
+    # LLVM's call back into Python asks this of the library that it has compiled.
+    presses, twice = [], fresh()
+    enabled = property(lambda self: pressed(self) or vars(self).get("on", False))
+    enabled = enabled.setter(lambda self, value: vars(self).update(on=value))
+    monkeypatch.setattr(codegen.CodeLibrary, "_object_caching_enabled", enabled)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            twice(2)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert twice(2) == fresh()(2) == 4
