@@ -29,7 +29,7 @@ _MOVE = "Move it away, or choose another folder"
 
 
 class OtherResults(InputError):
-    """A folder holds results that the job would lose."""
+    """A folder holds results, or files of the user's, that the job would lose."""
 
 
 @dataclass(frozen=True)
@@ -197,17 +197,17 @@ def open_folder(out: Out, job: Job, overwrite: bool) -> Iterator[Folder | None]:
 def _check_file(path: Path, hashes: list[str] | None, reads: dict[_Inode, str]) -> None:
     """Refuses to lose it, unless it has one of the `hashes` that a manifest lists for it."""
     if role := reads.get(_inode(path)):
-        raise InputError(
+        raise OtherResults(
             f"{path}: this job reads it ({role}), and would delete or replace it. Choose another "
             "folder"
         )
     if hashes is None:
-        raise InputError(f"{path}: linksim did not write it, and needs its name. {_MOVE}")
+        raise OtherResults(f"{path}: linksim did not write it, and needs its name. {_MOVE}")
     if file_sha256(path) not in hashes:
         advice = _MOVE
         if path.name == "allocation.npz":
             advice += ". To simulate the loading that it holds, name it as loading.file"
-        raise InputError(f"{path}: has been changed since linksim wrote it. {advice}")
+        raise OtherResults(f"{path}: has been changed since linksim wrote it. {advice}")
 
 
 def _inode(path: Path) -> _Inode:

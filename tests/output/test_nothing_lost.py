@@ -283,7 +283,8 @@ def test_a_released_sweep_goes_on(tmp_path):
     out = shutil.copytree(RELEASED / "sweep", tmp_path / "out")
     saved = linksim.load_result(out)
     more = linksim.sweep(saved.scenario, {"run.seed": [*saved.vary["run.seed"], 9]}, out=out)
-    assert more.points[0].timing == saved.points[0].timing and len(more.points) == 2
+    assert more.points[0].measured.bit_errors == saved.points[0].measured.bit_errors
+    assert (len(more.points), more.failures) == (2, ())
 
 
 def test_edits_are_noticed_without_a_list_of_files(tmp_path):
