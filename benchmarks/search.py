@@ -50,6 +50,9 @@ def draw(seed):
     link, run, keywords = tables["link"], tables["run"], {}
     link["labels"] = "standard" if "trellis" in code else pick("standard", "gray")
     link["true_feedback"] = feedback == "receiver" and chance(0.4)
+    decides_alone = feedback != "receiver" or link["true_feedback"]
+    if seed % 7 == 0 and decides_alone and feedback != "transmitter" and "trellis" not in code:
+        link["labels"] = "gfast"
     run["shortcut"] = engine == "tone" or chance(0.8)
     if code != "none":
         tables["coding"] = {"codeword_bytes": pick(31, 255), "scrambler": chance(0.5)}
@@ -75,7 +78,6 @@ def draw(seed):
             | {"repeat_hz": pick(30, 333), "random_times": chance(0.5), "seed": seed + train}
             for train in range(pick(1, 2))
         ]
-    decides_alone = feedback != "receiver" or link["true_feedback"]
     if decides_alone and code == "none" and "impulses" not in tables and chance(0.3):
         run["estimator"] = "importance"
     return tables, keywords, pick(*[None] * 5, "bits", "precoder", "both", "equalizer")
@@ -113,6 +115,9 @@ def prepared(seed):
     tables, keywords, kind = draw(seed)
     scenario, random = linksim.load_scenario(tables), np.random.default_rng(seed)
     plan = Planner(scenario, Inputs.of(**keywords)).plan
+    if not plan.transceiver.bits.any():
+        scenario = linksim.load_scenario(scenario, {"loading.margin_db": -10})
+        plan = Planner(scenario, Inputs.of(**keywords)).plan
     if kind and plan.transceiver.bits.any():
         keywords["loading"] = _own_loading(kind, plan.transceiver, random)
         plan = Planner(scenario, Inputs.of(**keywords)).plan
