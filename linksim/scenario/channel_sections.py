@@ -38,68 +38,96 @@ _PSD_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", *WORKBOOK_SUFFIXES)
 
 
 class Variables(Section):
-    """What the file calls each array. A struct's field is "name.field"; false means none."""
+    """What an .npz or .mat file calls each array. A struct's field is "name.field"; false means
+    none."""
 
     f: Text | None = None
+    """The frequencies."""
     H: Text | None = None
+    """The frequency response."""
     phase: Text | Literal[False] | None = None
+    """The phase of a real `H`."""
     R: Text | Literal[False] | None = None
+    """The noise's cross-PSD."""
     h: Text | None = None
+    """The taps."""
     alien: Text | Literal[False] | None = None
+    """The taps from alien sources."""
 
 
 class ChannelSection(Section):
+    """A channel file, and how any channel becomes taps. A key that does not apply to the file's
+    format is refused."""
+
     file: Text | None = None
+    """An .npz, .mat, CSV or Touchstone file."""
     variables: Variables | None = None
     frequency_unit: Literal["Hz", "kHz", "MHz", "GHz"] | None = None
-    """By default Hz, unless a table's header gives it."""
+    """For arrays and tables; by default the file's own, or else Hz."""
     gain_unit: Literal["linear", "dB"] | None = None
+    """For arrays and tables; by default the file's own, or else linear. dB is 20 log10 of the
+    voltage gain."""
     phase_unit: Literal["deg", "rad"] | None = None
+    """For arrays and tables; needed with a phase, unless the file gives it."""
     tone_axis: Literal["first", "last"] | None = None
-    """Where arrays have their tones or taps; by default their shapes tell."""
+    """Where arrays have their tones or taps; by default their shapes tell. The other axes stay (rx,
+    tx)."""
     tx_ports: Ports | None = None
-    """For each line of a Touchstone file, the transmitter's port or its [plus, minus] ports."""
+    """For each line of a Touchstone file, the transmitter's port or its [plus, minus] ports; [1]
+    for a two-port."""
     rx_ports: Ports | None = None
+    """Likewise the receivers'; [2] for a two-port."""
     max_taps: Annotated[Whole, Field(ge=1, le=MAX_TAPS)] | None = None
     """The most taps to make from a frequency response; by default the FFT size."""
     timing: Literal["auto"] | Annotated[Whole, Field(ge=0, le=MAX_TAPS)] = "auto"
+    """Samples by which the receiver's window follows the transmitter's."""
 
 
 class CableSection(Section):
+    """One stretch of a pair, from the exchange outwards."""
+
     length_m: Metres
+    """Of the stretch, or of the stub."""
     cable: Text | None = None
     """By default the binder's."""
     bridged_tap: Flag = False
-    """An open stub at this point of the loop, instead of a stretch of it."""
+    """An open stub at this point, which adds nothing to the loop's length."""
 
 
 Sections = Annotated[tuple[CableSection, ...], Field(min_length=1, max_length=100)]
 
 
 class Loop(Section):
-    """One pair's own make-up, from the exchange to the customer."""
+    """A pair with a make-up of its own."""
 
     pair: Pair
+    """Its number."""
     sections: Sections
+    """As `binder.sections`."""
 
 
 class Binder(Section):
-    """Pairs are numbered from 1, and all start at the exchange."""
+    """A modelled bundle of pairs, numbered from 1, that all start at the exchange."""
 
     pairs: Pair = 8
+    """How many it holds."""
     bonded: Pair | Pairs | None = None
-    """The pairs of the link: the first so many, or a list. By default all."""
+    """The pairs of the link: the first so many, or a list in the order of its lines. By default
+    all."""
     cable: Text = "26awg"
+    """The cable of every section that names none."""
     length_m: Metres | tuple[Metres, ...] | None = None
-    """One length, or one a pair. Give this or `sections`."""
+    """One length, or a list with one per pair. Give this or `sections`."""
     sections: Sections | None = None
     loops: tuple[Loop, ...] = ()
     seed: Seed = 1
+    """Picks the offsets and phases of the couplings."""
     fext_offsets: Text | None = None
-    """A CSV table (victim, disturber) in dB over the 1% worst case, instead of drawn offsets."""
+    """A table (victim, disturber) in dB over the 1% worst case, instead of drawn offsets."""
     next_offsets: Text | None = None
+    """The same for near-end crosstalk."""
     crosstalk_boost_db: Decibels = 0.0
-    """Raises every coupling, our own and the alien ones."""
+    """Raises every coupling, the link's own and the alien ones."""
 
     @property
     def bonded_pairs(self) -> tuple[int, ...]:
@@ -109,24 +137,32 @@ class Binder(Section):
 
 
 class Disturber(Section):
-    """Alien modems, one on each of `pairs`, whose lines run from `start_m` to `end_m`."""
+    """Other people's modems on a binder, one on each of `pairs`."""
 
     psd: Psd = "vdsl2"
-    """A system ("vdsl2", "adsl2+"), a mask's name, a level in dBm/Hz, breakpoints or a table."""
+    """A system ("vdsl2", "adsl2+"), a mask's name, a level in dBm/Hz, breakpoints or a table's
+    file."""
     psd_offset_db: Decibels = 0.0
+    """Added to it; −3.5 turns a mask into a nominal PSD."""
     pairs: Pairs | None = None
-    """By default, every pair that is neither bonded nor named by another disturber."""
+    """By default the spare ones, if there are any. Only one entry may leave this out."""
     start_m: Annotated[Number, Field(ge=0, le=20_000)] = 0.0
+    """Where its line starts, from the exchange."""
     end_m: Metres | None = None
-    """By default the end of its pair."""
+    """Where its line ends; by default with its pair. Past that, the last cable goes on."""
     coupling: Literal["fext", "next", "both"] = "fext"
+    """Far-end crosstalk, near-end crosstalk, or both."""
     synchronous: Flag = True
+    """Whether its DMT symbols are aligned with the link's."""
 
 
 class Noise(Section):
+    """Steady noise at the receivers."""
+
     awgn_dbm_hz: Level = -140.0
+    """White noise, independent at each receiver."""
     alien_psd_dbm_hz: Level | None = None
-    """Needed exactly when the channel file has `alien` paths."""
+    """The white, unsynchronised sources behind a channel's `alien` paths; needed exactly then."""
 
 
 def names_psd_file(psd: object) -> bool:

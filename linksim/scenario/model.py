@@ -25,22 +25,33 @@ from linksim.units import from_db
 
 
 class DmtSection(Section):
-    """The profile and band plan supply the keys below them that a scenario leaves out."""
+    """The tones and the symbol. The profile and band plan supply what a scenario leaves out."""
 
     profile: Text = "17a"
+    """Supplies the FFT size, prefix, spacing, time share, power limit and bit cap."""
     band_plan: Text = "998"
+    """Supplies the bands."""
     direction: Literal["downstream", "upstream"] = "downstream"
+    """Picks the side of the band plan, the masks and the crosstalk."""
     fft_size: Annotated[Whole, Field(ge=4, le=MAX_FFT_SIZE, multiple_of=2)]
+    """Real samples per symbol body; even. Tone k lies at k times the spacing."""
     cyclic_prefix: Annotated[Whole, Field(ge=0)]
+    """Samples from a symbol's end that are sent ahead of it."""
     cyclic_suffix: Annotated[Whole, Field(ge=0)] = 0
+    """Samples from a symbol's start that are sent after it; at most the FFT size."""
     transmit_window: Annotated[Whole, Field(ge=0)] = 0
-    """Samples of the ramp at each end of a symbol, which overlaps its neighbour's."""
+    """Samples of the ramp at each end of a symbol, which overlaps its neighbour's. It lowers the
+    PSD outside the bands. At most the prefix, and the suffix."""
     receive_window: Annotated[Whole, Field(ge=0)] = 0
-    """Samples of the prefix that the receiver ramps in and folds onto the symbol's end."""
+    """Samples of the prefix that the receiver ramps in and folds onto the symbol's end. It cuts the
+    leakage of unsynchronised noise. At most the prefix less the transmit window."""
     tone_spacing_hz: Annotated[Number, Field(ge=1e-3, le=1e9)]
+    """The distance between tones."""
     bands_hz: Annotated[tuple[tuple[Hertz, Hertz], ...], Field(min_length=1)]
+    """`[[low, high], ...]`: the tones with low < f < high are used."""
     time_share: Annotated[Number, Field(ge=1e-6, le=1)] = 1.0
-    """This direction's share of the symbol periods. It scales rates, and no waveform."""
+    """The share of symbol periods that carry this direction's data. It scales rates, and no
+    waveform."""
 
     @property
     def grid(self) -> ToneGrid:
@@ -57,25 +68,45 @@ class DmtSection(Section):
 
 
 class Power(Section):
+    """What the transmitters may send."""
+
     constraint: Literal["per-line", "total"] = "per-line"
+    """With "total", the lines share the sum of their limits."""
     limit_dbm: Level | Annotated[tuple[Level, ...], Field(min_length=1)]
+    """Each line's power: one number, or a list with one per line."""
     mask: Psd = "none"
+    """The highest PSD: a mask's name, one level in dBm/Hz, `[[hz, dbm_hz], ...]`, or a table's
+    file."""
     notches_hz: Literal["amateur"] | tuple[tuple[Hertz, Hertz], ...] = ()
+    """`[[low, high], ...]` in which the mask is lowered, or "amateur" for the amateur radio
+    bands."""
     notch_dbm_hz: Level = -80.0
+    """The mask inside the notches."""
     masking: Literal["optimal", "truncate"] = "optimal"
+    """"truncate" allocates without the mask, and then cuts the result down to it."""
     solver: Literal["newton", "annex"] = "newton"
+    """"annex" runs the paper's own searches, repaired."""
 
 
 class LoadingSection(Section):
+    """How SINR becomes bits. The gap Γ is `gap_db + margin_db − coding_gain_db`."""
+
     gap_db: Decibels = 9.8
+    """What uncoded QAM needs over capacity, at a symbol error rate of about 1e-7."""
     margin_db: Decibels = 6.0
+    """The rise of noise that the loading is meant to survive."""
     coding_gain_db: Decibels = 5.0
+    """The gain that the loader assumes. It does not switch a code on."""
     max_bits: Annotated[Whole, Field(ge=1, le=15)] = 15
+    """The most bits that one stream carries on one tone."""
     against: Literal["as-built", "ideal"] = "as-built"
+    """Which prediction of the SINR the loader believes."""
     target_rate_bps: Annotated[Number, Field(gt=0, le=1e15)] | None = None
-    """Load this rate at the largest margin, instead of the largest rate at `margin_db`."""
+    """Load this rate, before any code's overhead, at the largest margin. `margin_db` is then only
+    the first guess."""
     file: Text | None = None
-    """A loading of the user's own: `bits`, `precoder` and `equalizer`, or a table of bits."""
+    """Your own loading: an .npz or .mat file of `bits`, `precoder` and `equalizer`, or a table of
+    bits."""
 
     @property
     def total_gap_db(self) -> float:
@@ -84,36 +115,56 @@ class LoadingSection(Section):
 
 
 class LinkSection(Section):
+    """The transceiver."""
+
     scheme: Text = "cholesky"
-    """A name in the registry of schemes, which `load_scenario` checks."""
+    """How it precodes and receives: the name of a scheme."""
     true_feedback: Flag = False
     """Feed back the points that were sent, so that errors do not propagate."""
     code: Literal["none", "rs", "trellis", "trellis+rs"] = "none"
+    """Reed-Solomon, the trellis code, or both."""
     labels: Literal["standard", "gray", "gfast"] = "standard"
+    """How bits map to points. "gfast" is "standard" with G.fast's own 3-bit points."""
 
 
 class Coding(Section):
+    """The Reed-Solomon code, its interleaver, and the scrambler."""
+
     codeword_bytes: Annotated[Whole, Field(ge=1, le=255)] = 255
+    """N. Without `rs`, only the stretch after which the scrambler restarts."""
     check_bytes: Annotated[Whole, Field(ge=0, le=16, multiple_of=2)] = 16
+    """R; even. The code corrects R / 2 wrong bytes."""
     interleaver_depth: Annotated[Whole, Field(ge=1, le=8192)] = 1
+    """D; shares no factor with N."""
     scrambler: Flag = True
+    """Its descrambler turns each wrong bit into three."""
 
 
 class Run(Section):
+    """The simulation."""
+
     engine: Literal["time", "tone"] = "time"
+    """"time" convolves real samples; "tone" applies y = H x + n to each tone."""
     estimator: Literal["count", "importance"] = "count"
+    """Count errors, or estimate rare ones by importance sampling."""
     symbols: Annotated[Whole, Field(ge=1, le=10**12)] = 1000
-    """Exactly this many, unless another stop rule is met first."""
+    """DMT symbols to simulate: exactly so many, unless another stop rule is met first."""
     stop_errors: Annotated[Whole, Field(ge=1, le=10**15)] | None = None
+    """Stop at so many counted bit errors."""
     stop_precision: Annotated[Number, Field(gt=0, lt=1)] | None = None
-    """The reach of the 95% interval, relative to the BER."""
+    """Stop when the 95% interval lies within this share of the BER."""
     stop_seconds: Annotated[Number, Field(gt=0)] | None = None
+    """Stop after this much wall time of simulation."""
     seed: Seed = 1
+    """Picks the data and the noise."""
     noise_boost_db: Annotated[Number, Field(ge=-400, le=200)] = 0.0
+    """Raises all noise after loading, as a margin test does."""
     shortcut: Flag = True
-    """Whether the `time` engine may make each FFT window without its prefix, where it can."""
+    """If false, the `time` engine always runs the plain chain: prefix and linear convolution."""
     save_waveforms: Flag = False
+    """Keep the first symbols' volts. Needs the `time` engine, and `--out` on the command line."""
     save_mat: Flag = False
+    """Also write the arrays into `--out` as `arrays.mat`."""
 
     @property
     def noise_gain(self) -> float:
@@ -125,6 +176,7 @@ class Scenario(Section):
     """Make one with `load_scenario`."""
 
     title: Annotated[str, Field(strict=True)] = ""
+    """Free text, for the report."""
     dmt: DmtSection
     channel: ChannelSection = ChannelSection()
     binder: Binder | None = None
