@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from linksim._arrays import Array
 from linksim.blocks.random import SymbolRandom
@@ -21,6 +22,27 @@ class ImpulseTrain:
     repeat_hz: float | None = None
     random_times: bool = False
     seed: int = 1
+
+    def samples(self, grid: ToneGrid) -> int:
+        """The length of a burst."""
+        return max(round(self.duration_s * grid.sample_rate_hz), 1)
+
+    def period_at(self, grid: ToneGrid, sample: ArrayLike) -> Array:
+        """The number of the period that holds each sample; 0 before the first."""
+        periods = (np.divide(sample, grid.sample_rate_hz) - self.start_s) * (self.repeat_hz or 0)
+        return np.asarray(np.maximum(periods, 0), np.int64)
+
+    def places(self, first: int, count: int) -> Array:
+        """Where in their periods these bursts fall, from 0 to 1."""
+        if not self.random_times:
+            return np.zeros(count)
+        return SymbolRandom(self.seed).labels(first, count, np.array([16]))[:, 0] / 2**16
+
+    def starts(self, grid: ToneGrid, numbers: Array, places: Array) -> Array:
+        """The first sample of each burst."""
+        period = grid.sample_rate_hz / self.repeat_hz if self.repeat_hz else 0.0
+        starts = self.start_s * grid.sample_rate_hz + period * numbers
+        return np.rint(starts + max(period - self.samples(grid), 0) * places).astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,40 +65,12 @@ class ImpulseNoise:
         """The PSD at each of `samples` samples from `first` on."""
         psd = np.zeros(samples)
         for train in self.trains:
-            starts, length = _bursts(train, grid, first, first + samples)
-            for start in starts - first:
+            low, high = train.period_at(grid, [first - 1, first + samples + 1]).tolist()
+            numbers, length = np.arange(low, high + 1), train.samples(grid)
+            for start in train.starts(grid, numbers, train.places(low, numbers.size)) - first:
                 psd[max(start, 0) : max(start + length, 0)] += dbm_to_watts(train.psd_dbm_hz)
-        return psd
-
-    def window_psd_w_hz(self, grid: ToneGrid, timing: int, symbols: int) -> Array:
-        """The mean PSD in the FFT window of each of the first `symbols` symbols."""
-        opens = np.arange(symbols) * grid.symbol_samples + grid.cyclic_prefix + timing
-        psd = np.zeros(symbols)
-        for train in self.trains:
-            starts, length = _bursts(train, grid, 0, int(opens[-1]) + grid.fft_size)
-            if starts.size:
-                # Samples of burst before each edge: all earlier bursts, and part of the latest.
-                edges = np.stack([opens, opens + grid.fft_size])
-                latest = np.maximum(np.searchsorted(starts, edges) - 1, 0)
-                before = latest * length + np.clip(edges - starts[latest], 0, length)
-                psd += (before[1] - before[0]) / grid.fft_size * dbm_to_watts(train.psd_dbm_hz)
         return psd
 
     def longest_symbols(self, grid: ToneGrid) -> int:
         """The most symbols that one burst can touch."""
         return math.ceil(max(train.duration_s for train in self.trains) * grid.symbol_clock_hz) + 1
-
-
-def _bursts(train: ImpulseTrain, grid: ToneGrid, first: int, stop: int) -> tuple[Array, int]:
-    """The first samples of the bursts in and around a stretch, and their length."""
-    rate = grid.sample_rate_hz
-    length, origin = max(round(train.duration_s * rate), 1), train.start_s * rate
-    if train.repeat_hz is None:
-        return np.array([round(origin)]), length
-    period = rate / train.repeat_hz
-    low, high = (max(math.floor((edge - origin) / period), 0) for edge in (first - period, stop))
-    starts = origin + period * np.arange(low, high + 1)
-    if train.random_times:
-        draws = SymbolRandom(train.seed).labels(low, starts.size, np.array([16]))[:, 0]
-        starts += max(period - length, 0) * (draws / 2**16)
-    return np.rint(starts).astype(np.int64), length

@@ -1,35 +1,10 @@
-"""Errors that come many at a time: from impulses, and from leakage."""
+"""Errors that leakage brings many at a time."""
 
 import numpy as np
 from scipy import special
 
 from linksim._arrays import Array
-from linksim.channel.model import Channel
-from linksim.forecast.uncoded import Forecast, Forecaster
-
-# Bursts are read from this many symbols, and sorted into this many levels. Within one, the BER is
-# taken at the mean.
-_IMPULSE_HORIZON, _IMPULSE_LEVELS, _IMPULSE_ACCURACY = 5_000_000, 8, 0.1
-
-
-def under_impulses(
-    forecaster: Forecaster, noise_gain: float, channel: Channel, symbols: int
-) -> Forecast:
-    """The mean over a run's symbols, each with the share of a burst that its window holds."""
-    quiet, source = forecaster.at(noise_gain), channel.impulses
-    if source is None:
-        return quiet
-    levels = source.window_psd_w_hz(channel.grid, channel.timing, min(symbols, _IMPULSE_HORIZON))
-    struck = np.sort(levels[levels > 0])
-    coupling = channel.grid.tone_spacing_hz * np.outer(source.gains, source.gains)
-    power, errors, burst, doubt = quiet.error_power, quiet.bit_errors, quiet.burst_errors, 0.0
-    for group in np.array_split(struck, min(struck.size, _IMPULSE_LEVELS)) if struck.size else ():
-        hit, share = forecaster.at(noise_gain, group.mean() * coupling), group.size / levels.size
-        power = power + share * (hit.error_power - quiet.error_power)
-        errors = errors + share * (hit.bit_errors - quiet.bit_errors)
-        doubt += share * hit.bit_errors.sum() * (hit.accuracy + _IMPULSE_ACCURACY)
-        burst = max(burst, float(hit.bit_errors.sum()))
-    return Forecast(power, errors, quiet.accuracy + (doubt and doubt / errors.sum()), burst)
+from linksim.forecast.uncoded import Forecast
 
 
 def leakage_burst(bits: Array, built: Forecast, ideal_power: Array) -> float:

@@ -1,19 +1,29 @@
 """Both predictions of one link, at any noise level."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from linksim._arrays import Array
 from linksim.channel.model import Channel
-from linksim.forecast.bursts import leakage_burst, under_impulses
-from linksim.forecast.coded import decoded_ber
+from linksim.forecast.bursts import leakage_burst
+from linksim.forecast.coded import DecodedForecaster
+from linksim.forecast.impulses import StruckRun
 from linksim.forecast.scatter import Scatter, scatter
 from linksim.forecast.uncoded import Forecast, Forecaster
+from linksim.prediction.disturbance.strikes import Strikes
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.transceiver.code import Code
 from linksim.transceiver.design import Transceiver
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RunForecast(Forecast):
+    """With what a decoder's forecast needs to know of the noise."""
+
+    noise_gain: float
+    struck: StruckRun | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +37,8 @@ class LinkForecaster:
     code: Code | None
     labels: str
     true_feedback: bool
+    _strikes: dict[int, Strikes] = field(default_factory=dict)
+    """Of the latest length of run."""
 
     @cached_property
     def _built(self) -> Forecaster:
@@ -46,8 +58,18 @@ class LinkForecaster:
 
     def as_built(self, noise_gain: float, symbols: int) -> Forecast:
         """At the slicer, over a run of so many symbols."""
-        built = under_impulses(self._built, noise_gain, self.channel, symbols)
-        if self.built_model is self.ideal_model or self.channel.impulses:
+        if source := self.channel.impulses:
+            strikes = self._strikes.get(symbols)
+            if strikes is None:
+                self._strikes.clear()
+                strikes = Strikes(source, self.channel.grid, self.channel.timing, symbols)
+                self._strikes[symbols] = strikes
+            struck = StruckRun(self._built, self.transceiver, strikes, noise_gain)
+            pseudo = noise_gain * self.built_model.noise.through(self.transceiver.equalizer)[1]
+            mean = struck.mean(self.labels, pseudo)
+            return RunForecast(**vars(mean), noise_gain=noise_gain, struck=struck)
+        built = RunForecast(**vars(self._built.at(noise_gain)), noise_gain=noise_gain)
+        if self.built_model is self.ideal_model:
             return built
         ideal_power = self._ideal.error_power(noise_gain)
         leakage = leakage_burst(self.transceiver.bits, built, ideal_power)
@@ -78,4 +100,20 @@ class LinkForecaster:
         bits = self.transceiver.bits
         if self.code is None:
             return float(forecast.bit_errors.sum() / max(bits.sum(), 1)), forecast.accuracy
-        return decoded_ber(self.code, bits, forecast, self.labels, self.channel.impulses is None)
+        if not isinstance(forecast, RunForecast):
+            return self._decoded.steady(forecast, None)
+        if forecast.struck is None:
+            return self._decoded.steady(forecast, forecast.noise_gain)
+        return self._decoded.under_impulses(forecast.struck, forecast.noise_gain)
+
+    @cached_property
+    def _decoded(self) -> DecodedForecaster:
+        assert self.code is not None
+        return DecodedForecaster(
+            self.code,
+            self.transceiver,
+            self.ideal_model.noise.covariance,
+            self.error_power(),
+            self.labels,
+            self.true_feedback,
+        )

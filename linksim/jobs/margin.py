@@ -201,10 +201,16 @@ def _predicted_margin(
     near, side = 0.0, 1 if excess(0) < 0 else -1
     for far in (3 * side, 10 * side, 30 * side, FARTHEST_DB * side):
         if excess(far) * side >= 0:
-            root = float(optimize.brentq(excess, near, far, xtol=1e-4))
-            slope = max((excess(root + 0.05) - excess(root - 0.05)) / 0.1, 1e-6)
+            # A decoded prediction is sampled, and so not smooth on a finer scale.
+            resolution = 5e-3 if plan.code else 1e-4
+            root = float(optimize.brentq(excess, near, far, xtol=resolution))
             accuracy = _predicted_ber(plan, run, root)[1]
-            doubt = math.inf if accuracy is None else math.log1p(accuracy) / slope + 1e-4
+            if accuracy is None:
+                return root, (-math.inf, math.inf)
+            for step in (0.05, 0.2, 0.8, 3.2):
+                if (rise := excess(root + step) - excess(root - step)) > 2 * math.log1p(accuracy):
+                    break
+            doubt = math.log1p(accuracy) / max(rise / (2 * step), 1e-6) + resolution
             return root, (root - doubt, root + doubt)
         near = far
     return None, None

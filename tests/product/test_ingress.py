@@ -6,7 +6,6 @@ from scipy import signal
 from toys import SPACING_HZ, toy
 
 import linksim
-from linksim.channel.impulses import ImpulseNoise, ImpulseTrain
 
 RATE_HZ = 128 * SPACING_HZ
 SILENT = {"h": np.zeros((1, 3, 3))}
@@ -15,18 +14,6 @@ TRAINS = [
     {"repeat_hz": 40, "duration_s": 6e-4, "random_times": True},
     {"start_s": 0.01, "duration_s": 2e-2},
 ]
-
-
-@pytest.mark.parametrize("train", TRAINS)
-def test_the_share_of_each_window_equals_the_gates_mean(tmp_path, train):
-    grid, source = (
-        toy(tmp_path).dmt.grid,
-        ImpulseNoise((ImpulseTrain(psd_dbm_hz=30, **train),), np.ones(1)),
-    )
-    gate = np.concatenate([source.psd_w_hz(grid, 5 + 1000 * i, 1000) for i in range(144)])
-    expected = gate.reshape(1000, 144)[:, 16:].mean(axis=1)
-    np.testing.assert_allclose(source.window_psd_w_hz(grid, 5, 1000), expected, atol=1e-12)
-    assert expected.any()
 
 
 @pytest.mark.parametrize("train", TRAINS)

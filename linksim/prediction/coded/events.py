@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from linksim._arrays import Array
 
+GROUPS = 8
+
 
 @dataclass(frozen=True, eq=False)
 class ErrorEvents:
@@ -16,3 +18,6 @@ class ErrorEvents:
     """(events, most wrong bits): places in the frame, ascending, and padded with −1."""
     accuracy: float
     """The true rates are within a factor of 1 + `accuracy`; infinite where nothing is promised."""
+    groups: Array | None = None
+    """(events,), if they were drawn at random: which of `GROUPS` independent draws each is from.
+    `accuracy` is then that of the sum of their wrong bits."""

@@ -5,8 +5,8 @@ the distribution of its wrong bytes, at each alignment of codeword and frame. It
 multiplies probabilities, so the far tail keeps its relative accuracy.
 """
 
-from dataclasses import dataclass
-from math import comb, gcd, inf, isfinite
+from dataclasses import dataclass, replace
+from math import comb, exp, gcd, inf, isfinite
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from linksim.blocks.interleaver import MAX_SIZE, Interleaver
 from linksim.blocks.reed_solomon import ReedSolomon
 from linksim.blocks.scrambler import TAPS
 from linksim.errors import InputError
-from linksim.prediction.coded.events import ErrorEvents
+from linksim.prediction.coded.events import GROUPS, ErrorEvents
+from linksim.prediction.sampling import factor_of, mean_doubt
 
 # Alignments × bytes × run lengths in one pass. Beyond it, the alignments are sampled.
 _BUDGET = 1 << 19
@@ -42,12 +43,18 @@ class OuterErrors:
 
 
 def outer_errors(
-    events: ErrorEvents, length: int, check_bytes: int, depth: int, scrambled: bool
+    events: ErrorEvents,
+    length: int,
+    check_bytes: int,
+    depth: int,
+    scrambled: bool,
+    doubt: float = 0.0,
 ) -> OuterErrors:
     """Predict the errors behind a code of `length` bytes, interleaved with blocks of that length.
 
     Frames follow each other bit by bit, and the first starts with a codeword. Each message is one
     frame of the scrambler. With no check bytes there is no code, and `length` may exceed 255.
+    `doubt` is a further share by which all rates may be off, beyond the events' own accuracy.
     """
     if check_bytes:
         ReedSolomon(length, check_bytes)
@@ -55,18 +62,22 @@ def outer_errors(
     _check(events)
     if not np.any(events.rates >= _NEGLIGIBLE):
         return OuterErrors(0.0, 0.0, 0.0, events.accuracy)
-    words = _Codewords(events, int(length), int(check_bytes), int(depth), bool(scrambled))
+    code = int(length), int(check_bytes), int(depth), bool(scrambled)
+    words = _Codewords(events, *code)
     ber, failed, corrected, miscorrected, adjacent = words.outcomes(1.0)
     means = np.array([ber.mean(), failed.mean()])
+    drawn = events.groups is not None
+    # Events that share a byte may exclude each other or not; their rates cannot tell.
+    spread = (1 + doubt) * (1 if drawn else 1 + events.accuracy) * (1 + words.crowding / 2)
     accuracy = inf
-    if isfinite(events.accuracy):
-        # Events that share a byte may exclude each other or not; their rates cannot tell.
-        doubt = (1 + events.accuracy) * (1 + words.crowding / 2)
+    if isfinite(spread + events.accuracy):
         if np.all(means > 0):
-            factor = _sensitivity(words, means, doubt)
+            factor = _sensitivity(words, means, spread)
             factor *= words.method_factor(ber, miscorrected, adjacent)
+            if drawn:
+                factor *= 1 + max(events.accuracy, _jackknife(events, code) if check_bytes else 0)
         else:
-            factor = doubt ** (words.reach + 1)
+            factor = spread ** (words.reach + 1)
         accuracy = factor - 1
     return OuterErrors(
         min(float(means[0]), 0.5), min(float(means[1]), 1.0), float(corrected.mean()), accuracy
@@ -81,6 +92,27 @@ def _check(events: ErrorEvents) -> None:
         raise InputError("the rates of events must be finite and not negative")
     if positions.max(initial=-1) >= events.frame_bits or (len(rates) and events.frame_bits < 1):
         raise InputError(f"events must lie within the frame of {events.frame_bits} bits")
+
+
+def miscorrection(length: int, reach: int, scrambled: bool, bits: Array) -> Array:
+    """The wrong payload bits that the decoder adds to a failed word, which has these already."""
+    # The share of words with one wrong byte too many that lie within reach of another codeword.
+    # The decoder then spoils `reach` more bytes.
+    mistaken, message = comb(length - reach - 1, reach) / 255**reach, 1 - 2 * reach / length
+    spoilt = np.full_like(bits, _RANDOM_BYTE_BITS[scrambled])
+    if reach == 1:
+        # The root α⁰ makes all wrong bytes sum to zero, so the new one is the sum of the old.
+        copies = len(TAPS) + 1 if scrambled else 1
+        spoilt = 4 * copies * (1 - 0.75 ** (bits / copies / message))
+    return np.asarray(mistaken * reach * message * spoilt)
+
+
+def _jackknife(events: ErrorEvents, code: tuple[int, int, int, bool]) -> float:
+    """The accuracy that the drawing of the events leaves, from leaving out each group in turn."""
+    scales = ((events.groups != group) * GROUPS / (GROUPS - 1) for group in range(GROUPS))
+    parts = (_Codewords(replace(events, rates=events.rates * scale), *code) for scale in scales)
+    bers = np.array([part.outcomes(1.0)[0].mean() for part in parts])
+    return exp(min((GROUPS - 1) * mean_doubt(np.log(bers)), 700)) - 1 if bers.all() else inf
 
 
 def _sensitivity(words: "_Codewords", means: Array, doubt: float) -> float:
@@ -138,16 +170,8 @@ class _Codewords:
         failed, corrected, wrong, adjacent = results
         if reach == 0:
             wrong = np.full_like(wrong, scale * self.byte_bits * self.message)
-        # The share of words with one wrong byte too many that lie within reach of another
-        # codeword. The decoder then spoils `reach` more bytes.
-        mistaken = comb(length - reach - 1, reach) / 255**reach
-        copies = len(TAPS) + 1 if self.scrambled else 1
-        spoilt: Array | float = _RANDOM_BYTE_BITS[self.scrambled]
-        if reach == 1:
-            # The root α⁰ makes all wrong bytes sum to zero, so the new one is the sum of the old.
-            old = wrong / np.maximum(failed, _NEGLIGIBLE**2) / copies * length / self.message
-            spoilt = 4 * copies * (1 - 0.75**old)
-        added = failed * mistaken * reach / length * spoilt / 8
+        copies, old = len(TAPS) + 1, wrong / np.maximum(failed, _NEGLIGIBLE**2)
+        added = failed * miscorrection(length, reach, self.scrambled, old) / (8 * self.message)
         linear = wrong / (8 * self.message) + added
         if self.scrambled:
             # Copies of different runs cancel where they meet: `others` is the density of wrong
@@ -162,17 +186,18 @@ class _Codewords:
     def method_factor(self, ber: Array, miscorrected: Array, adjacent: Array) -> float:
         """The factor within which the method is right, if the rates are."""
         total = ber.sum()
-        # The edges of codewords and scrambler frames; and error values, which are not random.
-        factor = 1.01 + 1 / self.message + 0.25 * miscorrected.sum() / total
+        # Runs at the edge of a message may fall on either side, and so may their copies.
+        factor = 1 + (self.runs.shape[1] + 2 * self.scrambled) / self.message
         # Wrong bits of different runs cancel, and runs that overlap are left out.
         factor += 2 * self.crowding
+        # Error values are not random, so miscorrection is in doubt by all that it adds.
+        factor *= 1 + factor_of(miscorrected.sum() / total)
         if self.sampled:
-            first, second = np.array_split(ber, 2)
-            factor += abs(first.mean() - second.mean()) / ber.mean()
-        if self.reach and (self.depth == 1 or self.runs.shape[1] > 1):
-            # Runs in adjacent bytes count as independent, but may be errors of one stream.
-            apart = 1 - 2 * float(adjacent @ (ber / total))
-            factor *= apart ** (-self.reach * (self.reach + 1) / 16) if apart > 0.01 else inf
+            factor *= 1 + factor_of(mean_doubt(ber / ber.mean()))
+        if self.depth == 1 or self.runs.shape[1] > 1:
+            # Runs in adjacent bytes count as independent, but may be errors of one stream, which
+            # exclude each other. At worst, every failure with such a pair is impossible.
+            factor *= exp(comb(self.reach + 1, 2) * float(adjacent @ (ber / total)))
         return float(factor)
 
 

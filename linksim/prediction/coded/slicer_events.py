@@ -10,14 +10,17 @@ from linksim._arrays import Array
 from linksim.blocks.constellations import check_labelling, checked_bits, is_chequered, label_grid
 from linksim.errors import InputError
 from linksim.prediction.coded.events import ErrorEvents
+from linksim.prediction.slicer.grid_points import grid_label, grid_point, grid_scales, nearest_point
 
 
-def slicer_events(bits: ArrayLike, bit_errors: ArrayLike, labels: str) -> ErrorEvents:
+def slicer_events(
+    bits: ArrayLike, bit_errors: ArrayLike, labels: str, folded: bool = False
+) -> ErrorEvents:
     """Every way in which a stream can be taken for a nearest neighbour, and how often.
 
     `bit_errors`, shaped like `bits`, is each stream's expected wrong bits a symbol, and the events
     add up to it. The frame is that of `Qam.pack`. A constellation has few distinct patterns, so
-    all are listed and nothing is left to chance.
+    all are listed and nothing is left to chance. If `folded`, a modulo joins opposite edges.
     """
     check_labelling(labels)
     loading, expected = checked_bits(bits), np.asarray(bit_errors, float)
@@ -32,7 +35,7 @@ def slicer_events(bits: ArrayLike, bit_errors: ArrayLike, labels: str) -> ErrorE
     stream_rates = np.zeros(len(widths))
     for width in np.unique(widths[widths > 0]):
         streams = np.flatnonzero(widths == width)
-        places, shares = _patterns(int(width), labels)
+        places, shares = _patterns(int(width), labels, folded)
         stream_rates[streams] = expected[streams] / (shares @ np.sum(places >= 0, axis=1))
         rates.append(np.outer(stream_rates[streams], shares).ravel())
         padded = np.pad(places, ((0, 0), (0, most - width)), constant_values=-1)
@@ -42,15 +45,31 @@ def slicer_events(bits: ArrayLike, bit_errors: ArrayLike, labels: str) -> ErrorE
     )
 
 
+def slicer_wrong_bits(bits: Array, labels: str, noise: Array, random: np.random.Generator) -> Array:
+    """Flags (frames, frame bits), for random points and `noise` (frames, *bits.shape)."""
+    widths = bits.ravel()
+    errors = noise.reshape(len(noise), -1) * (grid_scales(widths, labels) * (widths > 0)).astype(
+        np.float32
+    )
+    frame, stream = np.nonzero(np.maximum(abs(errors.real), abs(errors.imag)) > 1)
+    sizes = widths[stream]
+    sent = random.integers(1 << sizes)
+    decided = nearest_point(sizes, grid_point(sizes, sent, labels) + errors[frame, stream], labels)
+    flips = np.zeros(errors.shape, "<u2")
+    flips[frame, stream] = sent ^ grid_label(sizes, decided, labels)
+    flags = np.unpackbits(flips.view(np.uint8), axis=1, bitorder="little")
+    return flags[:, (np.arange(16) < widths[:, None]).ravel()].view(bool)
+
+
 def _accuracy(stream_rates: Array) -> float:
-    """An error goes beyond the nearest neighbours about as often as one axis errs at all."""
+    """Errors beyond the nearest neighbours: both axes err at once, or one errs by two cells."""
     total = stream_rates.sum()
     typical = float(stream_rates @ (stream_rates / total)) if total else 0.0
     return typical / 2 / (1 - 2 * typical) if typical < 0.5 else inf
 
 
 @cache
-def _patterns(bits: int, labels: str) -> tuple[Array, Array]:
+def _patterns(bits: int, labels: str, folded: bool) -> tuple[Array, Array]:
     """Wrong bits between nearest neighbours, (patterns, bits) padded with −1, and their shares."""
     if bits == 1:
         return np.zeros((1, 1), np.int32), np.ones(1)
@@ -58,7 +77,7 @@ def _patterns(bits: int, labels: str) -> tuple[Array, Array]:
     if is_chequered(bits, labels):
         pairs = [(g[1:, 1:], g[:-1, :-1]) for g in (grid, grid[::-1])]
     else:
-        pairs = [(g[1:], g[:-1]) for g in (grid, grid.T)]
+        pairs = [(g, np.roll(g, 1, axis=0)) if folded else (g[1:], g[:-1]) for g in (grid, grid.T)]
     flips = [(a ^ b)[(a >= 0) & (b >= 0)] for a, b in pairs]
     patterns, counts = np.unique(np.concatenate(flips), return_counts=True)
     place = np.arange(bits)
