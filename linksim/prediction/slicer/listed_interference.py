@@ -118,6 +118,17 @@ class ListedInterference:
 
     def _sampled(self, entries: Array, noise: tuple[Array, Array], weights: Array) -> Rates:
         """The rates of `entries`, flat indices into (tones, streams)."""
+        rates = self._drawn(entries, noise, weights, shorten=True)
+        # Longer lists cost draws, so they serve only where the short ones leave most of the doubt.
+        if weights @ rates.bias > max(
+            rates.doubt(weights) / 2, 2 * _NEGLIGIBLE * (weights @ rates.rate)
+        ):
+            return self._drawn(entries, noise, weights, shorten=False)
+        return rates
+
+    def _drawn(
+        self, entries: Array, noise: tuple[Array, Array], weights: Array, shorten: bool
+    ) -> Rates:
         # Imported late, so that predictions that are wholly Gaussian do not load the compiler.
         from linksim.prediction.slicer.sampled_errors import SlicerInputs, sampled_rates
 
@@ -126,12 +137,13 @@ class ListedInterference:
         paths = np.array([each.paths for each in listings])
         sizes = np.array([each.sizes for each in listings])
         rest = np.stack([each.rest for each in listings], axis=1)
-        # Each list ends where the rest is near enough Gaussian, at a generous guess of the tilt.
+        # A short list ends where the rest is near enough Gaussian, at a guess of the tilt.
         left = (variance[:, None] + rest[0].real + abs(pseudo[:, None] + rest[1])) / 2
         left = np.maximum(np.maximum(left, 0.7 * left[:, :1]), 1e-30)
         tilt = 1 / (GRID_SCALES[bits][:, None] * left)
-        enough = rest[2].real * (tilt**4 + 6 / left**2) / 24 <= _NEGLIGIBLE
+        enough = shorten & (rest[2].real * (tilt**4 + 6 / left**2) / 24 <= _NEGLIGIBLE)
         enough[:, : max(each.tied for each in listings)] = False
+        enough |= rest[0].real <= 0
         last = np.where(enough.any(axis=1), enough.argmax(axis=1), enough.shape[1] - 1)
         sizes *= np.arange(sizes.shape[1]) <= last[:, None]
         more, skew, cumulant = rest[:, np.arange(len(last)), last]

@@ -73,7 +73,7 @@ def sampled_rates(
     entries = bits, gain, noise, paths, np.ascontiguousarray(sizes)
     tables = face_table(folded, labels), _shapes(coded)
     tilts, ceilings = crossings.aim(*tables, *entries)
-    # The first Edgeworth term of each face's tail.
+    # The first Edgeworth term of each face's tail. Bounded points only ever thin a far one.
     normals = tables[0]["normal"][bits]
     along = power[:, None] + (skew[:, None] * normals.conj() ** 2).real
     misfits = (inputs.cumulant * scale**4)[:, None] / 24 * (tilts**4 + 6 / along**2)
@@ -98,7 +98,7 @@ def sampled_rates(
         )
         # A single draw shows no spread; its square errs on the large side.
         variance = np.where(drawn > 1, (square - mean**2) / np.maximum(drawn - 1, 1), square)
-        misfit = mean * np.expm1(np.minimum(misfits[part], 50))
+        misfit = mean * np.minimum(misfits[part], 1)
         sums[:, part] = np.sum([mean, misfit, np.maximum(variance, 0)], axis=2)
     skipped = (ceilings * (counts == 0)).sum(axis=1)
     grain = ceilings.sum(axis=1) / effort
