@@ -131,7 +131,7 @@ class _InterferenceLoader:
             return np.zeros_like(power)
         precoder = self._design.directions * np.sqrt(power)[:, None, :]
         squares = None if self._modulo or bits is None else 1j * (bits == 1)
-        return self._model.dispersion.moments(precoder, squares).through(self._filters)[0]
+        return self._model.dispersion.powers(precoder, squares, self._filters)
 
     def _on_tone(self, power: Array) -> Array:
         return np.asarray(np.einsum("kij,kj->ki", self._crosstalk, power))

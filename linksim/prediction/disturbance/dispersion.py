@@ -1,6 +1,7 @@
 """Interference between symbols and tones, from the taps that the guard interval does not cover."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -11,6 +12,9 @@ from linksim.prediction.disturbance.moments import Moments
 from linksim.prediction.disturbance.ramped_edges import RampedEdges
 from linksim.prediction.disturbance.square_edges import SquareEdges
 from linksim.prediction.disturbance.windowed_moments import add_wrapped
+
+# With up to this many tones on all lines, a table of their gains is quicker than the ramps' sums.
+_FEW_TONES = 256
 
 
 class Dispersion:
@@ -37,6 +41,31 @@ class Dispersion:
         """
         improper = squares is not None and squares.any()
         return self._edges.moments(precoder, squares if improper else None, whole)
+
+    def powers(self, precoder: Array, squares: Array | None, filters: Array) -> Array:
+        """E|e|² (tones, streams) of `moments` behind `filters`, for one of many precoders."""
+        tones, rx, tx = self.response.shape
+        if not self._grid.windowed or tones * max(rx, tx) > _FEW_TONES:
+            return self.moments(precoder, squares).through(filters)[0]
+        plain, image = (
+            filters @ (gains @ sent).transpose(2, 0, 1).reshape(-1, tones, rx).transpose(1, 2, 0)
+            for gains, sent in zip(self._gains, (precoder, precoder.conj()), strict=True)
+        )
+        power = abs(plain) ** 2 + abs(image) ** 2
+        if squares is not None:
+            repeats = power.shape[2] // squares.size
+            power += 2 * (plain * image.conj() * np.repeat(squares.T.ravel(), repeats)).real
+        return np.asarray(np.maximum(power.sum(axis=2), 0))
+
+    @cached_property
+    def _gains(self) -> Array:
+        """(2, sent tones, symbols × tones × rx, tx): from x, and from its conjugate."""
+        tones, _, tx = self.response.shape
+        real, imaginary = (
+            np.array([[self.spread(k, x).ravel() for x in unit * np.eye(tx)] for k in range(tones)])
+            for unit in (1, 1j)
+        )
+        return np.asarray(np.array([real - 1j * imaginary, real + 1j * imaginary]).mT / 2)
 
     def own_image(self, precoder: Array) -> Array:
         """From the conjugate of each point to its own tone and symbol: (tones, rx, streams)."""

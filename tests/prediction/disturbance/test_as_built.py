@@ -79,6 +79,18 @@ def assert_moments(moments, columns, variance):
 
 
 @pytest.mark.parametrize(("length", "timing"), SHAPES)
+def test_tabled_powers_equal_those_of_the_moments(grid, length, timing):
+    random = np.random.default_rng(length)
+    dispersion = Dispersion(grid, random.standard_normal((length, 3, 2)), timing)
+    precoder, filters = (random.standard_normal((8, 2, size, 2)) @ [1, 1j] for size in (2, 3))
+    for squares in (None, 1j * random.integers(0, 2, (8, 2))):
+        expected = dispersion.moments(precoder, squares).through(filters)[0]
+        np.testing.assert_allclose(
+            dispersion.powers(precoder, squares, filters), expected, atol=1e-9
+        )
+
+
+@pytest.mark.parametrize(("length", "timing"), SHAPES)
 def test_interference_equals_the_explicit_map(grid, length, timing):
     random = np.random.default_rng(length)
     taps = random.standard_normal((length, 2, 2))
