@@ -29,10 +29,11 @@ _EDGES = np.array(
 _REPLICAS = 16
 # Drawn in all: points, or frames if those are small; and bytes of codewords.
 _POINTS, _FRAMES, _BYTES = 1 << 19, 1 << 12, 1 << 19
-# A class is drawn with at least the noise that gives each axis this chance of a nearest error.
-_RAREST = 5e-5
+# Until a class shows so many wrong bits, its noise rises to give an axis these chances of error.
+_ENOUGH_BITS, _FLOORS = 300, (1e-7, 2e-6, 5e-5)
 # Where too few codewords fail, stretches of so many bytes of a frame count as independent.
 _STRETCH = 64
+_LOUDER = 1.12
 _SEED = 0xC0DE
 
 
@@ -121,11 +122,22 @@ class StruckWords:
             bursts = run.strikes.draw(run.strikes.symbols[drawn], random)
             noise += bursts[:, :, None] * run.coupling.astype(np.complex64)
         scale = self._scale(level)
-        gain, kept = self._amplified(scale**2 * run.power_at(level))
-        noise = (noise * (gain * scale).astype(np.float32)).mT
+        noise = (noise * scale.astype(np.float32)).mT
+        for gain, kept in self._amplified(scale**2 * run.power_at(level)).items():
+            bank = Bank(self._wrong_bits(gain * noise), kept)
+            if (count := np.count_nonzero(bank.wrong)) >= _ENOUGH_BITS:
+                break
+        if self._code.trellis and members.size and gain > 1 and count:
+            # Correlated tones defeat the decoder sooner, so its errors fall more slowly with the
+            # noise than its distance says. Their log is nearly linear in 1 / power.
+            rise = max(np.count_nonzero(self._wrong_bits(_LOUDER * gain * noise)) / count, 2)
+            return Bank(bank.wrong, max(kept, rise ** ((1 - gain**2) / (1 - _LOUDER**-2))))
+        return bank
+
+    def _wrong_bits(self, noise: Array) -> Array:
         if self._code.trellis:
-            return Bank(trellis_wrong_bits(bits.T, self._assumed.T, noise, random), kept)
-        return Bank(slicer_wrong_bits(bits.T, self._labels, noise, random), kept)
+            return trellis_wrong_bits(self._bits.T, self._assumed.T, noise, self._random)
+        return slicer_wrong_bits(self._bits.T, self._labels, noise, self._random)
 
     def _scale(self, level: float) -> Array:
         """What brings each stream's noise to its forecast error rate, were it all Gaussian."""
@@ -142,19 +154,21 @@ class StruckWords:
             scale[chosen] = np.sqrt(powers / forecast.error_power[chosen])
         return scale
 
-    def _amplified(self, power: Array) -> tuple[float, float]:
-        """The gain on the noise at which errors can be drawn, and the share of them to keep."""
+    def _amplified(self, power: Array) -> dict[float, float]:
+        """Rising gains on the noise, and the share of the errors to keep at each."""
         loaded = self._bits > 0
         distance = safe_squares(self._bits[loaded], labels=self._labels)[0] * (
             2 if self._code.trellis else 1
         )
         depth = distance / np.sqrt(np.maximum(power[loaded], 1e-30) / 2)
-        rate, gain = special.ndtr(-depth).mean(), 1.0
+        rate, gain, shares = special.ndtr(-depth).mean(), 1.0, {}
         if rate < 1e-15:
-            return gain, 0.0
-        while (raised := special.ndtr(-depth / gain).mean()) < _RAREST:
-            gain *= 1.03
-        return gain, float(rate / raised)
+            return {gain: 0.0}
+        for floor in _FLOORS:
+            while (raised := special.ndtr(-depth / gain).mean()) < floor:
+                gain *= 1.03
+            shares[gain] = float(rate / raised)
+        return shares
 
 
 @cache

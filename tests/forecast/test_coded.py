@@ -59,6 +59,16 @@ def test_the_decoded_ber_under_impulses(code, psd_dbm_hz, duration_s, depth, scr
     assert_within_accuracy(struck(code, psd_dbm_hz, duration_s, depth, scrambler))
 
 
+@pytest.mark.slow
+def test_short_weak_bursts_defeat_the_trellis_code_far_sooner_than_white_noise():
+    train = {"psd_dbm_hz": -123, "duration_s": 1e-5, "repeat_hz": 1500, "random_times": True}
+    tables = {"binder": {"pairs": 1, "length_m": 800}, "link": {"code": "trellis"}}
+    result = linksim.run(
+        linksim.load_scenario(tables | {"impulses": [train]}, {"run.symbols": 8000})
+    )
+    assert 0.5 < result.measured.ber / result.predicted.ber < 2
+
+
 def test_the_prediction_finds_the_depth_that_protects():
     # A burst of 100 µs strikes two symbols at most.
     results = [

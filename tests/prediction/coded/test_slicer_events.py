@@ -54,3 +54,10 @@ def test_nothing_is_promised_when_most_decisions_are_wrong():
 def test_bad_error_rates_are_refused(bit_errors):
     with pytest.raises(InputError, match="bit_errors"):
         slicer_events([2, 4], bit_errors, "standard")
+
+
+def test_a_modulo_makes_opposite_edges_neighbours():
+    # Along an axis of 16-QAM, the steps change 1, 2 and 1 bits, and the one round the edge 2.
+    plain, folded = (slicer_events([4], [1e-6], "standard", fold) for fold in (False, True))
+    assert plain.rates.sum() == pytest.approx(1e-6 / (4 / 3))
+    assert folded.rates.sum() == pytest.approx(1e-6 / 1.5)
