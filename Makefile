@@ -22,7 +22,7 @@ test-slow: .venv/installed-dev
 
 # The readers and one whole job, on the lowest versions that pyproject.toml allows.
 test-lowest: $(LOWEST)/installed
-	$(LOWEST)/bin/pytest --disable-warnings tests/_files tests/readers tests/scenario
+	$(LOWEST)/bin/pytest --disable-warnings tests/_files tests/readers tests/modem/formats tests/scenario
 	rm -rf $(LOWEST)/out
 	$(LOWEST)/bin/linksim run short-prefix --set run.symbols=50 --out $(LOWEST)/out
 

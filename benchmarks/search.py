@@ -11,6 +11,7 @@ import numpy as np
 
 import linksim
 from linksim.jobs.inputs import Inputs, Planner
+from linksim.prediction.error_rate import bit_error_rate
 from linksim.transceiver.schemes.registry import SCHEMES
 
 # With so many independent errors, the 99.9% interval is within 4%.
@@ -116,7 +117,10 @@ def prepared(seed):
     scenario, random = linksim.load_scenario(tables), np.random.default_rng(seed)
     plan = Planner(scenario, Inputs.of(**keywords)).plan
     if not plan.transceiver.bits.any():
-        scenario = linksim.load_scenario(scenario, {"loading.margin_db": -10})
+        scenario = linksim.load_scenario(
+            scenario,
+            {"loading.margin_db": -10, "noise.awgn_dbm_hz": -150, "loading.against": "ideal"},
+        )
         plan = Planner(scenario, Inputs.of(**keywords)).plan
     if kind and plan.transceiver.bits.any():
         keywords["loading"] = _own_loading(kind, plan.transceiver, random)
@@ -124,10 +128,13 @@ def prepared(seed):
     if not (bits := plan.transceiver.bits.sum()):
         return None
     wanted, low, high = random.choice([1e-3, 3e-3, 2e-2]), -10.0, 70.0
-    while high - low > 1.5:
+    loaded = plan.transceiver.bits
+    while high - low > 0.5:
         middle = (low + high) / 2
-        forecast = plan.forecaster.as_built(10 ** (middle / 10), FEWEST_SYMBOLS)
-        low, high = (middle, high) if forecast.bit_errors.sum() < wanted * bits else (low, middle)
+        # Roughly will do, so all errors are taken as Gaussian and steady.
+        rates = bit_error_rate(loaded, plan.forecaster.error_power(10 ** (middle / 10)))
+        low, high = (middle, high) if (rates * loaded).sum() < wanted * bits else (low, middle)
+    forecast = plan.forecaster.as_built(10 ** (middle / 10), FEWEST_SYMBOLS)
     errors = max(forecast.bit_errors.sum(), 1e-9)
     symbols = np.clip(EVENTS * (2 + forecast.burst_errors) / errors, FEWEST_SYMBOLS, MOST_SYMBOLS)
     settings = {"run.noise_boost_db": round(middle, 1), "run.symbols": int(symbols)}

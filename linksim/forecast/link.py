@@ -52,9 +52,9 @@ class LinkForecaster:
         trellis = self.code is not None and self.code.trellis
         return Forecaster(transceiver, model, self.labels, self.true_feedback, trellis)
 
-    def error_power(self) -> Array:
-        """(tones, streams): as built, at the noise that the link was loaded for."""
-        return self._built.error_power()
+    def error_power(self, noise_gain: float = 1.0) -> Array:
+        """(tones, streams): as built, between impulses; by default at the design point."""
+        return self._built.error_power(noise_gain)
 
     def as_built(self, noise_gain: float, symbols: int) -> Forecast:
         """At the slicer, over a run of so many symbols."""

@@ -17,6 +17,7 @@ from linksim.output.job import Job
 from linksim.output.lock import locked
 from linksim.output.manifest import Manifest, remove_drafts
 from linksim.output.records import MANIFEST_FILE, RESULT_FILE, read_record
+from linksim.output.unlisted import keep_copies
 from linksim.results.document import Document
 
 Kind = TypeVar("Kind", bound=Document)
@@ -154,6 +155,8 @@ class Folder:
         if self._begun:
             return
         manifest, job, saved = self._manifest, self._job, self._already_saved()
+        if manifest.inferred and self._whole is None:
+            keep_copies(self.path, manifest.listing())
         if self.overwrite:
             # The work so far may have taken long.
             self._check_files(overwrite=True)

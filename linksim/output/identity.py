@@ -44,7 +44,10 @@ def identity(scenario: Scenario, inputs: Mapping[str, str]) -> dict[str, Any]:
 def first_difference(there: Mapping[str, Any], here: Mapping[str, Any]) -> str | None:
     for key in {**here, **there}:
         if there.get(key) != here.get(key):
-            return f"{key} is {there.get(key, 'unset')} there, {here.get(key, 'unset')} here"
+            old, new = (keys.get(key, "unset") for keys in (there, here))
+            # A profile's share may have been corrected since, without the user's doing.
+            advice = f" (--set {key}={old} goes on with it)" * (key == "dmt.time_share")
+            return f"{key} is {old} there, {new} here{advice}"
     return None
 
 

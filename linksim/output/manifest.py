@@ -37,6 +37,8 @@ class Manifest:
     """The SHA-256 of each file as last written, and as it was before: a kill may leave either."""
     folders: list[str] = field(default_factory=list)
     """Those of its parts, such as a sweep's points. Each has a manifest of its own."""
+    inferred: bool = False
+    """Whether it is from before manifests listed their files."""
     _on_disk: str | None = None
 
     @classmethod
@@ -48,7 +50,7 @@ class Manifest:
             job = read_record(path)
             if not {"version", "command", "scenario", "inputs", "options"} <= job.keys():
                 raise InputError(f"{path}: linksim did not write this file")
-            if not job.keys() & {"files", "checksum"}:
+            if inferred := not job.keys() & {"files", "checksum"}:
                 files, folders = inferred_listing(folder, job)
             elif job.pop("checksum", None) == _checksum(job):
                 files, folders = _LISTING.validate_python((job.pop("files"), job.pop("folders")))
@@ -58,7 +60,7 @@ class Manifest:
             raise InputError(f"{error}. Choose another folder") from None
         except (KeyError, TypeError, ValueError, AttributeError, OSError):
             raise InputError(f"{path}: is damaged. Choose another folder") from None
-        return cls(folder, job, files, folders, file_sha256(path))
+        return cls(folder, job, files, folders, inferred, file_sha256(path))
 
     def save(self) -> None:
         path = self.folder / MANIFEST_FILE

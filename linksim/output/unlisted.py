@@ -1,21 +1,29 @@
 """Which files linksim wrote, in a folder from before manifests listed them.
 
-Such a file has a name that the folder's command wrote, is no younger than the last file that the
-command writes, and agrees with whatever the other files say of it. The names here never change.
+Such a file has a name that the folder's command wrote, and agrees with whatever the other files say
+of it. That proves little, so copies are kept before any is replaced. The names here never change.
 """
 
+import itertools
 import json
+import logging
+import operator
+import os
 import re
+import shutil
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tomli_w
 
+from linksim._files.atomic import replacing
+from linksim.errors import InputError
 from linksim.output.hashes import bits_sha256, file_sha256
 from linksim.output.records import MANIFEST_FILE, RESULT_FILE, read_record
+from linksim.units import dbm_to_watts
 
 _NAMES = {
     "run": ("allocation.npz", "streams.npz", "checkpoint.npz", "tones.csv", "report.html"),
@@ -26,8 +34,8 @@ _NAMES = {
 }
 _ON_REQUEST = {"save_waveforms": "waveforms.npz", "save_mat": "arrays.mat"}
 _PARTS = {"sweep": r"point-[0-9a-f]{12}", "line": r"line\d+-(down|up)stream"}
-# Copying a folder gives its files new times, in any order.
-_COPYING_S = 10
+_NOT_IN_POINTS = ("tones.csv", "report.html")
+_PROVEN = ("channel.npz", "scenario.toml", "checkpoint.npz")
 
 
 def inferred_listing(
@@ -38,6 +46,8 @@ def inferred_listing(
     names = [RESULT_FILE, *_NAMES[command]]
     if command == "run":
         names += [name for key, name in _ON_REQUEST.items() if job["scenario"]["run"].get(key)]
+    if re.fullmatch(_PARTS["sweep"], folder.name):
+        names = [name for name in names if name not in _NOT_IN_POINTS]
     pattern = _PARTS.get(command, "")
     folders = sorted(p.name for p in folder.iterdir() if re.fullmatch(pattern, p.name))
     if command == "line":
@@ -49,9 +59,34 @@ def inferred_listing(
     return files, folders
 
 
+def keep_copies(folder: Path, paths: Iterable[Path]) -> None:
+    """Of those files under `folder` whose edits could have gone unnoticed."""
+    names = [path.relative_to(folder) for path in paths if path.name not in _PROVEN]
+
+    def takes(place: Path) -> bool:
+        free = (not os.path.lexists(place / name) for name in names)
+        same = (file_sha256(place / name) == file_sha256(folder / name) for name in names)
+        return not place.is_file() and all(map(operator.or_, free, same))
+
+    if not names:
+        return
+    place = next(filter(takes, (folder / f"earlier-{number}" for number in itertools.count(1))))
+    try:
+        for name in names:
+            (place / name).parent.mkdir(parents=True, exist_ok=True)
+            with (folder / name).open("rb") as old, replacing(place / name) as copy:
+                shutil.copyfileobj(old, copy)
+    except OSError as error:
+        raise InputError(f"cannot keep copies in {place}: {error.strerror or error}") from None
+    logging.getLogger(__name__).warning(
+        "%s: an older linksim wrote this folder, so edits in it cannot be told. Copies of its "
+        "files are kept in %s; delete them if you do not need them",
+        folder,
+        place.name,
+    )
+
+
 def _unchanged(path: Path, digest: str) -> bool:
-    last = (path.with_name(name) for name in (MANIFEST_FILE, "checkpoint.npz", RESULT_FILE))
-    times = [each.stat().st_mtime for each in last if each.exists()]
     try:
         if path.name == "channel.npz":
             # Without a manifest, the run had yet to begin, and nothing tells.
@@ -63,20 +98,26 @@ def _unchanged(path: Path, digest: str) -> bool:
         if path.name == RESULT_FILE:
             text = path.read_text(encoding="utf-8")
             return text == json.dumps(read_record(path), indent=2) + "\n"
-        if path.name == "allocation.npz" and not _has_counted_bits(path):
+        if path.name == "allocation.npz" and not _is_counted_loading(path):
             return False
     except Exception:  # An edited file can raise nearly anything.
         return False
-    return path.stat().st_mtime <= max(times) + _COPYING_S
+    return True
 
 
-def _has_counted_bits(path: Path) -> bool:
+def _is_counted_loading(path: Path) -> bool:
     with np.load(path) as arrays:
-        bits = arrays["bits"]
+        bits, power = arrays["bits"], (np.abs(arrays["precoder"]) ** 2).sum(axis=(0, 2))
     if (result := path.with_name(RESULT_FILE)).exists():
         record = read_record(result)
         rate = bits.sum() * record["channel"]["symbol_rate_hz"]
         if not np.isclose(rate, record["predicted"]["rate_loaded_bps"], rtol=1e-9, atol=0):
+            return False
+        stated = [
+            float(dbm_to_watts(dbm)) if dbm is not None else 0
+            for dbm in record["predicted"]["line_power_dbm"]
+        ]
+        if not np.allclose(power, stated, rtol=1e-9, atol=0):
             return False
     try:
         with np.load(path.with_name("checkpoint.npz")) as checkpoint:

@@ -35,7 +35,10 @@ _NOISE = re.compile(r"(?:noise|qln)(?:_?([1-9]\d{0,2}))?_dbm_?(?:per_)?hz")
 _MEANT = re.compile(r"(h|hlog|gain|phase|angle|noise|qln|r)(\d|_|$)")
 # A two-port's transmissions, the preferred first. A cable is reciprocal.
 _THROUGH = ("Sdd21", "Sdd12", "S21", "S12")
-_IMPEDANCE = re.compile(r"(?i)\b(?:z0|zref|impedance|reference)[^\w-]+(?:ohms?\W+)?(\d+)")
+_IMPEDANCE = re.compile(
+    r"(?i)\b(?:z0|zref|impedance)[^\w-]+(?:ohms?\W+)?(\d+)|\b(\d+)(?:[.,]0*)?\s*(?:ohm|Ω)"
+    r"|^\s*#.*\bR\s+(\d+)|\breference[^\w-]+(?:ohms?\W+)?(\d+)(?![\d.,]*\s*(?:dB|[a-z]?s\b|m))"
+)
 
 _Paths = dict[tuple[int, int], dict[str, int]]
 """By (rx, tx), from 1: the column of each part."""
@@ -100,7 +103,8 @@ def _transmission(table: Table) -> str | None:
     for header, values in zip(table.headers, table.values.T, strict=True):
         if (found := s_parameter(header)) and found[1]:
             measured[found[0]] = measured.get(found[0], False) or bool(values.any())
-    if not measured:
+    own_gain = any(re.match(r"(h|hlog|gain)(\d|_|$)", header) for header in table.headers)
+    if not measured or (own_gain and not measured.keys() & set(_THROUGH)):
         return None
     if any(not re.fullmatch(r"S[a-z]*[12]{2}", name) for name in measured):
         raise InputError(
@@ -114,7 +118,8 @@ def _transmission(table: Table) -> str | None:
         )
     for match in filter(None, map(_IMPEDANCE.search, table.preamble)):
         # Two wires of 50 Ω make a pair of 100 Ω.
-        if match[1] != "100" and not (match[1] == "50" and "dd" in through):
+        ohms = next(filter(None, match.groups()))
+        if ohms != "100" and not (ohms == "50" and "dd" in through):
             raise InputError(
                 f"says {match[0]!r}, but a table's {through} is taken between 100 Ω ends; export "
                 "Touchstone, which is renormalised, or delete that line if baluns made it 100 Ω"

@@ -18,6 +18,7 @@ _ROLES = re.compile(
     r"(?<![a-z])(?:(victim|disturbed|rx|receiver|to|into)"
     r"|(disturber|disturbing|aggressor|tx|transmitter|from))s?(?![a-z])"
 )
+_SIDES = re.compile(r"\b(row|column)s?\b")
 
 _Key = tuple[int, ...] | str
 """What tells a pair from the others: the numbers in its label, or else its name."""
@@ -99,12 +100,29 @@ def _roles(text: str) -> list[bool]:
     return [bool(disturber) for _, disturber in _ROLES.findall(text.lower())]
 
 
+def _title_votes(preamble: Sequence[str]) -> Iterator[bool]:
+    """For each statement above the table, whether it puts the disturbers in the rows."""
+    for line in map(str.lower, preamble):
+        sides = [side == "row" for side in _SIDES.findall(line)]
+        roles = _roles(re.sub(r"\b(from|to|into)\b", "", line)) or _roles(line)
+        if sides and len(sides) == len(roles):
+            yield from (
+                in_rows == disturber for in_rows, disturber in zip(sides, roles, strict=True)
+            )
+        elif sides and roles:
+            yield from (True, False)
+        elif _ROLES.fullmatch(line.strip(' ,;|\t"')) and roles:
+            # One word that spans the columns.
+            yield not roles[0]
+
+
 def _disturbers_in_rows(matrix: Matrix) -> bool:
     votes = {role for label in matrix.row_labels for role in _roles(label)}
     votes |= {not role for label in matrix.column_labels for role in _roles(label)}
+    votes |= set(_title_votes(matrix.preamble))
     corner = _roles(matrix.corner)
-    if not votes and len(set(corner)) == 2:
-        return corner[0]
+    if len(set(corner)) == 2:
+        votes.add(corner[0])
     if len(votes) == 2 or (not votes and any(corner)):
         raise InputError(
             "its labels leave open whether the rows or the columns are the disturbers; write "

@@ -115,7 +115,13 @@ def _parts(text: str) -> _Parts:
         if section == "begin information" or not line:
             section = "network data" if line.startswith("[end information]") else section
         elif line.startswith("#"):
-            options = _options(line, number)
+            try:
+                options = _options(line, number)
+            except InputError:
+                if parts.options is None:
+                    raise
+                # After the option line, some programs start comments so.
+                continue
             if parts.options not in (None, options):
                 raise InputError(f"line {number}: a second option line contradicts the first")
             parts.options = options
@@ -143,7 +149,7 @@ def _enter(parts: _Parts, keyword: str, value: str, number: int) -> None:
 
 
 def _options(line: str, number: int) -> dict[str, str]:
-    """The fields may come in any order, and any may be left out."""
+    """By name, so that neither the fields' order nor their presence matters."""
     options: dict[str, str] = {}
     line = line[1:].replace(",", ".")
     for match in re.finditer(r"r((?:\s*[-+(.]*\d[-+\d.ej)]*)+)(?:\s*ohms?)?|\S+", line):

@@ -276,7 +276,21 @@ def test_released_folders_can_be_overwritten(tmp_path, name):
     (out / "arrays.mat").write_text("mine")
     linksim.allocate(toy(tmp_path), out=out, overwrite=True)
     linksim.allocate(toy(tmp_path), out=tmp_path / "fresh")
-    assert contents(out).keys() == {"arrays.mat", *contents(tmp_path / "fresh")}
+    left = {name for name in contents(out) if not name.startswith("earlier-1/")}
+    assert left == {"arrays.mat", *contents(tmp_path / "fresh")}
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_an_edit_that_an_older_folder_cannot_show_is_kept(tmp_path, caplog, overwrite):
+    JOBS["run"](tmp_path, out=(out := tmp_path / "out"))
+    unlist(out)
+    (out / "tones.csv").write_text("mine")
+    (out / "earlier-1").mkdir()
+    (out / "earlier-1" / "tones.csv").write_text("also mine")
+    JOBS["run"](tmp_path, out=out, overwrite=overwrite)
+    assert (out / "earlier-1" / "tones.csv").read_text() == "also mine"
+    assert (out / "earlier-2" / "tones.csv").read_text() == "mine"
+    assert "earlier-2" in caplog.text
 
 
 def test_a_released_sweep_goes_on(tmp_path):
@@ -299,7 +313,6 @@ def test_edits_are_noticed_without_a_list_of_files(tmp_path):
         "channel.npz": lambda path: np.savez(path, h=np.ones(1)),
         "scenario.toml": lambda path: path.write_text(path.read_text().replace("= 20\n", "= 9\n")),
         "result.json": lambda path: path.write_text(path.read_text() + "\n"),
-        "tones.csv": lambda path: os.utime(path, (path.stat().st_mtime + 600,) * 2),
     }
     for name, edit in edits.items():
         shutil.copy2(part / name, tmp_path / "kept")

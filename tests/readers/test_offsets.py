@@ -30,6 +30,10 @@ LAYOUTS = {
     "header as a comment": "# 3,1,2\n2,2.25,-3,0\n1,-20,0,-1.5\n3,0,-5,-6",
     "names in another order": ",green,blue,red\nblue,-20,0,-1.5\nred,2.25,-3,0\ngreen,0,-5,-6",
     "disturbers in rows": "from\\to,1,2,3\n1,0,-3,-5\n2,-1.5,0,-6\n3,-20,2.25,0",
+    "roles in a title": "FEXT from disturber (rows) to victim (columns)\n"
+    "0,-3,-5\n-1.5,0,-6\n-20,2.25,0",
+    "roles in a comment": "# rows: victim, columns: disturber\n0,-1.5,-20\n-3,0,2.25\n-5,-6,0",
+    "a spanning header": ",Victim,,\n,1,2,3\n1,0,-3,-5\n2,-1.5,0,-6\n3,-20,2.25,0",
     "victims in columns": ",rx A,rx B,rx C\ntx A,0,-3,-5\ntx B,-1.5,0,-6\ntx C,-20,2.25,0",
 }
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._files.table import Table, read_table
+from linksim._files.table import Table, normalised, read_table
 from linksim.errors import InputError
 from linksim.modem.dump import (
     DIRECTIONS,
@@ -18,7 +18,8 @@ from linksim.modem.dump import (
     display_name,
     without_fillers,
 )
-from linksim.modem.mode import GFAST, MAX_TONES, Mode, labelled, stated_mode
+from linksim.modem.formats.titles import agreed_spacing, title_direction, title_mode, title_spacings
+from linksim.modem.mode import GFAST, MAX_TONES, Mode
 from linksim.readers.columns import FREQUENCY
 from linksim.readers.contents import HERTZ
 
@@ -29,13 +30,14 @@ _WAYS = {"downstream": "ds|down|downstream", "upstream": "us|up|upstream"}
 # Whole names, so that "SNR margin" or "SNR (linear)" is never taken for the SNR in dB.
 _COLUMNS = {
     "tone": rf"{_TONE}(_?(index|idx|number|no|nr))?",
-    "frequency": FREQUENCY.pattern,
-    "direction": "direction|dir",
+    "frequency": rf"{FREQUENCY.pattern}|(\w+_)?(freq|fréq|frecu)[^\W_]*(_in)?(_[kmg]?hz)?",
+    "spacing": r"(\w+_)?spacing(_in)?(_k?hz)?",
+    "direction": "direction|dir|band",
     "mode": "mode|standard|profile|annex",
     "SNR": r"snr(_?d_?b)?",
     "Hlog": r"h_?log(_?d_?b)?",
     "QLN": r"qln(_?d_?bm(_?hz)?)?",
-    "Bits": r"bits|bit_allocation",
+    "Bits": rf"bits(_per_{_TONE})?|bit_allocation",
 }
 _LEADING_CHARACTERS = 20_000
 _DATA_ROW = re.compile(r"^[^\w\n]*(?:[a-z]+[^\w\n]+)?\d[^\n]*?[,;|\s][^\w\n]*\d", re.M | re.I)
@@ -47,7 +49,8 @@ def recognises(text: str) -> bool:
     """Whether a row names one set of our columns, and numbers follow it."""
     head = text[:_LEADING_CHARACTERS].lower()
     for row in re.finditer(".+", head):
-        tones = len(re.findall(rf"(?<![a-z]){_TONE}", row[0]))
+        # "Bits per tone" and "tone frequency" do not head the tones.
+        tones = len(re.findall(rf"(?<![a-z])(?<!per.){_TONE}(?!s?.(freq|spacing))", row[0]))
         levels = re.search(r"(?<![a-z])(snr|h[_ ]?log|qln)", row[0])
         if levels and (tones == 1 or (not tones and re.search("freq|hz", row[0]))):
             return bool(_DATA_ROW.search(head, row.end(), row.end() + 1000))
@@ -67,11 +70,16 @@ def _line(path: Path, table: Table, lines: list[str]) -> Dump:
         notes.append(f"The rows lie {group} tones apart, so each stands for {group} tones.")
     if unused := [h for h in table.headers if h and not _meaning(h)]:
         notes.append(f"Ignored the columns {', '.join(unused[:20])}.")
-    mode, spacing = _mode(path, "\n".join(lines[: table.line_numbers[0] - 1])), None
+    # Less the header, whose words name columns.
+    titles = [line for line in lines[: table.line_numbers[0] - 1] if not _is_header(line)]
+    mode, spacings = title_mode(path, titles), title_spacings(titles)
+    if (column := columns.pop("spacing", None)) is not None:
+        spacings += list(table.values[:, column] * (1e3 if "khz" in table.headers[column] else 1))
     if "frequency" in columns:
-        spacing = _spacing(path, table, columns.pop("frequency"), tones, mode)
-        if spacing in Mode(GFAST).tone_spacings_hz:
-            mode = replace(mode, standard=GFAST)
+        spacings.append(_spacing(path, table, columns.pop("frequency"), tones, mode))
+    spacing = agreed_spacing(path, spacings, mode)
+    if spacing in Mode(GFAST).tone_spacings_hz:
+        mode = replace(mode, standard=GFAST)
 
     def by_tone(rows: Array) -> Array:
         values = np.full(tones.max() + group, np.nan)
@@ -89,6 +97,8 @@ def _line(path: Path, table: Table, lines: list[str]) -> Dump:
     if directed:
         ways = by_tone(np.array([_row_direction(path, lines, n) for n in table.line_numbers]))
         bands = {direction: ways == index for index, direction in enumerate(DIRECTIONS)}
+    elif "SNR" in tables and (way := title_direction(titles)):
+        bands = {way: np.isfinite(without_fillers("SNR", tables["SNR"]))}
     elif "SNR" in tables and mode.is_adsl:
         bands, assumed = default_bands(mode, tables["SNR"], "direction")
         notes += assumed
@@ -100,6 +110,10 @@ def _line(path: Path, table: Table, lines: list[str]) -> Dump:
             "SNR" in tables
         )
     return Dump(display_name(path), tables, mode, bands, {}, spacing, tuple(notes)).checked(path)
+
+
+def _is_header(line: str) -> bool:
+    return sum(bool(_meaning(normalised(cell))) for cell in re.split(r"[,;|\t]", line)) > 1
 
 
 def _meaning(header: str) -> str | None:
@@ -140,24 +154,29 @@ def _columns(path: Path, headers: tuple[str, ...]) -> dict[str, int]:
     return columns
 
 
-def _mode(path: Path, preamble: str) -> Mode:
-    """From the lines above the rows. A title's "ADSL" or "VDSL" may only be the modem's name."""
-    titled = re.findall(r"\bg\.?fast\b|\bprofile \d+[a-d]\b", preamble, re.IGNORECASE)
-    return stated_mode([*labelled(preamble), *(("profile", words) for words in titled)], path)
-
-
 def _spacing(path: Path, table: Table, column: int, tones: Array, mode: Mode) -> float:
     """The spacing at which the tones lie at the column's frequencies."""
     header, given = table.headers[column], table.values[:, column]
     unit = re.search("[kmg]?hz", header)
     scales = [HERTZ[unit[0]]] if unit else list(HERTZ.values())
     misses = {
-        (spacing, scale): np.nan_to_num(abs(given * (scale / spacing) - tones), nan=np.inf)
+        (spacing, scale): abs(given * (scale / spacing) - tones)
         for spacing in mode.tone_spacings_hz
         for scale in scales
     }
-    (spacing, _), miss = min(misses.items(), key=lambda item: np.median(item[1]))
-    for row in np.flatnonzero(miss > 1 + _FREQUENCY_TOLERANCE * tones.max())[:1]:
+    if np.isnan(given).all():
+        raise InputError(f"{path}: the column {header!r} holds no plain number")
+    (spacing, scale), miss = min(misses.items(), key=lambda item: np.nanmedian(item[1]))
+    steps = (10.0**-digits for digits in range(4))
+    rounding = next(
+        (s for s in steps if np.allclose(np.round(given / s) * s, given, equal_nan=True)), 0
+    )
+    allowed = (
+        1
+        + _FREQUENCY_TOLERANCE * tones.max()
+        + min(rounding * scale / spacing / 2, tones.max() / 4)
+    )
+    for row in np.flatnonzero(miss > allowed)[:1]:
         known = " or ".join(f"{hertz:g}" for hertz in mode.tone_spacings_hz)
         raise InputError(
             f"{path}: line {table.line_numbers[row]}: {header!r} is {given[row]:g} at tone "
