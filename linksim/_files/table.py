@@ -216,7 +216,16 @@ def _matrix_rows(sheet: Sheet) -> list[Row]:
         raise InputError(f"holds no numbers, {_PLAIN_NUMBERS}")
     rows = sheet.rows[: filled[-1] + 1]
     margin = min(next(k for k, cell in enumerate(cells) if cell) for _, cells in rows[-2:])
-    return [(n, cells if any(cells[:margin]) else cells[margin:]) for n, cells in rows]
+    shifted, heading = [], ""
+    for number, cells in rows:
+        side = " ".join(filter(None, cells[:margin]))
+        if side and (numeral(side) or _extent(cells) < _extent(rows[-1][1]) - 1):
+            shifted.append((number, cells))
+            continue
+        # A heading beside the rows, from a merged cell, joins their labels.
+        heading, rest = side or heading, cells[margin:]
+        shifted.append((number, [f"{heading} {rest[0]}", *rest[1:]] if heading else rest))
+    return shifted
 
 
 def _extent(cells: Sequence[str]) -> int:

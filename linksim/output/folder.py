@@ -73,6 +73,14 @@ class Folder:
         self._begin()
         return Part(self, name)
 
+    def holds(self, name: str) -> bool:
+        """Whether this file is here as linksim wrote it, and is none that the job reads."""
+        path = self.path / name
+        return (
+            file_sha256(path) in self._manifest.files.get(name, ())
+            and _inode(path) not in self._reads()
+        )
+
     def saved(self, kind: type[Kind]) -> Kind | None:
         """The result that is here already, unless it is to be overwritten."""
         path = self.path / RESULT_FILE

@@ -48,7 +48,8 @@ def save_result(result: Result, folder: Folder, report: bool = True) -> None:
     for name in _ARRAY_FILES:
         if (group := getattr(result, name)) is not None:
             save_arrays(group, folder, f"{name}.npz")
-    if result.scenario.run.save_mat:
+    # One from an earlier sitting must not go stale.
+    if result.scenario.run.save_mat or folder.holds(MAT_FILE):
         save_mat(result, folder)
     if report:
         save_tones(result, folder)

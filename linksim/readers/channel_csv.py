@@ -37,7 +37,7 @@ _MEANT = re.compile(r"(h|hlog|gain|phase|angle|noise|qln|r)(\d|_|$)")
 _THROUGH = ("Sdd21", "Sdd12", "S21", "S12")
 _IMPEDANCE = re.compile(
     r"(?i)\b(?:z0|zref|impedance)[^\w-]+(?:ohms?\W+)?(\d+)|\b(\d+)(?:[.,]0*)?\s*(?:ohm|Ω)"
-    r"|^\s*#.*\bR\s+(\d+)|\breference[^\w-]+(?:ohms?\W+)?(\d+)(?![\d.,]*\s*(?:dB|[a-z]?s\b|m))"
+    r"|\b(?:DB|MA|RI)\s+R\s+(\d+)|\breference[^\w-]+(?:ohms?\W+)?(\d+)(?![\d.,]*\s*(?:dB|[a-z]?s\b|m))"
 )
 
 _Paths = dict[tuple[int, int], dict[str, int]]

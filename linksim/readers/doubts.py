@@ -24,8 +24,8 @@ def _response_doubts(direct: Array) -> Iterator[str]:
     size = np.abs(direct)
     if np.median(size) > 1.001:
         yield (
-            "the channel amplifies on most tones. If these are losses in dB, negate them and set "
-            "channel.gain_unit = 'dB'."
+            "the channel amplifies on most tones. If these are losses in dB, negate them, and set "
+            "channel.gain_unit = 'dB' or, in a Touchstone file, DB on the option line."
         )
     if np.iscomplexobj(direct) and (direct == size).all() and np.ptp(size, axis=0).any():
         yield (
@@ -45,7 +45,7 @@ def _noise_doubts(psd: Array, from_a_result: bool) -> Iterator[str]:
     elif floor > 0 and watts_to_dbm(floor) > _HIGHEST_FLOOR_DBM_HZ:
         yield (
             f"the noise never falls below {watts_to_dbm(floor):.0f} dBm/Hz, which is implausibly "
-            f"loud. 'R' is read in W/Hz, but a result's 'R' {per_tone}"
+            f"loud. If it is a result's 'R', that {per_tone}"
         )
     elif from_a_result:
         yield f"'R' was read in W/Hz, but this looks like a result, whose 'R' {per_tone}"

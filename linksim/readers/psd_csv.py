@@ -21,8 +21,8 @@ from linksim.readers.columns import (
 _LEVEL = re.compile(r"(.*_)?dbm_?(per_)?hz|psd|mask|level")
 _OTHER_LEVEL_UNITS = r"db[wvuµμ]\w*|dbm ?/ ?(?!hz)\w+|dbm per (?!hz)\w+|m?w/hz"
 _OPPOSITE = {
-    "downstream": re.compile(r"(^|_)(us|up|upstream)_"),
-    "upstream": re.compile(r"(^|_)(ds|down|downstream)_"),
+    "downstream": re.compile(r"(^|_)(us|up|upstream|[avx]tu_?r)_"),
+    "upstream": re.compile(r"(^|_)(ds|down|downstream|[avx]tu_?[oc])_"),
 }
 # Every DSL spectrum reaches above this in Hz, and those of VDSL2 stay below it in kHz.
 _LEAST_TOP_HZ = 1e5
@@ -44,6 +44,16 @@ def _breakpoints(table: Table, direction: str) -> tuple[Array, list[str]]:
         (column, unit), level = frequency_column(table), _level_column(table, direction)
     if "dbm" not in table.headers[level]:
         refuse_unit_in_title(table, _OTHER_LEVEL_UNITS, "give the levels in dBm/Hz, as psd_dbm_hz")
+    titles = set(re.findall(r"\b(?:down|up)stream", " ".join(table.preamble).lower()))
+    if (
+        titles
+        and direction not in titles
+        and not _OPPOSITE[min(titles)].search(table.headers[level])
+    ):
+        raise InputError(
+            f"its title says {min(titles)}, but it is wanted for the {direction} direction; "
+            "delete that word if it serves both"
+        )
     if len(table.values) < 2:
         raise InputError("needs two breakpoints or more")
     table, notes = ascending(table, column)

@@ -9,6 +9,7 @@ from linksim.errors import InputError
 _SIGNS = {"z": (1,), "y": (-1,), "h": (1, -1), "g": (-1, 1)}
 # -180 dB throughout a sweep is under any analyser's noise.
 _NOTHING = 1e-9
+_FLOOR = 1e-4
 
 
 def from_parameters(matrices: Array, parameter: str, ohms: Array | None) -> Array:
@@ -31,12 +32,19 @@ def unmeasured(scattering: Array) -> Array:
     return np.asarray(empty | (ones & ones.diagonal() & (ones.sum(axis=0) > 1)))
 
 
+def _at_a_floor(scattering: Array) -> Array:
+    """(ports, ports): one tiny value in place of zeros, from a port that is heard only one way."""
+    peak = np.abs(scattering).max(axis=0)
+    flat = (scattering == scattering[0]).all(axis=0) & (peak <= _FLOOR)
+    return np.asarray(flat & (flat & (100 * peak < peak.T)).any(axis=0))
+
+
 def completed(scattering: Array, mirror: Array) -> tuple[Array, list[str]]:
     """With what was not measured filled in as a cable has it, and each such entry's source.
 
     `mirror` gives each port's counterpart at the other end of its line.
     """
-    missing = unmeasured(scattering)
+    missing = unmeasured(scattering) | _at_a_floor(scattering)
     whole, sources = np.where(missing, 0, scattering), []
     undriven = np.asarray((missing | np.eye(len(mirror), dtype=bool)).all(axis=0))
     silent = missing.diagonal()

@@ -69,7 +69,7 @@ def _contents(file: Standardised, request: Request) -> Contents:
     scattering, filled = completed(scattering, _mirror(tx, rx, reference))
     if filled:
         notes.append(
-            "some parameters are zero throughout, so were not measured. A cable is reciprocal and "
+            "some parameters are empty throughout, so were not measured. A cable is reciprocal and "
             f"nearly symmetric, so they were taken: {', '.join(filled[:6])}"
             + (f" and {len(filled) - 6} more." if len(filled) > 6 else ".")
         )

@@ -34,6 +34,7 @@ def _line_report(result: LineReport) -> Layout:
         subtitle="Bits loaded from the measured SNR, beside the modem's own figures",
         tables=tables,
         details=details,
+        meaning=f"{layout(worst).meaning}; the rates are not judged",
         warnings=(),
         verdict_first=False,
     )

@@ -101,6 +101,8 @@ def test_overwriting_removes_our_files_and_no_others(tmp_path, kind, listed):
     nested = {f"nested/{name}" for name in contents(out / "nested")}
 
     linksim.allocate(toy(tmp_path), out=out, overwrite=True)
+    assert (out / "earlier-1" / "result.json").exists() != listed
+    shutil.rmtree(out / "earlier-1", ignore_errors=True)
     assert contents(out).keys() == mine | nested | contents(out / "nested").keys()
     assert {contents(out)[name] for name in mine} == {b"mine"}
     assert not any((out / part).exists() for part in parts[1:])

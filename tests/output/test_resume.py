@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 import pytest
+from scipy import io
 from toys import cli, toy, toy_file, unlist
 
 import linksim
@@ -178,3 +179,10 @@ def test_another_time_share_goes_on_and_changes_only_the_rates(tmp_path):
     again = linksim.run(halved, out=tmp_path / "out", progress=lambda n, _: seen.append(n))
     assert seen == [2200]
     assert again.predicted.rate_loaded_bps == first.predicted.rate_loaded_bps / 2
+
+
+def test_matlabs_arrays_follow_a_run_that_goes_on(tmp_path):
+    linksim.run(toy(tmp_path, {"run.symbols": 4, "run.save_mat": True}), out=tmp_path / "out")
+    longer = linksim.run(toy(tmp_path, {"run.symbols": 8}), out=tmp_path / "out")
+    saved = io.loadmat(tmp_path / "out" / "arrays.mat")["measured_sinr_db"]
+    np.testing.assert_array_equal(saved, longer.streams.measured_sinr_db)

@@ -34,6 +34,7 @@ LAYOUTS = {
     "0,-3,-5\n-1.5,0,-6\n-20,2.25,0",
     "roles in a comment": "# rows: victim, columns: disturber\n0,-1.5,-20\n-3,0,2.25\n-5,-6,0",
     "a spanning header": ",Victim,,\n,1,2,3\n1,0,-3,-5\n2,-1.5,0,-6\n3,-20,2.25,0",
+    "merged cells": ",,Victim,,\n,,1,2,3\nDisturber,1,0,-3,-5\n,2,-1.5,0,-6\n,3,-20,2.25,0",
     "victims in columns": ",rx A,rx B,rx C\ntx A,0,-3,-5\ntx B,-1.5,0,-6\ntx C,-20,2.25,0",
 }
 

@@ -36,7 +36,8 @@ def read_dumps(paths: Sequence[Path]) -> list[Dump]:
 
 
 def _without_styling(text: str) -> str:
-    """Logs come with a terminal's colour codes, or with the hard spaces of a web page."""
+    """Logs come with a terminal's colour codes or timestamps, or the hard spaces of a web page."""
+    text = re.sub(r"(?m)^\[[^\]\n]{0,20}\d:\d\d:\d\d[^\]\n]{0,12}\] ?", "", text)
     return re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", text).replace("\xa0", " ")
 
 

@@ -34,7 +34,7 @@ _COLUMNS = {
     "spacing": r"(\w+_)?spacing(_in)?(_k?hz)?",
     "direction": "direction|dir|band",
     "mode": "mode|standard|profile|annex",
-    "SNR": r"snr(_?d_?b)?",
+    "SNR": rf"snr(_per_{_TONE})?(_?d_?b)?",
     "Hlog": r"h_?log(_?d_?b)?",
     "QLN": r"qln(_?d_?bm(_?hz)?)?",
     "Bits": rf"bits(_per_{_TONE})?|bit_allocation",

@@ -1,6 +1,7 @@
 """What a modem's table says of itself, in its titles and columns."""
 
 import pytest
+from modem.samples import LOG
 
 import linksim
 from linksim.modem.formats import read_dumps
@@ -25,6 +26,7 @@ def table(tmp_path, header, row="{k},40"):
         ("tone,Tone frequency (MHz),SNR", "{k},{mhz:.1f},40", 4312.5, 360, 0),
         ("tone,Carrier spacing (kHz),SNR", "{k},8.625,40", 8625, 360, 0),
         ("tone,SNR,Bits per tone", "{k},40,9", 4312.5, 360, 0),
+        ("Tone index,SNR per tone (dB)", "{k},40", 4312.5, 360, 0),
         ("VDSL2 30a\ntone,SNR", "{k},40", 8625, 360, 0),
         ("ADSL2+ Annex B\ntone,SNR", "{k},40", 4312.5, 336, 24),
         ("# Tone spacing: 8625 Hz\n# Direction: upstream\ntone,SNR", "{k},40", 8625, 0, 360),
@@ -46,3 +48,12 @@ def test_a_spacing_that_the_mode_lacks_is_refused(tmp_path):
 def test_no_note_doubts_the_channel_that_linksim_made(tmp_path):
     report = linksim.line(table(tmp_path, "tone,SNR"), {"run.symbols": 10})
     assert not any("channel.npz" in note for note in report.lines[0].downstream.notes)
+
+
+def test_a_terminals_timestamps_change_nothing(tmp_path):
+    (tmp_path / "plain.log").write_text(LOG)
+    (tmp_path / "timed.log").write_text(
+        "".join(f"[2024-01-02 10:00:01.123] {line}" for line in LOG.splitlines(True))
+    )
+    plain, timed = (read_dumps([tmp_path / name])[0] for name in ("plain.log", "timed.log"))
+    assert timed.tones("downstream").tolist() == plain.tones("downstream").tolist() != []
