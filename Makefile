@@ -4,7 +4,7 @@ LOWEST := .venv-lowest
 # Another Numba must not replace the kernels that .venv has compiled.
 test-lowest: export NUMBA_CACHE_DIR := $(CURDIR)/$(LOWEST)/numba
 
-.PHONY: run test test-slow test-lowest lint benchmark
+.PHONY: run test test-slow test-lowest lint docs benchmark
 
 run: .venv/installed
 	@echo "At its design point this link makes about one error in 1e8 bits, too few to count here."
@@ -31,6 +31,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/installed-dev
+	$(BIN)/python tools/scenario_keys.py
+	$(BIN)/mkdocs build
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/reference.py

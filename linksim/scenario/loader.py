@@ -32,7 +32,7 @@ _BACKSLASHES = (
     "between double quotes a backslash starts an escape, so write a Windows path with forward "
     "slashes or in single quotes"
 )
-_FROM_PROFILE = {
+FROM_PROFILE = {
     "dmt": ("band_plan", "fft_size", "cyclic_prefix", "tone_spacing_hz", "bands_hz", "time_share"),
     "power": ("limit_dbm",),
     "loading": ("max_bits",),
@@ -77,7 +77,7 @@ def to_toml(
     """
     tables = scenario.model_dump(mode="json", exclude_none=True)
     if open_profile and (given := scenario._given):
-        for section, keys in _FROM_PROFILE.items():
+        for section, keys in FROM_PROFILE.items():
             for key in set(keys) - set(given.get(section, ())):
                 del tables[section][key]
     for key, value in (changes or {}).items():

@@ -35,15 +35,15 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
 def _known_keys(model: type[BaseModel]) -> Iterator[str]:
     for name, field in model.model_fields.items():
         yield name
-        for section in _sections(field.annotation):
+        for section in sections_in(field.annotation):
             yield from (f"{name}.{key}" for key in _known_keys(section))
 
 
-def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
+def sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(annotation):
-        yield from _sections(argument)
+        yield from sections_in(argument)
 
 
 def _key(detail: ErrorDetails, model: type[BaseModel]) -> str:

@@ -9,10 +9,11 @@ import zipfile
 from pathlib import Path
 
 import pytest
+import scenario_keys
 from toys import toy_file
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = sorted((ROOT / "docs").glob("*.md"))
+PAGES = sorted((ROOT / "docs").rglob("*.md"))
 
 
 def python(folder, *arguments, **environment):
@@ -77,7 +78,7 @@ def test_the_readmes_example_runs_as_a_plain_script(tmp_path):
     assert "agrees" in python(tmp_path, "example.py").stdout
 
 
-@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.stem)
 def test_the_manuals_examples_run(tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -88,6 +89,10 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch, page):
 def test_every_page_is_listed_and_every_link_leads_somewhere():
     listing = (ROOT / "README.md").read_text(encoding="utf-8")
     for page in (ROOT / "README.md", *PAGES):
-        assert page.name in f"README.md {listing}"
+        assert page.name in f"README.md index.md {listing}"
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_page_of_keys_is_that_of_the_models():
+    assert scenario_keys.PAGE.read_text(encoding="utf-8") == scenario_keys.page(), "run `make docs`"

@@ -22,7 +22,7 @@ def figures(notebook):
 
 
 def test_the_manual_lists_every_notebook():
-    page = (ROOT / "docs" / "plots.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "start" / "notebooks.md").read_text(encoding="utf-8")
     assert len(NOTEBOOKS) >= 4
     assert all(path.name in page for path in NOTEBOOKS)
 

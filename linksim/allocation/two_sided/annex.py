@@ -1,6 +1,6 @@
 """The multiplier searches of the paper's Annex, as reference solvers.
 
-docs/annex.md lists each departure from the printed algorithms. Inside this module powers are
+The manual lists each departure from the printed algorithms. Inside this module powers are
 shares of their budget and rates are in nats.
 """
 

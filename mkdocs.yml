@@ -1,0 +1,55 @@
+site_name: linksim
+site_dir: build/site
+strict: true
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+  navigation_depth: 2
+extra_css: [site.css]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+hooks: [tools/site_hooks.py]
+markdown_extensions: [pymdownx.superfences, {toc: {toc_depth: 3}}]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            filters: ["!^_"]
+            show_root_heading: true
+            show_source: false
+            show_labels: false
+            members_order: source
+            separate_signature: true
+            merge_init_into_class: true
+nav:
+  - index.md
+  - Start: [start/tutorial.md, start/concepts.md, start/notebooks.md]
+  - Guides:
+      - guides/own-loading.md
+      - Your own blocks: guides/own-blocks.md
+      - guides/own-channel.md
+      - A modem's line: guides/modem-line.md
+      - guides/long-runs.md
+  - Reference:
+      - reference/commands.md
+      - reference/scenarios.md
+      - reference/keys.md
+      - reference/results.md
+      - Standards: reference/standards.md
+      - reference/python.md
+      - reference/api.md
+  - Methods:
+      - methods/channel.md
+      - methods/allocation.md
+      - methods/modulation.md
+      - methods/receiver.md
+      - methods/prediction.md
+      - methods/validation.md
+      - methods/performance.md
+      - methods/development.md
