@@ -1,5 +1,6 @@
 """The product in a fresh process, as a user meets it."""
 
+import doctest
 import json
 import os
 import re
@@ -11,6 +12,8 @@ from pathlib import Path
 import pytest
 import scenario_keys
 from toys import toy_file
+
+import linksim
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = sorted((ROOT / "docs").rglob("*.md"))
@@ -96,3 +99,9 @@ def test_every_page_is_listed_and_every_link_leads_somewhere():
 
 def test_the_page_of_keys_is_that_of_the_models():
     assert scenario_keys.PAGE.read_text(encoding="utf-8") == scenario_keys.page(), "run `make docs`"
+
+
+@pytest.mark.parametrize("name", ["Stage", "trace"])
+def test_the_examples_in_docstrings_run(name):
+    (example,) = (t for t in doctest.DocTestFinder().find(getattr(linksim, name)) if t.examples)
+    assert doctest.DocTestRunner().run(example).failed == 0
