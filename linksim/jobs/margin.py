@@ -143,7 +143,9 @@ def _verdict(
     if band is None or band[0] > high or low > band[1]:
         note = f"The margin check failed: the run shows {low:.2f} to {high:.2f} dB (99.9%)."
         return "disagrees", "ber", [note]
-    if is_evidence((predicted_ber(low)[0], predicted_ber(high)[0]), target_ber):
+    # Weights count only as far as the noise that they assume has been checked.
+    trusted = last.tally.weighted is None or last.verdict == "agrees"
+    if trusted and is_evidence((predicted_ber(low)[0], predicted_ber(high)[0]), target_ber):
         return "agrees", "ber", []
     if last.basis != "ber" and last.verdict == "agrees":
         return last.verdict, last.basis, []

@@ -14,6 +14,7 @@ from linksim.readers.contents import MAX_UNPACKED_BYTES
 from linksim.readers.loading import LOADING_NAMES, checked_loading
 from linksim.readers.npz import read_npz
 from linksim.results.run import Allocation, Summary
+from linksim.simulation.link import Link
 from linksim.transceiver.design import Transceiver
 
 _ALLOCATION_FILE = "allocation.npz"
@@ -55,13 +56,14 @@ def with_saved_transceiver(plan: Plan, folder: Folder | None) -> Plan:
 class Checkpoints:
     """Of one run in one folder."""
 
-    def __init__(self, folder: Folder, allocation: Allocation) -> None:
+    def __init__(self, folder: Folder, allocation: Allocation, link: Link) -> None:
+        self._link = link
         self._folder, self._allocation, self._begun = folder, allocation, False
 
     def read(self, symbols: int) -> State | None:
         if self._folder.overwrite:
             return None
-        state = read_checkpoint(self._folder, self._allocation.bits)
+        state = read_checkpoint(self._folder, self._link)
         if state and state.tally.symbols > symbols:
             raise self._folder.refuse(f"holds a longer run, of {state.tally.symbols} symbols")
         return state
@@ -70,7 +72,7 @@ class Checkpoints:
         if not self._begun:
             save_arrays(self._allocation, self._folder, _ALLOCATION_FILE)
             self._begun = True
-        write_checkpoint(self._folder, state, self._allocation.bits)
+        write_checkpoint(self._folder, state, self._link)
 
 
 def keep_longer_run(folder: Folder | None, symbols: int) -> None:

@@ -134,7 +134,7 @@ def run_on(
             chain.measure(0, 1)
         start = save = None
         if folder:
-            checkpoints = Checkpoints(folder, result.allocation)
+            checkpoints = Checkpoints(folder, result.allocation, chain.link)
             start, save = checkpoints.read(rules.symbols), checkpoints.write
         state, rule = simulate(chain, rules, pool, start, save, progress)
         keep_longer_run(folder, state.tally.symbols)

@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from linksim._arrays import Array
 from linksim.forecast.link import LinkForecaster
 from linksim.forecast.scatter import Scatter
-from linksim.montecarlo.estimate import Estimate
-from linksim.montecarlo.statistics import VERDICT_CONFIDENCE, Verdict, judge, misses
+from linksim.montecarlo.estimate import FEWEST_WEIGHED_TRIALS, Estimate
+from linksim.montecarlo.statistics import VERDICT_CONFIDENCE, Verdict, is_evidence, judge, misses
 from linksim.readers.loading import stream_name
 from linksim.simulation.chain import Chain
 from linksim.simulation.tally import Tally
@@ -21,6 +22,9 @@ RISK = 1 - VERDICT_CONFIDENCE
 
 # So many independent errors put the interval well inside a factor of three.
 _ENOUGH_EVENTS = 30
+_ENOUGH_TRIALS = 500
+# In nepers: what may remain of the doubt about the noise, beside the interval.
+_LITTLE_DOUBT = 0.6
 _LONG_RUN = 10_000
 
 
@@ -77,7 +81,8 @@ def judge_tally(
         return Judgement("not predicted", basis, tally, sinr, ())
     if sinr and sinr.fault:
         faults.append(f"The SINR check failed: the error power at the slicer {sinr.fault}.")
-    if fault := _noise_fault(tally, chain, forecaster, risk):
+    noise = _noise_check(tally, chain, forecaster, risk)
+    if fault := noise and noise.fault:
         faults.append(
             f"The noise check failed: the noise that importance sampling saw {fault}. Its weights "
             "are then wrong, so the BER is the plain count."
@@ -94,13 +99,20 @@ def judge_tally(
         if found == "disagrees":
             faults.append(f"The BER check failed{stage}: {_miss(allowed, expected.ber)}.")
             break
+    doubt = (0.0, 0.0) if sliced.counted else _noise_doubt(noise, expected.ber)
+    low, high = sliced.interval(1 - risk)
+    widened = low * math.exp(-doubt[0]), high * math.exp(min(doubt[1], 700))
+    if verdict == "agrees" and not is_evidence(widened, expected.ber):
+        verdict = "too few errors"
     if decoder := _decoder_faults(tally, chain, expected, risk):
         basis = basis if faults else "ber"
     if faults or decoder:
         return Judgement("disagrees", basis, tally, sinr, (*faults, *decoder))
     if verdict == "agrees" and Estimate.of(tally, chain).bits:
         return Judgement("agrees", basis, tally, sinr, ())
-    advice = _advice(sliced, tally.symbols, chain, expected) if verdict != "agrees" else ()
+    advice = (
+        _advice(sliced, tally.symbols, chain, expected, max(doubt)) if verdict != "agrees" else ()
+    )
     return Judgement("too few errors", basis, tally, sinr, (), advice)
 
 
@@ -132,14 +144,29 @@ def _stray(ratio: float, low: float, high: float) -> str:
     )
 
 
-def _noise_fault(tally: Tally, chain: Chain, forecaster: LinkForecaster, risk: float) -> str | None:
+def _noise_check(
+    tally: Tally, chain: Chain, forecaster: LinkForecaster, risk: float
+) -> PowerCheck | None:
     weighted, assumed, gain = tally.weighted, chain.link.assumed_noise, chain.link.noise_gain
     if weighted is None or assumed is None or not weighted.noise_symbols:
         return None
     scatter = forecaster.noise_scatter(gain, gain * assumed[0])
     energy = np.asarray(weighted.noise_energy)
-    check = _power_check(scatter, energy, weighted.noise_symbols, chain, risk)
-    return check.fault if check else None
+    return _power_check(scatter, energy, weighted.noise_symbols, chain, risk)
+
+
+def _noise_doubt(noise: PowerCheck | None, ber: float) -> tuple[float, float]:
+    """In nepers: how far the BER would fall and rise over the noise levels that the check allows.
+
+    Weighted errors hardly follow the real noise, so only that check ties them to it.
+    """
+    if noise is None:
+        return math.inf, math.inf
+    # How steeply a Gaussian tail of this size follows the noise's power.
+    slope = (special.ndtri(min(max(ber, 1e-300), 0.5)) ** 2 + 1) / 2
+    with np.errstate(divide="ignore"):
+        most, least = np.log(noise.ratios.mean() / np.array(noise.bounds))
+    return float(slope * max(-least, 0)), float(slope * max(most, 0))
 
 
 def _decoder_faults(tally: Tally, chain: Chain, expected: Expectation, risk: float) -> list[str]:
@@ -174,7 +201,9 @@ def _miss(interval: tuple[float, float], ber: float) -> str:
     return f"{ber:.2e} was predicted, and the run shows {interval[0]:.2e} to {interval[1]:.2e}"
 
 
-def _advice(sliced: Estimate, symbols: int, chain: Chain, expected: Expectation) -> tuple[str, ...]:
+def _advice(
+    sliced: Estimate, symbols: int, chain: Chain, expected: Expectation, doubt: float
+) -> tuple[str, ...]:
     if not sliced.bits:
         return ()
     if expected.accuracy >= 2:
@@ -190,12 +219,12 @@ def _advice(sliced: Estimate, symbols: int, chain: Chain, expected: Expectation)
         instead = "raise run.noise_boost_db"
         instead += " or set run.estimator = 'importance'" * (not chain.link.code and not impulses)
     else:
-        # The interval must shrink to about the prediction's size.
-        excess = sliced.interval()[1] / max(expected.ber, 1e-300) if sliced.trials >= 10 else 0
-        needed, instead = (
-            max(symbols * min(excess, 1e300 / symbols) * 2, 100),
-            "raise run.noise_boost_db",
-        )
+        # The interval must shrink to about the prediction's size, and the doubt as a square root.
+        excess = sliced.interval()[1] / max(expected.ber, 1e-300)
+        growth = max(2 * excess, (min(doubt, 10) / _LITTLE_DOUBT) ** 2)
+        needed, instead = symbols * growth, "raise run.noise_boost_db"
+        if sliced.trials < FEWEST_WEIGHED_TRIALS:
+            needed = _ENOUGH_TRIALS * chain.link.trial_symbols
     needed = max(needed, 2 * symbols)
     if needed > 1e15:
         return (f"No count is long enough for a verdict at this BER; {instead}.",)

@@ -7,7 +7,7 @@ from linksim.simulation.chain import Chain
 from linksim.simulation.tally import Tally
 
 # Weights are skewed, and fewer symbols than this say nothing of their spread.
-_FEWEST_WEIGHED_TRIALS = 10
+FEWEST_WEIGHED_TRIALS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Estimate:
 
     def interval(self, confidence: float = 0.95, burst: float = 0.0) -> tuple[float, float]:
         """For the BER. `burst` allows a count for one more cluster, of that size."""
-        if not self.bits or (not self.counted and self.trials < _FEWEST_WEIGHED_TRIALS):
+        if not self.bits or (not self.counted and self.trials < FEWEST_WEIGHED_TRIALS):
             return 0.0, 1.0
         arguments = self.errors, self.squared_errors, self.trials, confidence
         low, high = error_interval(*arguments, self.unseen + burst * self.counted, self.counted)

@@ -93,6 +93,9 @@ def _margin(result: Margin) -> Layout:
         )
         pairs[text.AFTER] = expected, text.estimate(p.ber, p.ber_interval, p.ber_is_bound)
         probes += _staged_rows((decibels(p.noise_boost_db), f"{p.symbols:,}"), pairs, coded)
+    figure = "" if result.judged_before_decoding else "margin"
+    if result.margin_db is None and result.verdict == "agrees":
+        figure = "BER of the farthest probe, where no margin was found,"
     headline: Rows = [
         ("", text.predicted_heading(result), "measured"),
         (f"Margin at BER {result.target_ber:g}", predicted, measured),
@@ -104,7 +107,7 @@ def _margin(result: Margin) -> Layout:
         {"Margin": headline, "Probes": probes},
         text.notes(result),
         result.verdict,
-        _meaning(result, "" if result.judged_before_decoding else "margin"),
+        _meaning(result, figure),
         result.warnings,
     )
 

@@ -92,13 +92,16 @@ class Codec:
         """The codewords of the symbols `first` to `stop`, from the frames since `start`."""
         low, high = self._first_word(first), self._first_word(stop)
         skip = 8 * low * self._length - start * self._frame
-        stream = np.packbits(frames.ravel()[skip:], bitorder="little")
-        stream = self._interleaver.deinterleave(stream)[self._interleaver.delay :]
+        arrived = np.packbits(frames.ravel()[skip:], bitorder="little")
+        stream = self._interleaver.deinterleave(arrived)[self._interleaver.delay :]
         words = stream[: (high - low) * self._length].reshape(-1, self._length)
         (messages, fixed), payload = self._outer.decode(words), self._payload(low, high)
         received = descramble(messages) if self._code.scrambled else messages
         errors = np.bitwise_count(received ^ payload).sum(axis=1, dtype=np.int64)
-        wrong_bytes = (words[errors > 0] != self._encoded(payload[errors > 0])).sum(axis=1)
+        # Ahead of the deinterleaver, so that its faults show too.
+        failed = np.flatnonzero(errors)
+        places = failed[:, None] * self._length + np.arange(self._length) * self._code.depth
+        wrong_bytes = (arrived[places] != self._encoded(payload[failed])).sum(axis=1)
         ends = np.arange(low, high) * self._length + (self._length - 1) * self._code.depth
         return DecodedWords(
             symbols=(8 * ends + 7) // self._frame,

@@ -67,11 +67,17 @@ class Link:
     @property
     def trial_symbols(self) -> int:
         """Stretches of this length err nearly independently of each other."""
-        impulses = self.channel.impulses
-        bursts = 4 * impulses.longest_symbols(self.channel.grid) if impulses else 1
         # A narrow radio station keeps its level for as long as its taps last.
         slow = (len(s.taps) for s in self.channel.noise if isinstance(s, StationaryNoise))
-        return max(bursts, max(slow, default=0) // self.channel.grid.symbol_samples)
+        return max(
+            self.burst_trial_symbols, max(slow, default=0) // self.channel.grid.symbol_samples
+        )
+
+    @property
+    def burst_trial_symbols(self) -> int:
+        """The length that impulses alone ask for."""
+        impulses = self.channel.impulses
+        return 4 * impulses.longest_symbols(self.channel.grid) if impulses else 1
 
     @property
     def decoded_trial_symbols(self) -> int:

@@ -15,6 +15,7 @@ from toys import cli, toy
 import linksim
 from linksim import plots
 from linksim.report.layout import layout
+from linksim.simulation.link import Link
 
 CASES = Path(__file__).parents[1] / "cases" / "verdict"
 BURSTS = [{"psd_dbm_hz": -110, "duration_s": 1e-4, "repeat_hz": 100}]
@@ -28,9 +29,11 @@ def test_a_few_symbols_of_bursty_errors_prove_nothing(seed):
     assert (result.verdict, result.measured.bit_errors) == ("too few errors", {3: 159, 5: 7}[seed])
 
 
-@pytest.mark.parametrize("settings", [{"run.noise_boost_db": 2}, {"impulses": BURSTS}])
+@pytest.mark.parametrize(
+    "settings", [{"run.noise_boost_db": 2}, {"impulses": BURSTS}, {"run.estimator": "importance"}]
+)
 def test_the_symbols_that_the_note_asks_for_bring_a_verdict(tmp_path, settings):
-    short = linksim.run(toy(tmp_path, settings | {"run.symbols": 100}))
+    short = linksim.run(toy(tmp_path, settings | {"run.symbols": 60}))
     assert short.verdict == "too few errors"
     needed = int(re.search(r"about ([\d,]+) symbols", short.warnings[0])[1].replace(",", ""))
     assert linksim.run(toy(tmp_path, settings | {"run.symbols": needed})).verdict == "agrees"
@@ -99,3 +102,20 @@ def test_healthy_links_are_flagged_at_no_more_than_the_stated_rate():
     found = [point.verdict for _, point in verdicts(range(8, 14))]
     assert found.count("disagrees") <= stats.binom.isf(1e-3, len(found), 0.0025)
     assert found.count("agrees") > 20 < found.count("too few errors")
+
+
+def test_a_search_that_finds_no_margin_does_not_claim_that_one_agrees(tmp_path):
+    margin = linksim.margin(toy(tmp_path, {"loading.against": "ideal"}, taps=60), workers=1)
+    assert (margin.margin_db, margin.verdict) == (None, "agrees")
+    assert "no margin was found" in layout(margin).meaning
+
+
+def test_a_checkpoint_of_shorter_trials_keeps_an_honest_interval(tmp_path, monkeypatch):
+    radio = [{"frequency_hz": 1.2e5, "power_dbm": -75, "bandwidth_hz": 100}]
+    scenario = toy(tmp_path, {"radio": radio, "run.noise_boost_db": 6, "run.symbols": 4096})
+    with monkeypatch.context() as patch:
+        patch.setattr(Link, "trial_symbols", 1)
+        linksim.run(scenario, out=tmp_path / "out")
+    resumed, fresh = linksim.run(scenario, out=tmp_path / "out"), linksim.run(scenario)
+    assert resumed.measured.bit_errors == fresh.measured.bit_errors
+    assert np.ptp(resumed.measured.ber_interval) >= np.ptp(fresh.measured.ber_interval)

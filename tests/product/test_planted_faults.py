@@ -7,7 +7,7 @@ import pytest
 from toys import bare, toy_taps
 
 import linksim
-from linksim.blocks import Qam, ReedSolomon, Trellis
+from linksim.blocks import Interleaver, Qam, ReedSolomon, Trellis
 from linksim.channel.impulses import ImpulseNoise
 from linksim.channel.noise import StationaryNoise, ToneNoise
 from linksim.jobs.plan import Plan
@@ -119,6 +119,11 @@ def idle_decoder(monkeypatch):
     monkeypatch.setattr(ReedSolomon, "decode", decode)
 
 
+def slipped_deinterleaver(monkeypatch):
+    healthy = Interleaver.deinterleave
+    monkeypatch.setattr(Interleaver, "deinterleave", lambda *a: np.roll(healthy(*a), 1))
+
+
 def lost_viterbi(monkeypatch):
     healthy = Trellis.decode
     monkeypatch.setattr(Trellis, "decode", lambda *a: np.roll(healthy(*a), 1, axis=1))
@@ -139,6 +144,7 @@ FAULTS = {
 DECODER_FAULTS = {
     "inverting": (inverting_decoder, ("rs", "trellis+rs")),
     "idle": (idle_decoder, ("rs",)),
+    "slipped": (slipped_deinterleaver, ("rs", "trellis+rs")),
     "lost Viterbi": (lost_viterbi, ("trellis", "trellis+rs")),
 }
 WAYS = {
@@ -208,3 +214,14 @@ def test_more_noise_never_gives_importance_sampling_a_better_figure(monkeypatch)
     assert result.measured.estimator == "count"
     assert result.measured.ber_interval[0] > healthy.measured.ber
     assert (margin.verdict, margin.margin_db) == ("disagrees", None)
+
+
+@pytest.mark.parametrize("db", [0.5, -0.5])
+@pytest.mark.parametrize("symbols", [12, 30, 100, 1000])
+@pytest.mark.parametrize("radio", [[], [RADIO[0] | {"bandwidth_hz": 300}]])
+def test_importance_sampling_does_not_agree_before_it_has_checked_its_noise(
+    monkeypatch, db, symbols, radio
+):
+    noise_off_by(db)(monkeypatch)
+    settings = {"run.estimator": "importance", "run.symbols": symbols, "radio": radio}
+    assert linksim.run(bare(settings), channel=toy_taps(), workers=1).verdict != "agrees"
