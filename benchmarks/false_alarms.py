@@ -19,7 +19,7 @@ def verdicts(links):
         scenario, keywords = case
         for index, symbols in enumerate(LENGTHS):
             for quieter in (0, 1):
-                boost = scenario.run.noise_boost_db - 4 * quieter
+                boost = scenario.run.noise_boost_db - 6 * quieter
                 first = 1000 * link + 100 * index + 10 * quieter
                 settings = {"run.symbols": symbols, "run.noise_boost_db": boost}
                 vary = {"run.seed": range(first, first + SEEDS // 2)}

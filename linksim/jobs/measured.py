@@ -1,6 +1,7 @@
 """A tally, put beside the prediction."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,17 +49,22 @@ def with_measurement(
         coding=_coding(tally.decoded, sliced) if tally.decoded else None,
     )
 
-    def counts(chosen: Array) -> dict[str, float]:
+    def counts(chosen: Array) -> dict[str, Any]:
         ber = ratio(per_stream[chosen].sum(), tally.symbols * int(bits[chosen].sum()))
-        return {"bit_errors": int(tally.bit_errors[chosen].sum()), "measured_ber": ber}
+        return {
+            "bit_errors": int(tally.bit_errors[chosen].sum()),
+            "measured_ber": None if estimate.is_bound else ber,
+        }
 
     sizes = (row.model_copy(update=counts(bits == row.bits)) for row in result.by_constellation)
     lines = []
     for row in result.by_line:
         found = counts(np.broadcast_to(np.arange(bits.shape[1]) == row.line - 1, bits.shape))
-        found["throughput_bps"] = row.rate_loaded_bps * (1 - found["measured_ber"])
+        found["throughput_bps"] = row.rate_loaded_bps * (1 - (found["measured_ber"] or 0))
         lines.append(row.model_copy(update=found))
 
+    early = bool(judgement.advice) and stopped_by != "symbols"
+    cut_short = [f"run.stop_{stopped_by} ended the run before that; loosen it too."] * early
     unfinished = ["The run was too short for one codeword to arrive."] * (
         estimate.bits == 0 < sliced.bits
     )
@@ -75,7 +81,7 @@ def with_measurement(
             *_notes(result, sliced, stopped_by),
             *unfinished,
         ),
-    ).warned(*judgement.faults, *judgement.advice, *repeatability_notes(chain))
+    ).warned(*judgement.faults, *judgement.advice, *cut_short, *repeatability_notes(chain))
 
 
 def _coding(decoded: Decoded, sliced: Estimate) -> MeasuredCoding:
@@ -106,15 +112,16 @@ def _expectation(result: Result) -> Expectation:
 
 def _notes(result: Result, estimate: Estimate, stopped_by: str) -> list[str]:
     notes, burst, settings = [], result.predicted.burst_errors, result.scenario.run
-    if estimate.counted and 10 < burst > estimate.errors / 5:
+    count = estimate.count or estimate
+    if (estimate.counted or estimate.ruled_by_peaks) and 10 < burst > count.errors / 5:
         notes.append(
             f"Errors may come in bursts of some {burst:.0f} here, and this run is too short to "
             "have seen several: its interval may be too narrow."
         )
-    if not estimate.counted and estimate.unseen > estimate.errors / 10:
+    if estimate.ruled_by_peaks:
         notes.append(
             "Rare peaks of interference rule this BER, and importance sampling tilts only the "
-            "noise. The interval allows for peaks not yet met; more symbols narrow it."
+            "noise. So the interval reaches up to the plain count's bound."
         )
     if stopped_by == "symbols" and (settings.stop_errors or settings.stop_precision):
         notes.append("run.symbols ended the run before its other stop rule was met.")

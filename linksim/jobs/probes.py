@@ -96,7 +96,7 @@ class Prober:
                 ber=estimate.ber,
                 ber_interval=estimate.interval(),
                 predicted_ber=predicted,
-                predicted_ber_promised=accuracy is not None,
+                predicted_ber_accuracy=accuracy,
                 ber_is_bound=estimate.is_bound,
                 **(before if expected.decoded else {}),
             )

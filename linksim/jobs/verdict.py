@@ -9,8 +9,16 @@ from scipy import special
 from linksim._arrays import Array
 from linksim.forecast.link import LinkForecaster
 from linksim.forecast.scatter import Scatter
-from linksim.montecarlo.estimate import FEWEST_WEIGHED_TRIALS, Estimate
-from linksim.montecarlo.statistics import VERDICT_CONFIDENCE, Verdict, is_evidence, judge, misses
+from linksim.jobs.advice import advice
+from linksim.montecarlo.estimate import Estimate
+from linksim.montecarlo.statistics import (
+    EVIDENCE_FACTOR,
+    VERDICT_CONFIDENCE,
+    Verdict,
+    is_evidence,
+    judge,
+    misses,
+)
 from linksim.readers.loading import stream_name
 from linksim.simulation.chain import Chain
 from linksim.simulation.tally import Tally
@@ -19,13 +27,6 @@ from linksim.units import to_db
 BEFORE_DECODING = "ber before decoding"
 RISK = 1 - VERDICT_CONFIDENCE
 """Of a false alarm from one check of an error rate. The checks of powers take a tenth each."""
-
-# So many independent errors put the interval well inside a factor of three.
-_ENOUGH_EVENTS = 30
-_ENOUGH_TRIALS = 500
-# In nepers: what may remain of the doubt about the noise, beside the interval.
-_LITTLE_DOUBT = 0.6
-_LONG_RUN = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +93,7 @@ def judge_tally(
     sliced, verdict = Estimate.at_slicer(tally, chain), None
     stage = " before decoding" * bool(link.code)
     # Behind the weights, the plain count can still object.
-    for estimate in (sliced, Estimate.at_slicer(replace(tally, weighted=None), chain)):
+    for estimate in filter(None, (sliced, sliced.count)):
         allowed = estimate.interval(1 - risk, expected.burst_errors)
         found = judge(estimate.interval(1 - risk), allowed, expected.ber, expected.accuracy)
         verdict = verdict or found
@@ -110,10 +111,13 @@ def judge_tally(
         return Judgement("disagrees", basis, tally, sinr, (*faults, *decoder))
     if verdict == "agrees" and Estimate.of(tally, chain).bits:
         return Judgement("agrees", basis, tally, sinr, ())
-    advice = (
-        _advice(sliced, tally.symbols, chain, expected, max(doubt)) if verdict != "agrees" else ()
-    )
-    return Judgement("too few errors", basis, tally, sinr, (), advice)
+    notes: tuple[str, ...] = ()
+    if expected.accuracy >= EVIDENCE_FACTOR - 1:
+        notes = ("The prediction is too loose here for any run to confirm it.",)
+    elif verdict != "agrees" and sliced.bits:
+        prediction = expected.ber, expected.burst_errors, scatter
+        notes = (advice(sliced, tally.symbols, link, *prediction, max(doubt)),)
+    return Judgement("too few errors", basis, tally, sinr, (), notes)
 
 
 def _power_check(
@@ -199,35 +203,3 @@ def _decoder_faults(tally: Tally, chain: Chain, expected: Expectation, risk: flo
 
 def _miss(interval: tuple[float, float], ber: float) -> str:
     return f"{ber:.2e} was predicted, and the run shows {interval[0]:.2e} to {interval[1]:.2e}"
-
-
-def _advice(
-    sliced: Estimate, symbols: int, chain: Chain, expected: Expectation, doubt: float
-) -> tuple[str, ...]:
-    if not sliced.bits:
-        return ()
-    if expected.accuracy >= 2:
-        return ("The prediction is too loose here for any run to confirm it.",)
-    impulses = chain.link.channel.impulses
-    if impulses and all(train.repeat_hz is None for train in impulses.trains):
-        return ("A verdict needs many bursts, which no longer run brings: set repeat_hz.",)
-    if sliced.counted:
-        cluster = max(sliced.squared_errors / max(sliced.errors, 1), 2)
-        # One unseen burst must stay a small part of the errors.
-        errors = max(_ENOUGH_EVENTS * cluster, _ENOUGH_EVENTS / 2 * expected.burst_errors)
-        needed = errors / max(expected.ber * sliced.bits / symbols, 1e-300)
-        instead = "raise run.noise_boost_db"
-        instead += " or set run.estimator = 'importance'" * (not chain.link.code and not impulses)
-    else:
-        # The interval must shrink to about the prediction's size, and the doubt as a square root.
-        excess = sliced.interval()[1] / max(expected.ber, 1e-300)
-        growth = max(2 * excess, (min(doubt, 10) / _LITTLE_DOUBT) ** 2)
-        needed, instead = symbols * growth, "raise run.noise_boost_db"
-        if sliced.trials < FEWEST_WEIGHED_TRIALS:
-            needed = _ENOUGH_TRIALS * chain.link.trial_symbols
-    needed = max(needed, 2 * symbols)
-    if needed > 1e15:
-        return (f"No count is long enough for a verdict at this BER; {instead}.",)
-    rounded = round(needed, 1 - math.floor(math.log10(needed)))
-    advice = f"A verdict needs about {rounded:,.0f} symbols (run.symbols)"
-    return (advice + (f"; or {instead}." if needed > _LONG_RUN else "."),)

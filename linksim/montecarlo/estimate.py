@@ -18,9 +18,19 @@ class Estimate:
     squared_errors: float
     bits: int
     trials: int
-    counted: bool = True
     unseen: float = 0.0
     """The size of a cluster of errors that may not have been met yet."""
+    count: "Estimate | None" = None
+    """Beside weighted errors, the plain count of the same symbols."""
+
+    @property
+    def counted(self) -> bool:
+        return self.count is None
+
+    @property
+    def ruled_by_peaks(self) -> bool:
+        """Whether weighted errors may hide in peaks of interference that no symbol has met."""
+        return not self.counted and self.unseen >= self.errors / 10
 
     @classmethod
     def of(cls, tally: Tally, chain: Chain) -> "Estimate":
@@ -30,19 +40,18 @@ class Estimate:
             return cls.at_slicer(tally, chain)
         bits = 8 * code.message_bytes * decoded.codewords
         trials = -(-tally.symbols // chain.link.decoded_trial_symbols)
-        return cls(
-            decoded.bit_errors, decoded.squared_errors, bits, trials, True, code.failure_bits
-        )
+        return cls(decoded.bit_errors, decoded.squared_errors, bits, trials, code.failure_bits)
 
     @classmethod
     def at_slicer(cls, tally: Tally, chain: Chain) -> "Estimate":
         bits, weighted = tally.symbols * int(chain.link.bits.sum()), tally.weighted
         trials = -(-tally.symbols // chain.link.trial_symbols)
+        count = cls(int(tally.bit_errors.sum()), tally.squared_errors, bits, trials)
         if weighted is None or chain.sampler is None:
-            return cls(int(tally.bit_errors.sum()), tally.squared_errors, bits, trials)
+            return count
         unseen = chain.sampler.unseen(weighted, tally.symbols)
         return cls(
-            float(weighted.errors.sum()), weighted.squared_errors, bits, trials, False, unseen
+            float(weighted.errors.sum()), weighted.squared_errors, bits, trials, unseen, count
         )
 
     @property
@@ -55,7 +64,11 @@ class Estimate:
             return 0.0, 1.0
         arguments = self.errors, self.squared_errors, self.trials, confidence
         low, high = error_interval(*arguments, self.unseen + burst * self.counted, self.counted)
-        return low / self.bits, min(high / self.bits, 1.0)
+        # How high such peaks reach is an extrapolation, so then only the count bounds the BER.
+        bound = (
+            self.count.interval(confidence, burst)[1] if self.count and self.ruled_by_peaks else 0
+        )
+        return low / self.bits, min(max(high / self.bits, bound), 1.0)
 
     @property
     def is_bound(self) -> bool:

@@ -31,6 +31,7 @@ def _marked(row: dict[str, Any], staged: bool) -> dict[str, Any]:
 
 
 def _rows(sweep: Sweep) -> Iterator[dict[str, Any]]:
+    coded = any(point.predicted.coding for point in sweep.points)
     for point in sweep.points:
         predicted, measured = point.predicted, point.measured
         assert measured is not None
@@ -48,28 +49,27 @@ def _rows(sweep: Sweep) -> Iterator[dict[str, Any]]:
             "bits": measured.bits,
             "bit_errors": measured.bit_errors,
             "sinr_error_db": measured.sinr_error_db,
-            "verdict": point.verdict,
-            "folder": point.folder,
-            "error": None,
             "within_limits": predicted.within_limits,
             "predicted_ber_accuracy": predicted.ber_accuracy,
             "predicted_ber_promised": predicted.ber_accuracy is not None,
             "verdict_basis": point.verdict_basis,
-            **_before_decoding(point),
+            **(_before_decoding(point) if coded else {}),
+            "verdict": point.verdict,
+            "folder": point.folder,
+            "error": None,
         }
     for failure in sweep.failures:
         yield _cells(failure.vary) | {"error": failure.error}
 
 
-def _before_decoding(point: SweepPoint) -> dict[str, float]:
+def _before_decoding(point: SweepPoint) -> dict[str, float | None]:
     predicted, measured = point.predicted.coding, point.measured and point.measured.coding
-    if not (predicted and measured):
-        return {}
+    low, high = measured.ber_before_decoding_interval if measured else (None, None)
     return {
-        "predicted_ber_before_decoding": predicted.ber_before_decoding,
-        "ber_before_decoding": measured.ber_before_decoding,
-        "ber_before_decoding_low": measured.ber_before_decoding_interval[0],
-        "ber_before_decoding_high": measured.ber_before_decoding_interval[1],
+        "predicted_ber_before_decoding": predicted.ber_before_decoding if predicted else None,
+        "ber_before_decoding": measured.ber_before_decoding if measured else None,
+        "ber_before_decoding_low": low,
+        "ber_before_decoding_high": high,
     }
 
 

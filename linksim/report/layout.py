@@ -88,9 +88,7 @@ def _margin(result: Margin) -> Layout:
         if p.ber_before_decoding_interval:
             found = text.estimate(p.ber_before_decoding or 0, p.ber_before_decoding_interval)
             pairs[text.BEFORE] = text.ber(p.predicted_ber_before_decoding or 0), found
-        expected = text.ber(p.predicted_ber) + (
-            "" if p.predicted_ber_promised else text.doubt(None)
-        )
+        expected = text.ber(p.predicted_ber) + text.doubt(p.predicted_ber_accuracy)
         pairs[text.AFTER] = expected, text.estimate(p.ber, p.ber_interval, p.ber_is_bound)
         probes += _staged_rows((decibels(p.noise_boost_db), f"{p.symbols:,}"), pairs, coded)
     figure = "" if result.judged_before_decoding else "margin"
@@ -127,7 +125,7 @@ def _sweep(result: Sweep) -> Layout:
         rows += _staged_rows((*map(text.value, point.vary.values()), rate), pairs, coded)
     counts = Counter(point.verdict for point in result.points)
     counts.update("failed" for _ in result.failures)
-    verdict = "agrees" if 2 * counts["agrees"] > counts.total() else "too few errors"
+    verdict = "agrees" if 2 * counts["agrees"] > len(result.points) else "too few errors"
     verdict = next((name for name in ("disagrees", "not predicted") if counts[name]), verdict)
     reasons = [
         ("Disagrees", f"{text.assignments(point.vary)}: {point.notes[0]}")
@@ -147,7 +145,8 @@ def _sweep(result: Sweep) -> Layout:
         ],
         verdict,
         f"of {counts.total()} points, "
-        + ", ".join(f"{name}: {n}" for name, n in counts.most_common()),
+        + ", ".join(f"{name}: {n}" for name, n in counts.most_common())
+        + "; coded points are judged before decoding" * coded,
     )
 
 

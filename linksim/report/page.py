@@ -42,10 +42,11 @@ h2 { font-size: 1.1rem; margin-top: 2rem }
 .warning { margin: .4rem 0; padding: .3rem 1rem; border-left: .4rem solid #a87400 }
 .wide, pre { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .25rem .8rem; text-align: left; white-space: nowrap;
+th, td { padding: .25rem .6rem; text-align: left; white-space: nowrap;
          border-bottom: 1px solid #dde1e8 }
 .number { text-align: right }
 td { vertical-align: top }
+td:not(.number), th { white-space: normal; overflow-wrap: normal }
 td small { display: block }
 .verdict { position: sticky; right: 0; background: #fff; box-shadow: -1px 0 #dde1e8 }
 figure { margin: 1.5rem 0 }

@@ -112,15 +112,15 @@ def doubt(accuracy: float | None) -> str:
     return f" ± {accuracy:.0%}" if accuracy >= 0.005 else ""
 
 
-def _part(result: Summary, found: float | None) -> str:
-    """The BER of some streams, unless even the whole is only a bound."""
-    return "" if result.measured and result.measured.ber_is_bound else ber(found or 0)
+def _part(found: float | None) -> str:
+    """The BER of some streams; there is none where even the whole is only a bound."""
+    return "" if found is None else ber(found)
 
 
 def by_constellation(result: Summary) -> Rows:
     rows: Rows = [("bits", "streams", predicted_heading(result, "BER"), "measured BER", "errors")]
     for row in result.by_constellation:
-        measured = _part(result, row.measured_ber), f"{row.bit_errors or 0:,}"
+        measured = _part(row.measured_ber), f"{row.bit_errors or 0:,}"
         rows.append((str(row.bits), f"{row.streams:,}", ber(row.predicted_ber), *measured))
     return rows if result.measured else [row[:3] for row in rows]
 
@@ -131,7 +131,7 @@ def by_line(result: Summary) -> Rows:
     ]
     for row in result.by_line:
         rates = rate(row.rate_continuous_bps), rate(row.rate_loaded_bps)
-        measured = _part(result, row.measured_ber), f"{row.bit_errors or 0:,}"
+        measured = _part(row.measured_ber), f"{row.bit_errors or 0:,}"
         rows.append((str(row.line), *rates, ber(row.predicted_ber), *measured))
     return rows if result.measured else [row[:4] for row in rows]
 

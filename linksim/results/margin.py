@@ -12,7 +12,8 @@ class MarginPoint(Record):
     ber: float
     ber_interval: tuple[float, float]
     predicted_ber: float
-    predicted_ber_promised: bool = True
+    predicted_ber_accuracy: float | None = 0.0
+    """Relative; None promises nothing."""
     ber_is_bound: bool = False
     """As in a run's `measured`."""
     predicted_ber_before_decoding: float | None = None

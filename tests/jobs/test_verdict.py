@@ -119,3 +119,25 @@ def test_a_checkpoint_of_shorter_trials_keeps_an_honest_interval(tmp_path, monke
     resumed, fresh = linksim.run(scenario, out=tmp_path / "out"), linksim.run(scenario)
     assert resumed.measured.bit_errors == fresh.measured.bit_errors
     assert np.ptp(resumed.measured.ber_interval) >= np.ptp(fresh.measured.ber_interval)
+
+
+def test_importance_sampling_flags_no_healthy_link_that_interference_rules():
+    tables = {
+        "dmt": {"profile": "adsl2+", "direction": "upstream"},
+        "binder": {"pairs": 1, "length_m": 2000},
+    }
+    vary = {"run.seed": range(1, 9), "run.symbols": [20, 1000]}
+    for point in linksim.sweep(
+        tables | {"run": {"estimator": "importance"}}, vary, workers=1
+    ).points:
+        assert point.verdict == "too few errors"
+        assert point.measured.ber_is_bound and point.measured.ber_interval[1] > point.predicted.ber
+        assert {row.measured_ber for row in point.by_constellation} == {None}
+
+
+def test_the_note_knows_of_late_impulses_and_of_stop_rules(tmp_path):
+    late = toy(tmp_path, {"impulses": [BURSTS[0] | {"start_s": 1}], "run.symbols": 100})
+    assert "about 5,000 symbols" in linksim.run(late).warnings[0]
+    rare = toy(tmp_path, {"impulses": [BURSTS[0] | {"repeat_hz": 5, "start_s": 0.01}]})
+    stopped = linksim.run(linksim.load_scenario(rare, {"run.symbols": 10**5, "run.stop_errors": 1}))
+    assert "run.stop_errors ended the run" in stopped.warnings[1]

@@ -18,7 +18,7 @@ def margin_search(margin: Margin, *, ax: Axes | None = None) -> Axes:
     x, predicted, measured, low, high = np.array(rows).T
     floor, seen = margin.target_ber * 1e-5, measured > 0
     promised, predicted = (
-        np.array([p.predicted_ber_promised for p in margin.probes]),
+        np.array([p.predicted_ber_accuracy is not None for p in margin.probes]),
         np.maximum(predicted, floor / 10),
     )
     if promised.any():
