@@ -87,7 +87,8 @@ class DecodedForecaster:
         if self._propagates or self._folded or not ber:
             return ber, None
         doubt += self._foreign_share(run, noise_gain) * struck
-        doubt += most if accuracy is None else quiet * accuracy
+        # With no promise, the steady errors are anywhere from none to the bound or the estimate.
+        doubt += max(most, quiet) if accuracy is None else quiet * accuracy
         return ber, factor_of(float(doubt / ber)) if doubt < ber / 2 else None
 
     def _foreign(self, power: Array, quiet: Array, noise_gain: float) -> tuple[Array, Array, Array]:

@@ -135,3 +135,24 @@ def test_the_margin_under_impulses_is_predicted():
     found = link("rs", settings, linksim.margin, target_ber=2e-3)
     assert found.verdict == "agrees"
     assert found.predicted_margin_db == pytest.approx(found.margin_db, abs=0.5)
+
+
+def test_impulses_lend_no_promise_to_steady_errors_that_have_none():
+    # With no prefix most of the error is interference, which the decoder's model takes for noise.
+    dmt = {"profile": "adsl2+", "fft_size": 64, "cyclic_prefix": 0, "cyclic_suffix": 1}
+    train = {"psd_dbm_hz": -125, "duration_s": 1e-4, "repeat_hz": 30, "random_times": True}
+    tables = {
+        "dmt": dmt | {"bands_hz": [[25e3, 138e3]]},
+        "power": {"limit_dbm": 0, "constraint": "total"},
+        "loading": {"against": "ideal", "max_bits": 1},
+        "link": {"scheme": "cholesky-literal", "code": "trellis+rs", "labels": "standard"},
+        "coding": {"codeword_bytes": 31, "check_bytes": 2, "interleaver_depth": 1},
+        "noise": {"awgn_dbm_hz": -105},
+        "binder": {"pairs": 2, "bonded": 2, "seed": 340, "length_m": 2500},
+        "disturbers": [],
+        "impulses": [train | {"seed": 340}],
+        "run": {"noise_boost_db": -9.7, "symbols": 20_000},
+    }
+    result = linksim.run(linksim.load_scenario(tables))
+    assert result.predicted.ber > 1e-3 and result.predicted.ber_accuracy is None
+    assert result.verdict != "disagrees"
