@@ -49,6 +49,7 @@ def _rows(sweep: Sweep) -> Iterator[dict[str, Any]]:
             "bits": measured.bits,
             "bit_errors": measured.bit_errors,
             "sinr_error_db": measured.sinr_error_db,
+            "sinr_error_checked": measured.sinr_error_allowed_db is not None,
             "within_limits": predicted.within_limits,
             "predicted_ber_accuracy": predicted.ber_accuracy,
             "predicted_ber_promised": predicted.ber_accuracy is not None,

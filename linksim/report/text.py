@@ -138,7 +138,7 @@ def by_line(result: Summary) -> Rows:
 
 def _allowed(measured: Measured) -> str:
     if measured.sinr_error_allowed_db is None:
-        return ""
+        return " (not checked: errors are folded by a modulo, or lost in rounding)"
     low, high = measured.sinr_error_allowed_db
     return f" (chance allows {low:+.2f} {f'to {high:+.2f}' if high < 100 else 'or more'})"
 
