@@ -38,9 +38,9 @@ def with_measurement(
         ber_interval=estimate.interval(),
         throughput_bps=predicted.rate_net_bps * (1 - estimate.ber) if estimate.bits else 0,
         # Averaging powers, not decibels, keeps a short run unbiased.
-        sinr_error_db=-float(_db(ratios.mean())) if ratios.size else None,
-        sinr_error_rms_db=np.sqrt(np.mean(_db(ratios) ** 2)) if ratios.size else None,
-        sinr_error_allowed_db=tuple(-_db(sinr.bounds[::-1])) if sinr else None,
+        sinr_error_db=_rounded(-_db(ratios.mean())) if ratios.size else None,
+        sinr_error_rms_db=_rounded(np.sqrt(np.mean(_db(ratios) ** 2))) if ratios.size else None,
+        sinr_error_allowed_db=tuple(map(_rounded, -_db(sinr.bounds[::-1]))) if sinr else None,
         sinr_error_rms_expected_db=10 / np.log(10) / np.sqrt(tally.symbols),
         estimator="count" if estimate.counted else "importance",
         ber_is_bound=estimate.is_bound,
@@ -126,3 +126,8 @@ def _notes(result: Result, estimate: Estimate, stopped_by: str) -> list[str]:
     if stopped_by == "symbols" and (settings.stop_errors or settings.stop_precision):
         notes.append("run.symbols ended the run before its other stop rule was met.")
     return notes
+
+
+def _rounded(decibels: Array) -> float:
+    """A resumed run keeps another process's transceiver, whose last digits may differ."""
+    return round(float(decibels), 9)

@@ -67,7 +67,7 @@ def test_under_a_gain_error():
     "settings",
     [
         {},
-        {"run.estimator": "importance", "run.noise_boost_db": 0, "run.symbols": 500},
+        {"run.estimator": "importance", "run.noise_boost_db": 0},
         {"link.scheme": "none"},
         {"link.scheme": "cholesky-dfe", "link.true_feedback": True},
         {"link.code": "rs"},
