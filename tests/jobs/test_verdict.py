@@ -70,6 +70,7 @@ def test_a_coded_link_shows_the_pair_that_was_judged_and_what_promises_nothing(t
     assert {"as built: promises nothing", "before decoding: measured"} <= labels
 
 
+@pytest.mark.slow
 def test_a_coded_margin_that_promises_nothing_says_so_and_is_judged_before_decoding():
     done = cli("margin", CASES / "coded-interference.toml", "--target-ber", "1e-2")
     assert re.search(r"Margin at BER.*promises nothing", done.out)
@@ -104,6 +105,7 @@ def test_healthy_links_are_flagged_at_no_more_than_the_stated_rate():
     assert found.count("agrees") > 20 < found.count("too few errors")
 
 
+@pytest.mark.slow
 def test_a_search_that_finds_no_margin_does_not_claim_that_one_agrees(tmp_path):
     margin = linksim.margin(toy(tmp_path, {"loading.against": "ideal"}, taps=60), workers=1)
     assert (margin.margin_db, margin.verdict) == (None, "agrees")
@@ -121,6 +123,7 @@ def test_a_checkpoint_of_shorter_trials_keeps_an_honest_interval(tmp_path, monke
     assert np.ptp(resumed.measured.ber_interval) >= np.ptp(fresh.measured.ber_interval)
 
 
+@pytest.mark.slow
 def test_importance_sampling_flags_no_healthy_link_that_interference_rules():
     tables = {
         "dmt": {"profile": "adsl2+", "direction": "upstream"},

@@ -99,6 +99,7 @@ def test_alien_noise_135_db_over_the_floor_is_whitened(tmp_path, engine):
         linksim.run(toy(tmp_path, {"noise.awgn_dbm_hz": -230}, arrays))
 
 
+@pytest.mark.slow
 def test_runs_too_short_to_meet_a_burst_raise_no_false_alarm(tmp_path):
     h = 1e-3 * np.exp(-np.arange(64) / 12)
     settings = {"dmt.cyclic_prefix": 0, "loading.against": "ideal", "run.symbols": 1}
