@@ -86,7 +86,7 @@ def eigh_s():
 
 def solver_s(scenario):
     problem = make_problem(scenario, ToneModel.ideal(build_channel(scenario)))
-    arguments = problem.ideal.response, problem.ideal.noise.covariance, problem.limits
+    arguments = problem.known.response, problem.known.noise.covariance, problem.limits
     assert solve(*arguments, gap=problem.gap).duality_gap <= 1e-6
     return best_seconds(lambda: solve(*arguments, gap=problem.gap), 3)
 

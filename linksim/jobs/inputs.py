@@ -97,9 +97,9 @@ class Planner:
         if not callable(function := self.inputs.loading):
             return function
         problem = make_problem(self._scenario, ToneModel.ideal(self._channel))
-        tones, ideal = self._channel.grid.tones.copy(), problem.ideal
+        tones, known = self._channel.grid.tones.copy(), problem.known
         model = LoadingModel(
-            tones, ideal.response, ideal.noise.covariance, problem.limits, problem.gap
+            tones, known.response, known.noise.covariance, problem.limits, problem.gap
         )
         return _loading_arrays(function(model), "loading: what the function returned")
 

@@ -49,7 +49,7 @@ def design_transceiver(
 def _load(scenario: Scenario, scheme: Scheme, problem: Problem) -> tuple[float, Design, Loading]:
     if scenario.loading.target_rate_bps is None:
         return 0.0, *scheme.load(problem)
-    return largest_margin(scheme, problem, target_bits(scenario, problem.ideal.response.shape[2]))
+    return largest_margin(scheme, problem, target_bits(scenario, problem.known.response.shape[2]))
 
 
 def _for_bits(

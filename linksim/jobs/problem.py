@@ -34,15 +34,15 @@ def make_channel(scenario: Scenario, arrays: Mapping[str, Array] | None = None) 
     return with_ingress(channel, scenario)
 
 
-def make_problem(scenario: Scenario, ideal: ToneModel) -> Problem:
-    """The scenario's allocation problem, with loading against the ideal model."""
-    _check_noise_range(ideal)
+def make_problem(scenario: Scenario, known: ToneModel) -> Problem:
+    """The scenario's allocation problem, for a modem that believes `known` in everything."""
+    _check_noise_range(known)
     return Problem(
-        ideal=ideal,
-        loaded_against=ideal,
-        gain_response=ideal.response,
+        known=known,
+        loaded_against=known,
+        gain_response=known.response,
         feedback=SCHEMES[scenario.link.scheme].feedback,
-        limits=power_limits(scenario, ideal.response.shape[2]),
+        limits=power_limits(scenario, known.response.shape[2]),
         gap=float(from_db(scenario.loading.total_gap_db)),
         max_bits=scenario.loading.max_bits,
         solver=solve_annex if scenario.power.solver == "annex" else solve,
@@ -50,8 +50,8 @@ def make_problem(scenario: Scenario, ideal: ToneModel) -> Problem:
     )
 
 
-def _check_noise_range(ideal: ToneModel) -> None:
-    levels = np.linalg.eigvalsh(ideal.noise.covariance)
+def _check_noise_range(known: ToneModel) -> None:
+    levels = np.linalg.eigvalsh(known.noise.covariance)
     if (levels[:, -1] > from_db(_NOISE_RANGE_DB) * levels[:, 0]).any():
         raise InputError(
             f"noise.awgn_dbm_hz: lies over {_NOISE_RANGE_DB} dB under the alien noise, "

@@ -22,8 +22,8 @@ _ROUNDING = 1e-9
 class Problem:
     """What a modem knows of its channel, and what it may do. The truth is not in it."""
 
-    ideal: ToneModel
-    """Filters and the continuous rate come from this."""
+    known: ToneModel
+    """H and R as `link.knowledge` has them. Filters and the continuous rate come from this."""
     loaded_against: ToneModel
     gain_response: Array
     """(tones, rx, tx): each stream's gain and feedback are set for this."""
@@ -49,7 +49,7 @@ class Design:
     filters: Array
     """(tones, streams, rx): whitening and detection, at any gain."""
     stream_bits: Array
-    """(tones, streams): log2(1 + SINR / Γ) in the ideal model."""
+    """(tones, streams): log2(1 + SINR / Γ) in the known model."""
     duality_gap: float
     converged: bool
     interfering: bool = False
@@ -139,9 +139,9 @@ def uncancelled(streams: int, feedback: Feedback) -> Array:
 def continuous_bits(
     problem: Problem, directions: Array, filters: Array, power: Array, feedback: Feedback
 ) -> Array:
-    """log2(1 + SINR / Γ) of each stream in the ideal model: (tones, streams)."""
-    heard = np.abs(filters @ problem.ideal.response @ directions) ** 2 * power[:, None, :]
-    noise = problem.ideal.noise.through(filters)[0]
+    """log2(1 + SINR / Γ) of each stream in the known model: (tones, streams)."""
+    heard = np.abs(filters @ problem.known.response @ directions) ** 2 * power[:, None, :]
+    noise = problem.known.noise.through(filters)[0]
     noise += (heard * uncancelled(heard.shape[1], feedback)).sum(axis=2)
     sinr = np.einsum("kss->ks", heard) * reciprocal(noise)
     return np.asarray(np.log1p(sinr / problem.gap) / np.log(2))

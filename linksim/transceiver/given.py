@@ -28,11 +28,11 @@ def on_directions(scheme: Scheme, precoder: Array) -> Scheme:
 
     def design(problem: Problem) -> Design:
         """Filters and powers in turn, each the best for the other."""
-        cost, arriving = np.abs(directions) ** 2, problem.ideal.response @ directions
+        cost, arriving = np.abs(directions) ** 2, problem.known.response @ directions
         power = np.zeros_like(cost[:, 0])
         for _ in range(_ROUNDS):
             filters = _filters(scheme, problem, directions, power)
-            heard, noise = np.abs(filters @ arriving) ** 2, problem.ideal.noise.through(filters)[0]
+            heard, noise = np.abs(filters @ arriving) ** 2, problem.known.noise.through(filters)[0]
             crosstalk = heard * uncancelled(power.shape[1], problem.feedback)
             gain = np.einsum("kss->ks", heard) / (noise + _sum(crosstalk, power) + (noise == 0))
             optimum = solve_fixed(gain, cost, problem.limits, gap=problem.gap)

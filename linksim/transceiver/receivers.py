@@ -9,14 +9,14 @@ from linksim.transceiver.design import Problem, unit_columns
 
 def own_receivers(problem: Problem) -> Array:
     """Each line's own receiver alone; sensors go unheard."""
-    tones, receivers, lines = problem.ideal.response.shape
+    tones, receivers, lines = problem.known.response.shape
     return np.tile(np.eye(lines, receivers, dtype=complex), (tones, 1, 1))
 
 
 def mmse_filters(problem: Problem, directions: Array, power: Array) -> Array:
     """Against the noise and all streams that the problem's feedback does not take out."""
-    whitening = whitener(problem.ideal.noise.covariance)
-    arriving = whitening @ problem.ideal.response @ directions
+    whitening = whitener(problem.known.noise.covariance)
+    arriving = whitening @ problem.known.response @ directions
     return np.asarray(_mmse(arriving, power, linear=problem.feedback is None) @ whitening)
 
 

@@ -9,14 +9,14 @@ from linksim.transceiver.design import Design, Problem, continuous_bits, recipro
 
 def identities(problem: Problem) -> Array:
     """(tones, lines, lines): no processing across lines."""
-    tones, _, lines = problem.ideal.response.shape
+    tones, _, lines = problem.known.response.shape
     return np.tile(np.eye(lines, dtype=complex), (tones, 1, 1))
 
 
 def without_sensors(problem: Problem) -> tuple[Array, Array]:
     """H and R, each (tones, lines, lines), at the lines' own receivers."""
-    response, lines = problem.ideal.response, problem.ideal.response.shape[2]
-    return response[:, :lines], problem.ideal.noise.covariance[:, :lines, :lines]
+    response, lines = problem.known.response, problem.known.response.shape[2]
+    return response[:, :lines], problem.known.noise.covariance[:, :lines, :lines]
 
 
 def left_inverse(matrices: Array) -> Array:
@@ -30,8 +30,8 @@ def left_inverse(matrices: Array) -> Array:
 
 def interference_free(problem: Problem, directions: Array, filters: Array) -> Design:
     """The best powers for streams that these filters keep apart."""
-    signal = np.abs(np.einsum("ksr,krs->ks", filters, problem.ideal.response @ directions)) ** 2
-    gain = signal * reciprocal(problem.ideal.noise.through(filters)[0])
+    signal = np.abs(np.einsum("ksr,krs->ks", filters, problem.known.response @ directions)) ** 2
+    gain = signal * reciprocal(problem.known.noise.through(filters)[0])
     optimum = solve_fixed(gain, np.abs(directions) ** 2, problem.limits, gap=problem.gap)
     return design_of(problem, optimum, directions, filters)
 

@@ -14,12 +14,12 @@ from linksim.transceiver.schemes._per_line import (
 
 def zero_forcing(problem: Problem) -> Design:
     """H⁻¹ at the receiver, and water-filling on each line alone."""
-    return interference_free(problem, identities(problem), left_inverse(problem.ideal.response))
+    return interference_free(problem, identities(problem), left_inverse(problem.known.response))
 
 
 def mmse_dfe(problem: Problem) -> Design:
     """Whitening and MMSE decision feedback, first line first."""
-    response, noise = problem.ideal.response, problem.ideal.noise.covariance
+    response, noise = problem.known.response, problem.known.noise.covariance
     optimum, alone = (
         solve_dfe(response, noise, problem.limits, gap=problem.gap),
         identities(problem),

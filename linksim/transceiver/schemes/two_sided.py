@@ -14,7 +14,7 @@ from linksim.transceiver.receivers import mmse_filters
 
 def svd(problem: Problem) -> Design:
     """x = F s, received by Uᴴ L⁻¹."""
-    response, noise = problem.ideal.response, problem.ideal.noise.covariance
+    response, noise = problem.known.response, problem.known.noise.covariance
     limits = replace(problem.limits, mask=None) if problem.truncate else problem.limits
     optimum = problem.solver(response, noise, limits, gap=problem.gap)
     if problem.truncate:
