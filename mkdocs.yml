@@ -49,6 +49,7 @@ nav:
       - methods/allocation.md
       - methods/modulation.md
       - methods/receiver.md
+      - methods/training.md
       - methods/prediction.md
       - methods/validation.md
       - methods/performance.md

@@ -81,7 +81,13 @@ def draw(seed):
         ]
     if decides_alone and code == "none" and "impulses" not in tables and chance(0.3):
         run["estimator"] = "importance"
+    _draw_knowledge(np.random.default_rng([seed, 14]), tables)
     return tables, keywords, pick(*[None] * 5, "bits", "precoder", "both", "equalizer")
+
+
+def _draw_knowledge(random, tables):
+    if tables["loading"]["against"] == "as-built":
+        tables["link"]["knowledge"] = str(random.choice(["ideal", "as-built"]))
 
 
 def _gaussian(random, *shape):
@@ -117,10 +123,10 @@ def prepared(seed):
     scenario, random = linksim.load_scenario(tables), np.random.default_rng(seed)
     plan = Planner(scenario, Inputs.of(**keywords)).plan
     if not plan.transceiver.bits.any():
-        scenario = linksim.load_scenario(
-            scenario,
-            {"loading.margin_db": -10, "noise.awgn_dbm_hz": -150, "loading.against": "ideal"},
-        )
+        easier = {"loading.margin_db": -10, "noise.awgn_dbm_hz": -150}
+        if scenario.link.knowledge == "ideal":
+            easier["loading.against"] = "ideal"
+        scenario = linksim.load_scenario(scenario, easier)
         plan = Planner(scenario, Inputs.of(**keywords)).plan
     if kind and plan.transceiver.bits.any():
         keywords["loading"] = _own_loading(kind, plan.transceiver, random)

@@ -10,9 +10,9 @@ from linksim._arrays import Array
 from linksim.allocation import PowerLimits
 from linksim.channel.model import Channel
 from linksim.errors import InputError
+from linksim.jobs.knowledge import Knowledge, make_knowledge
 from linksim.jobs.plan import Plan, make_plan
-from linksim.jobs.problem import make_channel, make_problem
-from linksim.prediction.disturbance.tone_model import ToneModel
+from linksim.jobs.problem import make_channel
 from linksim.readers.arrays import named_arrays
 from linksim.readers.loading import (
     BESIDE_A_LOADING,
@@ -35,7 +35,7 @@ class LoadingModel:
     tones: Array
     """(tones,): indices."""
     H: Array
-    """(tones, rx, tx): the ideal model, at the receiver's timing."""
+    """(tones, rx, tx): as `link.knowledge` has it, at the receiver's timing."""
     R: Array
     """(tones, rx, rx): W per tone, before any boost."""
     limits: PowerLimits
@@ -96,7 +96,7 @@ class Planner:
         """The arrays that were given in Python, or that the function given there returns."""
         if not callable(function := self.inputs.loading):
             return function
-        problem = make_problem(self._scenario, ToneModel.ideal(self._channel))
+        problem = self._knowledge.problem
         tones, known = self._channel.grid.tones.copy(), problem.known
         model = LoadingModel(
             tones, known.response, known.noise.covariance, problem.limits, problem.gap
@@ -105,7 +105,11 @@ class Planner:
 
     @cached_property
     def plan(self) -> Plan:
-        return make_plan(self._scenario, self._channel, self._given())
+        return make_plan(self._scenario, self._knowledge, self._given())
+
+    @cached_property
+    def _knowledge(self) -> Knowledge:
+        return make_knowledge(self._scenario, self._channel)
 
     @cached_property
     def _channel(self) -> Channel:

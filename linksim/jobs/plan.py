@@ -13,15 +13,15 @@ from linksim.blocks.precoding import triangular_factor
 from linksim.blocks.trellis import trellis_data_bits, trellis_loading
 from linksim.channel.model import Channel
 from linksim.forecast.link import LinkForecaster
-from linksim.jobs.loading import design_transceiver
-from linksim.jobs.problem import make_channel, make_problem
+from linksim.jobs.knowledge import Knowledge, make_knowledge
+from linksim.jobs.problem import make_channel
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.readers.loading import GivenLoading
 from linksim.scenario.model import Run, Scenario
 from linksim.simulation.link import Blocks, Link
 from linksim.simulation.stages import Stage
 from linksim.transceiver.code import Code
-from linksim.transceiver.design import Design, Transceiver
+from linksim.transceiver.design import Design, Problem, Transceiver
 from linksim.transceiver.schemes._per_line import without_sensors
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.units import from_db
@@ -36,9 +36,11 @@ class Plan:
     """Of its [run] section, only the engine counts."""
     channel: Channel
     ideal: ToneModel
+    """The truth by the per-tone model, whatever the modem knows."""
     built: ToneModel
     """What the engine simulates: on the `tone` engine, `ideal` itself."""
-    limits: PowerLimits
+    problem: Problem
+    """What the modem knew, and its limits."""
     design: Design
     """The scheme's continuous optimum, whoever chose the bits."""
     transceiver: Transceiver
@@ -47,6 +49,10 @@ class Plan:
     """The scenario's, or the largest at its target rate."""
     dirty_paper_bits: float | None
     """Beside `thp`: the MMSE dirty-paper rate, in bits a symbol."""
+
+    @property
+    def limits(self) -> PowerLimits:
+        return self.problem.limits
 
     @cached_property
     def code(self) -> Code | None:
@@ -79,7 +85,7 @@ class Plan:
 
     @cached_property
     def blocks(self) -> Blocks:
-        noise, precoder = self.ideal.noise.covariance, self.transceiver.precoder
+        noise, precoder = self.problem.known.noise.covariance, self.transceiver.precoder
         blocks = Blocks(whitener(noise), self.transceiver.equalizer @ np.linalg.cholesky(noise))
         if not SCHEMES[self.scenario.link.scheme].cholesky:
             return blocks
@@ -116,17 +122,12 @@ class Plan:
 
 
 def make_plan(
-    scenario: Scenario, channel: Channel | None = None, given: GivenLoading | None = None
+    scenario: Scenario, knowledge: Knowledge | None = None, given: GivenLoading | None = None
 ) -> Plan:
     """By default on the scenario's own channel, and with the loading of its scheme."""
-    channel = channel or make_channel(scenario)
-    ideal = ToneModel.ideal(channel)
-    problem = make_problem(scenario, ideal)
-    built = ToneModel.as_built(channel) if scenario.run.engine == "time" else ideal
-    against = built if scenario.loading.against == "as-built" else ideal
-    problem = replace(problem, loaded_against=against, gain_response=built.response)
-    scheme = SCHEMES[scenario.link.scheme]
-    rise_db, design, transceiver = design_transceiver(scenario, scheme, problem, given)
+    knowledge = knowledge or make_knowledge(scenario, make_channel(scenario))
+    designed, scheme = knowledge.design(given), SCHEMES[scenario.link.scheme]
+    problem, rise_db, transceiver = designed.problem, designed.rise_db, designed.transceiver
     if "trellis" in scenario.link.code:
         transceiver = transceiver.with_bits(trellis_loading(transceiver.bits.T).T)
     dirty_paper = None
@@ -136,11 +137,11 @@ def make_plan(
     margin_db = scenario.loading.margin_db + rise_db
     return Plan(
         scenario,
-        channel,
-        ideal,
-        built,
-        problem.limits,
-        design,
+        knowledge.channel,
+        knowledge.ideal,
+        knowledge.built,
+        problem,
+        designed.design,
         transceiver,
         given,
         margin_db,

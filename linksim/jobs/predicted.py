@@ -4,6 +4,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.forecast.uncoded import Forecast
+from linksim.jobs.knowledge_notes import knowledge_notes
 from linksim.jobs.notes import (
     limit_notes,
     loading_notes,
@@ -34,7 +35,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
     scenario = job.scenario
     symbols, excesses = symbols or scenario.run.symbols, limit_notes(plan)
     channel, bits, precoder = plan.channel, plan.transceiver.bits, plan.transceiver.precoder
-    gain = scenario.run.noise_gain
+    gain, known = scenario.run.noise_gain, plan.problem.known
     built = plan.forecaster.as_built(gain, symbols)
     ideal = built if plan.built is plan.ideal else plan.forecaster.ideal(gain)
     pace, design, scheme = channel.grid.symbol_rate_hz, plan.design, SCHEMES[scenario.link.scheme]
@@ -92,6 +93,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             *channel.notes,
             *loading_notes(plan),
             *scenario_notes(scenario, predicted, symbols),
+            *knowledge_notes(plan),
         ),
         allocation=Allocation(
             tones=channel.grid.tones,
@@ -102,6 +104,8 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             precoder=precoder,
             taps=channel.taps,
             equalizer=plan.transceiver.equalizer,
+            known_H=None if known is plan.ideal else known.response,
+            known_R=None if known is plan.ideal else known.noise.covariance,
         ),
         streams=Streams(
             predicted_sinr_db=sinr_db(built.error_power, bits),

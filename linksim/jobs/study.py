@@ -50,6 +50,7 @@ _VARIED = (
     *("power.constraint", "power.masking", "loading.target_rate_bps", "run.save_waveforms"),
     "run.save_mat",
     "loading.file",
+    "link.knowledge",
 )
 _MOST_PAIRS = 10
 _FILES = (*(f"figure{n}.{kind}" for n in FIGURES for kind in ("csv", "png")), RESULT_FILE)

@@ -146,6 +146,10 @@ class Allocation:
     """(taps, rx, tx): what the `time` engine convolves with."""
     equalizer: Array | None = None
     """(tones, streams, rx): the slicer sees equalizer @ y, less any feedback."""
+    known_H: Array | None = None
+    """What the modem took H to be, unless that is the ideal model."""
+    known_R: Array | None = None
+    """Likewise R, with the link's own interference in it."""
 
 
 @dataclass(frozen=True, eq=False)

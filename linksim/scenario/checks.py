@@ -12,6 +12,7 @@ def check(scenario: Scenario) -> None:
     _check_power(scenario.power)
     _check_code(scenario)
     _check_impulses(scenario)
+    _check_knowledge(scenario)
     if scenario.channel.file is not None and scenario.binder is not None:
         raise InputError("channel.file and [binder] both describe the channel: keep one")
     if scenario.disturbers and scenario.binder is None:
@@ -36,6 +37,14 @@ def _check_code(scenario: Scenario) -> None:
         raise InputError(
             f"coding.interleaver_depth: must share no factor with coding.codeword_bytes, "
             f"{coding.codeword_bytes}; try {nearest}"
+        )
+
+
+def _check_knowledge(scenario: Scenario) -> None:
+    if (knowledge := scenario.link.knowledge) != "ideal" and scenario.loading.against == "ideal":
+        raise InputError(
+            f"loading.against: a modem with link.knowledge = {knowledge!r} has no ideal model to "
+            "load against; leave one of the two out"
         )
 
 

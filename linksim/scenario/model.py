@@ -125,6 +125,9 @@ class LinkSection(Section):
     """Reed-Solomon, the trellis code, or both."""
     labels: Literal["standard", "gray", "gfast"] = "standard"
     """How bits map to points. "gfast" is "standard" with G.fast's own 3-bit points."""
+    knowledge: Literal["ideal", "as-built"] = "ideal"
+    """The H and R that it is designed on: the per-tone model's, or those behind the real FFT
+    window, with leakage and interference."""
 
 
 class Coding(Section):

@@ -26,3 +26,9 @@ class ToneModel:
         dispersion = Dispersion(channel.grid, channel.taps, channel.timing)
         noise = total_noise_moments(channel, leaking=True)
         return cls(dispersion.response, noise, dispersion if dispersion.interferes else None)
+
+    def with_interference_of(self, precoder: Array) -> "ToneModel":
+        """A per-tone model, whose noise holds the interference of x = precoder @ s too."""
+        if self.dispersion is None:
+            return self
+        return ToneModel(self.response, self.noise + self.dispersion.moments(precoder))

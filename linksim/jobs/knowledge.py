@@ -1,0 +1,101 @@
+"""The choices of `link.knowledge`: what a modem knows of its line, and how it designs on that."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.channel.model import Channel
+from linksim.jobs.loading import design_transceiver
+from linksim.jobs.problem import make_problem, power_limits
+from linksim.prediction.disturbance.tone_model import ToneModel
+from linksim.readers.loading import GivenLoading
+from linksim.scenario.model import Scenario
+from linksim.transceiver.design import Design, Problem, Transceiver
+from linksim.transceiver.flat_signal import flat_power, on_own_lines
+from linksim.transceiver.schemes.registry import SCHEMES
+
+_MOST_ROUNDS = 4
+# The share of the bits that a change of interference must be worth, for another round.
+_SETTLED = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Designed:
+    problem: Problem
+    """The one that the scheme solved."""
+    rise_db: float
+    """By which a target rate raised the gap."""
+    design: Design
+    transceiver: Transceiver
+
+
+class Knowledge:
+    """The two models of the truth, and a modem that knows the ideal one, as in the paper."""
+
+    def __init__(self, scenario: Scenario, channel: Channel) -> None:
+        self.scenario, self.channel = scenario, channel
+
+    @cached_property
+    def ideal(self) -> ToneModel:
+        return ToneModel.ideal(self.channel)
+
+    @cached_property
+    def built(self) -> ToneModel:
+        """What the engine simulates: on the `tone` engine, `ideal` itself."""
+        timed = self.scenario.run.engine == "time"
+        return ToneModel.as_built(self.channel) if timed else self.ideal
+
+    @cached_property
+    def problem(self) -> Problem:
+        """What the modem knows before it has chosen a precoder."""
+        return make_problem(self.scenario, self.ideal)
+
+    def design(self, given: GivenLoading | None) -> Designed:
+        return self._solve(self._loading_on_truth(self.problem), given)
+
+    def _loading_on_truth(self, problem: Problem) -> Problem:
+        against = self.built if self.scenario.loading.against == "as-built" else self.ideal
+        return replace(problem, loaded_against=against, gain_response=self.built.response)
+
+    def _solve(self, problem: Problem, given: GivenLoading | None) -> Designed:
+        scheme = SCHEMES[self.scenario.link.scheme]
+        return Designed(problem, *design_transceiver(self.scenario, scheme, problem, given))
+
+
+class AsBuiltKnowledge(Knowledge):
+    """The exact moments behind the real FFT window, with the link's own interference as noise."""
+
+    @cached_property
+    def problem(self) -> Problem:
+        limits = power_limits(self.scenario, self.channel.lines)
+        return self._problem_beside(on_own_lines(flat_power(limits, self.channel.grid.tones.size)))
+
+    def design(self, given: GivenLoading | None) -> Designed:
+        """Interference follows the precoder, so design until it settles, and keep the best."""
+        problem, tried = self.problem, []
+        for _ in range(_MOST_ROUNDS):
+            tried.append(self._solve(self._loading_on_truth(problem), given))
+            transceiver = tried[-1].transceiver
+            if self.built.dispersion is None or not transceiver.bits.any():
+                break
+            before, problem = problem, self._problem_beside(transceiver.precoder)
+            if _change(transceiver, before.known, problem.known) < _SETTLED:
+                break
+        return max(reversed(tried), key=lambda each: (each.rise_db, each.transceiver.bits.sum()))
+
+    def _problem_beside(self, precoder: Array) -> Problem:
+        return make_problem(self.scenario, self.built.with_interference_of(precoder))
+
+
+def make_knowledge(scenario: Scenario, channel: Channel) -> Knowledge:
+    kinds = {"ideal": Knowledge, "as-built": AsBuiltKnowledge}
+    return kinds[scenario.link.knowledge](scenario, channel)
+
+
+def _change(transceiver: Transceiver, before: ToneModel, after: ToneModel) -> float:
+    """What the change of the noise at the slicers is worth, as a share of the bits."""
+    old, new = (each.noise.through(transceiver.equalizer)[0] for each in (before, after))
+    heard = (old > 0) & (new > 0)
+    return float(np.abs(np.log2(new[heard] / old[heard])).sum() / transceiver.bits.sum())
