@@ -47,7 +47,8 @@ class DecodedForecaster:
             assumed,
             labels,
         )
-        self._noise = transceiver.equalizer @ noise @ transceiver.equalizer.conj().mT
+        filters = transceiver.without_differences(noise.shape[1]).equalizer
+        self._noise = filters @ noise @ filters.conj().mT
         self._folded = transceiver.feedback == "transmitter"
         feeds_back = transceiver.feedback == "receiver" and not true_feedback
         self._propagates = feeds_back and bool((np.count_nonzero(self._bits, axis=1) > 1).any())
@@ -106,8 +107,9 @@ class DecodedForecaster:
     def _foreign_share(self, run: StruckRun, noise_gain: float) -> float:
         """Of the BER in struck symbols, which are drawn as if all of their error were noise."""
         strikes = run.strikes
-        weights = strikes.shares * run.errors_at(strikes.levels)
-        power = run.power_at(float(np.average(strikes.levels, weights=weights / weights.max())))
+        weights = strikes.shares * run.errors_at(strikes.levels, strikes.patterns)
+        weights /= weights.max()
+        power = run.power_of(weights / weights.sum())
         shift = _shift(*self._foreign(power, run.quiet.error_power, noise_gain))
         return math.expm1(min((self._code.check_bytes // 2 + 1) * shift, 10))
 

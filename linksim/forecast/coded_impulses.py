@@ -14,6 +14,7 @@ from scipy import special
 from linksim._arrays import Array
 from linksim.blocks.constellations import safe_squares
 from linksim.forecast.impulses import StruckRun
+from linksim.forecast.uncoded import Forecast
 from linksim.prediction.coded.slicer_events import slicer_wrong_bits
 from linksim.prediction.coded.struck_words import Bank, WordSample
 from linksim.prediction.coded.trellis_errors import trellis_wrong_bits
@@ -45,12 +46,12 @@ class StruckWords:
     ) -> None:
         self._code, self._bits, self._assumed, self._labels = code, bits, assumed, labels
         self._run, self._random = run, np.random.default_rng(_SEED)
-        self._errors = run.errors_at(run.strikes.levels)
+        self._errors = run.errors_at(run.strikes.levels, run.strikes.patterns)
 
     def errors(self) -> tuple[float, float, float]:
         """Their part of the run's BER, its doubt, and their share of the run's codewords."""
         code, strikes, random = self._code, self._run.strikes, self._random
-        classes = self._classes(strikes.levels)
+        classes = self._classes(self._errors)
         shares = np.bincount(classes, strikes.shares, len(_EDGES) + 2)
         # Codewords are drawn mostly where the errors are, but a long, weak burst may be the one
         # that the interleaver cannot spread.
@@ -67,7 +68,8 @@ class StruckWords:
             met * code.frame_bits + random.integers(code.frame_bits, size=count),
             strikes.run_symbols,
         )
-        found = self._classes(strikes.levels_at(words.symbols))
+        states = strikes.levels_at(words.symbols), strikes.patterns_at(words.symbols)
+        found = self._classes(self._run.errors_at(*states)) * (strikes.seen_at(words.symbols) > 0)
         weights = words.weights(interest[found])
 
         frames = min(_POINTS // np.count_nonzero(self._bits), _FRAMES) * effort
@@ -95,10 +97,9 @@ class StruckWords:
             doubt = max(doubt, ber)
         return ber, doubt, min(float(weights.mean()), 1.0)
 
-    def _classes(self, levels: Array) -> Array:
-        """0 for a symbol that is not struck."""
-        shares = self._run.errors_at(levels) / self._errors.max()
-        return np.where(levels > 0, 1 + np.searchsorted(_EDGES, shares), 0)
+    def _classes(self, errors: Array) -> Array:
+        """Of struck symbols with so many errors. Class 0 is for those that are not struck."""
+        return np.asarray(1 + np.searchsorted(_EDGES, errors / self._errors.max()))
 
     def _class_variance(self, classes: Array) -> float:
         """Of the error rate within a class, relative to its mean's square, where the errors are.
@@ -113,17 +114,15 @@ class StruckWords:
     def _bank(self, members: Array, frames: int) -> Bank:
         """For these entries of the strikes; for none, of quiet symbols."""
         run, bits, random = self._run, self._bits, self._random
-        shape, level = (frames, *bits.shape), 0.0
+        shape, drawn = (frames, *bits.shape), members
         noise = random.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
         noise *= np.sqrt(run.quiet.error_power / 2 * (bits > 0))
         if members.size:
             drawn = members[stratified(run.strikes.shares[members], frames, random)]
-            drawn, level = random.permutation(drawn), float(run.strikes.levels[drawn].mean())
-            bursts = run.strikes.draw(run.strikes.symbols[drawn], random)
-            noise += bursts[:, :, None] * run.coupling.astype(np.complex64)
-        scale = self._scale(level)
+            noise += run.draw(random.permutation(drawn), random)
+        scale = self._scale(run.nearest(drawn))
         noise = (noise * scale.astype(np.float32)).mT
-        for gain, kept in self._amplified(scale**2 * run.power_at(level)).items():
+        for gain, kept in self._amplified(scale**2 * run.power_of(1 / frames, drawn)).items():
             bank = Bank(self._wrong_bits(gain * noise), kept)
             if (count := np.count_nonzero(bank.wrong)) >= _ENOUGH_BITS:
                 break
@@ -139,13 +138,9 @@ class StruckWords:
             return trellis_wrong_bits(self._bits.T, self._assumed.T, noise, self._random)
         return slicer_wrong_bits(self._bits.T, self._labels, noise, self._random)
 
-    def _scale(self, level: float) -> Array:
+    def _scale(self, forecast: Forecast) -> Array:
         """What brings each stream's noise to its forecast error rate, were it all Gaussian."""
-        known = self._run.forecasts
-        forecast, scale = (
-            known[min(known, key=lambda each: abs(each - level))],
-            np.ones(self._bits.shape),
-        )
+        scale = np.ones(self._bits.shape)
         for size in np.unique(self._bits[self._bits > 0]).tolist():
             rates = forecast.bit_errors / size
             # Outside this range a rate says too little of the noise.

@@ -3,14 +3,20 @@
 Symbols are grouped by level. Errors are convex in the noise power while they are rare, and concave
 once they are common, so a group's mean lies between the errors at its mean level and the chord
 between its ends. The group with the widest such bracket is split, until the sum is narrow.
+Behind a per-tone equaliser, each pattern of struck samples in its differences is grouped apart.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from linksim._arrays import Array
 from linksim.forecast.uncoded import Forecast, Forecaster
+from linksim.prediction.disturbance.extended.bursts import burst_gains
+from linksim.prediction.disturbance.moments import Moments
 from linksim.prediction.disturbance.strikes import Strikes
 from linksim.prediction.sampling import deviations, mean_doubt, stratified
 from linksim.prediction.slicer.error_rate import bit_error_rate
@@ -18,7 +24,7 @@ from linksim.prediction.slicer.grid_points import GRID_SCALES
 from linksim.prediction.slicer.modulo import modulo_bit_error_rate
 from linksim.transceiver.design import Transceiver
 
-_GOAL, _MOST_LEVELS = 0.01, 32
+_GOAL, _MOST_LEVELS, _MORE_A_PATTERN = 0.01, 32, 4
 # Error powers, in grid units, between which every constellation's errors turn concave.
 _BEND = 0.6, 3.0
 # For noise that is not circular: symbols drawn, and pairs of a symbol and a stream.
@@ -48,11 +54,10 @@ class StruckRun:
     ) -> None:
         self._forecaster, self._transceiver, self._noise_gain = forecaster, transceiver, noise_gain
         self.strikes, self.quiet = strikes, forecaster.at(noise_gain)
-        self.forecasts = {0.0: self.quiet}
-        """By level, for circular noise."""
-        heard = (transceiver.equalizer @ strikes.source.gains) * (transceiver.bits > 0)
-        self.coupling: Array = heard * np.sqrt(noise_gain * strikes.grid.tone_spacing_hz)
-        """From a burst's amplitude, in √(W/Hz), to each slicer."""
+        self._forecasts = [{} if edges.any() else {0.0: self.quiet} for edges in strikes.edges]
+        """By pattern and level, for noise that is circular but for the pattern's part."""
+        filters = transceiver.equalizer * (np.sqrt(noise_gain) * (transceiver.bits > 0))[:, :, None]
+        self._coupling, self._from_edges = burst_gains(strikes.grid, filters, strikes.source.gains)
 
     def mean(self, labels: str, steady_pseudo: Array) -> Forecast:
         """`steady_pseudo` is E[z²] of the noise between bursts."""
@@ -62,38 +67,77 @@ class StruckRun:
         groups = self._groups()
         errors = quiet.bit_errors * max(1 - strikes.shares.sum(), 0)
         doubt = quiet.accuracy * errors.sum() + sum(each.bracket + each.doubt for each in groups)
-        doubt += deviations(len(strikes.levels) + 1) * strikes.deviation(
-            self.errors_at(strikes.levels)
-        )
+        each_symbol = self.errors_at(strikes.levels, strikes.patterns)
+        doubt += deviations(len(strikes.levels) + 1) * strikes.deviation(each_symbol)
         change, unsure = self._improper(labels, steady_pseudo)
         errors = np.maximum(errors + sum(group.errors for group in groups) + change, 0)
         return Forecast(
-            self.power_at(float(strikes.shares @ strikes.levels)),
+            self.power_of(strikes.shares),
             errors,
             float((doubt + unsure) / errors.sum()) if errors.any() else 0.0,
-            max(quiet.burst_errors, float(self.errors_at(strikes.levels[-1:])[0])),
+            max(quiet.burst_errors, float(each_symbol[self._stops - 1].max())),
         )
 
-    def power_at(self, level: float) -> Array:
-        return np.asarray(self.quiet.error_power + level * abs(self.coupling) ** 2)
+    def power_of(self, weights: Array | float, entries: Array | slice = np.s_[:]) -> Array:
+        """The error power, with so much of each of these `entries` of the strikes."""
+        strikes = self.strikes
+        levels = strikes.levels[entries]
+        weights = np.broadcast_to(weights, levels.shape)
+        shares = np.bincount(strikes.patterns[entries], weights, len(strikes.edges))
+        return self._power(float(weights @ levels), shares @ strikes.edges)
 
-    def errors_at(self, levels: Array) -> Array:
-        """Roughly, the wrong bits of one symbol at each level."""
-        known = sorted(self.forecasts)
-        logs = np.log([self.forecasts[level].bit_errors.sum() + 1e-300 for level in known])
-        return np.exp(np.interp(levels, known, logs))
+    def errors_at(self, levels: Array, patterns: Array) -> Array:
+        """Roughly, the wrong bits of one symbol at each level and pattern."""
+        errors = np.empty(len(levels))
+        for pattern, forecasts in enumerate(self._forecasts):
+            known, chosen = sorted(forecasts), patterns == pattern
+            logs = np.log([forecasts[level].bit_errors.sum() + 1e-300 for level in known])
+            errors[chosen] = np.exp(np.interp(levels[chosen], known, logs))
+        return errors
 
-    def _at(self, level: float) -> Forecast:
-        if level not in self.forecasts:
-            gains, spacing = self.strikes.source.gains, self.strikes.grid.tone_spacing_hz
-            impulse = level * spacing * np.outer(gains, gains)
-            self.forecasts[level] = self._forecaster.at(self._noise_gain, impulse)
-        return self.forecasts[level]
+    def nearest(self, entries: Array) -> Forecast:
+        """The forecast that is most like these entries of the strikes; for none, the quiet one."""
+        return self._at(*self._typical(entries, np.mean)) if entries.size else self.quiet
+
+    def draw(self, entries: Array, random: np.random.Generator) -> Array:
+        """(entries, tones, streams): what the bursts of these entries add at the slicers."""
+        strikes = self.strikes
+        bursts = strikes.draw(strikes.symbols[entries], random)
+        amplitudes = np.sqrt(strikes.edges[strikes.patterns[entries]])
+        on_edges = np.inner(amplitudes * random.standard_normal(amplitudes.shape), self._from_edges)
+        return np.asarray(bursts[:, :, None] * self._coupling.astype(np.complex64) + on_edges)
+
+    def _typical(self, entries: Array, middle: Callable[[Array], Any]) -> tuple[int, float]:
+        """Their commonest pattern, and the level with a forecast that is nearest their middle."""
+        patterns = self.strikes.patterns[entries]
+        pattern = int(np.bincount(patterns).argmax())
+        level = middle(self.strikes.levels[entries[patterns == pattern]])
+        return pattern, min(self._forecasts[pattern], key=lambda each: abs(each - level))
+
+    def _power(self, level: float, edges: Array) -> Array:
+        added = level * abs(self._coupling) ** 2 + abs(self._from_edges) ** 2 @ edges
+        return np.asarray(self.quiet.error_power + added)
+
+    def _at(self, pattern: int, level: float) -> Forecast:
+        if level not in (known := self._forecasts[pattern]):
+            real = self._from_edges * np.sqrt(self.strikes.edges[pattern])
+            both = np.concatenate((real, np.sqrt(level) * self._coupling[:, :, None]), axis=2)
+            burst = Moments(both @ both.conj().mT, real @ real.mT)
+            known[level] = self._forecaster.at(self._noise_gain, burst)
+        return known[level]
+
+    @property
+    def _stops(self) -> Array:
+        """Where each pattern's entries end."""
+        return np.cumsum(np.bincount(self.strikes.patterns))
 
     def _groups(self) -> list[_Group]:
-        levels = self.strikes.levels
-        groups = [self._group(0, len(levels), levels[0], levels[-1])]
-        while len(self.forecasts) < _MOST_LEVELS:
+        levels, spans = self.strikes.levels, pairwise([0, *self._stops.tolist()])
+        groups = [
+            self._group(first, stop, levels[first], levels[stop - 1]) for first, stop in spans
+        ]
+        most = _MOST_LEVELS + _MORE_A_PATTERN * (len(groups) - 1)
+        while sum(map(len, self._forecasts)) < most:
             total = self.quiet.bit_errors.sum() + sum(group.errors.sum() for group in groups)
             if sum(group.bracket for group in groups) <= _GOAL * total:
                 break
@@ -109,11 +153,12 @@ class StruckRun:
         """Its levels lie from `low` to `high`."""
         levels, shares = self.strikes.levels[first:stop], self.strikes.shares[first:stop]
         share, mean = float(shares.sum()), float(np.average(levels, weights=shares))
+        pattern = int(self.strikes.patterns[first])
         if levels[-1] - levels[0] <= 1e-9 * mean or not low < mean < high:
-            only = self._at(float(levels[-1]))
+            only = self._at(pattern, float(levels[-1]))
             errors = share * only.bit_errors
             return _Group(first, stop, (low, mean, high), errors, 0, only.accuracy * errors.sum())
-        forecasts = [self._at(level) for level in (low, mean, high)]
+        forecasts = [self._at(pattern, level) for level in (low, mean, high)]
         least, middle, most = (forecast.bit_errors for forecast in forecasts)
         # These weights on the three levels have the group's mean and variance.
         upper = (mean - low) / (high - low)
@@ -123,9 +168,8 @@ class StruckRun:
         errors = np.tensordot(weights, [least, middle, most], 1)
         bracket = share * max(spread, 1 - spread) * abs(least + upper * (most - least) - middle)
         # Across the bend, a wide group is only known to rise with its level.
-        quiet, loud = (
-            self.power_at(x) * GRID_SCALES[self._transceiver.bits] ** 2 for x in (low, high)
-        )
+        scale, edges = GRID_SCALES[self._transceiver.bits] ** 2, self.strikes.edges[pattern]
+        quiet, loud = (self._power(level, edges) * scale for level in (low, high))
         bends = (quiet < _BEND[1]) & (loud > _BEND[0]) & (loud > 2 * quiet)
         below = float(shares[levels < mean].sum())
         ends = below * least + (share - below) * middle, below * middle + (share - below) * most
@@ -141,16 +185,19 @@ class StruckRun:
         strikes, bits = self.strikes, self._transceiver.bits
         random, loaded = np.random.default_rng(_SEED), np.flatnonzero(bits)
         # At worst, all of the power lies along one axis.
-        worst = self.errors_at(2 * strikes.levels)
+        worst = self.errors_at(2 * strikes.levels, strikes.patterns)
         drawn = stratified(strikes.shares * worst / worst.max(), _SHAPES, random)
         each = min(_PAIRS // _SHAPES, len(loaded))
         weights = strikes.shares @ worst / worst[drawn] * len(loaded) / each
         entries = np.resize(random.permutation(loaded), (_SHAPES, each))
         sizes, coupling, power, steady = (
             values.take(entries)
-            for values in (bits, self.coupling, self.quiet.error_power, steady_pseudo)
+            for values in (bits, self._coupling, self.quiet.error_power, steady_pseudo)
         )
+        real = self._from_edges[np.divmod(entries, bits.shape[1])]
+        real *= np.sqrt(strikes.edges[strikes.patterns[drawn], None])
         power = power + strikes.levels[drawn, None] * abs(coupling) ** 2
+        power, steady = power + (abs(real) ** 2).sum(axis=2), steady + (real**2).sum(axis=2)
         pseudo = strikes.pseudo_levels(strikes.symbols[drawn])
         pseudo = steady + coupling**2 * np.take_along_axis(pseudo, entries // bits.shape[1], 1)
         folded = self._transceiver.feedback == "transmitter"
@@ -161,11 +208,10 @@ class StruckRun:
         )
         change = np.bincount(entries.ravel(), (true - circular).ravel(), bits.size) / _SHAPES
         # The change is in doubt as far as the Gaussian rate misses the full forecast.
-        level = min(self.forecasts, key=lambda x: abs(x - np.median(strikes.levels[drawn])))
-        full = self.forecasts[level].bit_errors.sum()
-        plain = np.sum(
-            bits * rate(bits, self.power_at(level), pseudo_variance=steady_pseudo, labels=labels)
-        )
+        pattern, level = self._typical(drawn, np.median)
+        full, edges = self._at(pattern, level).bit_errors.sum(), strikes.edges[pattern]
+        power, steady = self._power(level, edges), steady_pseudo + self._from_edges**2 @ edges
+        plain = np.sum(bits * rate(bits, power, pseudo_variance=steady, labels=labels))
         misfit = abs(full - plain) / max(min(full, plain), 1e-300)
         doubt = mean_doubt((true - circular).sum(axis=1)) + min(misfit, 1) * abs(change.sum())
         return change.reshape(bits.shape), float(doubt)

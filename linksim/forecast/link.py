@@ -33,7 +33,7 @@ class LinkForecaster:
     built_model: ToneModel
     transceiver: Transceiver
     ideal_transceiver: Transceiver
-    """The same, but for gains that a modem would set on the ideal model."""
+    """The same, without differences, and with the gains that a modem would set on that model."""
     code: Code | None
     labels: str
     true_feedback: bool
@@ -62,7 +62,8 @@ class LinkForecaster:
             strikes = self._strikes.get(symbols)
             if strikes is None:
                 self._strikes.clear()
-                strikes = Strikes(source, self.channel.grid, self.channel.timing, symbols)
+                taps = self.transceiver.equalizer.shape[2] // self.channel.receivers
+                strikes = Strikes(source, self.channel.grid, self.channel.timing, symbols, taps)
                 self._strikes[symbols] = strikes
             struck = StruckRun(self._built, self.transceiver, strikes, noise_gain)
             pseudo = noise_gain * self.built_model.noise.through(self.transceiver.equalizer)[1]
@@ -93,7 +94,8 @@ class LinkForecaster:
         return scatter(self.channel, self.transceiver, noise_gain, power, power, ideal)
 
     def _ideal_noise(self, noise_gain: float) -> Array:
-        return noise_gain * self.ideal_model.noise.through(self.transceiver.equalizer)[0]
+        filters = self.transceiver.without_differences(self.channel.receivers).equalizer
+        return noise_gain * self.ideal_model.noise.through(filters)[0]
 
     def user_ber(self, forecast: Forecast) -> tuple[float, float | None]:
         """After decoding, if there is a code; and its relative accuracy, if any is promised."""

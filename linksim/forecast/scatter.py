@@ -14,6 +14,7 @@ from linksim._arrays import Array
 from linksim.blocks.modulo import modulo_side
 from linksim.channel.model import Channel
 from linksim.channel.noise import StationaryNoise
+from linksim.prediction.disturbance.extended.bursts import burst_gains
 from linksim.prediction.disturbance.moments import Moments
 from linksim.transceiver.design import Transceiver
 from linksim.units import dbm_to_watts
@@ -41,6 +42,8 @@ class Scatter:
     impulsive: Array
     peak: Array
     """The share that a burst would have if it never ended."""
+    edge_peak: Array
+    """What it would add through a per-tone equaliser's differences, to all tones at once."""
 
     def mean_bounds(self, symbols: int, risk: float) -> tuple[float, float]:
         """For the mean over checked streams of measured over predicted power."""
@@ -48,13 +51,15 @@ class Scatter:
         steady, common, impulsive, peak = (
             (share * self.checked).sum(axis=1) / self.checked.sum() for share in self._shares
         )
-        parts = np.linalg.norm(steady), steady.max(), common.sum(), impulsive.sum(), peak.max()
+        top = peak.max() + self.edge_peak.sum() / self.checked.sum()
+        parts = np.linalg.norm(steady), steady.max(), common.sum(), impulsive.sum(), top
         low, high = self._bounds(*parts, symbols, risk)
         return float(low), float(high)
 
     def stream_bounds(self, symbols: int, risk: float) -> tuple[Array, Array]:
         """For each stream's ratio; `risk` is that of any checked one straying."""
-        return self._bounds(self.steady, *self._shares, symbols, risk / self.checked.sum())
+        parts = self.steady, self.steady, self.common, self.impulsive, self.peak + self.edge_peak
+        return self._bounds(*parts, symbols, risk / self.checked.sum())
 
     @property
     def _shares(self) -> tuple[Array, Array, Array, Array]:
@@ -94,7 +99,8 @@ def scatter(
 
     A `folded` error is measured behind a modulo.
     """
-    grid, filters, bits = channel.grid, transceiver.equalizer, transceiver.bits
+    grid, bits = channel.grid, transceiver.bits
+    filters = transceiver.without_differences(channel.receivers).equalizer
     checked = (bits > 0) & (power > _LEAST_POWER)
     common, longest = np.abs(quiet - ideal), len(channel.taps)
     for source in channel.noise:
@@ -103,12 +109,14 @@ def scatter(
         if isinstance(source, StationaryNoise) and taps > grid.symbol_samples:
             slow = Moments.circular(source.ideal_covariance(grid, channel.receivers))
             common = common + noise_gain * slow.through(filters)[0]
-    common, peak = np.minimum(common, quiet), np.zeros(bits.shape)
+    common, (peak, edge_peak) = np.minimum(common, quiet), np.zeros((2, *bits.shape))
     if impulses := channel.impulses:
         psd = sum(dbm_to_watts(train.psd_dbm_hz) for train in impulses.trains)
-        peak = noise_gain * psd * grid.tone_spacing_hz * np.abs(filters @ impulses.gains) ** 2
+        plain, edges = burst_gains(grid, transceiver.equalizer, impulses.gains)
+        peak = noise_gain * psd * np.abs(plain) ** 2
+        edge_peak = noise_gain * psd * (np.abs(edges) ** 2).sum(axis=2)
     if folded:
-        checked &= _UNFOLDED**2 * (quiet + peak) < (modulo_side(bits) / 2) ** 2
+        checked &= _UNFOLDED**2 * (quiet + peak + edge_peak) < (modulo_side(bits) / 2) ** 2
     unit = checked / np.where(checked, power, 1)
     return Scatter(
         power=power,
@@ -119,4 +127,5 @@ def scatter(
         memory=2 + longest // grid.symbol_samples,
         impulsive=np.maximum(power - quiet, 0) * unit,
         peak=peak * unit,
+        edge_peak=edge_peak * unit,
     )

@@ -1,12 +1,13 @@
 """Each stream's SINR and BER, from a transceiver's filters and a model of the channel."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.prediction.disturbance.dispersion import Dispersion
+from linksim.prediction.disturbance.extended.dispersion import AnyDispersion
 from linksim.prediction.disturbance.moments import Moments
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.prediction.feedback.propagation import propagation_errors
@@ -51,30 +52,31 @@ class Forecaster:
         self._residual = transceiver.residual(model.response) * ~self._unheard[:, :, None]
         self._points = SentPoints.of(transceiver.bits, self._modulo, trellis, labels)
         self._signal_power = self._tied_power()
-        self._dispersed = Moments.circular(np.zeros(model.noise.covariance.shape, complex))
+        self._dispersed = Moments.circular(np.zeros(self._residual.shape, complex))
+        """Between the slicers of each tone."""
         self._listed: ListedInterference | None = None
         if model.dispersion is not None:
             self._disperse(model.dispersion)
         self._noise = model.noise.through(self._equalizer)
-        self._interference = self._dispersed.through(self._equalizer)
+        self._interference = self._dispersed.diagonals()
         self._signal_power += self._interference[0] + (np.abs(self._residual) ** 2).sum(axis=2)
 
-    def _disperse(self, dispersion: Dispersion) -> None:
+    def _disperse(self, dispersion: AnyDispersion) -> None:
         precoder, bits, points = self._transceiver.precoder, self._transceiver.bits, self._points
         self._listed = ListedInterference(
             dispersion, precoder, self._equalizer, self._residual, bits, points, self._labels
         )
-        self._dispersed = dispersion.moments(precoder, points.squares)
+        self._dispersed = dispersion.moments(precoder, points.squares).between(self._equalizer)
         if not points.squares.any():
             return
         # A one-bit point's conjugate is −j times itself: its mirror image is gain, not noise.
-        image = dispersion.own_image(precoder)
+        image = self._equalizer @ dispersion.own_image(precoder)
         echo = -1j * image * (points.sizes == 1)[:, None, :]
         self._dispersed += Moments(-echo @ echo.conj().mT, -1j * echo @ echo.mT)
         # Half a constellation, as G.fast's of 3 bits is, is correlated with its image too.
         cross = self._residual * (points.squares * (points.sizes != 1))[:, None, :]
-        self._signal_power += 2 * (cross * (self._equalizer @ image).conj()).real.sum(axis=2)
-        self._residual = self._residual + self._equalizer @ echo
+        self._signal_power += 2 * (cross * image.conj()).real.sum(axis=2)
+        self._residual = self._residual + echo
 
     def _tied_power(self) -> Array:
         """(tones, streams): what correlations between points add to the error power."""
@@ -94,21 +96,25 @@ class Forecaster:
                 power += 2 * (first * second.conj()).real.sum(axis=0)
         return power
 
+    @cached_property
+    def _noise_between(self) -> Moments:
+        return self._model.noise.between(self._equalizer)
+
     def error_power(self, noise_gain: float = 1.0) -> Array:
         """(tones, streams): the mean squared error at the slicer; 1 on empty streams."""
         power = noise_gain * self._noise[0] + self._signal_power
         return np.where(power > 0, power, 1.0)
 
-    def at(self, noise_gain: float, impulse: Array | None = None) -> Forecast:
+    def at(self, noise_gain: float, impulse: Moments | None = None) -> Forecast:
         """The forecast with all noise power multiplied by `noise_gain`.
 
-        `impulse` (rx, rx) is the covariance that a burst adds to every tone.
+        `impulse` is what a burst adds to that, between the slicers of each tone.
         """
-        bits, noise, (variance, pseudo) = self._transceiver.bits, self._model.noise, self._noise
-        if impulse is not None:
-            noise = Moments(noise.covariance + impulse, noise.pseudo)
-            variance = noise.through(self._equalizer)[0]
+        bits, (variance, pseudo) = self._transceiver.bits, self._noise
         variance, pseudo = noise_gain * variance, noise_gain * pseudo
+        if impulse is not None:
+            added = impulse.diagonals()
+            variance, pseudo = variance + added[0], pseudo + added[1]
         power = variance + self._signal_power
         gaussian = self._gaussian_rates(variance, pseudo, power)
         rates, doubt = gaussian.rate, gaussian.doubt(bits)
@@ -120,13 +126,11 @@ class Forecaster:
         accuracy, burst = doubt / float(errors.sum()), 0.0
         if self._propagates:
             assert self._transceiver.feedback_filter is not None
-            filters = self._equalizer
-            covariance = noise_gain * noise.covariance + self._dispersed.covariance
-            skew = noise_gain * noise.pseudo + self._dispersed.pseudo
+            rest = self._dispersed if impulse is None else self._dispersed + impulse
             extra, uncertainty, burst = propagation_errors(
                 bits,
-                filters @ covariance @ filters.conj().mT,
-                filters @ skew @ filters.mT,
+                noise_gain * self._noise_between.covariance + rest.covariance,
+                noise_gain * self._noise_between.pseudo + rest.pseudo,
                 self._residual,
                 self._transceiver.feedback_filter,
                 errors,

@@ -36,6 +36,13 @@ class Problem:
     """For the schemes that coordinate at both ends."""
     truncate: bool = False
     """Whether those ignore the mask at first, and cut the result down to it."""
+    front: Array | None = None
+    """(tones, rx, rx × taps), with a per-tone equaliser: from the FFT outputs and the differences
+    to the outputs of `known`. `loaded_against` and `gain_response` are ahead of it."""
+
+    def with_front(self, filters: Array) -> Array:
+        """The whole receiver, for `filters` (tones, streams, rx) that were designed on `known`."""
+        return filters if self.front is None else np.asarray(filters @ self.front)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +89,7 @@ class Transceiver:
     precoder: Array
     """(tones, tx, streams): x = precoder @ s, for unit-power s (behind the modulo, if any)."""
     equalizer: Array
-    """(tones, streams, rx): whitening, detection and gain in one; zero for empty streams."""
+    """(tones, streams, rx × taps): whitening, detection and gain in one; zero for empty streams."""
     feedback: Feedback = None
     feedback_filter: Array | None = None
     """(tones, streams, streams), strictly lower triangular: what the feedback takes out."""
@@ -99,6 +106,10 @@ class Transceiver:
         scale = self.wanted_gain * reciprocal(gain * (self.bits > 0))
         unbiased = replace(self, equalizer=self.equalizer * scale[:, :, None])
         return unbiased.with_feedback_for(response)
+
+    def without_differences(self, receivers: int) -> "Transceiver":
+        """With only that part of its equaliser which weighs the FFT outputs."""
+        return replace(self, equalizer=self.equalizer[:, :, :receivers])
 
     def with_bits(self, bits: Array) -> "Transceiver":
         """The same filters for other bits; streams that these leave empty fall silent."""

@@ -55,7 +55,7 @@ def as_given(
         given = Transceiver(bits, precoder, equalizer, scheme.feedback).with_bits(bits)
         return given.with_feedback_for(problem.gain_response)
     precoder = precoder * (bits > 0)[:, None, :]
-    filters = _filters(scheme, problem, precoder, np.ones(bits.shape))
+    filters = problem.with_front(_filters(scheme, problem, precoder, np.ones(bits.shape)))
     return Transceiver(bits, precoder, filters, scheme.feedback).unbiased_for(problem.gain_response)
 
 

@@ -43,7 +43,7 @@ class _InterferenceLoader:
 
     def __init__(self, problem: Problem, design: Design) -> None:
         self._problem, self._design, self._model = problem, design, problem.loaded_against
-        self._filters = design.filters
+        self._filters = problem.with_front(design.filters)
         coupling = np.abs(self._filters @ self._model.response @ design.directions) ** 2
         self._signal = np.einsum("kss->ks", coupling)
         self._crosstalk = coupling * uncancelled(coupling.shape[1], problem.feedback)

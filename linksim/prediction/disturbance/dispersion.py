@@ -30,6 +30,8 @@ class Dispersion:
         self.response = self._edges.response
         """The gain from each tone to itself in the same symbol: (tones, rx, tx)."""
         self.interferes = self._edges.interferes
+        self.offsets = self._edges.offsets
+        """The symbols of `weights`, counted from the current one."""
 
     def moments(
         self, precoder: Array, squares: Array | None = None, whole: bool = False
@@ -71,6 +73,16 @@ class Dispersion:
         """From the conjugate of each point to its own tone and symbol: (tones, rx, streams)."""
         return self._edges.own_image(precoder)
 
+    @cached_property
+    def reached(self) -> list[int]:
+        """The symbols of `spread`, counted from the one that is sent."""
+        grid, period = self._grid, self._grid.symbol_samples
+        start, length = (
+            grid.cyclic_prefix + self._timing,
+            len(grid.transmit_shape) + len(self._taps),
+        )
+        return sorted(range(-start // period - 1, (length - start) // period + 2), key=abs)
+
     def spread(self, index: int, sent: Array) -> Array:
         """The interference of x = `sent` (tx,) on the grid's tone at `index`, and of nothing else.
 
@@ -82,9 +94,8 @@ class Dispersion:
         length = len(times) + len(self._taps)
         paths = fft.fft(self._taps @ sent, length, axis=0) * fft.fft(carrier, length)[:, None]
         arriving, start = 2 * fft.ifft(paths, axis=0).real, grid.cyclic_prefix + self._timing
-        reached = range(-start // period - 1, (length - start) // period + 2)
-        folded = np.zeros((len(reached), size, arriving.shape[1]))
-        for total, offset in zip(folded, sorted(reached, key=abs), strict=True):
+        folded = np.zeros((len(self.reached), size, arriving.shape[1]))
+        for total, offset in zip(folded, self.reached, strict=True):
             at = start + offset * period + np.arange(-grid.receive_window, size)
             gains = grid.receive_shape * ((at >= 0) & (at < length))
             add_wrapped(total, -grid.receive_window, gains[:, None] * arriving[at % length])

@@ -39,10 +39,7 @@ def _white(source: WhiteNoise, channel: Channel) -> Moments:
 @noise_moments.register
 def _stationary(source: StationaryNoise, channel: Channel) -> Moments:
     grid = channel.grid
-    size, length = grid.fft_size, len(source.taps)
-    padded = fft.next_fast_len(2 * length, real=True)
-    paths = fft.rfft(source.taps, padded, axis=0)
-    correlation = fft.irfft(paths @ paths.conj().mT, padded, axis=0)[:length]
+    size, correlation = grid.fft_size, path_correlation(source.taps)
     if grid.receive_window:
         return _behind_ramps(correlation, source.psd_w_hz, grid)
     correlation = correlation[:size]
@@ -54,6 +51,13 @@ def _stationary(source: StationaryNoise, channel: Channel) -> Moments:
     skew = grid.response(correlation + correlation.mT).imag
     mirror = (1 - np.exp(-4j * np.pi * grid.tones / size))[:, None, None]
     return Moments(half + half.conj().mT, 2j * skew / mirror)
+
+
+def path_correlation(taps: Array) -> Array:
+    """E[y(n + lag) y(n)ᵀ] (lags from 0, rx, rx), for unit white sources behind `taps`."""
+    padded = fft.next_fast_len(2 * len(taps), real=True)
+    paths = fft.rfft(taps, padded, axis=0)
+    return np.asarray(fft.irfft(paths @ paths.conj().mT, padded, axis=0)[: len(taps)])
 
 
 def _behind_ramps(correlation: Array, psd_w_hz: float, grid: ToneGrid) -> Moments:
@@ -71,8 +75,13 @@ def _behind_ramps(correlation: Array, psd_w_hz: float, grid: ToneGrid) -> Moment
 
 @noise_moments.register
 def _synchronous(source: SynchronousNoise, channel: Channel) -> Moments:
-    grid = channel.grid
+    tones, precoder = disturbers_precoder(source, channel.grid)
+    dispersion = Dispersion(channel.grid, source.taps, channel.timing, tones)
+    return dispersion.moments(precoder, whole=True)
+
+
+def disturbers_precoder(source: SynchronousNoise, grid: ToneGrid) -> tuple[Array, Array]:
+    """The tones that they send on, and their amplitudes there: (tones, sources, sources)."""
     every_tone = np.arange(1, grid.fft_size // 2)
     amplitudes = np.sqrt(source.psd_w_hz[every_tone] * grid.tone_spacing_hz)
-    precoder = amplitudes[:, None, :] * np.eye(amplitudes.shape[1])
-    return Dispersion(grid, source.taps, channel.timing, every_tone).moments(precoder, whole=True)
+    return every_tone, amplitudes[:, None, :] * np.eye(amplitudes.shape[1])

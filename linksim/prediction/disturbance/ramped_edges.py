@@ -43,6 +43,7 @@ class RampedEdges:
         if (present := np.flatnonzero(taps.any(axis=(1, 2)))).size:
             taps, timing = taps[present[0] : present[-1] + 1], timing - int(present[0])
         self._symbols = list(self._reaching(np.asarray(taps, float), timing))
+        self.offsets = [(timing - each.origin) // grid.symbol_samples for each in self._symbols]
         self.response: Array = self._periodic + self._symbols[0].linear
         self.interferes = bool(present.size) and len(self._symbols) > 1
 

@@ -25,12 +25,17 @@ from linksim.prediction.disturbance.moments import Moments
 class _Neighbour:
     """One symbol that overlaps the window. Arrays are (tones, rx, tx)."""
 
-    current: bool
+    offset: int
+    """Symbols after the current one."""
     direct: Array
     """The gain from each tone to itself."""
     terms: list[tuple[Array | None, Array]]
     """Pairs (of k, of l) whose products sum to the numerator. None is the identity, and a
     vector (tones,) is a multiple of it."""
+
+    @property
+    def current(self) -> bool:
+        return self.offset == 0
 
 
 class SquareEdges:
@@ -41,6 +46,7 @@ class SquareEdges:
         self._own = np.searchsorted(self._sent, grid.tones)
         self._mirror = (1 - np.exp(-4j * np.pi * grid.tones / grid.fft_size))[:, None, None]
         self._neighbours = sorted(self._overlapping(taps, timing), key=lambda n: not n.current)
+        self.offsets = [n.offset for n in self._neighbours]
         self.response = self._neighbours[0].direct
         self.interferes = any(n.terms or not n.current for n in self._neighbours)
 
@@ -67,7 +73,7 @@ class SquareEdges:
                     edges.append(edge * phase[:, None, None])
             if edges:
                 terms.append((None, -np.sum(edges, axis=0)))
-            yield _Neighbour(offset == 0, grid.response(taps * weights, origin), terms)
+            yield _Neighbour(offset, grid.response(taps * weights, origin), terms)
 
     def moments(self, precoder: Array, squares: Array | None, whole: bool) -> Moments:
         lines = self.response.shape[1]

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from linksim._arrays import Array
 from linksim.channel.model import Channel
 from linksim.prediction.disturbance.dispersion import Dispersion
+from linksim.prediction.disturbance.extended.dispersion import AnyDispersion, ExtendedDispersion
+from linksim.prediction.disturbance.extended.noise import extended_noise
 from linksim.prediction.disturbance.moments import Moments
 from linksim.prediction.disturbance.noise import total_noise_moments
 
@@ -14,7 +16,7 @@ class ToneModel:
     response: Array
     """From each tone to itself: (tones, rx, tx)."""
     noise: Moments
-    dispersion: Dispersion | None = None
+    dispersion: AnyDispersion | None = None
     """None where the prefix covers the channel, or is taken to."""
 
     @classmethod
@@ -22,9 +24,15 @@ class ToneModel:
         return cls(channel.response(), total_noise_moments(channel, leaking=False))
 
     @classmethod
-    def as_built(cls, channel: Channel) -> "ToneModel":
-        dispersion = Dispersion(channel.grid, channel.taps, channel.timing)
+    def as_built(cls, channel: Channel, taps: int = 1) -> "ToneModel":
+        """For a per-tone equaliser of several `taps`, its differences follow the receivers."""
+        dispersion: AnyDispersion
         noise = total_noise_moments(channel, leaking=True)
+        if taps == 1:
+            dispersion = Dispersion(channel.grid, channel.taps, channel.timing)
+        else:
+            dispersion = ExtendedDispersion(channel, taps)
+            noise = extended_noise(channel, noise, taps)
         return cls(dispersion.response, noise, dispersion if dispersion.interferes else None)
 
     def with_interference_of(self, precoder: Array) -> "ToneModel":

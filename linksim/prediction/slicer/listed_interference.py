@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.prediction.disturbance.dispersion import Dispersion
+from linksim.prediction.disturbance.extended.dispersion import AnyDispersion
 from linksim.prediction.slicer.grid_points import GRID_SCALES
 from linksim.prediction.slicer.rates import STANDARD_ERRORS, Rates
 from linksim.prediction.slicer.sent_points import SentPoints
@@ -45,7 +45,7 @@ class ListedInterference:
 
     def __init__(
         self,
-        dispersion: Dispersion,
+        dispersion: AnyDispersion,
         precoder: Array,
         equalizer: Array,
         residual: Array,
