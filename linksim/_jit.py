@@ -1,14 +1,15 @@
 """The one way to compile a kernel.
 
-Numba's cache misses edits to a callee in another file, so kernels that call each other share a
-file, and tables are passed as arguments.
+The cache notices edits to the functions that a kernel calls, in any file. It does not notice
+constants from other files, so tables are passed as arguments.
 """
 
 import contextlib
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from types import FrameType
+from types import FrameType, FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -22,7 +23,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 def kernel(function: Function) -> Function:
     """Compile on first call: serial, without the GIL, cached on disk where that is writable."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
     # With NUMBA_DISABLE_JIT, it is the function itself.
     if compiled is not function:
         with contextlib.suppress(RuntimeError):
@@ -36,8 +37,32 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
+def helper(function: Function) -> Function:
+    """Likewise for functions of vectors. LLVM inlines it, and is quicker at that than Numba."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+
+
+def _sources(function: Any, found: set[str]) -> set[str]:
+    """The files of `function`, and of those of ours that it calls."""
+    found.add(function.__code__.co_filename)
+    for name in function.__code__.co_names:
+        callee = function.__globals__.get(name)
+        if hasattr(callee, "py_func") and callee.py_func is not function:
+            _sources(callee.py_func, found)
+        elif isinstance(callee, FunctionType) and callee.__module__.startswith("linksim"):
+            found.add(callee.__code__.co_filename)
+    return found
+
+
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     """A damaged entry or a full disk costs a compilation, and nothing else."""
+
+    def _index_key(self, *call: Any) -> Any:
+        # Numba itself looks only at the kernel's own file.
+        others = _sources(self._py_func, set()) - {self._py_func.__code__.co_filename}
+        stamps = tuple((s.st_mtime, s.st_size) for s in map(os.stat, sorted(others)))
+        return *super()._index_key(*call), stamps
 
     def load_overload(self, *key: Any) -> Any:
         try:

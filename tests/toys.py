@@ -1,5 +1,7 @@
 """Small links that simulate in milliseconds, and the command line as a function."""
 
+from linksim.simulation.sounding import sound
+from linksim.simulation.transmitter import Transmitter, random_data
 import contextlib
 import io
 import json
@@ -57,6 +59,19 @@ def bare(overrides=None, alien=True):
         "power": {"limit_dbm": 5},
     }
     return linksim.load_scenario(tables, overrides)
+
+
+def sender(link):
+    """The link's own amplitudes, as an engine asks for them."""
+    transmitter, data = Transmitter(link), random_data(link)
+    return lambda first, count: transmitter.precode(transmitter.mapped(data, first, count))
+
+
+def observed(link, first, symbols):
+    """What its receiver sees: (symbols, rx × taps, tones)."""
+    send = sender(link)
+    chunks = sound(link, lambda *span: send(*span).array(), first, symbols)
+    return np.concatenate([tones for _, tones in chunks])
 
 
 def unlist(folder):

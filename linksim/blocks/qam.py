@@ -1,21 +1,18 @@
 """Mapping, slicing and error counting for a whole bit loading at once."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from linksim._arrays import Array
-from linksim._jit import inline, kernel
+from linksim._jit import kernel
+from linksim.blocks._qam_cells import cell, point_table, slicer_tables
 from linksim.blocks.constellations import (
-    MAX_BITS,
     check_labelling,
     checked_bits,
     constellation,
-    geometry,
     is_chequered,
-    label_grid,
 )
 from linksim.errors import InputError
 
@@ -38,7 +35,7 @@ class Qam:
         self.bits_per_symbol = int(self.bits.sum())
         self._widths = self.bits.ravel()
         self._sizes = (1 << self._widths).astype(np.uint16)
-        scales, outlines, self._cell_labels = _slicer_tables(labels)
+        scales, outlines, self._cell_labels = slicer_tables(labels)
         self._scales = scales[self._widths]
         self._outlines = np.ascontiguousarray(outlines[:, self._widths])
         self._chequered = np.flatnonzero(is_chequered(self._widths, labels))
@@ -53,7 +50,7 @@ class Qam:
             raise InputError(f"dtype must be complex64 or complex128, not {dtype!r}")
         rows, leading = self._label_rows(labels, "labels")
         points = np.empty(rows.shape, dtype)
-        _map(rows, self._sizes, _point_table(self.labels, points.dtype), points)
+        _map(rows, self._sizes, point_table(self.labels, points.dtype), points)
         return points.reshape(leading + self.bits.shape)
 
     def slice(self, points: ArrayLike) -> Array:
@@ -128,66 +125,6 @@ def _rows(
     return rows.reshape(leading[0] if leading else 1, np.prod(shape, dtype=int)), leading
 
 
-@cache
-def _point_table(labels: str, dtype: np.dtype[Any]) -> Array:
-    """Every constellation, end to end: the point of a label is at 2**bits + label."""
-    tables = [constellation(bits, labels) for bits in range(1, MAX_BITS + 1)]
-    return np.concatenate([np.zeros(2), *tables]).astype(dtype)
-
-
-@cache
-def _slicer_tables(labels: str) -> tuple[Array, Array, Array]:
-    """By bits, the scale (16,) and outline (3, 16) for `_cell`; and the label of every cell."""
-    scales = np.zeros(MAX_BITS + 1)
-    outlines = np.zeros((3, MAX_BITS + 1), np.float32)
-    # An entry of 0 bits slices into a 2 by 2 grid whose labels are all 0.
-    grids = [np.zeros(4, np.int32)]
-    outlines[:, 0] = 1, 0, 3
-    for bits in range(1, MAX_BITS + 1):
-        shape = geometry(bits)
-        half = shape.side // 2
-        grid = label_grid(bits, labels).copy()
-        if bits == 3:
-            # Each outer point also answers for the empty cell beside it, across the axis.
-            grid[[0, 1, 2, 3], [1, 3, 0, 2]] = grid[[0, 2, 1, 3], [2, 3, 0, 1]]
-        scales[bits] = np.sqrt(shape.energy) / 2
-        centre = sum(map(len, grids)) + half * shape.side + half
-        outlines[:, bits] = half, -bits if bits in (1, 3) else shape.corner, centre
-        grids.append(np.maximum(grid, 0).ravel())
-    return scales, outlines, np.concatenate(grids).astype(np.uint16)
-
-
-@inline
-def _cell(x: float, y: float, half: float, corner: float, centre: float) -> float:
-    """Where the label of the point nearest to (x, y) is stored; grid cells have unit size here.
-
-    `half` is half the side and `centre` the place of the cell just above and right of the origin.
-    `corner` is the side of a missing corner, or minus the bits for the two listed constellations.
-    Every `if` is a select, and every clamp is written so that NaN takes the limit.
-    """
-    total = x + y
-    x = total if corner == -1 else x
-    y = total if corner == -1 else y
-    across, up = abs(x), abs(y)
-
-    # 3 bits: a quadrant holds an inner point and the outer one that it touches, and the next
-    # quadrant's outer point reaches in. A quarter turn swaps the two axes.
-    upright = (x < 0) == (y < 0)
-    along, beside = (across, up) if upright else (up, across)
-    reaches_in = along - beside - 1 > (beside - 1 if beside > 1 else 0.0)
-
-    # Only one coordinate may pass the shoulder: in a cross, the larger one.
-    wide = reaches_in == upright if corner == -3 else across > up
-    edge = half - 1
-    shoulder = edge - corner if corner > 0 else (0.0 if corner == -3 else edge)
-    x_limit, y_limit = (edge, shoulder) if wide else (shoulder, edge)
-    column = np.floor(across if across < x_limit else x_limit)
-    row = np.floor(up if up < y_limit else y_limit)
-    column = -1 - column if x < 0 else column
-    row = -1 - row if y < 0 else row
-    return float(centre + 2 * half * column + row)
-
-
 @kernel
 def _slice(
     points: Array, scales: Array, outlines: Array, cell_labels: Array, cells: Array, labels: Array
@@ -196,7 +133,7 @@ def _slice(
         # Two passes, because the table look-up would keep the arithmetic from vectorising.
         for entry in range(points.shape[1]):
             point = points[symbol, entry]
-            cells[entry] = _cell(
+            cells[entry] = cell(
                 point.real * scales[entry],
                 point.imag * scales[entry],
                 outlines[0, entry],

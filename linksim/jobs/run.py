@@ -28,8 +28,7 @@ from linksim.results.run import Result, Waveforms
 from linksim.scenario.loader import ScenarioSource
 from linksim.scenario.model import Scenario
 from linksim.simulation.chain import Chain
-from linksim.simulation.engines.linear import LinearEngine
-from linksim.simulation.stages import StagesArgument, stage_hook
+from linksim.simulation.stages import StagesArgument
 
 Progress = Callable[[int, int], None]
 
@@ -154,7 +153,7 @@ def run_on(
 
 def _with_slicer_input(result: Result, chain: Chain, symbols: int) -> Result:
     kept = min(symbols, -(-_SLICER_POINTS // chain.link.bits.size))
-    soft = np.concatenate([detected.soft for *_, detected in chain.detected(0, kept)])
+    soft = np.concatenate([detected.soft.array() for *_, detected in chain.detected(0, kept)])
     return replace(result, streams=replace(result.streams, slicer_input=soft.mT))
 
 
@@ -165,7 +164,5 @@ def _with_waveforms(result: Result, chain: Chain, symbols: int) -> Result:
         symbols, max(_WAVEFORM_BYTES // (2 * np.dtype(link.real_type).itemsize * samples), 1)
     )
     notes = [f"The waveforms hold the first {kept} symbols (512 MiB)."] * (kept < symbols)
-    waveforms = Waveforms(
-        *LinearEngine(link).waveforms(chain.data(0, kept), kept, stage_hook(link.stages))
-    )
+    waveforms = Waveforms(*chain.waveforms(kept))
     return replace(result, waveforms=waveforms, notes=(*result.notes, *notes))

@@ -1,38 +1,25 @@
 """An engine and the receiver behind it: symbols in, counts out."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._jit import kernel
+from linksim.blocks.lane_qam import ErrorSums
+from linksim.lanes.layout import Lanes
 from linksim.simulation.codec import Codec
-from linksim.simulation.engines.circular import CircularEngine, shortcut_applies
+from linksim.simulation.engines.base import Engine
+from linksim.simulation.engines.circular import shortcut_applies
 from linksim.simulation.engines.linear import LinearEngine
-from linksim.simulation.engines.tone import ToneEngine
+from linksim.simulation.engines.select import engine_for
 from linksim.simulation.importance.sampler import ImportanceSampler
 from linksim.simulation.link import Link
 from linksim.simulation.receiver import Detected, Receiver
 from linksim.simulation.stages import Hook, stage_hook, unchanged
 from linksim.simulation.tally import Decoded, Tally
-from linksim.simulation.transmitter import Data, Sent, random_data
-
-
-class Engine(Protocol):
-    reach: int
-    """How many symbols before and after a batch it may ask the data of."""
-
-    def observe(
-        self, data: Data, first: int, symbols: int, hook: Hook = unchanged
-    ) -> Iterator[tuple[Sent, Array]]: ...
-
-
-def _engine(link: Link, shortcut: bool) -> Engine:
-    if link.engine == "tone":
-        return ToneEngine(link)
-    return CircularEngine(link) if shortcut else LinearEngine(link)
+from linksim.simulation.transmitter import Data, Sent, Transmitter, random_data
 
 
 def keep_buffers_mapped() -> None:
@@ -50,13 +37,13 @@ class Chain:
         keep_buffers_mapped()
         self.link = link
         self.shortcut = shortcut_applies(link)
-        self._engine = _engine(link, self.shortcut)
+        self._transmitter, self._engine = Transmitter(link), engine_for(link)
         self._receiver = Receiver(link)
         self._codec = Codec(link, self._receiver.qam) if link.code else None
         self.sampler = None
         if link.assumed_noise is not None:
             self.sampler = ImportanceSampler(link, self._receiver)
-            self._quiet = _engine(replace(link, noise_gain=0.0), self.shortcut)
+            self._quiet = engine_for(replace(link, noise_gain=0.0))
 
     def data(self, first: int, symbols: int) -> Data:
         """What is sent in these symbols, and in those around them that reach into them."""
@@ -64,9 +51,18 @@ class Chain:
             return random_data(self.link)
         return self._codec.data(first - self._engine.reach, first + symbols + self._engine.reach)
 
+    def waveforms(self, symbols: int) -> tuple[Array, Array]:
+        """Volts sent and received during the first symbols: each (lines, samples)."""
+        data, hook = self.data(0, symbols), stage_hook(self.link.stages)
+
+        def send(first: int, count: int) -> Lanes:
+            return self._transmitter.precode(self._transmitter.mapped(data, first, count), hook)
+
+        return LinearEngine(self.link).waveforms(send, symbols, hook)
+
     def detected(
         self, first: int, symbols: int, hook: Hook | None = None
-    ) -> Iterator[tuple[Sent, Array, Detected]]:
+    ) -> Iterator[tuple[Sent, Lanes, Detected]]:
         """In chunks: what was sent, the equalised tones, and what the receiver made of them.
 
         `hook` takes the place of the link's stages, and must apply them.
@@ -75,14 +71,17 @@ class Chain:
         # Stages with a memory run in on earlier symbols.
         lead = sum(stage.memory_symbols for stage in self.link.stages.values())
         for sent, soft in self._equalized(self._engine, first - lead, lead + symbols, hook):
-            detected, early = self._receiver.decide(sent, soft, hook), max(first - sent.first, 0)
-            if early < len(soft):
-                yield sent.after(early), soft[early:], detected.after(early)
+            detected, early = self._receiver.decide(sent, soft, hook), first - sent.first
+            if early <= 0:
+                yield sent, soft, detected
+            elif early < soft.symbols:
+                signals = sent.labels, sent.points, soft, detected.labels, detected.soft
+                labels, points, soft, *rest = (Lanes.of(each.array()[early:]) for each in signals)
+                yield Sent(first, labels, points), soft, Detected(*rest)
 
     def measure(self, first: int, symbols: int) -> Tally:
         """Simulate these symbols. The result depends on nothing but the link and the arguments."""
-        qam, weighted, per_symbol, frames = self._receiver.qam, None, [], []
-        errors, energy = np.zeros(qam.bits.shape, np.int64), np.zeros(qam.bits.shape)
+        sums, weighted, per_symbol, frames = ErrorSums(self.link.bits.T.shape), None, [], []
         bad_paths, weighed = 0, []
         start = min(self._codec.earliest_symbol(first), first) if self._codec else first
         quiet = self._equalized(self._quiet, first, symbols) if self.sampler else iter(())
@@ -91,14 +90,13 @@ class Chain:
                 frames.append(self._codec.frames(detected))
                 bad_paths += self._codec.chose_badly(sent, detected, frames[-1])
             # Symbols before the batch only fill the deinterleaver.
-            ours = slice(max(first - sent.first, 0), None)
-            by_symbol, by_stream = qam.count_errors(sent.labels[ours], detected.labels[ours])
-            errors += by_stream
-            per_symbol.append(by_symbol)
-            _add_error_energy(detected.soft[ours], sent.points[ours], energy)
+            skip = max(first - sent.first, 0)
+            per_symbol.append(
+                sums.add(sent.labels, detected.labels, sent.points, detected.soft, skip)
+            )
             if self.sampler:
-                sums, weights = self.sampler.weigh(sent, soft, next(quiet)[1])
-                weighted = sums + weighted
+                more, weights = self.sampler.weigh(sent, soft, next(quiet)[1])
+                weighted = more + weighted
                 weighed.append(weights)
         trials = np.arange(symbols) // self.link.trial_symbols
         squares = _squared_sums(trials, np.concatenate(per_symbol))
@@ -108,7 +106,7 @@ class Chain:
             )
         decoded = self._decoded(np.concatenate(frames), start, first, symbols) if frames else None
         decoded = decoded and replace(decoded, bad_paths=bad_paths)
-        return Tally(symbols, errors.T, energy.T, squares, weighted, decoded)
+        return Tally(symbols, sums.bit_errors.T, sums.energy.T, squares, weighted, decoded)
 
     def _decoded(self, frames: Array, start: int, first: int, symbols: int) -> Decoded:
         assert self._codec is not None
@@ -125,19 +123,21 @@ class Chain:
 
     def _equalized(
         self, engine: Engine, first: int, symbols: int, hook: Hook = unchanged
-    ) -> Iterator[tuple[Sent, Array]]:
-        for sent, received in engine.observe(self.data(first, symbols), first, symbols, hook):
-            yield sent, self._receiver.equalize(sent.first, received, hook)
+    ) -> Iterator[tuple[Sent, Lanes]]:
+        data, transmitter = self.data(first, symbols), self._transmitter
+        recent: deque[Sent] = deque(maxlen=2)
+
+        def send(start: int, count: int) -> Lanes:
+            recent.append(transmitter.mapped(data, start, count))
+            return transmitter.precode(recent[-1], hook)
+
+        for received in engine.observe(send, first, symbols, hook):
+            span = received.first, received.tones.symbols
+            # The plain chain's chunks arrive cut otherwise than they left.
+            kept = (sent for sent in recent if (sent.first, sent.labels.symbols) == span)
+            sent = next(kept, None) or transmitter.mapped(data, *span)
+            yield sent, self._receiver.equalize(received, hook)
 
 
 def _squared_sums(trials: Array, errors: Array) -> float:
     return float((np.bincount(trials, errors) ** 2).sum())
-
-
-@kernel
-def _add_error_energy(soft: Array, points: Array, energy: Array) -> None:
-    for symbol in range(soft.shape[0]):
-        for stream in range(soft.shape[1]):
-            for k in range(soft.shape[2]):
-                error = soft[symbol, stream, k] - points[symbol, stream, k]
-                energy[stream, k] += np.float64(error.real) ** 2 + np.float64(error.imag) ** 2

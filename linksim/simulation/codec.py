@@ -16,6 +16,7 @@ from linksim.blocks.random import SymbolRandom
 from linksim.blocks.reed_solomon import ReedSolomon
 from linksim.blocks.scrambler import descramble, scramble
 from linksim.blocks.trellis import Trellis
+from linksim.lanes.layout import Lanes
 from linksim.simulation.link import Link
 from linksim.simulation.receiver import Detected
 from linksim.simulation.transmitter import DATA, Data, Sent
@@ -55,12 +56,14 @@ class Codec:
         payload = self._payload(word, stop * self._frame // 8 // self._length + 1)
         stream = self._interleaver.interleave(self._encoded(payload).ravel())
 
-        def labels(symbol: int, count: int) -> Array:
+        def labels(symbol: int, count: int) -> Lanes:
             byte, skip = divmod(symbol * self._frame - 8 * word * self._length, 8)
             size = count * self._frame
             bits = np.unpackbits(stream[byte : byte + size // 8 + 2], bitorder="little")
             frames = bits[skip : skip + size].reshape(count, self._frame)
-            return self._trellis.encode(frames) if self._trellis else self._qam.pack(frames)
+            return Lanes.of(
+                self._trellis.encode(frames) if self._trellis else self._qam.pack(frames)
+            )
 
         return labels
 
@@ -71,8 +74,8 @@ class Codec:
     def frames(self, detected: Detected) -> Array:
         """Zeros and ones: (symbols, frame bits)."""
         if self._trellis:
-            return self._trellis.decode(detected.soft)
-        return self._qam.unpack(detected.labels)
+            return self._trellis.decode(detected.soft.array())
+        return self._qam.unpack(detected.labels.array())
 
     def chose_badly(self, sent: Sent, detected: Detected, frames: Array) -> bool:
         """Whether the Viterbi decoder's path in the first symbol fits far worse than the sent one.
@@ -83,8 +86,8 @@ class Codec:
             return False
         chosen = self._qam.map(self._trellis.encode(frames[:1]), sent.points.dtype)
         ours, true = (
-            (np.abs(detected.soft[:1] - points).astype(float) ** 2 / self._variance).sum()
-            for points in (chosen, sent.points[:1])
+            (np.abs(detected.soft.symbol(0) - points).astype(float) ** 2 / self._variance).sum()
+            for points in (chosen, sent.points.symbol(0))
         )
         return bool(ours > _FAR_WORSE * true)
 

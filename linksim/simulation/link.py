@@ -9,13 +9,14 @@ import numpy as np
 from linksim._arrays import Array
 from linksim.channel.model import Channel
 from linksim.channel.noise import StationaryNoise
+from linksim.lanes.vector import WIDEST, WIDTH
 from linksim.simulation.stages import Stage
 from linksim.transceiver.code import Code
 
-# About a tenth of a second a batch: little lead-in to repeat, and little to lose.
-_BATCH_SAMPLES = 1 << 23
-# Symbols that pass through the blocks together, which bounds the memory.
-_CHUNK_SAMPLES = 1 << 20
+# Under a tenth of a second per batch: little lead-in to repeat, and little to lose.
+_BATCH_SAMPLES = 1 << 24
+# One line's samples of a chunk fit the second-level cache.
+_CHUNK_SAMPLES = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,8 @@ class Link:
     precoder: Array
     """(tones, tx, streams)."""
     equalizer: Array
-    """(tones, streams, rx): whitening, detection and gain in one."""
+    """(tones, streams, rx × taps): whitening, detection and gain in one. Past the first rx entries
+    it weighs the differences between the prefix and the end of the body, the nearest first."""
     labels: str
     engine: str
     seed: int
@@ -94,19 +96,24 @@ class Link:
         return np.complex128 if self.double_precision else np.complex64
 
     @property
+    def equalizer_taps(self) -> int:
+        return int(self.equalizer.shape[2] // self.channel.receivers)
+
+    @property
     def batch_symbols(self) -> int:
-        usual, trial = (
-            min(max(_BATCH_SAMPLES // self._samples, 32), 2048),
-            self.decoded_trial_symbols,
-        )
+        """The same on every CPU, since stop rules are applied between batches."""
+        groups = max(_BATCH_SAMPLES // self._samples // WIDEST, 8)
+        # Importance sampling is slower, and needs few symbols.
+        usual = min(WIDEST * (groups if self.assumed_noise is None else groups // 2), 2048)
+        trial = self.decoded_trial_symbols
         return trial * max(usual // trial, 2)
 
     @property
     def chunk_symbols(self) -> int:
-        width = self._samples if self.engine == "time" else 4 * self.bits.size
-        usual = min(max(_CHUNK_SAMPLES // width, 4), 512)
-        # The Viterbi decoder runs 16 symbols side by side.
-        return 16 * math.ceil(usual / 16) if self.code and self.code.trellis else usual
+        groups = _CHUNK_SAMPLES // (WIDTH * self.channel.grid.fft_size)
+        # The Viterbi decoder runs WIDEST symbols side by side.
+        least = WIDEST if self.code and self.code.trellis else WIDTH
+        return min(max(WIDTH * groups, least), 512)
 
     @property
     def _samples(self) -> int:

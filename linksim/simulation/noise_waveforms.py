@@ -3,15 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial, singledispatch
+from functools import singledispatch
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from linksim._arrays import Array
 from linksim.blocks.dmt import Dmt
 from linksim.blocks.precoding import semidefinite_cholesky
 from linksim.blocks.random import SymbolRandom
-from linksim.blocks.tone_matrix import ToneMatrix
 from linksim.channel.impulses import ImpulseNoise
 from linksim.channel.model import Channel
 from linksim.channel.noise import (
@@ -22,33 +22,99 @@ from linksim.channel.noise import (
     WhiteNoise,
 )
 from linksim.grid import ToneGrid
+from linksim.lanes.layout import Lanes
+from linksim.lanes.matrix import LaneMatrix
+from linksim.lanes.random import LaneRandom
 from linksim.simulation.link import Link
-from linksim.simulation.transmitter import NOISE
+from linksim.simulation.transmitter import NOISE, Source
 from linksim.units import IMPEDANCE_OHM
 
 
+class WhiteWaveform:
+    """Independent Gaussian samples on `lines` lines, in either layout.
+
+    `gate` gives their gain from the first sample and a count.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        index: int,
+        lines: int,
+        psd_w_hz: float,
+        gate: Callable[[int, int], Array] | None = None,
+    ) -> None:
+        self._random = SymbolRandom(link.seed, NOISE, index)
+        self._on_lanes = LaneRandom(link.seed, NOISE, index)
+        self._deviation = white_deviation(link.noise_gain * psd_w_hz, link.channel.grid)
+        shape = lines, link.channel.grid.symbol_samples
+        self._deviations, self._gate = np.full(shape, self._deviation, np.float32), gate
+
+    def add_to_frames(self, first: int, frames: Array) -> None:
+        self._random.add_gaussian(first, self._deviation, frames)
+
+    def add_to_rows(self, first: int, line: int, offset: int, rows: Array) -> None:
+        self._on_lanes.gaussian(first, self._deviations, line, offset, rows, add=True)
+
+    def frames(self, first: int, symbols: int) -> Array:
+        """(symbols, lines, samples)."""
+        lines, period = self._deviations.shape
+        frames = self._random.gaussian(first, symbols, lines, period, self._deviation)
+        if self._gate:
+            frames *= self._gate(first * period, symbols * period).reshape(symbols, 1, period)
+        return frames
+
+    def fill_rows(self, first: int, line: int, offset: int, rows: Array) -> None:
+        """`rows` (groups, samples, WIDTH) start `offset` samples into each symbol's frame."""
+        self._on_lanes.gaussian(first, self._deviations, line, offset, rows)
+        if self._gate:
+            (groups, samples, width), period = rows.shape, self._deviations.shape[1]
+            gate = self._gate(first * period + offset, (groups * width - 1) * period + samples)
+            gains = sliding_window_view(gate, samples)[::period]
+            np.multiply(rows, gains.reshape(groups, width, samples).mT, rows, dtype=np.float32)
+
+
 @dataclass(frozen=True, eq=False)
-class NoiseWaveform:
+class DmtWaveform:
+    """A DMT modem on our clock."""
+
+    grid: ToneGrid
+    send: Source
+
+    def frames(self, first: int, symbols: int) -> Array:
+        """(symbols, sources, samples)."""
+        return Dmt(self.grid).excerpt(lambda *span: self.send(*span).array(), first, symbols)
+
+
+@dataclass(frozen=True, eq=False)
+class NoisePath:
     taps: Array
     """(taps, rx, sources)."""
-    frames: Callable[[int, int], Array]
-    """From the first symbol and a count to volts: (symbols, sources, samples)."""
-    symbols: Callable[[int, int], Array] | None = None
-    """For a DMT modem on our clock, likewise its amplitudes: (symbols, sources, tones)."""
-    tones: Array | None = None
+    source: WhiteWaveform | DmtWaveform
 
 
-def noise_sources(link: Link) -> tuple[list[tuple[SymbolRandom, float]], list[NoiseWaveform]]:
-    """The AWGN, as processes and their r.m.s. volts, and the sources that lie behind taps."""
-    white, waveforms = [], []
+def noise_sources(link: Link) -> tuple[list[WhiteWaveform], list[NoisePath]]:
+    """The AWGN, and the sources that lie behind taps."""
+    white, paths = [], []
     for index, source in enumerate(link.channel.noise if link.noise_gain else ()):
-        random = SymbolRandom(link.seed, NOISE, index)
         if isinstance(source, WhiteNoise):
-            deviation = white_deviation(link.noise_gain * source.psd_w_hz, link.channel.grid)
-            white.append((random, deviation))
+            white.append(WhiteWaveform(link, index, link.channel.receivers, source.psd_w_hz))
         else:
-            waveforms.append(noise_waveform(source, link, random))
-    return white, waveforms
+            paths.append(noise_path(source, link, index))
+    return white, paths
+
+
+def tone_noise(random: LaneRandom, power: Array, link: Link) -> Source:
+    """Circular Gaussian amplitudes of this `power` (lines, tones)."""
+    deviations = np.sqrt(power / 2).astype(np.float32).repeat(2, axis=1)
+
+    def send(first: int, symbols: int) -> Lanes:
+        amplitudes = Lanes.empty(symbols, power.shape, link.complex_type)
+        for line, rows in enumerate(amplitudes.rows):
+            random.gaussian(first, deviations, line, 0, rows)
+        return amplitudes
+
+    return send
 
 
 def longest_noise_path(channel: Channel) -> int:
@@ -66,57 +132,41 @@ def white_deviation(psd_w_hz: float, grid: ToneGrid) -> float:
 
 
 @singledispatch
-def noise_waveform(source: NoiseSource, link: Link, random: SymbolRandom) -> NoiseWaveform:
+def noise_path(source: NoiseSource, link: Link, index: int) -> NoisePath:
+    """`index` names the source's random process."""
     raise TypeError(f"{type(source).__name__} has no waveform")
 
 
-@noise_waveform.register
-def _stationary(source: StationaryNoise, link: Link, random: SymbolRandom) -> NoiseWaveform:
-    grid, sources = link.channel.grid, source.taps.shape[2]
-    deviation = white_deviation(link.noise_gain * source.psd_w_hz, grid)
-
-    def frames(first: int, symbols: int) -> Array:
-        return random.gaussian(first, symbols, sources, grid.symbol_samples, deviation)
-
-    return NoiseWaveform(source.taps, frames)
+@noise_path.register
+def _stationary(source: StationaryNoise, link: Link, index: int) -> NoisePath:
+    return NoisePath(source.taps, WhiteWaveform(link, index, source.taps.shape[2], source.psd_w_hz))
 
 
-@noise_waveform.register
-def _synchronous(source: SynchronousNoise, link: Link, random: SymbolRandom) -> NoiseWaveform:
+@noise_path.register
+def _synchronous(source: SynchronousNoise, link: Link, index: int) -> NoisePath:
     grid = replace(link.channel.grid, tones=np.arange(1, link.channel.grid.fft_size // 2))
     power = link.noise_gain * source.psd_w_hz[grid.tones].T * grid.tone_spacing_hz
-    amplitudes: Array = np.sqrt(power).astype(link.real_type, order="C")
-    dmt = Dmt(grid)
-
-    def draw(first: int, symbols: int) -> Array:
-        return np.asarray(amplitudes * random.complex_gaussian(first, symbols, *power.shape))
-
-    return NoiseWaveform(source.taps, partial(dmt.excerpt, draw), draw, grid.tones)
+    send = tone_noise(LaneRandom(link.seed, NOISE, index), power, link)
+    return NoisePath(source.taps, DmtWaveform(grid, send))
 
 
-@noise_waveform.register
-def _per_tone(source: ToneNoise, link: Link, random: SymbolRandom) -> NoiseWaveform:
+@noise_path.register
+def _per_tone(source: ToneNoise, link: Link, index: int) -> NoisePath:
     grid, receivers = link.channel.grid, link.channel.receivers
     covariance = link.noise_gain * source.ideal_covariance(grid, receivers)
-    colour, dmt = ToneMatrix(semidefinite_cholesky(covariance), link.complex_type), Dmt(grid)
+    colour = LaneMatrix(semidefinite_cholesky(covariance), link.complex_type)
+    white = tone_noise(
+        LaneRandom(link.seed, NOISE, index), np.ones((receivers, grid.tones.size)), link
+    )
     # A plain delay lines its symbols up with the receiver's window.
     delay = np.zeros((link.channel.timing + 1, receivers, receivers))
     delay[-1] = np.eye(receivers)
-
-    def draw(first: int, symbols: int) -> Array:
-        return colour.apply(random.complex_gaussian(first, symbols, receivers, grid.tones.size))
-
-    return NoiseWaveform(delay, partial(dmt.excerpt, draw), draw, grid.tones)
+    return NoisePath(delay, DmtWaveform(grid, lambda *span: colour.apply(white(*span))))
 
 
-@noise_waveform.register
-def _impulses(source: ImpulseNoise, link: Link, random: SymbolRandom) -> NoiseWaveform:
-    grid, period = link.channel.grid, link.channel.grid.symbol_samples
-    deviation = white_deviation(link.noise_gain, grid)
+@noise_path.register
+def _impulses(source: ImpulseNoise, link: Link, index: int) -> NoisePath:
+    def gate(first: int, samples: int) -> Array:
+        return np.sqrt(source.psd_w_hz(link.channel.grid, first, samples)).astype(np.float32)
 
-    def frames(first: int, symbols: int) -> Array:
-        gate = np.sqrt(source.psd_w_hz(grid, first * period, symbols * period))
-        white = random.gaussian(first, symbols, 1, period)
-        return np.asarray(deviation * gate.reshape(white.shape) * white, link.real_type)
-
-    return NoiseWaveform(source.gains[None, :, None], frames)
+    return NoisePath(source.gains[None, :, None], WhiteWaveform(link, index, 1, 1.0, gate))

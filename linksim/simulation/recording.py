@@ -23,8 +23,8 @@ def record(chain: Chain, symbols: int) -> dict[str, Array]:
         return signal
 
     for sent, _, detected in chain.detected(0, symbols, hook):
-        chunks["labels"].append(sent.labels)
-        chunks["decided"].append(detected.labels)
+        chunks["labels"].append(sent.labels.array())
+        chunks["decided"].append(detected.labels.array())
     return {point: np.concatenate(parts) for point, parts in chunks.items()}
 
 

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from linksim._arrays import Array
 from linksim._checks import checked_count
 from linksim.errors import InputError, suggestion
+from linksim.lanes.layout import Lanes
 
 POINTS = ("qam", "precoded", "tx", "rx", "fft", "whitened", "detected")
 SAMPLE_POINTS = ("tx", "rx")
@@ -25,6 +26,14 @@ Hook = Callable[[str, int, Array], Array]
 
 def unchanged(point: str, first: int, signal: Array) -> Array:
     return signal
+
+
+def hooked(hook: Hook, point: str, first: int, signal: Lanes) -> Lanes:
+    """A hook sees the layout of the public blocks."""
+    if hook is unchanged:
+        return signal
+    given = signal.array()
+    return signal if (returned := hook(point, first, given)) is given else Lanes.of(returned)
 
 
 @dataclass(frozen=True)
@@ -120,4 +129,4 @@ def stage_hook(stages: Mapping[str, Stage]) -> Hook:
             earlier[point] = signal[-memory:]
         return stage._apply(point, first - memory, signal)[memory:]
 
-    return hook
+    return hook if stages else unchanged

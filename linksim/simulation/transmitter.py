@@ -2,40 +2,43 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from linksim._arrays import Array
+from linksim.blocks.lane_qam import LaneQam
 from linksim.blocks.modulo import TomlinsonHarashima
-from linksim.blocks.qam import Qam
 from linksim.blocks.random import SymbolRandom
-from linksim.blocks.tone_matrix import ToneMatrix
+from linksim.lanes.layout import Lanes
+from linksim.lanes.matrix import LaneMatrix
+from linksim.lanes.random import LaneRandom
 from linksim.simulation.link import Link
-from linksim.simulation.stages import Hook, unchanged
+from linksim.simulation.stages import Hook, hooked, unchanged
 
 # The names of a run's independent random processes.
 DATA, NOISE, DITHER, SIDES = range(4)
 
-Data = Callable[[int, int], Array]
-"""From the first symbol and a count to their labels: (symbols, streams, tones)."""
+Source = Callable[[int, int], Lanes]
+"""From the first symbol and a count to amplitudes on (lines, tones), in √W."""
+
+Data = Callable[[int, int], Lanes]
+"""From the first symbol and a count to their labels, on (streams, tones)."""
 
 
 def random_data(link: Link) -> Data:
     """Uncoded random bits."""
-    random, bits = SymbolRandom(link.seed, DATA), np.ascontiguousarray(link.bits.T)
-    return lambda first, symbols: random.labels(first, symbols, bits)
+    masks = np.ascontiguousarray((1 << link.bits.T.astype(int)) - 1, np.uint16)
+    return partial(LaneRandom(link.seed, DATA).labels, masks=masks)
 
 
 @dataclass(frozen=True, eq=False)
 class Sent:
-    """Arrays are (symbols, streams, tones), from the symbol `first` on."""
+    """On (streams, tones), from the symbol `first` on."""
 
     first: int
-    labels: Array
-    points: Array
-
-    def after(self, symbols: int) -> "Sent":
-        return Sent(self.first + symbols, self.labels[symbols:], self.points[symbols:])
+    labels: Lanes
+    points: Lanes
 
 
 class DitheredModulo:
@@ -60,22 +63,22 @@ class DitheredModulo:
 
 class Transmitter:
     def __init__(self, link: Link) -> None:
-        self._qam = Qam(link.bits.T, link.labels)
+        self._qam, self._type = LaneQam(link.bits.T, link.labels), link.complex_type
         self._modulo = None if link.modulo_feedback is None else DitheredModulo(link)
         self._rotation, precoder, blocks = None, link.precoder, link.blocks
         if blocks and blocks.rotation is not None and blocks.factor is not None:
-            self._rotation, precoder = ToneMatrix(blocks.rotation, link.complex_type), blocks.factor
-        self._precoder = ToneMatrix(precoder, link.complex_type)
+            self._rotation, precoder = LaneMatrix(blocks.rotation, self._type), blocks.factor
+        self._precoder = LaneMatrix(precoder, self._type)
 
-    def send(
-        self, data: Data, first: int, symbols: int, hook: Hook = unchanged
-    ) -> tuple[Sent, Array]:
-        """The data of these symbols, and the amplitudes on the lines: (symbols, tx, tones)."""
+    def mapped(self, data: Data, first: int, symbols: int) -> Sent:
         labels = data(first, symbols)
-        points = self._qam.map(labels, self._precoder.dtype)
-        streams = hook("qam", first, points)
+        return Sent(first, labels, self._qam.map(labels, self._type))
+
+    def precode(self, sent: Sent, hook: Hook = unchanged) -> Lanes:
+        """The amplitudes on (tx, tones)."""
+        streams = hooked(hook, "qam", sent.first, sent.points)
         if self._modulo:
-            streams = self._modulo.precode(first, streams)
+            streams = Lanes.of(self._modulo.precode(sent.first, streams.array()))
         if self._rotation:
-            streams = hook("rotated", first, self._rotation.apply(streams))
-        return Sent(first, labels, points), hook("precoded", first, self._precoder.apply(streams))
+            streams = hooked(hook, "rotated", sent.first, self._rotation.apply(streams))
+        return hooked(hook, "precoded", sent.first, self._precoder.apply(streams))

@@ -1,5 +1,7 @@
 """Faults planted in the simulation, of which the prediction knows nothing. None may pass."""
 
+from linksim.blocks.lane_qam import LaneQam
+from linksim.lanes.layout import Lanes
 from dataclasses import replace
 
 import numpy as np
@@ -90,18 +92,13 @@ def gain_error_on_one_stream(plan, link):
 def wrong_label(monkeypatch):
     """The slicer takes the points 1 and 2 of one constellation for each other."""
 
-    class Confused(Qam):
-        def slice(self, soft):
-            labels = super().slice(soft)
-            return np.where((self.bits == 6) & np.isin(labels, (1, 2)), labels ^ 3, labels)
+    healthy = LaneQam.slice
 
-    healthy = Receiver.__init__
+    def confused(qam, soft):
+        labels = healthy(qam, soft).array()
+        return Lanes.of(np.where((qam._bits == 6) & np.isin(labels, (1, 2)), labels ^ 3, labels))
 
-    def build(receiver, link):
-        healthy(receiver, link)
-        receiver.qam = Confused(link.bits.T, link.labels)
-
-    monkeypatch.setattr(Receiver, "__init__", build)
+    monkeypatch.setattr(LaneQam, "slice", confused)
 
 
 def inverting_decoder(monkeypatch):

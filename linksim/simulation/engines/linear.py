@@ -6,11 +6,13 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.blocks.convolution import MimoFir
-from linksim.blocks.dmt import Dmt
+from linksim.blocks.dmt import VOLTS, Dmt
+from linksim.lanes.layout import Lanes
+from linksim.simulation.engines.base import Received, chunks
 from linksim.simulation.link import Link
 from linksim.simulation.noise_waveforms import longest_noise_path, noise_sources
 from linksim.simulation.stages import Hook, unchanged
-from linksim.simulation.transmitter import Data, Sent, Transmitter
+from linksim.simulation.transmitter import Source
 
 
 class LinearEngine:
@@ -23,9 +25,9 @@ class LinearEngine:
     def __init__(self, link: Link) -> None:
         channel = link.channel
         self._link, self._period = link, channel.grid.symbol_samples
-        self._transmitter, self._dmt = Transmitter(link), Dmt(channel.grid)
+        self._dmt = Dmt(channel.grid)
         self._white, self._noise = noise_sources(link)
-        paths = [channel.taps, *(source.taps for source in self._noise)]
+        paths = [channel.taps, *(path.taps for path in self._noise)]
         length = max(map(len, paths))
         taps = np.concatenate([np.pad(p, ((0, length - len(p)), (0, 0), (0, 0))) for p in paths], 2)
         self._fir = MimoFir(taps, self._period, link.real_type)
@@ -37,32 +39,32 @@ class LinearEngine:
         self.reach = self._lead_frames + channel.timing // self._period + 2
 
     def observe(
-        self, data: Data, first: int, symbols: int, hook: Hook = unchanged
-    ) -> Iterator[tuple[Sent, Array]]:
-        """In chunks: the data, and the tones that the receiver saw (symbols, rx, tones)."""
+        self, send: Source, first: int, symbols: int, hook: Hook = unchanged
+    ) -> Iterator[Received]:
         late_frames, shift = divmod(self._link.channel.timing, self._period)
         start = first - self._lead_frames
         stop = first + symbols + late_frames + (shift > 0)
-        tail, done = self._fir.silence(), first
+        tail, done, pending = self._fir.silence(), first, None
         overlap = np.zeros(self._overlap_shape, self._fir.dtype)
-        # Sent data waits here for the frames that hold its window.
-        labels = points = pending = None
-        for index in range(start, stop, self._link.chunk_symbols):
-            count = min(self._link.chunk_symbols, stop - index)
-            sent, amplitudes = self._transmitter.send(data, index, count, hook)
-            frames = hook("tx", index, self._dmt.modulate(amplitudes, overlap))
-            frames = self._line(index, frames, tail)
-            labels = _append(labels, sent.labels[max(first - index, 0) :])
-            points = _append(points, sent.points[max(first - index, 0) :])
-            frames = frames[max(first + late_frames - index, 0) :]
+        for index, count in chunks(start, stop, self._link.chunk_symbols):
+            frames = hook("tx", index, self._dmt.modulate(send(index, count).array(), overlap))
+            frames = self._line(index, frames, tail)[max(first + late_frames - index, 0) :]
             if shift and len(frames):
                 frames, pending = _retime(pending, frames, shift), frames[-1]
-            if ready := len(frames):
-                tones = self._dmt.demodulate(hook("rx", done, frames))
-                yield Sent(done, labels[:ready], points[:ready]), tones
-                done, labels, points = done + ready, labels[ready:], points[ready:]
+            if len(frames):
+                frames = hook("rx", done, frames)
+                yield Received(done, Lanes.of(self._dmt.demodulate(frames)), self._ends(frames))
+                done += len(frames)
 
-    def waveforms(self, data: Data, symbols: int, hook: Hook = unchanged) -> tuple[Array, Array]:
+    def _ends(self, frames: Array) -> Lanes | None:
+        if self._link.equalizer_taps == 1:
+            return None
+        grid = self._link.channel.grid
+        back = grid.cyclic_prefix - np.arange(1, self._link.equalizer_taps)
+        differences = (frames[..., back] - frames[..., back + grid.fft_size]).swapaxes(1, 2)
+        return Lanes.of(differences.reshape(len(frames), -1, 1) / (VOLTS * grid.fft_size**0.5))
+
+    def waveforms(self, send: Source, symbols: int, hook: Hook = unchanged) -> tuple[Array, Array]:
         """Volts sent and received during the first symbols: each (lines, samples).
 
         Our transmitter is silent before them, so that rx is the taps applied to tx, plus noise.
@@ -73,24 +75,18 @@ class LinearEngine:
         sent = np.empty((lines, symbols, self._period), self._fir.dtype)
         received = np.empty((self._fir.outputs, symbols, self._period), self._fir.dtype)
         overlap = np.zeros(self._overlap_shape, self._fir.dtype)
-        for index in range(0, symbols, self._link.chunk_symbols):
-            count = min(self._link.chunk_symbols, symbols - index)
-            amplitudes = self._transmitter.send(data, index, count, hook)[1]
-            frames = hook("tx", index, self._dmt.modulate(amplitudes, overlap))
+        for index, count in chunks(0, symbols, self._link.chunk_symbols):
+            frames = hook("tx", index, self._dmt.modulate(send(index, count).array(), overlap))
             sent[:, index : index + count] = frames.swapaxes(0, 1)
             received[:, index : index + count] = self._line(index, frames, tail).swapaxes(0, 1)
         return sent.reshape(lines, -1), received.reshape(len(received), -1)
 
     def _line(self, first: int, sent: Array, tail: Array) -> Array:
-        aliens = (source.frames(first, len(sent)) for source in self._noise)
+        aliens = (path.source.frames(first, len(sent)) for path in self._noise)
         received = self._fir.apply(sent, *aliens, tail=tail)
-        for random, deviation in self._white:
-            random.add_gaussian(first, deviation, received)
+        for white in self._white:
+            white.add_to_frames(first, received)
         return received
-
-
-def _append(waiting: Array | None, more: Array) -> Array:
-    return more if waiting is None or not len(waiting) else np.concatenate((waiting, more))
 
 
 def _retime(previous: Array | None, frames: Array, shift: int) -> Array:

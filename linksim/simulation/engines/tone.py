@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from linksim._arrays import Array
-from linksim.blocks.random import SymbolRandom
-from linksim.blocks.tone_matrix import ToneMatrix
+from linksim.lanes.matrix import LaneMatrix
+from linksim.lanes.random import LaneRandom
+from linksim.simulation.engines.base import Received, chunks
 from linksim.simulation.link import Link
+from linksim.simulation.noise_waveforms import tone_noise
 from linksim.simulation.stages import Hook, unchanged
-from linksim.simulation.transmitter import NOISE, Data, Sent, Transmitter
+from linksim.simulation.transmitter import NOISE, Source
 
 
 class ToneEngine:
@@ -17,21 +18,16 @@ class ToneEngine:
 
     def __init__(self, link: Link) -> None:
         self._link = link
-        self._transmitter = Transmitter(link)
-        self._random = SymbolRandom(link.seed, NOISE)
-        self._channel = ToneMatrix(link.channel.response(), link.complex_type)
+        self._channel = LaneMatrix(link.channel.response(), link.complex_type)
         colour = np.linalg.cholesky(link.channel.noise_covariance())
-        self._colour = ToneMatrix(np.sqrt(link.noise_gain) * colour, link.complex_type)
+        self._colour = LaneMatrix(np.sqrt(link.noise_gain) * colour, link.complex_type)
+        self._white = tone_noise(LaneRandom(link.seed, NOISE), np.ones(colour.shape[:2]).T, link)
 
     def observe(
-        self, data: Data, first: int, symbols: int, hook: Hook = unchanged
-    ) -> Iterator[tuple[Sent, Array]]:
-        """In chunks: the data, and the tones that the receiver saw (symbols, rx, tones)."""
-        for index in range(first, first + symbols, self._link.chunk_symbols):
-            count = min(self._link.chunk_symbols, first + symbols - index)
-            sent, amplitudes = self._transmitter.send(data, index, count, hook)
-            received = self._channel.apply(amplitudes)
+        self, send: Source, first: int, symbols: int, hook: Hook = unchanged
+    ) -> Iterator[Received]:
+        for start, count in chunks(first, first + symbols, self._link.chunk_symbols):
+            tones = self._channel.apply(send(start, count))
             if self._link.noise_gain:
-                white = self._random.complex_gaussian(index, *received.shape)
-                received += self._colour.apply(white)
-            yield sent, received
+                self._colour.add(self._white(start, count), tones)
+            yield Received(start, tones)

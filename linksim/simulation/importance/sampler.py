@@ -11,6 +11,7 @@ from scipy import special
 from linksim._arrays import Array
 from linksim.blocks.constellations import safe_squares
 from linksim.blocks.random import SymbolRandom
+from linksim.lanes.layout import Lanes
 from linksim.simulation.importance.mean_shift import MeanShift
 from linksim.simulation.link import Link
 from linksim.simulation.receiver import Receiver
@@ -26,18 +27,17 @@ class ImportanceSampler:
         margin, turn = safe_squares(link.bits.T, link.modulo_feedback is not None, link.labels)
         self._shift = MeanShift(margin, turn, variance, pseudo)
 
-    def weigh(self, sent: Sent, noisy: Array, quiet: Array) -> tuple[Weighted, Array]:
-        """From the equalised tones (symbols, streams, tones), with noise and without.
+    def weigh(self, sent: Sent, noisy: Lanes, quiet: Lanes) -> tuple[Weighted, Array]:
+        """From the equalised tones, with noise and without.
 
         Also returns each symbol's weighted errors, from which the caller sums the squares.
         """
-        offset = self._receiver.decide(sent, quiet).soft - sent.points
-        sides = self._random.labels(sent.first, len(noisy), np.full(self._shift.shape, 2))
-        noise = noisy - quiet
+        offset = (self._receiver.decide(sent, quiet).soft - sent.points).array()
+        sides = self._random.labels(sent.first, noisy.symbols, np.full(self._shift.shape, 2))
+        noise = (noisy - quiet).array()
         shifts, weights, squares, depth = self._shift.apply(offset, noise, sides)
-        weights *= np.bitwise_count(
-            sent.labels ^ self._receiver.decide(sent, noisy + shifts).labels
-        )
+        decided = self._receiver.decide(sent, noisy + Lanes.of(shifts)).labels
+        weights *= np.bitwise_count(sent.labels.array() ^ decided.array())
         energy = (noise.real**2 + noise.imag**2).sum(axis=0, dtype=float)
         sums = Weighted(weights.sum(axis=0).T, 0.0, squares.T, depth, energy.T, len(noise))
         return sums, weights.sum(axis=(1, 2))

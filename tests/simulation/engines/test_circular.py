@@ -1,5 +1,6 @@
 """The shortcut against the plain engine, sample by sample."""
 
+from linksim.lanes.layout import Lanes
 from dataclasses import replace
 
 import numpy as np
@@ -14,45 +15,70 @@ from linksim.grid import ToneGrid
 from linksim.simulation.engines.circular import CircularEngine, shortcut_applies
 from linksim.simulation.engines.linear import LinearEngine
 from linksim.simulation.link import Link
-from linksim.simulation.transmitter import random_data
-
-SIZE = 32
-lengths = st.integers(1, SIZE)
+from toys import observed, sender
 
 
-def link_with(prefix, timing, taps, alien_taps, double):
-    random, grid = np.random.default_rng(0), ToneGrid(SIZE, prefix, 1.0, np.array([1, 2, 7, 15]))
+
+def link_with(size=32, prefix=4, timing=0, taps=3, aliens=3, double=False, edges=(), equalizer=1):
+    grid = ToneGrid(size, prefix, 1.0, np.array([1, 2, 7, size // 2 - 1]), *edges)
+    random, train = np.random.default_rng(0), ImpulseTrain(psd_dbm_hz=30, duration_s=0.5, repeat_hz=0.3)
     noise = (
         WhiteNoise(0.1),
-        StationaryNoise(random.normal(size=(alien_taps, 2, 3)), 0.1),
-        SynchronousNoise(random.normal(size=(alien_taps, 2, 1)), random.random((17, 1))),
-        ToneNoise(np.tile([[2, 1j], [-1j, 1]], (4, 1, 1))),
-        ImpulseNoise((ImpulseTrain(psd_dbm_hz=30, duration_s=0.5, repeat_hz=0.3),), np.ones(2)),
+        StationaryNoise(random.normal(size=(aliens, 3, 2)), 0.1),
+        SynchronousNoise(random.normal(size=(aliens, 3, 1)), random.random((size // 2 + 1, 1))),
+        ToneNoise(np.tile([[2, 1j, 0], [-1j, 1, 0], [0, 0, 1]], (4, 1, 1))),
+        ImpulseNoise((train,), np.ones(3)),
     )
-    channel = Channel(grid, random.normal(size=(taps, 2, 2)), timing, noise)
-    mixing = random.normal(size=(4, 2, 2)) + 0j
-    return Link(
-        channel, np.full((4, 2), 4), mixing, mixing, "standard", "time", 1, 1.0, False, double
-    )
+    channel = Channel(grid, random.normal(size=(taps, 3, 2)), timing, noise)
+    precoder, filters = random.normal(size=(4, 2, 2)) + 0j, np.ones((4, 2, 3 * equalizer))
+    bits = np.full((4, 2), 4)
+    return Link(channel, bits, precoder, filters, "standard", "time", 1, 1.0, None, double)
 
 
-@given(st.integers(0, SIZE), st.integers(0, SIZE - 1), lengths, lengths, st.booleans())
-def test_windows_hold_the_samples_of_the_linear_convolution(prefix, timing, taps, aliens, double):
-    link = link_with(prefix, timing, taps, aliens, double)
+@st.composite
+def links(draw):
+    size = draw(st.sampled_from([32, 32, 24]))
+    prefix, timing, suffix = (draw(st.integers(0, size)) for _ in range(3))
+    transmit = draw(st.integers(0, min(prefix, suffix)))
+    edges = suffix, transmit, draw(st.integers(0, prefix - transmit))
+    taps, aliens = (draw(st.integers(1, size)) for _ in range(2))
+    edges, equalizer = edges * draw(st.booleans()), draw(st.integers(1, prefix + 1))
+    return link_with(size, prefix, timing, taps, aliens, draw(st.booleans()), edges, equalizer)
+
+
+def assert_close(found, expected, link):
+    tolerance = (1e-13 if link.double_precision else 1e-5) * np.abs(expected).max()
+    np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance)
+
+
+@given(links(), st.sampled_from([1, 16, 37, 513]))
+def test_windows_hold_the_samples_of_the_linear_convolution(link, symbols):
     assert shortcut_applies(link)
-    data, period, symbols = random_data(link), SIZE + prefix, 2 * link.chunk_symbols + 1
-    rx = LinearEngine(link).waveforms(data, symbols + 5)[1][:, 3 * period + prefix + timing :]
-    expected = rx[:, : symbols * period].reshape(2, symbols, period)[..., :SIZE].swapaxes(0, 1)
-    sent, windows = zip(*CircularEngine(link).windows(data, 3, symbols), strict=True)
-    tolerance = (1e-13 if double else 1e-5) * np.abs(expected).max()
-    np.testing.assert_allclose(np.concatenate(windows), expected, rtol=0, atol=tolerance)
-    np.testing.assert_array_equal(np.concatenate([s.labels for s in sent]), data(3, symbols))
+    engine, grid = CircularEngine(link), link.channel.grid
+    period, start = grid.symbol_samples, grid.cyclic_prefix + link.channel.timing - engine.lead
+    rx = LinearEngine(link).waveforms(sender(link), symbols + 8)[1][:, 3 * period + start :]
+    expected = rx[:, : symbols * period].reshape(3, symbols, period).swapaxes(0, 1)
+    windows = [
+        Lanes(np.array([each.copy() for each in lines]), count, np.dtype(link.real_type)).array()
+        for (_, count), lines in engine.windows(sender(link), 3, symbols)
+    ]
+    assert_close(np.concatenate(windows), expected[..., : engine.lead + grid.fft_size], link)
 
 
-@pytest.mark.parametrize("change", [{"taps": SIZE + 1}, {"alien_taps": SIZE + 1}, {"timing": 40}])
-def test_it_stands_aside_for_long_taps_and_windows(change):
-    usual = {"prefix": 4, "timing": 0, "taps": 3, "alien_taps": 3, "double": False}
-    assert not shortcut_applies(link_with(**usual | change))
-    link = link_with(**usual)
-    grid = replace(link.channel.grid, receive_window=2)
-    assert not shortcut_applies(replace(link, channel=replace(link.channel, grid=grid)))
+@given(links())
+def test_both_engines_observe_the_same_tones_and_differences(link):
+    quick, plain = (observed(replace(link, shortcut=each), -2, 21) for each in (True, False))
+    assert quick.shape == (21, link.equalizer.shape[2], 4)
+    assert_close(quick, plain, link)
+
+
+def test_a_difference_is_a_sample_of_the_prefix_less_its_copy():
+    link = link_with(equalizer=3, double=True)
+    rx = LinearEngine(link).waveforms(sender(link), 3)[1][:, 2 * 36 + 4 - 2 :]
+    expected = np.concatenate([rx[:, 1] - rx[:, 33], rx[:, 0] - rx[:, 32]]) / np.sqrt(50 * 32)
+    assert_close(observed(link, 2, 1)[0, 3:, 0], expected, link)
+
+
+@pytest.mark.parametrize("change", [{"taps": 33}, {"aliens": 33}, {"timing": 40}])
+def test_it_stands_aside_for_long_taps(change):
+    assert not shortcut_applies(link_with(**change))

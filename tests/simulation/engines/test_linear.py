@@ -1,3 +1,4 @@
+from toys import observed
 import tracemalloc
 from dataclasses import replace
 
@@ -25,14 +26,11 @@ def link_of(scenario):
 def test_batches_see_the_samples_of_one_unbroken_convolution(tmp_path, timing):
     h = np.pad(toy_taps(taps=400)["h"], ((timing, 0), (0, 0), (0, 0)))
     link = link_of(toy(tmp_path, {"channel.timing": timing, "run.noise_boost_db": 20}, {"h": h}))
-    engine = LinearEngine(link)
-    _, rx = engine.waveforms(random_data(link), 1200)
+    _, rx = Chain(link).waveforms(1200)
     windows = rx[:, timing : timing + 1190 * 144].reshape(3, 1190, 144)[..., 16:].swapaxes(0, 1)
     expected = np.fft.rfft(windows)[..., link.channel.grid.tones] / (128 * np.sqrt(50))
     for first, count in [(10, 1), (11, 1100), (517, 3)]:
-        seen = np.concatenate(
-            [tones for _, tones in engine.observe(random_data(link), first, count)]
-        )
+        seen = observed(link, first, count)
         scale = np.abs(expected).max()
         np.testing.assert_allclose(seen, expected[first : first + count], atol=1e-5 * scale)
 
@@ -54,9 +52,7 @@ def test_saved_waveforms_are_the_convolution_plus_the_set_noise(tmp_path):
 def test_a_silent_transmitter_still_sees_the_set_noise_on_every_tone(tmp_path):
     arrays = toy_taps()
     link = link_of(toy(tmp_path, arrays=arrays))
-    _, rx = LinearEngine(replace(link, precoder=0 * link.precoder)).waveforms(
-        random_data(link), 4000
-    )
+    _, rx = Chain(replace(link, precoder=0 * link.precoder)).waveforms(4000)
     f, psd = signal.welch(rx[0] / 10, 128 * SPACING_HZ, nperseg=256, noverlap=0, detrend=False)
     gain = (np.abs(np.fft.rfft(arrays["alien"][:, 0], 256, axis=0)) ** 2).sum(axis=1)
     # DC and Nyquist have no mirror image to fold in, and half the degrees of freedom.
@@ -79,12 +75,12 @@ def test_counts_do_not_depend_on_the_workers(tmp_path, engine):
 def test_a_tally_equals_its_slow_twin(tmp_path):
     link = link_of(toy(tmp_path, {"run.noise_boost_db": 8}))
     ((sent, _, detected),) = Chain(link).detected(0, 50)
-    soft = detected.soft
-    wrong = np.bitwise_count(sent.labels ^ Qam(link.bits.T).slice(soft)).astype(int)
+    soft = detected.soft.array()
+    wrong = np.bitwise_count(sent.labels.array() ^ Qam(link.bits.T).slice(soft)).astype(int)
     tally = Chain(link).measure(0, 50)
     np.testing.assert_array_equal(tally.bit_errors, wrong.sum(axis=0).T)
     assert tally.squared_errors == (wrong.sum(axis=(1, 2)) ** 2).sum() > 0
-    energy = (np.abs(soft - sent.points) ** 2).sum(axis=0).T
+    energy = (np.abs(soft - sent.points.array()) ** 2).sum(axis=0).T
     np.testing.assert_allclose(tally.error_energy, energy, rtol=1e-5)
 
 

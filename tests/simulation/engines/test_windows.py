@@ -1,5 +1,7 @@
 """The cyclic suffix and both windows, from the scenario's keys to the counted errors."""
 
+from toys import observed
+from linksim.simulation.chain import Chain
 from dataclasses import replace
 
 import numpy as np
@@ -29,11 +31,6 @@ NAMES = ["suffix", "transmit", "receive", "both"]
 
 def link_of(scenario):
     return make_plan(scenario).link(scenario.run)
-
-
-def observed(link, first, symbols):
-    chunks = LinearEngine(link).observe(random_data(link), first, symbols)
-    return np.concatenate([tones for _, tones in chunks])
 
 
 def assert_agreement(result):
@@ -125,7 +122,7 @@ def test_noise_given_per_tone_arrives_as_given(tmp_path):
 def test_the_transmit_window_lowers_the_psd_outside_the_band(tmp_path):
     def outside(edges):
         link = link_of(toy(tmp_path, edges | {"dmt.bands_hz": [[20e3, 80e3]]}, lines=1, taps=4))
-        tx, _ = LinearEngine(link).waveforms(random_data(link), 500)
+        tx, _ = Chain(link).waveforms(500)
         f, psd = signal.welch(tx[0], 128 * SPACING_HZ, "blackmanharris", 1024)
         return psd[f > 200e3].mean()
 

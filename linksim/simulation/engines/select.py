@@ -1,0 +1,13 @@
+"""Which engine serves a link."""
+
+from linksim.simulation.engines.base import Engine
+from linksim.simulation.engines.circular import CircularEngine, shortcut_applies
+from linksim.simulation.engines.linear import LinearEngine
+from linksim.simulation.engines.tone import ToneEngine
+from linksim.simulation.link import Link
+
+
+def engine_for(link: Link) -> Engine:
+    if link.engine == "tone":
+        return ToneEngine(link)
+    return CircularEngine(link) if shortcut_applies(link) else LinearEngine(link)
