@@ -1,7 +1,5 @@
 """Small links that simulate in milliseconds, and the command line as a function."""
 
-from linksim.simulation.sounding import sound
-from linksim.simulation.transmitter import Transmitter, random_data
 import contextlib
 import io
 import json
@@ -13,6 +11,8 @@ import numpy as np
 
 import linksim
 from linksim.cli import main
+from linksim.simulation.sounding import sound
+from linksim.simulation.transmitter import Transmitter, random_data
 
 SPACING_HZ = 4312.5
 

@@ -1,7 +1,5 @@
 """Faults planted in the simulation, of which the prediction knows nothing. None may pass."""
 
-from linksim.blocks.lane_qam import LaneQam
-from linksim.lanes.layout import Lanes
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +7,12 @@ import pytest
 from toys import bare, toy_taps
 
 import linksim
-from linksim.blocks import Interleaver, Qam, ReedSolomon, Trellis
+from linksim.blocks import Interleaver, ReedSolomon, Trellis
+from linksim.blocks.lane_qam import LaneQam
 from linksim.channel.impulses import ImpulseNoise
 from linksim.channel.noise import StationaryNoise, ToneNoise
 from linksim.jobs.plan import Plan
-from linksim.simulation.receiver import Receiver
+from linksim.lanes.layout import Lanes
 
 IMPULSES = [{"psd_dbm_hz": -112, "duration_s": 1e-4, "repeat_hz": 400}]
 RADIO = [{"frequency_hz": 1.2e5, "power_dbm": -75}]

@@ -1,27 +1,29 @@
 """The shortcut against the plain engine, sample by sample."""
 
-from linksim.lanes.layout import Lanes
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from toys import observed, sender
 
 from linksim.channel.impulses import ImpulseNoise, ImpulseTrain
 from linksim.channel.model import Channel
 from linksim.channel.noise import StationaryNoise, SynchronousNoise, ToneNoise, WhiteNoise
 from linksim.grid import ToneGrid
+from linksim.lanes.layout import Lanes
 from linksim.simulation.engines.circular import CircularEngine, shortcut_applies
 from linksim.simulation.engines.linear import LinearEngine
 from linksim.simulation.link import Link
-from toys import observed, sender
-
 
 
 def link_with(size=32, prefix=4, timing=0, taps=3, aliens=3, double=False, edges=(), equalizer=1):
     grid = ToneGrid(size, prefix, 1.0, np.array([1, 2, 7, size // 2 - 1]), *edges)
-    random, train = np.random.default_rng(0), ImpulseTrain(psd_dbm_hz=30, duration_s=0.5, repeat_hz=0.3)
+    random, train = (
+        np.random.default_rng(0),
+        ImpulseTrain(psd_dbm_hz=30, duration_s=0.5, repeat_hz=0.3),
+    )
     noise = (
         WhiteNoise(0.1),
         StationaryNoise(random.normal(size=(aliens, 3, 2)), 0.1),

@@ -1,18 +1,15 @@
-from toys import observed
 import tracemalloc
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import signal, stats
-from toys import SPACING_HZ, toy, toy_taps
+from toys import SPACING_HZ, observed, toy, toy_taps
 
 import linksim
 from linksim.blocks import Qam
 from linksim.jobs.plan import make_plan
 from linksim.simulation.chain import Chain
-from linksim.simulation.engines.linear import LinearEngine
-from linksim.simulation.transmitter import random_data
 
 ENGINES = ["time", "tone"]
 SIGMAS = stats.norm.isf(1e-4 / 2)

@@ -1,13 +1,11 @@
 """The cyclic suffix and both windows, from the scenario's keys to the counted errors."""
 
-from toys import observed
-from linksim.simulation.chain import Chain
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import signal, stats
-from toys import SPACING_HZ, toy, toy_taps
+from toys import SPACING_HZ, observed, toy, toy_taps
 
 import linksim
 from linksim.blocks.dmt import Dmt
@@ -17,8 +15,7 @@ from linksim.errors import InputError
 from linksim.grid import ToneGrid
 from linksim.jobs.plan import make_plan
 from linksim.prediction.disturbance.dispersion import Dispersion
-from linksim.simulation.engines.linear import LinearEngine
-from linksim.simulation.transmitter import random_data
+from linksim.simulation.chain import Chain
 
 SIGMAS = stats.norm.isf(1e-4 / 2)
 SUFFIX = {"dmt.cyclic_suffix": 6}
