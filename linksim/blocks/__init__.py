@@ -6,6 +6,7 @@ from linksim.blocks.dmt import Dmt
 from linksim.blocks.feedback import DecisionFeedback
 from linksim.blocks.interleaver import Interleaver
 from linksim.blocks.modulo import TomlinsonHarashima
+from linksim.blocks.per_tone_equalizer import PerToneEqualizer
 from linksim.blocks.precoding import semidefinite_cholesky, triangular_factor
 from linksim.blocks.qam import Qam
 from linksim.blocks.random import SymbolRandom
@@ -20,6 +21,7 @@ __all__ = [
     "Dmt",
     "Interleaver",
     "MimoFir",
+    "PerToneEqualizer",
     "Qam",
     "ReedSolomon",
     "SymbolRandom",

@@ -116,7 +116,8 @@ class Planner:
         return make_channel(self._scenario, self.inputs.channel)
 
     def _given(self) -> GivenLoading | None:
-        shape = self._channel.grid, self._channel.lines, self._channel.receivers
+        channel, taps = self._channel, self._scenario.link.equalizer_taps
+        shape = channel.grid, channel.lines, channel.receivers, taps
         if name := self._scenario.loading.file:
             return read_loading_file(self._scenario.locate(name), *shape)
         return None if self.loading is None else checked_loading("loading", self.loading, *shape)

@@ -9,9 +9,11 @@ from linksim._arrays import Array
 from linksim.channel.model import Channel
 from linksim.jobs.loading import design_transceiver
 from linksim.jobs.problem import make_problem, power_limits
+from linksim.prediction.disturbance.extended.moments import ExtendedMoments
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.readers.loading import GivenLoading
 from linksim.scenario.model import Scenario
+from linksim.transceiver.canceller import with_canceller
 from linksim.transceiver.design import Design, Problem, Transceiver
 from linksim.transceiver.flat_signal import flat_power, on_own_lines
 from linksim.transceiver.schemes.registry import SCHEMES
@@ -44,8 +46,8 @@ class Knowledge:
     @cached_property
     def built(self) -> ToneModel:
         """What the engine simulates: on the `tone` engine, `ideal` itself."""
-        timed = self.scenario.run.engine == "time"
-        return ToneModel.as_built(self.channel) if timed else self.ideal
+        timed, taps = self.scenario.run.engine == "time", self.scenario.link.equalizer_taps
+        return ToneModel.as_built(self.channel, taps) if timed else self.ideal
 
     @cached_property
     def problem(self) -> Problem:
@@ -74,7 +76,7 @@ class AsBuiltKnowledge(Knowledge):
 
     def design(self, given: GivenLoading | None) -> Designed:
         """Interference follows the precoder, so design until it settles, and keep the best."""
-        problem, tried = self.problem, []
+        problem, tried, given = self.problem, [], behind_front(self.problem, given)
         for _ in range(_MOST_ROUNDS):
             tried.append(self._solve(self._loading_on_truth(problem), given))
             transceiver = tried[-1].transceiver
@@ -86,7 +88,26 @@ class AsBuiltKnowledge(Knowledge):
         return max(reversed(tried), key=lambda each: (each.rise_db, each.transceiver.bits.sum()))
 
     def _problem_beside(self, precoder: Array) -> Problem:
-        return make_problem(self.scenario, self.built.with_interference_of(precoder))
+        known = self.built.with_interference_of(precoder)
+        if not isinstance(known.noise, ExtendedMoments):
+            return make_problem(self.scenario, known)
+        problem, scheme = (
+            make_problem(self.scenario, self.ideal),
+            SCHEMES[self.scenario.link.scheme],
+        )
+        receivers = self.channel.receivers
+        groups = None if scheme.joint_receivers else np.arange(receivers)
+        return with_canceller(
+            problem, known.response, known.noise.whole_covariance, receivers, groups
+        )
+
+
+def behind_front(problem: Problem, given: GivenLoading | None) -> GivenLoading | None:
+    """An equaliser of rx columns was made for the H and R that the problem's front leaves."""
+    receivers = problem.known.response.shape[1]
+    if given is None or given.equalizer is None or given.equalizer.shape[2] != receivers:
+        return given
+    return replace(given, equalizer=problem.with_front(given.equalizer))
 
 
 def make_knowledge(scenario: Scenario, channel: Channel) -> Knowledge:
@@ -96,6 +117,7 @@ def make_knowledge(scenario: Scenario, channel: Channel) -> Knowledge:
 
 def _change(transceiver: Transceiver, before: ToneModel, after: ToneModel) -> float:
     """What the change of the noise at the slicers is worth, as a share of the bits."""
-    old, new = (each.noise.through(transceiver.equalizer)[0] for each in (before, after))
+    filters = transceiver.without_differences(before.response.shape[1]).equalizer
+    old, new = (each.noise.through(filters)[0] for each in (before, after))
     heard = (old > 0) & (new > 0)
     return float(np.abs(np.log2(new[heard] / old[heard])).sum() / transceiver.bits.sum())

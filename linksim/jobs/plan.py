@@ -15,6 +15,7 @@ from linksim.channel.model import Channel
 from linksim.forecast.link import LinkForecaster
 from linksim.jobs.knowledge import Knowledge, make_knowledge
 from linksim.jobs.problem import make_channel
+from linksim.prediction.disturbance.extended.moments import ExtendedMoments
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.readers.loading import GivenLoading
 from linksim.scenario.model import Run, Scenario
@@ -86,7 +87,8 @@ class Plan:
     @cached_property
     def blocks(self) -> Blocks:
         noise, precoder = self.problem.known.noise.covariance, self.transceiver.precoder
-        blocks = Blocks(whitener(noise), self.transceiver.equalizer @ np.linalg.cholesky(noise))
+        filters = self.transceiver.without_differences(self.channel.receivers).equalizer
+        blocks = Blocks(whitener(noise), filters @ np.linalg.cholesky(noise))
         if not SCHEMES[self.scenario.link.scheme].cholesky:
             return blocks
         _, lines, streams = precoder.shape
@@ -101,14 +103,20 @@ class Plan:
         signal = (np.abs(self.built.response @ self.transceiver.precoder) ** 2).sum(axis=(1, 2))
         level = (signal + noise_gain * noise) / self.channel.receivers
         # Each tone's own rounding, and that of the samples, which spreads over all tones.
-        level += level.sum() / (self.channel.grid.fft_size / 2)
-        rounding = _ROUNDING * level[:, None] * (np.abs(equalizer) ** 2).sum(axis=2)
+        spread = level.sum() / (self.channel.grid.fft_size / 2)
+        if isinstance(self.built.noise, ExtendedMoments):
+            # Noise from outside the bands is cancelled now, and its rounding is not.
+            spread += noise_gain * self.built.noise.shared.diagonal().max()
+        plain, extra = np.split(np.abs(equalizer) ** 2, [self.channel.receivers], axis=2)
+        # A difference has the rounding of two samples.
+        rounding = (level[:, None] + spread) * plain.sum(axis=2) + 2 * spread * extra.sum(axis=2)
+        rounding *= _ROUNDING
         return bool((rounding > 1e-3 * noise_gain * self.built.noise.through(equalizer)[0]).any())
 
     @cached_property
     def forecaster(self) -> LinkForecaster:
         models, options = (self.channel, self.ideal, self.built), self.scenario.link
-        ideal = self.transceiver
+        ideal = self.transceiver.without_differences(self.channel.receivers)
         if self.given is None or self.given.equalizer is None:
             ideal = ideal.unbiased_for(self.ideal.response)
         return LinkForecaster(

@@ -31,7 +31,8 @@ def with_saved_transceiver(plan: Plan, folder: Folder | None) -> Plan:
     try:
         arrays = read_npz(path, (*LOADING_NAMES, "H"), MAX_UNPACKED_BYTES)[0]
         channel, response = plan.channel, plan.ideal.response
-        saved = checked_loading(str(path), arrays, channel.grid, channel.lines, channel.receivers)
+        shape = channel.grid, channel.lines, channel.receivers, plan.scenario.link.equalizer_taps
+        saved = checked_loading(str(path), arrays, *shape)
     except InputError as error:
         raise folder.refuse(f"holds a run that cannot go on: {error}") from None
     if saved.bits is None or saved.precoder is None or saved.equalizer is None:

@@ -51,6 +51,7 @@ _VARIED = (
     "run.save_mat",
     "loading.file",
     "link.knowledge",
+    "link.equalizer_taps",
 )
 _MOST_PAIRS = 10
 _FILES = (*(f"figure{n}.{kind}" for n in FIGURES for kind in ("csv", "png")), RESULT_FILE)

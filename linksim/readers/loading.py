@@ -37,11 +37,13 @@ class GivenLoading:
     precoder: Array | None
     """(tones, tx, streams), complex."""
     equalizer: Array | None
-    """(tones, streams, rx), complex."""
+    """(tones, streams, rx or rx × taps), complex."""
     notes: tuple[str, ...] = ()
 
 
-def read_loading_file(path: Path, grid: ToneGrid, lines: int, receivers: int) -> GivenLoading:
+def read_loading_file(
+    path: Path, grid: ToneGrid, lines: int, receivers: int, taps: int = 1
+) -> GivenLoading:
     suffix, origin = path.suffix.lower(), f"loading.file: {path}"
     notes: list[str] = []
     try:
@@ -66,7 +68,7 @@ def read_loading_file(path: Path, grid: ToneGrid, lines: int, receivers: int) ->
     except InputError as error:
         raise InputError(f"loading.file: {error}") from None
     notes = [f"{path.name}: {note}" for note in notes]
-    return checked_loading(origin, arrays, grid, lines, receivers, tuple(notes))
+    return checked_loading(origin, arrays, grid, lines, receivers, taps, tuple(notes))
 
 
 def checked_loading(
@@ -75,16 +77,17 @@ def checked_loading(
     grid: ToneGrid,
     lines: int,
     receivers: int,
+    taps: int = 1,
     notes: tuple[str, ...] = (),
 ) -> GivenLoading:
     try:
-        return GivenLoading(origin, *_checked(arrays, grid.tones, lines, receivers), notes)
+        return GivenLoading(origin, *_checked(arrays, grid.tones, lines, receivers, taps), notes)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
 
 
 def _checked(
-    arrays: Mapping[str, Array], tones: Array, lines: int, receivers: int
+    arrays: Mapping[str, Array], tones: Array, lines: int, receivers: int, taps: int
 ) -> tuple[Array | None, Array | None, Array | None]:
     if "bits" not in arrays and "precoder" not in arrays:
         raise InputError("expected 'bits', 'precoder' or both")
@@ -103,7 +106,8 @@ def _checked(
         streams = 1 if shape == (tones.size, lines) else streams
         precoder = _filter("precoder", arrays, tones, tx=lines, streams=streams)
     if "equalizer" in arrays:
-        equalizer = _filter("equalizer", arrays, tones, streams=streams, rx=receivers)
+        columns = _equalizer_columns(arrays["equalizer"].shape, streams, receivers, taps)
+        equalizer = _filter("equalizer", arrays, tones, streams=streams, rx=columns)
     if "bits" in arrays:
         bits = _shaped("bits", arrays["bits"], tones, streams=streams)
         for at in np.argwhere(~np.isin(bits, np.arange(MAX_BITS + 1)))[:1]:
@@ -116,6 +120,20 @@ def _checked(
         for at in np.argwhere((bits > 0) & ~precoder.any(axis=1))[:1]:
             raise InputError(f"'precoder' is zero on {stream_name(tones, at)}, which has bits")
     return bits, precoder, equalizer
+
+
+def _equalizer_columns(shape: tuple[int, ...], streams: int, receivers: int, taps: int) -> int:
+    """It may weigh the differences of a per-tone equaliser too."""
+    theirs, spare = divmod(shape[2], receivers) if len(shape) == 3 else (1, 0)
+    if spare or theirs < 2 or shape[1] != streams:
+        return receivers
+    if theirs != taps:
+        raise InputError(
+            f"'equalizer' has shape {shape}, which is {theirs} taps on {receivers} receiver(s); "
+            f"expected (tones, streams, rx), or rx × link.equalizer_taps columns, here "
+            f"{receivers * taps}"
+        )
+    return shape[2]
 
 
 def stream_name(tones: Array, at: Array) -> str:

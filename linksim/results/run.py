@@ -145,7 +145,8 @@ class Allocation:
     taps: Array
     """(taps, rx, tx): what the `time` engine convolves with."""
     equalizer: Array | None = None
-    """(tones, streams, rx): the slicer sees equalizer @ y, less any feedback."""
+    """(tones, streams, rx × taps): the slicer sees equalizer @ y, less any feedback. With more
+    than one of `link.equalizer_taps`, the differences of `blocks.PerToneEqualizer` follow y."""
     known_H: Array | None = None
     """What the modem took H to be, unless that is the ideal model."""
     known_R: Array | None = None

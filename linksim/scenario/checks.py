@@ -13,6 +13,7 @@ def check(scenario: Scenario) -> None:
     _check_code(scenario)
     _check_impulses(scenario)
     _check_knowledge(scenario)
+    _check_equalizer(scenario)
     if scenario.channel.file is not None and scenario.binder is not None:
         raise InputError("channel.file and [binder] both describe the channel: keep one")
     if scenario.disturbers and scenario.binder is None:
@@ -45,6 +46,26 @@ def _check_knowledge(scenario: Scenario) -> None:
         raise InputError(
             f"loading.against: a modem with link.knowledge = {knowledge!r} has no ideal model to "
             "load against; leave one of the two out"
+        )
+
+
+def _check_equalizer(scenario: Scenario) -> None:
+    if (taps := scenario.link.equalizer_taps) == 1:
+        return
+    if scenario.link.knowledge == "ideal":
+        raise InputError(
+            "link.equalizer_taps: the ideal model has no leakage and no interference for them to "
+            "cancel; set link.knowledge = 'as-built'"
+        )
+    if scenario.run.engine != "time":
+        raise InputError(
+            "link.equalizer_taps: they weigh samples, which the 'tone' engine has not; set "
+            "run.engine = 'time', or link.equalizer_taps = 1"
+        )
+    if taps > (most := scenario.dmt.cyclic_prefix + 1):
+        raise InputError(
+            f"link.equalizer_taps: at most {most}, since each but the first takes a sample of "
+            "dmt.cyclic_prefix"
         )
 
 

@@ -128,6 +128,9 @@ class LinkSection(Section):
     knowledge: Literal["ideal", "as-built"] = "ideal"
     """The H and R that it is designed on: the per-tone model's, or those behind the real FFT
     window, with leakage and interference."""
+    equalizer_taps: Annotated[Whole, Field(ge=1, le=64)] = 1
+    """T of the per-tone equaliser, which cancels leakage and the cable's tail with T − 1 samples
+    of the prefix. Above 1 it needs other knowledge than "ideal"."""
 
 
 class Coding(Section):
