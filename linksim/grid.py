@@ -13,6 +13,15 @@ def ramp(samples: int) -> Array:
     return np.sin(np.pi * (np.arange(samples) + 0.5) / (2 * max(samples, 1))) ** 2
 
 
+def fold(taps: Array, size: int, origin: int = 0) -> Array:
+    """`taps` (..., taps) wrapped around or padded to (..., size), with tap `origin` first."""
+    folded = np.zeros((*taps.shape[:-1], size))
+    for start in range(-(-origin % size), taps.shape[-1], size):
+        piece, skip = taps[..., max(start, 0) : start + size], max(-start, 0)
+        folded[..., skip : skip + piece.shape[-1]] += piece
+    return folded
+
+
 @dataclass(frozen=True, eq=False)
 class ToneGrid:
     """`tones` holds the used tone indices, ascending, strictly between DC and Nyquist.
@@ -111,11 +120,8 @@ class ToneGrid:
         size = self.fft_size
         result = np.empty((self.tones.size, *taps.shape[1:]), dtype=complex)
         for row in range(taps.shape[1]):
-            folded = np.zeros((size, taps.shape[2]))
-            for start in range(0, len(taps), size):
-                piece = taps[start : start + size, row]
-                folded[: len(piece)] += piece
-            result[:, row] = np.fft.rfft(np.roll(folded, -timing, axis=0), axis=0)[self.tones]
+            folded = fold(taps[:, row].T, size, timing)
+            result[:, row] = np.fft.rfft(folded).take(self.tones, axis=1).T
         return result
 
 

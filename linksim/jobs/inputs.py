@@ -24,6 +24,7 @@ from linksim.readers.loading import (
 from linksim.results.run import Allocation
 from linksim.scenario.channel_sections import Variables
 from linksim.scenario.model import Scenario
+from linksim.simulation.chain import keep_buffers_mapped
 from linksim.simulation.stages import SAMPLE_POINTS, Stage, StagesArgument, checked_stages
 from linksim.transceiver.schemes.registry import SCHEMES
 
@@ -89,6 +90,7 @@ class Planner:
     """Does the work of one allocation once, and only when it is asked for."""
 
     def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
+        keep_buffers_mapped()
         self._scenario, self.inputs = scenario, inputs
 
     @cached_property

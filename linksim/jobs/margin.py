@@ -10,7 +10,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 
-from scipy import optimize
+import scipy
 from threadpoolctl import threadpool_limits
 
 from linksim.errors import InputError
@@ -205,7 +205,7 @@ def _predicted_margin(
         if excess(far) * side >= 0:
             # A decoded prediction is sampled, and so not smooth on a finer scale.
             resolution = 5e-3 if plan.code else 1e-4
-            root = float(optimize.brentq(excess, near, far, xtol=resolution))
+            root = float(scipy.optimize.brentq(excess, near, far, xtol=resolution))
             accuracy = _predicted_ber(plan, run, root)[1]
             if accuracy is None:
                 return root, (-math.inf, math.inf)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
+from scipy import fft
 
 from linksim import standards
 from linksim._arrays import Array
@@ -112,7 +113,7 @@ def _taps(hlog_db: Array, grid: ToneGrid) -> Array:
         return np.ones((1, 1, 1))
     size, count = grid.fft_size, grid.cyclic_prefix
     level_db = np.interp(np.arange(size // 2 + 1), known, hlog_db[known])
-    cepstrum = fft.irfft(ndimage.gaussian_filter1d(level_db, _SMOOTHING) * np.log(10) / 20)
+    cepstrum = fft.irfft(scipy.ndimage.gaussian_filter1d(level_db, _SMOOTHING) * np.log(10) / 20)
     cepstrum[1 : size // 2] *= 2
     cepstrum[size // 2 + 1 :] = 0
     taps = fft.irfft(np.exp(fft.rfft(cepstrum)))[:count]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import io
+import scipy
 
 from linksim._files.csv_out import csv_text
 from linksim.errors import InputError
@@ -38,7 +38,7 @@ def save_mat(result: Result, folder: Folder) -> None:
     if max(array.nbytes for array in arrays.values()) >= 2**31:
         raise InputError("run.save_mat: an array is over the format's 2 GiB; use the .npz files")
     with folder.writing(MAT_FILE) as file:
-        io.savemat(file, arrays, oned_as="column")  # type: ignore[arg-type]
+        scipy.io.savemat(file, arrays, oned_as="column")  # type: ignore[arg-type]
 
 
 def _tone_rows(result: Result) -> Iterator[dict[str, Any]]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from linksim._arrays import Array
 from linksim.allocation.limits import PowerLimits, budgets_and_mask
@@ -116,5 +116,5 @@ def _taxed_fill(gain: Array, tax: Array, cap: Array) -> tuple[Array, float]:
     if excess(math.log(lowest)) <= 0:
         return nearest[False], lowest
     highest = 2 * min(float(gain[live].max()), len(cap))
-    root = brentq(excess, math.log(lowest), math.log(highest), disp=False)
+    root = scipy.optimize.brentq(excess, math.log(lowest), math.log(highest), disp=False)
     return np.minimum(_blend(nearest[False], nearest[True]), cap), math.exp(root)

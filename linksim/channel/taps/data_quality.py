@@ -1,8 +1,9 @@
 """What points of a frequency response say of themselves: their reach, roughness and delays."""
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, interpolate
+from scipy import fft
 
 from linksim._arrays import Array
 from linksim.errors import InputError
@@ -152,7 +153,7 @@ def onto_tones(cycles: Array, gains: Array, fft_size: int) -> tuple[Array, Array
         first, last = x[0] * fft_size - _ROUNDING, x[-1] * fft_size + _ROUNDING
         at = np.arange(np.ceil(first), np.floor(last) + 1) / fft_size if x.size > 1 else x
         level = gains[run] * np.exp(2j * np.pi * np.outer(x, delays))
-        spline = interpolate.make_interp_spline(x, level, k=min(3, x.size - 1))
+        spline = scipy.interpolate.make_interp_spline(x, level, k=min(3, x.size - 1))
         places.append(at)
         values.append(spline(at) * np.exp(-2j * np.pi * np.outer(at, delays)))
     return np.concatenate(places), np.concatenate(values)
@@ -168,7 +169,7 @@ def delay_profiles(cycles: Array, gains: Array, delays: Array, period: int) -> A
         x = cycles[run]
         inside = (x[0] <= dense) & (dense <= x[-1])
         if x.size > 1 and inside.any():
-            spline = interpolate.make_interp_spline(x, level[run], k=5 if x.size > 8 else 1)
+            spline = scipy.interpolate.make_interp_spline(x, level[run], k=5 if x.size > 8 else 1)
             spectrum[inside] = spline(dense[inside]) * np.kaiser(inside.sum(), 10)[:, None]
     energy = fft.fftshift(np.abs(fft.ifft(spectrum, period, axis=0)) ** 2, axes=0)
     profiles = np.zeros((2 * period, gains.shape[1]))

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, linalg, ndimage
+import scipy
+from scipy import fft
 
 from linksim._arrays import Array
 from linksim.channel.taps.tolerance import shortest
@@ -113,9 +114,9 @@ class Fit:
         pull = np.full(len(span), _ROUNDING * lags[0])
         if shape is not None:
             pull += shape(np.array(span))
-        normal = linalg.toeplitz(lags)
+        normal = scipy.linalg.toeplitz(lags)
         normal[np.diag_indices_from(normal)] += pull[::-1] if backward else pull
-        factor = linalg.cholesky(normal.T, lower=True, overwrite_a=True, check_finite=False)
+        factor = scipy.linalg.cholesky(normal.T, lower=True, overwrite_a=True, check_finite=False)
         return cls(points, weights, span.start, pull, factor, backward)
 
     @property
@@ -135,7 +136,9 @@ class Fit:
         # The second round takes back the pull's bias wherever the data decide.
         for _ in range(2):
             target = self.points.adjoint(self.weights[:, None] * left, self.start, self.size)
-            taps += linalg.cho_solve((self.factor, True), target[order], check_finite=False)[order]
+            taps += scipy.linalg.cho_solve((self.factor, True), target[order], check_finite=False)[
+                order
+            ]
             left = gains - self.points.forward(taps, self.start)
         return taps, left
 
@@ -190,7 +193,7 @@ class Search:
         """The misfit, which is 1 at the tolerance, and the cost of the pull."""
         taps, left = fit.solve(self._gains)
         excess = np.abs(left / self._tolerance) ** 2
-        worst_run = ndimage.uniform_filter1d(excess, _RUN, axis=0).max()
+        worst_run = scipy.ndimage.uniform_filter1d(excess, _RUN, axis=0).max()
         misfit = max(excess.mean(axis=0).max(), worst_run / _RUN_EXCESS)
         return float(misfit), float((fit.pull @ taps**2 / self._powers).sum())
 

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft, interpolate, ndimage
+import scipy
+from scipy import fft
 
 from linksim._arrays import Array
 from linksim.channel.model import TapCut
@@ -162,7 +163,9 @@ def _heights(gains: Array) -> Array:
 
 def _level(gains: Array) -> Array:
     """The magnitude, with narrow notches filled."""
-    return np.asarray(np.sqrt(ndimage.convolve1d(np.abs(gains) ** 2, np.full(5, 0.2), axis=0)))
+    return np.asarray(
+        np.sqrt(scipy.ndimage.convolve1d(np.abs(gains) ** 2, np.full(5, 0.2), axis=0))
+    )
 
 
 def _roughness(cycles: Array, gains: Array) -> Array:
@@ -219,7 +222,7 @@ def _as_model(cycles: Array, gains: Array, grid: ToneGrid) -> Response | None:
     paths = gains.reshape(cycles.size, -1)
     delays = data_quality.bulk_delays(cycles, paths)
     # Skin effect is smooth in the root of the frequency.
-    spline = interpolate.make_interp_spline(
+    spline = scipy.interpolate.make_interp_spline(
         np.sqrt(cycles), paths * np.exp(2j * np.pi * np.outer(cycles, delays))
     )
 

@@ -8,9 +8,9 @@ from scipy import fft
 
 from linksim._arrays import Array
 from linksim.channel.model import TapCut
-from linksim.channel.taps.timing import fold, spill
+from linksim.channel.taps.timing import spill
 from linksim.channel.taps.tolerance import UNDER_SIGNAL, SignalLevels, shortest
-from linksim.grid import ToneGrid
+from linksim.grid import ToneGrid, fold
 
 Response = Callable[[Array], Array]
 """Complex voltage gains (f, rx, tx) at frequencies (f,) in Hz."""
@@ -111,7 +111,7 @@ class SampledResponse:
 
     def _error(self, taps: Array, lead: int, wanted: Array) -> Array:
         size = self.grid.fft_size
-        built = fft.rfft(np.roll(fold(taps, size), -lead, axis=-1))[..., self.grid.tones]
+        built = fft.rfft(fold(taps, size, lead)).take(self.grid.tones, axis=-1)
         return np.asarray(np.abs(built - wanted) ** 2)
 
     def window(
@@ -142,13 +142,21 @@ class SampledResponse:
         wanted = fft.rfft(impulse)[..., self._bins]
         allowed = levels.allowed(np.array(signals), under_signal)
 
+        suspects = list(range(len(impulse)))
+
         def harmless(error: Array) -> bool:
             return bool((error > allowed).sum(axis=1).max() <= spare_tones)
 
         def quiet(side: Array, kept: int) -> bool:
             outside = side[..., kept:]
             fade = smooth_step(np.linspace(2, 0, outside.shape[-1]))
-            return harmless(spill(outside * fade, self.grid, psd))
+            for row in suspects:
+                spilt = spill(outside[row, None] * fade, self.grid, psd)
+                if (spilt > allowed[row]).sum() > spare_tones:
+                    # The receiver that failed is the likeliest to fail again.
+                    suspects.sort(key=lambda each: each != row)
+                    return False
+            return True
 
         def close(window: Window, share: float) -> bool:
             error = self._error(window.apply(impulse), window.lead, wanted)

@@ -1,7 +1,8 @@
 """The phase that belongs to a magnitude response."""
 
 import numpy as np
-from scipy import fft, interpolate, ndimage
+import scipy
+from scipy import fft
 
 from linksim._arrays import Array
 from linksim.channel.taps.data_quality import roughness, stretches
@@ -35,7 +36,7 @@ def minimum_phase(cycles: Array, magnitudes: Array, fft_size: int) -> Array:
 
 def _logarithm(magnitudes: Array) -> Array:
     # At a simple zero, 1 / 2π of the neighbour makes the sum of logarithms equal their integral.
-    beside = ndimage.maximum_filter1d(magnitudes, 3, axis=0) / (2 * np.pi)
+    beside = scipy.ndimage.maximum_filter1d(magnitudes, 3, axis=0) / (2 * np.pi)
     mended = np.where(magnitudes < 1e-3 * beside, beside, magnitudes)
     logarithm = np.log(np.maximum(mended / magnitudes.max(axis=0), _DEEPEST))
     return np.asarray(logarithm - logarithm.mean(axis=0))
@@ -56,7 +57,7 @@ def _phase(points: Points, logarithm: Array, fft_size: int) -> Array:
     for _ in range(3):
         fit = Fit.over(points, deviation**-2, _spline_pull, range(-order, order + 1))
         cepstrum, left = fit.solve(logarithm)
-        misfit = ndimage.maximum_filter1d(np.abs(left).max(axis=1), max(cycles.size // 16, 1))
+        misfit = scipy.ndimage.maximum_filter1d(np.abs(left).max(axis=1), max(cycles.size // 16, 1))
         deviation = np.maximum(least, misfit)
     phase = 2 * points.forward(cepstrum[order + 1 :], 1).imag
 
@@ -70,12 +71,12 @@ def _phase(points: Points, logarithm: Array, fft_size: int) -> Array:
         if x.size == 1:
             continue
         # Mirrored through each end and faded: a step there would put a spike in the phase.
-        spline = interpolate.CubicSpline(x, left[run].real)
+        spline = scipy.interpolate.CubicSpline(x, left[run].real)
         nearest = np.clip(dense, x[0], x[-1])
         beyond = np.abs(dense - nearest) / min(x[-1] - x[0], fade)
         near = beyond < 1
         mirrored = 2 * spline(nearest[near]) - spline(2 * nearest[near] - dense[near])
         detail[near] += mirrored * np.cos(np.pi / 2 * beyond[near, None]) ** 2
     causal = fft.irfft(detail, axis=0)[: period // 2]
-    rest = interpolate.CubicSpline(dense, 2 * fft.rfft(causal, period, axis=0).imag)
+    rest = scipy.interpolate.CubicSpline(dense, 2 * fft.rfft(causal, period, axis=0).imag)
     return np.asarray(phase + rest(cycles))

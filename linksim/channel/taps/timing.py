@@ -7,22 +7,13 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from linksim._arrays import Array
-from linksim.grid import ToneGrid
+from linksim.grid import ToneGrid, fold
 
 # The search looks at this many receivers, and this many paths into each.
 _RECEIVERS = 4
 _PATHS = 3
 # Offsets tried in its first round, times the FFT size and the paths: small cases try them all.
 _EFFORT = 2**20
-
-
-def fold(taps: Array, size: int) -> Array:
-    """`taps` (..., taps) wrapped around or padded to (..., size)."""
-    folded = np.zeros((*taps.shape[:-1], size))
-    for start in range(0, taps.shape[-1], size):
-        piece = taps[..., start : start + size]
-        folded[..., : piece.shape[-1]] += piece
-    return folded
 
 
 def spill(outside: Array, grid: ToneGrid, psd: Array) -> Array:
@@ -32,27 +23,56 @@ def spill(outside: Array, grid: ToneGrid, psd: Array) -> Array:
     `psd` (tones,), in any unit. This is an estimate for choosing windows, good for taps that
     miss by well under a symbol.
     """
-    size, tones = grid.fft_size, grid.tones
     if not outside.any():
-        return np.zeros((len(outside), tones.size))
-    # With G the DFT of these taps, tone l leaks |G_l − G_k|² / |2 N sin(π (l − k) / N)|² into
-    # tone k, once from each of two symbols. Expanded, that is three circular convolutions.
+        return np.zeros((len(outside), grid.tones.size))
+    summed = _over_samples if 4 * outside.shape[-1] <= grid.fft_size else _over_tones
+    # Once from each of two symbols.
+    return np.asarray(2 * np.maximum(summed(outside, grid, psd), 0) / grid.fft_size**2)
+
+
+def _over_tones(outside: Array, grid: ToneGrid, psd: Array) -> Array:
+    """With G the DFT of the taps, tone l leaks |G_l − G_k|² / |2 sin(π (l − k) / N)|² into tone k.
+
+    Expanded, that is three circular convolutions.
+    """
+    size, tones = grid.fft_size, grid.tones
     padded = np.pad(outside, ((0, 0), (0, 0), (1, 0)))
-    gain = fft.rfft(fold(padded, size))[..., tones]
-    slope = fft.rfft(fold(padded * np.minimum(np.arange(padded.shape[-1]), size), size))
+    gain = fft.rfft(fold(padded, size)).take(tones, axis=-1)
+    padded *= np.minimum(np.arange(padded.shape[-1]), size)
+    slope = fft.rfft(fold(padded, size)).take(tones, axis=-1)
+    power = (np.abs(gain) ** 2).sum(axis=1, keepdims=True)
+    sent = psd * np.concatenate((np.ones_like(power), power, gain), axis=1)
     lag = np.arange(size)
-    kernel = (size**2 - 1) / 12 - lag * (size - lag) / 2
+    lags = _to_lags(sent, grid)
+    lags *= ((size**2 - 1) / 12 - lag * (size - lag) / 2) / size
+    spread = fft.rfft(lags).take(tones, axis=-1)
+    total = power[:, 0] * spread[:, 0].real + spread[:, 1].real
+    total -= 2 * (gain.conj() * spread[:, 2:]).real.sum(axis=1)
+    return np.asarray(total + psd * (np.abs(slope) ** 2).sum(axis=1))
 
-    def spread(values: Array) -> Array:
-        spectrum = np.zeros((*values.shape[:-1], size // 2 + 1), dtype=complex)
-        spectrum[..., tones] = values
-        return np.asarray(fft.rfft(fft.irfft(spectrum, size) * kernel)[..., tones])
 
-    power = (np.abs(gain) ** 2).sum(axis=1)
-    total = spread(psd * power).real + power * spread(psd).real
-    total -= 2 * (gain.conj() * spread(psd * gain)).real.sum(axis=1)
-    total += psd * (np.abs(slope[..., tones]) ** 2).sum(axis=1)
-    return np.asarray(2 * np.maximum(total, 0) / size**2)
+def _over_samples(outside: Array, grid: ToneGrid, psd: Array) -> Array:
+    """The same from the covariance of the few samples that are disturbed, with short transforms.
+
+    From (t, u) to (t + 1, u + 1) it falls by h(t) b(u) + b(t) h(u), where b is the taps h
+    correlated with one side of the signal's autocorrelation. Its diagonals are summed by parts.
+    """
+    count = outside.shape[-1]
+    size, time = fft.next_fast_len(2 * count, real=True), np.arange(count)
+    side = _to_lags(psd, grid)[:count]
+    side[0] /= 2
+    taps, timed = fft.rfft(np.array([outside, outside * (time + 1)]), size)
+    heard = fft.rfft(fft.irfft(taps * fft.rfft(side, size).conj(), size)[..., :count], size)
+    plain, weighted = fft.irfft((np.array([taps, timed]).conj() * heard).sum(axis=2), size)
+    diagonals = weighted[:, time] + weighted[:, -time] - time * plain[:, -time]
+    diagonals[:, 0] /= 2
+    return np.asarray(2 * fft.rfft(diagonals, grid.fft_size).real[:, grid.tones])
+
+
+def _to_lags(values: Array, grid: ToneGrid) -> Array:
+    spectrum = np.zeros((*values.shape[:-1], grid.fft_size // 2 + 1), dtype=complex)
+    spectrum[..., grid.tones] = values
+    return np.asarray(fft.irfft(spectrum, grid.fft_size, norm="forward"))
 
 
 def choose_timing(taps: Array, grid: ToneGrid, psd_over_noise: ArrayLike = 1e8) -> int:

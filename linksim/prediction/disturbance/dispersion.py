@@ -25,13 +25,11 @@ class Dispersion:
     ) -> None:
         sent = grid.tones if sent_tones is None else sent_tones
         self._grid, self._taps, self._timing = grid, taps, timing
-        method = RampedEdges if grid.windowed else SquareEdges
-        self._edges: RampedEdges | SquareEdges = method(grid, taps, timing, sent)
+        self._sent, self._edges = sent, RampedEdges(grid, taps, timing, sent)
+        self._latest: tuple[Array, Array | None, bool, Moments] | None = None
         self.response = self._edges.response
         """The gain from each tone to itself in the same symbol: (tones, rx, tx)."""
         self.interferes = self._edges.interferes
-        self.offsets = self._edges.offsets
-        """The symbols of `weights`, counted from the current one."""
 
     def moments(
         self, precoder: Array, squares: Array | None = None, whole: bool = False
@@ -41,8 +39,15 @@ class Dispersion:
         `squares` (sent tones, streams) is each point's E[s²]; points are uncorrelated. With
         `whole`, the part that `response` carries counts too, as it does for a disturber.
         """
+        # The loader's last precoder is usually the one that is then predicted, in another order.
+        order = np.argsort((abs(precoder) ** 2).sum(axis=1), axis=1)
         improper = squares is not None and squares.any()
-        return self._edges.moments(precoder, squares if improper else None, whole)
+        squares = np.take_along_axis(np.asarray(squares), order, 1) if improper else None
+        precoder = np.take_along_axis(precoder, order[:, None, :], 2)
+        latest, asked = self._latest, (precoder, squares, whole)
+        if latest is None or not all(map(np.array_equal, latest[:3], asked)):  # type: ignore[arg-type]
+            latest = self._latest = (*asked, self._edges.moments(*asked))
+        return latest[3]
 
     def powers(self, precoder: Array, squares: Array | None, filters: Array) -> Array:
         """E|e|² (tones, streams) of `moments` behind `filters`, for one of many precoders."""
@@ -109,4 +114,15 @@ class Dispersion:
         Each is (2, symbols, sent tones, streams), with the current symbol first: the error is the
         sum of weights[0] s + weights[1] conj(s) over all the points s that were sent.
         """
-        return self._edges.weights(precoder, indices, rows)
+        return self._tracer.weights(precoder, indices, rows)
+
+    @property
+    def offsets(self) -> list[int]:
+        """The symbols of `weights`, counted from the current one."""
+        return self._tracer.offsets
+
+    @cached_property
+    def _tracer(self) -> RampedEdges | SquareEdges:
+        if self._grid.windowed:
+            return self._edges
+        return SquareEdges(self._grid, self._taps, self._timing, self._sent)

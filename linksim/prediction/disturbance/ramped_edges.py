@@ -1,4 +1,4 @@
-"""Interference between symbols and tones, where symbols have a suffix or windows.
+"""Interference between symbols and tones, with any suffix and windows, or with none.
 
 Had the current symbol gone on for ever, each tone would arrive as H times itself. What is left is
 each other symbol under its own transmit window, less the current one's continuation in their
@@ -8,8 +8,9 @@ Time 0 is the start of the receiver's FFT, and the first tap that is not zero ha
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -23,14 +24,12 @@ from linksim.prediction.disturbance.windowed_moments import DiagonalSums, Window
 
 @dataclass(frozen=True, eq=False)
 class _Symbol:
-    """What is left of one symbol. Gains are (tones, rx, tx), from each tone to itself."""
+    """What is left of one symbol."""
 
     origin: int
     """Its own time, counted from the end of its prefix, at time 0."""
     sign: int
     paths: list[WindowedPath]
-    linear: Array
-    image: Array
 
 
 class RampedEdges:
@@ -39,12 +38,13 @@ class RampedEdges:
     def __init__(self, grid: ToneGrid, taps: Array, timing: int, sent_tones: Array) -> None:
         self._grid, self._sent = grid, sent_tones
         self._own = np.searchsorted(sent_tones, grid.tones)
-        self._periodic = grid.response(taps, timing)
+        self.response: Array = grid.response(taps, timing)
         if (present := np.flatnonzero(taps.any(axis=(1, 2)))).size:
             taps, timing = taps[present[0] : present[-1] + 1], timing - int(present[0])
         self._symbols = list(self._reaching(np.asarray(taps, float), timing))
         self.offsets = [(timing - each.origin) // grid.symbol_samples for each in self._symbols]
-        self.response: Array = self._periodic + self._symbols[0].linear
+        self._linear = self._own_gain(WindowedPath.linear)
+        self.response += self._linear
         self.interferes = bool(present.size) and len(self._symbols) > 1
 
     def _reaching(self, taps: Array, timing: int) -> Iterator[_Symbol]:
@@ -64,10 +64,7 @@ class RampedEdges:
             return known.setdefault(gate.tobytes(), made)
 
         def symbol(origin: int, sign: int, *gates: Array) -> _Symbol:
-            paths, zero = [path(g) for g in gates if g.any()], np.zeros_like(self._periodic)
-            linear = sum((each.linear(grid, origin) for each in paths), zero)
-            image = sum((each.image(grid, origin) for each in paths), zero)
-            return _Symbol(origin, sign, paths, sign * linear, sign * image)
+            return _Symbol(origin, sign, [path(g) for g in gates if g.any()])
 
         before = np.where(position < 0, 1, gate(-1))
         after = np.where(position >= period + grid.transmit_window, 1, gate(1))
@@ -76,11 +73,22 @@ class RampedEdges:
             if offset and gate(offset).any():
                 yield symbol(timing - offset * period, 1, gate(offset))
 
+    def _own_gain(self, gain: Callable[[WindowedPath, ToneGrid, int], Array]) -> Array:
+        """(tones, rx, tx): of what is left of the current symbol, on the tone that sent it."""
+        current, total = self._symbols[0], np.zeros(self.response.shape, complex)
+        for path in current.paths:
+            total += current.sign * gain(path, self._grid, current.origin)
+        return total
+
+    @cached_property
+    def _image(self) -> Array:
+        return self._own_gain(WindowedPath.image)
+
     def moments(self, precoder: Array, squares: Array | None, whole: bool) -> Moments:
-        total, own, current = self._circular(precoder), precoder[self._own], self._symbols[0]
+        total, own = self._circular(precoder), precoder[self._own]
         # The paths also carry a part of each tone's own gain.
-        counted, image = current.linear @ own, self.own_image(precoder)
-        direct = whole * self.response @ own
+        counted, image = self._linear @ own, self.own_image(precoder)
+        direct = self.response @ own if whole else np.zeros_like(counted)
         cross = (direct - counted) @ image.mT
         total += Moments(direct @ direct.conj().mT - counted @ counted.conj().mT, cross + cross.mT)
         if squares is None:
@@ -95,8 +103,10 @@ class RampedEdges:
         lags = self._to_lags(precoder.conj() @ precoder.mT)
         sums = DiagonalSums(self._grid, self.response.shape[1])
         pairs = Counter(p for each in self._symbols for p in product(each.paths, repeat=2))
-        for (left, right), count in pairs.items():
-            left.correlate(right, count * lags, sums)
+        scaled = {count: count * lags for count in set(pairs.values())}
+        for path in dict.fromkeys(left for left, _ in pairs):
+            others = {right: scaled[n] for (left, right), n in pairs.items() if left is path}
+            path.correlate(others, sums)
         return sums.moments()
 
     def _improper(self, precoder: Array, squares: Array) -> Moments:
@@ -110,8 +120,8 @@ class RampedEdges:
         for (left, right), shared in origins.items():
             times = (2 * np.array(shared)[:, None] - 1 - np.arange(size)) % size
             lags, reflected = by_sum[times].sum(axis=0), right.reflected()
-            left.correlate(reflected, lags, sums)
-            reflected.correlate(left, lags[-np.arange(size)], transposed)
+            left.correlate({reflected: lags}, sums)
+            reflected.correlate({left: lags[-np.arange(size)]}, transposed)
         return sums.reflected_moments(transposed)
 
     def _to_lags(self, per_tone: Array) -> Array:
@@ -120,7 +130,7 @@ class RampedEdges:
         return np.asarray(fft.irfft(spectrum, self._grid.fft_size, axis=0, norm="forward"))
 
     def own_image(self, precoder: Array) -> Array:
-        return np.asarray(self._symbols[0].image @ precoder[self._own].conj())
+        return np.asarray(self._image @ precoder[self._own].conj())
 
     def weights(self, precoder: Array, indices: Array, rows: Array) -> Iterator[Array]:
         size = self._grid.fft_size

@@ -7,7 +7,7 @@ comes only from the samples at which the gate or the window changes: the work gr
 length of the ramps times that of the taps, and not with the square of the taps.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ from linksim.grid import ToneGrid
 from linksim.prediction.disturbance.moments import Moments
 
 # Array elements in one step: enough to hide the interpreter, few enough to stay near the cache.
-_BLOCK = 2**19
+_BLOCK = 2**17
 
 
 def steps(shape: Array) -> tuple[Array, Array]:
@@ -144,55 +144,60 @@ class WindowedPath:
             add_wrapped(total, time + outputs[0], row)
         return np.asarray(grid.response(total, -origin) / (grid.fft_size * mirror(grid)))
 
-    def correlate(self, other: "WindowedPath", lags: Array, sums: DiagonalSums) -> None:
-        """Adds this path against `other`, for E[x(u) x(u + τ)ᵀ] = `lags` (period, tx, tx)."""
-        self._window_steps(other, lags, sums)
-        self._gate_steps(other, lags, sums)
+    def correlate(self, others: Mapping["WindowedPath", Array], sums: DiagonalSums) -> None:
+        """Adds this path against each other, for its E[x(u) x(u + τ)ᵀ]: (period, tx, tx)."""
+        self._window_steps(others, sums)
+        self._gate_steps(others, sums)
 
-    def _window_steps(self, other: "WindowedPath", lags: Array, sums: DiagonalSums) -> None:
+    def _window_steps(self, others: Mapping["WindowedPath", Array], sums: DiagonalSums) -> None:
         _, rx, tx = self.taps.shape
-        ours, theirs = len(self.gate), len(other.gate)
-        size = fft.next_fast_len(ours + theirs - 1, real=True)
-        distances = other.gate_start - self.gate_start + np.arange(1 - ours, theirs)
-        spectrum = fft.rfft(lags[distances % len(lags)], size, axis=0)
+        ours = len(self.gate)
+        size = fft.next_fast_len(ours + max(len(other.gate) for other in others) - 1, real=True)
+        stages = []
+        for other, lags in others.items():
+            distances = other.gate_start - self.gate_start + np.arange(1 - ours, len(other.gate))
+            onward = _Filter(other, other.gate, len(other.window) + 1, other.window_start)
+            stages.append((other, fft.rfft(lags[distances % len(lags)], size, axis=0), onward))
         inputs = self.gate_start + np.arange(ours)
-        onward = _Filter(other, other.gate, midway(other.window), other.window_start)
-        for where, heights in _blocks(self.window, max(size, onward.size) * rx * max(rx, tx)):
+        for where, heights in _blocks(self.window, size * rx * max(rx, tx)):
             times = self.window_start + where
             rows = self._taps_at(times - inputs[:, None])
-            rows *= np.outer(self.gate, heights)[..., None, None]
-            product = fft.rfft(rows.reshape(ours, -1, tx), size, axis=0) @ spectrum
-            probes = fft.irfft(product, size, axis=0)[ours - 1 : ours - 1 + theirs]
-            received = onward.apply(probes).reshape(-1, len(times), rx, rx)
-            for index, time in enumerate(times):
-                sums.add_row(time, other.window_start, received[:, index])
+            weights = np.outer(self.gate, heights)[..., None, None]
+            left = _spectrum(rows, weights, size).reshape(size // 2 + 1, -1, tx)
+            for other, spectrum, onward in stages:
+                probes = fft.irfft(left @ spectrum, size, axis=0)[ours - 1 :][: len(other.gate)]
+                received = onward.apply(probes).reshape(-1, len(times), rx, rx)
+                received *= midway(other.window)[:, None, None, None]
+                for index, time in enumerate(times):
+                    sums.add_row(time, other.window_start, received[:, index])
 
-    def _gate_steps(self, other: "WindowedPath", lags: Array, sums: DiagonalSums) -> None:
+    def _gate_steps(self, others: Mapping["WindowedPath", Array], sums: DiagonalSums) -> None:
         _, rx, tx = self.taps.shape
-        ours, theirs = len(self.window), len(other.window)
-        size = fft.next_fast_len(ours + theirs - 1, real=True)
-        inputs = other.gate_start + np.arange(len(other.gate) + 1)
+        ours = len(self.window)
+        size = fft.next_fast_len(ours + max(len(other.window) for other in others) - 1, real=True)
         outputs = self.window_start + 1 + np.arange(ours)
-        onward = _Filter(other, midway(other.gate), other.window, other.window_start + 1)
-        spectra = np.zeros((3, size // 2 + 1, rx, rx), complex)
-        for where, heights in _blocks(self.gate, max(size, onward.size) * tx * max(rx, tx)):
+        filters = [_Filter(p, midway(p.gate), len(p.window), p.window_start + 1) for p in others]
+        spectra = np.zeros((len(others), size // 2 + 1, 3 * rx, rx), complex)
+        for where, heights in _blocks(self.gate, size * tx * max(rx, tx)):
             times = self.gate_start + where
-            probes = lags[(inputs[:, None] - times) % len(lags)].reshape(len(inputs), -1, tx)
-            right = fft.rfft(onward.apply(probes), size, axis=0)
-            rows = self._taps_at(outputs[:, None] - times)
-            rows *= np.outer(self.window, heights)[..., None, None]
-            rows = rows.swapaxes(1, 2).reshape(ours, rx, -1)
-            left = fft.rfft(rows, size, axis=0)
-            spectra[0] += left @ right
-            spectra[1] += left.conj() @ right
-            spectra[2] += fft.rfft(rows * outputs[:, None, None], size, axis=0).conj() @ right
-        across, plain, timed = fft.irfft(spectra, size, axis=1)
-        start = self.window_start + other.window_start + 2
-        add_wrapped(sums.across, start, across[: ours + theirs - 1])
-        shifts = np.arange(1 - ours, theirs)
-        distances = other.window_start - self.window_start + shifts
-        along = timed[shifts] + distances[:, None, None] / 2 * plain[shifts]
-        add_wrapped(sums.along, distances[0], along)
+            rows = self._taps_at(outputs[:, None] - times).swapaxes(1, 2)
+            weights = np.outer(self.window, heights)[:, None, :, None]
+            plain = _spectrum(rows, weights, size)
+            timed = _spectrum(rows, weights * outputs[:, None, None, None], size)
+            left = np.concatenate((plain, plain, timed), axis=1).reshape(len(plain), 3 * rx, -1)
+            np.conj(left[:, rx:], out=left[:, rx:])
+            for total, (other, lags), onward in zip(spectra, others.items(), filters, strict=True):
+                inputs = other.gate_start + np.arange(len(other.gate) + 1)
+                probes = lags[(inputs[:, None] - times) % len(lags)].reshape(len(inputs), -1, tx)
+                total += left @ _spectrum(onward.apply(probes), other.window[:, None, None], size)
+        for other, total in zip(others, spectra, strict=True):
+            across, plain, timed = np.split(fft.irfft(total, size, axis=0), 3, axis=1)
+            start = self.window_start + other.window_start + 2
+            add_wrapped(sums.across, start, across[: ours + len(other.window) - 1])
+            shifts = np.arange(1 - ours, len(other.window))
+            distances = other.window_start - self.window_start + shifts
+            along = timed[shifts] + distances[:, None, None] / 2 * plain[shifts]
+            add_wrapped(sums.along, distances[0], along)
 
     def _taps_at(self, delays: Array) -> Array:
         """(*delays.shape, rx, tx), and zero beyond the taps."""
@@ -203,22 +208,29 @@ class WindowedPath:
 
 
 class _Filter:
-    """A path's taps between another gate, from the same start, and another window."""
+    """A path's taps behind another gate, from the same start, for `count` outputs from `first`."""
 
-    def __init__(self, path: WindowedPath, gate: Array, window: Array, window_start: int) -> None:
-        self._gate, self._window = gate[:, None, None], window[:, None, None]
-        self._skip = window_start - path.gate_start - path.taps_start
+    def __init__(self, path: WindowedPath, gate: Array, count: int, first: int) -> None:
+        skip = first - path.gate_start - path.taps_start
+        self._gate, self._kept = gate[:, None, None], slice(skip, skip + count)
         # What wraps around may land on the samples that are skipped.
-        unwrapped = len(gate) + len(path.taps) - 1 - self._skip
-        least = max(unwrapped, self._skip + len(window), len(gate), len(path.taps))
-        self.size: int = fft.next_fast_len(least, real=True)
-        self._spectrum = np.ascontiguousarray(fft.rfft(path.taps, self.size, axis=0).mT)
+        unwrapped = len(gate) + len(path.taps) - 1 - skip
+        least = max(unwrapped, skip + count, len(gate), len(path.taps))
+        self._size: int = fft.next_fast_len(least, real=True)
+        self._taps = np.ascontiguousarray(fft.rfft(path.taps, self._size, axis=0).mT)
 
     def apply(self, signals: Array) -> Array:
-        """(gate, signals, tx) → (window, signals, rx)."""
-        product = fft.rfft(signals * self._gate, self.size, axis=0) @ self._spectrum
-        output = fft.irfft(product, self.size, axis=0)
-        return np.asarray(output[self._skip : self._skip + len(self._window)] * self._window)
+        """(gate, signals, tx) → (count, signals, rx)."""
+        product = _spectrum(signals, self._gate, self._size) @ self._taps
+        return np.asarray(fft.irfft(product, self._size, axis=0)[self._kept])
+
+
+def _spectrum(values: Array, weights: Array, size: int) -> Array:
+    """The real FFT of their product along the first axis, which is padded to `size`."""
+    padded = np.empty((size, *values.shape[1:]))
+    np.multiply(values, weights, out=padded[: len(values)])
+    padded[len(values) :] = 0
+    return np.asarray(fft.rfft(padded, axis=0))
 
 
 def _blocks(shape: Array, elements: int) -> Iterator[tuple[Array, Array]]:

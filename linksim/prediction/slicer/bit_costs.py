@@ -16,6 +16,11 @@ from scipy import fft
 from linksim._arrays import Array
 from linksim.blocks.constellations import constellation, geometry, is_chequered, label_grid
 
+# For a few entries of a large cross's table, counting each is quicker than transforming them all.
+_FEW_ENTRIES, _SMALL_CROSS = 1024, 7
+# From a cell's centre into each quarter between its diagonals.
+_QUARTERS = ((-0.5, 0), (0, 0.5), (0, -0.5), (0.5, 0))
+
 
 class BitCosts:
     """The cost of one labelled constellation."""
@@ -29,6 +34,8 @@ class BitCosts:
         # Neighbours that lie on diagonals are turned onto the axes.
         if bits == 1 or is_chequered(bits, labels):
             self.to_grid *= (1 - 1j) / 2
+        self._whole: Array | None = None
+        self._counted: dict[int, float] = {}
         self._levels = self._axis_levels()
         # (2, side - 1): the rise of the cost as |x|, then |y|, passes 1, 3, 5, ...
         self.steps = np.diff(self._levels)
@@ -110,9 +117,50 @@ class BitCosts:
         column = np.copysign(np.clip(shorter + lead, shorter, reach), column)
         row = np.copysign(np.clip(shorter - lead, shorter, reach), row)
         cell = ((column + reach) * (2 * reach + 1) + (row + reach)).astype(np.intp)
-        return np.asarray(self._cross_table.take(4 * cell + 2 * (right > up) + (right > -up)))
+        return self._cross_entries(4 * cell + 2 * (right > up) + (right > -up))
 
-    @cached_property
+    def _cross_entries(self, entries: Array) -> Array:
+        """Of `_cross_table`. Low error rates need only those on the axes and near the origin."""
+        if self._whole is None and self.bits > _SMALL_CROSS:
+            needed, where = np.unique(entries, return_inverse=True)
+            missing = [entry for entry in needed.tolist() if entry not in self._counted]
+            if len(missing) <= _FEW_ENTRIES:
+                if missing:
+                    self._counted.update(zip(missing, self._count(np.array(missing)), strict=True))
+                return np.array([self._counted[entry] for entry in needed.tolist()]).take(where)
+        if self._whole is None:
+            self._whole = self._cross_table()
+        return np.asarray(self._whole.take(entries))
+
+    def _count(self, entries: Array) -> Array:
+        """These entries of `_cross_table`, by comparing the labels sent with those decided."""
+        side, size = self.side, 4 * self.side + 1
+        sent = label_grid(self.bits, self.labels).astype(np.int16)
+        exists = -(sent >= 0).astype(np.int16)
+        both = np.concatenate((entries, 4 * size**2 - 1 - entries))
+        columns, rows, quarters = np.unravel_index(both, (size, size, 4))
+        wrong = np.empty(both.size)
+        for quarter in np.unique(quarters):
+            chosen = np.flatnonzero(quarters == quarter)
+            x, y = (np.arange(v[chosen].min(), v[chosen].max() + side) for v in (columns, rows))
+            wide, tall = self._decisions(x - 2 * side, y - 2 * side)
+            right, up = _QUARTERS[quarter]
+            wider = abs(2 * x[:, None] + 1 - 5 * side + right) > abs(2 * y + 1 - 5 * side + up)
+            decided = np.where(wider, wide, tall)
+            for at, i, j in zip(chosen, columns[chosen] - x[0], rows[chosen] - y[0], strict=True):
+                flipped = (decided[i : i + side, j : j + side] ^ sent) & exists
+                wrong[at] = np.bitwise_count(flipped.ravel().view(np.uint64)).sum()
+        return np.asarray(wrong.reshape(2, -1).mean(axis=0) / 2**self.bits)
+
+    def _decisions(self, columns: Array, rows: Array) -> tuple[Array, Array]:
+        """The nearest labels (columns, rows) in the cross's wide bar, and in its tall one."""
+        grid = label_grid(self.bits, self.labels).astype(np.int16)
+        last, corner = self.side - 1, geometry(self.bits).corner
+        return (
+            grid[np.clip(columns, 0, last)][:, np.clip(rows, corner, last - corner)],
+            grid[np.clip(columns, corner, last - corner)][:, np.clip(rows, 0, last)],
+        )
+
     def _cross_table(self) -> Array:
         """The cost by column, row, and the quarter of the cell between its diagonals.
 
@@ -121,10 +169,8 @@ class BitCosts:
         """
         side, reach = self.side, 2 * self.side
         grid = label_grid(self.bits, self.labels).astype(np.int16)
-        corner = geometry(self.bits).corner
         place = np.arange(-reach, side + reach)
-        full, narrow = np.clip(place, 0, side - 1), np.clip(place, corner, side - 1 - corner)
-        wide, tall = grid[np.ix_(full, narrow)], grid[np.ix_(narrow, full)]
+        wide, tall = self._decisions(place, place)
         centred = 2 * place - (side - 1)
         decided = np.where(abs(centred[:, None]) > abs(centred), wide, tall)
 

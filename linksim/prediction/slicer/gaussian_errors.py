@@ -19,6 +19,8 @@ _SLOPES = 129
 _LOG_SCALES = np.linspace(-8.0, 22.0, 301)
 _LOG_RADII = np.linspace(-12.0, 24.0, 721)
 _RADIUS_STEP = _LOG_RADII[1] - _LOG_RADII[0]
+# Low error rates need only the first scales, and the radii that those reach.
+_NEAR_SCALES, _NEAR_RADII = 81, 331
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(16)
 _CHUNK = 256
 ROUNDING = 1e-9
@@ -42,7 +44,8 @@ def gaussian_wrong_bits(costs: BitCosts, covariance: Array) -> tuple[Array, Arra
         matters = np.flatnonzero(~slight)
         for start in range(0, len(matters), _CHUNK):
             part = matters[start : start + _CHUNK]
-            tables = _ray_tables(costs)
+            widest = 2 * max(xx[part].max(), yy[part].max())
+            tables = _ray_tables(costs, bool(widest < np.exp(_LOG_SCALES[_NEAR_SCALES - 3])))
             joint = _sector_mean(tables[0], xx[part], yy[part], xy[part])
             joint += _sector_mean(tables[1], yy[part], xx[part], xy[part])
             wrong[part] += joint.real
@@ -67,7 +70,7 @@ def _staircase_mean(steps: Array, variance: Array) -> Array:
 
 
 @cache
-def _ray_tables(costs: BitCosts) -> Array:
+def _ray_tables(costs: BitCosts, near: bool) -> Array:
     """(2, slopes, scales): the mean joint cost along the ray (x, slope x), given that x > 1.
 
     x is Rayleigh. The imaginary part is the mean of that cost's magnitude times its sensitivity.
@@ -78,26 +81,31 @@ def _ray_tables(costs: BitCosts) -> Array:
     slope = np.sign(turn) * np.sin(np.pi / 2 * turn) ** 2 * (1 - 1e-5)
     # Stagger the samples from ray to ray, so that their errors at a boundary cancel.
     stagger = np.array([-7, 1, -3, 5, -5, 3, -1, 7]) / 16 * _RADIUS_STEP
-    tables = np.empty((2, _SLOPES, len(_LOG_SCALES)), complex)
-    # Moving a boundary by a step changes the chance behind it by this many steps, relatively.
-    sensitivity = 1 + np.exp(_LOG_RADII[:, None] - _LOG_SCALES)
+    scales, radii = (_NEAR_SCALES, _NEAR_RADII) if near else (len(_LOG_SCALES), len(_LOG_RADII))
+    shifts = np.resize(stagger, _SLOPES)
+    along = np.sqrt(1 + np.exp(_LOG_RADII[:radii] + shifts[:, None]))
+    across = slope[:, None] * along
+    cost = costs.joint(np.array([along, across]), np.array([across, along]))
+    tables = np.empty((2, _SLOPES, scales), complex)
     for first, shift in enumerate(stagger):
-        rays = slice(first, None, len(stagger))
-        across = slope[rays, None] * np.sqrt(1 + np.exp(_LOG_RADII + shift))
-        along = np.broadcast_to(np.sqrt(1 + np.exp(_LOG_RADII + shift)), across.shape)
-        cost = costs.joint(np.array([along, across]), np.array([across, along]))
-        shells = _shell_probabilities(float(shift))
-        tables[:, rays] = cost @ shells + 1j * (abs(cost) @ (shells * sensitivity))
+        rays = np.s_[:, first :: len(stagger)]
+        shells, sensitive = _shell_probabilities(float(shift), radii, scales)
+        tables[rays] = cost[rays] @ shells + 1j * (abs(cost[rays]) @ sensitive)
     return tables
 
 
 @cache
-def _shell_probabilities(shift: float) -> Array:
-    """(radii, scales): the probability of each step in log(x² - 1), given that x > 1."""
-    edges = np.append(_LOG_RADII, np.inf) + shift - _RADIUS_STEP / 2
-    beyond = np.exp(-np.exp(np.minimum(edges[:, None] - _LOG_SCALES, 4.0)))
-    beyond[0], beyond[-1] = 1, 0
-    return np.asarray(beyond[:-1] - beyond[1:])
+def _shell_probabilities(shift: float, radii: int, scales: int) -> tuple[Array, Array]:
+    """(radii, scales): the probability of each step in log(x² - 1), given that x > 1.
+
+    And that times its sensitivity: the steps by which the chance behind a boundary changes,
+    relatively, as the boundary moves by one.
+    """
+    depth = _LOG_RADII[:radii, None] - _LOG_SCALES[:scales]
+    beyond = np.exp(-np.exp(np.minimum(depth + shift - _RADIUS_STEP / 2, 4.0)))
+    beyond[0] = 1
+    shells = -np.diff(beyond, axis=0, append=0)
+    return shells, shells * (1 + np.exp(depth))
 
 
 def _sector_mean(table: Array, xx: Array, yy: Array, xy: Array) -> Array:

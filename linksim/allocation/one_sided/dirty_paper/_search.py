@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
-from scipy.optimize import NonlinearConstraint, minimize
+import scipy
 
 from linksim._arrays import Array
 from linksim.allocation.one_sided._water_filling import Shares
@@ -86,8 +86,10 @@ def _climb(channel: Array, shares: Shares, gap: float, start: Array) -> tuple[fl
         nats, slope, _ = nats_and_slope(scaled, unpacked(x), gap)
         return -nats / first, -2 * slope.ravel().view(float) / first
 
-    room = NonlinearConstraint(lambda x: rows @ x**2, -np.inf, 1, jac=lambda x: 2 * rows * x)
-    result = minimize(
+    room = scipy.optimize.NonlinearConstraint(
+        lambda x: rows @ x**2, -np.inf, 1, jac=lambda x: 2 * rows * x
+    )
+    result = scipy.optimize.minimize(
         loss,
         (start / np.where(size > 0, size, 1)).ravel().view(float),
         jac=True,
