@@ -82,12 +82,27 @@ def draw(seed):
     if decides_alone and code == "none" and "impulses" not in tables and chance(0.3):
         run["estimator"] = "importance"
     _draw_knowledge(np.random.default_rng([seed, 14]), tables)
+    _draw_sensors(np.random.default_rng([seed, 141]), tables, keywords, lines)
     return tables, keywords, pick(*[None] * 5, "bits", "precoder", "both", "equalizer")
 
 
 def _draw_knowledge(random, tables):
     if tables["loading"]["against"] == "as-built":
         tables["link"]["knowledge"] = str(random.choice(["ideal", "as-built"]))
+
+
+def _draw_sensors(random, tables, keywords, lines):
+    if (binder := tables.get("binder")) is None:
+        if keywords["channel"]["h"].shape[1] > lines and random.random() < 0.6:
+            tables["channel"] = {"sensor_lines": [int(random.integers(lines)) + 1]}
+        return
+    if random.random() < 0.3:
+        binder["common_mode_sensors"] = True
+        levels = {"balance_db": [10, 30], "crosstalk_db": [0, 20], "noise_db": [0, 10]}
+        tables["common_mode"] = {key: float(random.choice(some)) for key, some in levels.items()}
+    if random.random() < 0.3 and SCHEMES[tables["link"]["scheme"]].joint_receivers:
+        binder["pairs"] += 1
+        binder["sensors"] = [binder["pairs"]]
 
 
 def _gaussian(random, *shape):

@@ -48,21 +48,34 @@ def build_channel(scenario: Scenario, arrays: Mapping[str, Array] | None = None)
             raise InputError(f"{file.path}: {error}") from None
     timing = scenario.channel.timing
     if timing == "auto":
-        timing = choose_timing(channel.taps, grid, levels.psd_w_hz / levels.noise_w_hz)
+        # A binder's sensors carry little of our signal, so its lines decide.
+        deciding = channel.taps[:, : channel.lines] if file is None else channel.taps
+        timing = choose_timing(deciding, grid, levels.psd_w_hz / levels.noise_w_hz)
     elif timing >= len(channel.taps) + grid.fft_size:
         raise InputError(
             f"channel.timing: at {timing} the receiver's window opens after its symbol has passed "
             f"through the {len(channel.taps)} taps"
         )
-    sensors = channel.receivers - channel.lines
-    notes = [
-        f"The channel has {channel.receivers} receivers for {channel.lines} transmitters; "
-        f"the last {sensors} are taken as sensors."
-    ] * (sensors > 0)
+    notes = [] if file is None else _checked_sensors(channel, scenario.channel.sensor_lines)
     notes += file_notes(scenario.power.mask, scenario.dmt.direction, "power.mask")
     return replace(
         channel, timing=timing, noise=(awgn, *channel.noise), notes=(*channel.notes, *notes)
     )
+
+
+def _checked_sensors(channel: Channel, owners: tuple[int, ...]) -> list[str]:
+    """The note on a file's sensors, if `owners` fits them."""
+    sensors = channel.receivers - channel.lines
+    counts = f"has {channel.receivers} receivers for {channel.lines} transmitters"
+    if len(owners) > sensors:
+        raise InputError(
+            f"channel.sensor_lines: describes {len(owners)} sensor(s), but the channel {counts}"
+        )
+    if max(owners, default=0) > channel.lines:
+        raise InputError(
+            f"channel.sensor_lines: there is no line {max(owners)}; the channel has {channel.lines}"
+        )
+    return [f"The channel {counts}; the last {sensors} are taken as sensors."] * (sensors > 0)
 
 
 def _read_file(
@@ -137,7 +150,7 @@ def _from_binder(scenario: Scenario, grid: ToneGrid, levels: SignalLevels) -> Ch
             raise InputError(f"channel.{key} describes a channel.file, and there is none")
     binder = binder_responses(scenario)
     max_taps = scenario.channel.max_taps or grid.fft_size
-    made = taps_from_model(binder.direct, grid, levels, max_taps)
+    made = taps_from_model(binder.direct, grid, levels, max_taps, binder.lines)
     taps = made.taps
     noise: list[NoiseSource] = []
     if aliens := [alien for alien in binder.aliens if alien.synchronous]:

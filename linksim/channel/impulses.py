@@ -45,17 +45,22 @@ class ImpulseTrain:
         return np.rint(starts + max(period - self.samples(grid), 0) * places).astype(np.int64)
 
 
+def drawn_gains(seed: int | list[int], pairs: int) -> Array:
+    """How strongly each pair picks the bursts up; the mean square is 1."""
+    random = np.random.default_rng(seed)
+    gains = random.uniform(0.5, 1, pairs) * random.choice([-1, 1], pairs)
+    return np.asarray(gains / np.sqrt(np.mean(gains**2)))
+
+
 @dataclass(frozen=True, eq=False)
 class ImpulseNoise:
     trains: tuple[ImpulseTrain, ...]
     gains: Array
-    """(rx,): real and flat, with a mean square of 1."""
+    """(rx,): real and flat, with a mean square of 1 over the lines."""
 
     @classmethod
     def on_lines(cls, trains: tuple[ImpulseTrain, ...], lines: int) -> "ImpulseNoise":
-        random = np.random.default_rng(trains[0].seed)
-        gains = random.uniform(0.5, 1, lines) * random.choice([-1, 1], lines)
-        return cls(trains, gains / np.sqrt(np.mean(gains**2)))
+        return cls(trains, drawn_gains(trains[0].seed, lines))
 
     def ideal_covariance(self, grid: ToneGrid, lines: int) -> Array:
         """A modem trains between bursts, so filters and loading know nothing of them."""

@@ -1,17 +1,18 @@
 """Noise from outside the binder, on top of any channel: radio stations and impulses."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.channel.impulses import ImpulseNoise, ImpulseTrain
+from linksim.channel.impulses import ImpulseNoise, ImpulseTrain, drawn_gains
 from linksim.channel.model import Channel
 from linksim.channel.noise import NoiseSource, StationaryNoise
+from linksim.channel.sensors import CommonModeGains
 from linksim.errors import InputError
 from linksim.grid import ToneGrid
-from linksim.scenario.fields import MAX_TAPS
+from linksim.scenario.fields import MAX_LINES, MAX_TAPS
 from linksim.scenario.ingress_sections import Radio
 from linksim.scenario.model import Scenario
 from linksim.units import dbm_to_watts
@@ -22,19 +23,45 @@ _HALF_POWER_BINS = 1.9
 _GAIN_SPREAD_DB = 3
 
 
+@dataclass(frozen=True)
+class _Receivers:
+    """A binder's sensors draw apart from its lines, which so hear the same with and without."""
+
+    lines: int
+    """A file's sensors count among them."""
+    common_mode: Array
+    """(lines,), or empty: the gain from each line to its sensor."""
+    idle: Array
+    """The idle pairs, from 0."""
+
+    @classmethod
+    def of(cls, channel: Channel, scenario: Scenario) -> "_Receivers":
+        if (binder := scenario.binder) is None:
+            return cls(channel.receivers, np.zeros(0), np.zeros(0, int))
+        sensed = channel.lines * binder.common_mode_sensors
+        gains = np.full(sensed, CommonModeGains.of(scenario).ingress)
+        return cls(channel.lines, gains, np.array(binder.sensors, int) - 1)
+
+    def gains(self, of_lines: Array, of_pairs: Array) -> Array:
+        """(rx,), from those of the lines and those that each pair would have if it were idle."""
+        sensed = of_lines[: self.common_mode.size] * self.common_mode
+        return np.concatenate([of_lines, sensed, of_pairs[self.idle]])
+
+
 def with_ingress(channel: Channel, scenario: Scenario) -> Channel:
     more: list[NoiseSource] = []
+    receivers = _Receivers.of(channel, scenario)
     if scenario.radio:
-        paths = [
-            _station(r, i, channel.grid, channel.receivers) for i, r in enumerate(scenario.radio)
-        ]
+        paths = [_station(r, i, channel.grid, receivers) for i, r in enumerate(scenario.radio)]
         length = max(map(len, paths))
         taps = np.stack([np.pad(p, ((0, length - len(p)), (0, 0))) for p in paths], axis=2)
         # White noise of 1 W in all, so that each path's energy is its power.
         more.append(StationaryNoise(taps, 2 / channel.grid.sample_rate_hz))
     if scenario.impulses:
         trains = tuple(ImpulseTrain(**dict(train)) for train in scenario.impulses)
-        more.append(ImpulseNoise.on_lines(trains, channel.receivers))
+        of_lines = ImpulseNoise.on_lines(trains, receivers.lines).gains
+        of_pairs = drawn_gains([trains[0].seed, 1], MAX_LINES)
+        more.append(ImpulseNoise(trains, receivers.gains(of_lines, of_pairs)))
     return replace(channel, noise=(*channel.noise, *more))
 
 
@@ -47,7 +74,7 @@ def _length(radio: Radio, grid: ToneGrid) -> int:
     return round(min(_HALF_POWER_BINS * grid.sample_rate_hz / radio.bandwidth_hz, MAX_TAPS))
 
 
-def _station(radio: Radio, index: int, grid: ToneGrid, lines: int) -> Array:
+def _station(radio: Radio, index: int, grid: ToneGrid, receivers: _Receivers) -> Array:
     """Taps (taps, rx) that make white noise into Gaussian noise around the carrier."""
     rate = grid.sample_rate_hz
     if not radio.bandwidth_hz <= radio.frequency_hz <= rate / 2 - radio.bandwidth_hz:
@@ -60,8 +87,18 @@ def _station(radio: Radio, index: int, grid: ToneGrid, lines: int) -> Array:
     length = _length(radio, grid)
     time = np.arange(length)[:, None]
     envelope = sum(a * np.cos(2 * np.pi * n * (time + 0.5) / length) for n, a in enumerate(_WINDOW))
-    random = np.random.default_rng([radio.seed, index])
-    gains = 10 ** (random.normal(0, _GAIN_SPREAD_DB, lines) / 20)
-    turns = radio.frequency_hz / rate * time + random.random(lines)
-    taps = gains * envelope * np.cos(2 * np.pi * turns)
-    return np.asarray(taps * np.sqrt(dbm_to_watts(radio.power_dbm) * lines / (taps**2).sum()))
+    lines = receivers.lines
+    gains, phases = _pickup([radio.seed, index], lines)
+    pair_gains, pair_phases = _pickup([radio.seed, index, 1], MAX_LINES)
+    sensor_phases = _pickup([radio.seed, index, 2], MAX_LINES)[1][: receivers.common_mode.size]
+    gains = receivers.gains(gains, pair_gains * np.sqrt(np.mean(gains**2) / np.mean(pair_gains**2)))
+    phases = np.concatenate([phases, sensor_phases, pair_phases[receivers.idle]])
+    taps = gains * envelope * np.cos(2 * np.pi * (radio.frequency_hz / rate * time + phases))
+    energy = (taps[:, :lines] ** 2).sum()
+    return np.asarray(taps * np.sqrt(dbm_to_watts(radio.power_dbm) * lines / energy))
+
+
+def _pickup(seed: list[int], count: int) -> tuple[Array, Array]:
+    """A station's voltage gain and its phase, in turns, on each of `count` pairs."""
+    random = np.random.default_rng(seed)
+    return 10 ** (random.normal(0, _GAIN_SPREAD_DB, count) / 20), random.random(count)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from linksim import standards
+from linksim.channel.sensors import sensor_lines
 from linksim.jobs.plan import Plan
 from linksim.output.job import Job
 from linksim.readers.loading import stream_name
 from linksim.results.run import Predicted
-from linksim.scenario.channel_sections import names_psd_file
+from linksim.scenario.channel_sections import CommonMode, names_psd_file
 from linksim.scenario.model import Coding, Power, Scenario
 from linksim.simulation.chain import Chain
 from linksim.simulation.recording import unrepeatable_points
@@ -55,12 +56,18 @@ def loading_notes(plan: Plan) -> list[str]:
     name, given, bits = plan.scenario.link.scheme, plan.given, plan.transceiver.bits
     scheme, notes = SCHEMES[name], []
     own_receiver = given is not None and given.equalizer is not None
-    if plan.channel.receivers > plan.channel.lines and not (scheme.joint_receivers or own_receiver):
-        notes.append(f"The receivers of {name!r} do not cooperate, so the sensors go unheard.")
+    owned = len(sensor_lines(plan.scenario))
+    unheard = plan.channel.receivers - plan.channel.lines - owned
+    if unheard and not (scheme.joint_receivers or own_receiver):
+        notes.append(
+            f"The receivers of {name!r} do not cooperate, so the sensors that "
+            "channel.sensor_lines gives to no line go unheard."
+        )
     if given is None:
         return notes
     receiver = "MMSE with decision feedback" if scheme.feedback else "linear MMSE"
-    receiver = receiver if scheme.joint_receivers else "one gain per line"
+    if not scheme.joint_receivers:
+        receiver = "MMSE over each line and its own sensors" if owned else "one gain per line"
     if own_receiver:
         whose = "bits, precoder and equaliser are your own"
     elif given.precoder is None:
@@ -163,6 +170,8 @@ def scenario_notes(scenario: Scenario, predicted: Predicted, symbols: int) -> li
         notes.append(f"No stream has the SINR for one bit{few}, so nothing is sent.")
     if scenario.power.notch_dbm_hz != _USUAL_NOTCH and not scenario.power.notches_hz:
         notes.append("power.notch_dbm_hz plays no part without power.notches_hz.")
+    if scenario.common_mode != CommonMode() and not scenario.models_common_mode:
+        notes.append("[common_mode] plays no part without binder.common_mode_sensors.")
     if any(t.start_s * scenario.dmt.grid.symbol_clock_hz >= symbols for t in scenario.impulses):
         notes.append("Some impulses start only after the run's last symbol.")
     unused = {

@@ -23,7 +23,7 @@ from linksim.simulation.link import Blocks, Link
 from linksim.simulation.stages import Stage
 from linksim.transceiver.code import Code
 from linksim.transceiver.design import Design, Problem, Transceiver
-from linksim.transceiver.schemes._per_line import without_sensors
+from linksim.transceiver.schemes._per_line import behind
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.units import from_db
 
@@ -140,7 +140,7 @@ def make_plan(
         transceiver = transceiver.with_bits(trellis_loading(transceiver.bits.T).T)
     dirty_paper = None
     if scheme.feedback == "transmitter":
-        gap, model = problem.gap * float(from_db(rise_db)), without_sensors(problem)
+        gap, model = problem.gap * float(from_db(rise_db)), behind(problem, designed.design.filters)
         dirty_paper = solve_dirty_paper(*model, problem.limits, gap=gap).rate_bits
     margin_db = scenario.loading.margin_db + rise_db
     return Plan(

@@ -12,6 +12,7 @@ from linksim.channel.build import build_channel
 from linksim.channel.ingress import station_taps, with_ingress
 from linksim.channel.model import Channel
 from linksim.channel.psd import mask_w_hz
+from linksim.channel.sensors import sensor_lines
 from linksim.errors import InputError
 from linksim.jobs.memory import check_memory, noise_paths
 from linksim.prediction.disturbance.tone_model import ToneModel
@@ -27,7 +28,7 @@ _NOISE_RANGE_DB = 140
 def make_channel(scenario: Scenario, arrays: Mapping[str, Array] | None = None) -> Channel:
     """With all its noise. `arrays` stand for a channel file."""
     if scenario.binder:
-        check_memory(scenario, len(scenario.binder.bonded_pairs))
+        check_memory(scenario, scenario.binder.receivers)
     channel = build_channel(scenario, arrays)
     noise = [*noise_paths(channel), (station_taps(scenario), len(scenario.radio))]
     check_memory(scenario, channel.receivers, len(channel.taps), noise)
@@ -47,6 +48,7 @@ def make_problem(scenario: Scenario, known: ToneModel) -> Problem:
         max_bits=scenario.loading.max_bits,
         solver=solve_annex if scenario.power.solver == "annex" else solve,
         truncate=scenario.power.masking == "truncate",
+        sensor_lines=sensor_lines(scenario),
     )
 
 

@@ -46,6 +46,11 @@ def _check(scenario: Scenario) -> None:
                 f"power.{key}: {value!r} works on the transmit covariance of the two-sided "
                 f"schemes (svd and cholesky), and {name!r} has an allocator of its own"
             )
+    if scenario.binder and scenario.binder.sensors and not scheme.joint_receivers:
+        raise InputError(
+            f"binder.sensors: the receivers of {name!r} do not cooperate, so none of them can "
+            "listen to an idle pair; binder.common_mode_sensors gives each a sensor of its own"
+        )
     if "trellis" in link.code and scheme.feedback:
         raise InputError(
             f"link.code: the trellis decoder needs a linear scheme, and {name!r} decides or "

@@ -77,6 +77,9 @@ def study(
     base = sides[0]
     if base.binder is None or base.binder.pairs > _MOST_PAIRS:
         raise InputError(f"binder.pairs: the study visits every subset, so {_MOST_PAIRS} at most")
+    if base.binder.sensors or base.binder.common_mode_sensors:
+        key = "sensors" if base.binder.sensors else "common_mode_sensors"
+        raise InputError(f"binder.{key}: the study repeats the paper's figures, which have none")
     cases = list(product(sides, DISTURBERS, range(1, base.binder.pairs + 1)))
     options = {"quick": quick, "symbols": base.run.symbols}
     job = Job("study", base, input_hashes(base), options, reads=files_read(base), writes=_FILES)

@@ -61,5 +61,7 @@ def _tone_rows(result: Result) -> Iterator[dict[str, Any]]:
         columns[name] = np.pad(
             array, unused, constant_values=np.nan if array.dtype.kind == "f" else 0
         )
+    if result.scenario.models_common_mode:
+        columns["unverified_common_mode"] = np.full(tones.shape, True)
     for row in zip(*(column.ravel().tolist() for column in columns.values()), strict=True):
         yield dict(zip(columns, row, strict=True))

@@ -32,6 +32,7 @@ def _marked(row: dict[str, Any], staged: bool) -> dict[str, Any]:
 
 def _rows(sweep: Sweep) -> Iterator[dict[str, Any]]:
     coded = any(point.predicted.coding for point in sweep.points)
+    modelled = any(point.scenario.models_common_mode for point in sweep.points)
     for point in sweep.points:
         predicted, measured = point.predicted, point.measured
         assert measured is not None
@@ -55,6 +56,7 @@ def _rows(sweep: Sweep) -> Iterator[dict[str, Any]]:
             "predicted_ber_promised": predicted.ber_accuracy is not None,
             "verdict_basis": point.verdict_basis,
             **(_before_decoding(point) if coded else {}),
+            **({"unverified_common_mode": point.scenario.models_common_mode} if modelled else {}),
             "verdict": point.verdict,
             "folder": point.folder,
             "error": None,

@@ -72,27 +72,29 @@ def _contents(table: Table, keys: ChannelSection) -> Contents:
         raise InputError(
             "has no column of gains, such as H_db, S21_db, or H11_re and H11_im; " + listed(table)
         )
-    lines = max(map(max, paths))
-    if lines > MAX_LINES:
-        raise InputError(f"its headers name line {lines}; the limit is {MAX_LINES} lines")
-    check_unpacked("the table", 32 * f_hz.size * lines**2, MAX_UNPACKED_BYTES)
+    receivers, lines = max(map(max, paths)), max(tx for _, tx in paths)
+    if receivers > MAX_LINES:
+        raise InputError(f"its headers name line {receivers}; the limit is {MAX_LINES} lines")
+    check_unpacked("the table", 32 * f_hz.size * receivers**2, MAX_UNPACKED_BYTES)
     for line in range(1, lines + 1):
         if (line, line) not in paths:
             raise InputError(f"has {lines} lines, but no column for the direct path H{line}_{line}")
+    for sensor in sorted(set(range(lines + 1, receivers)) - {rx for rx, _ in paths})[:1]:
+        raise InputError(f"has {receivers} receivers, but no column for receiver {sensor}")
 
     gains = {path: _gain(table, parts) for path, parts in paths.items()}
     if len({gain.dtype for gain in gains.values()}) > 1:
         rx, tx = next(path for path, gain in gains.items() if np.isrealobj(gain))
         raise InputError(f"H{rx}_{tx} has no phase, but other paths do; give it for all or none")
-    response = np.zeros((f_hz.size, lines, lines), gains[1, 1].dtype)
+    response = np.zeros((f_hz.size, receivers, lines), gains[1, 1].dtype)
     for (rx, tx), gain in gains.items():
         response[:, rx - 1, tx - 1] = gain
     arrays = {"f": f_hz, "H": response}
-    if absent := lines**2 - len(paths):
+    if absent := receivers * lines - len(paths):
         notes.append(f"{absent} crosstalk paths have no column, and were taken as zero.")
     if noises:
-        arrays["R"] = _noise(table, noises, lines)
-        if lines > 1:
+        arrays["R"] = _noise(table, noises, receivers)
+        if receivers > 1:
             notes.append("the noise was taken as uncorrelated between the lines.")
     return Contents(arrays, ignored, notes, unit_assumed=not (unit or given))
 

@@ -112,7 +112,7 @@ def _ascending(f_hz: Array, line_numbers: list[int]) -> tuple[Array, list[str]]:
 def _mirror(tx: Ports, rx: Ports, reference: Array) -> Array:
     """Each port's like at the other end of its line, or else the port itself."""
     mirror = np.arange(reference.shape[1])
-    for ends in zip(tx, rx, strict=True):
+    for ends in zip(tx, rx[: len(tx)], strict=True):
         near, far = (np.sort(np.atleast_1d(ports)) - 1 for ports in ends)
         if np.array_equal(reference[:, near], reference[:, far]):
             mirror[near], mirror[far] = far, near
@@ -131,7 +131,7 @@ def _port_map(keys: ChannelSection, count: int, notes: list[str]) -> tuple[Ports
             "and channel.rx_ports, with a port or a pair of ports for each line, such as [[1, 3]] "
             "and [[2, 4]]"
         )
-    if len(tx) != len(rx):
+    if len(tx) > len(rx):
         raise InputError(f"channel.tx_ports has {len(tx)} lines, but channel.rx_ports {len(rx)}")
     named = [int(port) for ports in (*tx, *rx) for port in np.atleast_1d(ports)]
     for port in named:

@@ -121,7 +121,7 @@ def _axis(role: str, shape: tuple[int, ...], tones: int | None, usual: str | Non
             "lines; set channel.tone_axis to 'first' or 'last'"
         )
     if tones is None:
-        return "last" if first == middle < last else "first"
+        return "last" if middle <= first < last else "first"
     return "last" if last == tones and (first != tones or first == middle != last) else "first"
 
 

@@ -117,6 +117,7 @@ def _sweep(result: Sweep) -> Layout:
     rows: Rows = [(*result.vary, "net rate", *("BER",) * coded, *heading)]
     for point in result.points:
         rate = text.rate(point.predicted.rate_net_bps) + text.over_limits(point)
+        rate += text.unverified(point)
         # The verdict stands beside the pair that it is on.
         pairs: dict[str, tuple[str, ...]] = {
             stage: (*pair, (point.verdict or "") * (stage == text.judged_stage(point)))

@@ -68,6 +68,7 @@ def setting(result: Summary) -> str:
     loading, margin = scenario.loading, result.predicted.loading_margin_db
     sensors = (channel.receivers or channel.lines) - channel.lines
     listening = f" and {sensors} sensor{'s' * (sensors > 1)}" * (sensors > 0)
+    listening += unverified(result)
     own = ", own loading" * result.own_loading
     return (
         f"{channel.lines} line{'s' * (channel.lines > 1)}{listening}, "
@@ -75,6 +76,10 @@ def setting(result: Summary) -> str:
         f"{scenario.link.scheme}{code}, engine {scenario.run.engine}, "
         f"gap {loading.total_gap_db - loading.margin_db + margin:.4g} dB (margin {margin:.4g} dB)"
     )
+
+
+def unverified(result: Summary) -> str:
+    return " (unverified common mode)" * result.scenario.models_common_mode
 
 
 def over_limits(result: Summary) -> str:

@@ -76,7 +76,10 @@ class ChannelSection(Section):
     """For each line of a Touchstone file, the transmitter's port or its [plus, minus] ports; [1]
     for a two-port."""
     rx_ports: Ports | None = None
-    """Likewise the receivers'; [2] for a two-port."""
+    """Likewise the receivers', and then any sensors'; [2] for a two-port."""
+    sensor_lines: Annotated[tuple[Pair, ...], Field(max_length=MAX_LINES)] = ()
+    """For each of a file's first sensors, the line whose modem holds it. Receivers that do not
+    cooperate hear only their own."""
     max_taps: Annotated[Whole, Field(ge=1, le=MAX_TAPS)] | None = None
     """The most taps to make from a frequency response; by default the FFT size."""
     timing: Literal["auto"] | Annotated[Whole, Field(ge=0, le=MAX_TAPS)] = "auto"
@@ -114,6 +117,11 @@ class Binder(Section):
     bonded: Pair | Pairs | None = None
     """The pairs of the link: the first so many, or a list in the order of its lines. By default
     all."""
+    sensors: Annotated[tuple[Pair, ...], Field(max_length=MAX_LINES)] = ()
+    """Idle pairs that the receivers also listen to, if they cooperate."""
+    common_mode_sensors: Flag = False
+    """Gives each line's receiver a sensor for its common mode, by the unverified model of
+    `[common_mode]`."""
     cable: Text = "26awg"
     """The cable of every section that names none."""
     length_m: Metres | tuple[Metres, ...] | None = None
@@ -134,6 +142,23 @@ class Binder(Section):
         if isinstance(self.bonded, tuple):
             return self.bonded
         return tuple(range(1, (self.bonded or self.pairs) + 1))
+
+    @property
+    def receivers(self) -> int:
+        return len(self.bonded_pairs) * (1 + self.common_mode_sensors) + len(self.sensors)
+
+
+class CommonMode(Section):
+    """What reaches the sensors of `binder.common_mode_sensors`. The model and its defaults are
+    unverified."""
+
+    balance_db: Annotated[Number, Field(ge=0, le=100)] = 40.0
+    """The loss between a pair's two modes. The line's own signal is so much weaker at its sensor,
+    and radio and impulses so much stronger."""
+    crosstalk_db: Decibels = 0.0
+    """Crosstalk into the common mode, over the law for the differential mode."""
+    noise_db: Decibels = 10.0
+    """A sensor's own white noise, over `noise.awgn_dbm_hz`."""
 
 
 class Disturber(Section):

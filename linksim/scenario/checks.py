@@ -16,6 +16,11 @@ def check(scenario: Scenario) -> None:
     _check_equalizer(scenario)
     if scenario.channel.file is not None and scenario.binder is not None:
         raise InputError("channel.file and [binder] both describe the channel: keep one")
+    if scenario.channel.sensor_lines and scenario.binder is not None:
+        raise InputError(
+            "channel.sensor_lines: describes the sensors of a channel file; for a [binder], set "
+            "binder.common_mode_sensors"
+        )
     if scenario.disturbers and scenario.binder is None:
         raise InputError(
             "disturbers: they need a [binder] to couple through; "

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PrivateAttr
 
 from linksim.grid import ToneGrid
-from linksim.scenario.channel_sections import Binder, ChannelSection, Disturber, Noise
+from linksim.scenario.channel_sections import Binder, ChannelSection, CommonMode, Disturber, Noise
 from linksim.scenario.fields import (
     MAX_FFT_SIZE,
     Decibels,
@@ -186,6 +186,7 @@ class Scenario(Section):
     dmt: DmtSection
     channel: ChannelSection = ChannelSection()
     binder: Binder | None = None
+    common_mode: CommonMode = CommonMode()
     disturbers: tuple[Disturber, ...] = ()
     noise: Noise = Noise()
     radio: Annotated[tuple[Radio, ...], Field(max_length=32)] = ()
@@ -205,6 +206,11 @@ class Scenario(Section):
 
     def __hash__(self) -> int:
         return hash(tuple(self.__dict__.values()))
+
+    @property
+    def models_common_mode(self) -> bool:
+        """Whether its figures rest on that unverified model."""
+        return self.binder is not None and self.binder.common_mode_sensors
 
     def locate(self, name: str) -> Path:
         """The path of a file that the scenario names."""

@@ -36,9 +36,16 @@ class Problem:
     """For the schemes that coordinate at both ends."""
     truncate: bool = False
     """Whether those ignore the mask at first, and cut the result down to it."""
+    sensor_lines: tuple[int, ...] = ()
+    """The line, from 0, whose modem holds each of the first sensors."""
     front: Array | None = None
     """(tones, rx, rx × taps), with a per-tone equaliser: from the FFT outputs and the differences
     to the outputs of `known`. `loaded_against` and `gain_response` are ahead of it."""
+
+    def receivers_of(self, line: int) -> list[int]:
+        """What a line's modem hears without cooperation: the line, and its own sensors."""
+        owners = enumerate(self.sensor_lines, self.known.response.shape[2])
+        return [line, *(receiver for receiver, owner in owners if owner == line)]
 
     def with_front(self, filters: Array) -> Array:
         """The whole receiver, for `filters` (tones, streams, rx) that were designed on `known`."""

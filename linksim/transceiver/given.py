@@ -14,7 +14,7 @@ from linksim.transceiver.design import (
     uncancelled,
     unit_columns,
 )
-from linksim.transceiver.receivers import mmse_filters, own_receivers
+from linksim.transceiver.receivers import mmse_filters, own_mmse_filters
 from linksim.transceiver.schemes.scheme import Scheme
 
 _ROUNDS = 6
@@ -62,7 +62,7 @@ def as_given(
 def _filters(scheme: Scheme, problem: Problem, directions: Array, power: Array) -> Array:
     if scheme.joint_receivers:
         return mmse_filters(problem, directions, power)
-    return own_receivers(problem)
+    return own_mmse_filters(problem, directions, power)
 
 
 def _sum(crosstalk: Array, power: Array) -> Array:

@@ -4,13 +4,28 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.allocation import whitener
-from linksim.transceiver.design import Problem, unit_columns
+from linksim.transceiver.design import Problem, uncancelled, unit_columns
 
 
 def own_receivers(problem: Problem) -> Array:
     """Each line's own receiver alone; sensors go unheard."""
     tones, receivers, lines = problem.known.response.shape
     return np.tile(np.eye(lines, receivers, dtype=complex), (tones, 1, 1))
+
+
+def own_mmse_filters(problem: Problem, directions: Array, power: Array) -> Array:
+    """As `mmse_filters`, but stream j has only line j and that line's own sensors."""
+    filters, noise = own_receivers(problem), problem.known.noise.covariance
+    disturbing = uncancelled(power.shape[1], problem.feedback)
+    for line in set(problem.sensor_lines):
+        own = problem.receivers_of(line)
+        whitening = whitener(noise[:, own][:, :, own])
+        arriving = whitening @ problem.known.response[:, own] @ directions
+        best = _mmse(arriving, power * disturbing[line], linear=True)[:, line, None] @ whitening
+        # Where its stream does not arrive, a line keeps its plain receiver.
+        live = np.flatnonzero(best.any(axis=(1, 2)))
+        filters[live[:, None], line, own] = unit_columns(best[live].mT)[:, :, 0]
+    return filters
 
 
 def mmse_filters(problem: Problem, directions: Array, power: Array) -> Array:

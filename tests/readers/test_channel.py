@@ -38,7 +38,7 @@ def path(tmp_path):
         ({"h": changed(TAPS, (1, 0, 0), 1j)}, "'h' must be real.*tap 1"),
         ({"h": np.ones((3, 2))}, r"'h' has shape \(3, 2\)"),
         ({"h": np.ones((0, 2, 2))}, "empty"),
-        ({"h": np.ones((3, 2, 4))}, "a receiver for each"),
+        ({"h": np.ones((5, 2, 4))}, "a receiver for each"),
         ({"h": np.ones((1, 129, 129))}, "128 lines"),
         ({"h": np.ones(131_073)}, "131072 taps"),
         ({"h": TAPS, "alien": np.ones((3, 1, 1))}, "'alien' has 1 receivers, not 2"),

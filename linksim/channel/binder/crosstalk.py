@@ -25,9 +25,11 @@ _BETA_RANGE_DB = (-60.0, 10.0)
 _ASYMMETRY_DB = 1.5
 
 
-def drawn_offsets(seed: int, kind: Kind, pairs: int) -> tuple[Array, Array]:
+def drawn_offsets(
+    seed: int, kind: Kind, pairs: int, common_mode: bool = False
+) -> tuple[Array, Array]:
     """Offsets in dB and phases in radians, each (victim, disturber). The diagonal means nothing."""
-    rng = np.random.default_rng([("fext", "next").index(kind), seed])
+    rng = np.random.default_rng([("fext", "next").index(kind) + 2 * common_mode, seed])
     # Always draw the largest binder, so that adding pairs leaves the others as they were.
     shape = (MAX_LINES, MAX_LINES)
     low, high = _BETA_RANGE_DB
@@ -54,7 +56,8 @@ class Paths:
 
     Call it with frequencies in Hz for complex voltage gains, (frequencies, victims, sources).
     `factors` is (victim, disturber) over the whole binder: amplitudes relative to the worst case.
-    `direction` is the victims'. Where a source is the victim itself, the path is its own loop.
+    `direction` is the victims'. Where a source is the victim itself, the path is its own loop,
+    times `own_gain`.
     """
 
     def __init__(
@@ -64,10 +67,11 @@ class Paths:
         victims: Sequence[PairSpan],
         sources: Sequence[PairSpan],
         factors: Array,
+        own_gain: float = 1.0,
     ) -> None:
         shape = (len(victims), len(sources))
         routes: dict[Route, int] = {}
-        self._kind = kind
+        self._kind, self._own_gain = kind, own_gain
         self._travelled = np.zeros(shape, dtype=int)
         self._shared = np.zeros(shape, dtype=int)
         self._scale = np.zeros(shape, dtype=complex)
@@ -97,7 +101,7 @@ class Paths:
             # ETSI's length term: a short shared stretch couples less than an endless one.
             built_up = np.sqrt(np.maximum(1 - np.abs(gains) ** 4, 0))
             paths *= np.take(built_up, self._shared, axis=1)
-        paths[:, self._own] = gains[:, self._travelled[self._own]]
+        paths[:, self._own] = self._own_gain * gains[:, self._travelled[self._own]]
         return np.asarray(paths)
 
 

@@ -37,10 +37,11 @@ def bonded_lines(binder: Binder, routes: dict[int, Route]) -> tuple[PairSpan, ..
             f"binder.bonded: cannot bond {binder.bonded} pairs when binder.pairs is {binder.pairs}"
         )
     _check_pairs(binder.bonded_pairs, binder, "binder.bonded")
-    return tuple(
-        PairSpan(pair, routes[pair], 0.0, route_length_m(routes[pair]))
-        for pair in binder.bonded_pairs
-    )
+    return whole_pairs(binder.bonded_pairs, routes)
+
+
+def whole_pairs(pairs: Sequence[int], routes: dict[int, Route]) -> tuple[PairSpan, ...]:
+    return tuple(PairSpan(pair, routes[pair], 0.0, route_length_m(routes[pair])) for pair in pairs)
 
 
 def disturber_lines(
@@ -70,6 +71,15 @@ def _assign_pairs(binder: Binder, disturbers: Sequence[Disturber]) -> list[tuple
     users = dict.fromkeys(binder.bonded_pairs, "bonded")
     if binder.bonded is None:
         users = dict.fromkeys(users, "bonded (as all are, unless binder.bonded is set)")
+
+    def take(pairs: Sequence[int], key: str, user: str) -> None:
+        _check_pairs(pairs, binder, key)
+        for pair in pairs:
+            if pair in users:
+                raise InputError(f"{key}: pair {pair} is already {users[pair]}")
+            users[pair] = user
+
+    take(binder.sensors, "binder.sensors", "kept idle by binder.sensors")
     takes_spare = None
     for index, disturber in enumerate(disturbers):
         key = f"disturbers.{index}.pairs"
@@ -81,11 +91,7 @@ def _assign_pairs(binder: Binder, disturbers: Sequence[Disturber]) -> list[tuple
                 )
             takes_spare = index
             continue
-        _check_pairs(disturber.pairs, binder, key)
-        for pair in disturber.pairs:
-            if pair in users:
-                raise InputError(f"{key}: pair {pair} is already {users[pair]}")
-            users[pair] = f"used by disturbers.{index}"
+        take(disturber.pairs, key, f"used by disturbers.{index}")
     spare = tuple(pair for pair in range(1, binder.pairs + 1) if pair not in users)
     return [disturber.pairs or spare for disturber in disturbers]
 

@@ -10,8 +10,9 @@ from linksim import standards
 from linksim._arrays import Array
 from linksim.channel.binder.cables import route_length_m
 from linksim.channel.binder.crosstalk import Kind, PairSpan, Paths, drawn_offsets
-from linksim.channel.binder.pairs import bonded_lines, disturber_lines, pair_routes
+from linksim.channel.binder.pairs import bonded_lines, disturber_lines, pair_routes, whole_pairs
 from linksim.channel.psd import file_notes, psd_w_hz, shortfall
+from linksim.channel.sensors import CommonModeGains
 from linksim.errors import InputError
 from linksim.readers.offsets import read_offsets
 from linksim.scenario.channel_sections import Binder, Disturber, names_psd_file
@@ -36,7 +37,7 @@ class AlienResponse:
 @dataclass(frozen=True, eq=False)
 class BinderResponses:
     direct: Response
-    """Complex voltage gain between the bonded pairs, delay included: (frequencies, rx, tx)."""
+    """Complex voltage gain from the bonded pairs, delay included: (frequencies, rx, tx)."""
     aliens: tuple[AlienResponse, ...]
     lines: int
     notes: tuple[str, ...]
@@ -53,10 +54,25 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
     bonded = bonded_lines(binder, routes)
     notes: list[str] = []
     factors = {kind: _factors(scenario, binder, kind, notes) for kind in _KINDS["both"]}
-    used: set[Kind] = {"fext"} if len(bonded) > 1 else set()
+    used: set[Kind] = {"fext"} if binder.receivers > 1 else set()
+    disturbing = disturber_lines(binder, scenario.disturbers, routes)
+    idle = whole_pairs(binder.sensors, routes)
+
+    def paths(kind: Kind, sources: Sequence[PairSpan]) -> Response:
+        """Into the lines, their common modes, and the idle pairs."""
+        parts = [Paths(kind, direction, bonded, sources, factors[kind])]
+        if binder.common_mode_sensors:
+            gains = CommonModeGains.of(scenario)
+            drawn = _amplitudes(binder, *drawn_offsets(binder.seed, kind, binder.pairs, True))
+            parts += [
+                Paths(kind, direction, bonded, sources, gains.crosstalk * drawn, gains.signal)
+            ]
+        if idle:
+            parts += [Paths(kind, direction, idle, sources, factors[kind])]
+        return partial(_stacked, parts) if len(parts) > 1 else parts[0]
 
     aliens = []
-    for index, lines in enumerate(disturber_lines(binder, scenario.disturbers, routes)):
+    for index, lines in enumerate(disturbing):
         disturber, key = scenario.disturbers[index], f"disturbers.{index}"
         senders = {
             kind: direction if kind == "fext" else _OPPOSITE[direction]
@@ -79,7 +95,7 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
                 notes.append(f"{short}. Its end levels were taken to hold beyond its ends.")
             aliens.append(
                 AlienResponse(
-                    Paths(kind, direction, bonded, lines, factors[kind]),
+                    paths(kind, lines),
                     partial(_sent_psd, disturber, sends, len(lines), key),
                     disturber.synchronous,
                 )
@@ -90,7 +106,8 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
             f"{' and '.join(drawn)} offsets are drawn (binder.seed = {binder.seed}) from a beta "
             "law whose parameters are unverified."
         )
-    direct = Paths("fext", direction, bonded, bonded, factors["fext"])
+    notes += _sensor_notes(scenario, binder)
+    direct = paths("fext", bonded)
     return BinderResponses(direct, tuple(aliens), len(bonded), tuple(dict.fromkeys(notes)))
 
 
@@ -100,6 +117,22 @@ _KINDS: dict[str, tuple[Kind, ...]] = {
     "both": ("fext", "next"),
 }
 _OPPOSITE: dict[str, standards.Direction] = {"downstream": "upstream", "upstream": "downstream"}
+
+
+def _stacked(parts: Sequence[Response], f: Array) -> Array:
+    return np.concatenate([part(f) for part in parts], axis=1)
+
+
+def _sensor_notes(scenario: Scenario, binder: Binder) -> Iterator[str]:
+    if not binder.common_mode_sensors:
+        return
+    settings = ", ".join(f"{key} = {value:g}" for key, value in scenario.common_mode)
+    yield f"Every figure rests on an unverified model of the common mode ({settings})."
+    if scenario.impulses:
+        yield (
+            "Impulses are strongest in the common mode, and filters are set between bursts: a "
+            "sensor that cancels steady noise may let more of them in."
+        )
 
 
 def _offsets_file(binder: Binder, kind: Kind) -> str | None:
@@ -122,6 +155,10 @@ def _factors(scenario: Scenario, binder: Binder, kind: Kind, notes: list[str]) -
         if len(table) > pairs:
             notes.append(f"{key} covers {len(table)} pairs; the first {pairs} are used.")
         offsets_db = table[:pairs, :pairs]
+    return _amplitudes(binder, offsets_db, phases)
+
+
+def _amplitudes(binder: Binder, offsets_db: Array, phases: Array) -> Array:
     amplitudes = np.sqrt(from_db(offsets_db + binder.crosstalk_boost_db))
     return np.asarray(amplitudes * np.exp(1j * phases))
 

@@ -77,10 +77,16 @@ class SampledResponse:
     """A response made fit for sampling, with its bulk delay taken out.
 
     The delay is that of the earliest receiver, or with `align_sources` each transmitter's own.
+    Receivers past the first `lines` are sensors, whose needs are searched beside the lines'.
     """
 
     def __init__(
-        self, response: Response, grid: ToneGrid, max_taps: int, align_sources: bool = False
+        self,
+        response: Response,
+        grid: ToneGrid,
+        max_taps: int,
+        align_sources: bool = False,
+        lines: int | None = None,
     ) -> None:
         self.grid = grid
         self._oversampling = 2 * -(-max_taps // grid.fft_size)
@@ -103,8 +109,12 @@ class SampledResponse:
         self._spectra *= np.exp(2j * np.pi * turns)
         self.spread = 0 if align_sources else int(np.ptp(arrivals))
         """Samples from the earliest receiver's arrival to the latest's."""
-        picks = np.linspace(0, live.size - 1, min(live.size, _RECEIVERS)).astype(int)
-        self._probes = live[np.argsort(arrivals, kind="stable")][picks]
+        ordered = live[np.argsort(arrivals, kind="stable")]
+        self._probes = [
+            row
+            for kind in (ordered[ordered < (lines or rows)], ordered[ordered >= (lines or rows)])
+            for row in kind[np.linspace(0, kind.size - 1, min(kind.size, _RECEIVERS)).astype(int)]
+        ]
 
     def _impulse(self, row: int) -> Array:
         return np.asarray(fft.irfft(self._spectra[row].astype(complex), self._period))
@@ -224,11 +234,15 @@ class FittedTaps:
 
 
 def taps_from_model(
-    response: Response, grid: ToneGrid, levels: SignalLevels, max_taps: int | None = None
+    response: Response,
+    grid: ToneGrid,
+    levels: SignalLevels,
+    max_taps: int | None = None,
+    lines: int | None = None,
 ) -> FittedTaps:
     """The fewest taps that stand for `response` on the used tones, up to a pure delay."""
     max_taps = max_taps or grid.fft_size
-    sampled = SampledResponse(response, grid, max_taps)
+    sampled = SampledResponse(response, grid, max_taps, lines=lines)
     wanted = sampled.window(levels)
     window = wanted.shrunk(max_taps // 2, max_taps) if wanted.size > max_taps else wanted
     taps = sampled.taps(window)

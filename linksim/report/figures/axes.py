@@ -3,6 +3,7 @@
 from matplotlib.axes import Axes
 
 from linksim.results.document import Document
+from linksim.scenario.model import Scenario
 
 
 def prepared(ax: Axes | None, x_label: str, y_label: str) -> Axes:
@@ -26,6 +27,11 @@ def flag_stages(ax: Axes, document: Document) -> None:
     """For a plot that sets a prediction beside a measurement."""
     if document.staged:
         caution(ax, "predictions are for the link without its stages")
+
+
+def flag_common_mode(ax: Axes, scenario: Scenario) -> None:
+    if scenario.models_common_mode:
+        caution(ax, "the model of the common mode is unverified")
 
 
 def caution(ax: Axes, words: str) -> None:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from linksim import blocks
 from linksim._checks import checked_count
 from linksim.errors import InputError, suggestion
-from linksim.report.figures.axes import prepared
+from linksim.report.figures.axes import flag_common_mode, prepared
 from linksim.results.run import Result
 from linksim.results.trace import Trace
 
@@ -76,6 +76,7 @@ def _of_trace(
     if index is not None:
         shown = [checked_count(index, "index", 1, len(values)) - 1]
     ax = prepared(ax, f"in phase ({unit})", f"quadrature ({unit})")
+    flag_common_mode(ax, trace.scenario)
     size = float(np.clip(60 / np.sqrt(values.shape[1]), 2.5, 7))
     for j in shown:
         label = f"{noun} {j + 1}" + (f", {trace.bits[at, j]} bits" if sliced else "")
@@ -104,6 +105,7 @@ def _of_result(result: Result, bits: int | None, ax: Axes | None) -> Axes:
         present = ", ".join(map(str, sizes)) or "none"
         raise InputError(f"bits: no stream carries {bits!r}; the sizes in use are: {present}")
     ax = prepared(ax, "in phase (unit mean energy)", "quadrature (unit mean energy)")
+    flag_common_mode(ax, result.scenario)
     ax.set_aspect("equal")
     if not sizes.size:
         ax.text(0.5, 0.5, "nothing is loaded", ha="center", transform=ax.transAxes)

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from linksim._arrays import Array
 from linksim.errors import InputError, suggestion
-from linksim.report.figures.axes import flag_stages, literal, prepared
+from linksim.report.figures.axes import flag_common_mode, flag_stages, literal, prepared
 from linksim.results.run import Summary
 
 # Predictions reach 1e-300; following them there would flatten all that was measured.
@@ -52,6 +52,7 @@ def ber_curve(
     ax = prepared(ax, axis_label(key), "bit error ratio")
     for result in ordered:
         flag_stages(ax, result)
+        flag_common_mode(ax, result.scenario)
     ax.set_yscale("log")
     ax.set_ylim(_FLOOR, 1)
     # Categories keep their places from one call to the next, and runs without a BER keep theirs.

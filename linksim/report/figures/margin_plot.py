@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from linksim.report.figures.axes import flag_stages, prepared
+from linksim.report.figures.axes import flag_common_mode, flag_stages, prepared
 from linksim.results.margin import Margin
 
 
@@ -11,6 +11,7 @@ def margin_search(margin: Margin, *, ax: Axes | None = None) -> Axes:
     """Measured and predicted BER at each noise rise that was tried, against the target."""
     ax = prepared(ax, "noise rise (dB)", "bit error ratio")
     flag_stages(ax, margin)
+    flag_common_mode(ax, margin.scenario)
     rows = [
         (p.noise_boost_db, p.predicted_ber, p.ber * (not p.ber_is_bound), *p.ber_interval)
         for p in margin.probes

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from linksim._arrays import Array
 from linksim.errors import InputError
 from linksim.grid import ToneGrid
-from linksim.report.figures.axes import literal, prepared
+from linksim.report.figures.axes import flag_common_mode, literal, prepared
 from linksim.results.run import Result
 from linksim.units import to_db
 
@@ -29,22 +29,27 @@ def impulse_response(result: Result, *, ax: Axes | None = None) -> Axes:
     curves = {f"direct, line {line + 1}": gains for line, gains in enumerate(direct)}
     if lines > _MOST_CURVES:
         curves = {f"direct, strongest of {lines}": direct.max(axis=0)}
-    crosstalk = np.zeros(len(taps))
+    crosstalk, sensed = np.zeros((2, len(taps)))
     # A row at a time: a large binder's taps are too many to copy.
     for row in range(taps.shape[1]):
         others = np.abs(taps[:, row, np.arange(lines) != row])
-        crosstalk = np.maximum(crosstalk, others.max(axis=1, initial=0))
+        strongest = crosstalk if row < lines else sensed
+        np.maximum(strongest, others.max(axis=1, initial=0), out=strongest)
     marker = "." if len(taps) <= 100 or np.count_nonzero(direct) < direct.size / 2 else ""
     for index, (name, gains) in enumerate(curves.items()):
         ax.plot(_gain_db(gains), f"C{index}", marker=marker, lw=1, label=name, gid="direct")
     if crosstalk.any():
         name, levels = "crosstalk, strongest", _gain_db(crosstalk)
         ax.plot(levels, "C7", marker=marker, lw=0.8, zorder=1.9, label=name, gid="crosstalk")
+    if sensed.any():
+        name, levels = "into sensors, strongest", _gain_db(sensed)
+        ax.plot(levels, "C9", marker=marker, lw=0.8, zorder=1.8, label=name, gid="sensors")
+    flag_common_mode(ax, result.scenario)
     grid = dmt.grid
     covered = (timing + grid.guard[0] - 0.5, timing + grid.guard[1] + 0.5)
     label = "guard interval" if grid.windowed else "covered by the prefix"
     ax.axvspan(*covered, color="C8", alpha=0.2, lw=0, label=label, gid="prefix")
-    if (peak := max(direct.max(), crosstalk.max())) > 0:
+    if (peak := max(direct.max(), crosstalk.max(), sensed.max())) > 0:
         top = 20 * np.log10(peak) + 5
         ax.set_ylim(max(ax.get_ylim()[0], top - _TAP_RANGE_DB), top)
     ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))

@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from linksim.errors import InputError, suggestion
-from linksim.report.figures.axes import literal, prepared
+from linksim.report.figures.axes import flag_common_mode, literal, prepared
 from linksim.report.figures.curve_plots import axis_label, ber_curve, positions
 from linksim.report.text import assignments
 from linksim.results.sweep import Sweep, SweepPoint
@@ -26,6 +26,8 @@ def sweep_rate(sweep: Sweep, key: str | None = None, *, ax: Axes | None = None) 
     """The continuous and loaded rates and the measured throughput against `key`."""
     key, curves = _curves(sweep, key)
     ax, handles = prepared(ax, axis_label(key), "rate (Mbit/s)"), []
+    for point in sweep.points:
+        flag_common_mode(ax, point.scenario)
     for index, (label, points) in enumerate(curves.items()):
         x, ordered, numeric = positions(points, key)
         colour, dashed, solid = f"C{index}", "--" * numeric, "-" * numeric

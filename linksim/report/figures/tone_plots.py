@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from linksim._arrays import Array
 from linksim.channel.psd import mask_w_hz
-from linksim.report.figures.axes import flag_stages, prepared
+from linksim.report.figures.axes import flag_common_mode, flag_stages, prepared
 from linksim.results.run import Result
 from linksim.units import watts_to_dbm
 
@@ -139,6 +139,7 @@ def _draw(
 
 
 def _finished(ax: Axes, result: Result, key: list[Artist]) -> Axes:
+    flag_common_mode(ax, result.scenario)
     last_tone = result.allocation.tones[-1]
     ax.set_xlim(0, 1.02 * (last_tone + 1) * result.scenario.dmt.tone_spacing_hz / 1e6)
     if key:

@@ -13,10 +13,10 @@ def identities(problem: Problem) -> Array:
     return np.tile(np.eye(lines, dtype=complex), (tones, 1, 1))
 
 
-def without_sensors(problem: Problem) -> tuple[Array, Array]:
-    """H and R, each (tones, lines, lines), at the lines' own receivers."""
-    response, lines = problem.known.response, problem.known.response.shape[2]
-    return response[:, :lines], problem.known.noise.covariance[:, :lines, :lines]
+def behind(problem: Problem, filters: Array) -> tuple[Array, Array]:
+    """H and R, each (tones, lines, lines), behind each line's `filters` (tones, lines, rx)."""
+    known = problem.known
+    return filters @ known.response, filters @ known.noise.covariance @ filters.conj().mT
 
 
 def left_inverse(matrices: Array) -> Array:
