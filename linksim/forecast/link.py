@@ -56,6 +56,10 @@ class LinkForecaster:
         """(tones, streams): as built, between impulses; by default at the design point."""
         return self._built.error_power(noise_gain)
 
+    def ideal_error_power(self) -> Array:
+        """(tones, streams): by the per-tone model, at the design point."""
+        return self._ideal.error_power(1.0)
+
     def as_built(self, noise_gain: float, symbols: int) -> Forecast:
         """At the slicer, over a run of so many symbols."""
         if source := self.channel.impulses:

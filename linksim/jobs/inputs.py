@@ -12,7 +12,7 @@ from linksim.channel.model import Channel
 from linksim.errors import InputError
 from linksim.jobs.knowledge import Knowledge, make_knowledge
 from linksim.jobs.plan import Plan, make_plan
-from linksim.jobs.problem import make_channel
+from linksim.jobs.problem import equalizer_taps, make_channel
 from linksim.readers.arrays import named_arrays
 from linksim.readers.loading import (
     BESIDE_A_LOADING,
@@ -118,7 +118,7 @@ class Planner:
         return make_channel(self._scenario, self.inputs.channel)
 
     def _given(self) -> GivenLoading | None:
-        channel, taps = self._channel, self._scenario.link.equalizer_taps
+        channel, taps = self._channel, equalizer_taps(self._scenario)
         shape = channel.grid, channel.lines, channel.receivers, taps
         if name := self._scenario.loading.file:
             return read_loading_file(self._scenario.locate(name), *shape)

@@ -8,7 +8,7 @@ import numpy as np
 from linksim._arrays import Array
 from linksim.channel.model import Channel
 from linksim.jobs.loading import design_transceiver
-from linksim.jobs.problem import make_problem, power_limits
+from linksim.jobs.problem import equalizer_taps, make_problem, power_limits
 from linksim.prediction.disturbance.extended.moments import ExtendedMoments
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.readers.loading import GivenLoading
@@ -46,7 +46,7 @@ class Knowledge:
     @cached_property
     def built(self) -> ToneModel:
         """What the engine simulates: on the `tone` engine, `ideal` itself."""
-        timed, taps = self.scenario.run.engine == "time", self.scenario.link.equalizer_taps
+        timed, taps = self.scenario.run.engine == "time", equalizer_taps(self.scenario)
         return ToneModel.as_built(self.channel, taps) if timed else self.ideal
 
     @cached_property

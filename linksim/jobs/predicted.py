@@ -4,6 +4,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.forecast.uncoded import Forecast
+from linksim.jobs.equalizer_notes import equalizer_notes
 from linksim.jobs.knowledge_notes import knowledge_notes
 from linksim.jobs.notes import (
     limit_notes,
@@ -94,6 +95,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             *loading_notes(plan),
             *scenario_notes(scenario, predicted, symbols),
             *knowledge_notes(plan),
+            *equalizer_notes(plan),
         ),
         allocation=Allocation(
             tones=channel.grid.tones,

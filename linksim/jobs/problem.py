@@ -35,6 +35,11 @@ def make_channel(scenario: Scenario, arrays: Mapping[str, Array] | None = None) 
     return with_ingress(channel, scenario)
 
 
+def equalizer_taps(scenario: Scenario) -> int:
+    """Those in use: the `tone` engine has no samples, and nothing for them to cancel."""
+    return scenario.link.equalizer_taps if scenario.run.engine == "time" else 1
+
+
 def make_problem(scenario: Scenario, known: ToneModel) -> Problem:
     """The scenario's allocation problem, for a modem that believes `known` in everything."""
     _check_noise_range(known)

@@ -6,6 +6,7 @@ import numpy as np
 
 from linksim.errors import InputError
 from linksim.jobs.plan import Plan
+from linksim.jobs.problem import equalizer_taps
 from linksim.montecarlo.runner import State
 from linksim.output.checkpoint import CHECKPOINT_FILE, read_checkpoint, write_checkpoint
 from linksim.output.folder import Folder
@@ -31,7 +32,7 @@ def with_saved_transceiver(plan: Plan, folder: Folder | None) -> Plan:
     try:
         arrays = read_npz(path, (*LOADING_NAMES, "H"), MAX_UNPACKED_BYTES)[0]
         channel, response = plan.channel, plan.ideal.response
-        shape = channel.grid, channel.lines, channel.receivers, plan.scenario.link.equalizer_taps
+        shape = channel.grid, channel.lines, channel.receivers, equalizer_taps(plan.scenario)
         saved = checked_loading(str(path), arrays, *shape)
     except InputError as error:
         raise folder.refuse(f"holds a run that cannot go on: {error}") from None

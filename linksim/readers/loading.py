@@ -130,8 +130,7 @@ def _equalizer_columns(shape: tuple[int, ...], streams: int, receivers: int, tap
     if theirs != taps:
         raise InputError(
             f"'equalizer' has shape {shape}, which is {theirs} taps on {receivers} receiver(s); "
-            f"expected (tones, streams, rx), or rx × link.equalizer_taps columns, here "
-            f"{receivers * taps}"
+            f"this link has {taps}. Set link.equalizer_taps = {theirs}, on the 'time' engine"
         )
     return shape[2]
 

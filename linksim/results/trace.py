@@ -30,7 +30,8 @@ class Trace:
     fft: Array
     """y = H x + n, in √W."""
     whitened: Array
-    """L⁻¹ y, where the ideal model's R = L Lᴴ."""
+    """L⁻¹ y, where the R that the modem knows is L Lᴴ. A per-tone equaliser's differences join in
+    the next block, so this still holds what they cancel."""
     detected: Array
     """The slicer's input."""
     decided: Array

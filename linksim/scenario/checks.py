@@ -62,11 +62,6 @@ def _check_equalizer(scenario: Scenario) -> None:
             "link.equalizer_taps: the ideal model has no leakage and no interference for them to "
             "cancel; set link.knowledge = 'as-built'"
         )
-    if scenario.run.engine != "time":
-        raise InputError(
-            "link.equalizer_taps: they weigh samples, which the 'tone' engine has not; set "
-            "run.engine = 'time', or link.equalizer_taps = 1"
-        )
     if taps > (most := scenario.dmt.cyclic_prefix + 1):
         raise InputError(
             f"link.equalizer_taps: at most {most}, since each but the first takes a sample of "
