@@ -83,6 +83,7 @@ def draw(seed):
         run["estimator"] = "importance"
     _draw_knowledge(np.random.default_rng([seed, 14]), tables)
     _draw_sensors(np.random.default_rng([seed, 141]), tables, keywords, lines)
+    _draw_taps(np.random.default_rng([seed, 142]), tables)
     return tables, keywords, pick(*[None] * 5, "bits", "precoder", "both", "equalizer")
 
 
@@ -103,6 +104,12 @@ def _draw_sensors(random, tables, keywords, lines):
     if random.random() < 0.3 and SCHEMES[tables["link"]["scheme"]].joint_receivers:
         binder["pairs"] += 1
         binder["sensors"] = [binder["pairs"]]
+
+
+def _draw_taps(random, tables):
+    if tables["link"].get("knowledge", "ideal") != "ideal":
+        taps = int(random.choice([1, 2, 3, 8]))
+        tables["link"]["equalizer_taps"] = min(taps, tables["dmt"]["cyclic_prefix"] + 1)
 
 
 def _gaussian(random, *shape):

@@ -13,7 +13,7 @@ from linksim.prediction.disturbance.extended.moments import ExtendedMoments
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.readers.loading import GivenLoading
 from linksim.scenario.model import Scenario
-from linksim.transceiver.canceller import with_canceller
+from linksim.transceiver.canceller import receiver_groups, with_canceller
 from linksim.transceiver.design import Design, Problem, Transceiver
 from linksim.transceiver.flat_signal import flat_power, on_own_lines
 from linksim.transceiver.schemes.registry import SCHEMES
@@ -91,15 +91,9 @@ class AsBuiltKnowledge(Knowledge):
         known = self.built.with_interference_of(precoder)
         if not isinstance(known.noise, ExtendedMoments):
             return make_problem(self.scenario, known)
-        problem, scheme = (
-            make_problem(self.scenario, self.ideal),
-            SCHEMES[self.scenario.link.scheme],
-        )
-        receivers = self.channel.receivers
-        groups = None if scheme.joint_receivers else np.arange(receivers)
-        return with_canceller(
-            problem, known.response, known.noise.whole_covariance, receivers, groups
-        )
+        problem, covariance = make_problem(self.scenario, self.ideal), known.noise.whole_covariance
+        groups = receiver_groups(problem, SCHEMES[self.scenario.link.scheme].joint_receivers)
+        return with_canceller(problem, known.response, covariance, len(groups), groups)
 
 
 def behind_front(problem: Problem, given: GivenLoading | None) -> GivenLoading | None:

@@ -53,6 +53,14 @@ def with_canceller(
     return replace(problem, known=known, front=front)
 
 
+def receiver_groups(problem: Problem, joint: bool) -> Array:
+    """(rx,): one number for all that cooperate. Unless `joint`, that is a line and its sensors."""
+    _, receivers, lines = problem.known.response.shape
+    groups = np.arange(receivers)
+    groups[lines : lines + len(problem.sensor_lines)] = problem.sensor_lines
+    return 0 * groups if joint else groups
+
+
 def _floored(covariance: Array, receivers: int) -> Array:
     levels = np.einsum("kii->ki", covariance).real
     # A difference may hold nothing at all.

@@ -35,6 +35,7 @@ def rate(result):
     return result.predicted.rate_loaded_bps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", sorted(set(SCHEMES) - {"cholesky-literal"}))
 def test_every_scheme_gains_and_meets_its_prediction(scheme):
     result = ran({"link.scheme": scheme})
@@ -42,11 +43,12 @@ def test_every_scheme_gains_and_meets_its_prediction(scheme):
     assert rate(result) > rate(allocated({"link.scheme": scheme} | ONE_TAP))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [
         {"link.code": "trellis+rs"},
-        {"run.estimator": "importance", "run.noise_boost_db": 0, "run.symbols": 500},
+        {"run.estimator": "importance", "run.noise_boost_db": 0, "run.symbols": 6000},
         {"dmt.receive_window": 6, "dmt.cyclic_suffix": 4, "dmt.transmit_window": 3},
         {"impulses": [{"psd_dbm_hz": -105, "duration_s": 1e-4, "repeat_hz": 333}]},
     ],
@@ -78,10 +80,13 @@ def test_the_filters_are_those_that_least_squares_finds_in_a_trace():
 
 @pytest.mark.parametrize("scheme", ["dp", "thp", "none"])
 def test_receivers_that_do_not_cooperate_weigh_only_their_own_samples(scheme):
-    weights = abs(allocated({"link.scheme": scheme}).allocation.equalizer).sum(axis=0)
-    np.testing.assert_array_equal(weights > 0, np.tile(np.eye(LINES), TAPS))
+    scenario = link({"link.scheme": scheme, "channel.sensor_lines": [2]})
+    two_sensors = {"h": toy_taps(lines=4, sources=0)["h"][:, :, :2]}
+    weights = abs(linksim.allocate(scenario, channel=two_sensors).allocation.equalizer).sum(axis=0)
+    np.testing.assert_array_equal(weights > 0, np.tile([[1, 0, 0, 0], [0, 1, 1, 0]], TAPS))
 
 
+@pytest.mark.slow
 def test_a_saved_allocation_repeats_the_counts_and_a_run_goes_on(tmp_path):
     whole = ran()
     ran({"run.symbols": 700}, out=tmp_path)
@@ -93,6 +98,7 @@ def test_a_saved_allocation_repeats_the_counts_and_a_run_goes_on(tmp_path):
             allocated(saved | other)
 
 
+@pytest.mark.slow
 def test_an_equaliser_for_the_told_model_stands_behind_the_cancellation():
     own, told = allocated({"link.scheme": "zf"}).allocation, []
 
@@ -108,6 +114,7 @@ def test_an_equaliser_for_the_told_model_stands_behind_the_cancellation():
     assert np.median(sinr_db[loaded] + 10 * np.log10(told[0][loaded])) == pytest.approx(0, abs=0.5)
 
 
+@pytest.mark.slow
 def test_the_margin_is_found():
     assert linksim.margin(link(), channel=CHANNEL, workers=1).verdict == "agrees"
 
