@@ -143,7 +143,9 @@ class StruckRun:
                 break
             widest = max(groups, key=lambda group: group.bracket)
             low, mean, high = widest.levels
-            cut = int(np.clip(np.searchsorted(levels, mean), widest.first + 1, widest.stop - 1))
+            # Levels rise only within a pattern.
+            cut = widest.first + int(np.searchsorted(levels[widest.first : widest.stop], mean))
+            cut = min(max(cut, widest.first + 1), widest.stop - 1)
             groups.remove(widest)
             groups.append(self._group(widest.first, cut, low, mean))
             groups.append(self._group(cut, widest.stop, mean, high))

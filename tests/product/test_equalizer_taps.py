@@ -58,6 +58,17 @@ def test_other_options_meet_their_prediction(settings):
     assert ran(settings).verdict == "agrees"
 
 
+@pytest.mark.slow
+def test_weak_and_strong_impulses_on_the_differences_are_predicted_closely():
+    weak = {"psd_dbm_hz": -125, "duration_s": 1e-4, "repeat_hz": 333, "random_times": True}
+    strong = {"psd_dbm_hz": -105, "duration_s": 1e-4, "repeat_hz": 30}
+    settings = {"impulses": [weak, strong], "link.equalizer_taps": 2, "run.symbols": 10_000}
+    scenario = link(NOISY | settings | {"radio": []})
+    result = linksim.run(scenario, channel=toy_taps(sources=0), workers=1)
+    assert result.verdict == "agrees"
+    assert result.predicted.ber_accuracy < 0.03
+
+
 def test_the_filters_are_those_that_least_squares_finds_in_a_trace():
     scenario, symbols = link({"link.scheme": "svd"}), 2000
     trace = linksim.trace(scenario, channel=CHANNEL, symbols=symbols)
