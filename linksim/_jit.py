@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -64,9 +65,11 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         stamps = tuple((s.st_mtime, s.st_size) for s in map(os.stat, sorted(others)))
         return *super()._index_key(*call), stamps
 
-    def load_overload(self, *key: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first import all that it can compile, which takes longer than a short run.
+        rtsys.initialize(context)
         try:
-            return super().load_overload(*key)
+            return self._load_overload(signature, context)
         except Exception:  # Unpickling a cut-off file can raise nearly anything.
             self._forget()
             return None
