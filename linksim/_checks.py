@@ -27,9 +27,8 @@ def shaped(name: str, value: ArrayLike, **axes: int | None) -> Array:
 
 def finite_tones(name: str, array: Array) -> None:
     """Refuse NaN and infinity, naming the first tone (axis 0) that holds one."""
-    bad = np.argwhere(~np.isfinite(array))
-    if len(bad):
-        raise InputError(f"{name} is not finite on tone {bad[0, 0]}")
+    if not (finite := np.isfinite(array)).all():
+        raise InputError(f"{name} is not finite on tone {np.argwhere(~finite)[0, 0]}")
 
 
 def non_negative(name: str, value: ArrayLike, allow_inf: bool = False, **axes: int | None) -> Array:
@@ -37,8 +36,8 @@ def non_negative(name: str, value: ArrayLike, allow_inf: bool = False, **axes: i
     array = shaped(name, value, **axes)
     if np.iscomplexobj(array):
         raise InputError(f"{name} must be real")
-    bad = np.argwhere(~((array >= 0) & (np.isfinite(array) | allow_inf)))
-    if len(bad):
+    if not (good := (array >= 0) & (np.isfinite(array) | allow_inf)).all():
+        bad = np.argwhere(~good)
         rule = "zero or more" if allow_inf else "finite and zero or more"
         raise InputError(f"{name} must be {rule}, but {bad[0].tolist()} is {array[tuple(bad[0])]}")
     return array

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, in_blocks, is_diagonal
 from linksim._checks import finite_tones, shaped
 from linksim.errors import InputError
 
@@ -20,11 +20,15 @@ def whitener(noise_covariance: Array) -> Array:
     if covariance.shape[1] != covariance.shape[2]:
         raise InputError(f"noise_covariance must be (tones, rx, rx), not {covariance.shape}")
     finite_tones("noise_covariance", covariance)
-    level = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2)))
-    skew = np.abs(covariance - covariance.conj().mT)
-    bad = np.argwhere(skew > _ASYMMETRY * level[:, :, None] * level[:, None, :])
-    if len(bad):
-        raise InputError(f"noise_covariance is not Hermitian on tone {bad[0, 0]}")
+    powers = np.diagonal(covariance, axis1=1, axis2=2)
+    level = np.sqrt(np.abs(powers))
+    if (abs(powers.imag) < _ASYMMETRY / 2 * powers.real).all() and is_diagonal(covariance):
+        inverse = np.zeros(covariance.shape, covariance.dtype)
+        np.einsum("kii->ki", inverse)[:] = 1 / np.sqrt(powers.real)
+        return inverse
+    skew = in_blocks(lambda r: np.abs(r - r.conj().mT), covariance)
+    if (bad := skew > _ASYMMETRY * level[:, :, None] * level[:, None, :]).any():
+        raise InputError(f"noise_covariance is not Hermitian on tone {np.argwhere(bad)[0, 0]}")
     try:
         factor = np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:

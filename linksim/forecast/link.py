@@ -3,8 +3,6 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-
 from linksim._arrays import Array
 from linksim.channel.model import Channel
 from linksim.forecast.bursts import leakage_burst
@@ -87,8 +85,7 @@ class LinkForecaster:
     def error_scatter(self, noise_gain: float, power: Array) -> Scatter:
         """Of the error at the slicers, whose as-built `power` over the run is given."""
         quiet = self._built.error_power(noise_gain)
-        on_tone = np.abs(self.transceiver.residual(self.built_model.response)) ** 2
-        ideal = self._ideal_noise(noise_gain) + on_tone.sum(axis=2)
+        ideal = self._ideal_noise(noise_gain) + self._built.on_tone_power
         folded = self.transceiver.feedback == "transmitter"
         return scatter(self.channel, self.transceiver, noise_gain, power, quiet, ideal, folded)
 

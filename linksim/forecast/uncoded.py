@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, energy
 from linksim.prediction.disturbance.extended.dispersion import AnyDispersion
 from linksim.prediction.disturbance.moments import Moments
 from linksim.prediction.disturbance.tone_model import ToneModel
@@ -49,7 +49,10 @@ class Forecaster:
         self._equalizer = transceiver.equalizer
         # A loaded stream that nothing reaches is decided by chance.
         self._unheard = (transceiver.bits > 0) & ~self._equalizer.any(axis=2)
-        self._residual = transceiver.residual(model.response) * ~self._unheard[:, :, None]
+        self._residual = transceiver.residual(model.response)
+        self.on_tone_power = energy(self._residual, axis=2)
+        """(tones, streams): of the gain error, and of the other streams of the same tone."""
+        self._residual[self._unheard] = 0
         self._points = SentPoints.of(transceiver.bits, self._modulo, trellis, labels)
         self._signal_power = self._tied_power()
         self._dispersed = Moments.circular(np.zeros(self._residual.shape, complex))
@@ -59,7 +62,7 @@ class Forecaster:
             self._disperse(model.dispersion)
         self._noise = model.noise.through(self._equalizer)
         self._interference = self._dispersed.diagonals()
-        self._signal_power += self._interference[0] + (np.abs(self._residual) ** 2).sum(axis=2)
+        self._signal_power += self._interference[0] + energy(self._residual, axis=2)
 
     def _disperse(self, dispersion: AnyDispersion) -> None:
         precoder, bits, points = self._transceiver.precoder, self._transceiver.bits, self._points

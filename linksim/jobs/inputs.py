@@ -101,7 +101,7 @@ class Planner:
         problem = self._knowledge.problem
         tones, known = self._channel.grid.tones.copy(), problem.known
         model = LoadingModel(
-            tones, known.response, known.noise.covariance, problem.limits, problem.gap
+            tones, known.response.copy(), known.noise.covariance.copy(), problem.limits, problem.gap
         )
         return _loading_arrays(function(model), "loading: what the function returned")
 

@@ -47,7 +47,7 @@ class Knowledge:
     def built(self) -> ToneModel:
         """What the engine simulates: on the `tone` engine, `ideal` itself."""
         timed, taps = self.scenario.run.engine == "time", equalizer_taps(self.scenario)
-        return ToneModel.as_built(self.channel, taps) if timed else self.ideal
+        return ToneModel.as_built(self.channel, taps, self.ideal) if timed else self.ideal
 
     @cached_property
     def problem(self) -> Problem:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, energy, in_blocks
 from linksim.allocation import PowerLimits, whitener
 from linksim.allocation.one_sided.dirty_paper.solver import solve_dirty_paper
 from linksim.blocks.precoding import triangular_factor
@@ -100,7 +100,8 @@ class Plan:
     def _rounding_shows(self, equalizer: Array, noise_gain: float) -> bool:
         """Whether single precision would add a thousandth to the noise of some stream."""
         noise = np.einsum("kii->k", self.built.noise.covariance).real
-        signal = (np.abs(self.built.response @ self.transceiver.precoder) ** 2).sum(axis=(1, 2))
+        sent = self.built.response, self.transceiver.precoder
+        signal = in_blocks(lambda h, f: energy(h @ f, axis=2), *sent).sum(axis=1)
         level = (signal + noise_gain * noise) / self.channel.receivers
         # Each tone's own rounding, and that of the samples, which spreads over all tones.
         spread = level.sum() / (self.channel.grid.fft_size / 2)

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, energy, in_blocks
 from linksim.allocation import Optimum, PowerLimits, solve
 from linksim.blocks.modulo import modulo_power
 from linksim.prediction.disturbance.tone_model import ToneModel
@@ -74,7 +74,7 @@ class Design:
     @property
     def phi(self) -> Array:
         """(tones, tx, tx), in W a tone."""
-        return np.asarray((self.directions * self.power[:, None, :]) @ self.directions.conj().mT)
+        return in_blocks(lambda f, p: (f * p[:, None]) @ f.conj().mT, self.directions, self.power)
 
     def reordered(self, order: Array) -> "Design":
         """With each tone's streams in this `order` (tones, streams)."""
@@ -109,7 +109,7 @@ class Transceiver:
 
     def unbiased_for(self, response: Array) -> "Transceiver":
         """With each stream's gain, and the feedback, set for `response`."""
-        gain = np.einsum("ksr,krs->ks", self.equalizer, response @ self.precoder)
+        gain = in_blocks(_own_gains, self.equalizer, response, self.precoder)
         scale = self.wanted_gain * reciprocal(gain * (self.bits > 0))
         unbiased = replace(self, equalizer=self.equalizer * scale[:, :, None])
         return unbiased.with_feedback_for(response)
@@ -140,13 +140,22 @@ class Transceiver:
 
         The diagonal is the gain error. Right decisions are taken to be fed back.
         """
-        gains = self.equalizer @ response @ self.precoder
+        gains = in_blocks(lambda e, h, f: e @ h @ f, self.equalizer, response, self.precoder)
         if self.feedback_filter is not None:
             gains -= self.feedback_filter
         own = np.einsum("kss->ks", gains)
         own -= self.wanted_gain
         own[np.abs(own) < _ROUNDING] = 0
         return np.asarray(gains)
+
+
+def _own_gains(filters: Array, response: Array, precoder: Array) -> Array:
+    return np.asarray(np.vecdot(filters.conj(), precoder.mT @ response.mT))
+
+
+def power_gains(filters: Array, response: Array, directions: Array) -> Array:
+    """(tones, streams, streams): from each direction to each filter's output."""
+    return in_blocks(lambda e, h, f: np.abs(e @ h @ f) ** 2, filters, response, directions)
 
 
 def uncancelled(streams: int, feedback: Feedback) -> Array:
@@ -158,15 +167,16 @@ def continuous_bits(
     problem: Problem, directions: Array, filters: Array, power: Array, feedback: Feedback
 ) -> Array:
     """log2(1 + SINR / Γ) of each stream in the known model: (tones, streams)."""
-    heard = np.abs(filters @ problem.known.response @ directions) ** 2 * power[:, None, :]
+    heard = power_gains(filters, problem.known.response, directions)
+    heard *= power[:, None, :]
     noise = problem.known.noise.through(filters)[0]
-    noise += (heard * uncancelled(heard.shape[1], feedback)).sum(axis=2)
+    noise += np.vecdot(heard, uncancelled(heard.shape[1], feedback))
     sinr = np.einsum("kss->ks", heard) * reciprocal(noise)
     return np.asarray(np.log1p(sinr / problem.gap) / np.log(2))
 
 
 def unit_columns(matrices: Array) -> Array:
-    return np.asarray(matrices * reciprocal(np.linalg.norm(matrices, axis=1, keepdims=True)))
+    return np.asarray(matrices * reciprocal(np.sqrt(energy(matrices, axis=1)))[:, None])
 
 
 def reciprocal(values: Array) -> Array:

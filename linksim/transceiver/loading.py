@@ -9,7 +9,7 @@ from linksim.allocation import Loading, load_bits
 from linksim.allocation.bit_loading.coupled import load_coupled
 from linksim.blocks.constellations import MAX_BITS
 from linksim.blocks.modulo import modulo_power
-from linksim.transceiver.design import Design, Problem, reciprocal, uncancelled
+from linksim.transceiver.design import Design, Problem, power_gains, reciprocal, uncancelled
 
 _FREE_ROUNDS = 2
 _MOST_ROUNDS = 7
@@ -44,7 +44,7 @@ class _InterferenceLoader:
     def __init__(self, problem: Problem, design: Design) -> None:
         self._problem, self._design, self._model = problem, design, problem.loaded_against
         self._filters = problem.with_front(design.filters)
-        coupling = np.abs(self._filters @ self._model.response @ design.directions) ** 2
+        coupling = power_gains(self._filters, self._model.response, design.directions)
         self._signal = np.einsum("kss->ks", coupling)
         self._crosstalk = coupling * uncancelled(coupling.shape[1], problem.feedback)
         self._noise = self._model.noise.through(self._filters)[0]

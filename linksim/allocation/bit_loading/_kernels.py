@@ -11,10 +11,10 @@ import heapq
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._jit import kernel
+from linksim._jit import helper, kernel
 
 
-@kernel
+@helper
 def _move(bits: Array, load: Array, draw: Array, energy: Array, stream: int, to: int) -> None:
     extra = energy[to] - energy[bits[stream]]
     bits[stream] = to
@@ -22,22 +22,24 @@ def _move(bits: Array, load: Array, draw: Array, energy: Array, stream: int, to:
         load[j] += extra * draw[stream, j]
 
 
-@kernel
-def _shed(bits: Array, load: Array, draw: Array, energy: Array, price: Array, mask: Array) -> None:
+@helper
+def _shed(
+    bits: Array, load: Array, draw: Array, energy: Array, price: Array, mask: Array, relief: Array
+) -> None:
     """Until the mask holds, drop the bit that relieves it most for the profit it gives up."""
-    lines = len(load)
-    excess = np.empty(lines)
     while True:
-        for j in range(lines):
-            excess[j] = (load[j] / mask[j] - 1) / mask[j] if load[j] > mask[j] else 0.0
+        for s in range(len(bits)):
+            relief[s] = 0.0
+        for j in range(len(load)):
+            if load[j] > mask[j]:
+                excess = (load[j] / mask[j] - 1) / mask[j]
+                for s in range(len(bits)):
+                    relief[s] += draw[s, j] * excess
         choice, best = -1, 0.0
         for s in range(len(bits)):
-            if bits[s] > 0:
-                relief = 0.0
-                for j in range(lines):
-                    relief += draw[s, j] * excess[j]
+            if bits[s] > 0 and relief[s] > 0:
                 saved = energy[bits[s]] - energy[bits[s] - 1]
-                score = relief * saved / max(1 - price[s] * saved, 1e-9)
+                score = relief[s] * saved / max(1 - price[s] * saved, 1e-9)
                 if score > best:
                     choice, best = s, score
         if choice < 0:
@@ -69,7 +71,7 @@ def _top_up(
         _move(bits, load, draw, energy, choice, bits[choice] + 1)
 
 
-@kernel
+@helper
 def _exchange(
     bits: Array, load: Array, draw: Array, energy: Array, price: Array, mask: Array, wanted: Array
 ) -> None:
@@ -117,18 +119,19 @@ def load_tones(
     """
     tones, streams, lines = draw.shape
     bits, wanted = np.zeros((tones, streams), np.int64), np.zeros((tones, streams), np.int64)
-    load = np.zeros((tones, lines))
+    load, relief = np.zeros((tones, lines)), np.empty(streams)
     for k in range(tones):
+        tone = bits[k], load[k], draw[k], energy
         for s in range(streams):
             b = 0
             while b < top[k, s] and price[k, s] * (energy[b + 1] - energy[b]) < 1:
                 b += 1
             wanted[k, s] = b
-            _move(bits[k], load[k], draw[k], energy, s, b)
-        _shed(bits[k], load[k], draw[k], energy, price[k], mask[k])
-        _top_up(bits[k], load[k], draw[k], energy, price[k], mask[k], wanted[k])
+            _move(*tone, s, b)
+        _shed(*tone, price[k], mask[k], relief)
+        _top_up(*tone, price[k], mask[k], wanted[k])
         for _ in range(exchanges):
-            _exchange(bits[k], load[k], draw[k], energy, price[k], mask[k], wanted[k])
+            _exchange(*tone, price[k], mask[k], wanted[k])
     return bits, load, wanted
 
 

@@ -163,8 +163,9 @@ class _Loader:
                 break
             # A stream that only its price holds back spends about 1 / ln 2 bits' worth.
             free = (bits > 0) & (bits == wanted) & (bits < self.top)
-            parts = self.share[free] * prices / price[free][:, None]
-            curvature = parts.T @ parts / math.log(2)
+            parts = self.share[free]
+            parts /= price[free][:, None]
+            curvature = parts.T @ parts * np.outer(prices, prices) / math.log(2)
             damping = prices * (0.4 * np.minimum(np.abs(over), 1) + 1e-6)
             step = np.linalg.solve(curvature + np.diag(damping), prices * over)
             step = np.clip(step, -2.5, 2.5)

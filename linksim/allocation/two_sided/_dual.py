@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim._arrays import Array
-from linksim.allocation.two_sided._tone_kernels import bounded_step, centre_tones
+from linksim._arrays import Array, energy
+from linksim.allocation.two_sided._tone_kernels import bounded_step
+from linksim.allocation.two_sided._tones import Tones
 
 # The first τ, as a share of what a stream's power is worth.
 _FIRST_SMOOTHING = 0.03
@@ -19,8 +20,6 @@ _MAX_PROBES = 8
 _LEVEL = 0.9
 # The error of the dual's value, in τ, since the tones are not centred exactly.
 _CENTRING_NOISE = 0.02
-# From this many lines on, the shortcuts of `_wide_kernels` pay.
-_WIDE = 32
 
 
 class _Probe(NamedTuple):
@@ -37,7 +36,6 @@ class Dual:
     """
 
     def __init__(self, channel: Array, mask: Array, group: Array) -> None:
-        tones, rx, lines = channel.shape
         self.channel, self.mask = channel, mask
         member = (group[:, None] == np.unique(group)).astype(float)
         # A budget that the mask cannot exhaust has a price of zero, and drops out.
@@ -45,11 +43,8 @@ class Dual:
         self.steps = 0
         self._caution = _LEAST_CAUTION
         self.budget_prices, self.prices, self.tau = _start(channel, mask, self.member)
-        self.rows = np.zeros((tones, lines, rx + lines), dtype=complex)
-        self.rows[:, :, rx:] = np.eye(lines)
-        self.gains, self.powers, self._slope, self._drift = np.zeros((4, tones, lines))
-        self._hessian = np.zeros((tones, lines, lines))
-        self._columns = np.ascontiguousarray(channel.mT)
+        self._tones = tones = Tones(channel, mask, self.prices)
+        self.vectors, self.gains, self.powers = tones.vectors, tones.gains, tones.powers
         self._centre(self.budget_prices, old_tau=0.0)
 
     @property
@@ -118,23 +113,8 @@ class Dual:
         self.budget_prices = budget_prices
         self.steps += 1
         lines = self.mask.shape[1]
-        totals = np.zeros((lines, lines + 2))
-        self._value: float = budget_prices.sum() + centre_tones(
-            self._columns,
-            self.mask,
-            self.line_prices,
-            self.tau,
-            old_tau,
-            self.prices,
-            self.rows,
-            self.gains,
-            self.powers,
-            self._slope,
-            self._drift,
-            self._hessian,
-            totals,
-            True if lines >= _WIDE else None,
-        )
+        value, totals = self._tones.centre(self.line_prices, self.tau, old_tau)
+        self._value: float = budget_prices.sum() + value
         self._curvature: Array = self.member.T @ totals[:, :lines] @ self.member
         self._gradient: Array = 1 + totals[:, lines] @ self.member
         self._gradient_drift: Array = totals[:, lines + 1] @ self.member
@@ -149,7 +129,7 @@ def water_filling_value(gains: Array) -> float:
 def _start(channel: Array, mask: Array, member: Array) -> tuple[Array, Array, float]:
     """Budget prices, tone prices and τ from water-filling each line as if it were alone."""
     live = mask > 0
-    floor = 1 / np.where(live, np.sum(channel.real**2 + channel.imag**2, axis=1), 1.0)
+    floor = 1 / np.where(live, energy(channel, axis=1), 1.0)
     cap = np.where(live, mask, 1.0)
     full = 1 / (floor + cap)  # The price at which a tone reaches its mask.
 

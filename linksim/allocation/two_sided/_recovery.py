@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, energy, in_blocks
 from linksim.allocation.two_sided._dual import Dual, water_filling_value
-from linksim.allocation.two_sided._tone_kernels import orthogonalise_tones
+from linksim.allocation.two_sided._lane_kernels import orthogonalise
 
 # A stream with a gain below this has power only because of the smoothing.
 _DROPPED_GAIN = 0.99
@@ -33,25 +33,24 @@ class FeasibleStreams(NamedTuple):
 def recover(dual: Dual) -> FeasibleStreams:
     """Scale the dual's covariance onto the limits and split it into orthogonal streams."""
     channel, live = dual.channel, dual.mask > 0
-    rx = channel.shape[1]
     prices = np.where(live, np.maximum(dual.prices, dual.line_prices), dual.line_prices)
-    vectors = dual.rows[:, :, rx:] * (live / np.sqrt(np.where(live, prices, 1.0)))[:, None, :]
+    vectors = dual.vectors * (live / np.sqrt(np.where(live, prices, 1.0)))[:, None, :]
     _, gains = _orthogonal(channel, vectors, np.ones(len(channel)))
     bound = water_filling_value(gains) + dual.budget_prices.sum()
     bound += np.sum((prices - dual.line_prices) * dual.mask)
 
     powered = dual.gains > _DROPPED_GAIN
     vectors *= np.sqrt(dual.powers)[:, :, None]
-    power = np.einsum("ks,ksj->kj", powered, np.abs(vectors) ** 2)
+    power = in_blocks(lambda v, p: _weighted(v.mT, p), vectors, 1.0 * powered)
     scale = np.sqrt(_fit(power, dual) / np.where(power > 0, power, 1.0))
     vectors *= np.where(power > 0, scale, 1.0)[:, None, :]
     vectors[~powered] *= _TRACE
 
-    column_gain = np.sum(np.abs(channel) ** 2, axis=1)
-    parts = np.einsum("ksj,kj->ks", np.abs(vectors) ** 2, column_gain)
+    column_gain = energy(channel, axis=1)
+    parts = in_blocks(_weighted, vectors, column_gain)
     floor = _NULL**2 * np.min(parts, axis=1, where=parts > 0, initial=1.0)
     vectors, snr = _orthogonal(channel, vectors, floor)
-    null = snr <= _NULL**2 * np.einsum("ksj,kj->ks", np.abs(vectors) ** 2, column_gain)
+    null = snr <= _NULL**2 * in_blocks(_weighted, vectors, column_gain)
     vectors[null] = 0
     powered &= ~null
     order = np.lexsort((-snr, null, ~powered), axis=1)
@@ -60,13 +59,16 @@ def recover(dual: Dual) -> FeasibleStreams:
     return FeasibleStreams(vectors[tones, order], powered[tones, order], prices, rate, float(bound))
 
 
+def _weighted(matrices: Array, weights: Array) -> Array:
+    """Each row's sum of |entry|², by `weights` (tones, columns)."""
+    return np.asarray((np.abs(matrices) ** 2 @ weights[:, :, None])[:, :, 0])
+
+
 def _orthogonal(channel: Array, vectors: Array, floor: Array) -> tuple[Array, Array]:
     """Rotate vectors (tones, streams, tx) until the channel's outputs are orthogonal."""
-    rx = channel.shape[1]
-    rows = np.concatenate([vectors @ channel.mT, vectors], axis=2)
-    norms = np.empty(vectors.shape[:2])
-    orthogonalise_tones(rows, rx, floor, 4e-15, norms)
-    return rows[:, :, rx:], norms
+    turned, (tones, _, tx) = np.array(vectors, complex, order="C"), channel.shape
+    channel, scale = np.ascontiguousarray(channel), np.ones((tones, tx))
+    return turned, orthogonalise(np.arange(tones), channel, scale, turned, floor, 4e-15)
 
 
 def _fit(power: Array, dual: Dual) -> Array:

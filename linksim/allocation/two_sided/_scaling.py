@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, energy
 from linksim._checks import finite_tones, positive, shaped
 from linksim.allocation.limits import PowerLimits, budgets_and_mask
 from linksim.allocation.whitening import whitener
@@ -47,8 +47,9 @@ def scaled_problem(
     unit = np.where(budgets > 0, budgets, 1.0)[group]
     mask = np.where(allowed, np.minimum(mask, _LOOSE_MASK * unit) / unit, 0.0)
     with np.errstate(over="ignore", invalid="ignore"):
-        white = whitener(noise) @ channel * np.sqrt(unit / gap)
-        snr = np.sum(np.abs(white) ** 2, axis=1)
+        white = whitener(noise) @ channel
+        white *= np.sqrt(unit / gap)
+        snr = energy(white, axis=1)
     if not np.all(snr < _HIGHEST_SNR):
         tone = np.argwhere(~(snr < _HIGHEST_SNR))[0, 0]
         raise InputError(f"the SNR on tone {tone} is above 600 dB; check the units of power")

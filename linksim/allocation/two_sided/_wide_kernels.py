@@ -1,7 +1,7 @@
 """Shortcuts for a tone with many lines, where BLAS and LAPACK outrun plain loops.
 
-They only steer the search: the rate and its bound never rest on them. `_tone_kernels` calls them,
-and Numba's cache of that file misses edits here until it is saved too.
+They only steer the search: the rate and its bound never rest on them. The arguments are those
+of `_lane_kernels`.
 """
 
 import math
@@ -15,24 +15,26 @@ from linksim._jit import kernel
 _RESIDUAL = 1e-3
 
 
-@kernel
-def align(rows: Array, width: int) -> None:
-    """Rotate `rows` so that their first `width` entries are orthogonal, but for weak rows."""
-    count, length = rows.shape
-    heads = np.empty((count, width), np.complex128)
-    for a in range(count):
-        for i in range(width):
-            heads[a, i] = rows[a, i]
-    basis = np.linalg.eigh(np.dot(np.conj(heads), heads.T))[1]
-    turned = np.dot(basis.T, rows)
-    for a in range(count):
-        for i in range(length):
-            rows[a, i] = turned[a, i]
+def align(which: Array, channel: Array, scale: Array, vectors: Array) -> None:
+    """Rotate `vectors` so that their outputs are orthogonal, but for weak ones."""
+    # An eigensolver would mix the exact zeros of a line that is left out into the weak streams.
+    for k in which[scale[which].all(axis=1)]:
+        outputs = vectors[k] @ (channel[k] * scale[k]).T
+        vectors[k] = np.linalg.eigh(outputs.conj() @ outputs.T)[1].T @ vectors[k]
+
+
+def low_rank_hessians(
+    which: Array, vectors: Array, gains: Array, powers: Array, tau: float, hessians: Array
+) -> None:
+    """Nearly `pair_hessians`."""
+    pairs = np.empty((gains.shape[1] ** 2, gains.shape[1]))
+    for k in which:
+        _low_rank_hessian(vectors[k], gains[k], powers[k], tau, pairs, hessians[k])
 
 
 @kernel
-def low_rank_hessian(
-    rows: Array, gains: Array, powers: Array, tau: float, pairs: Array, hessian: Array
+def _low_rank_hessian(
+    vectors: Array, gains: Array, powers: Array, tau: float, pairs: Array, hessian: Array
 ) -> None:
     """The sum over pairs of streams of w_ab q qᴴ, where q = v_a conj(v_b) line by line.
 
@@ -41,7 +43,6 @@ def low_rank_hessian(
     lines³. Only the mixed pairs are summed one by one, in `pairs` (lines², lines).
     """
     n = len(gains)
-    rx = rows.shape[1] - n
     fill, angle, radius = np.empty(n), np.empty(n), np.empty(n)
     for a in range(n):
         fill[a] = gains[a] * powers[a] / (1 + gains[a] * powers[a])
@@ -53,24 +54,23 @@ def low_rank_hessian(
         for w in weak:
             root = math.sqrt(2 * powers[s] * powers[w] / (fill[s] * fill[w] + tau))
             for j in range(n):
-                share = rows[s, rx + j] * rows[w, rx + j].conjugate()
+                share = vectors[s, j] * vectors[w, j].conjugate()
                 pairs[row, j], pairs[row + 1, j] = root * share.real, root * share.imag
             row += 2
     hessian.fill(0.0)
     if row:
         np.dot(pairs[:row].T, pairs[:row], hessian)
-    _add_kind(rows, strong, angle, radius, hessian)
-    _add_kind(rows, weak, angle, radius, hessian)
+    _add_kind(vectors, strong, angle, radius, hessian)
+    _add_kind(vectors, weak, angle, radius, hessian)
 
 
 @kernel
-def _add_kind(rows: Array, streams: Array, angle: Array, radius: Array, hessian: Array) -> None:
+def _add_kind(vectors: Array, streams: Array, angle: Array, radius: Array, hessian: Array) -> None:
     """Peel off one rank at a time, about the angle c of the stream that is worst served:
 
     1 / cos(a − b) = 1 / (cos(a − c) cos(b − c)) − tan(a − c) tan(b − c) / cos(a − b).
     """
     count, n = len(streams), len(hessian)
-    rx = rows.shape[1] - n
     scaled, plain = np.empty((count, n), np.complex128), np.empty((count, n), np.complex128)
     residual, sign, worst = np.ones(count), 1.0, 0
     for _ in range(count):
@@ -80,7 +80,7 @@ def _add_kind(rows: Array, streams: Array, angle: Array, radius: Array, hessian:
             weight = radius[a] * residual[s] / math.cos(angle[a] - centre)
             residual[s] *= math.tan(angle[a] - centre)
             for j in range(n):
-                scaled[s, j], plain[s, j] = weight * rows[a, rx + j], rows[a, rx + j].conjugate()
+                scaled[s, j], plain[s, j] = weight * vectors[a, j], vectors[a, j].conjugate()
         term = np.dot(scaled.T, plain)
         for j in range(n):
             for i in range(n):

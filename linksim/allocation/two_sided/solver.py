@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, energy, in_blocks
 from linksim._checks import positive, whole
 from linksim.allocation.limits import PowerLimits
 from linksim.allocation.two_sided._dual import Dual
@@ -73,19 +73,19 @@ def solve(
         vectors = np.zeros((tones, lines, lines), dtype=complex)
         streams, steps = FeasibleStreams(vectors, nothing > 0, nothing, 0.0, 0.0), 0
 
-    factor = streams.vectors.mT * np.sqrt(unit / unit.max())[:, None]
-    length = np.linalg.norm(factor, axis=1)
-    directions = factor / np.where(length > 0, length, 1.0)[:, None, :]
+    directions = np.multiply(streams.vectors.mT, np.sqrt(unit / unit.max())[:, None], order="C")
+    length = np.sqrt(energy(directions, axis=1))
+    directions *= (1 / np.where(length > 0, length, 1.0))[:, None, :]
     stream_power = np.where(streams.powered, length**2 * unit.max(), 0.0)
     duality_gap = _relative_gap(streams)
     return Optimum(
-        phi=(directions * stream_power[:, None, :]) @ directions.conj().mT,
+        phi=in_blocks(lambda f, p: (f * p[:, None]) @ f.conj().mT, directions, stream_power),
         rate_bits=streams.rate / math.log(2),
         duality_gap=duality_gap,
         converged=duality_gap <= tolerance,
         steps=steps,
         prices=problem.prices_in_bits(streams.prices),
-        directions=np.ascontiguousarray(directions),
+        directions=directions,
         stream_power=stream_power,
     )
 

@@ -22,7 +22,7 @@ _LEAST_ROLL_OFF = 1 / 8
 _RECEIVERS = 4
 _PATHS = 8
 _SLACK = 0.1
-_VALUES_AT_ONCE = 2**21
+_VALUES_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True)
@@ -216,7 +216,7 @@ def _sample(response: Response, grid: ToneGrid, period: int) -> Array:
         part = slice(start, start + chunk)
         if _reaches_nyquist(grid):
             ramp = 2 * smooth_step(0.5 - (1 - x[part]) / (2 * _LEAST_ROLL_OFF))
-            shape = np.exp(-1j * twist[..., None] * ramp)
+            shape = np.exp(-1j * twist[..., None] * ramp) if ramp.any() else ramp + 1
         else:
             shape = smooth_step((1 - x[part]) / (1 - edge))
         spectra[..., part] = np.moveaxis(response(f[part]), 0, -1) * shape

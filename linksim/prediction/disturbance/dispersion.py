@@ -18,14 +18,23 @@ _FEW_TONES = 256
 
 
 class Dispersion:
-    """What `taps` (taps, rx, tx) do to DMT symbols on `sent_tones` (by default the grid's)."""
+    """What `taps` (taps, rx, tx) do to DMT symbols on `sent_tones` (by default the grid's).
+
+    `periodic` is `grid.response(taps, timing)`, if that is at hand.
+    """
 
     def __init__(
-        self, grid: ToneGrid, taps: Array, timing: int, sent_tones: Array | None = None
+        self,
+        grid: ToneGrid,
+        taps: Array,
+        timing: int,
+        sent_tones: Array | None = None,
+        periodic: Array | None = None,
     ) -> None:
         sent = grid.tones if sent_tones is None else sent_tones
         self._grid, self._taps, self._timing = grid, taps, timing
-        self._sent, self._edges = sent, RampedEdges(grid, taps, timing, sent)
+        periodic = grid.response(taps, timing) if periodic is None else periodic
+        self._sent, self._edges = sent, RampedEdges(grid, taps, timing, sent, periodic)
         self._latest: tuple[Array, Array | None, bool, Moments] | None = None
         self.response = self._edges.response
         """The gain from each tone to itself in the same symbol: (tones, rx, tx)."""

@@ -1,10 +1,11 @@
 """Second moments of what disturbs each tone."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, in_blocks, is_diagonal
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Moments:
     def between(self, filters: Array) -> "Moments":
         """Of the outputs of `filters` (tones, streams, rx): each (tones, streams, streams)."""
         covariance = filters @ self.covariance @ filters.conj().mT
-        if not self.pseudo.any():
+        if self._proper:
             return Moments.circular(covariance)
         return Moments(covariance, filters @ self.pseudo @ filters.mT)
 
@@ -43,7 +44,21 @@ class Moments:
 
     def through(self, filters: Array) -> tuple[Array, Array]:
         """E|e|² and E[e²] behind each row of `filters` (tones, streams, rx): (tones, streams)."""
-        variance = ((filters @ self.covariance) * filters.conj()).sum(axis=2).real
-        if not self.pseudo.any():
+        if self._uncorrelated:
+            levels = np.einsum("kii->ki", self.covariance).real
+            variance = in_blocks(lambda f, r: np.vecdot(f, f * r[:, None]).real, filters, levels)
+        else:
+            variance = in_blocks(lambda f, r: np.vecdot(f, f @ r).real, filters, self.covariance)
+        if self._proper:
             return np.maximum(variance, 0), np.zeros(variance.shape, complex)
-        return np.maximum(variance, 0), ((filters @ self.pseudo) * filters).sum(axis=2)
+        return np.maximum(variance, 0), in_blocks(
+            lambda f, p: np.vecdot(f.conj(), f @ p), filters, self.pseudo
+        )
+
+    @cached_property
+    def _proper(self) -> bool:
+        return not self.pseudo.any()
+
+    @cached_property
+    def _uncorrelated(self) -> bool:
+        return is_diagonal(self.covariance)

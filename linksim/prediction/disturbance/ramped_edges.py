@@ -35,16 +35,19 @@ class _Symbol:
 class RampedEdges:
     """See `Dispersion`."""
 
-    def __init__(self, grid: ToneGrid, taps: Array, timing: int, sent_tones: Array) -> None:
+    def __init__(
+        self, grid: ToneGrid, taps: Array, timing: int, sent_tones: Array, periodic: Array
+    ) -> None:
         self._grid, self._sent = grid, sent_tones
         self._own = np.searchsorted(sent_tones, grid.tones)
-        self.response: Array = grid.response(taps, timing)
+        self.response = periodic
         if (present := np.flatnonzero(taps.any(axis=(1, 2)))).size:
             taps, timing = taps[present[0] : present[-1] + 1], timing - int(present[0])
         self._symbols = list(self._reaching(np.asarray(taps, float), timing))
         self.offsets = [(timing - each.origin) // grid.symbol_samples for each in self._symbols]
         self._linear = self._own_gain(WindowedPath.linear)
-        self.response += self._linear
+        if self._symbols[0].paths:
+            self.response = periodic + self._linear
         self.interferes = bool(present.size) and len(self._symbols) > 1
 
     def _reaching(self, taps: Array, timing: int) -> Iterator[_Symbol]:

@@ -24,12 +24,18 @@ class ToneModel:
         return cls(channel.response(), total_noise_moments(channel, leaking=False))
 
     @classmethod
-    def as_built(cls, channel: Channel, taps: int = 1) -> "ToneModel":
-        """For a per-tone equaliser of several `taps`, its differences follow the receivers."""
+    def as_built(
+        cls, channel: Channel, taps: int = 1, ideal: "ToneModel | None" = None
+    ) -> "ToneModel":
+        """For a per-tone equaliser of several `taps`, its differences follow the receivers.
+
+        The channel's `ideal` model, if that is at hand, saves time.
+        """
         dispersion: AnyDispersion
         noise = total_noise_moments(channel, leaking=True)
         if taps == 1:
-            dispersion = Dispersion(channel.grid, channel.taps, channel.timing)
+            periodic = ideal.response if ideal else None
+            dispersion = Dispersion(channel.grid, channel.taps, channel.timing, periodic=periodic)
         else:
             dispersion = ExtendedDispersion(channel, taps)
             noise = extended_noise(channel, noise, taps)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linksim._arrays import Array
+from linksim._arrays import Array, in_blocks
 from linksim.blocks.constellations import check_labelling, checked_bits
 from linksim.errors import InputError
 from linksim.prediction.slicer.bit_costs import BitCosts, bit_costs
@@ -57,16 +57,10 @@ def stream_error_rates(
     """
     check_labelling(labels)
     loading, power, pseudo = _checked(bits, variance, pseudo_variance)
-    gains = _checked_coupling(coupling, loading)
-    gains, sizes = standard_interferers(gains.mT, loading, labels)
-    gains = gains.mT
-    # Of the standard constellations only that of 1 bit is improper, with E[s²] = i.
-    binary = sizes[:, None, :] == 1
-    strengths = gains.real**2 + gains.imag**2
-    folded_power = power + strengths.sum(axis=2)
-    folded_pseudo = pseudo + 1j * np.sum(gains**2, axis=2, where=binary)
-    # The fourth cumulant of a bounded symmetric variable is at least -2 times its variance squared.
-    cumulant = 2 * np.sum(np.where(binary, strengths, strengths / 2) ** 2, axis=2)
+    coupling = _checked_coupling(coupling, loading)
+    sums = in_blocks(lambda c, b: _interference(c, b, labels), coupling, loading)
+    folded_power, folded_pseudo = power + sums[:, 0].real, pseudo + sums[:, 1]
+    cumulant = sums[:, 2].real
 
     rate, accuracy = np.zeros(loading.shape), np.zeros(loading.shape)
     for size in np.unique(loading[loading > 0]).tolist():
@@ -86,7 +80,8 @@ def stream_error_rates(
 
         hard = chosen[0][~easy], chosen[1][~easy]
         noise = _grid_covariance(costs, power[hard], pseudo[hard])
-        errors = Disturbance(noise, gains[hard] * costs.to_grid, sizes[hard[0]])
+        gains, sizes = _interferers(coupling[hard][:, None], loading[hard[0]], labels)
+        errors = Disturbance(noise, gains[:, 0] * costs.to_grid, sizes)
         wrong, bound = interfered_wrong_bits(costs, errors)
         # Doubt about a rate of zero could not be stated as a ratio.
         wrong = np.where(wrong > 0, wrong, bound / 2)
@@ -94,6 +89,30 @@ def stream_error_rates(
         accuracy[hard] = np.divide(bound, wrong, out=np.zeros_like(wrong), where=wrong > 0)
     rate[power == _HUGE_VARIANCE] = 0.5
     return rate, accuracy
+
+
+def _interferers(coupling: Array, bits: Array, labels: str) -> tuple[Array, Array]:
+    """The gains (tones, rows, points) and sizes of the standard points that are really sent."""
+    gains = np.where(bits[:, None, :] > 0, coupling, np.complex128(0))
+    gains, sizes = standard_interferers(gains.mT, bits, labels)
+    return gains.mT, sizes
+
+
+def _interference(coupling: Array, bits: Array, labels: str) -> Array:
+    """(tones, 3, streams): its E|e|², its E[e²], and a bound on its fourth cumulant."""
+    coupling = np.where(bits[:, :, None] > 0, coupling, 0)
+    gains, sizes = _interferers(coupling, bits, labels)
+    with np.errstate(over="ignore"):
+        strengths = gains.real**2 + gains.imag**2
+    if not np.all(strengths <= _HUGE_COUPLING**2):
+        raise InputError(f"coupling must be finite, and at most {_HUGE_COUPLING:g} in magnitude")
+    # Of the standard constellations only that of 1 bit is improper, with E[s²] = i.
+    binary = sizes[:, None, :] == 1
+    power = strengths.sum(axis=2)
+    pseudo = 1j * np.sum(gains**2, axis=2, where=binary) if binary.any() else 0 * power
+    # The fourth cumulant of a bounded symmetric variable is at least -2 times its variance squared.
+    cumulant = np.vecdot(strengths**2, np.where(binary, 2, 0.5))
+    return np.stack([power, pseudo, cumulant], axis=1, dtype=complex)
 
 
 def _folding_error(costs: BitCosts, covariance: Array, cumulant: Array) -> Array:
@@ -111,7 +130,7 @@ def _folding_error(costs: BitCosts, covariance: Array, cumulant: Array) -> Array
 
 
 def _checked_coupling(coupling: ArrayLike, bits: Array) -> Array:
-    """The coupling as complex128, zero to and from the streams that carry nothing."""
+    """Entries to and from the streams that carry nothing may be anything."""
     gains = np.asarray(coupling)
     if bits.ndim != 2 or gains.shape != (*bits.shape, bits.shape[1]):
         raise InputError(
@@ -120,11 +139,7 @@ def _checked_coupling(coupling: ArrayLike, bits: Array) -> Array:
         )
     if gains.dtype.kind not in "iufc":
         raise InputError(f"coupling must be numbers, not {gains.dtype}")
-    loaded = bits > 0
-    gains = np.where(loaded[:, :, None] & loaded[:, None, :], gains, 0).astype(np.complex128)
-    if not np.all(abs(gains) <= _HUGE_COUPLING):
-        raise InputError(f"coupling must be finite, and at most {_HUGE_COUPLING:g} in magnitude")
-    if gains.diagonal(axis1=1, axis2=2).any():
+    if gains.diagonal(axis1=1, axis2=2)[bits > 0].any():
         raise InputError("coupling must have a zero diagonal: a stream's own gain is one")
     return gains
 

@@ -31,13 +31,13 @@ def residual_error_rates(
     is what the precoder sends: evenly spread over a square, of unit power, and independent of s.
     """
     bits, variance, pseudo = _checked(bits, variance, pseudo)
-    residual = np.where((bits[:, :, None] > 0) & (bits[:, None] > 0), residual, 0).astype(complex)
+    residual = np.where((bits[:, :, None] > 0) & (bits[:, None] > 0), residual, np.complex128(0))
     if folded:
         gain, sizes = np.ones(bits.shape), EVENLY_SPREAD * (bits > 0)
         rates, hard = _folded_as_gaussian(bits, variance, pseudo, residual, labels)
     else:
         gain, sizes = 1 + np.einsum("kss->ks", residual), bits
-        residual *= 1 - np.eye(bits.shape[1])
+        np.einsum("kss->ks", residual)[:] = 0
         rates, hard = _nearly_unbiased(bits, variance, pseudo, gain, residual, labels)
     if hard.any():
         # Imported late, so that predictions that are wholly Gaussian do not load the compiler.
@@ -62,9 +62,10 @@ def _nearly_unbiased(
     misfit = 2 * shift * (1 / narrowest + narrowest**-0.5)
     hard = misfit > _FOLDING_LIMIT
     kept = scale * ~hard
-    rate, accuracy = stream_error_rates(
-        bits, variance * kept**2, pseudo * kept**2, coupling * kept[:, :, None], labels
-    )
+    if (kept != 1).any():
+        variance, pseudo = variance * kept**2, pseudo * kept**2
+        coupling = coupling * kept[:, :, None]
+    rate, accuracy = stream_error_rates(bits, variance, pseudo, coupling, labels)
     rates = Rates.bounded(rate, accuracy + misfit)
     inverted = (bits == 1) & (gain.real < 0)
     rates.rate[inverted] = 1 - rate[inverted]

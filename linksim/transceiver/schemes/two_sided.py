@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, in_blocks
 from linksim.allocation import whitener
 from linksim.allocation.two_sided.truncation import truncate
 from linksim.blocks.precoding import triangular_factor
@@ -19,8 +19,8 @@ def svd(problem: Problem) -> Design:
     optimum = problem.solver(response, noise, limits, gap=problem.gap)
     if problem.truncate:
         optimum = truncate(optimum, response, noise, problem.limits, problem.gap)
-    whitening, directions, power = whitener(noise), optimum.directions, optimum.stream_power
-    filters = unit_columns(whitening @ response @ directions).conj().mT @ whitening
+    directions, power = optimum.directions, optimum.stream_power
+    filters = in_blocks(_matched_filters, whitener(noise), response, directions)
     return Design(
         directions=directions,
         power=power,
@@ -30,6 +30,10 @@ def svd(problem: Problem) -> Design:
         converged=optimum.converged,
         prices=optimum.prices,
     )
+
+
+def _matched_filters(whitening: Array, response: Array, directions: Array) -> Array:
+    return np.asarray(unit_columns(whitening @ response @ directions).conj().mT @ whitening)
 
 
 def cholesky_dfe(problem: Problem) -> Design:

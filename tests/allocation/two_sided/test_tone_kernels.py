@@ -5,21 +5,26 @@ import pytest
 from allocation.cases import gaussian
 from scipy.optimize import lsq_linear, minimize
 
-from linksim.allocation.two_sided._tone_kernels import (
-    bounded_step,
-    centre_tones,
-    orthogonalise_tones,
-)
+from linksim.allocation.two_sided._lane_kernels import orthogonalise
+from linksim.allocation.two_sided._tone_kernels import bounded_step
+from linksim.allocation.two_sided._tones import Tones
 
 
-def test_jacobi_gives_the_singular_values():
-    matrix = gaussian(np.random.default_rng(0), 10, 5, 7)
-    rows = np.concatenate([matrix, np.tile(np.eye(5), (10, 1, 1))], axis=2)
-    norms = np.empty((10, 5))
-    orthogonalise_tones(rows, 7, np.zeros(10), 4e-15, norms)
-    expected = np.linalg.svd(matrix, compute_uv=False) ** 2
-    np.testing.assert_allclose(-np.sort(-norms), expected, rtol=1e-12)
-    np.testing.assert_allclose(rows[:, :, 7:] @ matrix, rows[:, :, :7], atol=1e-13)
+def test_jacobi_gives_the_singular_values_whatever_lies_beside_a_tone():
+    rng = np.random.default_rng(0)
+    channel, scale = gaussian(rng, 21, 7, 5), rng.uniform(0.5, 2, (21, 5))
+    vectors, few = np.tile(np.eye(5, dtype=complex), (2, 21, 1, 1))
+    norms = orthogonalise(np.arange(21), channel, scale, vectors, np.zeros(21), 4e-15)
+    scaled = channel * scale[:, None]
+    np.testing.assert_allclose(-np.sort(-norms), np.linalg.svdvals(scaled) ** 2, rtol=1e-12)
+    outputs = vectors @ scaled.mT
+    np.testing.assert_allclose(outputs @ outputs.conj().mT, norms[:, None] * np.eye(5), atol=1e-12)
+    np.testing.assert_allclose(abs(vectors @ vectors.conj().mT - np.eye(5)), 0, atol=1e-13)
+    which = np.array([19, 2])
+    alone = orthogonalise(which, channel, scale, few, np.zeros(21), 4e-15)
+    assert np.array_equal(alone, norms[which])
+    assert np.array_equal(few[which], vectors[which])
+    assert (np.delete(few, which, axis=0) == np.eye(5)).all()
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -43,14 +48,7 @@ def smoothed_dual(channel, prices, tau):
 
 
 def centre(channel, mask, line_prices, tau):
-    n = len(mask)
-    rows = np.hstack([np.zeros((n, n)), np.eye(n)]).astype(complex)[None]
-    state = (*np.zeros((4, 1, n)), np.zeros((1, n, n)))
-    prices, totals = line_prices[None].copy(), np.zeros((n, n + 2))
-    value = centre_tones(
-        channel.T.copy()[None], mask[None], line_prices, tau, 0.0, prices, rows, *state, totals
-    )
-    return value, totals
+    return Tones(channel[None], mask[None], line_prices[None].copy()).centre(line_prices, tau, 0.0)
 
 
 def test_derivatives_are_those_of_the_smoothed_dual():

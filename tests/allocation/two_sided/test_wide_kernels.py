@@ -6,21 +6,21 @@ from allocation.cases import gaussian
 from scipy.linalg import eigvalsh
 
 from linksim.allocation import PowerLimits, solve
-from linksim.allocation.two_sided._wide_kernels import align, low_rank_hessian
+from linksim.allocation.two_sided._lane_kernels import pair_hessians
+from linksim.allocation.two_sided._wide_kernels import align, low_rank_hessians
 
 
 def test_aligned_rows_have_the_singular_values():
-    matrix = gaussian(np.random.default_rng(0), 5, 7)
-    rows = np.hstack([matrix, np.eye(5)])
-    align(rows, 7)
-    expected = np.linalg.svd(matrix, compute_uv=False)[::-1] ** 2
-    np.testing.assert_allclose(rows[:, :7] @ rows[:, :7].conj().T, np.diag(expected), atol=1e-12)
-    np.testing.assert_allclose(rows[:, 7:] @ matrix, rows[:, :7], atol=1e-13)
+    channel, vectors = gaussian(np.random.default_rng(0), 1, 7, 5), np.eye(5, dtype=complex)[None]
+    align(np.arange(1), channel, np.full((1, 5), 2.0), vectors)
+    outputs, expected = vectors[0] @ channel[0].T, np.linalg.svdvals(channel[0])[::-1] ** 2
+    np.testing.assert_allclose(outputs @ outputs.conj().T, np.diag(expected), atol=1e-12)
 
 
 @pytest.mark.parametrize("tau", [0.1, 1e-4, 1e-9])
 @pytest.mark.parametrize("decades", [(1, 6), (-3, 3), (-4, -1), (-0.01, 0.01)])
-def test_the_low_rank_hessian_is_true_in_every_direction(decades, tau):
+@pytest.mark.parametrize("hessians", [pair_hessians, low_rank_hessians])
+def test_the_hessian_is_true_in_every_direction(hessians, decades, tau):
     rng, n = np.random.default_rng(1), 20
     vectors = np.linalg.qr(gaussian(rng, n, n))[0]
     gains = 10 ** rng.uniform(*decades, n)
@@ -30,7 +30,7 @@ def test_the_low_rank_hessian_is_true_in_every_direction(decades, tau):
     shares = vectors[:, None] * vectors.conj()
     expected = np.einsum("ab,abj,abi->ji", weights, shares, shares.conj()).real
     found = np.empty((n, n))
-    low_rank_hessian(np.hstack([vectors, vectors]), gains, powers, tau, np.empty((n * n, n)), found)
+    hessians(np.arange(1), vectors[None], gains[None], powers[None], tau, found[None])
     np.testing.assert_allclose(eigvalsh(found, expected), 1, rtol=1e-6)
 
 
@@ -43,7 +43,7 @@ def test_both_searches_reach_one_optimum(monkeypatch, snr_db, rx):
     mask[0, 2] = 0
     problem = channel, np.tile(np.eye(rx), (12, 1, 1)), PowerLimits(np.ones(6), mask=mask)
     plain = solve(*problem)
-    monkeypatch.setattr("linksim.allocation.two_sided._dual._WIDE", 1)
+    monkeypatch.setattr("linksim.allocation.two_sided._tones._WIDE", 1)
     wide = solve(*problem)
     assert wide.converged
     assert wide.rate_bits == pytest.approx(plain.rate_bits, rel=1e-6)
