@@ -84,6 +84,7 @@ def draw(seed):
     _draw_knowledge(np.random.default_rng([seed, 14]), tables)
     _draw_sensors(np.random.default_rng([seed, 141]), tables, keywords, lines)
     _draw_taps(np.random.default_rng([seed, 142]), tables)
+    _draw_training(np.random.default_rng([seed, 143]), tables["link"], seed)
     return tables, keywords, pick(*[None] * 5, "bits", "precoder", "both", "equalizer")
 
 
@@ -110,6 +111,14 @@ def _draw_taps(random, tables):
     if tables["link"].get("knowledge", "ideal") != "ideal":
         taps = int(random.choice([1, 2, 3, 8]))
         tables["link"]["equalizer_taps"] = min(taps, tables["dmt"]["cyclic_prefix"] + 1)
+
+
+def _draw_training(random, link, seed):
+    if link.get("knowledge") == "as-built" and random.random() < 0.5:
+        # Short, so that its errors show, but enough for three lines and four sensors.
+        fewest = 3 + 14 * link["equalizer_taps"]
+        symbols = max(int(random.choice([20, 64, 256])), fewest)
+        link |= {"knowledge": "trained", "training_symbols": symbols, "training_seed": seed}
 
 
 def _gaussian(random, *shape):

@@ -6,9 +6,10 @@ from linksim.report.figures.margin_plot import margin_search
 from linksim.report.figures.signal_plots import coupling, impulse_response, waveform
 from linksim.report.figures.study_plot import paper_figure
 from linksim.report.figures.sweep_plots import sweep_ber, sweep_rate
-from linksim.report.figures.tone_plots import bits, psd, sinr
+from linksim.report.figures.tone_plots import believed_sinr, bits, psd, sinr
 
 __all__ = [
+    "believed_sinr",
     "ber_curve",
     "bits",
     "constellation",

@@ -35,6 +35,8 @@ class LinkForecaster:
     code: Code | None
     labels: str
     true_feedback: bool
+    believed: Array | None = None
+    """(tones, streams): the error power that a trained modem measured; NaN where it did not."""
     _strikes: dict[int, Strikes] = field(default_factory=dict)
     """Of the latest length of run."""
 
@@ -57,6 +59,12 @@ class LinkForecaster:
     def ideal_error_power(self) -> Array:
         """(tones, streams): by the per-tone model, at the design point."""
         return self._ideal.error_power(1.0)
+
+    @cached_property
+    def assumed_power(self) -> Array:
+        """(tones, streams): the error power that the receiver's decoder expects."""
+        true = self.error_power()
+        return true if self.believed is None else np.where(self.believed > 0, self.believed, true)
 
     def as_built(self, noise_gain: float, symbols: int) -> Forecast:
         """At the slicer, over a run of so many symbols."""
@@ -116,7 +124,7 @@ class LinkForecaster:
             self.code,
             self.transceiver,
             self.ideal_model.noise.covariance,
-            self.error_power(),
+            self.assumed_power,
             self.labels,
             self.true_feedback,
         )

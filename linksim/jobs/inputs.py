@@ -10,8 +10,8 @@ from linksim._arrays import Array
 from linksim.allocation import PowerLimits
 from linksim.channel.model import Channel
 from linksim.errors import InputError
-from linksim.jobs.knowledge import Knowledge, make_knowledge
-from linksim.jobs.plan import Plan, make_plan
+from linksim.jobs.knowledge import Knowledge
+from linksim.jobs.plan import Plan, make_knowledge, make_plan
 from linksim.jobs.problem import equalizer_taps, make_channel
 from linksim.readers.arrays import named_arrays
 from linksim.readers.loading import (

@@ -17,6 +17,7 @@ from linksim.transceiver.canceller import receiver_groups, with_canceller
 from linksim.transceiver.design import Design, Problem, Transceiver
 from linksim.transceiver.flat_signal import flat_power, on_own_lines
 from linksim.transceiver.schemes.registry import SCHEMES
+from linksim.transceiver.tuning import Tuned
 
 _MOST_ROUNDS = 4
 # The share of the bits that a change of interference must be worth, for another round.
@@ -31,6 +32,19 @@ class Designed:
     """By which a target rate raised the gap."""
     design: Design
     transceiver: Transceiver
+    trained: "Trained | None" = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """What a trained modem believes, and what to hold that against."""
+
+    tuned: Tuned
+    sinr_symbols: int
+    pilots: Array
+    """(tones, tx, tx): the precoder of the pilots from which H and R were estimated."""
+    exact: Designed
+    """What as-built knowledge makes of the same line."""
 
 
 class Knowledge:
@@ -102,11 +116,6 @@ def behind_front(problem: Problem, given: GivenLoading | None) -> GivenLoading |
     if given is None or given.equalizer is None or given.equalizer.shape[2] != receivers:
         return given
     return replace(given, equalizer=problem.with_front(given.equalizer))
-
-
-def make_knowledge(scenario: Scenario, channel: Channel) -> Knowledge:
-    kinds = {"ideal": Knowledge, "as-built": AsBuiltKnowledge}
-    return kinds[scenario.link.knowledge](scenario, channel)
 
 
 def _change(transceiver: Transceiver, before: ToneModel, after: ToneModel) -> float:

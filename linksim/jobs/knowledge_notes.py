@@ -6,6 +6,7 @@ import numpy as np
 
 from linksim.allocation import whitener
 from linksim.jobs.plan import Plan
+from linksim.scenario.model import LinkSection, Scenario
 from linksim.transceiver.design import continuous_bits
 from linksim.transceiver.receivers import mmse_filters
 from linksim.transceiver.schemes.registry import SCHEMES
@@ -15,6 +16,22 @@ _WORTH_A_NOTE = 0.03
 
 
 def knowledge_notes(plan: Plan) -> list[str]:
+    return [*_training_notes(plan.scenario), *_as_built_notes(plan)]
+
+
+def _training_notes(scenario: Scenario) -> list[str]:
+    link = scenario.link
+    if link.knowledge == "trained":
+        note = "The modem trained between impulses: none of them struck its pilots."
+        return [note] * bool(scenario.impulses)
+    return [
+        f"link.{key} plays no part without link.knowledge = 'trained'."
+        for key in ("training_symbols", "training_seed")
+        if getattr(link, key) != LinkSection.model_fields[key].default
+    ]
+
+
+def _as_built_notes(plan: Plan) -> list[str]:
     if plan.scenario.link.knowledge != "ideal" or (gain := _as_built_gain(plan)) < _WORTH_A_NOTE:
         return []
     return [

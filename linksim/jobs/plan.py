@@ -13,8 +13,9 @@ from linksim.blocks.precoding import triangular_factor
 from linksim.blocks.trellis import trellis_data_bits, trellis_loading
 from linksim.channel.model import Channel
 from linksim.forecast.link import LinkForecaster
-from linksim.jobs.knowledge import Knowledge, make_knowledge
+from linksim.jobs.knowledge import AsBuiltKnowledge, Knowledge, Trained
 from linksim.jobs.problem import make_channel
+from linksim.jobs.trained import TrainedKnowledge
 from linksim.prediction.disturbance.extended.moments import ExtendedMoments
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.readers.loading import GivenLoading
@@ -50,6 +51,7 @@ class Plan:
     """The scenario's, or the largest at its target rate."""
     dirty_paper_bits: float | None
     """Beside `thp`: the MMSE dirty-paper rate, in bits a symbol."""
+    trained: Trained | None = None
 
     @property
     def limits(self) -> PowerLimits:
@@ -77,7 +79,7 @@ class Plan:
             decision_feedback=cancelled if self.transceiver.feedback == "receiver" else None,
             true_feedback=self.scenario.link.true_feedback,
             code=self.code,
-            slicer_variance=self.forecaster.error_power() if self.code else None,
+            slicer_variance=self.forecaster.assumed_power if self.code else None,
             modulo_feedback=cancelled if self.transceiver.feedback == "transmitter" else None,
             shortcut=run.shortcut,
             stages=stages or {},
@@ -120,6 +122,8 @@ class Plan:
         ideal = self.transceiver.without_differences(self.channel.receivers)
         if self.given is None or self.given.equalizer is None:
             ideal = ideal.unbiased_for(self.ideal.response)
+            if self.trained:
+                ideal = ideal.with_errors(self.transceiver.residual(self.built.response))
         return LinkForecaster(
             *models,
             self.transceiver,
@@ -127,7 +131,13 @@ class Plan:
             self.code,
             options.labels,
             options.true_feedback,
+            self.trained.tuned.believed if self.trained else None,
         )
+
+
+def make_knowledge(scenario: Scenario, channel: Channel) -> Knowledge:
+    kinds = {"ideal": Knowledge, "as-built": AsBuiltKnowledge, "trained": TrainedKnowledge}
+    return kinds[scenario.link.knowledge](scenario, channel)
 
 
 def make_plan(
@@ -136,25 +146,28 @@ def make_plan(
     """By default on the scenario's own channel, and with the loading of its scheme."""
     knowledge = knowledge or make_knowledge(scenario, make_channel(scenario))
     designed, scheme = knowledge.design(given), SCHEMES[scenario.link.scheme]
-    problem, rise_db, transceiver = designed.problem, designed.rise_db, designed.transceiver
+    transceiver = designed.transceiver
     if "trellis" in scenario.link.code:
         transceiver = transceiver.with_bits(trellis_loading(transceiver.bits.T).T)
     dirty_paper = None
     if scheme.feedback == "transmitter":
-        gap, model = problem.gap * float(from_db(rise_db)), behind(problem, designed.design.filters)
+        exact = designed.trained.exact if designed.trained else designed
+        problem, gap = exact.problem, exact.problem.gap * float(from_db(exact.rise_db))
+        model = behind(problem, exact.design.filters)
         dirty_paper = solve_dirty_paper(*model, problem.limits, gap=gap).rate_bits
-    margin_db = scenario.loading.margin_db + rise_db
+    margin_db = scenario.loading.margin_db + designed.rise_db
     return Plan(
         scenario,
         knowledge.channel,
         knowledge.ideal,
         knowledge.built,
-        problem,
+        designed.problem,
         designed.design,
         transceiver,
         given,
         margin_db,
         dirty_paper,
+        designed.trained,
     )
 
 

@@ -15,6 +15,7 @@ from linksim.jobs.notes import (
     stage_notes,
 )
 from linksim.jobs.plan import Plan
+from linksim.jobs.training_summary import believed_and_true_db, training_summary
 from linksim.output.job import Job
 from linksim.results.run import (
     Allocation,
@@ -59,6 +60,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
         within_limits=not excesses,
     )
     final = _after_decoding(predicted, plan, built, ideal)
+    believed_db, true_db = believed_and_true_db(plan)
     return Result(
         **job.header(),
         channel=ChannelSummary(
@@ -89,6 +91,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             )
             for line in range(0 if scheme.two_sided else channel.lines)
         ),
+        training=training_summary(plan),
         timing=Timing(allocate_s=0, compile_s=0, simulate_s=0),
         notes=(
             *channel.notes,
@@ -108,11 +111,14 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             equalizer=plan.transceiver.equalizer,
             known_H=None if known is plan.ideal else known.response,
             known_R=None if known is plan.ideal else known.noise.covariance,
+            feedback_filter=plan.transceiver.feedback_filter,
         ),
         streams=Streams(
             predicted_sinr_db=sinr_db(built.error_power, bits),
             ideal_sinr_db=sinr_db(ideal.error_power, bits),
             predicted_ber=built.bit_errors / np.where(bits > 0, bits, np.nan),
+            believed_sinr_db=believed_db,
+            true_sinr_db=true_db,
         ),
     ).warned(*stage_notes(job), *shortfall_notes(plan), *excesses, *promise_notes(final))
 

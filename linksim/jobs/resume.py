@@ -30,7 +30,7 @@ def with_saved_transceiver(plan: Plan, folder: Folder | None) -> Plan:
     if not (path := folder.path / _ALLOCATION_FILE).exists():
         return plan
     try:
-        arrays = read_npz(path, (*LOADING_NAMES, "H"), MAX_UNPACKED_BYTES)[0]
+        arrays = read_npz(path, (*LOADING_NAMES, "H", "feedback_filter"), MAX_UNPACKED_BYTES)[0]
         channel, response = plan.channel, plan.ideal.response
         shape = channel.grid, channel.lines, channel.receivers, equalizer_taps(plan.scenario)
         saved = checked_loading(str(path), arrays, *shape)
@@ -52,7 +52,14 @@ def with_saved_transceiver(plan: Plan, folder: Folder | None) -> Plan:
             "scenario; go on with those"
         )
     kept = Transceiver(saved.bits, saved.precoder, saved.equalizer, plan.transceiver.feedback)
-    return replace(plan, transceiver=kept.with_feedback_for(plan.built.response))
+    kept = kept.with_feedback_for(plan.built.response)
+    if plan.trained and kept.feedback_filter is not None:
+        # It was measured, and is not the channel's.
+        loop = arrays.get("feedback_filter", np.zeros(0))
+        if loop.shape != kept.feedback_filter.shape or not np.isfinite(loop).all():
+            raise folder.refuse(f"holds a run that cannot go on: {path} lacks 'feedback_filter'")
+        kept = replace(kept, feedback_filter=loop)
+    return replace(plan, transceiver=kept)
 
 
 class Checkpoints:

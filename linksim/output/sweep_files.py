@@ -8,6 +8,7 @@ from linksim._files.csv_out import csv_text
 from linksim.output.exports import PAGE_FILE, save_report
 from linksim.output.folder import Folder
 from linksim.output.records import RESULT_FILE
+from linksim.results.run import Training
 from linksim.results.sweep import Sweep, SweepPoint
 
 SWEEP_FILES = ("sweep.csv", "sweep-ber.png", "sweep-rate.png", PAGE_FILE, RESULT_FILE)
@@ -33,6 +34,7 @@ def _marked(row: dict[str, Any], staged: bool) -> dict[str, Any]:
 def _rows(sweep: Sweep) -> Iterator[dict[str, Any]]:
     coded = any(point.predicted.coding for point in sweep.points)
     modelled = any(point.scenario.models_common_mode for point in sweep.points)
+    trained = any(point.training for point in sweep.points)
     for point in sweep.points:
         predicted, measured = point.predicted, point.measured
         assert measured is not None
@@ -57,6 +59,7 @@ def _rows(sweep: Sweep) -> Iterator[dict[str, Any]]:
             "verdict_basis": point.verdict_basis,
             **(_before_decoding(point) if coded else {}),
             **({"unverified_common_mode": point.scenario.models_common_mode} if modelled else {}),
+            **(_training(point) if trained else {}),
             "verdict": point.verdict,
             "folder": point.folder,
             "error": None,
@@ -74,6 +77,10 @@ def _before_decoding(point: SweepPoint) -> dict[str, float | None]:
         "ber_before_decoding_low": low,
         "ber_before_decoding_high": high,
     }
+
+
+def _training(point: SweepPoint) -> dict[str, float | None]:
+    return {f"training_{key}": getattr(point.training, key, None) for key in Training.model_fields}
 
 
 def _cells(values: dict[str, Any]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from linksim.readers.matlab import read_mat
 from linksim.readers.npz import read_npz
 
 LOADING_NAMES = ("bits", "precoder", "equalizer", "tones")
-BESIDE_A_LOADING = ("H", "R", "phi", "taps", "known_H", "known_R")
+BESIDE_A_LOADING = ("H", "R", "phi", "taps", "known_H", "known_R", "feedback_filter")
 """What else an `allocation.npz` holds."""
 
 _ARRAY_READERS = {".npz": read_npz, ".mat": read_mat}

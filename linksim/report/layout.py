@@ -37,6 +37,7 @@ def layout(result: Document) -> Layout:
 def _summary(result: Summary) -> Layout:
     tables = {
         "Rates and errors": text.comparison(result),
+        "Training": text.training(result),
         "By line": text.by_line(result),
         "By constellation": text.by_constellation(result),
     }
@@ -102,7 +103,8 @@ def _margin(result: Margin) -> Layout:
     return Layout(
         result.scenario.title,
         f"{text.setting(result)}, estimator {result.scenario.run.estimator}",
-        {"Margin": headline, "Probes": probes},
+        {"Margin": headline, "Probes": probes}
+        | ({"Training": text.training(result)} if result.training else {}),
         text.notes(result),
         result.verdict,
         _meaning(result, figure),

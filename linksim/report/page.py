@@ -76,6 +76,8 @@ def _of_run(result: Result) -> Pictures:
         ("Transmit PSD", tone_plots.psd),
         ("Impulse response against the prefix", signal_plots.impulse_response),
     ]
+    if result.training:
+        drawn.insert(1, ("The SINR that the modem believes", tone_plots.believed_sinr))
     if result.measured and result.by_constellation:
         drawn.append(("The slicer's input", constellation_plot.constellation))
     return [(caption, picture(plot, result)) for caption, plot in drawn]

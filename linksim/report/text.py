@@ -70,6 +70,7 @@ def setting(result: Summary) -> str:
     listening = f" and {sensors} sensor{'s' * (sensors > 1)}" * (sensors > 0)
     listening += unverified(result)
     own = ", own loading" * result.own_loading
+    own += f", trained on {result.training.symbols:,} symbols" if result.training else ""
     return (
         f"{channel.lines} line{'s' * (channel.lines > 1)}{listening}, "
         f"{channel.tones:,} tones{own}, scheme "
@@ -139,6 +140,30 @@ def by_line(result: Summary) -> Rows:
         measured = _part(row.measured_ber), f"{row.bit_errors or 0:,}"
         rows.append((str(row.line), *rates, ber(row.predicted_ber), *measured))
     return rows if result.measured else [row[:4] for row in rows]
+
+
+def training(result: Summary) -> Rows:
+    """Empty without training."""
+    if (found := result.training) is None:
+        return []
+    rows: Rows = [
+        ("training", f"{found.symbols:,} symbols for H and R, {found.sinr_symbols:,} for the SINR")
+    ]
+    if found.rate_lost_bps is not None:
+        exact = result.predicted.rate_loaded_bps + found.rate_lost_bps
+        share = f"{found.rate_lost_bps / exact:.1%} of " if exact else "of "
+        lost = f"{rate(found.rate_lost_bps)} ({share}{rate(exact)} with as-built knowledge)"
+        rows.append(("Rate lost", lost))
+    figures = (
+        ("Margin lost", found.margin_lost_db, "against as-built knowledge"),
+        ("Error of H", found.response_error_db, "of its energy, on the median tone"),
+        ("Error of R", found.covariance_error_db, "r.m.s. over directions, on the median tone"),
+        ("Believed SINR", found.believed_sinr_db, "mean over streams"),
+        ("True SINR", found.true_sinr_db, "likewise, at the design point's noise"),
+        ("Error of the SINR", found.sinr_error_rms_db, "r.m.s."),
+        ("Allowed for it", found.allowance_db, "in loading"),
+    )
+    return rows + [(name, f"{db:.2f} dB ({how})") for name, db, how in figures if db is not None]
 
 
 def _allowed(measured: Measured) -> str:

@@ -120,6 +120,31 @@ class LineRow(Record):
     throughput_bps: float | None = None
 
 
+class Training(Record):
+    """What a trained modem learned, against the truth. Means are over the loaded streams."""
+
+    symbols: int
+    """Of pilots for H and R."""
+    sinr_symbols: int
+    """Of pilots that then measured the SINR: as many, or under interference a few times that."""
+    response_error_db: float | None
+    """The energy of the error of H over that of H, on the median tone."""
+    covariance_error_db: float
+    """The r.m.s. error of R's level over the directions of the receivers, on the median tone."""
+    rate_lost_bps: float | None
+    """Of the rate that as-built knowledge loads; None where the rate or the bits are given, and
+    for `cholesky-literal`, which cannot carry that rate."""
+    margin_lost_db: float | None
+    """Likewise of the margin, at `loading.target_rate_bps`."""
+    believed_sinr_db: float | None
+    true_sinr_db: float | None
+    """As built, at the design point's noise and between impulses."""
+    sinr_error_rms_db: float | None
+    """Of believed over true SINR."""
+    allowance_db: float | None
+    """The SINR that the loader gave up for that error."""
+
+
 class Timing(Record):
     allocate_s: float
     compile_s: float
@@ -151,6 +176,8 @@ class Allocation:
     """What the modem took H to be, unless that is the ideal model."""
     known_R: Array | None = None
     """Likewise R, with the link's own interference in it."""
+    feedback_filter: Array | None = None
+    """(tones, streams, streams): what a scheme with feedback takes out of each stream."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +191,10 @@ class Streams:
     bit_errors: Array | None = None
     slicer_input: Array | None = None
     """(symbols, tones, streams), for the first few symbols: the sent point plus its error."""
+    believed_sinr_db: Array | None = None
+    """What a trained modem measured. Unlike the others, it is at the design point's noise."""
+    true_sinr_db: Array | None = None
+    """Beside it: as built, at that noise and between impulses."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,6 +217,7 @@ class Summary(Document):
     """The pair of figures that was judged: "ber", or "ber before decoding"."""
     by_constellation: tuple[ConstellationRow, ...] = field(repr=False)
     by_line: tuple[LineRow, ...] = field(default=(), repr=False)
+    training: Training | None = field(default=None, repr=False)
     timing: Timing
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = field(default=(), repr=False)

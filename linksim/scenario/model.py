@@ -125,9 +125,13 @@ class LinkSection(Section):
     """Reed-Solomon, the trellis code, or both."""
     labels: Literal["standard", "gray", "gfast"] = "standard"
     """How bits map to points. "gfast" is "standard" with G.fast's own 3-bit points."""
-    knowledge: Literal["ideal", "as-built"] = "ideal"
-    """The H and R that it is designed on: the per-tone model's, or those behind the real FFT
-    window, with leakage and interference."""
+    knowledge: Literal["ideal", "as-built", "trained"] = "ideal"
+    """The H and R that it is designed on: the per-tone model's; those behind the real FFT window,
+    with leakage and interference; or estimates from pilots."""
+    training_symbols: Annotated[Whole, Field(ge=16, le=100_000)] = 256
+    """Pilot symbols from which a trained modem estimates H and R. As many more measure its SINR."""
+    training_seed: Seed = 1
+    """Picks the pilots and the noise of training, which `run.seed` does not."""
     equalizer_taps: Annotated[Whole, Field(ge=1, le=64)] = 1
     """T of the per-tone equaliser, which cancels leakage and the cable's tail with T − 1 samples
     of the prefix. Above 1 it needs other knowledge than "ideal"."""

@@ -114,6 +114,13 @@ class Transceiver:
         unbiased = replace(self, equalizer=self.equalizer * scale[:, :, None])
         return unbiased.with_feedback_for(response)
 
+    def with_errors(self, residual: Array) -> "Transceiver":
+        """From unbiased gains and exact feedback, to those that leave this `residual`."""
+        scale = (1 + np.einsum("kss->ks", residual) * reciprocal(self.wanted_gain))[:, :, None]
+        loop = self.feedback_filter
+        loop = None if loop is None else loop * scale - np.tril(residual, -1)
+        return replace(self, equalizer=self.equalizer * scale, feedback_filter=loop)
+
     def without_differences(self, receivers: int) -> "Transceiver":
         """With only that part of its equaliser which weighs the FFT outputs."""
         return replace(self, equalizer=self.equalizer[:, :, :receivers])

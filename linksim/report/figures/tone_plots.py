@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 
 from linksim._arrays import Array
 from linksim.channel.psd import mask_w_hz
+from linksim.errors import InputError
 from linksim.report.figures.axes import flag_common_mode, flag_stages, prepared
 from linksim.results.run import Result
 from linksim.units import watts_to_dbm
@@ -88,6 +89,22 @@ def sinr(result: Result, *, ax: Axes | None = None) -> Axes:
             (dots,) = ax.plot(x, curve, f"C{index}.", ms=size, mew=0, alpha=alpha, zorder=1.9)
             dots.set_gid("measured")
         key.append(Line2D([], [], color="0.3", linestyle="", marker=".", label="measured"))
+    return _finished(ax, result, key)
+
+
+def believed_sinr(result: Result, *, ax: Axes | None = None) -> Axes:
+    """What a trained modem takes each loaded stream's SINR to be, over what it is."""
+    believed, true = result.streams.believed_sinr_db, result.streams.true_sinr_db
+    if believed is None or true is None:
+        raise InputError("believed_sinr: needs a result with link.knowledge = 'trained'")
+    ax = prepared(ax, _FREQUENCY, "believed over true SINR (dB)")
+    x = result.allocation.tones * result.scenario.dmt.tone_spacing_hz / 1e6
+    errors = believed - true
+    size = 2.5 if errors.size > 1000 else 5
+    dots = np.repeat(x, errors.shape[1]), errors.ravel()
+    key: list[Artist] = [*ax.plot(*dots, ".", ms=size, mew=0, alpha=0.5, label="a stream")]
+    if result.training and (allowance := result.training.allowance_db):
+        key.append(ax.axhline(allowance, color="C1", ls="--", label="mean allowance"))
     return _finished(ax, result, key)
 
 

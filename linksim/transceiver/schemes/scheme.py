@@ -31,6 +31,10 @@ class Scheme:
         """Whether it allocates a transmit covariance. If not, stream j is the data of line j."""
         return self.joint_transmitters and self.joint_receivers
 
+    @property
+    def sends_as_loaded(self) -> bool:
+        return self.sends is Scheme.sends
+
     def load(self, problem: Problem) -> tuple[Design, Loading]:
         """The continuous design and its whole bits, with their streams in one order."""
         design = self.design(problem)

@@ -1,0 +1,142 @@
+"""A modem that learns its line: its steps in their order. It has no channel, only `sound`."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.errors import InputError
+from linksim.jobs.knowledge import behind_front
+from linksim.jobs.loading import design_transceiver
+from linksim.jobs.problem import equalizer_taps, make_problem, power_limits, target_bits
+from linksim.prediction.disturbance.extended.moments import ExtendedMoments
+from linksim.prediction.disturbance.moments import Moments
+from linksim.prediction.disturbance.tone_model import ToneModel
+from linksim.readers.loading import GivenLoading
+from linksim.scenario.model import Scenario
+from linksim.training.estimate import smoothed_estimate
+from linksim.training.least_squares import correlate
+from linksim.training.measurement import Measurement, measure
+from linksim.training.pilots import Pilots, Sound
+from linksim.transceiver.canceller import receiver_groups, with_canceller
+from linksim.transceiver.design import Design, Problem, Transceiver, uncancelled
+from linksim.transceiver.flat_signal import flat_power
+from linksim.transceiver.schemes.registry import SCHEMES
+from linksim.transceiver.tuning import Tuned, Tuner
+from linksim.units import to_db
+
+# No run.seed is as large, so the pilots are no run's data.
+_PILOT_SEEDS = 2**63
+# A loading is measured too if the noise was this far from its estimate. It stands unless the
+# noise has risen by so much more.
+_INTERFERENCE_DB, _RISE_DB = 0.5, 0.1
+_MOST_MEASUREMENTS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Trainee:
+    scenario: Scenario
+    sound: Sound
+    lines: int
+    receivers: int
+
+    def __post_init__(self) -> None:
+        taps = equalizer_taps(self.scenario)
+        # With fewer than two noise vectors for each weight, a filter loses over 3 dB.
+        fewest = self.lines + 2 * self.receivers * taps
+        if self.scenario.link.training_symbols < fewest:
+            raise InputError(
+                f"link.training_symbols: at least {fewest} here: one for each of {self.lines} "
+                f"line(s), and two for each of {self.receivers} receiver(s)"
+                + f" times {taps} link.equalizer_taps"
+                * (taps > 1)
+            )
+
+    @cached_property
+    def pilot_power(self) -> Array:
+        """(tones, tx), in W per tone."""
+        limits = power_limits(self.scenario, self.lines)
+        return flat_power(limits, self.scenario.dmt.grid.tones.size)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """With H and R as the first pilots show them."""
+        sums, receivers = correlate(self.sound, self._pilots(0), self.pilot_power), self.receivers
+        # Its limits and options; what it knows comes below.
+        blank = np.tile(np.eye(receivers, dtype=complex), (len(self.pilot_power), 1, 1))
+        problem = self._problem_for(blank[:, :, : self.lines], blank)
+        groups = receiver_groups(problem, SCHEMES[self.scenario.link.scheme].joint_receivers)
+        raw = with_canceller(problem, sums.response(), sums.covariance, receivers, groups)
+        assert raw.front is not None
+        tones = self.scenario.dmt.grid.tones
+        found = smoothed_estimate(sums, raw.front, raw.known.noise.covariance, groups, tones)
+        problem = self._problem_for(found.response, found.covariance)
+        if equalizer_taps(self.scenario) == 1:
+            return problem
+        # The estimates hold what the front makes of the differences, so these count as empty.
+        extra = (0, found.front.shape[2] - receivers)
+        response = np.pad(found.response, ((0, 0), extra, (0, 0)))
+        noise = problem.known.noise
+        cross, shared = np.zeros((1, receivers, extra[1])), np.zeros((extra[1], extra[1]))
+        ahead = ToneModel(response, ExtendedMoments(noise.covariance, noise.pseudo, cross, shared))
+        return replace(problem, front=found.front, loaded_against=ahead, gain_response=response)
+
+    def train(self, given: GivenLoading | None) -> tuple[Tuned, int]:
+        """Designs on the estimates, measures behind those filters, and loads on that.
+
+        Also returns how many symbols the measuring took.
+        """
+        scenario, problem, given = self.scenario, self.problem, behind_front(self.problem, given)
+        scheme, symbols = SCHEMES[scenario.link.scheme], scenario.link.training_symbols
+        _, design, probe = design_transceiver(scenario, scheme, problem, given)
+        measured = self._measured(probe, phase=1)
+        tuned = self._tuned(design, probe, measured, given)
+        expected = problem.loaded_against.noise.through(probe.equalizer)[0]
+        sent_as_given = given and given.bits is not None and given.precoder is not None
+        if abs(_mean_db(measured.noise, expected)) < _INTERFERENCE_DB or sent_as_given:
+            return tuned, symbols
+        # The noise changed with the signal, so it may be interference, and change with it again.
+        for phase in range(2, _MOST_MEASUREMENTS + 1):
+            probe = tuned.transceiver
+            measured = self._measured(probe, phase)
+            seen = Tuner(problem, design, probe, measured).kept(own_gains=True).believed
+            if _mean_db(seen, tuned.believed) < _RISE_DB:
+                return replace(tuned, believed=seen), phase * symbols
+            tuned = self._tuned(design, probe, measured, given)
+        return tuned, _MOST_MEASUREMENTS * symbols
+
+    def _measured(self, probe: Transceiver, phase: int) -> Measurement:
+        precoder, filters = probe.precoder, probe.equalizer
+        expected = filters @ self.problem.gain_response @ precoder
+        crosstalk = uncancelled(probe.bits.shape[1], probe.feedback)
+        return measure(self.sound, self._pilots(phase), precoder, filters, expected, crosstalk)
+
+    def _tuned(
+        self, design: Design, probe: Transceiver, measured: Measurement, given: GivenLoading | None
+    ) -> Tuned:
+        problem = self.problem
+        if given and given.precoder is not None:
+            # The design is the scheme's own, and what its truncation gave up binds no other.
+            problem = replace(problem, truncate=False)
+        tuner = Tuner(problem, design, probe, measured)
+        if given is None or given.bits is None:
+            targeted = self.scenario.loading.target_rate_bps is not None
+            return tuner.loaded(target_bits(self.scenario, self.lines) if targeted else None)
+        if given.precoder is None:
+            return tuner.powered()
+        return tuner.kept(own_gains=given.equalizer is not None)
+
+    def _problem_for(self, response: Array, covariance: Array) -> Problem:
+        return make_problem(self.scenario, ToneModel(response, Moments.circular(covariance)))
+
+    def _pilots(self, phase: int) -> Pilots:
+        link = self.scenario.link
+        first = 2 * phase * link.training_symbols
+        return Pilots(_PILOT_SEEDS + link.training_seed, first, link.training_symbols)
+
+
+def _mean_db(powers: Array, reference: Array) -> float:
+    """Over the streams that have both."""
+    both = (powers > 0) & (reference > 0)
+    return float(to_db(powers[both] / reference[both]).sum() / max(both.sum(), 1))

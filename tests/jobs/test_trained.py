@@ -1,0 +1,178 @@
+"""`link.knowledge = "trained"`, as a whole."""
+
+import json
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pytest
+from toys import bare, cli, toy_file, toy_taps
+
+import linksim
+from linksim.jobs.problem import make_channel
+from linksim.jobs.trained import TrainedKnowledge
+from linksim.transceiver.schemes.registry import SCHEMES
+
+TRAINED = {"link.knowledge": "trained"}
+STATION = {"radio": [{"frequency_hz": 101e3, "power_dbm": -45, "bandwidth_hz": 3e3}]}
+NOISY = {"link.training_symbols": 32, "run.noise_boost_db": 6, "run.symbols": 1500}
+
+
+def allocated(settings=None, **keywords):
+    return linksim.allocate(bare(TRAINED | (settings or {})), channel=toy_taps(), **keywords)
+
+
+def ran(settings, **keywords):
+    return linksim.run(bare(TRAINED | settings), channel=toy_taps(), **{"workers": 1} | keywords)
+
+
+@pytest.mark.parametrize(
+    "scheme",
+    [s if s in ("svd", "thp") else pytest.param(s, marks=pytest.mark.slow) for s in SCHEMES],
+)
+def test_every_scheme_believes_the_truth_and_errs_as_predicted(scheme):
+    result = ran(NOISY | {"link.scheme": scheme, "run.noise_boost_db": 8})
+    assert result.verdict == "agrees"
+    errors = result.streams.believed_sinr_db - result.streams.true_sinr_db
+    # A power from 29 samples errs by 0.8 dB, and its logarithm is biased by 0.07 dB.
+    allowed = 0.07 + 4 * 0.8 / np.sqrt(np.isfinite(errors).sum())
+    assert abs(np.nanmean(errors)) < allowed
+    assert result.predicted.within_limits
+    assert (result.training.rate_lost_bps is None) == (scheme == "cholesky-literal")
+
+
+def test_longer_training_loses_less_of_the_as_built_rate():
+    exact = allocated({"link.knowledge": "as-built"})
+    short, long = (allocated({"link.training_symbols": n}) for n in (16, 1024))
+    assert exact.training is None
+    for result in (short, long):
+        whole = result.predicted.rate_loaded_bps + result.training.rate_lost_bps
+        assert whole == pytest.approx(exact.predicted.rate_loaded_bps)
+        assert result.predicted.rate_continuous_bps == exact.predicted.rate_continuous_bps
+    assert long.training.rate_lost_bps < 0.01 * whole < short.training.rate_lost_bps
+    assert long.training.response_error_db < short.training.response_error_db - 10
+    assert long.training.covariance_error_db < short.training.covariance_error_db / 3
+    assert long.training.sinr_error_rms_db == pytest.approx(4.34 / np.sqrt(1024), rel=0.3)
+
+
+def test_it_needs_no_model_of_the_channel():
+    scenario = bare(TRAINED)
+    knowledge = TrainedKnowledge(scenario, make_channel(scenario, toy_taps()))
+    knowledge.ideal = knowledge.built = None
+    tuned, _ = knowledge._trainee.train(None)
+    np.testing.assert_array_equal(tuned.transceiver.bits, allocated().allocation.bits)
+
+
+def test_only_its_own_seed_changes_the_modem():
+    first = allocated().allocation.equalizer
+    same = allocated({"run.seed": 9, "run.noise_boost_db": 5}).allocation.equalizer
+    np.testing.assert_array_equal(first, same)
+    assert not np.array_equal(first, allocated({"link.training_seed": 2}).allocation.equalizer)
+
+
+@pytest.mark.parametrize("scheme", ["cholesky", "dp"])
+def test_trained_taps_cancel_a_station(scheme):
+    one, three = (
+        allocated(STATION | {"link.scheme": scheme, "link.equalizer_taps": taps}) for taps in (1, 3)
+    )
+    assert three.predicted.rate_loaded_bps > 1.05 * one.predicted.rate_loaded_bps
+    assert three.training.rate_lost_bps < 0.03 * three.predicted.rate_loaded_bps
+    if scheme == "dp":
+        assert not (three.allocation.equalizer * (1 - np.tile(np.eye(3), 3))).any()
+
+
+def test_a_sensor_is_learned_too():
+    arrays = toy_taps(sources=1)
+    arrays["h"] = arrays["h"][:, :, :2]
+    settings = TRAINED | {"link.scheme": "none", "link.equalizer_taps": 2}
+    deaf, heard = (
+        linksim.allocate(bare(settings | more), channel=arrays)
+        for more in ({}, {"channel.sensor_lines": [2]})
+    )
+    assert heard.predicted.rate_loaded_bps > deaf.predicted.rate_loaded_bps
+    used = heard.allocation.equalizer.any(axis=0)
+    np.testing.assert_array_equal(used, np.tile([[1, 0, 0], [0, 1, 1]], 2))
+
+
+@pytest.mark.slow
+def test_interference_is_measured_again_at_the_new_powers():
+    assert allocated().training.sinr_symbols == 256
+    settings = TRAINED | {"link.equalizer_taps": 1, "link.training_symbols": 1024}
+    found = linksim.allocate(linksim.load_scenario("adsl-long", settings)).training
+    assert found.sinr_symbols > 1024
+    # All tones share one real disturbance, so their errors do not average out.
+    assert abs(found.believed_sinr_db - found.true_sinr_db) < 3 * 4.34 * np.sqrt(2 / 1024)
+
+
+@pytest.mark.slow
+def test_a_target_rate_loses_margin():
+    result = allocated({"loading.target_rate_bps": 1e6, "link.training_symbols": 32})
+    exact = allocated({"loading.target_rate_bps": 1e6, "link.knowledge": "as-built"})
+    assert result.predicted.rate_loaded_bps >= 1e6
+    lost = exact.predicted.loading_margin_db - result.predicted.loading_margin_db
+    assert result.training.margin_lost_db == pytest.approx(lost)
+    assert lost > 0
+
+
+@pytest.mark.parametrize(
+    "names", [["bits"], ["precoder"], ["bits", "precoder"], ["bits", "precoder", "equalizer"]]
+)
+def test_what_a_loading_gives_is_kept(names):
+    own = allocated({"link.knowledge": "as-built"}).allocation
+    result = allocated(loading={name: getattr(own, name) for name in names})
+    for name in names if "bits" in names else ():
+        np.testing.assert_allclose(getattr(result.allocation, name), getattr(own, name))
+    assert result.allocation.bits.sum() > 0.97 * own.bits.sum()
+    assert result.predicted.ber < 1e-6
+
+
+def test_a_loading_function_is_told_the_estimates():
+    told = []
+
+    def loading(model):
+        told.append(model.H)
+        return {"precoder": np.tile(np.eye(3), (len(model.H), 1, 1))}
+
+    found = allocated(loading=loading).allocation
+    np.testing.assert_array_equal(told[0], found.known_H)
+    assert 0 < abs(found.known_H - found.H).max() < 0.05 * abs(found.H).max()
+
+
+@pytest.mark.slow
+def test_a_resumed_run_keeps_the_measured_feedback(tmp_path):
+    settings = NOISY | {"link.scheme": "mmse-dfe", "run.symbols": 4096}
+    ran(settings | {"run.symbols": 2048}, out=tmp_path)
+    resumed, whole = ran(settings, out=tmp_path), ran(settings, workers=2)
+    np.testing.assert_array_equal(resumed.streams.bit_errors, whole.streams.bit_errors)
+    assert linksim.load_result(tmp_path).training == whole.training
+
+
+@pytest.mark.slow
+def test_processes_count_the_same():
+    settings = NOISY | {"link.code": "trellis", "run.symbols": 5000, "run.noise_boost_db": 9}
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        apart = ran(settings, executor=pool, workers=2)
+    assert apart.measured.bit_errors == ran(settings).measured.bit_errors > 0
+
+
+def test_the_command_line_shows_the_training(tmp_path):
+    done = cli("allocate", toy_file(tmp_path), "--set", "link.knowledge=trained")
+    assert all(words in done.out for words in ("Rate lost", "Believed SINR", "True SINR"))
+    done = cli("allocate", toy_file(tmp_path), "--set", "link.training_symbols=64", "--json")
+    assert "link.training_symbols plays no part" in " ".join(json.loads(done.out)["notes"])
+
+
+def test_too_few_pilots_are_refused():
+    with pytest.raises(linksim.InputError, match=r"link\.training_symbols: at least 27"):
+        allocated({"link.training_symbols": 26, "link.equalizer_taps": 4})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["vdsl2-downstream", "bonded-8"])
+def test_256_symbols_keep_the_rate_and_the_ber(name):
+    told = linksim.allocate(name).predicted
+    settings = TRAINED | {"run.estimator": "importance", "run.symbols": 500}
+    result = linksim.run(linksim.load_scenario(name, settings), workers=1)
+    assert result.predicted.rate_loaded_bps >= 0.97 * told.rate_loaded_bps
+    assert result.measured.ber_interval[1] <= 3 * told.ber
+    assert result.verdict == "agrees"
