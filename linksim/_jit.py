@@ -24,7 +24,19 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 def kernel(function: Function) -> Function:
     """Compile on first call: serial, without the GIL, cached on disk where that is writable."""
-    compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return _cached(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that neither makes nor returns arrays, and so need not count references to them.
+
+    It compiles sooner, and its slices cost nothing. The same holds for the helpers that it calls.
+    """
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: Function, **options: bool) -> Function:
+    compiled = numba.njit(no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
     # With NUMBA_DISABLE_JIT, it is the function itself.
     if compiled is not function:
         with contextlib.suppress(RuntimeError):

@@ -1,7 +1,9 @@
 """Each test compiles a kernel of its own, with a cache of its own."""
 
 import errno
+import os
 import signal
+import subprocess
 import sys
 import types
 
@@ -65,3 +67,13 @@ def test_ctrl_c_inside_llvm_is_not_lost_and_spoils_nothing(fresh, monkeypatch):
     finally:
         signal.signal(signal.SIGINT, before)
     assert twice(2) == fresh()(2) == 4
+
+
+def test_a_cached_kernel_is_loaded_without_the_compilers_library(tmp_path):
+    (tmp_path / "doubler.py").write_text(SOURCE)
+    code = "import doubler, sys; print(doubler.twice(2), 'numba.np.linalg' in sys.modules)"
+    command, environment = [sys.executable, "-c", code], os.environ | {"NUMBA_CACHE_DIR": "cache"}
+    said = [
+        subprocess.check_output(command, cwd=tmp_path, env=environment, text=True) for _ in range(2)
+    ]
+    assert said == ["4 True\n", "4 False\n"]

@@ -1,6 +1,8 @@
 """The command line. Heavy modules are imported inside the commands, to keep `--help` quick."""
 
+import atexit
 import contextlib
+import gc
 import sys
 from typing import NoReturn
 
@@ -12,6 +14,8 @@ from linksim.errors import InputError
 
 
 def main() -> None:
+    # Searching the compiler's objects for cycles, on the way out, is a tenth of a short run.
+    atexit.register(gc.freeze)
     try:
         with sure_interrupts(), warnings_shown():
             app(prog_name="linksim")

@@ -11,7 +11,7 @@ import heapq
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._jit import helper, kernel
+from linksim._jit import helper, kernel, lean_kernel
 
 
 @helper
@@ -47,7 +47,7 @@ def _shed(
         _move(bits, load, draw, energy, choice, bits[choice] - 1)
 
 
-@kernel
+@lean_kernel
 def _top_up(
     bits: Array, load: Array, draw: Array, energy: Array, price: Array, mask: Array, wanted: Array
 ) -> None:
@@ -73,11 +73,19 @@ def _top_up(
 
 @helper
 def _exchange(
-    bits: Array, load: Array, draw: Array, energy: Array, price: Array, mask: Array, wanted: Array
+    bits: Array,
+    load: Array,
+    draw: Array,
+    energy: Array,
+    price: Array,
+    mask: Array,
+    wanted: Array,
+    trial: Array,
+    trial_load: Array,
+    scale: Array,
 ) -> None:
     """Force in each wanted bit in turn, then move bits between streams until the mask holds."""
     streams, lines = draw.shape
-    trial, trial_load, scale = np.empty_like(bits), np.empty(lines), np.empty(lines)
     for j in range(lines):
         scale[j] = 1 / mask[j] if mask[j] > 0 else 0.0
     for forced in range(streams):
@@ -109,7 +117,6 @@ def _exchange(
                 _move(bits, load, draw, energy, s, trial[s])
 
 
-@kernel
 def load_tones(
     draw: Array, energy: Array, top: Array, price: Array, mask: Array, exchanges: int
 ) -> tuple[Array, Array, Array]:
@@ -119,7 +126,29 @@ def load_tones(
     """
     tones, streams, lines = draw.shape
     bits, wanted = np.zeros((tones, streams), np.int64), np.zeros((tones, streams), np.int64)
-    load, relief = np.zeros((tones, lines)), np.empty(streams)
+    load = np.zeros((tones, lines))
+    room = np.empty(streams), np.empty(streams, np.int64), np.empty(lines), np.empty(lines)
+    _load_tones(draw, energy, top, price, mask, exchanges, bits, load, wanted, *room)
+    return bits, load, wanted
+
+
+@lean_kernel
+def _load_tones(
+    draw: Array,
+    energy: Array,
+    top: Array,
+    price: Array,
+    mask: Array,
+    exchanges: int,
+    bits: Array,
+    load: Array,
+    wanted: Array,
+    relief: Array,
+    trial: Array,
+    trial_load: Array,
+    scale: Array,
+) -> None:
+    tones, streams = bits.shape
     for k in range(tones):
         tone = bits[k], load[k], draw[k], energy
         for s in range(streams):
@@ -131,8 +160,7 @@ def load_tones(
         _shed(*tone, price[k], mask[k], relief)
         _top_up(*tone, price[k], mask[k], wanted[k])
         for _ in range(exchanges):
-            _exchange(*tone, price[k], mask[k], wanted[k])
-    return bits, load, wanted
+            _exchange(*tone, price[k], mask[k], wanted[k], trial, trial_load, scale)
 
 
 @kernel

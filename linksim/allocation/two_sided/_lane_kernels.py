@@ -7,7 +7,7 @@ depend on those beside it.
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._jit import helper, kernel
+from linksim._jit import helper, lean_kernel
 from linksim.lanes.layout import empty_rows
 from linksim.lanes.vector import (
     WIDTH,
@@ -103,7 +103,7 @@ def _sweep(rows: Array, tx: int, norms: Array, precision: float) -> bool:
     return rotated
 
 
-@kernel
+@lean_kernel
 def _orthogonalise(
     which: Array,
     channel: Array,
@@ -146,7 +146,7 @@ def _orthogonalise(
                     vectors[k, a, j] = complex(rows[a, 2 * j, lane], rows[a, 2 * j + 1, lane])
 
 
-@kernel
+@lean_kernel
 def _pair_hessians(
     which: Array,
     vectors: Array,

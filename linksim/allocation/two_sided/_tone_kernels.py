@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._jit import kernel
+from linksim._jit import lean_kernel
 
 _MAX_NEWTON_STEPS = 60
 # A step that overshoots shrinks by this factor, 30 times at most.
@@ -29,7 +29,7 @@ SEARCH = np.dtype(
 tried, and the steps so far. One that is predicted from the last centre counts as step 0."""
 
 
-@kernel
+@lean_kernel
 def bounded_step(
     hessian: Array, slope: Array, drift: Array, lowest: Array, held: Array, step: Array, work: Array
 ) -> float:
@@ -83,7 +83,7 @@ def bounded_step(
     return change
 
 
-@kernel
+@lean_kernel
 def try_prices(
     which: Array,
     norms: Array,
@@ -140,7 +140,7 @@ def try_prices(
             prices[k, j] = start[k, j] + tone["length"] * step[k, j]
 
 
-@kernel
+@lean_kernel
 def differentiate(
     which: Array,
     mask: Array,
@@ -177,7 +177,7 @@ def differentiate(
                 hessian[k, j, j] = 1.0
 
 
-@kernel
+@lean_kernel
 def newton_steps(
     which: Array,
     mask: Array,

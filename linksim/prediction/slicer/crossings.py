@@ -17,12 +17,12 @@ from typing import Any
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._jit import inline, kernel
+from linksim._jit import helper, lean_kernel
 
 _UNDERFLOW_NEPERS = 740.0
 
 
-@kernel
+@helper
 def _uniform(state: Array) -> float:
     """SplitMix64, in (0, 1)."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
@@ -31,12 +31,12 @@ def _uniform(state: Array) -> float:
     return (int((word ^ word >> np.uint64(31)) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@kernel
+@helper
 def _normal(state: Array) -> float:
     return math.sqrt(-2 * math.log(_uniform(state))) * math.cos(2 * math.pi * _uniform(state))
 
 
-@kernel
+@helper
 def _normal_beyond(depth: float, state: Array) -> float:
     """By rejection: from the whole Gaussian, or from Robert's exponential."""
     rate, value = (depth + math.sqrt(depth * depth + 4)) / 2, -math.inf
@@ -50,7 +50,7 @@ def _normal_beyond(depth: float, state: Array) -> float:
     return value
 
 
-@kernel
+@lean_kernel
 def _levels(pull: float, count: float) -> tuple[float, float]:
     """log E[exp(pull x)] and the tilted mean of x, for `count` centred levels 2 apart."""
     rate = abs(pull)
@@ -61,7 +61,7 @@ def _levels(pull: float, count: float) -> tuple[float, float]:
     return rate * (count - 1) + math.log(span / (step * count)), math.copysign(mean, pull)
 
 
-@kernel
+@helper
 def _rectangle(pull: complex, centre: complex, columns: float, rows: float) -> tuple[float, float]:
     """log E[exp(Re(conj(pull) p))] over a rectangle, and the tilted mean of that exponent."""
     (x_log, x), (y_log, y) = _levels(pull.real, columns), _levels(pull.imag, rows)
@@ -69,13 +69,14 @@ def _rectangle(pull: complex, centre: complex, columns: float, rows: float) -> t
     return middle + x_log + y_log, middle + pull.real * x + pull.imag * y
 
 
-@kernel
+@lean_kernel
 def _shape(pull: complex, shape: Array, shares: Array) -> tuple[float, float]:
     """The same over all of a `shape`. Leaves each rectangle's tilted chance in `shares`."""
     top, total, moment, points = -math.inf, 0.0, 0.0, 0.0
-    shares[:] = 0
     for index in range(len(shape)):
-        x, y, columns, rows, _ = shape[index]
+        shares[index] = 0.0
+    for index in range(len(shape)):
+        x, y, columns, rows = shape[index, 0], shape[index, 1], shape[index, 2], shape[index, 3]
         if columns == 0:
             break
         log_mean, mean = _rectangle(pull, complex(x, y), columns, rows)
@@ -86,45 +87,47 @@ def _shape(pull: complex, shape: Array, shares: Array) -> tuple[float, float]:
         elif log_mean > top:
             fall, top = math.exp(top - log_mean), log_mean
             total, moment = total * fall, moment * fall
-            shares *= fall
+            for earlier in range(index):
+                shares[earlier] *= fall
         else:
             mass *= math.exp(log_mean - top)
         shares[index] = mass
         total, moment = total + mass, moment + mass * mean
-    shares /= total
+    for index in range(len(shape)):
+        shares[index] /= total
     return top + math.log(total / points), moment / total
 
 
-@inline
+@helper
 def _level(pull: float, count: float, span: float, uniform: float) -> float:
     """A tilted draw: steps back from the favoured end are geometric."""
     back = -math.log(1 - uniform * span) / (2 * abs(pull)) if span > 1e-7 else uniform * count
     return math.copysign(1.0, pull) * (count - 1 - 2 * min(math.floor(back), count - 1))
 
 
-@inline
+@helper
 def _span(pull: float, count: float) -> float:
     return -math.expm1(-2 * abs(pull) * count)
 
 
-@inline
+@helper
 def _pull(normal: complex, path: Array) -> complex:
     """Re(conj(pull) p) is how far p moves r along `normal`."""
     return complex(normal * path[0].conjugate() + normal.conjugate() * path[1])
 
 
-@inline
+@helper
 def _carried(path: Array, point: complex) -> complex:
     return complex(path[0] * point + path[1] * point.conjugate())
 
 
-@inline
+@helper
 def _variance(normal: complex, noise: Array) -> float:
     a, b = normal.real, normal.imag
     return float(a * a * noise[0] + b * b * noise[1] + 2 * a * b * noise[2])
 
 
-@kernel
+@helper
 def _saddle(
     face: Any, gain: Array, noise: Array, paths: Array, sizes: Array, shapes: Array, work: Array
 ) -> tuple[float, float]:
@@ -160,7 +163,6 @@ def _saddle(
     return tilt, bound - math.log(max(tilt * math.sqrt(2 * math.pi * variance), 1.0))
 
 
-@kernel
 def aim(
     faces: Array,
     shapes: Array,
@@ -172,7 +174,25 @@ def aim(
 ) -> tuple[Array, Array]:
     """The tilt and the ceiling of each face and its mirror image together: (entries, faces)."""
     tilts, ceilings = np.zeros((2, len(bits), faces.shape[1]))
-    work = np.empty(shapes.shape[1])
+    _aim(
+        faces, shapes, bits, gains, noise, paths, sizes, tilts, ceilings, np.empty(shapes.shape[1])
+    )
+    return tilts, ceilings
+
+
+@lean_kernel
+def _aim(
+    faces: Array,
+    shapes: Array,
+    bits: Array,
+    gains: Array,
+    noise: Array,
+    paths: Array,
+    sizes: Array,
+    tilts: Array,
+    ceilings: Array,
+    work: Array,
+) -> None:
     for at in range(len(bits)):
         for index, face in enumerate(faces[bits[at]]):
             if face.columns:
@@ -183,10 +203,9 @@ def aim(
                 if bound > -_UNDERFLOW_NEPERS:
                     share = 2 * face.columns * face.rows / (1 << bits[at])
                     ceilings[at, index] = share * math.exp(bound)
-    return tilts, ceilings
 
 
-@kernel
+@helper
 def _crossed(faces: Array, sent: complex, received: complex) -> int:
     count = 0
     for face in faces:
@@ -198,12 +217,12 @@ def _crossed(faces: Array, sent: complex, received: complex) -> int:
     return count
 
 
-@inline
+@helper
 def _parities(checks: Array, coset: int) -> int:
     return int(checks[0] * (coset & 1) ^ checks[1] * (coset >> 1))
 
 
-@inline
+@helper
 def _checks_weight(checks: Array, syndrome: int) -> float:
     """The code's density over that of independent points, for the checks that end at a point."""
     ending, weight = checks[2], 1.0
@@ -212,16 +231,17 @@ def _checks_weight(checks: Array, syndrome: int) -> float:
     return 0.0 if syndrome & checks[2] else weight
 
 
-@kernel
+@helper
 def _allow(shape: Array, shares: Array, checks: Array, syndrome: int, allowed: Array) -> float:
     """Weight the `shares` by the checks, into `allowed`, and return their sum."""
+    total = 0.0
     for part in range(len(shape)):
         after = syndrome ^ _parities(checks, int(shape[part, 4]))
         allowed[part] = shares[part] * _checks_weight(checks, after)
-    return float(allowed.sum())
+        total += allowed[part]
+    return total
 
 
-@kernel
 def draw(
     faces: Array,
     shapes: Array,
@@ -240,12 +260,43 @@ def draw(
     A face's weights average to its share of the chance of crossing any, mirror image included.
     The random numbers are a function of `keys` (entries,).
     """
+    points, parts = sizes.shape[1], shapes.shape[1]
     sent, received = np.empty((2, counts.sum()), np.complex128)
-    log_weights, state, done = np.empty(len(sent)), np.empty(1, np.uint64), 0
-    shares = np.empty((sizes.shape[1], shapes.shape[1]))
-    spans, pulls = np.empty((*shares.shape, 2)), np.empty(len(shares), np.complex128)
-    coded, allowed = checks.shape[1] > 0, np.empty(shapes.shape[1])
-    for at, index in np.argwhere(counts):
+    results = sent, received, np.empty(len(sent))
+    room = np.empty((points, parts)), np.empty((points, parts, 2)), np.empty(points, complex)
+    more = np.empty(parts), np.empty(points, np.intp), np.empty(1, np.uint64)
+    arguments = faces, shapes, bits, gains, noise, paths, sizes, checks, tilts, counts, keys
+    _draw(*arguments, np.flatnonzero(counts), *results, *room, *more)
+    return results
+
+
+@lean_kernel
+def _draw(
+    faces: Array,
+    shapes: Array,
+    bits: Array,
+    gains: Array,
+    noise: Array,
+    paths: Array,
+    sizes: Array,
+    checks: Array,
+    tilts: Array,
+    counts: Array,
+    keys: Array,
+    wanted: Array,
+    sent: Array,
+    received: Array,
+    log_weights: Array,
+    shares: Array,
+    spans: Array,
+    pulls: Array,
+    allowed: Array,
+    places: Array,
+    state: Array,
+) -> None:
+    coded, done = checks.shape[1] > 0, 0
+    for flat in wanted:
+        at, index = flat // counts.shape[1], flat % counts.shape[1]
         face, tilt = faces[bits[at], index], tilts[at, index]
         normal, own = (
             face.normal,
@@ -254,7 +305,11 @@ def draw(
         own_spans = _span(own.real, face.columns), _span(own.imag, face.rows)
         log_mean = _rectangle(own, face.centre, face.columns, face.rows)[0]
         log_mean += math.log(2 * face.columns * face.rows / (1 << bits[at]))
-        live = np.flatnonzero(sizes[at])
+        found = 0
+        for j in range(len(places)):
+            places[found] = j
+            found += sizes[at, j] != 0
+        live = places[:found]
         for j in live:
             shape, pulls[j] = shapes[sizes[at, j]], tilt * _pull(normal, paths[at, j])
             log_mean += _shape(pulls[j], shape, shares[j])[0]
@@ -305,4 +360,3 @@ def draw(
             sent[done], received[done] = sign * point, sign * value
             log_weights[done] = log_mean - tilt * along + np.log(tail)
             done += 1
-    return sent, received, log_weights
