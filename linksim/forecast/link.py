@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
 from linksim._arrays import Array
 from linksim.channel.model import Channel
 from linksim.forecast.bursts import leakage_burst
