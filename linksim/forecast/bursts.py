@@ -6,6 +6,8 @@ from scipy import special
 from linksim._arrays import Array
 from linksim.forecast.uncoded import Forecast
 
+_ROUNDING = 1e-12
+
 
 def leakage_burst(bits: Array, built: Forecast, ideal_power: Array) -> float:
     """A generous estimate of the errors that one bad symbol brings.
@@ -16,7 +18,7 @@ def leakage_burst(bits: Array, built: Forecast, ideal_power: Array) -> float:
     erring = built.bit_errors > 0
     power, errors = built.error_power[erring], built.bit_errors[erring]
     common = np.clip(1 - ideal_power[erring] / power, 0, 0.99)
-    if not common.any():
+    if not (common > _ROUNDING).any():
         return 0.0
     size = bits[erring]
     depth = -special.ndtri(np.clip(errors / 4, 1e-300, 0.5))

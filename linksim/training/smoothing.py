@@ -7,7 +7,7 @@ its neighbourhood. A radio station, a notch or a fast change makes the wide ones
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from linksim._arrays import Array
 from linksim.allocation import whitener
@@ -40,7 +40,7 @@ def _best(candidates: Iterator[Candidate]) -> Array:
     best, plain = next(candidates)
     best, least = best.copy(), np.zeros(len(plain))
     for matrices, error in candidates:
-        excess = ndimage.correlate1d(error - plain, np.ones(_NEIGHBOURHOOD), mode="reflect")
+        excess = scipy.ndimage.correlate1d(error - plain, np.ones(_NEIGHBOURHOOD), mode="reflect")
         better = excess < least
         best[better], least[better] = matrices[better], excess[better]
     return best
@@ -86,7 +86,7 @@ def _local_fit(values: Array, width: int, degree: int) -> tuple[Array, Array]:
     powers = np.vander(np.linspace(-1, 1, width), degree + 1)
     weights, half, count = powers @ np.linalg.pinv(powers), width // 2, len(values)
     flat = np.ascontiguousarray(values).reshape(count, -1).view(float)
-    fitted = ndimage.correlate1d(flat, weights[half], axis=0, output=np.empty(flat.shape))
+    fitted = scipy.ndimage.correlate1d(flat, weights[half], axis=0, output=np.empty(flat.shape))
     fitted[:half] = weights[:half] @ flat[:width]
     fitted[count - half :] = weights[half + 1 :] @ flat[-width:]
     own = np.diagonal(weights)

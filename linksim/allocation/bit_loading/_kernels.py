@@ -6,12 +6,10 @@ carry; `price` (streams,) is what a unit of its energy costs, in bits; `load` (l
 that `bits` (streams,) put on the lines.
 """
 
-import heapq
-
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._jit import helper, kernel, lean_kernel
+from linksim._jit import helper, lean_kernel
 
 
 @helper
@@ -163,29 +161,44 @@ def _load_tones(
             _exchange(*tone, price[k], mask[k], wanted[k], trial, trial_load, scale)
 
 
-@kernel
+@lean_kernel
+def _sift(heap: Array, costs: Array, at: int) -> None:
+    """Sink an entry of `heap`, which orders the indices of `costs`, to its place.
+
+    Numba's `heapq` takes a second to compile, and loads much of the compiler with every run.
+    """
+    entry = heap[at]
+    while 2 * at + 1 < len(heap):
+        child = 2 * at + 1
+        first, second = heap[child], heap[min(child + 1, len(heap) - 1)]
+        if costs[second] < costs[first] or (costs[second] == costs[first] and second < first):
+            child, first = child + 1, second
+        if costs[entry] < costs[first] or (costs[entry] == costs[first] and entry < first):
+            break
+        heap[at], at = first, child
+    heap[at] = entry
+
+
 def trim(bits: Array, share: Array, energy: Array, excess: float) -> None:
     """Drop the bits that draw most on one budget, by `share` (tones, streams), until it holds."""
-    tones, streams = bits.shape
-    heap = [(0.0, -1)]
-    for k in range(tones):
-        for s in range(streams):
-            b = bits[k, s]
-            if b > 0 and share[k, s] > 0:
-                heapq.heappush(heap, (share[k, s] * (energy[b - 1] - energy[b]), k * streams + s))
-    while excess > 0:
-        change, index = heapq.heappop(heap)
-        if index < 0:
-            return
-        k, s = index // streams, index % streams
-        excess += change
-        bits[k, s] -= 1
-        b = bits[k, s]
-        if b > 0:
-            heapq.heappush(heap, (share[k, s] * (energy[b - 1] - energy[b]), index))
+    costs = (share * (energy[np.maximum(bits - 1, 0)] - energy[bits])).ravel()
+    _trim(bits, share, energy, excess, np.flatnonzero(costs < 0), costs)
 
 
-@kernel
+@lean_kernel
+def _trim(
+    bits: Array, share: Array, energy: Array, excess: float, heap: Array, costs: Array
+) -> None:
+    for at in range(len(heap) // 2 - 1, -1, -1):
+        _sift(heap, costs, at)
+    while excess > 0 and len(heap) > 0 and costs[heap[0]] < 0:
+        k, s = heap[0] // bits.shape[1], heap[0] % bits.shape[1]
+        excess += costs[heap[0]]
+        b = bits[k, s] = bits[k, s] - 1
+        costs[heap[0]] = share[k, s] * (energy[b - 1] - energy[b]) if b > 0 else 0.0
+        _sift(heap, costs, 0)
+
+
 def fill(
     bits: Array,
     load: Array,
@@ -198,17 +211,31 @@ def fill(
     spare: Array,
 ) -> None:
     """Add bits, the cheapest first, until none fits the mask and the `spare` budgets (groups,)."""
-    tones, streams, lines = draw.shape
-    need = np.empty(len(spare))
-    heap = [(np.inf, tones * streams)]
-    for k in range(tones):
-        for s in range(streams):
-            b = bits[k, s]
-            if b < top[k, s]:
-                heapq.heappush(heap, (price[k, s] * (energy[b + 1] - energy[b]), k * streams + s))
-    while len(heap) > 1:
-        index = heapq.heappop(heap)[1]
-        k, s = index // streams, index % streams
+    costs = (price * (energy[np.minimum(bits + 1, top)] - energy[bits])).ravel()
+    heap, need = np.flatnonzero(bits < top), np.empty(len(spare))
+    _fill(bits, load, draw, energy, top, price, mask, group, spare, heap, costs, need)
+
+
+@lean_kernel
+def _fill(
+    bits: Array,
+    load: Array,
+    draw: Array,
+    energy: Array,
+    top: Array,
+    price: Array,
+    mask: Array,
+    group: Array,
+    spare: Array,
+    heap: Array,
+    costs: Array,
+    need: Array,
+) -> None:
+    (_, streams, lines), left = draw.shape, len(heap)
+    for at in range(left // 2 - 1, -1, -1):
+        _sift(heap, costs, at)
+    while left:
+        k, s = heap[0] // streams, heap[0] % streams
         b = bits[k, s] + 1
         extra, fits = energy[b] - energy[b - 1], True
         for g in range(len(spare)):
@@ -218,10 +245,15 @@ def fill(
                 need[group[j]] += extra * draw[k, s, j]
                 fits &= load[k, j] + extra * draw[k, s, j] <= mask[k, j]
                 fits &= need[group[j]] <= spare[group[j]]
-        # Room only shrinks, so a bit that does not fit now never will.
         if fits:
             _move(bits[k], load[k], draw[k], energy, s, b)
             for g in range(len(spare)):
                 spare[g] -= need[g]
-            if b < top[k, s]:
-                heapq.heappush(heap, (price[k, s] * (energy[b + 1] - energy[b]), index))
+        # Room only shrinks, so a bit that does not fit now never will.
+        if fits and b < top[k, s]:
+            costs[heap[0]] = price[k, s] * (energy[b + 1] - energy[b])
+        else:
+            left -= 1
+            heap[0] = heap[left]
+        if left:
+            _sift(heap[:left], costs, 0)

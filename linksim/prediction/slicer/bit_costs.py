@@ -145,7 +145,11 @@ class BitCosts:
             x, y = (np.arange(v[chosen].min(), v[chosen].max() + side) for v in (columns, rows))
             wide, tall = self._decisions(x - 2 * side, y - 2 * side)
             right, up = _QUARTERS[quarter]
-            wider = abs(2 * x[:, None] + 1 - 5 * side + right) > abs(2 * y + 1 - 5 * side + up)
+            across, along = (
+                abs(2 * (2 * v + 1 - 5 * side + to)).astype(np.int16)
+                for v, to in ((x, right), (y, up))
+            )
+            wider = across[:, None] > along
             decided = np.where(wider, wide, tall)
             for at, i, j in zip(chosen, columns[chosen] - x[0], rows[chosen] - y[0], strict=True):
                 flipped = (decided[i : i + side, j : j + side] ^ sent) & exists
@@ -157,8 +161,8 @@ class BitCosts:
         grid = label_grid(self.bits, self.labels).astype(np.int16)
         last, corner = self.side - 1, geometry(self.bits).corner
         return (
-            grid[np.clip(columns, 0, last)][:, np.clip(rows, corner, last - corner)],
-            grid[np.clip(columns, corner, last - corner)][:, np.clip(rows, 0, last)],
+            grid.take(np.clip(rows, corner, last - corner), 1).take(columns, 0, mode="clip"),
+            grid.take(rows, 1, mode="clip").take(np.clip(columns, corner, last - corner), 0),
         )
 
     def _cross_table(self) -> Array:

@@ -19,6 +19,8 @@ _SLOPES = 129
 _LOG_SCALES = np.linspace(-8.0, 22.0, 301)
 _LOG_RADII = np.linspace(-12.0, 24.0, 721)
 _RADIUS_STEP = _LOG_RADII[1] - _LOG_RADII[0]
+# Stagger the samples from ray to ray, so that their errors at a boundary cancel.
+_STAGGER = np.array([-7, 1, -3, 5, -5, 3, -1, 7]) / 16 * _RADIUS_STEP
 # Low error rates need only the first scales, and the radii that those reach.
 _NEAR_SCALES, _NEAR_RADII = 81, 331
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(16)
@@ -46,8 +48,11 @@ def gaussian_wrong_bits(costs: BitCosts, covariance: Array) -> tuple[Array, Arra
             part = matters[start : start + _CHUNK]
             widest = 2 * max(xx[part].max(), yy[part].max())
             tables = _ray_tables(costs, bool(widest < np.exp(_LOG_SCALES[_NEAR_SCALES - 3])))
-            joint = _sector_mean(tables[0], xx[part], yy[part], xy[part])
-            joint += _sector_mean(tables[1], yy[part], xx[part], xy[part])
+            if np.array_equal(xx[part], yy[part]):
+                joint = _sector_mean(tables[0] + tables[1], xx[part], yy[part], xy[part])
+            else:
+                joint = _sector_mean(tables[0], xx[part], yy[part], xy[part])
+                joint += _sector_mean(tables[1], yy[part], xx[part], xy[part])
             wrong[part] += joint.real
             # A ray misplaces a boundary by up to half a step in radius, and as much in slope.
             # Staggered rays cancel most of that, but an error that lies on a line meets only one.
@@ -76,22 +81,44 @@ def _ray_tables(costs: BitCosts, near: bool) -> Array:
     x is Rayleigh. The imaginary part is the mean of that cost's magnitude times its sensitivity.
     The second table has the axes swapped.
     """
-    turn = np.linspace(-1, 1, _SLOPES)
-    # Kept just off the diagonals, which are boundaries themselves.
-    slope = np.sign(turn) * np.sin(np.pi / 2 * turn) ** 2 * (1 - 1e-5)
-    # Stagger the samples from ray to ray, so that their errors at a boundary cancel.
-    stagger = np.array([-7, 1, -3, 5, -5, 3, -1, 7]) / 16 * _RADIUS_STEP
     scales, radii = (_NEAR_SCALES, _NEAR_RADII) if near else (len(_LOG_SCALES), len(_LOG_RADII))
-    shifts = np.resize(stagger, _SLOPES)
-    along = np.sqrt(1 + np.exp(_LOG_RADII[:radii] + shifts[:, None]))
-    across = slope[:, None] * along
-    cost = costs.joint(np.array([along, across]), np.array([across, along]))
+    if near and costs.bits > 3:
+        x, y, piece = _near_pieces()
+        cost = costs.joint(x, y).take(piece)
+    else:
+        cost = costs.joint(*_ray_points(radii))
     tables = np.empty((2, _SLOPES, scales), complex)
-    for first, shift in enumerate(stagger):
-        rays = np.s_[:, first :: len(stagger)]
+    for first, shift in enumerate(_STAGGER):
+        rays = np.s_[:, first :: len(_STAGGER)]
         shells, sensitive = _shell_probabilities(float(shift), radii, scales)
         tables[rays] = cost[rays] @ shells + 1j * (abs(cost[rays]) @ sensitive)
     return tables
+
+
+def _ray_points(radii: int) -> tuple[Array, Array]:
+    """x and y, each (2, slopes, radii)."""
+    turn = np.linspace(-1, 1, _SLOPES)
+    # Kept just off the diagonals, which are boundaries themselves.
+    slope = np.sign(turn) * np.sin(np.pi / 2 * turn) ** 2 * (1 - 1e-5)
+    along = np.sqrt(1 + np.exp(_LOG_RADII[:radii] + np.resize(_STAGGER, _SLOPES)[:, None]))
+    across = slope[:, None] * along
+    return np.array([along, across]), np.array([across, along])
+
+
+@cache
+def _near_pieces() -> tuple[Array, Array, Array]:
+    """One near point x, y from each quarter of a cell, and for every point the index of its own.
+
+    The cost of any cross is constant between a cell's diagonals.
+    """
+    x, y = _ray_points(_NEAR_RADII)
+    column, row = np.rint(x / 2), np.rint(y / 2)
+    right, up = x - 2 * column, y - 2 * row
+    cell = column * (np.ptp(row) + 1) + row
+    piece = (4 * (cell - cell.min())).astype(np.intp) + 2 * (right > up) + (right > -up)
+    chosen = np.zeros(piece.max() + 1, np.intp)
+    chosen[piece.ravel()] = np.arange(piece.size)
+    return x.take(chosen), y.take(chosen), piece
 
 
 @cache
