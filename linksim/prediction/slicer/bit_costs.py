@@ -18,6 +18,7 @@ from linksim.blocks.constellations import constellation, geometry, is_chequered,
 
 # For a few entries of a large cross's table, counting each is quicker than transforming them all.
 _FEW_ENTRIES, _SMALL_CROSS = 1024, 7
+_NEAR_CELLS = 8
 # From a cell's centre into each quarter between its diagonals.
 _QUARTERS = ((-0.5, 0), (0, 0.5), (0, -0.5), (0.5, 0))
 
@@ -36,14 +37,30 @@ class BitCosts:
             self.to_grid *= (1 - 1j) / 2
         self._whole: Array | None = None
         self._counted: dict[int, float] = {}
-        self._levels = self._axis_levels()
-        # (2, side - 1): the rise of the cost as |x|, then |y|, passes 1, 3, 5, ...
-        self.steps = np.diff(self._levels)
+        self._known_levels = np.zeros((2, 0))
+
+    @cached_property
+    def steps(self) -> Array:
+        """(2, side - 1): the rise of the cost as |x|, then |y|, passes 1, 3, 5, ..."""
+        return np.diff(self._levels(self.side))
+
+    def steps_within(self, reach: float) -> Array:
+        """The first of `steps`, and at least those up to `reach`."""
+        return np.diff(self._levels(int(min(reach, 2 * self.side)) // 2 + 2))
+
+    def _levels(self, cells: int) -> Array:
+        """So many of `_axis_levels` at least, or all. Low error rates need only the first."""
+        levels = self._known_levels
+        if levels.shape[1] < min(cells, self.side):
+            few = cells <= _NEAR_CELLS < self.side
+            levels = self._known_levels = self._axis_levels(_NEAR_CELLS if few else self.side)
+        return levels
 
     def staircases(self, x: Array, y: Array) -> Array:
         """The part of the cost that depends on one axis at a time."""
         column, row = (np.minimum((abs(v) + 1) / 2, self.side - 1).astype(np.intp) for v in (x, y))
-        cost: Array = self._levels[0].take(column) + self._levels[1].take(row)
+        levels = self._levels(max(column.max(initial=0), row.max(initial=0)) + 1)
+        cost: Array = levels[0].take(column) + levels[1].take(row)
         return cost
 
     def total(self, x: Array, y: Array) -> Array:
@@ -72,11 +89,11 @@ class BitCosts:
         largest[-1] = max(largest[-1], self.bits / 2)
         return np.diff(np.maximum.accumulate(largest))
 
-    def _axis_levels(self) -> Array:
-        """(2, side): the cost on each axis, in the cells 0, 1, 2, ... from the origin."""
+    def _axis_levels(self, cells: int) -> Array:
+        """(2, cells): the cost on each axis, in the cells 0, 1, 2, ... from the origin."""
         if self.bits == 1:
             return np.array([[0, 0.5], [0, 0]])
-        cell = np.arange(self.side)
+        cell = np.arange(cells)
         if self.has_joint_part:
             # Short of each cell's centre, where a diagonal boundary may cross the axis.
             along = 2 * cell - 0.75
@@ -85,7 +102,8 @@ class BitCosts:
             return levels
         grid = label_grid(self.bits, self.labels)
         lines = np.array([grid[:, 0], grid[0]])
-        landed = np.clip(cell + np.array([1, -1])[:, None, None] * cell[:, None], 0, self.side - 1)
+        moves = np.array([1, -1])[:, None, None] * cell[:, None]
+        landed = np.clip(np.arange(self.side) + moves, 0, self.side - 1)
         wrong = np.bitwise_count(lines[:, landed] ^ lines[:, None, None])
         return np.asarray(wrong.mean(axis=(1, 3)))
 

@@ -25,6 +25,8 @@ _STAGGER = np.array([-7, 1, -3, 5, -5, 3, -1, 7]) / 16 * _RADIUS_STEP
 _NEAR_SCALES, _NEAR_RADII = 81, 331
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(16)
 _CHUNK = 256
+# Terms under exp(-36) times the first are dropped.
+_DEPTH = 72
 ROUNDING = 1e-9
 """The relative error of a sum of Q functions."""
 
@@ -35,7 +37,8 @@ def gaussian_wrong_bits(costs: BitCosts, covariance: Array) -> tuple[Array, Arra
     `covariance` (3, entries) holds xx, yy and xy in grid units.
     """
     xx, yy, xy = covariance
-    wrong = _staircase_mean(costs.steps[0], xx) + _staircase_mean(costs.steps[1], yy)
+    steps = costs.steps_within(np.sqrt(1 + _DEPTH * covariance[:2].max(initial=0)))
+    wrong = _staircase_mean(steps[0], xx) + _staircase_mean(steps[1], yy)
     doubt = ROUNDING * wrong
     if costs.has_joint_part:
         # The joint part starts at |x| + |y| = 2, mostly too far out to matter.
@@ -66,8 +69,7 @@ def _staircase_mean(steps: Array, variance: Array) -> Array:
     live = np.flatnonzero(variance > 1e-4)  # below this, even the first term underflows
     for index, step in enumerate(steps):
         threshold = 2 * index + 1
-        # Drop terms under exp(-36) times the first.
-        live = live[threshold**2 - 1 < 72 * variance[live]]
+        live = live[threshold**2 - 1 < _DEPTH * variance[live]]
         if not len(live):
             break
         mean[live] += step * erfc(threshold / np.sqrt(2 * variance[live]))
