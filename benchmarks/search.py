@@ -85,6 +85,7 @@ def draw(seed):
     _draw_sensors(np.random.default_rng([seed, 141]), tables, keywords, lines)
     _draw_taps(np.random.default_rng([seed, 142]), tables)
     _draw_training(np.random.default_rng([seed, 143]), tables["link"], seed)
+    _draw_directions(np.random.default_rng([seed, 144]), tables)
     return tables, keywords, pick(*[None] * 5, "bits", "precoder", "both", "equalizer")
 
 
@@ -119,6 +120,14 @@ def _draw_training(random, link, seed):
         fewest = 3 + 14 * link["equalizer_taps"]
         symbols = max(int(random.choice([20, 64, 256])), fewest)
         link |= {"knowledge": "trained", "training_symbols": symbols, "training_seed": seed}
+
+
+def _draw_directions(random, tables):
+    power, scheme = tables["power"], SCHEMES[tables["link"]["scheme"]]
+    if scheme.free_directions and "masking" not in power and random.random() < 0.5:
+        tables["loading"]["directions"] = "whole-bits"
+        # They differ only under a mask that binds.
+        power.setdefault("mask", power["limit_dbm"] - int(random.choice([48, 52, 60])))
 
 
 def _gaussian(random, *shape):

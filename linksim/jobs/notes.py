@@ -76,6 +76,8 @@ def loading_notes(plan: Plan) -> list[str]:
         parts = "directions" if given.bits is None else "bits and precoder"
         whose = f"{parts} are your own, and the receiver is {receiver}"
     notes += [*given.notes, f"The {whose}. The continuous rate is the optimum of {name!r}."]
+    if given.precoder is not None and plan.problem.whole_bits:
+        notes.append("loading.directions plays no part with a precoder of your own.")
     if given.bits is None:
         return notes
     if dropped := int((given.bits - bits).sum()):

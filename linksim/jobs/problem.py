@@ -53,6 +53,7 @@ def make_problem(scenario: Scenario, known: ToneModel) -> Problem:
         max_bits=scenario.loading.max_bits,
         solver=solve_annex if scenario.power.solver == "annex" else solve,
         truncate=scenario.power.masking == "truncate",
+        whole_bits=scenario.loading.directions == "whole-bits",
         sensor_lines=sensor_lines(scenario),
     )
 

@@ -34,6 +34,21 @@ def importance_objection(scenario: Scenario) -> str | None:
     return None
 
 
+def _fixed_directions(scenario: Scenario) -> str | None:
+    """What fixes the directions, if anything does."""
+    scheme = SCHEMES[name := scenario.link.scheme]
+    if scheme.free_directions:
+        truncates = scenario.power.masking == "truncate"
+        return "power.masking = 'truncate' sets them without the mask" if truncates else None
+    if scheme.two_sided:
+        cause = "sends along the columns of the Cholesky factor"
+    elif scheme.joint_transmitters:
+        cause = "needs its directions to cancel the crosstalk"
+    else:
+        cause = "sends each stream on its own line"
+    return f"{name!r} {cause}; 'svd' and 'cholesky' can choose"
+
+
 def _check(scenario: Scenario) -> None:
     link, name = scenario.link, scenario.link.scheme
     if (scheme := SCHEMES.get(name)) is None:
@@ -46,6 +61,8 @@ def _check(scenario: Scenario) -> None:
                 f"power.{key}: {value!r} works on the transmit covariance of the two-sided "
                 f"schemes (svd and cholesky), and {name!r} has an allocator of its own"
             )
+    if scenario.loading.directions == "whole-bits" and (objection := _fixed_directions(scenario)):
+        raise InputError(f"loading.directions: 'whole-bits' has nothing to choose: {objection}")
     if scenario.binder and scenario.binder.sensors and not scheme.joint_receivers:
         raise InputError(
             f"binder.sensors: the receivers of {name!r} do not cooperate, so none of them can "

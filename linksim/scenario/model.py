@@ -101,6 +101,9 @@ class LoadingSection(Section):
     """The most bits that one stream carries on one tone."""
     against: Literal["as-built", "ideal"] = "as-built"
     """Which prediction of the SINR the loader believes."""
+    directions: Literal["continuous", "whole-bits"] = "continuous"
+    """Those of the continuous optimum, or ones chosen again to fit more whole bits under the
+    mask."""
     target_rate_bps: Annotated[Number, Field(gt=0, le=1e15)] | None = None
     """Load this rate, before any code's overhead, at the largest margin. `margin_db` is then only
     the first guess."""

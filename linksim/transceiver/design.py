@@ -36,6 +36,8 @@ class Problem:
     """For the schemes that coordinate at both ends."""
     truncate: bool = False
     """Whether those ignore the mask at first, and cut the result down to it."""
+    whole_bits: bool = False
+    """Whether a scheme that can chooses its directions again, for the bits that it loads."""
     sensor_lines: tuple[int, ...] = ()
     """The line, from 0, whose modem holds each of the first sensors."""
     front: Array | None = None
@@ -70,10 +72,15 @@ class Design:
     """Whether streams disturb each other by design."""
     prices: Array | None = None
     """(tones, lines): a hint for the loader."""
+    optimal_phi: Array | None = None
+    """Set where directions, power and filters were chosen again for whole bits. The other fields
+    and `phi` stay those of the continuous optimum."""
 
     @property
     def phi(self) -> Array:
         """(tones, tx, tx), in W a tone."""
+        if self.optimal_phi is not None:
+            return self.optimal_phi
         return in_blocks(lambda f, p: (f * p[:, None]) @ f.conj().mT, self.directions, self.power)
 
     def reordered(self, order: Array) -> "Design":

@@ -44,7 +44,13 @@ def on_directions(scheme: Scheme, precoder: Array) -> Scheme:
         gap, converged = optimum.duality_gap, optimum.converged
         return Design(directions, power, filters, bits, gap, converged, interfering)
 
-    return replace(scheme, design=design, sorts_streams=False, sends=lambda precoder: precoder)
+    return replace(
+        scheme,
+        design=design,
+        sorts_streams=False,
+        free_directions=False,
+        sends=lambda precoder: precoder,
+    )
 
 
 def as_given(

@@ -38,6 +38,11 @@ def power_for(problem: Problem, design: Design, bits: Array, reference: Loading)
     return Loading(bits, loader.power_for(bits, reference))
 
 
+def gain_beside(problem: Problem, design: Design, loading: Loading) -> Array:
+    """(tones, streams): the SINR per unit of power, with room for a little more than `loading`."""
+    return _InterferenceLoader(problem, design).gain_beside(loading)
+
+
 class _InterferenceLoader:
     """Arrays are (tones, streams), and powers are those behind the receive filters."""
 
@@ -102,6 +107,10 @@ class _InterferenceLoader:
                 return np.asarray(fallback)
             dispersed = self._dispersed(power, bits)
         return np.asarray(power)
+
+    def gain_beside(self, loading: Loading) -> Array:
+        allowed = _HEADROOM**2 * self._interference(loading.power, loading.bits)
+        return np.asarray(self._signal * reciprocal(self._noise + allowed))
 
     def _load_for(self, noise: Array) -> Loading:
         design, gap = self._design, self._problem.gap

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, in_blocks
 from linksim.allocation import whitener
 from linksim.transceiver.design import Problem, uncancelled, unit_columns
 
@@ -26,6 +26,12 @@ def own_mmse_filters(problem: Problem, directions: Array, power: Array) -> Array
         live = np.flatnonzero(best.any(axis=(1, 2)))
         filters[live[:, None], line, own] = unit_columns(best[live].mT)[:, :, 0]
     return filters
+
+
+def matched_filters(whitening: Array, response: Array, directions: Array) -> Array:
+    """Uᴴ L⁻¹, for `directions` that stay orthogonal through L⁻¹ H."""
+    arrays = whitening, response, directions
+    return in_blocks(lambda w, h, f: unit_columns(w @ h @ f).conj().mT @ w, *arrays)
 
 
 def mmse_filters(problem: Problem, directions: Array, power: Array) -> Array:

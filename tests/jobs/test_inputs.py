@@ -10,7 +10,7 @@ from toys import bare, cli, cli_json, toy, toy_taps
 
 import linksim
 from linksim import InputError
-from linksim.jobs import plan as planning
+from linksim.jobs import knowledge
 from linksim.transceiver.schemes.registry import SCHEMES
 
 NOISY = {"run.noise_boost_db": 4, "run.symbols": 5000}
@@ -135,14 +135,14 @@ def test_a_sweep_and_a_margin_keep_their_arrays(tmp_path):
 @pytest.mark.parametrize("settings", [{}, {"link.scheme": "thp"}, {"link.code": "trellis+rs"}])
 def test_a_resumed_run_takes_its_transceiver_from_its_folder(tmp_path, monkeypatch, settings):
     scenario, out = toy(tmp_path, NOISY | settings, taps=24), tmp_path / "out"
-    unbroken, design = linksim.run(scenario), planning.design_transceiver
+    unbroken, design = linksim.run(scenario), knowledge.design_transceiver
     with pytest.raises(KeyboardInterrupt):
         linksim.run(scenario, out=out, progress=interrupt)
 
     def other_libraries(scenario, scheme, problem, given):
         return design(scenario, scheme, replace(problem, gap=1.1 * problem.gap), given)
 
-    monkeypatch.setattr(planning, "design_transceiver", other_libraries)
+    monkeypatch.setattr(knowledge, "design_transceiver", other_libraries)
     assert linksim.allocate(scenario).allocation.bits.sum() < unbroken.allocation.bits.sum()
     linksim.allocate(scenario, out=out)
     resumed = linksim.run(scenario, out=out)

@@ -72,6 +72,22 @@ def load_bits(
     return Loading(bits, gap * energy[bits] / np.where(bits > 0, gain, 1.0))
 
 
+def budget_prices(
+    gain: Array, cost: Array, limits: PowerLimits, needed: Array, prices: Array
+) -> Array:
+    """(lines,): what a unit of each line's budget is worth in whole bits; b bits need `needed[b]`.
+
+    Whole bits leave power unspent under a mask, so it is worth less than at the continuous
+    optimum's `prices` (tones, lines). Their ratios stay: fixed directions hardly determine those.
+    """
+    budgets, group, mask = budgets_and_mask(limits, *cost.shape[:2])
+    with np.errstate(divide="ignore", over="ignore"):
+        loader = _Loader(1 / gain, cost, needed, budgets, group, mask)
+    worth = loader.search(loader.first_prices(prices), exchanges=0, passes=_MAX_PASSES)[0].sum()
+    lowest = np.nan_to_num(loader.lowest(prices), posinf=0)
+    return np.asarray(lowest[group] * worth / max(lowest @ budgets, worth))
+
+
 def _energy_table(energy: Array | None, max_bits: int) -> Array:
     if whole("max_bits", max_bits, lowest=0) > _MOST_BITS:
         raise InputError(f"max_bits must be {_MOST_BITS} or less, not {max_bits}")
@@ -112,14 +128,17 @@ class _Loader:
         """The power (tones, lines) that these bits put on the lines."""
         return np.asarray((self.energy[bits][:, None, :] @ self.draw)[:, 0])
 
+    def lowest(self, prices: Array) -> Array:
+        """(groups,): the least of each budget's `prices` (tones, lines)."""
+        return np.asarray(np.where(self.member.T > 0, prices.min(axis=0), np.inf).min(axis=1))
+
     def first_prices(self, hint: Array | None) -> Array:
         """Bits per whole budget (groups,), as if all usable streams were strong and unmasked."""
         whole_share = self.share.sum(axis=2, keepdims=True)
         users = np.sum(self.share / np.where(whole_share > 0, whole_share, 1.0), axis=(0, 1))
         prices: Array = np.maximum(users, 1) / math.log(2)
         if hint is not None:
-            cheapest = np.where(self.member.T > 0, hint.min(axis=0), np.inf).min(axis=1)
-            prices = np.clip(cheapest * self.unit, 1e-3 * prices, prices)
+            prices = np.clip(self.lowest(hint) * self.unit, 1e-3 * prices, prices)
         # A budget that can never run out keeps a token price, which only orders the bits.
         slack = np.minimum(self.mask, self.load(self.top)).sum(axis=0) @ self.member
         return np.asarray(np.where(slack <= self.budgets, 1e-6 * prices, prices))
@@ -127,8 +146,8 @@ class _Loader:
     def balance(self, prices: Array) -> tuple[Array, Array]:
         """Bits within the mask that nearly meet the budgets, and each stream's price of energy."""
         # Exchanges are slow and move the balance little, so they wait for the last passes.
-        prices, _ = self._search(prices, exchanges=0, passes=_MAX_PASSES)
-        prices, bits = self._search(prices, exchanges=2, passes=3)
+        prices, _ = self.search(prices, exchanges=0, passes=_MAX_PASSES)
+        prices, bits = self.search(prices, exchanges=2, passes=3)
         return bits, self.share @ prices
 
     def settle(self, bits: Array, price: Array) -> Array:
@@ -143,7 +162,7 @@ class _Loader:
         fill(bits, load, self.draw, self.energy, self.top, price, self.mask, self.group, spare)
         return bits
 
-    def _search(self, prices: Array, exchanges: int, passes: int) -> tuple[Array, Array]:
+    def search(self, prices: Array, exchanges: int, passes: int) -> tuple[Array, Array]:
         """Damped Newton steps on the log of the prices; returns the best balanced pass."""
         best, least = (prices, self.top), np.inf
         trust, step = 1.0, np.zeros_like(prices)

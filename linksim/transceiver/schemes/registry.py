@@ -4,10 +4,14 @@ from linksim.transceiver.schemes import receive_side, transmit_side, two_sided
 from linksim.transceiver.schemes.scheme import Scheme
 
 SCHEMES = {
-    "cholesky": Scheme(two_sided.svd, sorts_streams=True, cholesky=True),
-    "svd": Scheme(two_sided.svd, sorts_streams=True),
+    "cholesky": Scheme(two_sided.svd, sorts_streams=True, free_directions=True, cholesky=True),
+    "svd": Scheme(two_sided.svd, sorts_streams=True, free_directions=True),
     "cholesky-literal": Scheme(
-        two_sided.svd, sorts_streams=True, cholesky=True, sends=two_sided.cholesky_factor
+        two_sided.svd,
+        sorts_streams=True,
+        free_directions=True,
+        cholesky=True,
+        sends=two_sided.cholesky_factor,
     ),
     "cholesky-dfe": Scheme(two_sided.cholesky_dfe, feedback="receiver", cholesky=True),
     "zf": Scheme(receive_side.zero_forcing, joint_transmitters=False),

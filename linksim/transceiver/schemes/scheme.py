@@ -9,6 +9,7 @@ from linksim._arrays import Array
 from linksim.allocation import Loading
 from linksim.transceiver.design import Design, Feedback, Problem, Transceiver
 from linksim.transceiver.loading import load
+from linksim.transceiver.whole_bits import for_whole_bits
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Scheme:
     """What a duality gap of zero proves."""
     sorts_streams: bool = False
     """Whether the fullest come first, so that empty ones are the last columns of a factor C."""
+    free_directions: bool = False
+    """Whether it may send along any directions that stay orthogonal through L⁻¹ H."""
     cholesky: bool = False
     """Whether its precoder is the two blocks C and W, with C the Cholesky factor of Φ."""
     sends: Callable[[Array], Array] = lambda precoder: precoder
@@ -39,6 +42,8 @@ class Scheme:
         """The continuous design and its whole bits, with their streams in one order."""
         design = self.design(problem)
         loading = load(problem, design)
+        if problem.whole_bits and self.free_directions:
+            design, loading = for_whole_bits(problem, design, loading)
         if not self.sorts_streams:
             return design, loading
         order = np.argsort(-loading.bits, axis=1, kind="stable")

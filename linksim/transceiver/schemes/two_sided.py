@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from linksim._arrays import Array, in_blocks
+from linksim._arrays import Array
 from linksim.allocation import whitener
 from linksim.allocation.two_sided.truncation import truncate
 from linksim.blocks.precoding import triangular_factor
 from linksim.transceiver.design import Design, Problem, continuous_bits, unit_columns
-from linksim.transceiver.receivers import mmse_filters
+from linksim.transceiver.receivers import matched_filters, mmse_filters
 
 
 def svd(problem: Problem) -> Design:
@@ -20,7 +20,7 @@ def svd(problem: Problem) -> Design:
     if problem.truncate:
         optimum = truncate(optimum, response, noise, problem.limits, problem.gap)
     directions, power = optimum.directions, optimum.stream_power
-    filters = in_blocks(_matched_filters, whitener(noise), response, directions)
+    filters = matched_filters(whitener(noise), response, directions)
     return Design(
         directions=directions,
         power=power,
@@ -30,10 +30,6 @@ def svd(problem: Problem) -> Design:
         converged=optimum.converged,
         prices=optimum.prices,
     )
-
-
-def _matched_filters(whitening: Array, response: Array, directions: Array) -> Array:
-    return np.asarray(unit_columns(whitening @ response @ directions).conj().mT @ whitening)
 
 
 def cholesky_dfe(problem: Problem) -> Design:

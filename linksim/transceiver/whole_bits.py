@@ -1,0 +1,62 @@
+"""`loading.directions = "whole-bits"`: the SVD's directions, chosen again for the loaded bits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.allocation import Loading, whitener
+from linksim.allocation.bit_loading.directions import redirect
+from linksim.allocation.bit_loading.levin_campello import budget_prices
+from linksim.allocation.limits import budgets_and_mask
+from linksim.transceiver.design import Design, Problem, reciprocal, unit_columns
+from linksim.transceiver.loading import gain_beside, load
+from linksim.transceiver.receivers import matched_filters
+
+# The loader rounds powers down to whole bits, and these are exactly on the edge.
+_ROUNDING = 1e-9
+
+
+def for_whole_bits(problem: Problem, design: Design, loading: Loading) -> tuple[Design, Loading]:
+    """Other directions and their bits, if those are more. `design` has orthogonal streams."""
+    assert design.prices is not None
+    whitening = whitener(problem.known.noise.covariance)
+    white, gain = whitening @ problem.known.response, gain_beside(problem, design, loading)
+    needed = problem.gap * (2.0 ** np.arange(problem.max_bits + 1) - 1)
+    cost, power = np.abs(design.directions) ** 2, loading.power * (loading.bits > 0)
+    found = redirect(
+        white,
+        _as_loaded(white @ design.directions, gain),
+        needed * (1 + _ROUNDING),
+        problem.limits,
+        loading.bits.sum(axis=1),
+        np.einsum("kls,ks->kl", cost, power),
+        design.prices,
+        budget_prices(gain, cost, problem.limits, needed, design.prices),
+    )
+    if not found.tones.size:
+        return design, loading
+    directions = design.directions.copy()
+    directions[found.tones], power[found.tones] = found.directions, found.power
+    turned = replace(
+        design,
+        directions=directions,
+        power=_within_budgets(problem, directions, power),
+        filters=matched_filters(whitening, problem.known.response, directions),
+        optimal_phi=design.phi,
+    )
+    again = load(problem, turned)
+    return (turned, again) if again.bits.sum() > loading.bits.sum() else (design, loading)
+
+
+def _as_loaded(arriving: Array, gain: Array) -> Array:
+    """The whitened noise (tones, rx, rx) that gives each `arriving` stream the loader's `gain`."""
+    known, axes = np.linalg.norm(arriving, axis=1) ** 2, unit_columns(arriving)
+    excess = np.where(gain > 0, known * reciprocal(gain) - 1, 0)
+    return np.asarray(np.eye(arriving.shape[1]) + (axes * excess[:, None, :]) @ axes.conj().mT)
+
+
+def _within_budgets(problem: Problem, directions: Array, power: Array) -> Array:
+    budgets, group, _ = budgets_and_mask(problem.limits, *directions.shape[:2])
+    spent = np.bincount(group, np.einsum("kls,ks->l", np.abs(directions) ** 2, power))
+    return np.asarray(power / max((spent * reciprocal(budgets)).max(), 1))
