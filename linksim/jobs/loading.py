@@ -36,7 +36,8 @@ def design_transceiver(
             return 0.0, *_for_bits(scenario, scheme, problem, given)
         if given.bits is not None:
             transceiver = as_given(scheme, problem, given.bits, given.precoder, given.equalizer)
-            _check_units(problem, transceiver, given.equalizer is not None)
+            if given.equalizer is not None:
+                _check_gain(problem, transceiver)
             return 0.0, scheme.design(problem), transceiver
     except InputError as error:
         raise InputError(f"{given.origin}: {error}") from None
@@ -82,10 +83,11 @@ def _check_fit(scenario: Scenario, scheme: Scheme, given: GivenLoading) -> None:
             )
 
 
-def _check_units(problem: Problem, transceiver: Transceiver, own_gain: bool) -> None:
-    loaded, precoder, limits = transceiver.bits > 0, transceiver.precoder, problem.limits
-    if not loaded.any():
+def check_precoder_unit(problem: Problem, given: GivenLoading) -> None:
+    """`problem` knows the ideal model: others hold the interference of a signal at full power."""
+    if given.bits is None or given.precoder is None or not (loaded := given.bits > 0).any():
         return
+    precoder, limits = given.precoder * loaded[:, None, :], problem.limits
     allowed = limits.line_power
     if limits.mask is not None:
         allowed = np.minimum(allowed, limits.mask.sum(axis=0))
@@ -93,17 +95,23 @@ def _check_units(problem: Problem, transceiver: Transceiver, own_gain: bool) -> 
     # No power is a mistake if it is what the bits need.
     filters = mmse_filters(problem, precoder, ones := np.ones(loaded.shape))
     supported = continuous_bits(problem, precoder, filters, ones, problem.feedback)[loaded]
-    spare_db = np.median(to_db((2**supported - 1) / (2.0 ** transceiver.bits[loaded] - 1)))
+    spare_db = np.median(to_db((2**supported - 1) / (2.0 ** given.bits[loaded] - 1)))
     if abs(excess_db) > _WRONG_POWER_DB and spare_db * np.sign(excess_db) > _WRONG_SINR_DB:
         raise InputError(
-            f"'precoder' sends {abs(excess_db):.0f} dB {'more' if excess_db > 0 else 'less'} than "
-            "the limits allow, so its unit looks wrong; with 'bits', expected √W per tone for "
-            "unit-power points. Without 'bits', only its directions count"
+            f"{given.origin}: 'precoder' sends {abs(excess_db):.0f} dB "
+            f"{'more' if excess_db > 0 else 'less'} than the limits allow, so its unit looks "
+            "wrong; with 'bits', expected √W per tone for unit-power points. Without 'bits', only "
+            "its directions count"
         )
+
+
+def _check_gain(problem: Problem, transceiver: Transceiver) -> None:
+    if not (loaded := transceiver.bits > 0).any():
+        return
     wanted = transceiver.wanted_gain[loaded]
     error = np.einsum("kss->ks", transceiver.residual(problem.gain_response))[loaded]
     gain = np.median(np.abs(1 + error / wanted))
-    if own_gain and not 1 / _WRONG_GAIN < gain < _WRONG_GAIN:
+    if not 1 / _WRONG_GAIN < gain < _WRONG_GAIN:
         raise InputError(
             f"the gain of a typical stream, equalizer @ H @ precoder, is {gain:.3g}, so the unit "
             "of 'equalizer' looks wrong; expected a gain of about 1"

@@ -14,7 +14,8 @@ from linksim.blocks.trellis import trellis_data_bits, trellis_loading
 from linksim.channel.model import Channel
 from linksim.forecast.link import LinkForecaster
 from linksim.jobs.knowledge import AsBuiltKnowledge, Knowledge, Trained
-from linksim.jobs.problem import make_channel
+from linksim.jobs.loading import check_precoder_unit
+from linksim.jobs.problem import make_channel, make_problem
 from linksim.jobs.trained import TrainedKnowledge
 from linksim.prediction.disturbance.extended.moments import ExtendedMoments
 from linksim.prediction.disturbance.tone_model import ToneModel
@@ -145,6 +146,8 @@ def make_plan(
 ) -> Plan:
     """By default on the scenario's own channel, and with the loading of its scheme."""
     knowledge = knowledge or make_knowledge(scenario, make_channel(scenario))
+    if given:
+        check_precoder_unit(make_problem(scenario, knowledge.ideal), given)
     designed, scheme = knowledge.design(given), SCHEMES[scenario.link.scheme]
     transceiver = designed.transceiver
     if "trellis" in scenario.link.code:

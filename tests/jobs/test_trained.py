@@ -9,6 +9,7 @@ import pytest
 from toys import bare, cli, toy_file, toy_taps
 
 import linksim
+from linksim.jobs.inputs import Inputs, Planner
 from linksim.jobs.problem import make_channel
 from linksim.jobs.trained import TrainedKnowledge
 from linksim.transceiver.schemes.registry import SCHEMES
@@ -124,6 +125,23 @@ def test_what_a_loading_gives_is_kept(names):
         np.testing.assert_allclose(getattr(result.allocation, name), getattr(own, name))
     assert result.allocation.bits.sum() > 0.97 * own.bits.sum()
     assert result.predicted.ber < 1e-6
+
+
+def test_a_quiet_loading_is_not_judged_by_the_interference_of_loud_pilots():
+    settings = {"dmt.cyclic_prefix": 0, "power.limit_dbm": 30, "loading.max_bits": 1}
+    own = allocated(settings | {"link.knowledge": "ideal"}).allocation
+    assert (abs(own.precoder) ** 2).sum() < 3 * 10**-2.5
+    assert allocated(settings, loading=own).predicted.rate_loaded_bps > 0
+
+
+def test_the_decoder_weighs_by_what_the_modem_measured():
+    scenario = bare(TRAINED | {"link.code": "trellis"})
+    plan = Planner(scenario, Inputs.of(toy_taps())).plan
+    loaded = plan.transceiver.bits > 0
+    believed = allocated({"link.code": "trellis"}).streams.believed_sinr_db[loaded]
+    np.testing.assert_allclose(
+        plan.link(scenario.run).slicer_variance[loaded], 10 ** (-believed / 10)
+    )
 
 
 def test_a_loading_function_is_told_the_estimates():
