@@ -37,7 +37,7 @@ docs: .venv/installed-dev
 	$(BIN)/mkdocs build
 
 benchmark: .venv/installed
-	$(BIN)/python benchmarks/reference.py
+	$(BIN)/python benchmarks/speed.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -10,7 +10,7 @@ from importlib import import_module, metadata
 from pathlib import Path
 
 from peers_load import BOOST_DB, Load
-from reference import reference_scenario, yardstick_s
+from reference import reference_scenario
 from threadpoolctl import threadpool_limits
 
 # Module: the peer's name, and the packages whose versions matter.
@@ -32,7 +32,7 @@ def figure(value):
 
 
 def main():
-    unit, notes, agrees = yardstick_s(), [], True
+    notes, agrees = [], True
     print("| peer | versions | work | peer's time | linksim's | ratio | check |")
     print("|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
@@ -54,8 +54,7 @@ def main():
                     print("|", " | ".join(cells), "|", flush=True)
                     agrees &= row.agrees
             notes.append(peer.NOTE)
-            unit = min(unit, yardstick_s())
-    print(f"\nlinksim {metadata.version('linksim')}, one thread, yardstick {duration(unit)}.")
+    print(f"\nlinksim {metadata.version('linksim')}, one thread.")
     print(f"Links carry the whole reference load, with {BOOST_DB} dB more noise to give errors.\n")
     for note in notes:
         print("-", note)

@@ -6,7 +6,7 @@ import warnings
 import cvxpy as cp
 import numpy as np
 from peers_load import Row
-from reference import best_seconds
+from reference import median_seconds
 
 from linksim.allocation import PowerLimits, solve, whitener
 
@@ -26,7 +26,7 @@ def rows(load):
     mask, budget = load.tone_watts(power.mask), 1e-3 * 10 ** (power.limit_dbm / 10) / every
     limits = PowerLimits(np.full(load.lines, budget), mask=np.full(channel.shape[:2], mask))
     own = solve(channel, noise, limits, gap=gap).rate_bits
-    own_s = best_seconds(lambda: solve(channel, noise, limits, gap=gap), 20)
+    own_s = median_seconds(lambda: solve(channel, noise, limits, gap=gap), 20)
 
     # det(I + G Φ Gᴴ) = det(Gᴴ G) det((Gᴴ G)⁻¹ + Φ): with Φ in masks, every entry is near 1.
     white = whitener(noise) @ channel * np.sqrt(mask / gap)

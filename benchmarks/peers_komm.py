@@ -3,7 +3,7 @@
 import komm
 import numpy as np
 from peers_load import Row
-from reference import best_seconds
+from reference import median_seconds
 
 from linksim.blocks import Qam
 from linksim.blocks.constellations import geometry
@@ -45,8 +45,8 @@ def _row(name, bits, symbols, repeats):
             for piece in pieces:
                 shape.closest_indices(piece)
 
-    peer_s = best_seconds(peer, repeats) / symbols
-    own_s = best_seconds(lambda: (qam.map(sent), qam.slice(received)), 100) / len(sent)
+    peer_s = median_seconds(peer, repeats) / symbols
+    own_s = median_seconds(lambda: (qam.map(sent), qam.slice(received)), 100) / len(sent)
     share = same / (symbols * bits.size)
     work = f"map and slice a symbol's {bits.size:,} {name}"
     return Row("komm", work, peer_s, own_s, f"{share:.2%} same decisions", share > 0.9999)

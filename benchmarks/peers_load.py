@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from reference import best_seconds
+from reference import median_seconds
 
 import linksim
 from linksim.allocation import whitener
@@ -55,7 +55,7 @@ class Load:
     def link_row(self, peer, step, symbols, repeats):
         """Times `step`, which sends `symbols` symbols and returns the bit errors."""
         errors = [step()]
-        seconds = best_seconds(lambda: errors.append(step()), repeats) / symbols
+        seconds = median_seconds(lambda: errors.append(step()), repeats) / symbols
         ber = sum(errors) / (len(errors) * symbols * self.bits.sum())
         own_s, own_ber = self._linksim()
         check = f"BER {ber:.2e} against {own_ber:.2e}"
@@ -64,7 +64,7 @@ class Load:
 
     def _linksim(self):
         results = [linksim.run(self.scenario, workers=1) for _ in range(3)]
-        seconds = min(result.timing.simulate_s for result in results)
+        seconds = np.median([result.timing.simulate_s for result in results])
         return seconds / results[0].measured.symbols, results[0].measured.ber
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
-from reference import SPACING_HZ, peak_memory_mb, reference_scenario
+from reference import SPACING_HZ, peak_memory_mb, reference_scenario, row, table
 
 import linksim
 from linksim.allocation import solve
@@ -75,23 +75,13 @@ def fresh(**case):
         return pool.submit(measure, **case).result()
 
 
-def row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def table(caption, *heads):
-    print(f"\n{caption}\n")
-    row(*heads)
-    print("|---" * len(heads) + "|")
-
-
 def by_lines():
-    table(f"Lines, on {SERIES_TONES} tones:", "lines", *HEADS, "estimated MB", "solver's passes")
+    table(f"lines, on {SERIES_TONES} tones", *HEADS, "estimated MB", "solver's passes")
     costs = {}
     for lines in LINES:
         costs[lines] = fresh(lines=lines, tones=SERIES_TONES)
         row(lines, *costs[lines].cells())
-    table("Growth, as a power of the number of lines:", "lines", "a solver's pass", *HEADS[1:])
+    table("growth, as a power of the lines", "a solver's pass", *HEADS[1:])
     for few, many in pairwise((2, 8, 24, 80)):
         ratios = [b / a for a, b in zip(costs[few][:4], costs[many][:4], strict=True)]
         ratios[0] *= costs[few].passes / costs[many].passes
@@ -108,7 +98,7 @@ def by_taps_and_tones():
         "16,000 tones, FFT 32,768": ({"tones": 16_000, "fft_size": 32_768}, "10, 10"),
     }
     more = "estimated MB", "solver's passes", "growth of these four", "arithmetic: solver, the rest"
-    table("Ten times the taps and the tones, on 8 lines:", "case", *HEADS, *more)
+    table("on 8 lines", *HEADS, *more)
     first = None
     for name, (case, needed) in cases.items():
         cost = fresh(**case)

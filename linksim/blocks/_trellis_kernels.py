@@ -1,259 +1,229 @@
-"""The trellis encoder, and the passes of the Viterbi decoder.
+"""The trellis encoder, and the two passes of the Viterbi decoder, on lanes.
 
-The decoder runs LANES symbols side by side, so that its inner loops have one constant width and
-vectorise. Coordinates are a quarter of those on the grid, which puts a coset's points 1 apart.
-Data bits are packed into 32-bit words, the first bit lowest.
+Coordinates are a quarter of those on the grid, which puts a coset's points 1 apart. `places`
+(slots, 4) holds the stream and tone of the entry that gives X, and of the one that gives Y.
 """
 
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._jit import kernel
+from linksim._jit import helper, kernel
+from linksim.lanes.bits import read_field, write_field
+from linksim.lanes.vector import (
+    Vector,
+    convert,
+    fill,
+    floor,
+    load,
+    load_complex,
+    store,
+    take,
+    where,
+)
 
-LANES = 16
-_TILE = 64
-_FARTHEST = np.float32(2.0**16)
-_QUARTER = np.float32(0.25)
-_ZERO = np.float32(0)
+_FARTHEST = 2.0**16
 
-# Rows of the forward pass's scratch array; fixed offsets show the compiler that none overlap.
-_COSTS, _BRANCHES, _OLD = 0, 8 * LANES, 16 * LANES
+# Rows of the forward pass's scratch array.
+_COSTS, _BRANCHES, _OLD, _NEW, WORK_ROWS = 0, 8, 16, 32, 48
 
 
 @kernel
 def encode(
-    words: Array, entries: Array, sizes: Array, starts: Array, branches: Array, labels: Array
+    frames: Array, places: Array, sizes: Array, starts: Array, branches: Array, labels: Array
 ) -> None:
     """`branches` (128,), by 8·state + (u3 u2 u1): 16·next state + 4·second coset + first."""
     steps = len(starts) - 1
-    for symbol in range(len(labels)):
-        state = np.int64(0)
+    for group in range(labels.shape[1]):
+        state = fill(np.uint32(0))
         for step in range(steps):
-            start = np.int64(starts[step])
-            place = np.uint32(start >> 5)
-            window = np.int64(words[symbol, place])
-            window |= np.int64(words[symbol, np.uint32(place + 1)]) << 32
-            word = window >> (start & 31) & (1 << np.int64(starts[step + 1]) - start) - 1
-            upper = np.int64(sizes[2 * step]) - 2
+            word = read_field(
+                frames, group, int(starts[step]), int(starts[step + 1] - starts[step])
+            )
+            upper = int(sizes[2 * step]) - 2
             if upper < 0:
-                word, upper = (word & 1) << 1 | word >> 1 << 3, np.int64(0)
+                word, upper = (word & 1) << 1 | word >> 1 << 3, 0
             if step >= steps - 2:
                 word = word << 2 | (state >> 1 ^ state >> 3) & 1 | state >> 1 & 2
-            branch = np.int64(branches[np.uint32(8 * state + (word & 7))])
+            branch = take(branches, 8 * state + (word & 7))
             state = branch >> 4
             first = (word >> 3 & (1 << upper) - 1) << 2 | branch & 3
-            second = word >> 3 + upper << 2 | branch >> 2 & 3
             # The empty slot borrows the entries of the next, which then overwrites them.
-            for side in range(2):
-                label = second if side else first
-                across, up = entries[2 * step + side, 0], entries[2 * step + side, 1]
-                if across == up:
-                    labels[symbol, up] = label
-                else:
-                    labels[symbol, across], labels[symbol, up] = label >> 1, label & 1
+            _put(labels, group, places, 2 * step, first)
+            _put(labels, group, places, 2 * step + 1, word >> 3 + upper << 2 | branch >> 2 & 3)
 
 
-@kernel
-def gather(soft: Array, entries: Array, scales: Array, points: Array) -> None:
-    """From (symbols, entries) to `points`, (slots, 2·LANES), X then Y, a cached tile at a time."""
-    for tile in range(0, len(entries), _TILE):
-        for lane in range(len(soft)):
-            for slot in range(np.uint32(tile), np.uint32(min(tile + _TILE, len(entries)))):
-                across, up = entries[slot, 0], entries[slot, 1]
-                x, y = soft[lane, up].real, soft[lane, up].imag
-                if across != up:
-                    x, y = soft[lane, across].real + soft[lane, across].imag, x + y
-                points[np.uint64(slot), lane] = x * scales[slot]
-                points[np.uint64(slot), LANES + lane] = y * scales[slot]
+@helper
+def _entries(places: Array, group: int, slot: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    at = np.uint64(slot)
+    return (places[at, 0], group, places[at, 1]), (places[at, 2], group, places[at, 3])
 
 
-@kernel
-def _tame(value: np.float32) -> np.float32:
+@helper
+def _put(labels: Array, group: int, places: Array, slot: int, label: Vector) -> None:
+    across, up = _entries(places, group, slot)
+    if across[0] != up[0] or across[2] != up[2]:
+        store(labels, across, convert(label >> 1, np.uint16))
+        label = label & 1
+    store(labels, up, convert(label, np.uint16))
+
+
+@helper
+def _point(
+    soft: Array, group: int, places: Array, slot: int, scale: float
+) -> tuple[Vector, Vector]:
+    """X and Y. A 1-bit entry is read along its diagonal."""
+    across, up = _entries(places, group, slot)
+    point = load_complex(soft, up)
+    x, y = point.real, point.imag
+    if across[0] != up[0] or across[2] != up[2]:
+        point = load_complex(soft, across)
+        x, y = point.real + point.imag, x + y
+    return _tame(x * scale), _tame(y * scale)
+
+
+@helper
+def _least(a: Vector, b: Vector) -> Vector:
+    return where(a < b, a, b)
+
+
+@helper
+def _tame(value: Vector) -> Vector:
     """A finite coordinate, whatever came in."""
-    value = value if value == value else _ZERO
-    value = value if value < _FARTHEST else _FARTHEST
-    return value if value > -_FARTHEST else -_FARTHEST
+    value = _least(where(value == value, value, 0), _FARTHEST)
+    return where(value > -_FARTHEST, value, -_FARTHEST)
 
 
-@kernel
-def _nearest(
-    value: np.float32, weight: np.float32, low: np.float32, high: np.float32
-) -> tuple[np.float32, np.float32]:
+@helper
+def _nearest(value: Vector, weight: float, low: float, high: float) -> tuple[Vector, Vector]:
     """The weighted squared distance to the nearest level k + ¼ within the limits, and its k."""
-    level = np.rint(value - _QUARTER)
-    level = level if level < high else high
-    level = level if level > low else low
-    miss = value - _QUARTER - level
+    level = _least(floor(value + 0.25), high)
+    level = where(level > low, level, low)
+    miss = value - 0.25 - level
     return weight * miss * miss, level
+
+
+@helper
+def _distances(value: Vector, weight: float, low: float, high: float) -> tuple[Vector, Vector]:
+    """To each of the two classes of levels. Negating a coordinate swaps them."""
+    return _nearest(value, weight, low, high)[0], _nearest(-value, weight, low, high)[0]
 
 
 @kernel
 def forward(
-    points: Array,
+    soft: Array,
+    group: int,
+    places: Array,
     sizes: Array,
+    scales: Array,
     weights: Array,
     outlines: Array,
     work: Array,
-    fresh: Array,
     choices: Array,
 ) -> None:
-    """Add, compare and select. `choices` is flat (steps, 2, LANES).
+    """Add, compare and select, into the uint32 `choices` (steps, 2, WIDTH).
 
-    Its first row has two bits a state, the (S3 S2) before; its second has u3 for each 4-D coset.
-    `work` and `fresh` are float32 scratch of 32 and 16 rows of LANES.
+    A step's first row has two bits a state, the (S3 S2) before; its second, u3 for each 4-D coset.
     """
-    work[:] = np.inf
-    work[_OLD : _OLD + LANES] = 0
-    for step in range(len(sizes) // 2):
-        for side in range(2):
-            slot = np.uint64(2 * step + side)
+    zero, never, one = fill(np.float32(0)), fill(np.float32(np.inf)), fill(np.uint32(1))
+    for state in range(16):
+        store(work, _OLD + state, never if state else zero)
+    for step in range(len(choices)):
+        for slot in range(2 * step, 2 * step + 2):
+            x, y = _point(soft, group, places, slot, scales[slot])
             size, across, up = sizes[slot], weights[slot, 0], weights[slot, 1]
             low, high, barred = outlines[size, 0], outlines[size, 1], outlines[size, 4]
             short_low, short_high = outlines[size, 2], outlines[size, 3]
-            to = _COSTS + 4 * LANES * side
-            for lane in range(LANES):
-                x = _tame(points[slot, lane])
-                y = _tame(points[slot, LANES + lane])
-                # Negating a coordinate swaps its two classes of levels.
-                x0, x1 = _nearest(x, across, low, high)[0], _nearest(-x, across, low, high)[0]
-                y0, y1 = _nearest(y, up, low, high)[0], _nearest(-y, up, low, high)[0]
-                short_x0 = _nearest(x, across, short_low, short_high)[0]
-                short_x1 = _nearest(-x, across, short_low, short_high)[0]
-                short_y0 = _nearest(y, up, short_low, short_high)[0]
-                short_y1 = _nearest(-y, up, short_low, short_high)[0]
-                c0 = min(x0 + short_y0, short_x0 + y0 + barred)
-                c1 = min(x0 + short_y1 + barred, short_x0 + y1)
-                c2 = min(x1 + short_y0 + barred, short_x1 + y0)
-                c3 = min(x1 + short_y1, short_x1 + y1 + barred)
-                # What all cosets share would only cost the path metrics their precision.
-                shared = min(c0, c1, c2, c3)
-                work[np.uint64(to + lane)] = c0 - shared
-                work[np.uint64(to + LANES + lane)] = c1 - shared
-                work[np.uint64(to + 2 * LANES + lane)] = c2 - shared
-                work[np.uint64(to + 3 * LANES + lane)] = c3 - shared
-        if sizes[2 * step] == 0:
-            work[_COSTS + LANES : _COSTS + 4 * LANES] = np.inf
-            work[_COSTS : _COSTS + LANES] = 0
+            (x0, x1), (y0, y1) = _distances(x, across, low, high), _distances(y, up, low, high)
+            short_x0, short_x1 = _distances(x, across, short_low, short_high)
+            short_y0, short_y1 = _distances(y, up, short_low, short_high)
+            c0 = _least(x0 + short_y0, short_x0 + y0 + barred)
+            c1 = _least(x0 + short_y1 + barred, short_x0 + y1)
+            c2 = _least(x1 + short_y0 + barred, short_x1 + y0)
+            c3 = _least(x1 + short_y1, short_x1 + y1 + barred)
+            if size == 0:
+                c0, c1, c2, c3 = zero, never, never, never
+            # What all cosets share would only cost the path metrics their precision.
+            shared, to = _least(_least(c0, c1), _least(c2, c3)), _COSTS + 4 * (slot & 1)
+            store(work, to, c0 - shared)
+            store(work, to + 1, c1 - shared)
+            store(work, to + 2, c2 - shared)
+            store(work, to + 3, c3 - shared)
 
-        at = 2 * LANES * step
-        for lane in range(LANES):
-            flips = 0
-            for coset in range(8):
-                v = coset & 2
-                w = coset >> 2 | ((coset ^ coset >> 1 ^ coset >> 2) & 1) << 1
-                plain = work[_COSTS + v * LANES + lane] + work[_COSTS + (4 + w) * LANES + lane]
-                flipped = (
-                    work[_COSTS + (3 - v) * LANES + lane] + work[_COSTS + (7 - w) * LANES + lane]
-                )
-                work[_BRANCHES + coset * LANES + lane] = flipped if flipped < plain else plain
-                flips |= 1 << coset if flipped < plain else 0
-            choices[np.uint64(at + lane)] = 0
-            choices[np.uint64(at + LANES + lane)] = flips
+        flips = picks = fill(np.uint32(0))
+        for coset in range(8):
+            v, w = coset & 2, coset >> 2 | ((coset ^ coset >> 1 ^ coset >> 2) & 1) << 1
+            plain = load(work, _COSTS + v) + load(work, _COSTS + 4 + w)
+            flipped = load(work, _COSTS + 3 - v) + load(work, _COSTS + 7 - w)
+            store(work, _BRANCHES + coset, _least(flipped, plain))
+            flips = where(flipped < plain, flips | 1 << coset, flips)
 
         # Four states that share (S1 S0) lead to the four that have those bits on top.
-        for group in range(4):
-            for lane in range(LANES):
-                old, branch, picks = _OLD + group * LANES + lane, _BRANCHES + lane, 0
-                # Each is read once, since every read costs a check for overlap at run time.
-                s0, s1 = work[np.uint64(old)], work[np.uint64(old + 4 * LANES)]
-                s2, s3 = work[np.uint64(old + 8 * LANES)], work[np.uint64(old + 12 * LANES)]
-                b0 = work[np.uint64(branch + group * LANES)]
-                b1 = work[np.uint64(branch + (group ^ 2) * LANES)]
-                b2 = work[np.uint64(branch + (group + 4) * LANES)]
-                b3 = work[np.uint64(branch + (group ^ 6) * LANES)]
-                for target in range(4):
-                    c0, c1, c2, c3 = (b1, b0, b3, b2) if target & 1 else (b0, b1, b2, b3)
-                    c0, c1, c2, c3 = (c2, c3, c0, c1) if target & 2 else (c0, c1, c2, c3)
-                    m0, m1, m2, m3 = s0 + c0, s1 + c2, s2 + c1, s3 + c3
-                    m01, m23 = m1 if m1 < m0 else m0, m3 if m3 < m2 else m2
-                    # Transposed, or the compiler's overlap check would fall back on scalar code.
-                    reached = np.uint64((4 * target + group) * LANES + lane)
-                    fresh[reached] = m23 if m23 < m01 else m01
-                    pick = (3 if m3 < m2 else 2) if m23 < m01 else (1 if m1 < m0 else 0)
-                    picks |= pick << 2 * target
-                choices[np.uint64(at + lane)] |= np.uint32(picks << 8 * group)
-
-        for lane in range(LANES):
-            best = fresh[lane]
-            for state in range(1, 16):
-                best = min(best, fresh[state * LANES + lane])
-            for state in range(16):
-                row = 4 * (state & 3) + (state >> 2)
-                work[_OLD + state * LANES + lane] = fresh[row * LANES + lane] - best
+        best = never
+        for low_bits in range(4):
+            old = _OLD + low_bits
+            for target in range(4):
+                coset = low_bits ^ 2 * target
+                m0 = load(work, old) + load(work, _BRANCHES + coset)
+                m1 = load(work, old + 4) + load(work, _BRANCHES + (coset ^ 4))
+                m2 = load(work, old + 8) + load(work, _BRANCHES + (coset ^ 2))
+                m3 = load(work, old + 12) + load(work, _BRANCHES + (coset ^ 6))
+                m01, m23, state = _least(m1, m0), _least(m3, m2), 4 * low_bits + target
+                store(work, _NEW + state, _least(m23, m01))
+                best = _least(_least(m23, m01), best)
+                pick = where(m23 < m01, where(m3 < m2, 3 * one, 2), where(m1 < m0, one, 0))
+                picks = picks | pick << 2 * state
+        for state in range(16):
+            store(work, _OLD + state, load(work, _NEW + state) - best)
+        store(choices, (step, 0), picks)
+        store(choices, (step, 1), flips)
 
 
-@kernel
-def backward(choices: Array) -> None:
-    """Trace back from state 0, which a last step of zeros in `choices` holds.
-
-    A step's first row becomes four nibbles: the state before, (u3 u2 u1), and the two 2-D cosets.
-    """
-    for step in range(len(choices) // (2 * LANES) - 2, -1, -1):
-        at = 2 * LANES * step
-        for lane in range(LANES):
-            state = np.int64(choices[np.uint64(at + 2 * LANES + lane)]) & 15
-            before = state >> 2 | (np.int64(choices[np.uint64(at + lane)]) >> 2 * state & 3) << 2
-            u0, u1 = before & 1, (state ^ before >> 1 ^ before >> 3) & 1
-            u2 = (state >> 1 ^ before >> 2) & 1
-            u3 = np.int64(choices[np.uint64(at + LANES + lane)]) >> u0 + 2 * u1 + 4 * u2 & 1
-            word = u1 | u2 << 1 | u3 << 2
-            first, second = u3 | (u1 ^ u3) << 1, u2 ^ u3 | (u0 ^ u1 ^ u2 ^ u3) << 1
-            choices[np.uint64(at + lane)] = before | word << 4 | first << 8 | second << 12
+@helper
+def _cell(x: Vector, y: Vector, coset: Vector, outlines: Array, size: int) -> Vector:
+    """Where the label of the nearest point of a 2-D coset is stored."""
+    low, high, barred = outlines[size, 0], outlines[size, 1], outlines[size, 4]
+    short_low, short_high = outlines[size, 2], outlines[size, 3]
+    odd_x, odd_y = coset & 2 != 0, coset & 1 != 0
+    x, y, one = where(odd_x, -x, x), where(odd_y, -y, y), 1.0
+    wide_x, column = _nearest(x, one, low, high)
+    wide_y, short_row = _nearest(y, one, short_low, short_high)
+    tall_x, short_column = _nearest(x, one, short_low, short_high)
+    tall_y, row = _nearest(y, one, low, high)
+    wide = wide_x + wide_y < tall_x + tall_y + where(odd_x == odd_y, fill(barred), -barred)
+    column, row = 2 * where(wide, column, short_column), 2 * where(wide, short_row, row)
+    column, row = where(odd_x, -1 - column, column), where(odd_y, -1 - row, row)
+    return convert(outlines[size, 6] + outlines[size, 5] * column + row, np.int32)
 
 
 @kernel
-def read_out(
-    points: Array,
-    path: Array,
+def backward(
+    soft: Array,
+    group: int,
+    places: Array,
     sizes: Array,
+    scales: Array,
     starts: Array,
     outlines: Array,
     cell_labels: Array,
-    cells: Array,
-    words: Array,
+    choices: Array,
+    frames: Array,
 ) -> None:
-    """Slice within the cosets that `backward` left in `path`, and fill `words` (words, symbols).
-
-    `cells` is int32 scratch of 2 rows of LANES.
-    """
-    steps, one = len(starts) - 1, np.float32(1)
-    for step in range(steps):
-        at = 2 * LANES * step
-        for side in range(2):
-            slot = np.uint64(2 * step + side)
-            size = sizes[slot]
-            low, high, barred = outlines[size, 0], outlines[size, 1], outlines[size, 4]
-            short_low, short_high = outlines[size, 2], outlines[size, 3]
-            length, centre = outlines[size, 5], outlines[size, 6]
-            for lane in range(LANES):
-                coset = np.int64(path[np.uint64(at + lane)]) >> 8 + 4 * side
-                odd_x, odd_y = coset & 2 != 0, coset & 1 != 0
-                x = _tame(points[slot, lane])
-                y = _tame(points[slot, LANES + lane])
-                x, y = -x if odd_x else x, -y if odd_y else y
-                wide_x, column = _nearest(x, one, low, high)
-                wide_y, short_row = _nearest(y, one, short_low, short_high)
-                tall_x, short_column = _nearest(x, one, short_low, short_high)
-                tall_y, row = _nearest(y, one, low, high)
-                bias = barred if odd_x == odd_y else -barred
-                wide = wide_x + wide_y < tall_x + tall_y + bias
-                column, row = column if wide else short_column, short_row if wide else row
-                column = -one - column - column if odd_x else column + column
-                row = -one - row - row if odd_y else row + row
-                cells[np.uint64(side * LANES + lane)] = np.int32(centre + length * column + row)
-
-        upper = np.int64(sizes[2 * step]) - 2
-        start = np.int64(starts[step])
-        place, after = np.uint32(start >> 5), np.uint32((start >> 5) + 1)
-        forced = 2 if step >= steps - 2 else 0
-        for lane in range(words.shape[1]):
-            first = np.int64(cell_labels[np.uint32(cells[lane])]) >> 2
-            second = np.int64(cell_labels[np.uint32(cells[LANES + lane])]) >> 2
-            word = np.int64(path[np.uint64(at + lane)]) >> 4 & 7
-            if upper < 0:
-                word = word >> 1 & 1 | second << 1
+    """Trace back from state 0, slice within the cosets on that path, and fill `frames`."""
+    state, steps = fill(np.uint32(0)), len(choices)
+    for step in range(steps - 1, -1, -1):
+        before = state >> 2 | (load(choices, (step, 0)) >> 2 * state & 3) << 2
+        u0, u1 = before & 1, (state ^ before >> 1 ^ before >> 3) & 1
+        u2 = (state >> 1 ^ before >> 2) & 1
+        u3 = load(choices, (step, 1)) >> u0 + 2 * u1 + 4 * u2 & 1
+        word, coset, state, filled = u1 | u2 << 1 | u3 << 2, u3 | (u1 ^ u3) << 1, before, 3
+        for slot in range(2 * step, 2 * step + 2):
+            size = int(sizes[slot])
+            if size == 0:
+                word, filled = u2, 1
             else:
-                word = (word | (first | second << upper) << 3) >> forced
-            word <<= start & 31
-            words[place, lane] |= np.uint32(word & 0xFFFFFFFF)
-            words[after, lane] |= np.uint32(word >> 32)
+                x, y = _point(soft, group, places, slot, scales[slot])
+                label = convert(take(cell_labels, _cell(x, y, coset, outlines, size)), np.uint32)
+                word, filled = word | label >> 2 << filled, filled + size - 2
+            coset = u2 ^ u3 | (u0 ^ u1 ^ u2 ^ u3) << 1
+        # In the last two steps u1 and u2 are forced.
+        write_field(frames, group, int(starts[step]), word >> 2 if step >= steps - 2 else word)

@@ -7,6 +7,7 @@ from linksim._arrays import Array
 from linksim._jit import helper, kernel
 from linksim.blocks._qam_cells import cell, point_table, slicer_tables
 from linksim.blocks.constellations import constellation, is_chequered
+from linksim.lanes.bits import read_field, write_field, zero_frames
 from linksim.lanes.layout import Lanes
 from linksim.lanes.vector import (
     WIDTH,
@@ -34,6 +35,16 @@ class LaneQam:
         self._shapes = np.column_stack((scales, outlines.T))
         self._listed = constellation(3, labels)[: 8 * is_chequered(3, labels)]
 
+    def pack(self, frames: Lanes) -> Lanes:
+        labels = Lanes.empty(frames.symbols, self._bits.shape, np.uint16)
+        _pack(frames.rows, self._bits, labels.rows, True)
+        return labels
+
+    def unpack(self, labels: Lanes) -> Lanes:
+        frames = zero_frames(labels.symbols, int(self._bits.sum()))
+        _pack(frames.rows, self._bits, labels.rows, False)
+        return frames
+
     def map(self, labels: Lanes, dtype: DTypeLike) -> Lanes:
         points = Lanes.empty(labels.symbols, self._bits.shape, dtype)
         _map(labels.rows, self._bits, point_table(self._labels, points.dtype), points.rows)
@@ -60,6 +71,20 @@ class ErrorSums:
         signals = sent.rows, decided.rows, points.rows, soft.rows
         _count(*signals, skip, sent.symbols, by_symbol, self.bit_errors, self.energy)
         return by_symbol.ravel()[skip : sent.symbols]
+
+
+@kernel
+def _pack(frames: Array, bits: Array, labels: Array, into_labels: bool) -> None:
+    for group in range(labels.shape[1]):
+        start = 0
+        for stream in range(labels.shape[0]):
+            for k in range(labels.shape[2]):
+                at, size = (stream, group, k), int(bits[stream, k])
+                if into_labels:
+                    store(labels, at, convert(read_field(frames, group, start, size), np.uint16))
+                else:
+                    write_field(frames, group, start, convert(load(labels, at), np.uint32))
+                start += size
 
 
 @kernel

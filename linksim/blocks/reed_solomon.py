@@ -70,32 +70,34 @@ def _field() -> tuple[Array, Array, Array]:
 
 @cache
 def _feedback(check_bytes: int) -> Array:
-    """Each byte times the generator less its leading one, left-aligned in 128 bits: (256, 2)."""
+    """What each of eight bytes in a row leaves in the register's 128 bits: (8, 256, 2).
+
+    The last one leaves itself times the generator less its leading one, left-aligned.
+    """
     products, _, powers = _field()
     generator = np.zeros(MAX_CHECK_BYTES + 1, np.uint8)
     generator[0] = 1
     for root in powers[:check_bytes]:
         generator[1:] ^= products[root, generator[:-1]]
-    return np.ascontiguousarray(products[:, generator[1:]]).view(">u8").astype(np.uint64)
+    tables = [products[:, generator[1:]]]
+    for _ in range(7):
+        tables.insert(0, np.pad(tables[0][:, 1:], ((0, 0), (0, 1))) ^ tables[-1][tables[0][:, 0]])
+    return np.array(tables, order="C").view(">u8").astype(np.uint64)
 
 
 @kernel
 def _divide(messages: Array, feedback: Array, registers: Array) -> None:
-    byte, rest = np.uint64(8), np.uint64(56)
-    words = messages.shape[0]
-    # Each step waits for a table look-up, so two words share the wait.
-    for first in range(0, words, 2):
-        second = first + 1 if first + 1 < words else first
-        high = low = other_high = other_low = np.uint64(0)
-        for place in range(messages.shape[1]):
-            top = high >> rest ^ messages[first, place]
-            high = (high << byte | low >> rest) ^ feedback[top, 0]
-            low = low << byte ^ feedback[top, 1]
-            top = other_high >> rest ^ messages[second, place]
-            other_high = (other_high << byte | other_low >> rest) ^ feedback[top, 0]
-            other_low = other_low << byte ^ feedback[top, 1]
-        registers[first, 0], registers[first, 1] = high, low
-        registers[second, 0], registers[second, 1] = other_high, other_low
+    """Eight bytes a step, so that their look-ups do not wait for each other. Zeros go in front."""
+    length = messages.shape[1]
+    for word in range(len(messages)):
+        high = low = np.uint64(0)
+        for start in range(-(-length % 8), length, 8):
+            top, high, low = high, low, np.uint64(0)
+            for j in range(8):
+                byte = messages[word, np.uint64(start + j)] if start + j >= 0 else np.uint8(0)
+                byte ^= np.uint8(top >> np.uint64(56 - 8 * j) & np.uint64(255))
+                high, low = high ^ feedback[j, byte, 0], low ^ feedback[j, byte, 1]
+        registers[word, 0], registers[word, 1] = high, low
 
 
 @kernel

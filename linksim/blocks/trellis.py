@@ -4,24 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linksim._arrays import Array
-from linksim.blocks import _trellis_kernels as kernels
-from linksim.blocks._trellis_frame import (
-    COSETS,
-    FEWEST_SLOTS,
-    GRID_SCALES,
-    NEXT_STATE,
-    count_slots,
-    grid_variances,
-    lay_out,
-    outline_tables,
-)
-from linksim.blocks._trellis_kernels import LANES
+from linksim.blocks._trellis_frame import FEWEST_SLOTS, GRID_SCALES, count_slots
 from linksim.blocks.constellations import checked_bits
+from linksim.blocks.lane_trellis import LaneTrellis
 from linksim.errors import InputError
-
-_BRANCHES = (NEXT_STATE << 4 | COSETS[1] << 2 | COSETS[0]).astype(np.uint8).ravel()
-# Weights this far from the median stay clear of float32's overflow and of its slow subnormals.
-_WEIGHT_RANGE = 1e15
+from linksim.lanes.bits import cut_frames, joined_frames
+from linksim.lanes.layout import Lanes
 
 
 def trellis_loading(bits: ArrayLike) -> Array:
@@ -56,20 +44,10 @@ class Trellis:
     def __init__(self, bits: ArrayLike, variance: ArrayLike | None = None) -> None:
         self.bits = checked_bits(bits)
         self.bits.setflags(write=False)
-        frame = lay_out(self.bits)
-        self.data_bits = int(frame.starts[-1])
         if variance is None:
             variance = GRID_SCALES[self.bits] ** -2
-        noise = grid_variances(self.bits, frame, variance)
-        weights = np.clip(np.median(noise) / noise, 1 / _WEIGHT_RANGE, _WEIGHT_RANGE)
-        self._weights = weights.astype(np.float32)
-        widths = self.bits.ravel()[frame.entries[:, 0]]
-        self._scales = (np.where(widths == 1, 0.5**0.5, GRID_SCALES[widths]) / 4).astype(np.float32)
-        self._entries = frame.entries.astype(np.uint32)
-        self._sizes = frame.sizes.astype(np.uint8)
-        self._starts = frame.starts.astype(np.uint32)
-        # The kernels touch two words at a time.
-        self._words = self.data_bits // 32 + 2
+        self._lanes = LaneTrellis(self.bits, variance)
+        self.data_bits = self._lanes.data_bits
 
     def encode(self, data: ArrayLike) -> Array:
         """Standard uint16 labels (symbols, *bits.shape) from 0s and 1s (symbols, data_bits)."""
@@ -78,14 +56,9 @@ class Trellis:
             raise InputError(f"data must have shape (symbols, {self.data_bits}), not {array.shape}")
         if not _is_binary(array):
             raise InputError("data must hold only zeros and ones")
-        packed = np.zeros((len(array), 4 * self._words), np.uint8)
-        packed[:, : (self.data_bits + 7) // 8] = np.packbits(
-            array.astype(np.uint8, copy=False), axis=1, bitorder="little"
-        )
-        words = packed.view("<u4").astype(np.uint32, copy=False)
-        labels = np.zeros((len(array), self.bits.size), np.uint16)
-        kernels.encode(words, self._entries, self._sizes, self._starts, _BRANCHES, labels)
-        return labels.reshape(len(array), *self.bits.shape)
+        stream = np.packbits(array.astype(np.uint8, copy=False), bitorder="little")
+        labels = self._lanes.encode(cut_frames(stream, 0, len(array), self.data_bits))
+        return labels.array().reshape(len(array), *self.bits.shape)
 
     def decode(self, soft: ArrayLike) -> Array:
         """The likeliest uint8 data (symbols, data_bits) behind points (symbols, *bits.shape).
@@ -100,28 +73,11 @@ class Trellis:
                 f"soft must have shape {self.bits.shape} behind an axis of symbols, "
                 f"not {array.shape}"
             )
-        words = np.empty((len(array), self._words), "<u4")
-        # Whatever overflows is clamped later.
         with np.errstate(over="ignore", invalid="ignore"):
-            rows = np.ascontiguousarray(array, np.complex64).reshape(len(array), self.bits.size)
-            for first in range(0, len(rows), LANES):
-                words[first : first + LANES] = self._viterbi(rows[first : first + LANES]).T
-        return np.unpackbits(words.view(np.uint8), axis=1, count=self.data_bits, bitorder="little")
-
-    def _viterbi(self, rows: Array) -> Array:
-        """Packed data (words, symbols) of at most LANES symbols."""
-        sizes = self._sizes
-        outlines, cell_labels = outline_tables()
-        points = np.zeros((len(sizes), 2 * LANES), np.float32)
-        choices = np.zeros((len(sizes) + 2) * LANES, np.uint32)
-        words = np.zeros((self._words, len(rows)), np.uint32)
-        work, fresh = np.split(np.empty(48 * LANES, np.float32), [32 * LANES])
-        cells = np.empty(2 * LANES, np.int32)
-        kernels.gather(rows, self._entries, self._scales, points)
-        kernels.forward(points, sizes, self._weights, outlines, work, fresh, choices)
-        kernels.backward(choices)
-        kernels.read_out(points, choices, sizes, self._starts, outlines, cell_labels, cells, words)
-        return words
+            points = array.astype(np.complex64, copy=False).reshape(len(array), *self._lanes.shape)
+        stream = joined_frames([self._lanes.decode(Lanes.of(points))], self.data_bits)
+        data = np.unpackbits(stream, count=len(array) * self.data_bits, bitorder="little")
+        return data.reshape(len(array), self.data_bits)
 
 
 def _is_binary(array: Array) -> bool:

@@ -12,11 +12,13 @@ from scipy import fft
 
 from linksim._arrays import Array
 from linksim._jit import helper, kernel
-from linksim.lanes.vector import Vector, fill, join, load_complex, store
+from linksim.lanes.layout import empty_rows
+from linksim.lanes.vector import Vector, fill, join, load, load_complex, store
 
 # Points that pass through all their remaining stages together, in the first-level cache.
 _BLOCK = 256
 _HALF_ROOT = 0.5**0.5
+_NO_TIMES, _NO_ROWS = np.empty(0, np.int64), empty_rows((0, 0), np.float32)
 
 
 class LaneFft:
@@ -31,7 +33,7 @@ class LaneFft:
         self.bins = np.arange(size // 2 + 1) if bins is None else np.asarray(bins, np.int64)
         self._served = size >= 4 and size & (size - 1) == 0
         if self._served:
-            self._passes, self._twiddles, self._places, self._turns = _plan(size // 2)
+            self._tables = _plan(size // 2)
             self._slots = np.full(size // 2 + 1, -1, np.int64)
             self._slots[self.bins] = np.arange(self.bins.size)
 
@@ -39,8 +41,7 @@ class LaneFft:
         """Fills `spectrum`, and spoils `samples`."""
         start = samples.shape[1] - self.size
         if self._served and samples.dtype == np.float32:
-            tables = self._passes, self._twiddles, self._places, self._turns
-            _forward(samples, start, *tables, self.bins, np.float32(gain / 2), spectrum)
+            _forward(samples, start, *self._tables, self.bins, np.float32(gain / 2), spectrum)
         else:
             bins = gain * fft.rfft(samples[:, start:], axis=1)[:, self.bins]
             spectrum[:, ::2], spectrum[:, 1::2] = bins.real, bins.imag
@@ -49,13 +50,22 @@ class LaneFft:
         """Fills `samples`. The other bins are taken as zero."""
         start = samples.shape[1] - self.size
         if self._served and samples.dtype == np.float32:
-            tables = self._passes, self._twiddles, self._places, self._turns
-            _inverse(spectrum, self._slots, *tables, samples, start)
+            _inverse(spectrum, self._slots, *self._tables, samples, start, _NO_TIMES, _NO_ROWS, 0)
         else:
             shape = len(samples), self.size // 2 + 1, samples.shape[2]
             bins = np.zeros(shape, samples.dtype.char.upper())
             bins.real[:, self.bins], bins.imag[:, self.bins] = spectrum[:, ::2], spectrum[:, 1::2]
             samples[:, start:] = fft.irfft(bins, self.size, axis=1, norm="forward")
+
+    def add_samples(self, spectrum: Array, times: Array, total: Array, at: int = 0) -> None:
+        """Adds the inverse's samples at `times` to the rows of `total` from `at` on."""
+        if self._served and total.dtype == np.float32:
+            # One group's room serves them all, and stays in the cache.
+            samples = empty_rows((1, self.size), total.dtype)
+            _inverse(spectrum, self._slots, *self._tables, samples, 0, times, total, at)
+        else:
+            self.inverse(spectrum, samples := empty_rows((len(total), self.size), total.dtype))
+            total[:, at : at + len(times)] += samples[:, times]
 
 
 @cache
@@ -217,10 +227,13 @@ def _inverse(
     turns: Array,
     samples: Array,
     start: int,
+    times: Array,
+    total: Array,
+    at: int,
 ) -> None:
     half, zero = len(places) - 1, fill(np.complex64(0))
-    for group in range(len(samples)):
-        points = samples[group, start:]
+    for group in range(len(spectrum)):
+        points = samples[group % len(samples), start:]
         for k in range(half // 2 + 1):
             own = load_complex(spectrum, (group, slots[k])) if slots[k] >= 0 else zero
             other = slots[half - k]
@@ -232,3 +245,5 @@ def _inverse(
             store(points, places[k], join(even.real + odd.real, -even.imag - odd.imag))
             store(points, places[half - k], even - odd)
         _transform(points, passes, twiddles, np.bool_(True))
+        for i in range(len(times)):
+            store(total, (group, at + i), load(total, (group, at + i)) + load(points, times[i]))

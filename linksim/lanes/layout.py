@@ -23,6 +23,12 @@ def empty_rows(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     return np.ndarray((*shape, WIDTH), dtype, memory, -memory.ctypes.data % _CACHE_LINE)
 
 
+def zero_rows(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    rows = empty_rows(shape, dtype)
+    rows.fill(0)
+    return rows
+
+
 @dataclass(frozen=True, eq=False)
 class Lanes:
     """A signal of some consecutive symbols. Symbol s is lane s % WIDTH of group s // WIDTH."""
@@ -48,6 +54,12 @@ class Lanes:
             lanes.rows[:, -1] = 0
         _transpose(np.ascontiguousarray(signal).view(lanes.rows.dtype), lanes.rows, True)
         return lanes
+
+    @property
+    def flat(self) -> Array:
+        """(lines × groups, rows, WIDTH)."""
+        lines, groups, length, _ = self.rows.shape
+        return self.rows.reshape(lines * groups, length, WIDTH)
 
     def array(self) -> Array:
         """(symbols, lines, tones or samples)."""

@@ -16,9 +16,11 @@ class LaneMatrix:
     """Multiplies each tone's vector by that tone's matrix. `matrices`: (tones, out, in)."""
 
     def __init__(self, matrices: Array, dtype: DTypeLike) -> None:
-        self.tones, self.outputs, inputs = matrices.shape
+        self.tones, self.outputs, self.inputs = matrices.shape
         self.dtype = np.dtype(dtype)
-        self._blocks = np.zeros((self.tones, -(-self.outputs // _BLOCK), inputs, _BLOCK), dtype)
+        self._blocks = np.zeros(
+            (self.tones, -(-self.outputs // _BLOCK), self.inputs, _BLOCK), dtype
+        )
         for block in range(self._blocks.shape[1]):
             part = matrices[:, block * _BLOCK : (block + 1) * _BLOCK].mT
             self._blocks[:, block, :, : part.shape[2]] = part
@@ -40,7 +42,7 @@ class LaneMatrix:
     ) -> None:
         real = self._nothing if shared is None else shared.rows
         # The kernel checks no index.
-        assert len(vectors.rows) + len(real) == self._blocks.shape[2]
+        assert len(vectors.rows) + len(real) == self.inputs
         assert vectors.rows.shape[1:3] == (result.rows.shape[1], 2 * self.tones)
         _multiply(self._blocks, vectors.rows, real, result.rows, places, add)
 

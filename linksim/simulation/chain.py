@@ -39,7 +39,7 @@ class Chain:
         self.shortcut = shortcut_applies(link)
         self._transmitter, self._engine = Transmitter(link), engine_for(link)
         self._receiver = Receiver(link)
-        self._codec = Codec(link, self._receiver.qam) if link.code else None
+        self._codec = Codec(link) if link.code else None
         self.sampler = None
         if link.assumed_noise is not None:
             self.sampler = ImportanceSampler(link, self._receiver)
@@ -88,7 +88,8 @@ class Chain:
         for sent, soft, detected in self.detected(start, first + symbols - start):
             if self._codec:
                 frames.append(self._codec.frames(detected))
-                bad_paths += self._codec.chose_badly(sent, detected, frames[-1])
+                if len(frames) == 1:
+                    bad_paths += self._codec.chose_badly(sent, detected, frames[0])
             # Symbols before the batch only fill the deinterleaver.
             skip = max(first - sent.first, 0)
             per_symbol.append(
@@ -104,11 +105,11 @@ class Chain:
             weighted = replace(
                 weighted, squared_errors=_squared_sums(trials, np.concatenate(weighed))
             )
-        decoded = self._decoded(np.concatenate(frames), start, first, symbols) if frames else None
+        decoded = self._decoded(frames, start, first, symbols) if frames else None
         decoded = decoded and replace(decoded, bad_paths=bad_paths)
         return Tally(symbols, sums.bit_errors.T, sums.energy.T, squares, weighted, decoded)
 
-    def _decoded(self, frames: Array, start: int, first: int, symbols: int) -> Decoded:
+    def _decoded(self, frames: list[Lanes], start: int, first: int, symbols: int) -> Decoded:
         assert self._codec is not None
         words = self._codec.decode(frames, start, first, first + symbols)
         trials = (words.symbols - first) // self.link.decoded_trial_symbols

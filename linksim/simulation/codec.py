@@ -11,11 +11,12 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.blocks.interleaver import Interleaver
-from linksim.blocks.qam import Qam
+from linksim.blocks.lane_qam import LaneQam
+from linksim.blocks.lane_trellis import LaneTrellis
 from linksim.blocks.random import SymbolRandom
 from linksim.blocks.reed_solomon import ReedSolomon
 from linksim.blocks.scrambler import descramble, scramble
-from linksim.blocks.trellis import Trellis
+from linksim.lanes.bits import cut_frames, joined_frames
 from linksim.lanes.layout import Lanes
 from linksim.simulation.link import Link
 from linksim.simulation.receiver import Detected
@@ -38,9 +39,9 @@ class DecodedWords:
 
 
 class Codec:
-    def __init__(self, link: Link, qam: Qam) -> None:
+    def __init__(self, link: Link) -> None:
         assert link.code is not None
-        self._code, self._qam = link.code, qam
+        self._code, self._qam = link.code, LaneQam(link.bits.T, link.labels)
         self._length, self._frame = link.code.codeword_bytes, link.code.frame_bits
         self._random = SymbolRandom(link.seed, DATA)
         self._outer = ReedSolomon(self._length, link.code.check_bytes)
@@ -48,7 +49,7 @@ class Codec:
         self._trellis = self._variance = None
         if link.code.trellis and link.slicer_variance is not None:
             self._variance = link.slicer_variance.T
-            self._trellis = Trellis(qam.bits, self._variance)
+            self._trellis = LaneTrellis(link.bits.T, self._variance)
 
     def data(self, first: int, stop: int) -> Data:
         """The labels of any symbols from `first` to `stop`."""
@@ -57,13 +58,9 @@ class Codec:
         stream = self._interleaver.interleave(self._encoded(payload).ravel())
 
         def labels(symbol: int, count: int) -> Lanes:
-            byte, skip = divmod(symbol * self._frame - 8 * word * self._length, 8)
-            size = count * self._frame
-            bits = np.unpackbits(stream[byte : byte + size // 8 + 2], bitorder="little")
-            frames = bits[skip : skip + size].reshape(count, self._frame)
-            return Lanes.of(
-                self._trellis.encode(frames) if self._trellis else self._qam.pack(frames)
-            )
+            start = symbol * self._frame - 8 * word * self._length
+            frames = cut_frames(stream, start, count, self._frame)
+            return self._trellis.encode(frames) if self._trellis else self._qam.pack(frames)
 
         return labels
 
@@ -71,38 +68,38 @@ class Codec:
         """Where to start receiving, for the codewords of the symbols from `first` on."""
         return 8 * self._first_word(first) * self._length // self._frame
 
-    def frames(self, detected: Detected) -> Array:
-        """Zeros and ones: (symbols, frame bits)."""
+    def frames(self, detected: Detected) -> Lanes:
         if self._trellis:
-            return self._trellis.decode(detected.soft.array())
-        return self._qam.unpack(detected.labels.array())
+            return self._trellis.decode(detected.soft)
+        return self._qam.unpack(detected.labels)
 
-    def chose_badly(self, sent: Sent, detected: Detected, frames: Array) -> bool:
+    def chose_badly(self, sent: Sent, detected: Detected, frames: Lanes) -> bool:
         """Whether the Viterbi decoder's path in the first symbol fits far worse than the sent one.
 
         It is meant to find the best of all paths, so that cannot happen at any noise.
         """
         if self._trellis is None or self._variance is None:
             return False
-        chosen = self._qam.map(self._trellis.encode(frames[:1]), sent.points.dtype)
+        chosen = self._qam.map(self._trellis.encode(frames), sent.points.dtype)
+        soft = detected.soft.symbol(0)
         ours, true = (
-            (np.abs(detected.soft.symbol(0) - points).astype(float) ** 2 / self._variance).sum()
-            for points in (chosen, sent.points.symbol(0))
+            (np.abs(soft - points.symbol(0)).astype(float) ** 2 / self._variance).sum()
+            for points in (chosen, sent.points)
         )
         return bool(ours > _FAR_WORSE * true)
 
-    def decode(self, frames: Array, start: int, first: int, stop: int) -> DecodedWords:
+    def decode(self, frames: list[Lanes], start: int, first: int, stop: int) -> DecodedWords:
         """The codewords of the symbols `first` to `stop`, from the frames since `start`."""
         low, high = self._first_word(first), self._first_word(stop)
         skip = 8 * low * self._length - start * self._frame
-        arrived = np.packbits(frames.ravel()[skip:], bitorder="little")
+        arrived = joined_frames(frames, self._frame, skip)
         stream = self._interleaver.deinterleave(arrived)[self._interleaver.delay :]
         words = stream[: (high - low) * self._length].reshape(-1, self._length)
         (messages, fixed), payload = self._outer.decode(words), self._payload(low, high)
         received = descramble(messages) if self._code.scrambled else messages
-        errors = np.bitwise_count(received ^ payload).sum(axis=1, dtype=np.int64)
+        failed, errors = np.flatnonzero((received != payload).any(axis=1)), np.zeros_like(fixed)
+        errors[failed] = np.bitwise_count(received[failed] ^ payload[failed]).sum(axis=1)
         # Ahead of the deinterleaver, so that its faults show too.
-        failed = np.flatnonzero(errors)
         places = failed[:, None] * self._length + np.arange(self._length) * self._code.depth
         wrong_bytes = (arrived[places] != self._encoded(payload[failed])).sum(axis=1)
         ends = np.arange(low, high) * self._length + (self._length - 1) * self._code.depth

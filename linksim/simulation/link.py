@@ -111,9 +111,7 @@ class Link:
     @property
     def chunk_symbols(self) -> int:
         groups = _CHUNK_SAMPLES // (WIDTH * self.channel.grid.fft_size)
-        # The Viterbi decoder runs WIDEST symbols side by side.
-        least = WIDEST if self.code and self.code.trellis else WIDTH
-        return min(max(WIDTH * groups, least), 512)
+        return min(WIDTH * max(groups, 1), 512)
 
     @property
     def _samples(self) -> int:

@@ -7,8 +7,9 @@ import pytest
 from toys import bare, toy_taps
 
 import linksim
-from linksim.blocks import Interleaver, ReedSolomon, Trellis
+from linksim.blocks import Interleaver, ReedSolomon
 from linksim.blocks.lane_qam import LaneQam
+from linksim.blocks.lane_trellis import LaneTrellis
 from linksim.channel.impulses import ImpulseNoise
 from linksim.channel.noise import StationaryNoise, ToneNoise
 from linksim.jobs.plan import Plan
@@ -121,8 +122,10 @@ def slipped_deinterleaver(monkeypatch):
 
 
 def lost_viterbi(monkeypatch):
-    healthy = Trellis.decode
-    monkeypatch.setattr(Trellis, "decode", lambda *a: np.roll(healthy(*a), 1, axis=1))
+    healthy = LaneTrellis.decode
+    monkeypatch.setattr(
+        LaneTrellis, "decode", lambda *a: Lanes.of(healthy(*a).array() >> np.uint32(1))
+    )
 
 
 FAULTS = {

@@ -14,7 +14,7 @@ from linksim._jit import kernel
 from linksim.blocks.dmt import VOLTS
 from linksim.grid import ramp
 from linksim.lanes.fft import LaneFft
-from linksim.lanes.layout import Lanes, empty_rows
+from linksim.lanes.layout import Lanes, empty_rows, zero_rows
 from linksim.lanes.vector import load, store
 from linksim.simulation.engines.base import Received, chunks
 from linksim.simulation.engines.paths import Share, Spans, SymbolPath, WaveformPath
@@ -62,6 +62,10 @@ class CircularEngine:
         self._places = [np.searchsorted(bins, path.bins) for path in self._paths]
         self._synthesis = LaneFft(grid.fft_size, bins)
         self._analysis = LaneFft(grid.fft_size, grid.tones)
+        edges = [edge for path in self._paths for edge in path.edges]
+        self._head, self._tail = (
+            max((e.length for e in edges if e.late == late), default=0) for late in (True, False)
+        )
         self._rising: Array = ramp(grid.receive_window).astype(link.real_type)
 
     def observe(
@@ -100,16 +104,29 @@ class CircularEngine:
         channel, (_, groups, *_) = self._link.channel, spectrum.rows.shape
         window = empty_rows((groups, self.lead + channel.grid.fft_size), spectrum.rows.dtype)
         offset = channel.grid.cyclic_prefix + channel.timing - self.lead
+        ends = zero_rows((channel.receivers * groups, self._head + self._tail), window.dtype)
+        for path, share in zip(self._paths, shares, strict=True):
+            for edge, correction in zip(path.edges, share.corrections, strict=True):
+                edge.add(correction, ends)
         for line, rows in enumerate(spectrum.rows):
             self._synthesis.inverse(rows, window)
-            if self.lead:
-                window[:, : self.lead] = window[:, -self.lead :]
-            for share in shares:
-                for edge, correction in share.corrections:
-                    edge.add(correction.rows[line], window)
+            if self.lead or ends.size:
+                _correct(window, self.lead, ends, line, self._head)
             for white in self._white:
                 white.add_to_rows(first, line, offset, window)
             yield window
+
+
+@kernel
+def _correct(window: Array, lead: int, ends: Array, line: int, head: int) -> None:
+    """Continues the body over the lead. Adds `head` rows at the start, and the rest at the end."""
+    groups, length = len(window), window.shape[1]
+    for group in range(groups):
+        for i in range(lead):
+            store(window, (group, i), load(window, (group, length - lead + i)))
+        for i in range(ends.shape[1]):
+            at = group, i if i < head else length - ends.shape[1] + i
+            store(window, at, load(window, at) + load(ends, (line * groups + group, i)))
 
 
 @kernel

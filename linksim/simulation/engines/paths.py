@@ -17,7 +17,7 @@ from linksim._jit import kernel
 from linksim.blocks.dmt import VOLTS
 from linksim.grid import ToneGrid, ramp
 from linksim.lanes.fft import LaneFft
-from linksim.lanes.layout import Lanes, empty_rows
+from linksim.lanes.layout import Lanes, empty_rows, zero_rows
 from linksim.lanes.matrix import LaneMatrix
 from linksim.lanes.vector import WIDTH, fill, following, lane_numbers, load, preceding, store, where
 from linksim.simulation.link import Link
@@ -33,7 +33,8 @@ class Share:
 
     spectrum: Lanes
     """The input on the path's bins, before the path's response."""
-    corrections: list[tuple["Edge", Lanes]]
+    corrections: list[Array]
+    """For each of the path's edges, the spectrum of its correction."""
 
 
 class Edge:
@@ -48,30 +49,30 @@ class Edge:
     ) -> None:
         self.length, self.step, self.places = len(taps), step, places
         """`places` (2, length): sent, and assumed."""
-        self._late = late
+        self.late, self._times = late, np.arange(self.length) + (self.length - 1) * late
         self._weights: Array = weights.astype(link.real_type)
         self._fft = LaneFft(max(1 << (2 * self.length - 2).bit_length(), 4))
         response = fft.rfft(taps, self._fft.size, axis=0, norm="forward")
         self._response = LaneMatrix(response, link.complex_type)
 
-    def spectrum(self, excerpt: Array, symbols: int, neighbour: Array) -> Lanes:
-        """From the samples at `places` (in, groups, 2 × length, WIDTH).
+    def spectrum(
+        self, excerpt: Array, at: int, symbols: int, neighbour: Array, other: int
+    ) -> Array:
+        """`excerpt` (in × groups, rows, WIDTH) holds the samples at `places`, from the row `at` on.
 
-        `neighbour` (in, length) holds the sent ones of the symbol that lies outside the chunk.
+        `neighbour` is that of the chunk before or after, whose symbol `other` adjoins this one.
         """
-        inputs, groups, *_ = excerpt.shape
-        samples = empty_rows((inputs * groups, self._fft.size), excerpt.dtype)
-        _difference(excerpt, neighbour, self.step, symbols, self._weights, samples)
+        inputs = self._response.inputs
+        samples = empty_rows((len(excerpt), self._fft.size), excerpt.dtype)
+        _difference(excerpt, at, symbols, neighbour, other, self.step, self._weights, samples)
         spectrum = Lanes.empty(symbols, (inputs, self._response.tones), self._response.dtype)
-        self._fft.forward(samples, spectrum.rows.reshape(len(samples), -1, WIDTH))
-        return self._response.apply(spectrum)
+        self._fft.forward(samples, spectrum.flat)
+        return self._response.apply(spectrum).flat
 
-    def add(self, spectrum: Array, window: Array) -> None:
-        """For one receiver. Both are (groups, rows, WIDTH)."""
-        samples = empty_rows((len(window), self._fft.size), window.dtype)
-        self._fft.inverse(spectrum, samples)
-        start, at = (self.length - 1, 0) if self._late else (0, window.shape[1] - self.length)
-        _add_rows(samples, start, window, at, self.length)
+    def add(self, spectrum: Array, ends: Array) -> None:
+        """`ends` (rx × groups, rows, WIDTH) begins and ends as the windows do."""
+        at = 0 if self.late else ends.shape[1] - self.length
+        self._fft.add_samples(spectrum, self._times, ends, at)
 
 
 def _stretch(taps: Array, start: int, stop: int) -> Array:
@@ -92,7 +93,7 @@ class SymbolPath:
         end = begin + period - grid.transmit_window
         before = np.arange(timing - lead - len(taps) + 1, begin)
         after = np.arange(end, size + timing)
-        self._edges = []
+        self.edges = []
         for step, times, near in (
             (-1, before, _stretch(taps, len(taps) - len(before), len(taps))),
             (1, after, _stretch(taps, 0, len(after))),
@@ -100,38 +101,33 @@ class SymbolPath:
             if near.any():
                 weights = np.append(ramp(grid.transmit_window), np.ones(len(times)))[: len(times)]
                 places = np.array([times - step * period, times]) % size
-                self._edges.append(
-                    Edge(near, link, step < 0, step, VOLTS * weights[::step], places)
-                )
+                self.edges.append(Edge(near, link, step < 0, step, VOLTS * weights[::step], places))
+        self._times = np.array([t for edge in self.edges for t in edge.places.flat], np.int64)
 
     def shares(self, send: Source, spans: Spans) -> Iterator[Share]:
         """`send` is called for each span, and where taps reach there, for a symbol either side."""
-        steps = [edge.step for edge in self._edges]
+        steps = [edge.step for edge in self.edges]
         before, after = [(spans[0][0] - 1, 1)] * (-1 in steps), [(sum(spans[-1]), 1)] * (1 in steps)
-        drawn = (self._with_excerpts(send(*span)) for span in (*before, *spans, *after))
+        drawn = (self._with_excerpt(send(*span)) for span in (*before, *spans, *after))
         previous = next(drawn) if before else None
         for own, upcoming in pairwise(chain(drawn, [None] * (not after))):
             assert own is not None
-            (amplitudes, excerpts), corrections = own, []
-            for index, edge in enumerate(self._edges):
+            (amplitudes, excerpt), corrections, at = own, [], 0
+            for edge in self.edges:
                 other = previous if edge.step < 0 else upcoming
                 assert other is not None
-                group, lane = divmod(other[0].symbols - 1 if edge.step < 0 else 0, WIDTH)
-                neighbour = other[1][index][:, group, : edge.length, lane].copy()
-                spectrum = edge.spectrum(excerpts[index], amplitudes.symbols, neighbour)
-                corrections.append((edge, spectrum))
+                neighbour = other[1], other[0].symbols - 1 if edge.step < 0 else 0
+                corrections.append(edge.spectrum(excerpt, at, amplitudes.symbols, *neighbour))
+                at += edge.places.size
             yield Share(amplitudes, corrections)
             previous = own
 
-    def _with_excerpts(self, amplitudes: Lanes) -> tuple[Lanes, list[Array]]:
-        lines, groups, *_ = (rows := amplitudes.rows).shape
-        excerpts = [empty_rows((lines, groups, e.places.size), rows.dtype) for e in self._edges]
-        body = empty_rows((groups, self._fft.size), rows.dtype)
-        for line in range(lines if excerpts else 0):
-            self._fft.inverse(rows[line], body)
-            for edge, excerpt in zip(self._edges, excerpts, strict=True):
-                _pick_rows(body, edge.places.ravel(), excerpt[line])
-        return amplitudes, excerpts
+    def _with_excerpt(self, amplitudes: Lanes) -> tuple[Lanes, Array]:
+        rows = amplitudes.flat
+        excerpt = zero_rows((len(rows), self._times.size), rows.dtype)
+        if self.edges:
+            self._fft.add_samples(rows, self._times, excerpt)
+        return amplitudes, excerpt
 
 
 class WaveformPath:
@@ -146,7 +142,7 @@ class WaveformPath:
         times = np.arange(-self._reach, 0)
         places = self._reach + np.array([times, times % size])
         near = _stretch(taps, len(taps) - self._reach, len(taps))
-        self._edge = Edge(near, link, True, 0, np.ones(self._reach), places) if len(near) else None
+        self.edges = [Edge(near, link, True, 0, np.ones(self._reach), places)] if len(near) else []
 
     def shares(self, source: WhiteWaveform, spans: Spans) -> Iterator[Share]:
         for first, count in spans:
@@ -156,11 +152,11 @@ class WaveformPath:
             excerpt = empty_rows((self._inputs, groups, 2 * self._reach), real)
             for line in range(self._inputs):
                 source.fill_rows(first, line, self._offset - self._reach, samples)
-                if self._edge:
-                    _pick_rows(samples, self._edge.places.ravel(), excerpt[line])
+                for edge in self.edges:
+                    _pick_rows(samples, edge.places.ravel(), excerpt[line])
                 self._fft.forward(samples, spectrum.rows[line])
-            edge, nobody = self._edge, np.empty((0, 0), real)
-            yield Share(spectrum, [(edge, edge.spectrum(excerpt, count, nobody))] if edge else [])
+            excerpt = excerpt.reshape(self._inputs * groups, 2 * self._reach, WIDTH)
+            yield Share(spectrum, [e.spectrum(excerpt, 0, count, excerpt, 0) for e in self.edges])
 
 
 @kernel
@@ -171,29 +167,33 @@ def _pick_rows(rows: Array, places: Array, picked: Array) -> None:
 
 
 @kernel
-def _add_rows(source: Array, start: int, target: Array, at: int, count: int) -> None:
-    for group in range(len(source)):
-        for i in range(count):
-            total = load(target, (group, at + i)) + load(source, (group, start + i))
-            store(target, (group, at + i), total)
-
-
-@kernel
 def _difference(
-    excerpt: Array, neighbour: Array, step: int, symbols: int, weights: Array, samples: Array
+    excerpt: Array,
+    at: int,
+    symbols: int,
+    neighbour: Array,
+    other: int,
+    step: int,
+    weights: Array,
+    samples: Array,
 ) -> None:
-    inputs, groups, length = excerpt.shape[0], excerpt.shape[1], len(weights)
+    groups, length = -(-symbols // WIDTH), len(weights)
+    inputs = len(excerpt) // groups
     for line in range(inputs):
         for group in range(groups):
-            row, beside = line * groups + group, min(max(group + step, 0), groups - 1)
+            row, beside = (
+                line * groups + group,
+                line * groups + min(max(group + step, 0), groups - 1),
+            )
+            adjoining = neighbour[line * (len(neighbour) // inputs) + other // WIDTH]
             wanted = lane_numbers() + (group * WIDTH + step)
             outside = (wanted < 0) | (wanted >= symbols)
             for i in range(length):
-                sent, next_ = load(excerpt, (line, group, i)), load(excerpt, (line, beside, i))
+                sent, next_ = load(excerpt, (row, at + i)), load(excerpt, (beside, at + i))
                 if step:
                     sent = following(sent, next_) if step > 0 else preceding(next_, sent)
-                    sent = where(outside, neighbour[line, i], sent)
-                assumed = load(excerpt, (line, group, length + i))
+                    sent = where(outside, adjoining[at + i, other % WIDTH], sent)
+                assumed = load(excerpt, (row, at + length + i))
                 store(samples, (row, i), (sent - assumed) * weights[i])
             for i in range(length, samples.shape[1]):
                 store(samples, (row, i), fill(samples.dtype.type(0)))

@@ -1,0 +1,126 @@
+"""This checkout against an earlier commit, by whole `linksim run` commands. Keep the machine idle.
+
+The two take turns. A ratio is taken within each round, and its median over the rounds is printed.
+"""
+
+import argparse
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from statistics import median
+
+from reference import CASES, row, table, write_reference
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+REFERENCE, *_ = CASES
+ON_TWO_CORES = REFERENCE, "`vdsl2-downstream`"
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt"}
+TINY = "short-prefix", {"run.symbols": 10}
+# About a second or two of this checkout's time.
+SYMBOLS = {"`vdsl2-17a-24`": 1000, "reference load, `tone`": 8000}
+
+
+class Version:
+    def __init__(self, source, cache, variables=()):
+        self.folder = cache.parent
+        self.variables = os.environ | dict(variables)
+        self.variables |= {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(cache)}
+
+    def run(self, scenario, keys, workers=1):
+        """Symbols a second, seconds of planning, and seconds of the whole command."""
+        scenario = "reference.toml" if scenario == "reference" else scenario
+        command = [sys.executable, "-m", "linksim", "run", scenario, "--json"]
+        command += [f"--workers={workers}", *(f"--set={k}={v}" for k, v in keys.items())]
+        start = time.perf_counter()
+        output = subprocess.check_output(command, cwd=self.folder, env=self.variables)
+        wall_s, result = time.perf_counter() - start, json.loads(output)
+        rate = result["measured"]["symbols"] / result["timing"]["simulate_s"]
+        return {"rate": rate, "planning": result["timing"]["allocate_s"], "wall": wall_s}
+
+    def case(self, name, workers=1, length=1):
+        scenario, keys = CASES[name]
+        return self.run(scenario, keys | {"run.symbols": length * SYMBOLS.get(name, 4000)}, workers)
+
+
+def side_by_side(version, name):
+    with ThreadPoolExecutor(2) as pool:
+        runs = pool.map(lambda _: version.case(name, length=2), range(2))
+        return {"rate": sum(each["rate"] for each in runs)}
+
+
+def measure(old, new, narrow, rounds):
+    runs = defaultdict(list)
+    for _ in range(rounds):
+        for name in CASES:
+            runs[name, "old"].append(old.case(name))
+            runs[name, "new"].append(new.case(name))
+            if name == REFERENCE:
+                runs[name, "AVX2"].append(narrow.case(name))
+            if name in ON_TWO_CORES:
+                runs[name, "threads"].append(new.case(name, workers=2, length=4))
+                runs[name, "processes"].append(side_by_side(new, name))
+        runs["tiny", "old"].append(old.run(*TINY))
+        runs["tiny", "new"].append(new.run(*TINY))
+    return runs
+
+
+def show(runs, compile_s):
+    def value(name, side, what="rate"):
+        return median(each[what] for each in runs[name, side])
+
+    def ratio(name, above, below, what="rate"):
+        pairs = zip(runs[name, above], runs[name, below], strict=True)
+        return f"{median(a[what] / b[what] for a, b in pairs):.2f}"
+
+    def rates(name, side):
+        return f"{value(name, 'old'):,.0f}", f"{value(name, side):,.0f}", ratio(name, side, "old")
+
+    table("one thread", "symbols/s, earlier", "now", "gain", "planning, s, earlier", "now", "gain")
+    for name in CASES:
+        planning = (f"{value(name, side, 'planning'):.2f}" for side in ("old", "new"))
+        row(name, *rates(name, "new"), *planning, ratio(name, "old", "new", "planning"))
+    row("reference load, AVX2 only", *rates(REFERENCE, "AVX2"), "", "", "")
+    table("two cores", "symbols/s, threads", "their gain", "that of processes", "share")
+    for name in ON_TWO_CORES:
+        gains = (ratio(name, side, "new") for side in ("threads", "processes"))
+        row(name, f"{value(name, 'threads'):,.0f}", *gains, ratio(name, "threads", "processes"))
+    table("a tiny run, whole command", "earlier, s", "now, s")
+    row("warm cache", *(f"{value('tiny', side, 'wall'):.2f}" for side in ("old", "new")))
+    row("first start, timed once", *(f"{seconds:.1f}" for seconds in compile_s))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit", nargs="?", default="b1cac0f")
+    parser.add_argument("--rounds", type=int, default=3)
+    arguments = parser.parse_args()
+    archive = subprocess.check_output(["git", "archive", arguments.commit], cwd=CHECKOUT)
+    with tempfile.TemporaryDirectory() as name, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        folder = Path(name)
+        tar.extractall(folder / "earlier", filter="data")
+        write_reference(folder)
+        old, new = Version(folder / "earlier", folder / "old"), Version(CHECKOUT, folder / "new")
+        narrow = Version(CHECKOUT, folder / "narrow", AVX2)
+        compile_s = [version.run(*TINY)["wall"] for version in (old, new)]
+
+        # The rest compiles before the clock starts, since planning would count it.
+        def warm(version, cases):
+            for scenario, keys in cases:
+                version.run(scenario, keys | {"run.symbols": 1})
+
+        with ThreadPoolExecutor(2) as pool:
+            cases = list(CASES.values())
+            list(pool.map(warm, (old, new, narrow), (cases, cases, cases[:1])))
+        show(measure(old, new, narrow, arguments.rounds), compile_s)
+
+
+if __name__ == "__main__":
+    main()

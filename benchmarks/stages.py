@@ -1,0 +1,49 @@
+"""Where a symbol's time goes: microseconds in each stage, on one thread. Keep the machine idle."""
+
+import cProfile
+import pstats
+import tempfile
+from pathlib import Path
+
+from reference import CASES, median_seconds, row, table, write_reference
+from threadpoolctl import threadpool_limits
+
+import linksim
+from linksim.jobs.plan import make_plan
+from linksim.simulation.chain import Chain
+
+STAGES = {
+    "FFTs": ("fft",),
+    "products": ("matrix",),
+    "random numbers": ("random",),
+    "mapping, slicing, counting": ("lane_qam",),
+    "codes": ("_trellis_kernels", "reed_solomon", "interleaver", "scrambler", "bits"),
+}
+BATCHES = 8
+
+
+def stages(scenario):
+    """The stages' own functions under the profiler, and last the whole without it."""
+    chain = Chain(make_plan(scenario).link(scenario.run))
+    symbols = chain.link.batch_symbols
+    whole = median_seconds(lambda: chain.measure(0, symbols), BATCHES) / symbols
+    with cProfile.Profile() as profile:
+        for _ in range(BATCHES):
+            chain.measure(0, symbols)
+    spent = dict.fromkeys([*STAGES, "the rest"], 0.0)
+    for (file, _, _), (_, _, seconds, *_) in pstats.Stats(profile).stats.items():
+        found = (stage for stage, modules in STAGES.items() if Path(file).stem in modules)
+        spent[next(found, "the rest")] += seconds / (BATCHES * symbols)
+    return *spent.values(), whole
+
+
+def main():
+    table("µs a symbol", *STAGES, "the rest", "all, unprofiled")
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+        for name, (base, keys) in CASES.items():
+            source = write_reference(Path(folder)) if base == "reference" else base
+            row(name, *(f"{1e6 * s:,.0f}" for s in stages(linksim.load_scenario(source, keys))))
+
+
+if __name__ == "__main__":
+    main()
