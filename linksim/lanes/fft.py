@@ -18,7 +18,9 @@ from linksim.lanes.vector import Vector, fill, join, load, load_complex, store
 # Points that pass through all their remaining stages together, in the first-level cache.
 _BLOCK = 256
 _HALF_ROOT = 0.5**0.5
-_NO_TIMES, _NO_ROWS = np.empty(0, np.int64), empty_rows((0, 0), np.float32)
+Excerpt = tuple[Array, Array]
+"""Some row numbers, and as many rows: (groups, rows, WIDTH)."""
+_NOTHING = np.empty(0, np.int64), empty_rows((0, 0), np.float32)
 
 
 class LaneFft:
@@ -26,6 +28,7 @@ class LaneFft:
 
     Samples are (groups, rows, WIDTH), of which the last `size` rows count. Spectra are
     (groups, 2 × bins, WIDTH). Single precision and powers of two use the kernels; all else, SciPy.
+    Excerpts pass in the same call, since each return to Python may have to wait for another thread.
     """
 
     def __init__(self, size: int, bins: Array | None = None) -> None:
@@ -37,32 +40,38 @@ class LaneFft:
             self._slots = np.full(size // 2 + 1, -1, np.int64)
             self._slots[self.bins] = np.arange(self.bins.size)
 
-    def forward(self, samples: Array, spectrum: Array, gain: float = 1.0) -> None:
-        """Fills `spectrum`, and spoils `samples`."""
-        start = samples.shape[1] - self.size
+    def forward(
+        self, samples: Array, spectrum: Array, gain: float = 1.0, kept: Excerpt | None = None
+    ) -> None:
+        """Fills `spectrum` and the rows of `kept`, and spoils `samples`."""
         if self._served and samples.dtype == np.float32:
-            _forward(samples, start, *self._tables, self.bins, np.float32(gain / 2), spectrum)
-        else:
-            bins = gain * fft.rfft(samples[:, start:], axis=1)[:, self.bins]
-            spectrum[:, ::2], spectrum[:, 1::2] = bins.real, bins.imag
+            scale = np.float32(gain / 2)
+            _forward(samples, *self._tables, self.bins, scale, spectrum, *(kept or _NOTHING))
+            return
+        if kept:
+            kept[1][:] = samples[:, kept[0]]
+        bins = gain * fft.rfft(samples[:, -self.size :], axis=1)[:, self.bins]
+        spectrum[:, ::2], spectrum[:, 1::2] = bins.real, bins.imag
 
-    def inverse(self, spectrum: Array, samples: Array) -> None:
-        """Fills `samples`. The other bins are taken as zero."""
-        start = samples.shape[1] - self.size
+    def inverse(self, spectrum: Array, samples: Array, added: Excerpt | None = None) -> None:
+        """Fills `samples`, the first rows with a cyclic prefix. The other bins count as zero."""
         if self._served and samples.dtype == np.float32:
-            _inverse(spectrum, self._slots, *self._tables, samples, start, _NO_TIMES, _NO_ROWS, 0)
-        else:
-            shape = len(samples), self.size // 2 + 1, samples.shape[2]
-            bins = np.zeros(shape, samples.dtype.char.upper())
-            bins.real[:, self.bins], bins.imag[:, self.bins] = spectrum[:, ::2], spectrum[:, 1::2]
-            samples[:, start:] = fft.irfft(bins, self.size, axis=1, norm="forward")
+            _inverse(spectrum, self._slots, *self._tables, samples, *(added or _NOTHING), -1)
+            return
+        shape = len(samples), self.size // 2 + 1, samples.shape[2]
+        bins = np.zeros(shape, samples.dtype.char.upper())
+        bins.real[:, self.bins], bins.imag[:, self.bins] = spectrum[:, ::2], spectrum[:, 1::2]
+        samples[:, -self.size :] = fft.irfft(bins, self.size, axis=1, norm="forward")
+        samples[:, : -self.size] = samples[:, self.size :]
+        if added:
+            np.add.at(samples.swapaxes(0, 1), added[0], added[1].swapaxes(0, 1))
 
     def add_samples(self, spectrum: Array, times: Array, total: Array, at: int = 0) -> None:
         """Adds the inverse's samples at `times` to the rows of `total` from `at` on."""
         if self._served and total.dtype == np.float32:
             # One group's room serves them all, and stays in the cache.
             samples = empty_rows((1, self.size), total.dtype)
-            _inverse(spectrum, self._slots, *self._tables, samples, 0, times, total, at)
+            _inverse(spectrum, self._slots, *self._tables, samples, times, total, at)
         else:
             self.inverse(spectrum, samples := empty_rows((len(total), self.size), total.dtype))
             total[:, at : at + len(times)] += samples[:, times]
@@ -197,7 +206,6 @@ def _parted(own: Vector, mirror: Vector, turn: complex) -> tuple[Vector, Vector]
 @kernel
 def _forward(
     samples: Array,
-    start: int,
     passes: Array,
     twiddles: Array,
     places: Array,
@@ -205,10 +213,14 @@ def _forward(
     bins: Array,
     gain: np.float32,
     spectrum: Array,
+    times: Array,
+    kept: Array,
 ) -> None:
     half = len(places) - 1
     for group in range(len(samples)):
-        points = samples[group, start:]
+        for i in range(len(times)):
+            store(kept, (group, i), load(samples, (group, times[i])))
+        points = samples[group, -2 * half :]
         _transform(points, passes, twiddles, np.bool_(False))
         for slot in range(len(bins)):
             k = bins[slot]
@@ -226,14 +238,15 @@ def _inverse(
     places: Array,
     turns: Array,
     samples: Array,
-    start: int,
     times: Array,
-    total: Array,
+    excerpt: Array,
     at: int,
 ) -> None:
+    """The samples at `times` are added to `excerpt` from the row `at` on; with −1, it to them."""
     half, zero = len(places) - 1, fill(np.complex64(0))
     for group in range(len(spectrum)):
-        points = samples[group % len(samples), start:]
+        frame = samples[group % len(samples)]
+        points = frame[-2 * half :]
         for k in range(half // 2 + 1):
             own = load_complex(spectrum, (group, slots[k])) if slots[k] >= 0 else zero
             other = slots[half - k]
@@ -245,5 +258,12 @@ def _inverse(
             store(points, places[k], join(even.real + odd.real, -even.imag - odd.imag))
             store(points, places[half - k], even - odd)
         _transform(points, passes, twiddles, np.bool_(True))
+        for i in range(len(frame) - len(points)):
+            store(frame, i, load(frame, i + len(points)))
         for i in range(len(times)):
-            store(total, (group, at + i), load(total, (group, at + i)) + load(points, times[i]))
+            row = group, max(at, 0) + i
+            total = load(excerpt, row) + load(frame, times[i])
+            if at < 0:
+                store(frame, times[i], total)
+            else:
+                store(excerpt, row, total)

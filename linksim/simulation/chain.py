@@ -1,6 +1,5 @@
 """An engine and the receiver behind it: symbols in, counts out."""
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,7 +9,7 @@ from linksim._arrays import Array
 from linksim.blocks.lane_qam import ErrorSums
 from linksim.lanes.layout import Lanes
 from linksim.simulation.codec import Codec
-from linksim.simulation.engines.base import Engine
+from linksim.simulation.engines.base import Engine, Received
 from linksim.simulation.engines.circular import shortcut_applies
 from linksim.simulation.engines.linear import LinearEngine
 from linksim.simulation.engines.select import engine_for
@@ -78,6 +77,7 @@ class Chain:
                 signals = sent.labels, sent.points, soft, detected.labels, detected.soft
                 labels, points, soft, *rest = (Lanes.of(each.array()[early:]) for each in signals)
                 yield Sent(first, labels, points), soft, Detected(*rest)
+            del sent, soft, detected
 
     def measure(self, first: int, symbols: int) -> Tally:
         """Simulate these symbols. The result depends on nothing but the link and the arguments."""
@@ -99,6 +99,8 @@ class Chain:
                 more, weights = self.sampler.weigh(sent, soft, next(quiet)[1])
                 weighted = more + weighted
                 weighed.append(weights)
+            # The next chunk then gets this one's memory, which is still in the cache.
+            del sent, soft, detected
         trials = np.arange(symbols) // self.link.trial_symbols
         squares = _squared_sums(trials, np.concatenate(per_symbol))
         if weighted:
@@ -126,18 +128,21 @@ class Chain:
         self, engine: Engine, first: int, symbols: int, hook: Hook = unchanged
     ) -> Iterator[tuple[Sent, Lanes]]:
         data, transmitter = self.data(first, symbols), self._transmitter
-        recent: deque[Sent] = deque(maxlen=2)
+        pending: dict[tuple[int, int], Sent] = {}
 
         def send(start: int, count: int) -> Lanes:
-            recent.append(transmitter.mapped(data, start, count))
-            return transmitter.precode(recent[-1], hook)
+            pending[start, count] = transmitter.mapped(data, start, count)
+            return transmitter.precode(pending[start, count], hook)
 
-        for received in engine.observe(send, first, symbols, hook):
+        def equalized(received: Received) -> tuple[Sent, Lanes]:
             span = received.first, received.tones.symbols
             # The plain chain's chunks arrive cut otherwise than they left.
-            kept = (sent for sent in recent if (sent.first, sent.labels.symbols) == span)
-            sent = next(kept, None) or transmitter.mapped(data, *span)
-            yield sent, self._receiver.equalize(received, hook)
+            sent = pending.get(span) or transmitter.mapped(data, *span)
+            for passed in [each for each in pending if each[0] < sum(span)]:
+                del pending[passed]
+            return sent, self._receiver.equalize(received, hook)
+
+        return map(equalized, engine.observe(send, first, symbols, hook))
 
 
 def _squared_sums(trials: Array, errors: Array) -> float:

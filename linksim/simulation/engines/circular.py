@@ -4,8 +4,9 @@ Inside a window, linear convolution is circular convolution plus a correction ne
 A receiver's window is made, given its noise and transformed while it lies in the cache.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import starmap
 
 import numpy as np
 
@@ -63,26 +64,29 @@ class CircularEngine:
         self._synthesis = LaneFft(grid.fft_size, bins)
         self._analysis = LaneFft(grid.fft_size, grid.tones)
         edges = [edge for path in self._paths for edge in path.edges]
-        self._head, self._tail = (
+        head, tail = (
             max((e.length for e in edges if e.late == late), default=0) for late in (True, False)
         )
+        self._ends = np.r_[:head, self.lead + grid.fft_size - tail : self.lead + grid.fft_size]
         self._rising: Array = ramp(grid.receive_window).astype(link.real_type)
 
     def observe(
         self, send: Source, first: int, symbols: int, hook: Hook = unchanged
     ) -> Iterator[Received]:
+        return starmap(self._received, self.windows(send, first, symbols))
+
+    def _received(self, span: tuple[int, int], windows: Iterator[Array]) -> Received:
         link, size, back = self._link, self._analysis.size, self._link.equalizer_taps - 1
-        receivers = link.channel.receivers
-        for (start, count), windows in self.windows(send, first, symbols):
-            tones = Lanes.empty(count, (receivers, self._analysis.bins.size), link.complex_type)
-            ends = Lanes.empty(count, (back * receivers, 1), link.real_type) if back else None
-            for line, window in enumerate(windows):
-                if ends:
-                    _differences(window, self.lead, 1 / (VOLTS * size**0.5), ends.rows, line, back)
-                if self._rising.size:
-                    _fold(window, self.lead, self._rising)
-                self._analysis.forward(window, tones.rows[line], 1 / (VOLTS * size))
-            yield Received(start, tones, ends)
+        (start, count), receivers = span, link.channel.receivers
+        tones = Lanes.empty(count, (receivers, self._analysis.bins.size), link.complex_type)
+        ends = Lanes.empty(count, (back * receivers, 1), link.real_type) if back else None
+        for line, window in enumerate(windows):
+            if ends:
+                _differences(window, self.lead, 1 / (VOLTS * size**0.5), ends.rows, line, back)
+            if self._rising.size:
+                _fold(window, self.lead, self._rising)
+            self._analysis.forward(window, tones.rows[line], 1 / (VOLTS * size))
+        return Received(start, tones, ends)
 
     def windows(
         self, send: Source, first: int, symbols: int
@@ -93,40 +97,30 @@ class CircularEngine:
         """
         spans = chunks(first, first + symbols, self._link.chunk_symbols)
         shares = self._signal.shares(send, spans), *(alien(spans) for alien in self._aliens)
-        for span, *each in zip(spans, *shares, strict=True):
-            yield span, self._chunk(span[0], each)
+        return ((span, self._chunk(span[0], *self._summed(shares))) for span in spans)
 
-    def _chunk(self, first: int, shares: list[Share]) -> Iterator[Array]:
+    def _summed(self, paths: Sequence[Iterator[Share]]) -> tuple[Lanes, Array]:
+        """The next chunk's spectrum, and the corrections to its windows' ends."""
+        shares = [next(each) for each in paths]
         spectrum = self._paths[self._widest].response.apply(shares[self._widest].spectrum)
+        ends = zero_rows((len(spectrum.flat), self._ends.size), spectrum.rows.dtype)
         for index, (path, share) in enumerate(zip(self._paths, shares, strict=True)):
             if index != self._widest:
                 path.response.add(share.spectrum, spectrum, self._places[index])
+            for edge, correction in zip(path.edges, share.corrections, strict=True):
+                edge.add(correction, ends)
+        return spectrum, ends
+
+    def _chunk(self, first: int, spectrum: Lanes, ends: Array) -> Iterator[Array]:
         channel, (_, groups, *_) = self._link.channel, spectrum.rows.shape
         window = empty_rows((groups, self.lead + channel.grid.fft_size), spectrum.rows.dtype)
         offset = channel.grid.cyclic_prefix + channel.timing - self.lead
-        ends = zero_rows((channel.receivers * groups, self._head + self._tail), window.dtype)
-        for path, share in zip(self._paths, shares, strict=True):
-            for edge, correction in zip(path.edges, share.corrections, strict=True):
-                edge.add(correction, ends)
         for line, rows in enumerate(spectrum.rows):
-            self._synthesis.inverse(rows, window)
-            if self.lead or ends.size:
-                _correct(window, self.lead, ends, line, self._head)
+            corrections = self._ends, ends[line * groups : (line + 1) * groups]
+            self._synthesis.inverse(rows, window, corrections)
             for white in self._white:
                 white.add_to_rows(first, line, offset, window)
             yield window
-
-
-@kernel
-def _correct(window: Array, lead: int, ends: Array, line: int, head: int) -> None:
-    """Continues the body over the lead. Adds `head` rows at the start, and the rest at the end."""
-    groups, length = len(window), window.shape[1]
-    for group in range(groups):
-        for i in range(lead):
-            store(window, (group, i), load(window, (group, length - lead + i)))
-        for i in range(ends.shape[1]):
-            at = group, i if i < head else length - ends.shape[1] + i
-            store(window, at, load(window, at) + load(ends, (line * groups + group, i)))
 
 
 @kernel

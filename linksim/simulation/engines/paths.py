@@ -7,7 +7,6 @@ as its period. The corrections are linear convolutions of what was really sent l
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, pairwise
 
 import numpy as np
 from scipy import fft
@@ -109,18 +108,22 @@ class SymbolPath:
         steps = [edge.step for edge in self.edges]
         before, after = [(spans[0][0] - 1, 1)] * (-1 in steps), [(sum(spans[-1]), 1)] * (1 in steps)
         drawn = (self._with_excerpt(send(*span)) for span in (*before, *spans, *after))
-        previous = next(drawn) if before else None
-        for own, upcoming in pairwise(chain(drawn, [None] * (not after))):
-            assert own is not None
-            (amplitudes, excerpt), corrections, at = own, [], 0
+        # By their step: an excerpt, and its symbol that adjoins the chunk.
+        neighbours = {-1: (next(drawn)[1], 0)} if before else {}
+        waiting = [next(drawn)] if after else []
+
+        def share(_: tuple[int, int]) -> Share:
+            waiting.append(next(drawn))
+            neighbours[1] = waiting[-1][1], 0
+            (amplitudes, excerpt), corrections, at = waiting.pop(0), [], 0
             for edge in self.edges:
-                other = previous if edge.step < 0 else upcoming
-                assert other is not None
-                neighbour = other[1], other[0].symbols - 1 if edge.step < 0 else 0
-                corrections.append(edge.spectrum(excerpt, at, amplitudes.symbols, *neighbour))
+                count = amplitudes.symbols
+                corrections.append(edge.spectrum(excerpt, at, count, *neighbours[edge.step]))
                 at += edge.places.size
-            yield Share(amplitudes, corrections)
-            previous = own
+            neighbours[-1] = excerpt, amplitudes.symbols - 1
+            return Share(amplitudes, corrections)
+
+        return map(share, spans)
 
     def _with_excerpt(self, amplitudes: Lanes) -> tuple[Lanes, Array]:
         rows = amplitudes.flat
@@ -141,29 +144,23 @@ class WaveformPath:
         self.response = LaneMatrix(fft.rfft(taps, size, axis=0, norm="forward"), link.complex_type)
         times = np.arange(-self._reach, 0)
         places = self._reach + np.array([times, times % size])
+        self._times = places.ravel()
         near = _stretch(taps, len(taps) - self._reach, len(taps))
         self.edges = [Edge(near, link, True, 0, np.ones(self._reach), places)] if len(near) else []
 
     def shares(self, source: WhiteWaveform, spans: Spans) -> Iterator[Share]:
-        for first, count in spans:
-            spectrum = Lanes.empty(count, (self._inputs, self.bins.size), self._link.complex_type)
-            groups, real = spectrum.rows.shape[1], spectrum.rows.dtype
-            samples = empty_rows((groups, self._reach + self._fft.size), real)
-            excerpt = empty_rows((self._inputs, groups, 2 * self._reach), real)
-            for line in range(self._inputs):
-                source.fill_rows(first, line, self._offset - self._reach, samples)
-                for edge in self.edges:
-                    _pick_rows(samples, edge.places.ravel(), excerpt[line])
-                self._fft.forward(samples, spectrum.rows[line])
-            excerpt = excerpt.reshape(self._inputs * groups, 2 * self._reach, WIDTH)
-            yield Share(spectrum, [e.spectrum(excerpt, 0, count, excerpt, 0) for e in self.edges])
+        return (self._share(source, *span) for span in spans)
 
-
-@kernel
-def _pick_rows(rows: Array, places: Array, picked: Array) -> None:
-    for group in range(len(rows)):
-        for i in range(len(places)):
-            store(picked, (group, i), load(rows, (group, places[i])))
+    def _share(self, source: WhiteWaveform, first: int, count: int) -> Share:
+        spectrum = Lanes.empty(count, (self._inputs, self.bins.size), self._link.complex_type)
+        groups, real = spectrum.rows.shape[1], spectrum.rows.dtype
+        samples = empty_rows((groups, self._reach + self._fft.size), real)
+        excerpt = empty_rows((self._inputs, groups, 2 * self._reach), real)
+        for line in range(self._inputs):
+            source.fill_rows(first, line, self._offset - self._reach, samples)
+            self._fft.forward(samples, spectrum.rows[line], kept=(self._times, excerpt[line]))
+        excerpt = excerpt.reshape(self._inputs * groups, 2 * self._reach, WIDTH)
+        return Share(spectrum, [e.spectrum(excerpt, 0, count, excerpt, 0) for e in self.edges])
 
 
 @kernel

@@ -26,8 +26,11 @@ class ToneEngine:
     def observe(
         self, send: Source, first: int, symbols: int, hook: Hook = unchanged
     ) -> Iterator[Received]:
-        for start, count in chunks(first, first + symbols, self._link.chunk_symbols):
-            tones = self._channel.apply(send(start, count))
-            if self._link.noise_gain:
-                self._colour.add(self._white(start, count), tones)
-            yield Received(start, tones)
+        spans = chunks(first, first + symbols, self._link.chunk_symbols)
+        return (self._received(send, *span) for span in spans)
+
+    def _received(self, send: Source, first: int, symbols: int) -> Received:
+        tones = self._channel.apply(send(first, symbols))
+        if self._link.noise_gain:
+            self._colour.add(self._white(first, symbols), tones)
+        return Received(first, tones)
