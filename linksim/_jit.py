@@ -1,7 +1,8 @@
 """The one way to compile a kernel.
 
 The cache notices edits to the functions that a kernel calls, in any file. It does not notice
-constants from other files, so tables are passed as arguments.
+constants from other files, so tables are passed as arguments. A kernel that calls another with a
+literal gets a copy compiled for that value, unless the literal is wrapped in a NumPy scalar.
 """
 
 import contextlib

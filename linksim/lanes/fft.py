@@ -8,6 +8,7 @@ digit-reversed order; going back, they take them so. Either way that order costs
 from functools import cache
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import fft
 
 from linksim._arrays import Array
@@ -18,9 +19,9 @@ from linksim.lanes.vector import Vector, fill, join, load, load_complex, store
 # Points that pass through all their remaining stages together, in the first-level cache.
 _BLOCK = 256
 _HALF_ROOT = 0.5**0.5
-Excerpt = tuple[Array, Array]
-"""Some row numbers, and as many rows: (groups, rows, WIDTH)."""
-_NOTHING = np.empty(0, np.int64), empty_rows((0, 0), np.float32)
+
+Plan = tuple[Array, Array, Array, Array, Array, Array]
+"""The tables of `_plan`, the bins, and for every bin its place among those, or −1."""
 
 
 class LaneFft:
@@ -28,52 +29,44 @@ class LaneFft:
 
     Samples are (groups, rows, WIDTH), of which the last `size` rows count. Spectra are
     (groups, 2 × bins, WIDTH). Single precision and powers of two use the kernels; all else, SciPy.
-    Excerpts pass in the same call, since each return to Python may have to wait for another thread.
     """
 
-    def __init__(self, size: int, bins: Array | None = None) -> None:
+    def __init__(self, size: int, dtype: DTypeLike, bins: Array | None = None) -> None:
         self.size = size
-        self.bins = np.arange(size // 2 + 1) if bins is None else np.asarray(bins, np.int64)
-        self._served = size >= 4 and size & (size - 1) == 0
-        if self._served:
-            self._tables = _plan(size // 2)
-            self._slots = np.full(size // 2 + 1, -1, np.int64)
-            self._slots[self.bins] = np.arange(self.bins.size)
+        self.bins = np.arange(size // 2 + 1) if bins is None else np.array(bins, np.int64)
+        self.plan: Plan | None = None
+        """For kernels that call `forward` and `inverse` themselves."""
+        if size >= 4 and size & (size - 1) == 0 and np.dtype(dtype) == np.float32:
+            slots = np.full(size // 2 + 1, -1, np.int64)
+            slots[self.bins] = np.arange(self.bins.size)
+            self.plan = *_plan(size // 2), self.bins, slots
 
-    def forward(
-        self, samples: Array, spectrum: Array, gain: float = 1.0, kept: Excerpt | None = None
-    ) -> None:
-        """Fills `spectrum` and the rows of `kept`, and spoils `samples`."""
-        if self._served and samples.dtype == np.float32:
-            scale = np.float32(gain / 2)
-            _forward(samples, *self._tables, self.bins, scale, spectrum, *(kept or _NOTHING))
-            return
-        if kept:
-            kept[1][:] = samples[:, kept[0]]
-        bins = gain * fft.rfft(samples[:, -self.size :], axis=1)[:, self.bins]
-        spectrum[:, ::2], spectrum[:, 1::2] = bins.real, bins.imag
+    def forward(self, samples: Array, spectrum: Array, gain: float = 1.0) -> None:
+        """Fills `spectrum`, and spoils `samples`."""
+        if self.plan:
+            forward(self.plan, samples, spectrum, gain)
+        else:
+            bins = gain * fft.rfft(samples[:, -self.size :], axis=1)[:, self.bins]
+            spectrum[:, ::2], spectrum[:, 1::2] = bins.real, bins.imag
 
-    def inverse(self, spectrum: Array, samples: Array, added: Excerpt | None = None) -> None:
-        """Fills `samples`, the first rows with a cyclic prefix. The other bins count as zero."""
-        if self._served and samples.dtype == np.float32:
-            _inverse(spectrum, self._slots, *self._tables, samples, *(added or _NOTHING), -1)
-            return
-        shape = len(samples), self.size // 2 + 1, samples.shape[2]
-        bins = np.zeros(shape, samples.dtype.char.upper())
-        bins.real[:, self.bins], bins.imag[:, self.bins] = spectrum[:, ::2], spectrum[:, 1::2]
-        samples[:, -self.size :] = fft.irfft(bins, self.size, axis=1, norm="forward")
-        samples[:, : -self.size] = samples[:, self.size :]
-        if added:
-            np.add.at(samples.swapaxes(0, 1), added[0], added[1].swapaxes(0, 1))
+    def inverse(self, spectrum: Array, samples: Array) -> None:
+        """Fills `samples`. The other bins are taken as zero."""
+        if self.plan:
+            inverse(self.plan, spectrum, samples)
+        else:
+            shape = len(samples), self.size // 2 + 1, samples.shape[2]
+            bins = np.zeros(shape, samples.dtype.char.upper())
+            bins.real[:, self.bins], bins.imag[:, self.bins] = spectrum[:, ::2], spectrum[:, 1::2]
+            samples[:, -self.size :] = fft.irfft(bins, self.size, axis=1, norm="forward")
 
     def add_samples(self, spectrum: Array, times: Array, total: Array, at: int = 0) -> None:
         """Adds the inverse's samples at `times` to the rows of `total` from `at` on."""
-        if self._served and total.dtype == np.float32:
-            # One group's room serves them all, and stays in the cache.
-            samples = empty_rows((1, self.size), total.dtype)
-            _inverse(spectrum, self._slots, *self._tables, samples, times, total, at)
+        # One group's room serves the kernel for all, and stays in the cache.
+        samples = empty_rows((1 if self.plan else len(total), self.size), total.dtype)
+        if self.plan:
+            _add_samples(self.plan, spectrum, samples, times, total, at)
         else:
-            self.inverse(spectrum, samples := empty_rows((len(total), self.size), total.dtype))
+            self.inverse(spectrum, samples)
             total[:, at : at + len(times)] += samples[:, times]
 
 
@@ -204,49 +197,25 @@ def _parted(own: Vector, mirror: Vector, turn: complex) -> tuple[Vector, Vector]
 
 
 @kernel
-def _forward(
-    samples: Array,
-    passes: Array,
-    twiddles: Array,
-    places: Array,
-    turns: Array,
-    bins: Array,
-    gain: np.float32,
-    spectrum: Array,
-    times: Array,
-    kept: Array,
-) -> None:
+def forward(plan: Plan, samples: Array, spectrum: Array, gain: float) -> None:
+    passes, twiddles, places, turns, bins, _ = plan
     half = len(places) - 1
     for group in range(len(samples)):
-        for i in range(len(times)):
-            store(kept, (group, i), load(samples, (group, times[i])))
         points = samples[group, -2 * half :]
         _transform(points, passes, twiddles, np.bool_(False))
         for slot in range(len(bins)):
             k = bins[slot]
             own, mirror = load_complex(points, places[k]), load_complex(points, places[half - k])
             even, odd = _parted(own, mirror, turns[k])
-            store(spectrum, (group, slot), (even + odd) * gain)
+            store(spectrum, (group, slot), (even + odd) * (gain / 2))
 
 
 @kernel
-def _inverse(
-    spectrum: Array,
-    slots: Array,
-    passes: Array,
-    twiddles: Array,
-    places: Array,
-    turns: Array,
-    samples: Array,
-    times: Array,
-    excerpt: Array,
-    at: int,
-) -> None:
-    """The samples at `times` are added to `excerpt` from the row `at` on; with −1, it to them."""
+def inverse(plan: Plan, spectrum: Array, samples: Array) -> None:
+    passes, twiddles, places, turns, _, slots = plan
     half, zero = len(places) - 1, fill(np.complex64(0))
-    for group in range(len(spectrum)):
-        frame = samples[group % len(samples)]
-        points = frame[-2 * half :]
+    for group in range(len(samples)):
+        points = samples[group, -2 * half :]
         for k in range(half // 2 + 1):
             own = load_complex(spectrum, (group, slots[k])) if slots[k] >= 0 else zero
             other = slots[half - k]
@@ -258,12 +227,14 @@ def _inverse(
             store(points, places[k], join(even.real + odd.real, -even.imag - odd.imag))
             store(points, places[half - k], even - odd)
         _transform(points, passes, twiddles, np.bool_(True))
-        for i in range(len(frame) - len(points)):
-            store(frame, i, load(frame, i + len(points)))
+
+
+@kernel
+def _add_samples(
+    plan: Plan, spectrum: Array, samples: Array, times: Array, total: Array, at: int
+) -> None:
+    for group in range(len(spectrum)):
+        inverse(plan, spectrum[group : group + 1], samples)
         for i in range(len(times)):
-            row = group, max(at, 0) + i
-            total = load(excerpt, row) + load(frame, times[i])
-            if at < 0:
-                store(frame, times[i], total)
-            else:
-                store(excerpt, row, total)
+            row = group, at + i
+            store(total, row, load(total, row) + load(samples, (0, times[i])))

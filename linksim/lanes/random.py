@@ -38,24 +38,17 @@ class LaneRandom:
     """The numbers of `blocks.SymbolRandom(seed, *stream)`, on lanes."""
 
     def __init__(self, seed: int, *stream: int) -> None:
-        self._key = process_key(seed, *stream)
+        self.key = process_key(seed, *stream)
 
     def labels(self, first: int, symbols: int, masks: Array) -> Lanes:
         """`masks` (streams, tones) is uint16, and holds 2**bits − 1."""
         labels = Lanes.empty(symbols, masks.shape, np.uint16)
-        _labels(self._key, first, masks, labels.rows)
+        _labels(self.key, first, masks, labels.rows)
         return labels
 
-    def gaussian(
-        self, first: int, deviations: Array, line: int, offset: int, rows: Array, add: bool = False
-    ) -> None:
-        """Writes or adds to `rows` (groups, samples, WIDTH) one line's noise.
-
-        `deviations` (lines, period) is float32, and has a frame's shape. The rows start `offset`
-        samples into each symbol's frame, and may reach into other frames.
-        """
-        lines = len(deviations)
-        _gaussian(self._key, first * lines + line, lines, deviations[line], offset, rows, add)
+    def gaussian(self, first: int, deviations: Array, rows: Array) -> None:
+        """Fills `rows` (lines, groups, period, WIDTH). `deviations` (lines, period) is float32."""
+        _gaussian_frames(self.key, first, deviations, rows)
 
 
 @helper
@@ -128,17 +121,27 @@ def _labels(key: np.uint64, first: int, masks: Array, labels: Array) -> None:
 
 
 @kernel
-def _gaussian(
-    key: np.uint64, frame: int, lines: int, deviations: Array, offset: int, rows: Array, add: bool
+def _gaussian_frames(key: np.uint64, first: int, deviations: Array, rows: Array) -> None:
+    for line in range(len(rows)):
+        gaussian(key, first, deviations, line, int(np.int64(0)), rows[line], np.bool_(False))
+
+
+@kernel
+def gaussian(
+    key: np.uint64, first: int, shape: Array, line: int, offset: int, rows: Array, add: np.bool_
 ) -> None:
-    """`frame` counts the frames of all lines."""
-    period, samples = len(deviations), rows.shape[1]
+    """Writes or adds one line's noise to `rows` (groups, samples, WIDTH).
+
+    They start `offset` samples into each symbol's frame, and may reach into other frames.
+    `shape` (lines, period) holds the deviations.
+    """
+    (lines, period), deviations, samples = shape.shape, shape[line], rows.shape[1]
     pairs = (period + 1) // 2
     for group in range(len(rows)):
         for later in range(offset // period, (offset + samples - 1) // period + 1):
             start = later * period - offset
             low = max(-start - pairs, 0)
-            position = (frame + (group * WIDTH + later) * lines) * pairs + low
+            position = ((first + group * WIDTH + later) * lines + line) * pairs + low
             state = states(key, position, lines * pairs)
             for i in range(low, min(pairs, samples - start)):
                 x, y = gaussian_pair(state, DEEP_TAIL)
@@ -150,6 +153,6 @@ def _gaussian(
 
 
 @helper
-def _put(rows: Array, at: tuple[int, int], noise: Vector, add: bool) -> None:
+def _put(rows: Array, at: tuple[int, int], noise: Vector, add: np.bool_) -> None:
     value = convert(noise, rows.dtype)
     store(rows, at, load(rows, at) + value if add else value)

@@ -24,7 +24,7 @@ from linksim.channel.noise import (
 from linksim.grid import ToneGrid
 from linksim.lanes.layout import Lanes
 from linksim.lanes.matrix import LaneMatrix
-from linksim.lanes.random import LaneRandom
+from linksim.lanes.random import LaneRandom, gaussian
 from linksim.simulation.link import Link
 from linksim.simulation.transmitter import NOISE, Source
 from linksim.units import IMPEDANCE_OHM
@@ -45,31 +45,28 @@ class WhiteWaveform:
         gate: Callable[[int, int], Array] | None = None,
     ) -> None:
         self._random = SymbolRandom(link.seed, NOISE, index)
-        self._on_lanes = LaneRandom(link.seed, NOISE, index)
+        self.key = LaneRandom(link.seed, NOISE, index).key
         self._deviation = white_deviation(link.noise_gain * psd_w_hz, link.channel.grid)
         shape = lines, link.channel.grid.symbol_samples
-        self._deviations, self._gate = np.full(shape, self._deviation, np.float32), gate
+        self.deviations, self.gate = np.full(shape, self._deviation, np.float32), gate
 
     def add_to_frames(self, first: int, frames: Array) -> None:
         self._random.add_gaussian(first, self._deviation, frames)
 
-    def add_to_rows(self, first: int, line: int, offset: int, rows: Array) -> None:
-        self._on_lanes.gaussian(first, self._deviations, line, offset, rows, add=True)
-
     def frames(self, first: int, symbols: int) -> Array:
         """(symbols, lines, samples)."""
-        lines, period = self._deviations.shape
+        lines, period = self.deviations.shape
         frames = self._random.gaussian(first, symbols, lines, period, self._deviation)
-        if self._gate:
-            frames *= self._gate(first * period, symbols * period).reshape(symbols, 1, period)
+        if self.gate:
+            frames *= self.gate(first * period, symbols * period).reshape(symbols, 1, period)
         return frames
 
     def fill_rows(self, first: int, line: int, offset: int, rows: Array) -> None:
         """`rows` (groups, samples, WIDTH) start `offset` samples into each symbol's frame."""
-        self._on_lanes.gaussian(first, self._deviations, line, offset, rows)
-        if self._gate:
-            (groups, samples, width), period = rows.shape, self._deviations.shape[1]
-            gate = self._gate(first * period + offset, (groups * width - 1) * period + samples)
+        gaussian(self.key, first, self.deviations, line, offset, rows, np.False_)
+        if self.gate:
+            (groups, samples, width), period = rows.shape, self.deviations.shape[1]
+            gate = self.gate(first * period + offset, (groups * width - 1) * period + samples)
             gains = sliding_window_view(gate, samples)[::period]
             np.multiply(rows, gains.reshape(groups, width, samples).mT, rows, dtype=np.float32)
 
@@ -110,8 +107,7 @@ def tone_noise(random: LaneRandom, power: Array, link: Link) -> Source:
 
     def send(first: int, symbols: int) -> Lanes:
         amplitudes = Lanes.empty(symbols, power.shape, link.complex_type)
-        for line, rows in enumerate(amplitudes.rows):
-            random.gaussian(first, deviations, line, 0, rows)
+        random.gaussian(first, deviations, amplitudes.rows)
         return amplitudes
 
     return send

@@ -15,9 +15,10 @@ from linksim._arrays import Array
 from linksim._jit import kernel
 from linksim.blocks.dmt import VOLTS
 from linksim.grid import ToneGrid, ramp
-from linksim.lanes.fft import LaneFft
+from linksim.lanes.fft import LaneFft, Plan, forward
 from linksim.lanes.layout import Lanes, empty_rows, zero_rows
 from linksim.lanes.matrix import LaneMatrix
+from linksim.lanes.random import gaussian
 from linksim.lanes.vector import WIDTH, fill, following, lane_numbers, load, preceding, store, where
 from linksim.simulation.link import Link
 from linksim.simulation.noise_waveforms import WhiteWaveform
@@ -50,7 +51,7 @@ class Edge:
         """`places` (2, length): sent, and assumed."""
         self.late, self._times = late, np.arange(self.length) + (self.length - 1) * late
         self._weights: Array = weights.astype(link.real_type)
-        self._fft = LaneFft(max(1 << (2 * self.length - 2).bit_length(), 4))
+        self._fft = LaneFft(max(1 << (2 * self.length - 2).bit_length(), 4), link.real_type)
         response = fft.rfft(taps, self._fft.size, axis=0, norm="forward")
         self._response = LaneMatrix(response, link.complex_type)
 
@@ -85,7 +86,7 @@ class SymbolPath:
 
     def __init__(self, taps: Array, grid: ToneGrid, link: Link, lead: int) -> None:
         timing, size, period = link.channel.timing, grid.fft_size, grid.symbol_samples
-        self.bins, self._fft = grid.tones, LaneFft(size, grid.tones)
+        self.bins, self._fft = grid.tones, LaneFft(size, link.real_type, grid.tones)
         self.response = LaneMatrix(VOLTS * grid.response(taps, timing), link.complex_type)
         # The transmitter sends its body, unramped, from `begin` to `end`.
         begin = grid.transmit_window - grid.cyclic_prefix
@@ -139,7 +140,10 @@ class WaveformPath:
     def __init__(self, taps: Array, link: Link, lead: int) -> None:
         grid, self._link, self._inputs = link.channel.grid, link, taps.shape[2]
         size, self._reach = grid.fft_size, len(taps) - 1 + lead
-        self._fft, self._offset = LaneFft(size), grid.cyclic_prefix + link.channel.timing
+        self._fft, self._offset = (
+            LaneFft(size, link.real_type),
+            grid.cyclic_prefix + link.channel.timing,
+        )
         self.bins = self._fft.bins
         self.response = LaneMatrix(fft.rfft(taps, size, axis=0, norm="forward"), link.complex_type)
         times = np.arange(-self._reach, 0)
@@ -156,11 +160,37 @@ class WaveformPath:
         groups, real = spectrum.rows.shape[1], spectrum.rows.dtype
         samples = empty_rows((groups, self._reach + self._fft.size), real)
         excerpt = empty_rows((self._inputs, groups, 2 * self._reach), real)
-        for line in range(self._inputs):
-            source.fill_rows(first, line, self._offset - self._reach, samples)
-            self._fft.forward(samples, spectrum.rows[line], kept=(self._times, excerpt[line]))
+        offset, plan = self._offset - self._reach, self._fft.plan
+        if plan and not source.gate:
+            noise = source.key, first, source.deviations, offset
+            _white_spectra(*noise, samples, self._times, excerpt, plan, spectrum.rows)
+        else:
+            for line in range(self._inputs):
+                source.fill_rows(first, line, offset, samples)
+                excerpt[line] = samples[:, self._times]
+                self._fft.forward(samples, spectrum.rows[line])
         excerpt = excerpt.reshape(self._inputs * groups, 2 * self._reach, WIDTH)
         return Share(spectrum, [e.spectrum(excerpt, 0, count, excerpt, 0) for e in self.edges])
+
+
+@kernel
+def _white_spectra(
+    key: np.uint64,
+    first: int,
+    deviations: Array,
+    offset: int,
+    samples: Array,
+    times: Array,
+    excerpt: Array,
+    plan: Plan,
+    spectrum: Array,
+) -> None:
+    for line in range(len(spectrum)):
+        gaussian(key, first, deviations, line, offset, samples, np.bool_(False))
+        for group in range(len(samples)):
+            for i in range(len(times)):
+                store(excerpt, (line, group, i), load(samples, (group, times[i])))
+        forward(plan, samples, spectrum[line], 1.0)
 
 
 @kernel

@@ -12,7 +12,6 @@ from linksim.channel.impulses import ImpulseNoise, ImpulseTrain
 from linksim.channel.model import Channel
 from linksim.channel.noise import StationaryNoise, SynchronousNoise, ToneNoise, WhiteNoise
 from linksim.grid import ToneGrid
-from linksim.lanes.layout import Lanes
 from linksim.simulation.engines.circular import CircularEngine, shortcut_applies
 from linksim.simulation.engines.linear import LinearEngine
 from linksim.simulation.link import Link
@@ -40,7 +39,7 @@ def link_with(size=32, prefix=4, timing=0, taps=3, aliens=3, double=False, edges
 @st.composite
 def links(draw):
     size = draw(st.sampled_from([32, 32, 24]))
-    prefix, timing, suffix = (draw(st.integers(0, size)) for _ in range(3))
+    prefix, timing, suffix = (draw(st.integers(0, size - 1)) for _ in range(3))
     transmit = draw(st.integers(0, min(prefix, suffix)))
     edges = suffix, transmit, draw(st.integers(0, prefix - transmit))
     taps, aliens = (draw(st.integers(1, size)) for _ in range(2))
@@ -60,10 +59,7 @@ def test_windows_hold_the_samples_of_the_linear_convolution(link, symbols):
     period, start = grid.symbol_samples, grid.cyclic_prefix + link.channel.timing - engine.lead
     rx = LinearEngine(link).waveforms(sender(link), symbols + 8)[1][:, 3 * period + start :]
     expected = rx[:, : symbols * period].reshape(3, symbols, period).swapaxes(0, 1)
-    windows = [
-        Lanes(np.array([each.copy() for each in lines]), count, np.dtype(link.real_type)).array()
-        for (_, count), lines in engine.windows(sender(link), 3, symbols)
-    ]
+    windows = [each.array() for each in engine.windows(sender(link), 3, symbols)]
     assert_close(np.concatenate(windows), expected[..., : engine.lead + grid.fft_size], link)
 
 

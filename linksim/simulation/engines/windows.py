@@ -1,0 +1,127 @@
+"""The shortcut's receivers: each window is made, given its noise and transformed in the cache."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim._jit import kernel
+from linksim.blocks.dmt import VOLTS
+from linksim.grid import ramp
+from linksim.lanes.fft import LaneFft, Plan, forward, inverse
+from linksim.lanes.layout import Lanes, empty_rows
+from linksim.lanes.random import gaussian
+from linksim.lanes.vector import load, store
+from linksim.simulation.engines.base import Received
+from linksim.simulation.link import Link
+from linksim.simulation.noise_waveforms import WhiteWaveform
+
+_Additions = tuple[Array, int, Array, Array, int, int]
+"""An `Arrival`'s ends and head; the white noises' keys, deviations, first symbol and offset."""
+_Front = tuple[Array, float, Array]
+"""The receive window's ramp; the gain of the equaliser's differences, and their rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class Arrival:
+    """All that reaches the receivers through taps, in a chunk from the symbol `first` on."""
+
+    first: int
+    spectrum: Lanes
+    ends: Array
+    """(rx × groups, rows, WIDTH): `head` rows to add at a window's start, the rest at its end."""
+    head: int
+
+
+class Windows:
+    """A window is the last `lead` samples of the prefix, and the body. `bins` are the arrivals'."""
+
+    def __init__(self, link: Link, white: list[WhiteWaveform], lead: int, bins: Array) -> None:
+        self._link, self._lead, channel, grid = link, lead, link.channel, link.channel.grid
+        self._synthesis = LaneFft(grid.fft_size, link.real_type, bins)
+        self._analysis = LaneFft(grid.fft_size, link.real_type, grid.tones)
+        self._rising: Array = ramp(grid.receive_window).astype(link.real_type)
+        self._offset = int(grid.cyclic_prefix + channel.timing - lead)
+        self._keys = np.array([each.key for each in white], np.uint64)
+        deviations = np.array([each.deviations for each in white], np.float32)
+        self._deviations = deviations.reshape(len(white), channel.receivers, grid.symbol_samples)
+
+    def volts(self, arrival: Arrival) -> Lanes:
+        """On (rx, lead + FFT size)."""
+        spectrum, link = arrival.spectrum, self._link
+        shape = len(spectrum.rows), self._lead + self._analysis.size
+        windows = Lanes.empty(spectrum.symbols, shape, link.real_type)
+        self._synthesis.inverse(spectrum.flat, windows.flat)
+        for line, window in enumerate(windows.rows):
+            _complete(window, line, self._lead, self._additions(arrival))
+        return windows
+
+    def received(self, arrival: Arrival) -> Received:
+        link, spectrum, size = self._link, arrival.spectrum, self._analysis.size
+        receivers, groups, *_ = spectrum.rows.shape
+        tones = Lanes.empty(spectrum.symbols, (receivers, self._analysis.bins.size), spectrum.dtype)
+        entries = (link.equalizer_taps - 1) * receivers
+        differences = Lanes.empty(spectrum.symbols, (entries, 1), link.real_type)
+        front, gain = (self._rising, 1 / (VOLTS * size**0.5), differences.rows), 1 / (VOLTS * size)
+        if self._synthesis.plan and self._analysis.plan:
+            window = empty_rows((groups, self._lead + size), link.real_type)
+            before = self._synthesis.plan, spectrum.rows, self._additions(arrival)
+            _receive(*before, window, self._lead, front, self._analysis.plan, gain, tones.rows)
+        else:
+            for line, window in enumerate(self.volts(arrival).rows):
+                _take_prefix(window, line, receivers, self._lead, front)
+                self._analysis.forward(window, tones.rows[line], gain)
+        return Received(arrival.first, tones, differences if entries else None)
+
+    def _additions(self, arrival: Arrival) -> _Additions:
+        noise = self._keys, self._deviations, int(arrival.first), self._offset
+        return arrival.ends, arrival.head, *noise
+
+
+@kernel
+def _receive(
+    synthesis: Plan,
+    spectrum: Array,
+    additions: _Additions,
+    window: Array,
+    lead: int,
+    front: _Front,
+    analysis: Plan,
+    gain: float,
+    tones: Array,
+) -> None:
+    """All lines in one call, since each return to Python may have to wait for another thread."""
+    for line in range(len(spectrum)):
+        inverse(synthesis, spectrum[line], window)
+        _complete(window, line, lead, additions)
+        _take_prefix(window, line, len(spectrum), lead, front)
+        forward(analysis, window, tones[line], gain)
+
+
+@kernel
+def _complete(window: Array, line: int, lead: int, additions: _Additions) -> None:
+    """Continues the body over the lead, and adds the corrections and the white noise."""
+    ends, head, keys, deviations, first, offset = additions
+    groups, length = len(window), window.shape[1]
+    for group in range(groups):
+        for i in range(lead):
+            store(window, (group, i), load(window, (group, length - lead + i)))
+        for i in range(ends.shape[1]):
+            at = group, i if i < head else length - ends.shape[1] + i
+            store(window, at, load(window, at) + load(ends, (line * groups + group, i)))
+    for source in range(len(keys)):
+        gaussian(keys[source], first, deviations[source], line, offset, window, np.bool_(True))
+
+
+@kernel
+def _take_prefix(window: Array, line: int, lines: int, lead: int, front: _Front) -> None:
+    """Notes how the lead differs from the body's end, and fades that end into the lead."""
+    rising, gain, differences = front
+    for group in range(len(window)):
+        for back in range(lead):
+            at = group, window.shape[1] - 1 - back
+            difference = load(window, (group, lead - 1 - back)) - load(window, at)
+            if back * lines < len(differences):
+                store(differences, (back * lines + line, group, 0), difference * gain)
+            if back < len(rising):
+                store(window, at, load(window, at) + difference * rising[len(rising) - 1 - back])
