@@ -58,8 +58,8 @@ def median_seconds(function, repeats):
     return float(np.median(times))
 
 
-def peak_memory_mb():
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+def peak_memory_mb(usage=None):
+    peak = (usage or resource.getrusage(resource.RUSAGE_SELF)).ru_maxrss
     return peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 

@@ -17,7 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
-from reference import CASES, row, table, write_reference
+from reference import CASES, peak_memory_mb, row, table, write_reference
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 REFERENCE, *_ = CASES
@@ -35,15 +35,23 @@ class Version:
         self.variables |= {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(cache)}
 
     def run(self, scenario, keys, workers=1):
-        """Symbols a second, seconds of planning, and seconds of the whole command."""
+        """Symbols a second; seconds of planning, and of the whole command; peak MB."""
         scenario = "reference.toml" if scenario == "reference" else scenario
         command = [sys.executable, "-m", "linksim", "run", scenario, "--json"]
         command += [f"--workers={workers}", *(f"--set={k}={v}" for k, v in keys.items())]
         start = time.perf_counter()
-        output = subprocess.check_output(command, cwd=self.folder, env=self.variables)
+        with subprocess.Popen(
+            command, cwd=self.folder, env=self.variables, stdout=subprocess.PIPE
+        ) as child:
+            output, (_, status, usage) = child.stdout.read(), os.wait4(child.pid, 0)
         wall_s, result = time.perf_counter() - start, json.loads(output)
-        rate = result["measured"]["symbols"] / result["timing"]["simulate_s"]
-        return {"rate": rate, "planning": result["timing"]["allocate_s"], "wall": wall_s}
+        assert status == 0, command
+        return {
+            "rate": result["measured"]["symbols"] / result["timing"]["simulate_s"],
+            "planning": result["timing"]["allocate_s"],
+            "wall": wall_s,
+            "memory": peak_memory_mb(usage),
+        }
 
     def case(self, name, workers=1, length=1):
         scenario, keys = CASES[name]
@@ -83,11 +91,26 @@ def show(runs, compile_s):
     def rates(name, side):
         return f"{value(name, 'old'):,.0f}", f"{value(name, side):,.0f}", ratio(name, side, "old")
 
-    table("one thread", "symbols/s, earlier", "now", "gain", "planning, s, earlier", "now", "gain")
+    table(
+        "one thread",
+        "symbols/s, earlier",
+        "now",
+        "gain",
+        "planning, s, earlier",
+        "now",
+        "gain",
+        "peak MB",
+    )
     for name in CASES:
         planning = (f"{value(name, side, 'planning'):.2f}" for side in ("old", "new"))
-        row(name, *rates(name, "new"), *planning, ratio(name, "old", "new", "planning"))
-    row("reference load, AVX2 only", *rates(REFERENCE, "AVX2"), "", "", "")
+        row(
+            name,
+            *rates(name, "new"),
+            *planning,
+            ratio(name, "old", "new", "planning"),
+            f"{value(name, 'new', 'memory'):.0f}",
+        )
+    row("reference load, AVX2 only", *rates(REFERENCE, "AVX2"), "", "", "", "")
     table("two cores", "symbols/s, threads", "their gain", "that of processes", "share")
     for name in ON_TWO_CORES:
         gains = (ratio(name, side, "new") for side in ("threads", "processes"))

@@ -3,7 +3,9 @@
 import cProfile
 import pstats
 import tempfile
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 from reference import CASES, median_seconds, row, table, write_reference
 from threadpoolctl import threadpool_limits
@@ -22,9 +24,20 @@ STAGES = {
 BATCHES = 8
 
 
+def chain_of(scenario):
+    return Chain(make_plan(scenario).link(scenario.run))
+
+
+def equalizer_cost(rounds=11):
+    """The time of `radio` at 4 taps over that at 1, as the median of interleaved rounds."""
+    chains = [chain_of(linksim.load_scenario("radio", {"link.equalizer_taps": n})) for n in (4, 1)]
+    times = [[median_seconds(partial(c.measure, 0, 224), 1) for c in chains] for _ in range(rounds)]
+    return median(four / one for four, one in times)
+
+
 def stages(scenario):
     """The stages' own functions under the profiler, and last the whole without it."""
-    chain = Chain(make_plan(scenario).link(scenario.run))
+    chain = chain_of(scenario)
     symbols = chain.link.batch_symbols
     whole = median_seconds(lambda: chain.measure(0, symbols), BATCHES) / symbols
     with cProfile.Profile() as profile:
@@ -43,6 +56,9 @@ def main():
         for name, (base, keys) in CASES.items():
             source = write_reference(Path(folder)) if base == "reference" else base
             row(name, *(f"{1e6 * s:,.0f}" for s in stages(linksim.load_scenario(source, keys))))
+        print(
+            f"\nWith 4 equaliser taps `radio` takes {equalizer_cost():.2f} times as long as with 1."
+        )
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ Coordinates are a quarter of those on the grid, which puts a coset's points 1 ap
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._jit import helper, kernel
+from linksim._jit import helper, lean_kernel
 from linksim.lanes.bits import read_field, write_field
 from linksim.lanes.vector import (
     Vector,
@@ -27,7 +27,7 @@ _FARTHEST = 2.0**16
 _COSTS, _BRANCHES, _OLD, _NEW, WORK_ROWS = 0, 8, 16, 32, 48
 
 
-@kernel
+@lean_kernel
 def encode(
     frames: Array, places: Array, sizes: Array, starts: Array, branches: Array, labels: Array
 ) -> None:
@@ -108,7 +108,7 @@ def _distances(value: Vector, weight: float, low: float, high: float) -> tuple[V
     return _nearest(value, weight, low, high)[0], _nearest(-value, weight, low, high)[0]
 
 
-@kernel
+@lean_kernel
 def forward(
     soft: Array,
     group: int,
@@ -195,7 +195,7 @@ def _cell(x: Vector, y: Vector, coset: Vector, outlines: Array, size: int) -> Ve
     return convert(outlines[size, 6] + outlines[size, 5] * column + row, np.int32)
 
 
-@kernel
+@lean_kernel
 def backward(
     soft: Array,
     group: int,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from linksim._arrays import Array
-from linksim._jit import helper, kernel
+from linksim._jit import helper, lean_kernel
 from linksim.blocks._qam_cells import cell, point_table, slicer_tables
 from linksim.blocks.constellations import constellation, is_chequered
 from linksim.lanes.bits import read_field, write_field, zero_frames
@@ -73,7 +73,7 @@ class ErrorSums:
         return by_symbol.ravel()[skip : sent.symbols]
 
 
-@kernel
+@lean_kernel
 def _pack(frames: Array, bits: Array, labels: Array, into_labels: bool) -> None:
     for group in range(labels.shape[1]):
         start = 0
@@ -87,7 +87,7 @@ def _pack(frames: Array, bits: Array, labels: Array, into_labels: bool) -> None:
                 start += size
 
 
-@kernel
+@lean_kernel
 def _map(labels: Array, bits: Array, table: Array, points: Array) -> None:
     for stream in range(labels.shape[0]):
         for group in range(labels.shape[1]):
@@ -96,7 +96,7 @@ def _map(labels: Array, bits: Array, table: Array, points: Array) -> None:
                 store(points, at, take(table, convert(load(labels, at), np.int32) | size))
 
 
-@kernel
+@lean_kernel
 def _slice(
     points: Array, bits: Array, shapes: Array, cell_labels: Array, listed: Array, labels: Array
 ) -> None:
@@ -125,7 +125,7 @@ def _nearest(point: Vector, table: Array) -> Vector:
     return nearest
 
 
-@kernel
+@lean_kernel
 def _count(
     sent: Array,
     decided: Array,

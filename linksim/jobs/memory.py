@@ -23,7 +23,8 @@ _BASE_BYTES = 300_000_000
 _TONE_MATRICES = 24
 _TAP_MATRICES = 4
 _INTERFERENCE_MATRICES = 4
-_CHUNK_COPIES = 40
+# Four signals of 16 symbols.
+_CHUNK_COPIES = 64
 _NOISE_TAP_MATRICES = 6
 # Each input and output of the convolution as samples and as a spectrum.
 _BLOCK_COPIES = 2

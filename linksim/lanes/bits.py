@@ -3,7 +3,7 @@
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._jit import helper, kernel
+from linksim._jit import helper, lean_kernel
 from linksim.lanes.layout import Lanes
 from linksim.lanes.vector import WIDTH, Vector, load, store
 
@@ -34,7 +34,7 @@ def joined_frames(chunks: list[Lanes], size: int, skip: int = 0) -> Array:
     return words.view(np.uint8)[-(-skip // 8) : -(-start // 8)]
 
 
-@kernel
+@lean_kernel
 def _copy(words: Array, start: int, symbols: int, size: int, frames: Array, cut: bool) -> None:
     """Bits past a frame's end come along when it is cut, and must be zero when it is joined."""
     for symbol in range(symbols):

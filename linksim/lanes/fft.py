@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike
 from scipy import fft
 
 from linksim._arrays import Array
-from linksim._jit import helper, kernel
+from linksim._jit import helper, lean_kernel
 from linksim.lanes.layout import empty_rows
 from linksim.lanes.vector import Vector, fill, join, load, load_complex, store
 
@@ -158,7 +158,7 @@ def _twiddled(x: tuple[Vector, ...], twiddles: Array, row: np.uint64) -> tuple[V
     )
 
 
-@kernel
+@lean_kernel
 def _transform(points: Array, passes: Array, twiddles: Array, in_time: np.bool_) -> None:
     """Decimation in frequency; or in time, which is the same passes in the opposite order."""
     for index in range(len(passes)):
@@ -196,7 +196,7 @@ def _parted(own: Vector, mirror: Vector, turn: complex) -> tuple[Vector, Vector]
     return even, join(own.imag + mirror.imag, mirror.real - own.real) * turn
 
 
-@kernel
+@lean_kernel
 def forward(plan: Plan, samples: Array, spectrum: Array, gain: float) -> None:
     passes, twiddles, places, turns, bins, _ = plan
     half = len(places) - 1
@@ -210,7 +210,7 @@ def forward(plan: Plan, samples: Array, spectrum: Array, gain: float) -> None:
             store(spectrum, (group, slot), (even + odd) * (gain / 2))
 
 
-@kernel
+@lean_kernel
 def inverse(plan: Plan, spectrum: Array, samples: Array) -> None:
     passes, twiddles, places, turns, _, slots = plan
     half, zero = len(places) - 1, fill(np.complex64(0))
@@ -229,7 +229,7 @@ def inverse(plan: Plan, spectrum: Array, samples: Array) -> None:
         _transform(points, passes, twiddles, np.bool_(True))
 
 
-@kernel
+@lean_kernel
 def _add_samples(
     plan: Plan, spectrum: Array, samples: Array, times: Array, total: Array, at: int
 ) -> None:

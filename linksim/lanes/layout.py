@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from linksim._arrays import Array
-from linksim._jit import kernel
+from linksim._jit import lean_kernel
 from linksim.lanes.vector import WIDTH
 
 _CACHE_LINE = 64
@@ -85,7 +85,7 @@ class Lanes:
         return replace(self, rows=rows, dtype=np.dtype(dtype))
 
 
-@kernel
+@lean_kernel
 def _transpose(signal: Array, rows: Array, into_rows: bool) -> None:
     symbols, lines, length = signal.shape
     for line in range(lines):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from linksim._arrays import Array
-from linksim._jit import helper, kernel
+from linksim._jit import helper, lean_kernel
 from linksim.lanes.layout import Lanes, empty_rows
 from linksim.lanes.vector import Vector, fill, join, load, load_complex, store
 
@@ -53,7 +53,7 @@ def _plus(total: Vector, x: Vector, entry: complex) -> Vector:
     return total + x * entry.real + join(x.imag * -entry.imag, x.real * entry.imag)
 
 
-@kernel
+@lean_kernel
 def _multiply(
     blocks: Array, vectors: Array, shared: Array, result: Array, places: Array, add: bool
 ) -> None:

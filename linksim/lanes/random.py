@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._jit import helper, kernel
+from linksim._jit import helper, lean_kernel
 from linksim.lanes.layout import Lanes
 from linksim.lanes.vector import (
     WIDTH,
@@ -105,7 +105,7 @@ def gaussian_pair(state: Vector, deep_tail: int) -> tuple[Vector, Vector]:
     return radius * x, radius * y
 
 
-@kernel
+@lean_kernel
 def _labels(key: np.uint64, first: int, masks: Array, labels: Array) -> None:
     streams, tones = masks.shape
     words = (masks.size + 3) // 4
@@ -120,13 +120,13 @@ def _labels(key: np.uint64, first: int, masks: Array, labels: Array) -> None:
                 word, entry = word >> np.uint64(16), entry + 1
 
 
-@kernel
+@lean_kernel
 def _gaussian_frames(key: np.uint64, first: int, deviations: Array, rows: Array) -> None:
     for line in range(len(rows)):
         gaussian(key, first, deviations, line, int(np.int64(0)), rows[line], np.bool_(False))
 
 
-@kernel
+@lean_kernel
 def gaussian(
     key: np.uint64, first: int, shape: Array, line: int, offset: int, rows: Array, add: np.bool_
 ) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from linksim._arrays import Array
-from linksim._jit import kernel
+from linksim._jit import lean_kernel
 from linksim.blocks.dmt import VOLTS
 from linksim.grid import ToneGrid, ramp
 from linksim.lanes.fft import LaneFft, Plan, forward
@@ -173,7 +173,7 @@ class WaveformPath:
         return Share(spectrum, [e.spectrum(excerpt, 0, count, excerpt, 0) for e in self.edges])
 
 
-@kernel
+@lean_kernel
 def _white_spectra(
     key: np.uint64,
     first: int,
@@ -193,7 +193,7 @@ def _white_spectra(
         forward(plan, samples, spectrum[line], 1.0)
 
 
-@kernel
+@lean_kernel
 def _difference(
     excerpt: Array,
     at: int,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._jit import kernel
+from linksim._jit import lean_kernel
 from linksim.blocks.dmt import VOLTS
 from linksim.grid import ramp
 from linksim.lanes.fft import LaneFft, Plan, forward, inverse
@@ -78,7 +78,7 @@ class Windows:
         return arrival.ends, arrival.head, *noise
 
 
-@kernel
+@lean_kernel
 def _receive(
     synthesis: Plan,
     spectrum: Array,
@@ -98,7 +98,7 @@ def _receive(
         forward(analysis, window, tones[line], gain)
 
 
-@kernel
+@lean_kernel
 def _complete(window: Array, line: int, lead: int, additions: _Additions) -> None:
     """Continues the body over the lead, and adds the corrections and the white noise."""
     ends, head, keys, deviations, first, offset = additions
@@ -113,7 +113,7 @@ def _complete(window: Array, line: int, lead: int, additions: _Additions) -> Non
         gaussian(keys[source], first, deviations[source], line, offset, window, np.bool_(True))
 
 
-@kernel
+@lean_kernel
 def _take_prefix(window: Array, line: int, lines: int, lead: int, front: _Front) -> None:
     """Notes how the lead differs from the body's end, and fades that end into the lead."""
     rising, gain, differences = front
