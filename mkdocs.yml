@@ -50,6 +50,7 @@ nav:
       - methods/modulation.md
       - methods/receiver.md
       - methods/training.md
+      - methods/cancelling.md
       - methods/prediction.md
       - methods/validation.md
       - methods/performance.md

@@ -1,8 +1,10 @@
 """The paper's claims against our model, over several binder seeds, as a Markdown table.
 
 Two pairs are averaged over all 28 subsets, and other sizes over the 8 runs of neighbouring pairs.
+With the argument `remedies`: what each remedy wins back of the loss to unsynchronised noise.
 """
 
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 
@@ -16,6 +18,32 @@ from linksim.jobs.study import METHODS, line_rates, modelled_tones, subsets
 
 SEEDS = (1, 2, 3, 4)
 OTHERS = {name: {"power.mask": "none", "link.scheme": name} for name in ("mmse-dfe", "thp")}
+
+LEAKY = {
+    "`unsynchronised`": ("unsynchronised", {"loading.against": "as-built"}),
+    "`vdsl2-downstream`, unsynchronised, NEXT too": (
+        "vdsl2-downstream",
+        {"disturbers.0.synchronous": False, "disturbers.0.coupling": "both"},
+    ),
+    "`radio`": ("radio", {"link.knowledge": "ideal", "link.equalizer_taps": 1}),
+}
+AS_BUILT, WINDOW = {"link.knowledge": "as-built"}, {"dmt.receive_window": 128}
+IDLE_PAIR = {"binder.pairs": 9, "binder.sensors": [9]}
+COMMON_MODE = {"binder.common_mode_sensors": True}
+FOUR_TAPS = AS_BUILT | {"link.equalizer_taps": 4}
+REMEDIES = {
+    "as-built knowledge": AS_BUILT,
+    "a receive window of 128 samples": WINDOW,
+    "both": AS_BUILT | WINDOW,
+    "2 taps": AS_BUILT | {"link.equalizer_taps": 2},
+    "4 taps": FOUR_TAPS,
+    "16 taps": AS_BUILT | {"link.equalizer_taps": 16},
+    "4 taps and the window": FOUR_TAPS | WINDOW,
+    "an idle pair": AS_BUILT | IDLE_PAIR,
+    "an idle pair and 4 taps": FOUR_TAPS | IDLE_PAIR,
+    "common mode (unverified)": AS_BUILT | COMMON_MODE,
+    "common mode (unverified) and 4 taps": FOUR_TAPS | COMMON_MODE,
+}
 
 
 def scenario(seed, direction, pairs, disturber="vdsl2", **more):
@@ -90,6 +118,31 @@ def claims(seed):
     return rows
 
 
+def checked_rate(link, changes):
+    """Loaded Mbit/s, and a mark unless a run with 3 dB more noise meets its prediction."""
+    name, settings = LEAKY[link]
+    bonded = {"binder.bonded": len(linksim.load_scenario(name).binder.bonded_pairs)}
+    run = {"run.noise_boost_db": 3, "run.symbols": 3000}
+    result = linksim.run(linksim.load_scenario(name, settings | bonded | run | changes), workers=1)
+    mark = f" [{result.verdict}]" * (result.verdict != "agrees")
+    return result.predicted.rate_loaded_bps / 1e6, mark
+
+
+def remedies():
+    print("| receiver | " + " | ".join(LEAKY) + " |\n" + "|---" * (len(LEAKY) + 1) + "|")
+    ends = []
+    for name, changes in (("the per-tone model", {"run.engine": "tone"}), ("the paper's", {})):
+        ends.append(row := [checked_rate(link, changes) for link in LEAKY])
+        print(f"| {name} | " + " | ".join(f"{rate:.1f}{mark}" for rate, mark in row) + " |")
+    for name, changes in REMEDIES.items():
+        cells = []
+        for link, (best, _), (plain, _) in zip(LEAKY, *ends, strict=True):
+            rate, mark = checked_rate(link, changes)
+            share = f"{(rate - plain) / (best - plain):z.0%}" if rate < best else "all"
+            cells.append(f"{rate:.1f} ({share}){mark}")
+        print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
+
+
 def main():
     with ProcessPoolExecutor() as pool:
         columns = list(pool.map(claims, SEEDS))
@@ -100,4 +153,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    remedies() if sys.argv[1:] == ["remedies"] else main()

@@ -34,8 +34,9 @@ def _advice(plan: Plan) -> list[str]:
     )
     if lost_db < _WORTH_A_NOTE_DB:
         return []
-    knowledge = " and link.knowledge = 'as-built'" * (scenario.link.knowledge == "ideal")
+    needs = {"link.knowledge": scenario.link.knowledge, "loading.against": scenario.loading.against}
+    more = "".join(f" and {key} = 'as-built'" for key, value in needs.items() if value == "ideal")
     return [
         f"Leakage and interference cost the loaded streams {lost_db:.1f} dB of SINR on average. A "
-        f"per-tone equaliser cancels those: try link.equalizer_taps = {taps}{knowledge}."
+        f"per-tone equaliser cancels those: try link.equalizer_taps = {taps}{more}."
     ]
