@@ -15,7 +15,7 @@ from linksim.jobs.notes import (
     stage_notes,
 )
 from linksim.jobs.plan import Plan
-from linksim.jobs.training_summary import believed_and_true_db, training_summary
+from linksim.jobs.training_summary import believed_and_true_db, overrating_notes, training_summary
 from linksim.output.job import Job
 from linksim.results.run import (
     Allocation,
@@ -61,6 +61,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
     )
     final = _after_decoding(predicted, plan, built, ideal)
     believed_db, true_db = believed_and_true_db(plan)
+    training = training_summary(plan)
     return Result(
         **job.header(),
         channel=ChannelSummary(
@@ -91,13 +92,14 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             )
             for line in range(0 if scheme.two_sided else channel.lines)
         ),
-        training=training_summary(plan),
+        training=training,
         timing=Timing(allocate_s=0, compile_s=0, simulate_s=0),
         notes=(
             *channel.notes,
             *loading_notes(plan),
             *scenario_notes(scenario, predicted, symbols),
             *knowledge_notes(plan),
+            *overrating_notes(training),
             *equalizer_notes(plan),
         ),
         allocation=Allocation(

@@ -89,12 +89,16 @@ class Trainee:
         """
         scenario, problem, given = self.scenario, self.problem, behind_front(self.problem, given)
         scheme, symbols = SCHEMES[scenario.link.scheme], scenario.link.training_symbols
-        _, design, probe = design_transceiver(scenario, scheme, problem, given)
+        gap = problem.gap
+        if problem.whole_bits and not (given and given.precoder is not None):
+            # Such directions just fit their bits, so leave room for the measurement's deviation.
+            gap *= 1 + symbols**-0.5
+        _, design, probe = design_transceiver(scenario, scheme, replace(problem, gap=gap), given)
         measured = self._measured(probe, phase=1)
         tuned = self._tuned(design, probe, measured, given)
         expected = problem.loaded_against.noise.through(probe.equalizer)[0]
         sent_as_given = given and given.bits is not None and given.precoder is not None
-        if abs(_mean_db(measured.noise, expected)) < _INTERFERENCE_DB or sent_as_given:
+        if measured.surprise_db(expected) < _INTERFERENCE_DB or sent_as_given:
             return tuned, symbols
         # The noise changed with the signal, so it may be interference, and change with it again.
         for phase in range(2, _MOST_MEASUREMENTS + 1):

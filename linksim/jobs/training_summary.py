@@ -10,6 +10,9 @@ from linksim.results.run import Training
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.units import to_db
 
+# Beyond the allowance, this about triples the BER.
+_OVERRATED_DB = 0.3
+
 
 def believed_and_true_db(plan: Plan) -> tuple[Array, Array] | tuple[None, None]:
     """(tones, streams): the SINR at the design point and between impulses; NaN where empty."""
@@ -50,6 +53,18 @@ def training_summary(plan: Plan) -> Training | None:
         sinr_error_rms_db=square and square**0.5,
         allowance_db=_mean(to_db(trained.tuned.allowance[used])),
     )
+
+
+def overrating_notes(found: Training | None) -> list[str]:
+    if found is None or found.believed_sinr_db is None or found.true_sinr_db is None:
+        return []
+    excess_db = found.believed_sinr_db - found.true_sinr_db
+    note = (
+        f"The modem overrates its SINR by {excess_db:.1f} dB on average, so its BER is higher than "
+        "it believes. Interference that follows the loading, or too few link.training_symbols, "
+        "does that."
+    )
+    return [note] * (excess_db > (found.allowance_db or 0) + _OVERRATED_DB)
 
 
 def _estimation_errors_db(plan: Plan, pilots: Array) -> tuple[float | None, float]:

@@ -28,6 +28,12 @@ class Measurement:
     freedom: Array
     """How many independent samples of circular noise `noise` is worth."""
 
+    def surprise_db(self, expected: Array) -> float:
+        """The r.m.s. distance of `noise` from the `expected` one, beyond that of chance."""
+        both = (self.noise > 0) & (expected > 0)
+        excess = np.log(self.noise[both] / expected[both]) ** 2 - 1 / self.freedom[both]
+        return float(10 / np.log(10) * np.sqrt(max(excess.sum(), 0) / max(both.sum(), 1)))
+
 
 def measure(
     sound: Sound, pilots: Pilots, precoder: Array, filters: Array, expected: Array, crosstalk: Array

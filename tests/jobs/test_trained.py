@@ -10,8 +10,10 @@ from toys import bare, cli, toy_file, toy_taps
 
 import linksim
 from linksim.jobs.inputs import Inputs, Planner
+from linksim.jobs.plan import make_plan
 from linksim.jobs.problem import make_channel
 from linksim.jobs.trained import TrainedKnowledge
+from linksim.jobs.training_summary import overrating_notes, training_summary
 from linksim.transceiver.schemes.registry import SCHEMES
 
 TRAINED = {"link.knowledge": "trained"}
@@ -21,6 +23,12 @@ NOISY = {"link.training_symbols": 32, "run.noise_boost_db": 6, "run.symbols": 15
 
 def allocated(settings=None, **keywords):
     return linksim.allocate(bare(TRAINED | (settings or {})), channel=toy_taps(), **keywords)
+
+
+def planned(settings=None, channel=None, loading=None):
+    """Without the predictions, which take ten times as long."""
+    scenario = bare(TRAINED | (settings or {}))
+    return Planner(scenario, Inputs.of(channel or toy_taps(), loading)).plan
 
 
 def ran(settings, **keywords):
@@ -61,57 +69,60 @@ def test_it_needs_no_model_of_the_channel():
     knowledge = TrainedKnowledge(scenario, make_channel(scenario, toy_taps()))
     knowledge.ideal = knowledge.built = None
     tuned, _ = knowledge._trainee.train(None)
-    np.testing.assert_array_equal(tuned.transceiver.bits, allocated().allocation.bits)
+    np.testing.assert_array_equal(tuned.transceiver.bits, planned().transceiver.bits)
 
 
 def test_only_its_own_seed_changes_the_modem():
-    first = allocated().allocation.equalizer
-    same = allocated({"run.seed": 9, "run.noise_boost_db": 5}).allocation.equalizer
+    first = planned().transceiver.equalizer
+    same = planned({"run.seed": 9, "run.noise_boost_db": 5}).transceiver.equalizer
     np.testing.assert_array_equal(first, same)
-    assert not np.array_equal(first, allocated({"link.training_seed": 2}).allocation.equalizer)
+    assert not np.array_equal(first, planned({"link.training_seed": 2}).transceiver.equalizer)
 
 
 @pytest.mark.parametrize("scheme", ["cholesky", "dp"])
 def test_trained_taps_cancel_a_station(scheme):
     one, three = (
-        allocated(STATION | {"link.scheme": scheme, "link.equalizer_taps": taps}) for taps in (1, 3)
+        planned(STATION | {"link.scheme": scheme, "link.equalizer_taps": taps}) for taps in (1, 3)
     )
-    assert three.predicted.rate_loaded_bps > 1.05 * one.predicted.rate_loaded_bps
-    assert three.training.rate_lost_bps < 0.03 * three.predicted.rate_loaded_bps
+    assert three.transceiver.bits.sum() > 1.05 * one.transceiver.bits.sum()
+    assert three.transceiver.bits.sum() > 0.97 * three.trained.exact.transceiver.bits.sum()
     if scheme == "dp":
-        assert not (three.allocation.equalizer * (1 - np.tile(np.eye(3), 3))).any()
+        assert not (three.transceiver.equalizer * (1 - np.tile(np.eye(3), 3))).any()
 
 
 def test_a_sensor_is_learned_too():
     arrays = toy_taps(sources=1)
     arrays["h"] = arrays["h"][:, :, :2]
-    settings = TRAINED | {"link.scheme": "none", "link.equalizer_taps": 2}
+    settings = {"link.scheme": "none", "link.equalizer_taps": 2}
     deaf, heard = (
-        linksim.allocate(bare(settings | more), channel=arrays)
-        for more in ({}, {"channel.sensor_lines": [2]})
+        planned(settings | more, arrays).transceiver for more in ({}, {"channel.sensor_lines": [2]})
     )
-    assert heard.predicted.rate_loaded_bps > deaf.predicted.rate_loaded_bps
-    used = heard.allocation.equalizer.any(axis=0)
-    np.testing.assert_array_equal(used, np.tile([[1, 0, 0], [0, 1, 1]], 2))
+    assert heard.bits.sum() > deaf.bits.sum()
+    np.testing.assert_array_equal(heard.equalizer.any(axis=0), np.tile([[1, 0, 0], [0, 1, 1]], 2))
 
 
-@pytest.mark.slow
 def test_interference_is_measured_again_at_the_new_powers():
-    assert allocated().training.sinr_symbols == 256
+    assert planned().trained.sinr_symbols == 256
     settings = TRAINED | {"link.equalizer_taps": 1, "link.training_symbols": 1024}
-    found = linksim.allocate(linksim.load_scenario("adsl-long", settings)).training
+    found = training_summary(make_plan(linksim.load_scenario("adsl-long", settings)))
     assert found.sinr_symbols > 1024
     # All tones share one real disturbance, so their errors do not average out.
     assert abs(found.believed_sinr_db - found.true_sinr_db) < 3 * 4.34 * np.sqrt(2 / 1024)
 
 
-@pytest.mark.slow
+def test_a_note_says_when_the_modem_overrates_itself():
+    found = training_summary(planned())
+    assert not overrating_notes(found)
+    wrong = found.model_copy(update={"believed_sinr_db": found.true_sinr_db + 1})
+    assert "overrates its SINR by 1.0 dB" in overrating_notes(wrong)[0]
+
+
 def test_a_target_rate_loses_margin():
-    result = allocated({"loading.target_rate_bps": 1e6, "link.training_symbols": 32})
-    exact = allocated({"loading.target_rate_bps": 1e6, "link.knowledge": "as-built"})
-    assert result.predicted.rate_loaded_bps >= 1e6
-    lost = exact.predicted.loading_margin_db - result.predicted.loading_margin_db
-    assert result.training.margin_lost_db == pytest.approx(lost)
+    result = planned({"loading.target_rate_bps": 1e6, "link.training_symbols": 32})
+    exact = planned({"loading.target_rate_bps": 1e6, "link.knowledge": "as-built"})
+    assert result.transceiver.bits.sum() * result.channel.grid.symbol_rate_hz >= 1e6
+    lost = exact.margin_db - result.margin_db
+    assert training_summary(result).margin_lost_db == pytest.approx(lost)
     assert lost > 0
 
 
@@ -119,29 +130,30 @@ def test_a_target_rate_loses_margin():
     "names", [["bits"], ["precoder"], ["bits", "precoder"], ["bits", "precoder", "equalizer"]]
 )
 def test_what_a_loading_gives_is_kept(names):
-    own = allocated({"link.knowledge": "as-built"}).allocation
-    result = allocated(loading={name: getattr(own, name) for name in names})
+    own = planned({"link.knowledge": "as-built"}).transceiver
+    plan = planned(loading={name: getattr(own, name) for name in names})
     for name in names if "bits" in names else ():
-        np.testing.assert_allclose(getattr(result.allocation, name), getattr(own, name))
-    assert result.allocation.bits.sum() > 0.97 * own.bits.sum()
-    assert result.predicted.ber < 1e-6
+        np.testing.assert_allclose(getattr(plan.transceiver, name), getattr(own, name))
+    bits = plan.transceiver.bits
+    assert bits.sum() > 0.97 * own.bits.sum()
+    # No stream is five deviations of the measurement short of the SINR that it needs.
+    needed = plan.problem.gap * (2.0**bits - 1)
+    assert (needed * plan.forecaster.error_power()).max() < 1 + 5 / np.sqrt(256)
 
 
 def test_a_quiet_loading_is_not_judged_by_the_interference_of_loud_pilots():
     settings = {"dmt.cyclic_prefix": 0, "power.limit_dbm": 30, "loading.max_bits": 1}
-    own = allocated(settings | {"link.knowledge": "ideal"}).allocation
+    own = planned(settings | {"link.knowledge": "ideal"}).transceiver
     assert (abs(own.precoder) ** 2).sum() < 3 * 10**-2.5
-    assert allocated(settings, loading=own).predicted.rate_loaded_bps > 0
+    given = {"bits": own.bits, "precoder": own.precoder}
+    assert planned(settings, loading=given).transceiver.bits.any()
 
 
 def test_the_decoder_weighs_by_what_the_modem_measured():
-    scenario = bare(TRAINED | {"link.code": "trellis"})
-    plan = Planner(scenario, Inputs.of(toy_taps())).plan
-    loaded = plan.transceiver.bits > 0
-    believed = allocated({"link.code": "trellis"}).streams.believed_sinr_db[loaded]
-    np.testing.assert_allclose(
-        plan.link(scenario.run).slicer_variance[loaded], 10 ** (-believed / 10)
-    )
+    plan = planned({"link.code": "trellis"})
+    loaded, assumed = plan.transceiver.bits > 0, plan.link(plan.scenario.run).slicer_variance
+    np.testing.assert_array_equal(assumed[loaded], plan.trained.tuned.believed[loaded])
+    assert not np.allclose(assumed / plan.forecaster.error_power(), 1, atol=0.01)
 
 
 def test_a_loading_function_is_told_the_estimates():
