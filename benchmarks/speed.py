@@ -21,11 +21,12 @@ from reference import CASES, peak_memory_mb, row, table, write_reference
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 REFERENCE, *_ = CASES
-ON_TWO_CORES = REFERENCE, "`vdsl2-downstream`"
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt"}
 TINY = "short-prefix", {"run.symbols": 10}
-# About a second or two of this checkout's time.
-SYMBOLS = {"`vdsl2-17a-24`": 1000, "reference load, `tone`": 8000}
+# About a second of this checkout's time.
+SYMBOLS = {"`vdsl2-17a-24`": 600, "reference load, `tone`": 6000, "`vdsl2-downstream`": 4000}
+# The reference load plans quickly, so it can afford more.
+ROUNDS = {name: 5 if base == "reference" else 3 for name, (base, _) in CASES.items()}
 
 
 class Version:
@@ -34,11 +35,11 @@ class Version:
         self.variables = os.environ | dict(variables)
         self.variables |= {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(cache)}
 
-    def run(self, scenario, keys, workers=1):
+    def run(self, scenario, keys):
         """Symbols a second; seconds of planning, and of the whole command; peak MB."""
         scenario = "reference.toml" if scenario == "reference" else scenario
         command = [sys.executable, "-m", "linksim", "run", scenario, "--json"]
-        command += [f"--workers={workers}", *(f"--set={k}={v}" for k, v in keys.items())]
+        command += ["--workers=1", *(f"--set={k}={v}" for k, v in keys.items())]
         start = time.perf_counter()
         with subprocess.Popen(
             command, cwd=self.folder, env=self.variables, stdout=subprocess.PIPE
@@ -53,28 +54,18 @@ class Version:
             "memory": peak_memory_mb(usage),
         }
 
-    def case(self, name, workers=1, length=1):
+    def case(self, name):
         scenario, keys = CASES[name]
-        return self.run(scenario, keys | {"run.symbols": length * SYMBOLS.get(name, 4000)}, workers)
+        return self.run(scenario, keys | {"run.symbols": SYMBOLS.get(name, 2500)})
 
 
-def side_by_side(version, name):
-    with ThreadPoolExecutor(2) as pool:
-        runs = pool.map(lambda _: version.case(name, length=2), range(2))
-        return {"rate": sum(each["rate"] for each in runs)}
-
-
-def measure(old, new, narrow, rounds):
+def measure(old, new, narrow):
     runs = defaultdict(list)
-    for _ in range(rounds):
-        for name in CASES:
-            runs[name, "old"].append(old.case(name))
-            runs[name, "new"].append(new.case(name))
-            if name == REFERENCE:
-                runs[name, "AVX2"].append(narrow.case(name))
-            if name in ON_TWO_CORES:
-                runs[name, "threads"].append(new.case(name, workers=2, length=4))
-                runs[name, "processes"].append(side_by_side(new, name))
+    for index in range(max(ROUNDS.values())):
+        for name in (name for name in CASES if index < ROUNDS[name]):
+            sides = [("new", new), ("old", old), ("AVX2", narrow)][: 2 + (name == REFERENCE)]
+            for side, version in sides[:: -1 if index % 2 else 1]:
+                runs[name, side].append(version.case(name))
         runs["tiny", "old"].append(old.run(*TINY))
         runs["tiny", "new"].append(new.run(*TINY))
     return runs
@@ -111,10 +102,6 @@ def show(runs, compile_s):
             f"{value(name, 'new', 'memory'):.0f}",
         )
     row("reference load, AVX2 only", *rates(REFERENCE, "AVX2"), "", "", "", "")
-    table("two cores", "symbols/s, threads", "their gain", "that of processes", "share")
-    for name in ON_TWO_CORES:
-        gains = (ratio(name, side, "new") for side in ("threads", "processes"))
-        row(name, f"{value(name, 'threads'):,.0f}", *gains, ratio(name, "threads", "processes"))
     table("a tiny run, whole command", "earlier, s", "now, s")
     row("warm cache", *(f"{value('tiny', side, 'wall'):.2f}" for side in ("old", "new")))
     row("first start, timed once", *(f"{seconds:.1f}" for seconds in compile_s))
@@ -123,7 +110,7 @@ def show(runs, compile_s):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", nargs="?", default="b1cac0f")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=1, help="how often to repeat it all")
     arguments = parser.parse_args()
     archive = subprocess.check_output(["git", "archive", arguments.commit], cwd=CHECKOUT)
     with tempfile.TemporaryDirectory() as name, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
@@ -142,7 +129,8 @@ def main():
         with ThreadPoolExecutor(2) as pool:
             cases = list(CASES.values())
             list(pool.map(warm, (old, new, narrow), (cases, cases, cases[:1])))
-        show(measure(old, new, narrow, arguments.rounds), compile_s)
+        for _ in range(arguments.runs):
+            show(measure(old, new, narrow), compile_s)
 
 
 if __name__ == "__main__":

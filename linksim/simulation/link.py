@@ -15,8 +15,8 @@ from linksim.transceiver.code import Code
 
 # Under a tenth of a second per batch: little lead-in to repeat, and little to lose.
 _BATCH_SAMPLES = 1 << 24
-# One line's samples of a chunk fit the second-level cache.
-_CHUNK_SAMPLES = 1 << 16
+# Few enough to stay in the last-level cache, and enough that threads seldom meet in Python.
+_CHUNK_SAMPLES = 3 << 19
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,9 @@ class Link:
 
     @property
     def chunk_symbols(self) -> int:
-        groups = _CHUNK_SAMPLES // (WIDTH * self.channel.grid.fft_size)
+        slow = [len(s.taps) for s in self.channel.noise if isinstance(s, StationaryNoise)]
+        tails = self.channel.receivers * max([len(self.channel.taps), *slow])
+        groups = _CHUNK_SAMPLES // (WIDTH * (self._samples + tails))
         return min(WIDTH * max(groups, 1), 512)
 
     @property

@@ -163,7 +163,7 @@ class WaveformPath:
         offset, plan = self._offset - self._reach, self._fft.plan
         if plan and not source.gate:
             noise = source.key, first, source.deviations, offset
-            _white_spectra(*noise, samples, self._times, excerpt, plan, spectrum.rows)
+            _white_spectra(*noise, samples[:1], self._times, excerpt, plan, spectrum.rows)
         else:
             for line in range(self._inputs):
                 source.fill_rows(first, line, offset, samples)
@@ -186,11 +186,11 @@ def _white_spectra(
     spectrum: Array,
 ) -> None:
     for line in range(len(spectrum)):
-        gaussian(key, first, deviations, line, offset, samples, np.bool_(False))
-        for group in range(len(samples)):
+        for group in range(spectrum.shape[1]):
+            gaussian(key, first + group * WIDTH, deviations, line, offset, samples, np.bool_(False))
             for i in range(len(times)):
-                store(excerpt, (line, group, i), load(samples, (group, times[i])))
-        forward(plan, samples, spectrum[line], 1.0)
+                store(excerpt, (line, group, i), load(samples, (0, times[i])))
+            forward(plan, samples, spectrum[line, group : group + 1], 1.0)
 
 
 @lean_kernel

@@ -11,7 +11,7 @@ from linksim.grid import ramp
 from linksim.lanes.fft import LaneFft, Plan, forward, inverse
 from linksim.lanes.layout import Lanes, empty_rows
 from linksim.lanes.random import gaussian
-from linksim.lanes.vector import load, store
+from linksim.lanes.vector import WIDTH, load, store
 from linksim.simulation.engines.base import Received
 from linksim.simulation.link import Link
 from linksim.simulation.noise_waveforms import WhiteWaveform
@@ -52,30 +52,34 @@ class Windows:
         shape = len(spectrum.rows), self._lead + self._analysis.size
         windows = Lanes.empty(spectrum.symbols, shape, link.real_type)
         self._synthesis.inverse(spectrum.flat, windows.flat)
-        for line, window in enumerate(windows.rows):
-            _complete(window, line, self._lead, self._additions(arrival))
+        for line, group in np.ndindex(windows.rows.shape[:2]):
+            _complete(
+                windows.rows[line, group][None], (line, group), self._lead, self._additions(arrival)
+            )
         return windows
 
     def received(self, arrival: Arrival) -> Received:
         link, spectrum, size = self._link, arrival.spectrum, self._analysis.size
-        receivers, groups, *_ = spectrum.rows.shape
+        receivers = len(spectrum.rows)
         tones = Lanes.empty(spectrum.symbols, (receivers, self._analysis.bins.size), spectrum.dtype)
         entries = (link.equalizer_taps - 1) * receivers
         differences = Lanes.empty(spectrum.symbols, (entries, 1), link.real_type)
         front, gain = (self._rising, 1 / (VOLTS * size**0.5), differences.rows), 1 / (VOLTS * size)
         if self._synthesis.plan and self._analysis.plan:
-            window = empty_rows((groups, self._lead + size), link.real_type)
+            window = empty_rows((1, self._lead + size), link.real_type)
             before = self._synthesis.plan, spectrum.rows, self._additions(arrival)
             _receive(*before, window, self._lead, front, self._analysis.plan, gain, tones.rows)
         else:
-            for line, window in enumerate(self.volts(arrival).rows):
-                _take_prefix(window, line, receivers, self._lead, front)
-                self._analysis.forward(window, tones.rows[line], gain)
+            windows = self.volts(arrival)
+            for line, group in np.ndindex(windows.rows.shape[:2]):
+                _take_prefix(windows.rows[line, group], (line, group), receivers, self._lead, front)
+            self._analysis.forward(windows.flat, tones.flat, gain)
         return Received(arrival.first, tones, differences if entries else None)
 
     def _additions(self, arrival: Arrival) -> _Additions:
         noise = self._keys, self._deviations, int(arrival.first), self._offset
-        return arrival.ends, arrival.head, *noise
+        groups = arrival.spectrum.rows.shape[:2]
+        return arrival.ends.reshape(*groups, *arrival.ends.shape[1:]), arrival.head, *noise
 
 
 @lean_kernel
@@ -92,36 +96,35 @@ def _receive(
 ) -> None:
     """All lines in one call, since each return to Python may have to wait for another thread."""
     for line in range(len(spectrum)):
-        inverse(synthesis, spectrum[line], window)
-        _complete(window, line, lead, additions)
-        _take_prefix(window, line, len(spectrum), lead, front)
-        forward(analysis, window, tones[line], gain)
+        for group in range(spectrum.shape[1]):
+            inverse(synthesis, spectrum[line, group : group + 1], window)
+            _complete(window, (line, group), lead, additions)
+            _take_prefix(window[0], (line, group), len(spectrum), lead, front)
+            forward(analysis, window, tones[line, group : group + 1], gain)
 
 
 @lean_kernel
-def _complete(window: Array, line: int, lead: int, additions: _Additions) -> None:
+def _complete(window: Array, at: tuple[int, int], lead: int, additions: _Additions) -> None:
     """Continues the body over the lead, and adds the corrections and the white noise."""
-    ends, head, keys, deviations, first, offset = additions
-    groups, length = len(window), window.shape[1]
-    for group in range(groups):
-        for i in range(lead):
-            store(window, (group, i), load(window, (group, length - lead + i)))
-        for i in range(ends.shape[1]):
-            at = group, i if i < head else length - ends.shape[1] + i
-            store(window, at, load(window, at) + load(ends, (line * groups + group, i)))
+    (line, group), (ends, head, keys, deviations, first, offset) = at, additions
+    length, first = window.shape[1], first + group * WIDTH
+    for i in range(lead):
+        store(window, (0, i), load(window, (0, length - lead + i)))
+    for i in range(ends.shape[2]):
+        row = 0, i if i < head else length - ends.shape[2] + i
+        store(window, row, load(window, row) + load(ends, (line, group, i)))
     for source in range(len(keys)):
         gaussian(keys[source], first, deviations[source], line, offset, window, np.bool_(True))
 
 
 @lean_kernel
-def _take_prefix(window: Array, line: int, lines: int, lead: int, front: _Front) -> None:
+def _take_prefix(window: Array, at: tuple[int, int], lines: int, lead: int, front: _Front) -> None:
     """Notes how the lead differs from the body's end, and fades that end into the lead."""
-    rising, gain, differences = front
-    for group in range(len(window)):
-        for back in range(lead):
-            at = group, window.shape[1] - 1 - back
-            difference = load(window, (group, lead - 1 - back)) - load(window, at)
-            if back * lines < len(differences):
-                store(differences, (back * lines + line, group, 0), difference * gain)
-            if back < len(rising):
-                store(window, at, load(window, at) + difference * rising[len(rising) - 1 - back])
+    (line, group), (rising, gain, differences) = at, front
+    for back in range(lead):
+        row = len(window) - 1 - back
+        difference = load(window, lead - 1 - back) - load(window, row)
+        if back * lines < len(differences):
+            store(differences, (back * lines + line, group, 0), difference * gain)
+        if back < len(rising):
+            store(window, row, load(window, row) + difference * rising[len(rising) - 1 - back])
