@@ -4,6 +4,7 @@ The two take turns. A ratio is taken within each round, and its median over the 
 """
 
 import argparse
+import compileall
 import io
 import json
 import os
@@ -34,6 +35,8 @@ class Version:
         self.folder = cache.parent
         self.variables = os.environ | dict(variables)
         self.variables |= {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(cache)}
+        self.variables.pop("PYTHONDONTWRITEBYTECODE", None)
+        compileall.compile_dir(source / "linksim", quiet=1)
 
     def run(self, scenario, keys):
         """Symbols a second; seconds of planning, and of the whole command; peak MB."""
@@ -45,8 +48,8 @@ class Version:
             command, cwd=self.folder, env=self.variables, stdout=subprocess.PIPE
         ) as child:
             output, (_, status, usage) = child.stdout.read(), os.wait4(child.pid, 0)
-        wall_s, result = time.perf_counter() - start, json.loads(output)
         assert status == 0, command
+        wall_s, result = time.perf_counter() - start, json.loads(output)
         return {
             "rate": result["measured"]["symbols"] / result["timing"]["simulate_s"],
             "planning": result["timing"]["allocate_s"],

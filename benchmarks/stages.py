@@ -14,10 +14,12 @@ import linksim
 from linksim.jobs.plan import make_plan
 from linksim.simulation.chain import Chain
 
+# By the file of the kernel that Python calls, whatever that calls in turn.
 STAGES = {
-    "FFTs": ("fft",),
+    "windows: two FFTs and AWGN": ("windows",),
+    "data and other noise": ("random", "paths"),
+    "FFTs for the edges": ("fft",),
     "products": ("matrix",),
-    "random numbers": ("random",),
     "mapping, slicing, counting": ("lane_qam",),
     "codes": ("_trellis_kernels", "reed_solomon", "interleaver", "scrambler", "bits"),
 }

@@ -35,3 +35,11 @@ def is_diagonal(matrices: Array) -> bool:
     count, n, _ = matrices.shape
     beside = matrices.reshape(count, -1)[:, 1:].reshape(count, n - 1, n + 1)[:, :, :n]
     return not (beside[:1].any() or beside.any())
+
+
+def keep_buffers_mapped() -> None:
+    """Stop glibc from returning each chunk's arrays to the system, to fault them in again.
+
+    It keeps blocks up to the size of the largest that it has seen freed, 32 MiB at most.
+    """
+    np.empty(31 << 20, np.uint8)

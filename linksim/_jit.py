@@ -6,10 +6,11 @@ literal gets a copy compiled for that value, unless the literal is wrapped in a 
 """
 
 import contextlib
-import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
 from types import FrameType, FunctionType
 from typing import Any, TypeVar, cast
 
@@ -37,7 +38,7 @@ def lean_kernel(function: Function) -> Function:
 
 
 def _cached(function: Function, **options: bool) -> Function:
-    compiled = numba.njit(no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
+    compiled = _compiled(function, no_cfunc_wrapper=True, **options)
     # With NUMBA_DISABLE_JIT, it is the function itself.
     if compiled is not function:
         with contextlib.suppress(RuntimeError):
@@ -48,13 +49,29 @@ def _cached(function: Function, **options: bool) -> Function:
 
 def inline(function: Function) -> Function:
     """A small helper of kernels, inlined so that the calling loop can vectorise."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    return cast(Function, _compiled(function, inline="always"))
 
 
 def helper(function: Function) -> Function:
     """Likewise for functions of vectors. LLVM inlines it, and is quicker at that than Numba."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+    return cast(Function, _compiled(function, **options))
+
+
+def _compiled(function: Function, **options: object) -> Any:
+    # Now, since a file may change between its import and the compilation.
+    for file in _sources(function, set()):
+        _stamp(file)
+    return numba.njit(**options, **_OPTIONS)(function)
+
+
+@cache
+def _stamp(file: str) -> tuple[float, int] | None:
+    try:
+        status = Path(file).stat()
+    except OSError:
+        return None
+    return status.st_mtime, status.st_size
 
 
 def _sources(function: Any, found: set[str]) -> set[str]:
@@ -75,8 +92,7 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     def _index_key(self, *call: Any) -> Any:
         # Numba itself looks only at the kernel's own file.
         others = _sources(self._py_func, set()) - {self._py_func.__code__.co_filename}
-        stamps = tuple((s.st_mtime, s.st_size) for s in map(os.stat, sorted(others)))
-        return *super()._index_key(*call), stamps
+        return *super()._index_key(*call), tuple(map(_stamp, sorted(others)))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba would first import all that it can compile, which takes longer than a short run.

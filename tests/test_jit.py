@@ -79,11 +79,12 @@ def test_a_cached_kernel_is_loaded_without_the_compilers_library(tmp_path):
     assert said == ["4 True\n", "4 False\n"]
 
 
-def test_an_edit_to_a_helper_in_another_file_is_noticed(tmp_path):
-    (tmp_path / "caller.py").write_text(
-        "from callee import factor\n" + SOURCE.replace("2 * x", "factor() * x") + "print(twice(1))"
-    )
-    for value in (2, 30):
-        helper = f"from linksim._jit import helper\n@helper\ndef factor():\n    return {value}\n"
-        (tmp_path / "callee.py").write_text(helper)
-        assert int(subprocess.check_output([sys.executable, tmp_path / "caller.py"])) == value
+def test_an_edit_to_a_helper_in_another_file_is_noticed_even_after_its_import(tmp_path):
+    callee = "from linksim._jit import helper\n@helper\ndef factor():\n    return {}\n"
+    (tmp_path / "callee.py").write_text(callee.format(2))
+    caller = "from callee import factor\n" + SOURCE.replace("2 * x", "factor() * x")
+    (tmp_path / "caller.py").write_text(caller)
+    edit = f"open('callee.py', 'w').write({callee.format(30)!r})"
+    for step, value in ((edit, 2), ("pass", 30)):
+        command = [sys.executable, "-c", f"import caller; {step}; print(caller.twice(1))"]
+        assert int(subprocess.check_output(command, cwd=tmp_path)) == value

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from numpy.typing import ArrayLike
 
-from linksim._arrays import Array
+from linksim._arrays import Array, keep_buffers_mapped
 from linksim.allocation import PowerLimits
 from linksim.channel.model import Channel
 from linksim.errors import InputError
@@ -24,7 +24,6 @@ from linksim.readers.loading import (
 from linksim.results.run import Allocation
 from linksim.scenario.channel_sections import Variables
 from linksim.scenario.model import Scenario
-from linksim.simulation.chain import keep_buffers_mapped
 from linksim.simulation.stages import SAMPLE_POINTS, Stage, StagesArgument, checked_stages
 from linksim.transceiver.schemes.registry import SCHEMES
 

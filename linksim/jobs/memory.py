@@ -7,12 +7,13 @@ from linksim.channel.ingress import station_taps
 from linksim.channel.model import Channel
 from linksim.channel.noise import StationaryNoise, SynchronousNoise, ToneNoise, WhiteNoise
 from linksim.errors import InputError
+from linksim.lanes.vector import WIDEST
 from linksim.montecarlo.executors import machine
 from linksim.montecarlo.executors.base import BatchExecutor
 from linksim.montecarlo.executors.threads import ThreadExecutor
 from linksim.scenario.model import Scenario
 from linksim.simulation.engines.circular import shortcut_applies
-from linksim.simulation.link import Link
+from linksim.simulation.link import CHUNK_SAMPLES, Link
 
 Paths = Sequence[tuple[int, int]]
 """For each kind of noise that passes through taps: how many taps, and how many sources."""
@@ -23,8 +24,8 @@ _BASE_BYTES = 300_000_000
 _TONE_MATRICES = 24
 _TAP_MATRICES = 4
 _INTERFERENCE_MATRICES = 4
-# Four signals of 16 symbols.
-_CHUNK_COPIES = 64
+_EQUALIZER_MATRICES = 12
+_CHUNK_COPIES = 4
 _NOISE_TAP_MATRICES = 6
 # Each input and output of the convolution as samples and as a spectrum.
 _BLOCK_COPIES = 2
@@ -51,10 +52,13 @@ def needed_bytes(
     leaks = taps > grid.guard_samples + 1 or grid.windowed or scenario.disturbers
     if scenario.run.engine == "time" and leaks:
         a_path += 8 * _INTERFERENCE_MATRICES * grid.symbol_samples
+    if scenario.run.engine == "time":
+        a_path += 16 * _EQUALIZER_MATRICES * grid.tones.size * (scenario.link.equalizer_taps - 1)
     # The time engine predicts from each source's correlation between every two receivers.
     correlated = lines * (scenario.run.engine == "time") * max((n for n, _ in noise), default=0)
     noise_taps = 8 * _NOISE_TAP_MATRICES * lines * (sum(n * m for n, m in noise) + correlated)
-    a_worker = _CHUNK_COPIES * 4 * max(lines * (grid.symbol_samples + taps), 1 << 18)
+    # In double precision, which only the finished link can rule out.
+    a_worker = _CHUNK_COPIES * 8 * max(WIDEST * lines * (grid.symbol_samples + taps), CHUNK_SAMPLES)
     return _BASE_BYTES + a_path * lines**2 + noise_taps + workers * a_worker
 
 

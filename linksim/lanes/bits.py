@@ -5,7 +5,7 @@ import numpy as np
 from linksim._arrays import Array
 from linksim._jit import helper, lean_kernel
 from linksim.lanes.layout import Lanes
-from linksim.lanes.vector import WIDTH, Vector, load, store
+from linksim.lanes.vector import Vector, load, store
 
 
 def zero_frames(symbols: int, size: int) -> Lanes:
@@ -38,7 +38,7 @@ def joined_frames(chunks: list[Lanes], size: int, skip: int = 0) -> Array:
 def _copy(words: Array, start: int, symbols: int, size: int, frames: Array, cut: bool) -> None:
     """Bits past a frame's end come along when it is cut, and must be zero when it is joined."""
     for symbol in range(symbols):
-        group, lane = np.uint64(symbol // WIDTH), np.uint64(symbol % WIDTH)
+        group, lane = np.uint64(symbol // frames.shape[-1]), np.uint64(symbol % frames.shape[-1])
         first, shift = divmod(start + symbol * size, 32)
         for i in range((size + 31) // 32):
             at, low, high = np.uint64(i), np.uint64(first + i), np.uint64(first + i + 1)

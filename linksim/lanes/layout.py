@@ -52,7 +52,9 @@ class Lanes:
         lanes = cls.empty(len(signal), signal.shape[1:], signal.dtype)
         if len(signal) % WIDTH:
             lanes.rows[:, -1] = 0
-        _transpose(np.ascontiguousarray(signal).view(lanes.rows.dtype), lanes.rows, True)
+        _transpose(
+            np.require(signal, requirements=("C", "W")).view(lanes.rows.dtype), lanes.rows, True
+        )
         return lanes
 
     @property
@@ -87,13 +89,13 @@ class Lanes:
 
 @lean_kernel
 def _transpose(signal: Array, rows: Array, into_rows: bool) -> None:
-    symbols, lines, length = signal.shape
+    (symbols, lines, length), width = signal.shape, rows.shape[-1]
     for line in range(lines):
         for tile in range(0, length, _TILE):
             # Unsigned indices spare the test for negative ones.
             start, stop = np.uint64(tile), np.uint64(min(tile + _TILE, length))
             for symbol in range(symbols):
-                group, lane = np.uint64(symbol // WIDTH), np.uint64(symbol % WIDTH)
+                group, lane = np.uint64(symbol // width), np.uint64(symbol % width)
                 if into_rows:
                     for i in range(start, stop):
                         rows[line, group, i, lane] = signal[symbol, line, i]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, keep_buffers_mapped
 from linksim.blocks.lane_qam import ErrorSums
 from linksim.lanes.layout import Lanes
 from linksim.simulation.codec import Codec
@@ -19,14 +19,6 @@ from linksim.simulation.receiver import Detected, Receiver
 from linksim.simulation.stages import Hook, stage_hook, unchanged
 from linksim.simulation.tally import Decoded, Tally
 from linksim.simulation.transmitter import Data, Sent, Transmitter, random_data
-
-
-def keep_buffers_mapped() -> None:
-    """Stop glibc from returning each chunk's arrays to the system, to fault them in again.
-
-    It keeps blocks up to the size of the largest that it has seen freed, 32 MiB at most.
-    """
-    np.empty(31 << 20, np.uint8)
 
 
 class Chain:

@@ -47,7 +47,8 @@ class Codec:
         self._outer = ReedSolomon(self._length, link.code.check_bytes)
         self._interleaver = Interleaver(self._length, link.code.depth)
         self._trellis = self._variance = None
-        if link.code.trellis and link.slicer_variance is not None:
+        if link.code.trellis:
+            assert link.slicer_variance is not None
             self._variance = link.slicer_variance.T
             self._trellis = LaneTrellis(link.bits.T, self._variance)
 

@@ -13,10 +13,10 @@ from linksim.lanes.vector import WIDEST, WIDTH
 from linksim.simulation.stages import Stage
 from linksim.transceiver.code import Code
 
-# Under a tenth of a second per batch: little lead-in to repeat, and little to lose.
+# About a tenth of a second per batch, up to 16 lines: little lead-in to repeat, and little to lose.
 _BATCH_SAMPLES = 1 << 24
 # Few enough to stay in the last-level cache, and enough that threads seldom meet in Python.
-_CHUNK_SAMPLES = 3 << 19
+CHUNK_SAMPLES = 3 << 19
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +112,7 @@ class Link:
     def chunk_symbols(self) -> int:
         slow = [len(s.taps) for s in self.channel.noise if isinstance(s, StationaryNoise)]
         tails = self.channel.receivers * max([len(self.channel.taps), *slow])
-        groups = _CHUNK_SAMPLES // (WIDTH * (self._samples + tails))
+        groups = CHUNK_SAMPLES // (WIDTH * (self._samples + tails))
         return min(WIDTH * max(groups, 1), 512)
 
     @property

@@ -187,3 +187,10 @@ def test_a_loading_is_made_fit():
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_read_only_points_are_decoded():
+    code, data = Trellis([4] * 8), np.zeros((2, 24), np.uint8)
+    points = Qam([4] * 8).map(code.encode(data)).astype(np.complex64)
+    points.setflags(write=False)
+    np.testing.assert_array_equal(code.decode(points), data)
