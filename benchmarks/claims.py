@@ -13,8 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import linksim
 from linksim.allocation.one_sided.dirty_paper.solver import solve_dirty_paper
-from linksim.jobs.problem import make_problem
-from linksim.jobs.study import METHODS, line_rates, modelled_tones, subsets
+from linksim.jobs.study import METHODS, line_rates, modelled_problem, modelled_tones, subsets
 
 SEEDS = (1, 2, 3, 4)
 OTHERS = {name: {"power.mask": "none", "link.scheme": name} for name in ("mmse-dfe", "thp")}
@@ -53,7 +52,7 @@ def scenario(seed, direction, pairs, disturber="vdsl2", **more):
 
 def dirty_paper_bps(each):
     view = modelled_tones(each)
-    problem = make_problem(linksim.load_scenario(each, METHODS["svd"]), view)
+    problem = modelled_problem(linksim.load_scenario(each, METHODS["svd"]), view)
     found = solve_dirty_paper(view.response, view.noise.covariance, problem.limits, gap=problem.gap)
     return found.rate_bits * each.dmt.grid.symbol_rate_hz / view.response.shape[1]
 

@@ -86,6 +86,7 @@ def draw(seed):
     _draw_taps(np.random.default_rng([seed, 142]), tables)
     _draw_training(np.random.default_rng([seed, 143]), tables["link"], seed)
     _draw_directions(np.random.default_rng([seed, 144]), tables)
+    _draw_backoff(np.random.default_rng([seed, 15]), tables)
     return tables, keywords, pick(*[None] * 5, "bits", "precoder", "both", "equalizer")
 
 
@@ -128,6 +129,21 @@ def _draw_directions(random, tables):
         tables["loading"]["directions"] = "whole-bits"
         # They differ only under a mask that binds.
         power.setdefault("mask", power["limit_dbm"] - int(random.choice([48, 52, 60])))
+
+
+def _draw_backoff(random, tables):
+    """It needs tones above 1 MHz, so the whole link is scaled up."""
+    if random.random() < 0.1 and "radio" not in tables and "binder" in tables:
+        dmt, binder, bands = (
+            tables["dmt"],
+            tables["binder"],
+            [[1e6, 3e6, 60, random.uniform(10, 25)]],
+        )
+        dmt |= {"direction": "upstream", "tone_spacing_hz": 16 * 4312.5}
+        dmt["bands_hz"] = [[16 * edge for edge in band] for band in dmt["bands_hz"]]
+        binder["length_m"] = random.uniform(100, 900, binder["pairs"]).tolist()
+        for section in (tables["power"], *tables["disturbers"]):
+            section["backoff"] = bands
 
 
 def _gaussian(random, *shape):

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from linksim._arrays import Array
+from linksim.channel.backoff import own_lengths_db, own_notes, own_rule
 from linksim.channel.binder.disturbers import stationary_noise, synchronous_noise
 from linksim.channel.binder.responses import binder_responses
 from linksim.channel.model import Channel
@@ -58,9 +59,13 @@ def build_channel(scenario: Scenario, arrays: Mapping[str, Array] | None = None)
         )
     notes = [] if file is None else _checked_sensors(channel, scenario.channel.sensor_lines)
     notes += file_notes(scenario.power.mask, scenario.dmt.direction, "power.mask")
-    return replace(
-        channel, timing=timing, noise=(awgn, *channel.noise), notes=(*channel.notes, *notes)
-    )
+    if file is not None and own_rule(scenario):
+        channel = replace(
+            channel, electrical_length_db=own_lengths_db(scenario, channel.response())
+        )
+    notes += own_notes(scenario, channel.electrical_length_db)
+    all_notes = tuple(dict.fromkeys((*channel.notes, *notes)))
+    return replace(channel, timing=timing, noise=(awgn, *channel.noise), notes=all_notes)
 
 
 def _checked_sensors(channel: Channel, owners: tuple[int, ...]) -> list[str]:
@@ -161,7 +166,11 @@ def _from_binder(scenario: Scenario, grid: ToneGrid, levels: SignalLevels) -> Ch
         noise.append(replace(source, taps=_delayed(source.taps, made.arrival - arrival)))
     if aliens := [alien for alien in binder.aliens if not alien.synchronous]:
         noise.append(stationary_noise(aliens, grid, levels, max_taps))
-    return Channel(grid, taps, 0, tuple(noise), made.cut, (*binder.notes, *made.notes))
+    # From the model: the taps do not follow a long loop's loss down under the noise.
+    lengths = (
+        own_lengths_db(scenario, binder.direct(grid.frequencies_hz)) if own_rule(scenario) else ()
+    )
+    return Channel(grid, taps, 0, tuple(noise), made.cut, (*binder.notes, *made.notes), lengths)
 
 
 def _delayed(taps: Array, samples: int) -> Array:

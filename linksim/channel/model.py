@@ -31,6 +31,8 @@ class Channel:
     """None where the user gave the taps."""
     notes: tuple[str, ...] = ()
     """Whatever was assumed on the user's behalf, a sentence each."""
+    electrical_length_db: tuple[float, ...] = ()
+    """Of each line, if they back off."""
 
     @property
     def lines(self) -> int:

@@ -1,5 +1,6 @@
 """PSDs and masks as a scenario gives them: by name, as one level, or as breakpoints."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from linksim import standards
 from linksim._arrays import Array
+from linksim.channel.backoff import own_rule
 from linksim.errors import InputError
 from linksim.readers.psd_csv import read_psd
 from linksim.scenario.channel_sections import names_psd_file
@@ -72,10 +74,14 @@ def _read(path: Psd, direction: standards.Direction, key: str) -> tuple[Array, l
         raise InputError(f"{key}: {error}") from None
 
 
-def mask_w_hz(scenario: Scenario) -> Array | None:
-    """(tones,): infinite where there is no limit, and None if there is none at all."""
+def mask_w_hz(scenario: Scenario, lengths_db: Sequence[float] = ()) -> Array | None:
+    """Infinite where there is no limit, and None if there is none at all.
+
+    It is (tones, 1), or (tones, lines) given the electrical lengths of lines that back off.
+    """
     power, frequencies = scenario.power, scenario.dmt.grid.frequencies_hz
-    if power.mask == "none" and not power.notches_hz:
+    rule = own_rule(scenario) if lengths_db else None
+    if power.mask == "none" and not power.notches_hz and not rule:
         return None
     mask = np.full(frequencies.size, np.inf)
     if power.mask != "none":
@@ -84,4 +90,5 @@ def mask_w_hz(scenario: Scenario) -> Array | None:
     for low, high in notches:
         inside = (low <= frequencies) & (frequencies <= high)
         mask = np.where(inside, np.minimum(mask, dbm_to_watts(power.notch_dbm_hz)), mask)
-    return mask
+    backed_off = rule.mask_w_hz(frequencies, lengths_db) if rule else np.inf
+    return np.asarray(np.minimum(mask[:, None], backed_off))

@@ -52,6 +52,7 @@ class Knowledge:
 
     def __init__(self, scenario: Scenario, channel: Channel) -> None:
         self.scenario, self.channel = scenario, channel
+        self.limits = power_limits(scenario, channel.lines, channel.electrical_length_db)
 
     @cached_property
     def ideal(self) -> ToneModel:
@@ -66,7 +67,7 @@ class Knowledge:
     @cached_property
     def problem(self) -> Problem:
         """What the modem knows before it has chosen a precoder."""
-        return make_problem(self.scenario, self.ideal)
+        return make_problem(self.scenario, self.ideal, self.limits)
 
     def design(self, given: GivenLoading | None) -> Designed:
         return self._solve(self._loading_on_truth(self.problem), given)
@@ -85,8 +86,9 @@ class AsBuiltKnowledge(Knowledge):
 
     @cached_property
     def problem(self) -> Problem:
-        limits = power_limits(self.scenario, self.channel.lines)
-        return self._problem_beside(on_own_lines(flat_power(limits, self.channel.grid.tones.size)))
+        return self._problem_beside(
+            on_own_lines(flat_power(self.limits, self.channel.grid.tones.size))
+        )
 
     def design(self, given: GivenLoading | None) -> Designed:
         """Interference follows the precoder, so design until it settles, and keep the best."""
@@ -104,8 +106,11 @@ class AsBuiltKnowledge(Knowledge):
     def _problem_beside(self, precoder: Array) -> Problem:
         known = self.built.with_interference_of(precoder)
         if not isinstance(known.noise, ExtendedMoments):
-            return make_problem(self.scenario, known)
-        problem, covariance = make_problem(self.scenario, self.ideal), known.noise.whole_covariance
+            return make_problem(self.scenario, known, self.limits)
+        problem, covariance = (
+            make_problem(self.scenario, self.ideal, self.limits),
+            known.noise.whole_covariance,
+        )
         groups = receiver_groups(problem, SCHEMES[self.scenario.link.scheme].joint_receivers)
         return with_canceller(problem, known.response, covariance, len(groups), groups)
 

@@ -147,7 +147,7 @@ def make_plan(
     """By default on the scenario's own channel, and with the loading of its scheme."""
     knowledge = knowledge or make_knowledge(scenario, make_channel(scenario))
     if given:
-        check_precoder_unit(make_problem(scenario, knowledge.ideal), given)
+        check_precoder_unit(make_problem(scenario, knowledge.ideal, knowledge.limits), given)
     designed, scheme = knowledge.design(given), SCHEMES[scenario.link.scheme]
     transceiver = designed.transceiver
     if "trellis" in scenario.link.code:

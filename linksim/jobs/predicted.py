@@ -67,6 +67,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
         channel=ChannelSummary(
             lines=channel.lines,
             receivers=channel.receivers,
+            electrical_length_db=channel.electrical_length_db,
             tones=len(bits),
             symbol_rate_hz=pace,
             taps=len(channel.taps),

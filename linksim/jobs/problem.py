@@ -1,7 +1,7 @@
 """From a scenario to its channel, and to the problem that a scheme solves."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def equalizer_taps(scenario: Scenario) -> int:
     return scenario.link.equalizer_taps if scenario.run.engine == "time" else 1
 
 
-def make_problem(scenario: Scenario, known: ToneModel) -> Problem:
+def make_problem(scenario: Scenario, known: ToneModel, limits: PowerLimits) -> Problem:
     """The scenario's allocation problem, for a modem that believes `known` in everything."""
     _check_noise_range(known)
     return Problem(
@@ -48,7 +48,7 @@ def make_problem(scenario: Scenario, known: ToneModel) -> Problem:
         loaded_against=known,
         gain_response=known.response,
         feedback=SCHEMES[scenario.link.scheme].feedback,
-        limits=power_limits(scenario, known.response.shape[2]),
+        limits=limits,
         gap=float(from_db(scenario.loading.total_gap_db)),
         max_bits=scenario.loading.max_bits,
         solver=solve_annex if scenario.power.solver == "annex" else solve,
@@ -67,13 +67,13 @@ def _check_noise_range(known: ToneModel) -> None:
         )
 
 
-def power_limits(scenario: Scenario, lines: int) -> PowerLimits:
-    """The [power] section in watts."""
+def power_limits(scenario: Scenario, lines: int, lengths_db: Sequence[float]) -> PowerLimits:
+    """The [power] section in watts. `lengths_db` are those of lines that back off."""
     power, grid = scenario.power, scenario.dmt.grid
     if isinstance(power.limit_dbm, tuple) and len(power.limit_dbm) != lines:
         raise InputError(f"power.limit_dbm: has {len(power.limit_dbm)} entries for {lines} lines")
-    psd = mask_w_hz(scenario)
-    mask = None if psd is None else np.outer(psd * grid.tone_spacing_hz, np.ones(lines))
+    psd = mask_w_hz(scenario, lengths_db)
+    mask = None if psd is None else psd * grid.tone_spacing_hz * np.ones(lines)
     line_power = dbm_to_watts(power.limit_dbm) * np.ones(lines)
     return PowerLimits(line_power, total=power.constraint == "total", mask=mask)
 

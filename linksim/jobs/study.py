@@ -9,9 +9,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from linksim._files.csv_out import csv_text
+from linksim.channel.backoff import own_lengths_db
 from linksim.channel.binder.responses import binder_responses
 from linksim.errors import InputError
-from linksim.jobs.problem import make_problem
+from linksim.jobs.problem import make_problem, power_limits
 from linksim.jobs.run import run
 from linksim.jobs.scenarios import load_scenario
 from linksim.montecarlo.executors.base import worker_count
@@ -24,12 +25,13 @@ from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.results.study import FIGURES, Study, StudyPoint, figure_points
 from linksim.scenario.loader import files_read
 from linksim.scenario.model import Scenario
+from linksim.transceiver.design import Problem
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.units import dbm_to_watts
 
 DIRECTIONS = ("downstream", "upstream")
 DISTURBERS = ("adsl2+", "vdsl2")
-_UNMASKED = {"power.mask": "none"}
+_UNMASKED = {"power.mask": "none", "power.backoff": "none"}
 METHODS: dict[str, dict[str, Any]] = {
     "svd": _UNMASKED,
     "dp": _UNMASKED | {"link.scheme": "dp"},
@@ -119,6 +121,11 @@ def modelled_tones(scenario: Scenario) -> ToneModel:
     return ToneModel(binder.direct(grid.frequencies_hz), noise)
 
 
+def modelled_problem(scenario: Scenario, view: ToneModel) -> Problem:
+    lengths = own_lengths_db(scenario, view.response)
+    return make_problem(scenario, view, power_limits(scenario, view.response.shape[2], lengths))
+
+
 def line_rates(
     scenario: Scenario, variants: Sequence[Mapping[str, Any]]
 ) -> list[tuple[float, float]]:
@@ -126,7 +133,7 @@ def line_rates(
     view, rates = modelled_tones(scenario), []
     for overrides in variants:
         variant = load_scenario(scenario, overrides)
-        design = SCHEMES[variant.link.scheme].design(make_problem(variant, view))
+        design = SCHEMES[variant.link.scheme].design(modelled_problem(variant, view))
         rate = design.stream_bits.sum() * scenario.dmt.grid.symbol_rate_hz
         rates.append((float(rate) / view.response.shape[1], design.duality_gap))
     return rates

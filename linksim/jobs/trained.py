@@ -61,7 +61,7 @@ class TrainedKnowledge(Knowledge):
             noise_gain=1.0,
             double_precision=True,
         )
-        return Trainee(self.scenario, partial(_received, link), channel.lines, channel.receivers)
+        return Trainee(self.scenario, partial(_received, link), self.limits, channel.receivers)
 
 
 def _received(

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from linksim._arrays import Array
+from linksim.allocation import PowerLimits
 from linksim.errors import InputError
 from linksim.jobs.knowledge import behind_front
 from linksim.jobs.loading import design_transceiver
-from linksim.jobs.problem import equalizer_taps, make_problem, power_limits, target_bits
+from linksim.jobs.problem import equalizer_taps, make_problem, target_bits
 from linksim.prediction.disturbance.extended.moments import ExtendedMoments
 from linksim.prediction.disturbance.moments import Moments
 from linksim.prediction.disturbance.tone_model import ToneModel
@@ -38,7 +39,7 @@ _MOST_MEASUREMENTS = 5
 class Trainee:
     scenario: Scenario
     sound: Sound
-    lines: int
+    limits: PowerLimits
     receivers: int
 
     def __post_init__(self) -> None:
@@ -53,11 +54,14 @@ class Trainee:
                 * (taps > 1)
             )
 
+    @property
+    def lines(self) -> int:
+        return int(self.limits.line_power.size)
+
     @cached_property
     def pilot_power(self) -> Array:
         """(tones, tx), in W per tone."""
-        limits = power_limits(self.scenario, self.lines)
-        return flat_power(limits, self.scenario.dmt.grid.tones.size)
+        return flat_power(self.limits, self.scenario.dmt.grid.tones.size)
 
     @cached_property
     def problem(self) -> Problem:
@@ -132,7 +136,9 @@ class Trainee:
         return tuner.kept(own_gains=given.equalizer is not None)
 
     def _problem_for(self, response: Array, covariance: Array) -> Problem:
-        return make_problem(self.scenario, ToneModel(response, Moments.circular(covariance)))
+        return make_problem(
+            self.scenario, ToneModel(response, Moments.circular(covariance)), self.limits
+        )
 
     def _pilots(self, phase: int) -> Pilots:
         link = self.scenario.link

@@ -19,6 +19,8 @@ class ChannelSummary(Record):
     cut_over_noise_db: float | None
     receivers: int | None = None
     """Those beyond `lines` are sensors."""
+    electrical_length_db: tuple[float, ...] = ()
+    """Of each line, if they back off."""
 
 
 class PredictedCoding(Record):

@@ -7,6 +7,7 @@ from pydantic import Field
 from linksim.scenario.fields import (
     MAX_LINES,
     MAX_TAPS,
+    Backoff,
     Decibels,
     Flag,
     Level,
@@ -169,6 +170,8 @@ class Disturber(Section):
     file."""
     psd_offset_db: Decibels = 0.0
     """Added to it; −3.5 turns a mask into a nominal PSD."""
+    backoff: Backoff = "none"
+    """As `power.backoff`, for what each of its modems sends upstream, by that modem's own loop."""
     pairs: Pairs | None = None
     """By default the spare ones, if there are any. Only one entry may leave this out."""
     start_m: Annotated[Number, Field(ge=0, le=20_000)] = 0.0

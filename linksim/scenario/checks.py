@@ -84,7 +84,8 @@ def _check_impulses(scenario: Scenario) -> None:
 
 
 def _check_power(power: Power) -> None:
-    if power.masking == "truncate" and power.mask == "none" and not power.notches_hz:
+    unmasked = power.mask == power.backoff == "none" and not power.notches_hz
+    if power.masking == "truncate" and unmasked:
         raise InputError("power.masking: 'truncate' needs a power.mask to cut down to")
     if power.notches_hz != "amateur" and any(low > high for low, high in power.notches_hz):
         raise InputError("power.notches_hz: each notch should be [low, high]")

@@ -24,6 +24,12 @@ Pair = Annotated[Whole, Field(ge=1, le=MAX_LINES)]
 Breakpoints = Annotated[tuple[tuple[Hertz, Level], ...], Field(min_length=2)]
 Psd = Text | Level | Breakpoints
 
+_BackoffBand = tuple[
+    Hertz, Hertz, Annotated[Number, Field(ge=0, le=200)], Annotated[Number, Field(ge=0, le=100)]
+]
+Backoff = Text | Annotated[tuple[_BackoffBand, ...], Field(min_length=1)]
+ElectricalLength = Annotated[Number, Field(ge=0, le=1000)]
+
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")

@@ -9,7 +9,9 @@ from linksim.grid import ToneGrid
 from linksim.scenario.channel_sections import Binder, ChannelSection, CommonMode, Disturber, Noise
 from linksim.scenario.fields import (
     MAX_FFT_SIZE,
+    Backoff,
     Decibels,
+    ElectricalLength,
     Flag,
     Hertz,
     Level,
@@ -82,6 +84,14 @@ class Power(Section):
     bands."""
     notch_dbm_hz: Level = -80.0
     """The mask inside the notches."""
+    backoff: Backoff = "none"
+    """Upstream power back-off, which lowers each line's mask by its electrical length: a set's name
+    such as "etsi-a", or `[[low_hz, high_hz, a, b], ...]`."""
+    electrical_length_db: (
+        ElectricalLength | Annotated[tuple[ElectricalLength, ...], Field(min_length=1)] | None
+    ) = None
+    """kl0 for the back-off, in dB at 1 MHz: one number, or a list with one per line. By default it
+    is estimated from each line's loss."""
     masking: Literal["optimal", "truncate"] = "optimal"
     """"truncate" allocates without the mask, and then cuts the result down to it."""
     solver: Literal["newton", "annex"] = "newton"

@@ -76,7 +76,7 @@ def test_cholesky_dfe_sends_a_triangle_and_loses_nothing_at_no_gap(tmp_path):
     scenario = toy(tmp_path, {"link.scheme": "cholesky-dfe", **NO_GAP})
     plan = make_plan(scenario)
     assert not np.triu(plan.transceiver.precoder, 1).any()
-    design, problem = plan.design, make_problem(scenario, plan.ideal)
+    design, problem = plan.design, make_problem(scenario, plan.ideal, plan.limits)
     filters = design.filters
     attained = continuous_bits(problem, design.directions, filters, design.power, "receiver")
     h, r = plan.ideal.response, plan.ideal.noise.covariance

@@ -8,7 +8,8 @@ import numpy as np
 
 from linksim import standards
 from linksim._arrays import Array
-from linksim.channel.binder.cables import route_length_m
+from linksim.channel.backoff import BackoffRule, electrical_lengths_db
+from linksim.channel.binder.cables import insertion_gains, route_length_m, stretch
 from linksim.channel.binder.crosstalk import Kind, PairSpan, Paths, drawn_offsets
 from linksim.channel.binder.pairs import bonded_lines, disturber_lines, pair_routes, whole_pairs
 from linksim.channel.psd import file_notes, psd_w_hz, shortfall
@@ -81,6 +82,7 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
         # A bad PSD is an error whether or not this disturber is heard.
         for sends in senders.values():
             psd_w_hz(disturber.psd, (), sends, f"{key}.psd")
+        rule = BackoffRule.of(disturber.backoff, scenario, f"{key}.backoff")
         if not lines:
             notes.append(f"{key} has no spare pair to use, so it adds no noise.")
             continue
@@ -88,7 +90,16 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
             notes.append(f"{key} starts beyond the bonded lines, so it adds no noise.")
             continue
         notes.extend(_disturber_notes(disturber, lines, key))
+        if rule and "upstream" not in senders.values():
+            notes.append(f"{key}.backoff plays no part: only its downstream is heard.")
         for kind, sends in senders.items():
+            limit = None
+            if rule and sends == "upstream":
+                limit = partial(rule.mask_w_hz, lengths_db=_lengths_db(rule, lines))
+                notes += [
+                    f"{key} backs off for lengths estimated by an unverified rule.",
+                    *rule.notes,
+                ]
             used.add(kind)
             notes += file_notes(disturber.psd, sends, f"{key}.psd")
             if short := shortfall(disturber.psd, tones_hz, sends, f"{key}.psd"):
@@ -96,7 +107,7 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
             aliens.append(
                 AlienResponse(
                     paths(kind, lines),
-                    partial(_sent_psd, disturber, sends, len(lines), key),
+                    partial(_sent_psd, disturber, sends, len(lines), limit, key),
                     disturber.synchronous,
                 )
             )
@@ -163,11 +174,23 @@ def _amplitudes(binder: Binder, offsets_db: Array, phases: Array) -> Array:
     return np.asarray(amplitudes * np.exp(1j * phases))
 
 
+def _lengths_db(rule: BackoffRule, lines: Sequence[PairSpan]) -> Array:
+    f = np.concatenate([np.linspace(low, high, 200) for low, high, *_ in rule.bands])
+    f, loops = f[rule.judged(f)], [stretch(each.route, each.start_m, each.end_m) for each in lines]
+    return electrical_lengths_db(f, insertion_gains(loops, f))
+
+
 def _sent_psd(
-    disturber: Disturber, direction: standards.Direction, sources: int, key: str, f: Array
+    disturber: Disturber,
+    direction: standards.Direction,
+    sources: int,
+    limit: Response | None,
+    key: str,
+    f: Array,
 ) -> Array:
-    psd = psd_w_hz(disturber.psd, np.atleast_1d(f), direction, f"{key}.psd")
-    return np.repeat(psd[:, None] * from_db(disturber.psd_offset_db), sources, axis=1)
+    psd = psd_w_hz(disturber.psd, f := np.atleast_1d(f), direction, f"{key}.psd")
+    each = np.minimum(psd[:, None], limit(f) if limit else np.full(sources, np.inf))
+    return np.asarray(each * from_db(disturber.psd_offset_db))
 
 
 def _disturber_notes(disturber: Disturber, lines: Sequence[PairSpan], key: str) -> Iterator[str]:

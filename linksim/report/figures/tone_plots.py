@@ -41,9 +41,10 @@ def psd(result: Result, *, ax: Axes | None = None) -> Axes:
         ("loaded", "continuous"), (loaded, continuous), styles, strict=True
     ):
         key.append(_draw(ax, result, levels, name, linewidth=width, alpha=alpha))
-    if (mask := mask_w_hz(result.scenario)) is not None:
-        limit = watts_to_dbm(mask)
-        key += ax.plot(*_steps(result, limit), "k--", linewidth=1, label="mask", gid="mask")
+    if (mask := mask_w_hz(result.scenario, result.channel.electrical_length_db)) is not None:
+        for limit in _curves(watts_to_dbm(mask)):
+            (drawn,) = ax.plot(*_steps(result, limit), "k--", linewidth=1, label="mask", gid="mask")
+        key.append(drawn)
     levels = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
     if (levels := levels[np.isfinite(levels)]).size:
         ax.set_ylim(max(levels.min(), levels.max() - _PSD_RANGE_DB) - 2, levels.max() + 2)

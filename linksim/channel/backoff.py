@@ -1,0 +1,113 @@
+"""Upstream power back-off: short loops send less, so that all arrive at one reference PSD."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from linksim import standards
+from linksim._arrays import Array
+from linksim.errors import InputError
+from linksim.scenario.fields import Backoff
+from linksim.scenario.model import Scenario
+from linksim.standards.backoff import backoff_set
+from linksim.units import dbm_to_watts, to_db
+
+_MHZ = 1e6
+# A mask lies this far over the nominal PSD.
+_OVER_NOMINAL_DB = 3.5
+_LONGEST_DB = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class BackoffRule:
+    bands: Array
+    """(bands, 4): low and high in Hz, and a and b of the reference PSD −a − b √f, f in MHz."""
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, spec: Backoff, scenario: Scenario, key: str) -> "BackoffRule | None":
+        """A named set goes with the upstream bands of the scenario's band plan."""
+        if spec == "none":
+            return None
+        if not isinstance(spec, str):
+            if any(low >= high for low, high, *_ in spec):
+                raise InputError(f"{key}: each band should be [low_hz, high_hz, a, b], low first")
+            if any(high <= _MHZ for _, high, *_ in spec):
+                raise InputError(f"{key}: the edges are in Hz, and a band must reach above 1 MHz")
+            return cls(np.array(spec), ())
+        try:
+            named = backoff_set(spec)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+        plan = standards.band_plan(scenario.dmt.band_plan)
+        edges = [band for band in plan.bands_hz("upstream") if band[1] > _MHZ]
+        if len(edges) < 2:
+            raise InputError(
+                f"{key}: {named.name!r} is for VDSL2's bands US1 and US2, which the band plan "
+                f"{plan.name!r} lacks; give [[low_hz, high_hz, a, b], ...]"
+            )
+        notes = [f"The back-off parameters {named.name} are unverified."] * (not named.verified)
+        notes += [f"{named.name} backs off no band above US2."] * (len(edges) > 2)
+        return cls(np.hstack((edges[:2], named.parameters)), tuple(notes))
+
+    def _inside(self, frequencies_hz: Array) -> Array:
+        """(bands, frequencies)."""
+        low, high = self.bands.T[:2, :, None]
+        return np.asarray((low <= frequencies_hz) & (frequencies_hz <= high))
+
+    def judged(self, frequencies_hz: Array) -> Array:
+        """Which of these frequencies an electrical length is estimated on."""
+        return np.asarray(self._inside(frequencies_hz).any(axis=0) & (frequencies_hz > _MHZ))
+
+    def mask_w_hz(self, frequencies_hz: Array, lengths_db: ArrayLike) -> Array:
+        """(frequencies, lines): infinite outside the bands."""
+        root, (a, b) = np.sqrt(frequencies_hz / _MHZ), self.bands.T[2:, :, None]
+        reference = np.where(self._inside(frequencies_hz), -a - b * root, np.inf).min(axis=0)
+        level = reference[:, None] + np.outer(root, np.asarray(lengths_db)) + _OVER_NOMINAL_DB
+        with np.errstate(over="ignore"):
+            return dbm_to_watts(level)
+
+
+def own_rule(scenario: Scenario) -> BackoffRule | None:
+    """That of the link's own lines; None where it lowers no tone."""
+    rule = BackoffRule.of(scenario.power.backoff, scenario, "power.backoff")
+    upstream, frequencies = scenario.dmt.direction == "upstream", scenario.dmt.grid.frequencies_hz
+    return rule if rule and upstream and rule.judged(frequencies).any() else None
+
+
+def electrical_lengths_db(frequencies_hz: Array, gains: Array) -> Array:
+    """kl0 (lines,): the least loss over √f, from voltage gains (frequencies, lines)."""
+    with np.errstate(divide="ignore"):
+        slopes = -to_db(np.abs(gains) ** 2) / np.sqrt(frequencies_hz / _MHZ)[:, None]
+    return np.asarray(slopes.min(axis=0).clip(0, _LONGEST_DB))
+
+
+def own_lengths_db(scenario: Scenario, response: Array) -> tuple[float, ...]:
+    """Given, or estimated from H (tones, rx, tx). Empty without back-off."""
+    if (rule := own_rule(scenario)) is None:
+        return ()
+    given, lines = scenario.power.electrical_length_db, response.shape[2]
+    if isinstance(given, tuple) and len(given) != lines:
+        raise InputError(f"power.electrical_length_db: has {len(given)} entries for {lines} lines")
+    if given is not None:
+        return tuple(np.broadcast_to(given, lines).tolist())
+    judged = rule.judged(frequencies := scenario.dmt.grid.frequencies_hz)
+    gains = np.diagonal(response, axis1=1, axis2=2)[judged]
+    return tuple(electrical_lengths_db(frequencies[judged], gains).tolist())
+
+
+def own_notes(scenario: Scenario, lengths_db: tuple[float, ...]) -> list[str]:
+    power = scenario.power
+    if rule := own_rule(scenario):
+        estimated = power.electrical_length_db is None
+        source = "estimated by an unverified rule" if estimated else "as given"
+        lengths = ", ".join(f"{length:.1f}" for length in lengths_db)
+        return [
+            f"The lines back off for electrical lengths of {lengths} dB, {source}.",
+            *rule.notes,
+        ]
+    if power.backoff != "none":
+        return ["power.backoff plays no part: no upstream tone above 1 MHz lies in its bands."]
+    unused = power.electrical_length_db is not None
+    return ["power.electrical_length_db plays no part without power.backoff."] * unused

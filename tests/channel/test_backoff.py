@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+
+import linksim
+from linksim.channel.binder.responses import binder_responses
+from linksim.channel.build import build_channel
+from linksim.jobs.study import line_rates
+from linksim.units import watts_to_dbm
+
+# Every sixteenth tone.
+SMALL = {"dmt.fft_size": 512, "dmt.cyclic_prefix": 40, "dmt.tone_spacing_hz": 69e3}
+OFF = {"power.backoff": "none", "disturbers.0.backoff": "none"}
+
+
+def near_far(keys=()):
+    return linksim.load_scenario("near-far", SMALL | {"run.engine": "tone"} | dict(keys))
+
+
+def reference_dbm_hz(f_hz):
+    root = np.sqrt(f_hz / 1e6)
+    return np.where(f_hz < 6e6, -47.3 - 28.01 * root, -54 - 19.22 * root)
+
+
+def test_each_line_sends_up_to_a_mask_of_its_own():
+    keys = {"binder.bonded": [3, 4], "power.electrical_length_db": [2, 5], "power.mask": "none"}
+    result = linksim.allocate(near_far(keys))
+    f_hz = result.allocation.tones * 69e3
+    sent = watts_to_dbm(np.einsum("kii->ki", result.allocation.phi).real / 69e3)
+    mask = (reference_dbm_hz(f_hz) + 3.5)[:, None] + np.outer(np.sqrt(f_hz / 1e6), [2, 5])
+    above = f_hz > 1e6
+    assert (sent[above] <= mask[above] + 1e-6).all()
+    np.testing.assert_allclose(np.median((sent - mask)[above], axis=0), 0, atol=0.01)
+    assert sent[~above].min() > -50
+    assert result.predicted.within_limits
+    assert result.channel.electrical_length_db == (2, 5)
+
+
+def test_disturbers_of_any_length_arrive_at_the_reference():
+    lengths = [900, 900, 50, 100, 200, 300, 400, 500]
+    scenario = near_far({"binder.length_m": lengths, "disturbers.0.psd": -30})
+    f_hz = np.array([3.8e6, 5e6, 9e6, 11.9e6])
+    (alien,) = binder_responses(scenario).aliens
+    loops = binder_responses(linksim.load_scenario(scenario, {"binder.bonded": 8})).direct(f_hz)
+    arriving = alien.psd_w_hz(f_hz) * np.abs(np.einsum("kii->ki", loops)[:, 2:]) ** 2
+    under = reference_dbm_hz(f_hz)[:, None] + 3.5 - watts_to_dbm(arriving)
+    # The least loss over √f is taken, and a real cable's is not quite constant.
+    assert under.min() > -0.01
+    assert under.max() < 2
+    assert np.ptp(watts_to_dbm(alien.psd_w_hz(f_hz)), axis=1).min() > 20
+
+
+def test_a_files_electrical_length_is_its_least_loss_over_root_f():
+    scenario = linksim.load_scenario(
+        {"dmt": {"direction": "upstream"}, "power": {"backoff": "ansi-a"}}, SMALL
+    )
+    channel = build_channel(scenario, {"h": np.diag([0.1, 0.01])[None]})
+    top = np.sqrt(scenario.dmt.grid.frequencies_hz.max() / 1e6)
+    assert channel.electrical_length_db == pytest.approx([20 / top, 40 / top])
+    assert any("ansi-a are unverified" in note for note in channel.notes)
+
+
+def test_long_lines_gain_what_short_ones_give_up():
+    def gain(bonded):
+        on, off = (near_far({"binder.bonded": bonded} | keys) for keys in ({}, OFF))
+        return line_rates(on, [{}])[0][0] / line_rates(off, [{}])[0][0]
+
+    assert gain([3, 4]) < 0.8
+    assert gain([1, 2]) > 2
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"disturbers.0.synchronous": False}, {"link.knowledge": "trained", "link.scheme": "zf"}],
+)
+def test_a_backed_off_link_meets_its_prediction(keys):
+    run = {"run.engine": "time", "run.symbols": 10_000, "run.noise_boost_db": 9}
+    result = linksim.run(near_far({"binder.bonded": [1, 3]} | run | keys), workers=1)
+    assert result.verdict == "agrees"
+    assert result.predicted.within_limits
+
+
+def test_downstream_only_the_near_end_crosstalk_backs_off():
+    def noise(keys):
+        return build_channel(near_far({"dmt.direction": "downstream"} | keys))
+
+    idle = noise({})
+    assert sum("backoff plays no part" in note for note in idle.notes) == 2
+    np.testing.assert_array_equal(idle.noise_covariance(), noise(OFF).noise_covariance())
+    near_end = {"dmt.direction": "downstream", "disturbers.0.coupling": "next"}
+    on, off = (binder_responses(near_far(near_end | keys)).aliens[0] for keys in ({}, OFF))
+    assert (on.psd_w_hz(np.array([4e6])) < 0.01 * off.psd_w_hz(np.array([4e6]))).all()
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"power.backoff": "etsi"}, "power.backoff: unknown set"),
+        (
+            {"disturbers.0.backoff": [[3.75, 5.2, 47, 20]]},
+            "disturbers.0.backoff: the edges are in Hz",
+        ),
+        ({"power.backoff": [[5e6, 4e6, 47, 20]]}, "low first"),
+        ({"power.electrical_length_db": [1]}, "1 entries for 2 lines"),
+        ({"dmt.band_plan": "gfast-106"}, "US1 and US2"),
+    ],
+)
+def test_bad_parameters_are_refused(keys, words):
+    with pytest.raises(linksim.InputError, match=words):
+        linksim.allocate(near_far(keys))
