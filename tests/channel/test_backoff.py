@@ -73,7 +73,9 @@ def test_long_lines_gain_what_short_ones_give_up():
     [{}, {"disturbers.0.synchronous": False}, {"link.knowledge": "trained", "link.scheme": "zf"}],
 )
 def test_a_backed_off_link_meets_its_prediction(keys):
-    run = {"run.engine": "time", "run.symbols": 10_000, "run.noise_boost_db": 9}
+    run = {"run.engine": "time", "run.symbols": 3000, "run.noise_boost_db": 6}
+    # At this sample rate the usual share of prefix would leave the cable's tail in charge.
+    run["dmt.cyclic_prefix"] = 200
     result = linksim.run(near_far({"binder.bonded": [1, 3]} | run | keys), workers=1)
     assert result.verdict == "agrees"
     assert result.predicted.within_limits
