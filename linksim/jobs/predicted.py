@@ -112,8 +112,8 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             precoder=precoder,
             taps=channel.taps,
             equalizer=plan.transceiver.equalizer,
-            known_H=None if known is plan.ideal else known.response,
-            known_R=None if known is plan.ideal else known.noise.covariance,
+            known_H=None if scenario.link.knowledge == "ideal" else known.response,
+            known_R=None if scenario.link.knowledge == "ideal" else known.noise.covariance,
             feedback_filter=plan.transceiver.feedback_filter,
         ),
         streams=Streams(

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from linksim._arrays import Array
 from linksim.channel.model import Channel
 from linksim.prediction.disturbance.dispersion import Dispersion
@@ -29,13 +31,17 @@ class ToneModel:
     ) -> "ToneModel":
         """For a per-tone equaliser of several `taps`, its differences follow the receivers.
 
-        The channel's `ideal` model, if that is at hand, saves time.
+        The channel's `ideal` model, if that is at hand, saves time. Where it is the whole truth it
+        is returned itself, and so is predicted only once.
         """
         dispersion: AnyDispersion
         noise = total_noise_moments(channel, leaking=True)
         if taps == 1:
             periodic = ideal.response if ideal else None
             dispersion = Dispersion(channel.grid, channel.taps, channel.timing, periodic=periodic)
+            covered = dispersion.response is periodic and not dispersion.interferes
+            if ideal and covered and not channel.impulses and _same(noise, ideal.noise):
+                return ideal
         else:
             dispersion = ExtendedDispersion(channel, taps)
             noise = extended_noise(channel, noise, taps)
@@ -46,3 +52,7 @@ class ToneModel:
         if self.dispersion is None:
             return self
         return ToneModel(self.response, self.noise + self.dispersion.moments(precoder))
+
+
+def _same(a: Moments, b: Moments) -> bool:
+    return np.array_equal(a.covariance, b.covariance) and np.array_equal(a.pseudo, b.pseudo)
