@@ -71,7 +71,8 @@ def build_channel(scenario: Scenario, arrays: Mapping[str, Array] | None = None)
 def _checked_sensors(channel: Channel, owners: tuple[int, ...]) -> list[str]:
     """The note on a file's sensors, if `owners` fits them."""
     sensors = channel.receivers - channel.lines
-    counts = f"has {channel.receivers} receivers for {channel.lines} transmitters"
+    counts = f"has {channel.receivers} receivers for {channel.lines} transmitter"
+    counts += "s" * (channel.lines > 1)
     if len(owners) > sensors:
         raise InputError(
             f"channel.sensor_lines: describes {len(owners)} sensor(s), but the channel {counts}"
@@ -80,7 +81,8 @@ def _checked_sensors(channel: Channel, owners: tuple[int, ...]) -> list[str]:
         raise InputError(
             f"channel.sensor_lines: there is no line {max(owners)}; the channel has {channel.lines}"
         )
-    return [f"The channel {counts}; the last {sensors} are taken as sensors."] * (sensors > 0)
+    last = f"{sensors} are taken as sensors" if sensors > 1 else "is taken as a sensor"
+    return [f"The channel {counts}; the last {last}."] * (sensors > 0)
 
 
 def _read_file(

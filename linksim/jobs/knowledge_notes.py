@@ -6,7 +6,7 @@ import numpy as np
 
 from linksim.allocation import whitener
 from linksim.jobs.plan import Plan
-from linksim.scenario.model import LinkSection, Scenario
+from linksim.scenario.model import LinkSection
 from linksim.transceiver.design import continuous_bits
 from linksim.transceiver.receivers import mmse_filters
 from linksim.transceiver.schemes.registry import SCHEMES
@@ -16,14 +16,23 @@ _WORTH_A_NOTE = 0.03
 
 
 def knowledge_notes(plan: Plan) -> list[str]:
-    return [*_training_notes(plan.scenario), *_as_built_notes(plan)]
+    return [*_training_notes(plan), *_as_built_notes(plan)]
 
 
-def _training_notes(scenario: Scenario) -> list[str]:
-    link = scenario.link
+def _training_notes(plan: Plan) -> list[str]:
+    scenario, link, channel = plan.scenario, plan.scenario.link, plan.channel
     if link.knowledge == "trained":
-        note = "The modem trained between impulses: none of them struck its pilots."
-        return [note] * bool(scenario.impulses)
+        notes = []
+        if scenario.impulses:
+            notes.append("The modem trained between impulses: none of them struck its pilots.")
+        if scenario.channel.timing == "auto" and plan.built.dispersion is not None:
+            notes.append(
+                f"The modem did not learn its symbol timing: {channel.timing} samples were chosen "
+                "for it on the true channel, which outlasts the prefix."
+            )
+        if plan.given and plan.given.equalizer is not None and plan.transceiver.feedback:
+            notes.append("The modem measured the feedback filter for your equaliser anew.")
+        return notes
     return [
         f"link.{key} plays no part without link.knowledge = 'trained'."
         for key in ("training_symbols", "training_seed")
@@ -34,9 +43,11 @@ def _training_notes(scenario: Scenario) -> list[str]:
 def _as_built_notes(plan: Plan) -> list[str]:
     if plan.scenario.link.knowledge != "ideal" or (gain := _as_built_gain(plan)) < _WORTH_A_NOTE:
         return []
+    # Where little is left, the ratio is too rough for a figure.
+    more = f"some {gain:.0%} more" if gain < 5 else "far more"
     return [
         "The filters are made for the per-tone model's noise. Made for what leaks through the real "
-        f"FFT window, they would carry some {gain:.0%} more: set link.knowledge = 'as-built'."
+        f"FFT window, they would carry {more}: set link.knowledge = 'as-built'."
     ]
 
 

@@ -64,7 +64,13 @@ def overrating_notes(found: Training | None) -> list[str]:
         "it believes. Interference that follows the loading, or too few link.training_symbols, "
         "does that."
     )
-    return [note] * (excess_db > (found.allowance_db or 0) + _OVERRATED_DB)
+    beyond = (
+        "The trained modem loads more than one with as-built knowledge. Where the link's own "
+        "interference rules, that design and its continuous rate are no bound, and the extra bits "
+        "may be paid for in BER: compare it with link.knowledge = 'as-built'."
+    )
+    overrates = excess_db > (found.allowance_db or 0) + _OVERRATED_DB
+    return [note] * overrates + [beyond] * ((found.rate_lost_bps or 0) < 0)
 
 
 def _estimation_errors_db(plan: Plan, pilots: Array) -> tuple[float | None, float]:

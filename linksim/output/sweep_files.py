@@ -63,6 +63,7 @@ def _rows(sweep: Sweep) -> Iterator[dict[str, Any]]:
             "verdict": point.verdict,
             "folder": point.folder,
             "error": None,
+            "notes": " ".join(point.notes),
         }
     for failure in sweep.failures:
         yield _cells(failure.vary) | {"error": failure.error}

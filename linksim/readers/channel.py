@@ -195,7 +195,7 @@ def _shaped(name: str, array: Array) -> Array:
         raise InputError(f"{wrong}; its axes must be {layout}, square in the last two")
     if name in ("h", "H") and array.shape[1] < array.shape[2]:
         raise InputError(
-            f"{wrong}; its axes must be {layout}, with a receiver for each transmitter"
+            f"{wrong}; its axes must be {layout}, with at least a receiver for each transmitter"
         )
     if max(array.shape[1:], default=0) > MAX_LINES:
         raise InputError(f"{wrong}; the limit is {MAX_LINES} lines or sources")

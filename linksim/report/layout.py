@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import singledispatch
 
 from linksim.report import text
+from linksim.report.sweep_notes import sweep_notes
 from linksim.report.text import Rows
 from linksim.results.document import Document
 from linksim.results.margin import Margin
@@ -136,16 +137,11 @@ def _sweep(result: Sweep) -> Layout:
         if point.verdict == "disagrees" and point.verdict_basis
     ]
     failures = [("Failed", f"{text.assignments(f.vary)}: {f.error}") for f in result.failures]
-    shared = set.intersection(*(set(point.notes) for point in result.points))
     return Layout(
         result.scenario.title,
         f"Sweep over {', '.join(result.vary)}",
         {"Points": rows},
-        [
-            *reasons,
-            *failures,
-            *(("Note", note) for note in result.points[0].notes if note in shared),
-        ],
+        [*reasons, *failures, *sweep_notes(result)],
         verdict,
         f"of {counts.total()} points, "
         + ", ".join(f"{name}: {n}" for name, n in counts.most_common())

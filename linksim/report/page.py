@@ -1,6 +1,7 @@
 """One self-contained HTML page for a result: no scripts, and nothing fetched."""
 
 import base64
+import re
 import shlex
 from collections.abc import Iterable, Iterator
 from functools import singledispatch
@@ -48,6 +49,7 @@ th, td { padding: .25rem .6rem; text-align: left; white-space: nowrap;
 td { vertical-align: top }
 td:not(.number), th { white-space: normal; overflow-wrap: normal }
 td small { display: block }
+.whole { white-space: nowrap }
 .verdict { position: sticky; right: 0; background: #fff; box-shadow: -1px 0 #dde1e8 }
 figure { margin: 1.5rem 0 }
 img { max-width: 100% }
@@ -165,7 +167,9 @@ def _table(caption: str, rows: Rows) -> str:
 
 def _cell(cell: str) -> str:
     """An interval or a caveat goes under its figure, where no scrolling hides it."""
-    figure, bracket, aside = escape(cell).partition(" (")
+    # A browser would break a line at the exponent's minus.
+    marked = re.sub(r"\d\.\d+e-\d+", r'<span class="whole">\g<0></span>', escape(cell))
+    figure, bracket, aside = marked.partition(" (")
     return f"{figure}<small> ({aside}</small>" if bracket else figure
 
 

@@ -71,6 +71,10 @@ def setting(result: Summary) -> str:
     listening += unverified(result)
     own = ", own loading" * result.own_loading
     own += f", trained on {result.training.symbols:,} symbols" if result.training else ""
+    own += ", as-built knowledge" * (scenario.link.knowledge == "as-built")
+    taps = scenario.link.equalizer_taps
+    own += f", {taps} equaliser taps" * (taps > 1 and scenario.run.engine == "time")
+    own += ", directions for whole bits" * (loading.directions == "whole-bits")
     return (
         f"{channel.lines} line{'s' * (channel.lines > 1)}{listening}, "
         f"{channel.tones:,} tones{own}, scheme "

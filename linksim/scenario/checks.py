@@ -59,8 +59,8 @@ def _check_equalizer(scenario: Scenario) -> None:
         return
     if scenario.link.knowledge == "ideal":
         raise InputError(
-            "link.equalizer_taps: the ideal model has no leakage and no interference for them to "
-            "cancel; set link.knowledge = 'as-built'"
+            "link.equalizer_taps: the ideal model has no leakage and no interference to cancel; "
+            "set link.knowledge = 'as-built', or link.equalizer_taps = 1"
         )
     if taps > (most := scenario.dmt.cyclic_prefix + 1):
         raise InputError(

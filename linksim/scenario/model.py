@@ -142,7 +142,8 @@ class LinkSection(Section):
     """The H and R that it is designed on: the per-tone model's; those behind the real FFT window,
     with leakage and interference; or estimates from pilots."""
     training_symbols: Annotated[Whole, Field(ge=16, le=100_000)] = 256
-    """Pilot symbols from which a trained modem estimates H and R. As many more measure its SINR."""
+    """Pilot symbols from which a trained modem estimates H and R: 16 to 100,000. As many more
+    measure its SINR."""
     training_seed: Seed = 1
     """Picks the pilots and the noise of training, which `run.seed` does not."""
     equalizer_taps: Annotated[Whole, Field(ge=1, le=64)] = 1
@@ -183,7 +184,8 @@ class Run(Section):
     noise_boost_db: Annotated[Number, Field(ge=-400, le=200)] = 0.0
     """Raises all noise after loading, as a margin test does."""
     shortcut: Flag = True
-    """If false, the `time` engine always runs the plain chain: prefix and linear convolution."""
+    """If false, the `time` engine runs the plain chain: prefix and linear convolution.
+    Training does not follow it, since no key of `[run]` may change the modem."""
     save_waveforms: Flag = False
     """Keep the first symbols' volts. Needs the `time` engine, and `--out` on the command line."""
     save_mat: Flag = False

@@ -8,12 +8,18 @@ from linksim.allocation import PowerLimits
 
 def flat_power(limits: PowerLimits, tones: int) -> Array:
     """(tones, lines), in W per tone: each line's power at one level, cut down to its mask."""
+    # Of a shared budget only the sum counts.
+    power = (
+        np.full_like(limits.line_power, limits.line_power.mean())
+        if limits.total
+        else limits.line_power
+    )
     if limits.mask is None:
-        return np.tile(limits.line_power / tones, (tones, 1))
-    mask = np.sort(np.minimum(limits.mask, limits.line_power), axis=0)
+        return np.tile(power / tones, (tones, 1))
+    mask = np.sort(np.minimum(limits.mask, power), axis=0)
     # If the k lowest tones sit at the mask, the others share the rest. The right k gives most.
     below = np.cumsum(mask, axis=0) - mask
-    level = ((limits.line_power - below) / np.arange(tones, 0, -1)[:, None]).max(axis=0)
+    level = ((power - below) / np.arange(tones, 0, -1)[:, None]).max(axis=0)
     return np.asarray(np.minimum(limits.mask, level))
 
 

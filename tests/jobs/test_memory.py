@@ -29,7 +29,7 @@ def limit(monkeypatch, size):
 
 @pytest.mark.parametrize("job", [linksim.run, linksim.margin, linksim.trace])
 def test_a_narrow_stations_taps_count(monkeypatch, job):
-    limit(monkeypatch, 5e8)
+    limit(monkeypatch, 4.2e8)
     with pytest.raises(linksim.InputError, match=r"127,127 taps.*radio\.bandwidth_hz"):
         job(station(33), channel=TWO_LINES)
 

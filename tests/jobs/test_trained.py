@@ -64,7 +64,7 @@ def test_longer_training_loses_less_of_the_as_built_rate():
     assert long.training.sinr_error_rms_db == pytest.approx(4.34 / np.sqrt(1024), rel=0.3)
 
 
-def test_it_needs_no_model_of_the_channel():
+def test_it_uses_neither_model_of_the_truth():
     scenario = bare(TRAINED)
     knowledge = TrainedKnowledge(scenario, make_channel(scenario, toy_taps()))
     knowledge.ideal = knowledge.built = None
@@ -115,6 +115,16 @@ def test_a_note_says_when_the_modem_overrates_itself():
     assert not overrating_notes(found)
     wrong = found.model_copy(update={"believed_sinr_db": found.true_sinr_db + 1})
     assert "overrates its SINR by 1.0 dB" in overrating_notes(wrong)[0]
+    greedy = found.model_copy(update={"rate_lost_bps": -4000.0})
+    assert "paid for in BER" in overrating_notes(greedy)[0]
+
+
+def test_of_a_shared_budget_only_the_sum_counts():
+    shared = {"power.constraint": "total", "power.mask": "none"}
+    lines = toy_taps()["h"].shape[2]
+    limits = -10 * np.log10(lines), [0] + [-400] * (lines - 1)
+    even, lopsided = (planned(shared | {"power.limit_dbm": each}) for each in limits)
+    np.testing.assert_allclose(lopsided.trained.pilots, even.trained.pilots)
 
 
 def test_a_target_rate_loses_margin():

@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+from pathlib import Path
 
 import pytest
 from toys import cli, toy, toy_file
@@ -15,8 +16,10 @@ def test_a_rename_that_fails_once_is_tried_again(tmp_path, monkeypatch, failing)
     rename, calls = os.replace, []
 
     def held(*paths):
-        calls.append(paths)
-        if len(calls) == failing:
+        # Numba's cache renames too.
+        ours = tmp_path in Path(paths[1]).parents
+        calls.extend([paths] * ours)
+        if ours and len(calls) == failing:
             raise PermissionError(errno.EACCES, "held by a virus scanner")
         rename(*paths)
 
