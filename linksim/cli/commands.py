@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import linksim
+from linksim._progress import PREPARING, of_many, of_margin, of_run
 from linksim.cli.display import progress_bar, show, show_json
 from linksim.cli.options import (
     Json,
@@ -33,8 +34,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-_PREPARING = "Allocating (the first run also compiles)"
 
 
 def _print_version(wanted: bool) -> None:
@@ -90,7 +89,7 @@ def allocate(
 ) -> None:
     """Allocate power, load bits and predict, without simulating."""
     loaded = _savable(scenario, settings, out)
-    with progress_bar(_PREPARING):
+    with progress_bar(PREPARING):
         result = linksim.allocate(loaded, out=out, overwrite=overwrite)
     _print(result, as_json)
 
@@ -107,18 +106,14 @@ def run(
 ) -> None:
     """Predict, simulate and compare. With --out, an interrupted run goes on where it stopped."""
     loaded = _savable(scenario, settings, out)
-    with progress_bar(_PREPARING) as update:
-
-        def progress(symbols: int, errors: int) -> None:
-            update(symbols / loaded.run.symbols, f"{symbols:,} symbols, {errors:,} bit errors")
-
+    with progress_bar(PREPARING) as shown:
         result = linksim.run(
             loaded,
             out=out,
             overwrite=overwrite,
             workers=workers,
             scheduler=scheduler,
-            progress=progress,
+            progress=shown(of_run(loaded.run.symbols)),
         )
     _print(result, as_json)
 
@@ -136,7 +131,7 @@ def margin(
 ) -> None:
     """Find, by simulation, the noise rise that the link survives."""
     loaded = scenario_from(scenario, settings)
-    with progress_bar(_PREPARING) as update:
+    with progress_bar(PREPARING) as shown:
         result = linksim.margin(
             loaded,
             target_ber=target_ber,
@@ -144,7 +139,7 @@ def margin(
             overwrite=overwrite,
             workers=workers,
             scheduler=scheduler,
-            progress=lambda rise, ber: update(None, f"BER {ber:.1e} at {rise:+.2f} dB"),
+            progress=shown(of_margin),
         )
     _print(result, as_json)
 
@@ -164,7 +159,7 @@ def sweep(
 ) -> None:
     """Run a grid of scenarios. With --out, write a CSV table and plots."""
     loaded = _savable(scenario, settings, out)
-    with progress_bar(_PREPARING) as update:
+    with progress_bar(PREPARING) as shown:
         result = linksim.sweep(
             loaded,
             axes(vary),
@@ -172,7 +167,7 @@ def sweep(
             overwrite=overwrite,
             workers=workers,
             scheduler=scheduler,
-            progress=lambda done, due: update(done / due, f"{done} of {due} points"),
+            progress=shown(of_many("points")),
         )
     _print(result, as_json)
     if failed := result.failures:
@@ -192,14 +187,14 @@ def study(
     as_json: Json = False,
 ) -> None:
     """Redraw the paper's Figures 1 to 6. With --out, write them as PNG and CSV."""
-    with progress_bar(_PREPARING) as update:
+    with progress_bar(PREPARING) as shown:
         result = linksim.study(
             overrides(settings),
             quick=quick,
             out=out,
             overwrite=overwrite,
             workers=workers,
-            progress=lambda done, due: update(done / due, f"{done} of {due} cases"),
+            progress=shown(of_many("cases")),
         )
     _print(result, as_json)
 

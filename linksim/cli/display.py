@@ -5,10 +5,12 @@ import io
 import logging
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeRemainingColumn
 
+from linksim._progress import Callback, Describe
 from linksim.errors import InputError
 
 
@@ -63,8 +65,8 @@ def warnings_shown() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def progress_bar(waiting: str) -> Iterator[Callable[[float | None, str], None]]:
-    """Yields a function that takes the share done, if known, and a caption."""
+def progress_bar(waiting: str) -> Iterator[Callable[[Describe], Callback]]:
+    """Yields a function that makes a job's `progress` from the words for it."""
     console = Console(stderr=True)
     caption = TextColumn("{task.description}", markup=False)
     with Progress(
@@ -78,11 +80,12 @@ def progress_bar(waiting: str) -> Iterator[Callable[[float | None, str], None]]:
     ) as bar:
         task = bar.add_task(waiting, total=None)
 
-        def update(share: float | None, text: str) -> None:
+        def update(describe: Describe, *state: float) -> None:
+            share, text = describe(*state)
             bar.update(task, total=None if share is None else 1, completed=share, description=text)
 
         try:
-            yield update
+            yield lambda describe: partial(update, describe)
         except KeyboardInterrupt:
             console.print("Interrupted. With --out, the same command (less --overwrite) goes on.")
             raise

@@ -13,6 +13,7 @@ from functools import partial
 import scipy
 from threadpoolctl import threadpool_limits
 
+from linksim._progress import in_notebook, of_margin
 from linksim.errors import InputError
 from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
 from linksim.jobs.memory import within_memory
@@ -69,6 +70,7 @@ def margin(
     with watch.stage("allocate"), threadpool_limits(1):
         job = job_of("margin", scenario, inputs, planner.loading, out, MARGIN_FILES, options)
     with (
+        in_notebook(progress, of_margin) as progress,
         open_folder(out, job, overwrite) as folder,
         open_executor(workers, executor, scheduler) as pool,
         threadpool_limits(1),

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from linksim._progress import in_notebook, of_run
 from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
 from linksim.jobs.measured import with_measurement
 from linksim.jobs.memory import within_memory
@@ -101,7 +102,11 @@ def run(
     """
     scenario, inputs = load_scenario(scenario), Inputs.of(channel, loading, stages)
     inputs.check(scenario)
-    with open_executor(workers, executor, scheduler) as pool, threadpool_limits(1):
+    with (
+        in_notebook(progress, of_run(scenario.run.symbols)) as progress,
+        open_executor(workers, executor, scheduler) as pool,
+        threadpool_limits(1),
+    ):
         return run_on(pool, scenario, Planner(scenario, inputs), out, overwrite, progress)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from linksim._files.csv_out import csv_text
+from linksim._progress import in_notebook, of_many
 from linksim.channel.backoff import own_lengths_db
 from linksim.channel.binder.responses import binder_responses
 from linksim.errors import InputError
@@ -85,7 +86,11 @@ def study(
     cases = list(product(sides, DISTURBERS, range(1, base.binder.pairs + 1)))
     options = {"quick": quick, "symbols": base.run.symbols}
     job = Job("study", base, input_hashes(base), options, reads=files_read(base), writes=_FILES)
-    with open_folder(out, job, overwrite) as folder, threadpool_limits(1):
+    with (
+        in_notebook(progress, of_many("cases")) as progress,
+        open_folder(out, job, overwrite) as folder,
+        threadpool_limits(1),
+    ):
         pool = ThreadPoolExecutor(worker_count(workers))
         points: list[StudyPoint] = []
         try:

@@ -15,6 +15,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from linksim._progress import in_notebook, of_many
 from linksim.errors import InputError
 from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
 from linksim.jobs.record import job_of, saved_inputs
@@ -80,6 +81,7 @@ def sweep(
     job = job_of("sweep", base, inputs, arrays, out, writes, {"--vary": sorted(axes)}, varied=axes)
     job = replace(job, reads=reads)
     with (
+        in_notebook(progress, of_many("points")) as progress,
         open_folder(out, job, overwrite) as folder,
         open_executor(workers, executor, scheduler) as pool,
         threadpool_limits(1),

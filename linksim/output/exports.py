@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy
 
+import linksim.report  # noqa: F401 (so that a loaded result shows in Jupyter)
 from linksim._files.csv_out import csv_text
 from linksim.errors import InputError
 from linksim.output.folder import Folder
 from linksim.results.document import Document
-from linksim.results.run import Result
-from linksim.units import watts_to_dbm
+from linksim.results.run import Result, tone_columns
 
 PAGE_FILE = "report.html"
 TONES_FILE = "tones.csv"
@@ -42,26 +42,6 @@ def save_mat(result: Result, folder: Folder) -> None:
 
 
 def _tone_rows(result: Result) -> Iterator[dict[str, Any]]:
-    allocation, spacing = result.allocation, result.scenario.dmt.tone_spacing_hz
-    tones, index = np.broadcast_arrays(allocation.tones[:, None], np.arange(result.channel.lines))
-    sent = (np.abs(allocation.precoder) ** 2).sum(axis=2) / spacing
-    by_stream = {"bits": allocation.bits} | {
-        name: array for name, array in vars(result.streams).items() if np.ndim(array) == 2
-    }
-    columns = {
-        "tone": tones,
-        "frequency_hz": tones * spacing,
-        "index": index + 1,
-        "line_psd_dbm_hz": watts_to_dbm(np.where(sent > 0, sent, np.nan)),
-    }
-    for name, array in by_stream.items():
-        # There may be fewer streams than lines.
-        unused = ((0, 0), (0, tones.shape[1] - array.shape[1]))
-        name += "_without_stages" * (result.staged and name.startswith(("predicted", "ideal")))
-        columns[name] = np.pad(
-            array, unused, constant_values=np.nan if array.dtype.kind == "f" else 0
-        )
-    if result.scenario.models_common_mode:
-        columns["unverified_common_mode"] = np.full(tones.shape, True)
-    for row in zip(*(column.ravel().tolist() for column in columns.values()), strict=True):
+    columns = tone_columns(result)
+    for row in zip(*(column.tolist() for column in columns.values()), strict=True):
         yield dict(zip(columns, row, strict=True))

@@ -1,3 +1,3 @@
 """Tables, plots and pages."""
 
-from linksim.report import line  # noqa: F401 (registers its layout)
+from linksim.report import line, notebook  # noqa: F401 (they register a layout, and the HTML)

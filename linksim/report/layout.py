@@ -159,4 +159,5 @@ def _study(result: Study) -> Layout:
     rows: Rows = [("direction", "aliens", "method", *map(str, sizes))]
     rows += [(*name, *rates) for name, rates in curves.items()]
     subtitle = "Mean continuous Mbit/s a line, by the number of coordinated pairs"
+    subtitle += " (quick: every sixteenth tone, and a few subsets)" * result.quick
     return Layout("The paper's study", subtitle, {"Rates": rows})

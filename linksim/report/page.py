@@ -1,9 +1,8 @@
 """One self-contained HTML page for a result: no scripts, and nothing fetched."""
 
 import base64
-import re
 import shlex
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import singledispatch
 from html import escape
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from linksim.report import markup
 from linksim.report.figures import (
     constellation_plot,
     line_plots,
@@ -21,7 +21,6 @@ from linksim.report.figures import (
 )
 from linksim.report.layout import layout
 from linksim.report.pictures import picture
-from linksim.report.text import Rows, is_numeric
 from linksim.results.document import Document
 from linksim.results.line import LineReport
 from linksim.results.margin import Margin
@@ -36,25 +35,10 @@ body { font: 16px/1.45 system-ui, sans-serif; color: #1c2330; background: #fff;
        max-width: 54rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.45rem; margin-bottom: .2rem }
 h2 { font-size: 1.1rem; margin-top: 2rem }
-.subtitle, figcaption, dt { color: #566072 }
-#verdict { padding: .8rem 1rem; border-left: .4rem solid #a87400; background: #fff6df }
-#verdict.agrees { border-color: #1d7a3c; background: #e8f6ec }
-#verdict.disagrees { border-color: #b3261e; background: #fdeceb }
-.warning { margin: .4rem 0; padding: .3rem 1rem; border-left: .4rem solid #a87400 }
-.wide, pre { overflow-x: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .25rem .6rem; text-align: left; white-space: nowrap;
-         border-bottom: 1px solid #dde1e8 }
-.number { text-align: right }
-td { vertical-align: top }
-td:not(.number), th { white-space: normal; overflow-wrap: normal }
-td small { display: block }
-.whole { white-space: nowrap }
-.verdict { position: sticky; right: 0; background: #fff; box-shadow: -1px 0 #dde1e8 }
+pre { overflow-x: auto }
+figcaption { color: #566072 }
 figure { margin: 1.5rem 0 }
 img { max-width: 100% }
-dl { display: grid; grid-template-columns: max-content 1fr; gap: .3rem 1rem }
-dd { margin: 0 }
 pre { background: #f4f5f8; padding: .8rem; font-size: .85rem }
 """
 
@@ -120,12 +104,12 @@ def _page(document: Document, command: str | None) -> Iterator[str]:
     yield '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">'
     yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
     yield f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
-    yield f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>"
-    verdict, meaning = escape(page.verdict or ""), escape(page.meaning)
-    banner = [f'<p id="verdict" class="{verdict}"><b>Verdict: {verdict}</b> ({meaning})</p>']
-    banner *= bool(verdict)
-    banner += [f'<p class="warning">{escape(warning)}</p>' for warning in page.warnings]
-    tables = [_table(caption, rows) for caption, rows in page.tables.items()]
+    yield f"<title>{title}</title>\n<style>{markup.STYLE}{_STYLE}</style>\n</head>"
+    yield '<body class="linksim">'
+    banner = markup.verdict(page, ' id="verdict"')
+    tables = [
+        f"<h2>{escape(name)}</h2>\n{markup.table(rows)}" for name, rows in page.tables.items()
+    ]
     opening = [f'<h1>{title}</h1>\n<p class="subtitle">{escape(page.subtitle)}</p>', *tables[:1]]
     yield from banner + opening if page.verdict_first else opening + banner
     for caption, image in pictures(document):
@@ -134,48 +118,19 @@ def _page(document: Document, command: str | None) -> Iterator[str]:
         yield f"<figcaption>{caption}</figcaption></figure>"
     yield from tables[1:]
     if page.details:
-        yield "<h2>Details</h2>\n" + _pairs(page.details)
+        yield "<h2>Details</h2>\n" + markup.pairs(page.details)
     yield f"<h2>To reproduce</h2>\n<p>With linksim {escape(document.version)}:</p>"
     if document.functions:
         yield "<p>No command can: repeat the call in Python, with these functions.</p>"
-        yield _pairs(document.functions.items())
+        yield markup.pairs(document.functions.items())
     else:
         yield f'<pre id="command">{escape(command or _command(document))}</pre>'
     if command is None:
         text = to_toml(document.scenario, open_profile=isinstance(document, Sweep))
         yield "<p><code>scenario.toml</code> is:</p>"
         yield f'<pre id="scenario">{escape(text)}</pre>'
-    yield _pairs((key, f"SHA-256 {digest}") for key, digest in document.inputs.items())
+    yield markup.pairs((key, f"SHA-256 {digest}") for key, digest in document.inputs.items())
     yield "</body>\n</html>"
-
-
-def _table(caption: str, rows: Rows) -> str:
-    kinds = [' class="number"' * all(map(is_numeric, c[1:])) for c in zip(*rows, strict=True)]
-
-    if rows[0][-1] == "verdict":
-        kinds[-1] = ' class="verdict"'
-
-    def line(tag: str, row: tuple[str, ...]) -> str:
-        cells = (
-            f"<{tag}{kind}>{_cell(cell)}</{tag}>" for kind, cell in zip(kinds, row, strict=True)
-        )
-        return f"<tr>{''.join(cells)}</tr>\n"
-
-    body = line("th", rows[0]) + "".join(line("td", row) for row in rows[1:])
-    return f'<h2>{escape(caption)}</h2>\n<div class="wide"><table>\n{body}</table></div>'
-
-
-def _cell(cell: str) -> str:
-    """An interval or a caveat goes under its figure, where no scrolling hides it."""
-    # A browser would break a line at the exponent's minus.
-    marked = re.sub(r"\d\.\d+e-\d+", r'<span class="whole">\g<0></span>', escape(cell))
-    figure, bracket, aside = marked.partition(" (")
-    return f"{figure}<small> ({aside}</small>" if bracket else figure
-
-
-def _pairs(pairs: Iterable[tuple[str, str]]) -> str:
-    items = (f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>\n" for name, text in pairs)
-    return f"<dl>\n{''.join(items)}</dl>"
 
 
 def _command(document: Document) -> str:

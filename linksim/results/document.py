@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from functools import singledispatch
 from typing import Any, Self, get_type_hints
 
 from pydantic import BaseModel, TypeAdapter
@@ -44,6 +45,9 @@ class Document:
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
+    def _repr_html_(self) -> str | None:
+        return as_html(self)
+
     @classmethod
     def from_dict(cls, record: Mapping[str, Any], origin: object, **arrays: Any) -> Self:
         """The inverse of `to_dict`. Errors name `origin`."""
@@ -55,6 +59,12 @@ class Document:
             )
         except (TypeError, ValueError) as error:
             raise InputError(f"{origin}: not a whole result: {error}") from None
+
+
+@singledispatch
+def as_html(document: object) -> str | None:
+    """What Jupyter shows. The report, which lies above the results, registers it."""
+    return None
 
 
 def _plain(value: Any) -> Any:

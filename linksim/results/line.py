@@ -2,14 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from linksim._arrays import Array
 from linksim._record import Record
 from linksim.modem.dump import DIRECTIONS, Reported
 from linksim.modem.overhead import Overhead
 from linksim.results.document import ARRAYS, Document
+from linksim.results.frames import Row, frame
+from linksim.results.links import link_rows
 from linksim.results.run import Summary
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,6 +79,45 @@ class LineReport(Document):
             for line in self.lines
         ]
         return super().to_dict() | {"lines": lines}
+
+    def to_frame(self) -> "DataFrame":
+        """The lines' figures, as a pandas DataFrame. It needs the extra `linksim[pandas]`.
+
+        Returns:
+            A row for each `line`, from 1, and `direction`: the modem's own figures behind `modem_`,
+            and then linksim's, named as in a sweep's table. A direction without an SNR has only
+            the first, and `notes`. The `verdict` is on the BER; the rates are not judged.
+
+        Example:
+            >>> import pathlib, tempfile, linksim
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     dump = pathlib.Path(folder, "snr.csv")
+            ...     rows = ["tone,snr", *(f"{tone},40" for tone in range(70, 200))]
+            ...     _ = dump.write_text("\\n".join(rows))
+            ...     report = linksim.line(dump, {"run.symbols": 20})
+            >>> report.to_frame().direction.tolist()
+            ['downstream']
+        """
+        return frame(_rows(self.lines))
+
+
+def _rows(lines: tuple[Line, ...]) -> Iterator[Row]:
+    runs = [e for line in lines for _, e in line.directions() if isinstance(e, Simulated)]
+    figures = link_rows(runs)
+    for number, line in enumerate(lines, 1):
+        for direction, entry in line.directions():
+            row: Row = {"line": number, "source": line.source, "mode": line.mode}
+            row |= {"direction": direction} | {f"modem_{k}": v for k, v in entry.reported}
+            if isinstance(entry, OnlyReported):
+                yield row | {"notes": " ".join(entry.notes)}
+                continue
+            yield row | {
+                "table_rate_bps": entry.table_rate_bps,
+                "overhead_assumed": entry.overhead is not None,
+                "loading_margin_db": entry.predicted.loading_margin_db,
+                "line_power_dbm": entry.predicted.line_power_dbm[0],
+                **next(figures),
+            }
 
 
 def _plain(entry: Simulated | OnlyReported) -> dict[str, Any]:

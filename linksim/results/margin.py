@@ -1,9 +1,14 @@
 """What `margin` returns."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from linksim._record import Record
+from linksim.results.frames import Row, before_decoding, estimate, frame, marked
 from linksim.results.run import Summary
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class MarginPoint(Record):
@@ -33,3 +38,55 @@ class Margin(Summary):
     predicted_margin_promised: bool = True
     """False where it rests on a decoded BER that promises nothing."""
     probes: tuple[MarginPoint, ...] = field(repr=False)
+
+    def to_frame(self) -> "DataFrame":
+        """The search, as a pandas DataFrame. It needs the extra `linksim[pandas]`.
+
+        Returns:
+            A row for each probe, by rising `noise_boost_db`, with its BERs named as in a sweep's
+            table. Every row repeats what was found: `margin_db`, its 95% interval from
+            `margin_low_db` to `margin_high_db`, `predicted_margin_db`, the `verdict` and `notes`.
+
+        Example:
+            >>> import linksim
+            >>> link = linksim.load_scenario("short-prefix", {"binder.pairs": 2, "run.symbols": 50})
+            >>> probes = linksim.margin(link, target_ber=1e-3).to_frame()
+            >>> print(probes.ber.min() < 1e-3 < probes.ber.max())
+            True
+        """
+        low, high = self.margin_interval_db or (None, None)
+        found = {
+            "target_ber": self.target_ber,
+            "margin_db": self.margin_db,
+            "margin_low_db": low,
+            "margin_high_db": high,
+            "predicted_margin_db": self.predicted_margin_db,
+            "predicted_margin_promised": self.predicted_margin_promised,
+            "rate_net_bps": self.predicted.rate_net_bps,
+            "within_limits": self.predicted.within_limits,
+            **({"unverified_common_mode": True} if self.scenario.models_common_mode else {}),
+            "estimator": self.scenario.run.estimator,
+            "verdict_basis": self.verdict_basis,
+            "verdict": self.verdict,
+            "notes": " ".join(self.notes),
+        }
+        coded = self.predicted.coding is not None
+        return frame(marked(_row(probe, coded) | found, self.staged) for probe in self.probes)
+
+
+def _row(probe: MarginPoint, coded: bool) -> Row:
+    sliced = before_decoding(
+        probe.predicted_ber_before_decoding,
+        probe.ber_before_decoding,
+        probe.ber_before_decoding_interval,
+    )
+    return {
+        "noise_boost_db": probe.noise_boost_db,
+        "symbols": probe.symbols,
+        "predicted_ber": probe.predicted_ber,
+        **estimate(probe.ber, probe.ber_interval, probe.ber_is_bound),
+        "ber_is_bound": probe.ber_is_bound,
+        "predicted_ber_accuracy": probe.predicted_ber_accuracy,
+        "predicted_ber_promised": probe.predicted_ber_accuracy is not None,
+        **(sliced if coded else {}),
+    }

@@ -1,11 +1,18 @@
 """What `allocate` and `run` return. Rates are bit/s over all lines."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
 
 from linksim._arrays import Array
 from linksim._record import Record
 from linksim.results.document import ARRAYS, Document
+from linksim.results.frames import frame, marked
+from linksim.units import watts_to_dbm
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class ChannelSummary(Record):
@@ -246,3 +253,58 @@ class Result(Summary):
     allocation: Allocation = field(repr=False, metadata=ARRAYS)
     streams: Streams = field(repr=False, metadata=ARRAYS)
     waveforms: Waveforms | None = field(default=None, repr=False, metadata=ARRAYS)
+
+    def to_frame(self) -> "DataFrame":
+        """The table of `tones.csv`, as a pandas DataFrame. It needs the extra `linksim[pandas]`.
+
+        Returns:
+            A row for each `tone` and `index` from 1: `frequency_hz`, that line's
+            `line_psd_dbm_hz`, and that stream's `bits` and figures of `streams`, which are before
+            any decoding. The columns `noise_boost_db`, `within_limits` and
+            `unverified_common_mode` are there only where they are a caveat. Its `attrs` hold the
+            `verdict`, the `verdict_basis` and the `notes`.
+
+        Example:
+            >>> import linksim
+            >>> link = linksim.load_scenario("short-prefix", {"binder.pairs": 2})
+            >>> result = linksim.allocate(link)
+            >>> bits = result.to_frame().groupby("frequency_hz").bits.sum()
+            >>> len(bits) == result.channel.tones
+            True
+        """
+        return frame(
+            tone_columns(self),
+            verdict=self.verdict,
+            verdict_basis=self.verdict_basis,
+            notes=self.notes,
+        )
+
+
+def tone_columns(result: Result) -> dict[str, Array]:
+    """Each is (tones × lines,)."""
+    allocation, scenario = result.allocation, result.scenario
+    spacing = scenario.dmt.tone_spacing_hz
+    tones, index = np.broadcast_arrays(allocation.tones[:, None], np.arange(result.channel.lines))
+    sent = (np.abs(allocation.precoder) ** 2).sum(axis=2) / spacing
+    by_stream = {"bits": allocation.bits.astype(int)} | {
+        name: array for name, array in vars(result.streams).items() if np.ndim(array) == 2
+    }
+    columns = {
+        "tone": tones,
+        "frequency_hz": tones * spacing,
+        "index": index + 1,
+        "line_psd_dbm_hz": watts_to_dbm(np.where(sent > 0, sent, np.nan)),
+    }
+    for name, array in by_stream.items():
+        # There may be fewer streams than lines.
+        unused = ((0, 0), (0, tones.shape[1] - array.shape[1]))
+        columns[name] = np.pad(
+            array, unused, constant_values=np.nan if array.dtype.kind == "f" else 0
+        )
+    if scenario.models_common_mode:
+        columns["unverified_common_mode"] = np.full(tones.shape, True)
+    if boost := scenario.run.noise_boost_db:
+        columns["noise_boost_db"] = np.full(tones.shape, boost)
+    if not result.predicted.within_limits:
+        columns["within_limits"] = np.full(tones.shape, False)
+    return marked({name: column.ravel() for name, column in columns.items()}, result.staged)

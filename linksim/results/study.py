@@ -1,10 +1,15 @@
 """What `study` returns."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from linksim._record import Record
 from linksim.errors import InputError
 from linksim.results.document import Document
+from linksim.results.frames import frame
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 FIGURES = {
     1: ("downstream", ("svd", "dp")),
@@ -41,6 +46,25 @@ class Study(Document):
 
     quick: bool
     curves: tuple[StudyPoint, ...] = field(repr=False)
+
+    def to_frame(self, figure: int | None = None) -> "DataFrame":
+        """The curves, as a pandas DataFrame. It needs the extra `linksim[pandas]`.
+
+        Args:
+            figure: The paper's Figure, from 1 to 6, whose points to keep; by default all.
+
+        Returns:
+            A row for each `direction`, `disturber`, `method` and number of `pairs`, with the
+            columns of `figure1.csv`, and `quick`. Rates are bit/s per line.
+
+        Example:
+            >>> import linksim
+            >>> study = linksim.study({"binder.pairs": 2}, quick=True)
+            >>> sorted(set(study.to_frame(figure=1).method))
+            ['dp', 'svd']
+        """
+        points = self.curves if figure is None else figure_points(self, figure)
+        return frame(dict(point) | {"quick": self.quick} for point in points)
 
 
 def figure_points(study: Study, number: int) -> list[StudyPoint]:

@@ -1,0 +1,71 @@
+"""The parts of a layout as HTML, for the page and for notebooks. All text is escaped here."""
+
+import re
+from collections.abc import Iterable
+from html import escape
+
+from linksim.report.layout import Layout
+from linksim.report.text import Rows, is_numeric
+
+# For what lies in an element of class "linksim". Tints are translucent, to suit a dark notebook.
+STYLE = """
+.linksim { --paper: var(--jp-layout-color0, var(--vscode-editor-background, Canvas)) }
+.linksim .subtitle, .linksim dt { opacity: .8 }
+.linksim .outcome, .linksim .warning { margin: .6em 0; padding: .3em 1em;
+  border-left: .4em solid #a87400 }
+.linksim .outcome { padding: .7em 1em; background: #ffb80022 }
+.linksim .outcome.agrees { border-color: #1d7a3c; background: #1da64a1c }
+.linksim .outcome.disagrees { border-color: #b3261e; background: #e6321e1c }
+.linksim .wide { overflow-x: auto; scrollbar-color: #8889 #8882 }
+.linksim .wide table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 0;
+  font-size: inherit; table-layout: auto }
+.linksim .wide tr { background: none !important }
+.linksim .wide :is(th, td) { padding: .25em .6em; text-align: left; vertical-align: top;
+  overflow-wrap: normal; border-bottom: 1px solid #8884 }
+.linksim .wide th { vertical-align: bottom }
+.linksim .wide .number { text-align: right }
+.linksim td.number, .linksim .whole { white-space: nowrap }
+.linksim td small { display: block }
+.linksim .verdict { position: sticky; right: 0; background: var(--paper);
+  box-shadow: -.4em 0 .4em -.3em #8886 }
+.linksim dl { display: grid; grid-template-columns: fit-content(30%) 1fr; gap: .3em 1em }
+.linksim dl > :is(dt, dd) { margin: 0; padding: 0; width: auto; float: none;
+  overflow-wrap: break-word; min-width: 0 }
+"""
+
+
+def verdict(page: Layout, attributes: str = "") -> list[str]:
+    """The verdict, if there is one, and the warnings that stand beside it."""
+    name, meaning = escape(page.verdict or ""), escape(page.meaning)
+    banner = f'<p{attributes} class="outcome {name}"><b>Verdict: {name}</b> ({meaning})</p>'
+    warnings = [f'<p class="warning">{escape(warning)}</p>' for warning in page.warnings]
+    return [banner] * bool(name) + warnings
+
+
+def table(rows: Rows) -> str:
+    """It scrolls sideways where it must, under a verdict that stays in sight."""
+    kinds = [' class="number"' * all(map(is_numeric, c[1:])) for c in zip(*rows, strict=True)]
+    if rows[0][-1] == "verdict":
+        kinds[-1] = ' class="verdict"'
+
+    def line(tag: str, row: tuple[str, ...]) -> str:
+        cells = (
+            f"<{tag}{kind}>{_cell(cell)}</{tag}>" for kind, cell in zip(kinds, row, strict=True)
+        )
+        return f"<tr>{''.join(cells)}</tr>\n"
+
+    body = line("th", rows[0]) + "".join(line("td", row) for row in rows[1:])
+    return f'<div class="wide" tabindex="0"><table>\n{body}</table></div>'
+
+
+def _cell(cell: str) -> str:
+    """An interval or a caveat goes under its figure, where no scrolling hides it."""
+    # A browser would break a line at the exponent's minus.
+    marked = re.sub(r"\d\.\d+e-\d+", r'<span class="whole">\g<0></span>', escape(cell))
+    figure, bracket, aside = marked.partition(" (")
+    return f"{figure}<small> ({aside}</small>" if bracket else figure
+
+
+def pairs(rows: Iterable[tuple[str, str]]) -> str:
+    items = (f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>\n" for name, text in rows)
+    return f"<dl>\n{''.join(items)}</dl>"
