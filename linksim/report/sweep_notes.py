@@ -6,6 +6,8 @@ from linksim.report.text import assignments
 from linksim.results.sweep import Sweep
 
 _MOST_NAMED = 3
+# A name such as 17a or 998e17 is no figure.
+_FIGURE = re.compile(r"(?<![\w.])[-+]?\d++(?:[.,]\d+)*+(?:e[-+]\d+)?+(?!\w)")
 
 
 def sweep_notes(sweep: Sweep) -> list[tuple[str, str]]:
@@ -16,7 +18,7 @@ def sweep_notes(sweep: Sweep) -> list[tuple[str, str]]:
         # The reason of a disagreement has a row of its own.
         for note in point.notes[point.verdict == "disagrees" and bool(point.verdict_basis) :]:
             if note not in shared:
-                kind = alike.setdefault(re.sub(r"(?<![\w.])[-+]?\d[-+\d.,e]*", "", note), {})
+                kind = alike.setdefault(_FIGURE.sub("", note), {})
                 kind.setdefault(assignments(point.vary), []).append(note)
     rows = [("Note", note) for note in sweep.points[0].notes if note in shared]
     for kind in alike.values():
