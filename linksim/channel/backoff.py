@@ -1,5 +1,6 @@
 """Upstream power back-off: short loops send less, so that all arrive at one reference PSD."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,8 @@ _MHZ = 1e6
 # A mask lies this far over the nominal PSD.
 _OVER_NOMINAL_DB = 3.5
 _LONGEST_DB = 1000
+# A dead line's mask would overflow, and from here on it limits nothing.
+_UNLIMITED_DBM_HZ = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +33,30 @@ class BackoffRule:
         """A named set goes with the upstream bands of the scenario's band plan."""
         if spec == "none":
             return None
-        if not isinstance(spec, str):
-            if any(low >= high for low, high, *_ in spec):
-                raise InputError(f"{key}: each band should be [low_hz, high_hz, a, b], low first")
-            if any(high <= _MHZ for _, high, *_ in spec):
-                raise InputError(f"{key}: the edges are in Hz, and a band must reach above 1 MHz")
-            return cls(np.array(spec), ())
+        rule = cls._named(spec, scenario, key) if isinstance(spec, str) else cls._given(spec, key)
+        frequencies = scenario.dmt.grid.frequencies_hz
+        high, judged = (frequencies > _MHZ).sum(), rule.judged(frequencies).sum()
+        if scenario.dmt.direction != "upstream" or judged == high:
+            return rule
+        source = f", US1 and US2 of dmt.band_plan = {scenario.dmt.band_plan}"
+        note = (
+            f"{key} leaves out {high - judged:,} of the {high:,} tones above 1 MHz: they lie "
+            f"outside its bands{source * isinstance(spec, str)}."
+        )
+        return cls(rule.bands, (*rule.notes, note))
+
+    @classmethod
+    def _given(cls, bands: Sequence[Sequence[float]], key: str) -> "BackoffRule":
+        if any(low >= high for low, high, *_ in bands):
+            raise InputError(f"{key}: each band should be [low_hz, high_hz, a, b], low first")
+        if any(high <= _MHZ for _, high, *_ in bands):
+            raise InputError(f"{key}: the edges are in Hz, and a band must reach above 1 MHz")
+        return cls(np.array(bands), ())
+
+    @classmethod
+    def _named(cls, name: str, scenario: Scenario, key: str) -> "BackoffRule":
         try:
-            named = backoff_set(spec)
+            named = backoff_set(name)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
         plan = standards.band_plan(scenario.dmt.band_plan)
@@ -47,9 +66,8 @@ class BackoffRule:
                 f"{key}: {named.name!r} is for VDSL2's bands US1 and US2, which the band plan "
                 f"{plan.name!r} lacks; give [[low_hz, high_hz, a, b], ...]"
             )
-        notes = [f"The back-off parameters {named.name} are unverified."] * (not named.verified)
-        notes += [f"{named.name} backs off no band above US2."] * (len(edges) > 2)
-        return cls(np.hstack((edges[:2], named.parameters)), tuple(notes))
+        notes = (f"The back-off parameters {named.name} are unverified.",) * (not named.verified)
+        return cls(np.hstack((edges[:2], named.parameters)), notes)
 
     def _inside(self, frequencies_hz: Array) -> Array:
         """(bands, frequencies)."""
@@ -65,8 +83,7 @@ class BackoffRule:
         root, (a, b) = np.sqrt(frequencies_hz / _MHZ), self.bands.T[2:, :, None]
         reference = np.where(self._inside(frequencies_hz), -a - b * root, np.inf).min(axis=0)
         level = reference[:, None] + np.outer(root, np.asarray(lengths_db)) + _OVER_NOMINAL_DB
-        with np.errstate(over="ignore"):
-            return dbm_to_watts(level)
+        return dbm_to_watts(np.where(level < _UNLIMITED_DBM_HZ, level, np.inf))
 
 
 def own_rule(scenario: Scenario) -> BackoffRule | None:

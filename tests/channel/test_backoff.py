@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -46,6 +48,8 @@ def test_disturbers_of_any_length_arrive_at_the_reference():
     # The least loss over √f is taken, and a real cable's is not quite constant.
     assert under.min() > -0.01
     assert under.max() < 2
+    # Where the loop's length was judged, it arrives at the reference itself.
+    assert under.min(axis=0).max() < 0.1
     assert np.ptp(watts_to_dbm(alien.psd_w_hz(f_hz)), axis=1).min() > 20
 
 
@@ -57,6 +61,37 @@ def test_a_files_electrical_length_is_its_least_loss_over_root_f():
     top = np.sqrt(scenario.dmt.grid.frequencies_hz.max() / 1e6)
     assert channel.electrical_length_db == pytest.approx([20 / top, 40 / top])
     assert any("ansi-a are unverified" in note for note in channel.notes)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_dead_line_does_not_back_off():
+    scenario = linksim.load_scenario(
+        {"dmt": {"direction": "upstream"}, "power": {"backoff": "etsi-a"}}, SMALL
+    )
+    result = linksim.allocate(scenario, channel={"h": np.diag([0.1, 0])[None]})
+    assert result.channel.electrical_length_db[1] == 1000
+    assert result.predicted.rate_loaded_bps > 0
+
+
+@pytest.mark.parametrize(
+    ("keys", "left_out"),
+    [
+        ({}, {}),
+        # Tones 44 to 73, of which 55 is the first above 3.75 MHz.
+        (
+            {"dmt.bands_hz": [[3e6, 5.1e6]]},
+            dict.fromkeys(["power", "disturbers.0"], "11 of the 30"),
+        ),
+        ({"dmt.bands_hz": [[3e6, 5.1e6]], "dmt.band_plan": "997"}, {}),
+        ({"disturbers.0.backoff": [[20e6, 30e6, 47, 28]]}, {"disturbers.0": "71 of the 71"}),
+        # Its US3 lies above this profile's tones.
+        ({"dmt.band_plan": "998ade30"}, {}),
+    ],
+)
+def test_a_note_counts_the_tones_that_do_not_back_off(keys, left_out):
+    notes = build_channel(near_far(keys)).notes
+    found = (re.match(r"(.*)\.backoff leaves out (.*) tones", note) for note in notes)
+    assert dict(each.groups() for each in found if each) == left_out
 
 
 def test_long_lines_gain_what_short_ones_give_up():
