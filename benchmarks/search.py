@@ -133,17 +133,17 @@ def _draw_directions(random, tables):
 
 def _draw_backoff(random, tables):
     """It needs tones above 1 MHz, so the whole link is scaled up."""
-    if random.random() < 0.1 and "radio" not in tables and "binder" in tables:
-        dmt, binder, bands = (
-            tables["dmt"],
-            tables["binder"],
-            [[1e6, 3e6, 60, random.uniform(10, 25)]],
-        )
-        dmt |= {"direction": "upstream", "tone_spacing_hz": 16 * 4312.5}
-        dmt["bands_hz"] = [[16 * edge for edge in band] for band in dmt["bands_hz"]]
-        binder["length_m"] = random.uniform(100, 900, binder["pairs"]).tolist()
-        for section in (tables["power"], *tables["disturbers"]):
-            section["backoff"] = bands
+    if random.random() >= 0.1 or "radio" in tables or "binder" not in tables:
+        return
+    dmt, binder, power, scale = tables["dmt"], tables["binder"], tables["power"], 16
+    dmt |= {"direction": "upstream", "tone_spacing_hz": scale * 4312.5}
+    for section, key in (dmt, "bands_hz"), (power, "notches_hz"):
+        section[key] = [[scale * edge for edge in band] for band in section.get(key, [])]
+    binder["length_m"] = random.uniform(100, 900, binder["pairs"]).tolist()
+    # Most tones lie under 1 MHz, and the mask should bind whatever the lines' power.
+    a = 70 - power["limit_dbm"]
+    for section in (power, *tables["disturbers"]):
+        section["backoff"] = [[3e5, 3e6, a, random.uniform(15, 25)]]
 
 
 def _gaussian(random, *shape):
