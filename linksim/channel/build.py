@@ -60,12 +60,19 @@ def build_channel(scenario: Scenario, arrays: Mapping[str, Array] | None = None)
     notes = [] if file is None else _checked_sensors(channel, scenario.channel.sensor_lines)
     notes += file_notes(scenario.power.mask, scenario.dmt.direction, "power.mask")
     if file is not None and own_rule(scenario):
-        channel = replace(
-            channel, electrical_length_db=own_lengths_db(scenario, channel.response())
-        )
+        lengths = own_lengths_db(scenario, _given_response(file, channel))
+        channel = replace(channel, electrical_length_db=lengths)
     notes += own_notes(scenario, channel.electrical_length_db)
     all_notes = tuple(dict.fromkeys((*channel.notes, *notes)))
     return replace(channel, timing=timing, noise=(awgn, *channel.noise), notes=all_notes)
+
+
+def _given_response(file: ChannelFile, channel: Channel) -> Array:
+    """|H| on the tones. Taps made from a file's H do not follow its loss down under the noise."""
+    if file.response is None or file.frequencies_hz is None:
+        return np.abs(channel.response())
+    nepers = np.log(np.abs(file.response).clip(np.finfo(float).tiny))
+    return np.exp(interpolate_linearly(file.frequencies_hz, nepers, channel.grid.frequencies_hz))
 
 
 def _checked_sensors(channel: Channel, owners: tuple[int, ...]) -> list[str]:

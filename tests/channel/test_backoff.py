@@ -63,6 +63,16 @@ def test_a_files_electrical_length_is_its_least_loss_over_root_f():
     assert any("ansi-a are unverified" in note for note in channel.notes)
 
 
+def test_a_files_electrical_length_does_not_depend_on_the_noise():
+    modelled, f_hz = near_far({"binder.length_m": 1500}), np.arange(257) * 69e3
+    arrays = {"f": f_hz, "H": binder_responses(modelled).direct(f_hz)}
+    keys = {"dmt.direction": "upstream", "power.backoff": "etsi-a", "noise.awgn_dbm_hz": -120}
+    channel = build_channel(linksim.load_scenario({}, SMALL | keys), arrays)
+    assert channel.electrical_length_db == pytest.approx(
+        build_channel(modelled).electrical_length_db
+    )
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_dead_line_does_not_back_off():
     scenario = linksim.load_scenario(
