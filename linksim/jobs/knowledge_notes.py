@@ -28,7 +28,7 @@ def _training_notes(plan: Plan) -> list[str]:
         if scenario.channel.timing == "auto" and plan.built.dispersion is not None:
             notes.append(
                 f"The modem did not learn its symbol timing: {channel.timing} samples were chosen "
-                "for it on the true channel, which outlasts the prefix."
+                "for it on the true channel."
             )
         if plan.given and plan.given.equalizer is not None and plan.transceiver.feedback:
             notes.append("The modem measured the feedback filter for your equaliser anew.")

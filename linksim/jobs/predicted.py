@@ -100,7 +100,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             *loading_notes(plan),
             *scenario_notes(scenario, predicted, symbols),
             *knowledge_notes(plan),
-            *overrating_notes(training),
+            *overrating_notes(training, plan.built.dispersion is not None),
             *equalizer_notes(plan),
         ),
         allocation=Allocation(

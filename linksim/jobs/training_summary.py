@@ -55,7 +55,7 @@ def training_summary(plan: Plan) -> Training | None:
     )
 
 
-def overrating_notes(found: Training | None) -> list[str]:
+def overrating_notes(found: Training | None, interferes: bool = True) -> list[str]:
     if found is None or found.believed_sinr_db is None or found.true_sinr_db is None:
         return []
     excess_db = found.believed_sinr_db - found.true_sinr_db
@@ -70,7 +70,7 @@ def overrating_notes(found: Training | None) -> list[str]:
         "may be paid for in BER: compare it with link.knowledge = 'as-built'."
     )
     overrates = excess_db > (found.allowance_db or 0) + _OVERRATED_DB
-    return [note] * overrates + [beyond] * ((found.rate_lost_bps or 0) < 0)
+    return [note] * overrates + [beyond] * (interferes and (found.rate_lost_bps or 0) < 0)
 
 
 def _estimation_errors_db(plan: Plan, pilots: Array) -> tuple[float | None, float]:

@@ -74,7 +74,8 @@ def setting(result: Summary) -> str:
     own += ", as-built knowledge" * (scenario.link.knowledge == "as-built")
     taps = scenario.link.equalizer_taps
     own += f", {taps} equaliser taps" * (taps > 1 and scenario.run.engine == "time")
-    own += ", directions for whole bits" * (loading.directions == "whole-bits")
+    whole_bits = loading.directions == "whole-bits" and not result.own_loading
+    own += ", directions for whole bits" * whole_bits
     return (
         f"{channel.lines} line{'s' * (channel.lines > 1)}{listening}, "
         f"{channel.tones:,} tones{own}, scheme "

@@ -119,6 +119,17 @@ def test_a_note_says_when_the_modem_overrates_itself():
     assert "paid for in BER" in overrating_notes(greedy)[0]
 
 
+def test_no_note_blames_interference_where_there_is_none():
+    # On equal lines any directions are optimal, and estimated ones share the mask better.
+    keys = {"link.training_symbols": 4096, "power.mask": -60}
+    dmt = {"profile": "adsl2+", "fft_size": 64, "cyclic_prefix": 8, "bands_hz": [[25e3, 120e3]]}
+    scenario = linksim.load_scenario({"dmt": dmt}, TRAINED | keys)
+    taps = 1e-3 * np.array([1, 0.5, 0.2, 0.1, 0.05])[:, None, None] * np.eye(2)
+    result = linksim.allocate(scenario, channel={"h": taps})
+    assert result.training.rate_lost_bps < 0
+    assert not any("interference" in note for note in result.notes)
+
+
 def test_of_a_shared_budget_only_the_sum_counts():
     shared = {"power.constraint": "total", "power.mask": "none"}
     lines = toy_taps()["h"].shape[2]
