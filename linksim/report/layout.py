@@ -116,7 +116,10 @@ def _margin(result: Margin) -> Layout:
 @layout.register
 def _sweep(result: Sweep) -> Layout:
     coded = any(point.predicted.coding for point in result.points)
-    heading = text.predicted_heading(result, "BER"), "measured BER", "verdict"
+    # A varied boost has a column of its own.
+    boosts = {text.boosted(point) for point in result.points}
+    noise = boosts.pop() if len(boosts) == 1 else ""
+    heading = text.predicted_heading(result, "BER") + noise, "measured BER" + noise, "verdict"
     rows: Rows = [(*result.vary, "net rate", *("BER",) * coded, *heading)]
     for point in result.points:
         rate = text.rate(point.predicted.rate_net_bps) + text.over_limits(point)

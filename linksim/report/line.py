@@ -86,8 +86,8 @@ def _comparison(name: str, entry: Simulated) -> Rows:
         "Transmit power": "silent" if power is None else f"{power:.1f} dBm",
     }
     for stage, (expected, found) in text.ber_pairs(entry).items():
-        label = f"BER {stage}".strip()
-        ours |= {f"{label}, predicted": expected, f"{label}, measured": found}
+        label, noise = f"BER {stage}".strip(), text.boosted(entry)
+        ours |= {f"{label}, predicted{noise}": expected, f"{label}, measured{noise}": found}
     ours[f"Verdict {text.judged_stage(entry)}".strip()] = entry.verdict or ""
     rows = [(label, cell, modem.get(label, "")) for label, cell in ours.items()]
     return [(name, "linksim", "modem"), *(row for row in rows if row[1] or row[2])]

@@ -21,6 +21,7 @@ from linksim.report.figures import (
 )
 from linksim.report.layout import layout
 from linksim.report.pictures import picture
+from linksim.report.text import boosted
 from linksim.results.document import Document
 from linksim.results.line import LineReport
 from linksim.results.margin import Margin
@@ -36,9 +37,9 @@ body { font: 16px/1.45 system-ui, sans-serif; color: #1c2330; background: #fff;
 h1 { font-size: 1.45rem; margin-bottom: .2rem }
 h2 { font-size: 1.1rem; margin-top: 2rem }
 pre { overflow-x: auto }
-figcaption { color: #566072 }
-figure { margin: 1.5rem 0 }
-img { max-width: 100% }
+figure { margin: 1.5rem 0; border: 1px solid #dde1e8; border-radius: .3rem; overflow: hidden }
+figcaption { padding: .4rem .8rem; background: #f4f5f8; font-weight: 600 }
+img { display: block; max-width: 100%; margin: .3rem auto }
 pre { background: #f4f5f8; padding: .8rem; font-size: .85rem }
 """
 
@@ -57,7 +58,7 @@ def pictures(document: Document) -> Pictures:
 @pictures.register
 def _of_run(result: Result) -> Pictures:
     drawn: list[tuple[str, Any]] = [
-        ("SINR by tone", tone_plots.sinr),
+        ("SINR by tone" + boosted(result), tone_plots.sinr),
         ("Bits by tone", tone_plots.bits),
         ("Transmit PSD", tone_plots.psd),
         ("Impulse response against the prefix", signal_plots.impulse_response),
@@ -65,21 +66,26 @@ def _of_run(result: Result) -> Pictures:
     if result.training:
         drawn.insert(1, ("The SINR that the modem believes", tone_plots.believed_sinr))
     if result.measured and result.by_constellation:
-        drawn.append(("The slicer's input", constellation_plot.constellation))
+        drawn.append(("The slicer's input" + boosted(result), constellation_plot.constellation))
     return [(caption, picture(plot, result)) for caption, plot in drawn]
 
 
 @pictures.register
 def _of_sweep(sweep: Sweep) -> Pictures:
     return [
-        ("BER", picture(sweep_plots.sweep_ber, sweep)),
-        ("Rates", picture(sweep_plots.sweep_rate, sweep)),
+        ("Predicted and measured BER", picture(sweep_plots.sweep_ber, sweep)),
+        ("Rates and measured throughput", picture(sweep_plots.sweep_rate, sweep)),
     ]
 
 
 @pictures.register
 def _of_margin(margin: Margin) -> Pictures:
-    return [("The search", picture(margin_plot.margin_search, margin))]
+    return [
+        (
+            "The search: BER against the rise of the noise",
+            picture(margin_plot.margin_search, margin),
+        )
+    ]
 
 
 @pictures.register
@@ -114,8 +120,8 @@ def _page(document: Document, command: str | None) -> Iterator[str]:
     yield from banner + opening if page.verdict_first else opening + banner
     for caption, image in pictures(document):
         source, caption = base64.b64encode(image).decode(), escape(caption)
-        yield f'<figure><img alt="{caption}" src="data:image/png;base64,{source}">'
-        yield f"<figcaption>{caption}</figcaption></figure>"
+        yield f"<figure><figcaption>{caption}</figcaption>"
+        yield f'<img alt="{caption}" src="data:image/png;base64,{source}"></figure>'
     yield from tables[1:]
     if page.details:
         yield "<h2>Details</h2>\n" + markup.pairs(page.details)

@@ -88,6 +88,17 @@ def unverified(result: Summary) -> str:
     return " (unverified common mode)" * result.scenario.models_common_mode
 
 
+def noise_rise(*boosts_db: float) -> str:
+    ends = dict.fromkeys(f"{db:+g}" if db else "0" for db in (min(boosts_db), max(boosts_db)))
+    return f"noise {' to '.join(ends)} dB"
+
+
+def boosted(result: Summary) -> str:
+    """For the name of any figure that is not at the design point."""
+    boost_db = result.scenario.run.noise_boost_db
+    return f" ({noise_rise(boost_db)})" if boost_db else ""
+
+
 def over_limits(result: Summary) -> str:
     return "" if result.predicted.within_limits else " (over the limits)"
 
@@ -107,11 +118,11 @@ def comparison(result: Summary) -> Rows:
     if predicted.coding:
         rows.insert(3, ("Net rate", rate(predicted.rate_net_bps), ""))
     rows += [
-        (f"BER {stage}" if stage else "BER, as built", *pair)
+        ((f"BER {stage}" if stage else "BER, as built") + boosted(result), *pair)
         for stage, pair in ber_pairs(result).items()
     ]
     if not predicted.coding:
-        rows.append(("BER, ideal model", ber(predicted.ber_ideal), ""))
+        rows.append(("BER, ideal model" + boosted(result), ber(predicted.ber_ideal), ""))
     return rows if measured else [row[:2] for row in rows]
 
 
@@ -128,8 +139,12 @@ def _part(found: float | None) -> str:
     return "" if found is None else ber(found)
 
 
+def _ber_headings(result: Summary) -> tuple[str, str]:
+    return predicted_heading(result, "BER") + boosted(result), "measured BER" + boosted(result)
+
+
 def by_constellation(result: Summary) -> Rows:
-    rows: Rows = [("bits", "streams", predicted_heading(result, "BER"), "measured BER", "errors")]
+    rows: Rows = [("bits", "streams", *_ber_headings(result), "errors")]
     for row in result.by_constellation:
         measured = _part(row.measured_ber), f"{row.bit_errors or 0:,}"
         rows.append((str(row.bits), f"{row.streams:,}", ber(row.predicted_ber), *measured))
@@ -137,9 +152,7 @@ def by_constellation(result: Summary) -> Rows:
 
 
 def by_line(result: Summary) -> Rows:
-    rows: Rows = [
-        ("line", "continuous", "loaded", predicted_heading(result, "BER"), "measured BER", "errors")
-    ]
+    rows: Rows = [("line", "continuous", "loaded", *_ber_headings(result), "errors")]
     for row in result.by_line:
         rates = rate(row.rate_continuous_bps), rate(row.rate_loaded_bps)
         measured = _part(row.measured_ber), f"{row.bit_errors or 0:,}"
