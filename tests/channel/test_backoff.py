@@ -2,11 +2,13 @@ import re
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import linksim
 from linksim.channel.binder.responses import binder_responses
 from linksim.channel.build import build_channel
 from linksim.jobs.study import line_rates
+from linksim.report.figures.tone_plots import psd
 from linksim.units import watts_to_dbm
 
 # Every sixteenth tone.
@@ -102,6 +104,13 @@ def test_a_note_counts_the_tones_that_do_not_back_off(keys, left_out):
     notes = build_channel(near_far(keys)).notes
     found = (re.match(r"(.*)\.backoff leaves out (.*) tones", note) for note in notes)
     assert dict(each.groups() for each in found if each) == left_out
+
+
+def test_the_plot_shows_a_short_lines_whole_mask():
+    ax = psd(linksim.allocate(near_far({"binder.bonded": [1, 3]})), ax=Figure().subplots())
+    masks = [line.get_ydata() for line in ax.lines if line.get_gid() == "mask"]
+    assert len(masks) == 2
+    assert ax.get_ylim()[0] < np.nanmin(masks) < -97
 
 
 def test_long_lines_gain_what_short_ones_give_up():

@@ -17,6 +17,7 @@ from linksim.units import watts_to_dbm
 _FREQUENCY = "frequency (MHz)"
 _MOST_CURVES = 8
 _PSD_RANGE_DB = 60
+_BACKOFF_DB = 30
 _VISIBLE_DB = 0.1
 
 
@@ -47,7 +48,9 @@ def psd(result: Result, *, ax: Axes | None = None) -> Axes:
         key.append(drawn)
     levels = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
     if (levels := levels[np.isfinite(levels)]).size:
-        ax.set_ylim(max(levels.min(), levels.max() - _PSD_RANGE_DB) - 2, levels.max() + 2)
+        # A short line that backs off would fall below the usual range.
+        range_db = _PSD_RANGE_DB + _BACKOFF_DB * bool(result.channel.electrical_length_db)
+        ax.set_ylim(max(levels.min(), levels.max() - range_db) - 2, levels.max() + 2)
     return _finished(ax, result, key)
 
 
