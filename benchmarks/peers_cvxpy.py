@@ -1,4 +1,8 @@
-"""CVXPY on the allocation under per-line budgets and a mask."""
+"""CVXPY on the allocation under per-line budgets and a mask.
+
+It takes 400 of the reference tones, with the budgets scaled to match, whitened and scaled
+beforehand. SCS is faster here than Clarabel. The first row includes building the problem.
+"""
 
 import time
 import warnings

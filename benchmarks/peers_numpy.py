@@ -1,4 +1,8 @@
-"""The whole reference load in vectorised NumPy and SciPy."""
+"""The whole reference load in vectorised NumPy and SciPy.
+
+It is batched, in float32, with overlap-save convolution by a matrix product for each bin. It
+slices by rounding.
+"""
 
 import numpy as np
 from peers_load import Tables

@@ -1,4 +1,10 @@
-"""The reference link from Sionna's blocks, with plain PyTorch for what it lacks."""
+"""The reference link from Sionna's blocks, with plain PyTorch for what it lacks.
+
+It runs in float32, without gradients. `convolve` serves, since `ApplyTimeChannel` is made for
+time-varying taps and is slower even when compiled. The demapper searches every point, so it gets
+each axis of a square as a PAM; crosses are sliced by rounding. On tones, precoder, channel and
+whitener are one matrix.
+"""
 
 from functools import partial
 

@@ -2,6 +2,10 @@
 
 A slot is one 2-D point: an entry of 2 bits or more, or two 1-bit entries. A step is two slots.
 A step's word holds u1 in bit 0, u2, u3, then the upper label bits of each slot in turn.
+
+A pair of 1-bit entries stands in the place of the first, and an odd number of slots gets an empty
+one in front. The last two steps return the state to zero. Parallel branches lie 16 apart in
+squared distance and other paths 20, against 4 uncoded.
 """
 
 from dataclasses import dataclass

@@ -3,6 +3,10 @@
 Points lie on the grid of odd integers. Even sizes fill a square, and odd sizes from 5 bits fill a
 cross: a square less its four corners. The points of 1 and 3 bits are listed. Those of 1 bit are
 from memory, and unverified. G.fast has its own for 3 bits: every other point of the 4 by 4 square.
+
+The standard mapper takes alternate label bits for X and Y, in two's complement, and a table gives
+a cross its leading bits. On the grid a square has the mean energy 2 (2^b − 1) / 3, and a cross,
+whose corners are a sixth of its side, 2 (31 · 2^b / 32 − 1) / 3.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Tomlinson-Harashima precoding: cancellation at the transmitter, kept in bounds by a modulo."""
+"""Tomlinson-Harashima precoding: cancellation at the transmitter, kept in bounds by a modulo.
+
+The modulo's square encloses the constellation with half a grid step to spare. Its power loss is
+4/3 for 1 bit, 16/9 for 3, 2^b / (2^b − 1) for squares and 36 · 2^b / (31 · 2^b − 32) for crosses.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

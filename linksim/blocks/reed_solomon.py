@@ -2,6 +2,9 @@
 
 The generator's roots are α⁰ to α^(R−1). A word's first byte is its highest power, and the check
 bytes follow the message.
+
+With over R/2 wrong bytes the decoder may settle on another codeword. At length 255 that befalls
+about 1/(R/2)! of the failures: most of them for R = 2, and under 1 in 40,000 for R = 16.
 """
 
 from functools import cache

@@ -2,6 +2,8 @@
 
 A frame of P samples takes ⌈P/2⌉ hashes. Hash i gives the samples i and ⌈P/2⌉ + i, by Box and
 Muller's method. Labels take one hash for every four.
+
+One radius in a million lies too deep in the tail for its 31 bits, and is drawn again with 53 more.
 """
 
 import math

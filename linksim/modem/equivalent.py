@@ -1,4 +1,9 @@
-"""A channel, a noise and a scenario that have a dump's SNR on every tone."""
+"""A channel, a noise and a scenario that have a dump's SNR on every tone.
+
+The channel is minimum-phase taps that follow the smoothed Hlog and fit in the prefix, or flat
+without Hlog. The mask is the median of SNR + QLN − Hlog in each band, or else a nominal level,
+scaled to the reported power. The noise is what then gives the measured SNR.
+"""
 
 import io
 from dataclasses import dataclass

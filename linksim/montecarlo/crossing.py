@@ -1,4 +1,7 @@
-"""Where a measured, rising BER crosses a target."""
+"""Where a measured, rising BER crosses a target.
+
+Between two probes, ln BER is interpolated against the reciprocal of the noise power.
+"""
 
 import math
 from collections.abc import Callable

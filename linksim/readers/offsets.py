@@ -1,4 +1,10 @@
-"""Square tables of crosstalk offsets, put in the order of their labels."""
+"""Square tables of crosstalk offsets, put in the order of their labels.
+
+Rows and columns whose labels differ are refused, and so are one labelled side that is out of order
+and a spreadsheet's error in any cell. A title such as "rows: disturber, columns: victim" turns the
+table round. Notes point out a title that names the other kind of crosstalk, offsets that are all
+positive, and a very low median.
+"""
 
 import re
 from collections.abc import Iterator, Sequence

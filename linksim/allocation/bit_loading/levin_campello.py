@@ -1,4 +1,10 @@
-"""Levin-Campello loading for streams that draw on several lines' budgets and masks."""
+"""Levin-Campello loading for streams that draw on several lines' budgets and masks.
+
+Each budget gets a price. A tone takes the bits that are worth their price, drops bits until its
+mask holds, and exchanges bits between its streams where that pays. Newton steps move the prices
+until the budgets are nearly met. Then the dearest bits leave any overdrawn budget, and the
+cheapest are added until none fits.
+"""
 
 import math
 from dataclasses import dataclass

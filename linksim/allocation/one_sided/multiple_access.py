@@ -1,4 +1,8 @@
-"""Powers for independent transmitters, whose receivers cooperate or do not."""
+"""Powers for independent transmitters, whose receivers cooperate or do not.
+
+Each line water-fills, and pays for the rate that it takes from the others. Restarts switch lines
+on and off by tone.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -2,6 +2,13 @@
 
 The manual lists each departure from the printed algorithms. Inside this module powers are
 shares of their budget and rates are in nats.
+
+The inner loop moves all lines and tones after one batched SVD, for speed, where the listing takes
+them in turn. Total power with a mask is Algorithm 2 with one λ, by the remark in section III-D.
+
+Weak streams make it crawl. On 4 × 1,600 upstream tones at 1.5 km with two disturbers, 2,000 passes
+end at a gap of 5e-6. Of the tests' first 100 `awkward` problems, 27 do not converge, all under 0.1
+bit per tone; 16 of those miss `solve`'s rate by over 1e-5, the worst by 14%.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""Modelled disturbers as noise sources behind taps."""
+"""Modelled disturbers as noise sources behind taps.
+
+Synchronous ones are delayed so that they arrive with the link's own symbols, and have its suffix
+and transmit window. Unsynchronised ones carry their PSD's shape in their taps, inside the bands
+and outside.
+"""
 
 from collections.abc import Sequence
 from dataclasses import astuple, replace

@@ -1,4 +1,10 @@
-"""Taps from a response that is known only at some frequencies, and perhaps only roughly."""
+"""Taps from a response that is known only at some frequencies, and perhaps only roughly.
+
+The first rule that applies is used. Data on every tone, whose inverse DFT ends, give that. The DFT
+of taps that the prefix covers gives the shortest such taps. Clean data from DC to well above the
+bands serve as a model, through a spline. Anything else gets a weighted least-squares fit, pulled
+toward a decaying response.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,10 @@
-"""Taps from a response that is known at every frequency, such as a cable model."""
+"""Taps from a response that is known at every frequency, such as a cable model.
+
+Every tap whose interference could matter is kept whole, whatever the prefix, and both ends are
+faded. The response is rolled off above the bands, from three quarters of the Nyquist frequency at
+the lowest. If the bands leave no room, each path keeps its magnitude, and its phase is turned over
+the top eighth of the tones to be real at the Nyquist frequency.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,4 +1,8 @@
-"""Where to place the receiver's FFT window."""
+"""Where to place the receiver's FFT window.
+
+The search weighs the strongest paths into a few receivers, the earliest and the latest among them.
+A binder's sensors have no say. Spill is judged as if the symbols' edges were square.
+"""
 
 from functools import cache
 

@@ -1,4 +1,8 @@
-"""How closely taps must follow a frequency response, and how closely they do."""
+"""How closely taps must follow a frequency response, and how closely they do.
+
+The signal is the power limit spread over the used tones, capped by the mask. Where it is over 66
+dB above the noise, the error that is allowed exceeds the noise.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""G.997.1's test parameters: one code for each group of tones, in each direction."""
+"""G.997.1's test parameters: one code for each group of tones, in each direction.
+
+Lantiq's driver may state a group size of 1 for larger groups. The size is then the smallest at
+which nine in ten loaded tones have an SNR. Without a bit table it stays 1.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""Terminal logs of Broadcom's `adsl info`: one whole session, or one file a table."""
+"""Terminal logs of Broadcom's `adsl info`: one whole session, or one file a table.
+
+A missing or cut-off SNR table is refused; another cut-off table is left out. A status other than
+Showtime, or the power state L2, gets a note. Rates drift between commands, so those printed just
+before the SNR table are kept.
+"""
 
 import re
 from collections.abc import Mapping

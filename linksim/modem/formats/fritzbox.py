@@ -1,4 +1,10 @@
-"""The JSON behind a FRITZ!Box's spectrum page."""
+"""The JSON behind a FRITZ!Box's spectrum page.
+
+The lines are in `port`, or from FRITZ!OS 7.39 in `data.ports`. The SNR is in half decibels, one
+value for a group of tones, and numbers may be strings. `BIT_BANDCONFIG` or `BIT_US_BANDCONFIG`
+lists the upstream bands, in groups. There is no rate, margin or power, and a mode only in the
+overview of go-dsl's raw save.
+"""
 
 import contextlib
 import re

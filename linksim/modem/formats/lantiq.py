@@ -1,4 +1,7 @@
-"""The replies of Lantiq's `dsl_cpe_pipe.sh`: one whole session, or one file a reply."""
+"""The replies of Lantiq's `dsl_cpe_pipe.sh`: one whole session, or one file a reply.
+
+The SNR of `g997sansg` is preferred where it has as many values as the bit table.
+"""
 
 import re
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,10 @@
-"""The DSL object of the TR-181 data model, as Sagemcom's routers serve it in JSON."""
+"""The DSL object of the TR-181 data model, as Sagemcom's routers serve it in JSON.
+
+A line's `TestParams` has `SNRpsds`, `QLNpsds` and `HLOGpsds`, their group sizes `SNRGds`, `QLNGds`
+and `HLOGGds`, and the same with `us`. Values are G.997.1's codes, or dB where they have decimals.
+Those past the 512th are left out, and so is an upstream string that repeats the downstream one.
+`StandardUsed` and `CurrentProfile` give the mode.
+"""
 
 import re
 from collections.abc import Mapping

@@ -3,6 +3,13 @@
 Events become runs of wrong bytes within one codeword. A recursion along the codeword then gives
 the distribution of its wrong bytes, at each alignment of codeword and frame. It only adds and
 multiplies probabilities, so the far tail keeps its relative accuracy.
+
+Events are independent, so neither error propagation nor impulses are covered. The accuracy
+multiplies first-order bounds for what is left out: errors in the events' rates, and events that
+share a byte, raised to a power of up to R/2 + 1; the drawing of events and alignments; errors of
+one stream in adjacent bytes; the values of wrong bytes, which decide miscorrection; and runs at a
+message's edge. It is cautious: at BERs from 2e-4 to 1e-2 the real blocks give 1.00 to 1.04 of the
+predicted BER and failure rate, where it allows 13% to a factor of 56.
 """
 
 from dataclasses import dataclass, replace

@@ -4,6 +4,11 @@ An event is a stretch over which the decoded path leaves the one sent. The union
 every path that the noise prefers to the one sent, and so counts too many. Here events are drawn
 from the whole union, with noise that prefers them, and count only if a decoder then takes them.
 That is unbiased. Where the union diverges, errors are common enough to draw plain noise.
+
+That change comes at a BER of about 1e-3. An event's decoder is confined to 8 steps on either side
+of it, and moves of over four cells along an axis are not drawn, but added to the accuracy. From a
+BER of 6e-2 down to 2e-5, on 1 to 15 bits, the simulated decoder's errors are 0.92 to 1.08 of the
+prediction, whose stated accuracy is 2% to 21%.
 """
 
 from functools import cache

@@ -2,6 +2,15 @@
 
 Nothing differs from feeding back the true points until some stream fails. So tones are drawn on
 which one does, and each is decided twice: with the true points fed back, and with the decisions.
+
+The weighted ratio of the two counts scales the errors that were passed in, so the cost is the same
+at any error rate. Random numbers belong to a stream and tone, so a small change in the noise keeps
+nearly all draws. The accuracy is 3.3 standard errors, plus terms for the streams' own rates and
+for cascades too rare to be drawn.
+
+On random 8 × 8 channels, errors grow by up to 3% with crosstalk of −20 dB per pair, and by a
+factor of 3.4 to 4 at 0 dB. From a BER of 1e-3 to 0.2 the total is within 1% of the simulated
+block's, and each stream's sum over tones within 6%.
 """
 
 import numpy as np

@@ -1,4 +1,13 @@
-"""Predicted bit error rates of the very constellations, labels and slicer that are simulated."""
+"""Predicted bit error rates of the very constellations, labels and slicer that are simulated.
+
+Squares and 1 bit are sums of Q functions, exact to rounding. The other sizes add a numerical
+integral, whose worst relative error against integration over the decision polygons is 6e-4 for
+circular errors, 1.5e-3 where |E[z²]| / E|z|² is 0.9, and 4e-3 where it is 0.99999.
+
+Other streams' points are folded into the Gaussian while they are weak (accuracy 0.5% at low rates
+and 2% at high ones, or 8% for 3 bits under very improper errors). Otherwise they get exact tails
+(0.1% to 2%), or are sampled (1% to 5%) from a budget that the entries of one call share.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -1,4 +1,10 @@
-"""The bit error rate of a receiver that folds its input into the modulo square, then slices."""
+"""The bit error rate of a receiver that folds its input into the modulo square, then slices.
+
+Squares and 1 bit are exact: sums of Q functions, or Fourier series for wide errors. Crosses and 3
+bits take the ordinary integral, or a series in two dimensions. Their worst relative error is 3e-4
+for circular errors, 1.2e-3 where |E[z²]| / E|z|² is 0.9, and 1.2e-2 where it is 0.999. So
+`MODULO_ACCURACY` covers ratios up to 0.9. A link's prediction computes its own bound instead.
+"""
 
 from functools import cache, cached_property
 

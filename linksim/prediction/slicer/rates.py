@@ -1,4 +1,11 @@
-"""Bit error rates, with what is in doubt about them."""
+"""Bit error rates, with what is in doubt about them.
+
+The doubt adds up the terms that apply: the step of an integration; the fourth cumulant's term,
+where bounded interference is taken as Gaussian; the shift of a gain error or mirror image that is
+left out, times the slope of the tail; aliasing and truncation of exact tails; 4.5 standard errors
+of a sample, and six draws of its largest weight; the scatter and the largest gap between the
+streams that were picked; and all errors of streams that half a constellation reaches unseen.
+"""
 
 from dataclasses import dataclass, fields
 from typing import Any

@@ -1,4 +1,8 @@
-"""Bit error rates by importance sampling, for errors of any make: see `crossings`."""
+"""Bit error rates by importance sampling, for errors of any make: see `crossings`.
+
+With every coupling at −40 dB, the sum over 8 × 1,600 entries is accurate to 0.6%, while a typical
+entry has a standard error of 7%. At 24 × 2,700 these are 0.5% and 12%.
+"""
 
 from dataclasses import dataclass
 from functools import cache
