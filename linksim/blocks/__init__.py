@@ -1,6 +1,7 @@
 """Signal-processing blocks, each usable alone. Signals are (symbols, lines, tones or samples)."""
 
 from linksim.blocks.constellations import constellation
+from linksim.blocks.converter import Converter
 from linksim.blocks.convolution import MimoFir, convolve
 from linksim.blocks.dmt import Dmt
 from linksim.blocks.feedback import DecisionFeedback
@@ -17,6 +18,7 @@ from linksim.blocks.trellis import Trellis
 from linksim.grid import ToneGrid
 
 __all__ = [
+    "Converter",
     "DecisionFeedback",
     "Dmt",
     "Interleaver",

@@ -1,8 +1,9 @@
 """What lies between the transmitter's samples and the receiver's: taps, timing and noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from linksim._arrays import Array
+from linksim.channel.front_end import FrontEnd
 from linksim.channel.impulses import ImpulseNoise
 from linksim.channel.noise import NoiseSource
 from linksim.grid import ToneGrid
@@ -33,6 +34,7 @@ class Channel:
     """Whatever was assumed on the user's behalf, a sentence each."""
     electrical_length_db: tuple[float, ...] = ()
     """Of each line, if they back off."""
+    front_end: FrontEnd = field(default_factory=FrontEnd)
 
     @property
     def lines(self) -> int:

@@ -7,6 +7,8 @@ from scipy import special
 
 from linksim._arrays import Array
 from linksim.blocks.constellations import safe_squares
+from linksim.forecast.clipping import ClippedRun
+from linksim.forecast.coded_clips import ClippedWords
 from linksim.forecast.coded_impulses import StruckWords
 from linksim.forecast.impulses import StruckRun
 from linksim.forecast.uncoded import Forecast
@@ -28,15 +30,16 @@ _AXES, _DISTANCE = 5, 4
 class DecodedForecaster:
     """Each forecast is the payload's BER and its relative accuracy, or None for no promise.
 
-    `noise` (tones, rx, rx) is the steady noise by the per-tone model: the part of the error that is
-    Gaussian and independent from tone to tone. `assumed` is the error power that a decoder expects.
+    `noise` is the part of the error that is Gaussian and independent from tone to tone: the steady
+    noise by the per-tone model, and the modem's own, which is not boosted; each (tones, rx, rx).
+    `assumed` is the error power that a decoder expects.
     """
 
     def __init__(
         self,
         code: Code,
         transceiver: Transceiver,
-        noise: Array,
+        noise: tuple[Array, Array],
         assumed: Array,
         labels: str,
         true_feedback: bool,
@@ -47,8 +50,9 @@ class DecodedForecaster:
             assumed,
             labels,
         )
-        filters = transceiver.without_differences(noise.shape[1]).equalizer
-        self._noise = filters @ noise @ filters.conj().mT
+        filters = transceiver.without_differences(noise[0].shape[1]).equalizer
+        self._parts = [filters @ each @ filters.conj().mT if each.any() else 0.0 for each in noise]
+        self._shape = *self._bits.shape, self._bits.shape[1]
         self._folded = transceiver.feedback == "transmitter"
         feeds_back = transceiver.feedback == "receiver" and not true_feedback
         self._propagates = feeds_back and bool((np.count_nonzero(self._bits, axis=1) > 1).any())
@@ -92,16 +96,37 @@ class DecodedForecaster:
         doubt += max(most, quiet) if accuracy is None else quiet * accuracy
         return ber, factor_of(float(doubt / ber)) if doubt < ber / 2 else None
 
+    def with_clips(
+        self, without: tuple[float, float | None], run: ClippedRun, steady: Forecast
+    ) -> tuple[float, float | None]:
+        """From the forecast `without` them, and the one at the slicer that it rests on."""
+        code, (quiet, accuracy) = self._code, without
+        struck, doubt, share = ClippedWords(code, self._bits, self._assumed, run).errors()
+        ber = min(quiet * (1 - share) + max(struck, quiet * share), 0.5)
+        if self._propagates or self._folded or not ber:
+            return ber, accuracy if share <= 1e-3 * quiet else None
+        # Steady errors with no promise are anywhere from none to what no decoder exceeds.
+        most = code.most_amplification * steady.bit_errors.sum() / code.net_bits
+        doubt += max(most, quiet) if accuracy is None else quiet * accuracy * share
+        if accuracy is not None and doubt < ber / 2:
+            return ber, factor_of(float(doubt / ber)) + accuracy * quiet * (1 - share) / ber
+        return ber, factor_of(float(doubt / ber)) if doubt < ber / 2 else None
+
+    def _noise(self, noise_gain: float) -> Array:
+        """(tones, streams, streams), between the slicers."""
+        return np.broadcast_to(noise_gain * self._parts[0] + self._parts[1], self._shape)
+
     def _foreign(self, power: Array, quiet: Array, noise_gain: float) -> tuple[Array, Array, Array]:
         """For each loaded stream: the exponent of its errors, the log of its share of them, and
         the share of its error `power` that is not independent Gaussian noise."""
         loaded = self._bits > 0
-        power, gaussian = np.maximum(power[loaded], 1e-30), np.einsum("kss->ks", self._noise).real
+        power = np.maximum(power[loaded], 1e-30)
+        gaussian = np.einsum("kss->ks", self._noise(noise_gain)).real
         distance = _DISTANCE if self._code.trellis else 1
         exponent = (
             distance * safe_squares(self._bits[loaded], self._folded, self._labels)[0] ** 2 / power
         )
-        foreign = np.minimum(abs(quiet - noise_gain * gaussian)[loaded] / power, 1)
+        foreign = np.minimum(abs(quiet - gaussian)[loaded] / power, 1)
         return exponent, special.log_softmax(-exponent), foreign
 
     def _foreign_share(self, run: StruckRun, noise_gain: float) -> float:
@@ -128,9 +153,10 @@ class DecodedForecaster:
         # Errors whose noise has a correlation of ρ meet cosh(2 exponent ρ) times as often.
         common = float(special.logsumexp(shares + _log_cosh(2 * exponent * foreign)))
         pairs = math.comb(self._code.check_bytes // 2 + 1, 2)
-        return doubt, pairs and pairs * (common + self._on_one_tone(exponent, shares))
+        noise = self._noise(noise_gain)
+        return doubt, pairs and pairs * (common + self._on_one_tone(exponent, shares, noise))
 
-    def _on_one_tone(self, exponent: Array, shares: Array) -> float:
+    def _on_one_tone(self, exponent: Array, shares: Array, noise: Array) -> float:
         """The excess of pairs of errors in a codeword, from noise that a tone's streams share."""
         code, loaded = self._code, self._bits > 0
         depth, logs = np.zeros((2, *loaded.shape))
@@ -141,8 +167,8 @@ class DecodedForecaster:
         span = 8 * code.codeword_bytes * code.depth
         near = np.triu(abs(places[:, :, None] - places[:, None]) < span, 1)
         tone, first, second = np.nonzero(near & loaded[:, :, None] & loaded[:, None])
-        variance = np.maximum(np.einsum("kss->ks", self._noise).real, 1e-100)
-        rho = abs(self._noise[tone, first, second]) / np.sqrt(
+        variance = np.maximum(np.einsum("kss->ks", noise).real, 1e-100)
+        rho = abs(noise[tone, first, second]) / np.sqrt(
             variance[tone, first] * variance[tone, second]
         )
         gain = _log_cosh(2 * depth[tone, first] * depth[tone, second] * rho / (1 + rho))

@@ -8,10 +8,13 @@ import numpy as np
 from linksim._arrays import Array
 from linksim.channel.model import Channel
 from linksim.forecast.bursts import leakage_burst
+from linksim.forecast.clipping import Bursts, ClippedRun
 from linksim.forecast.coded import DecodedForecaster
+from linksim.forecast.converters import ConverterModel
 from linksim.forecast.impulses import StruckRun
 from linksim.forecast.scatter import Scatter, scatter
 from linksim.forecast.uncoded import Forecast, Forecaster
+from linksim.prediction.disturbance.moments import Moments
 from linksim.prediction.disturbance.strikes import Strikes
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.transceiver.code import Code
@@ -24,6 +27,15 @@ class RunForecast(Forecast):
 
     noise_gain: float
     struck: StruckRun | None = None
+    clipping: "Clipping | None" = None
+
+
+@dataclass(frozen=True, eq=False)
+class Clipping:
+    run: ClippedRun
+    bursts: Bursts
+    without: RunForecast
+    """The link that never clips."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +53,8 @@ class LinkForecaster:
     """(tones, streams): the error power that a trained modem measured; NaN where it did not."""
     _strikes: dict[int, Strikes] = field(default_factory=dict)
     """Of the latest length of run."""
+    _bursts: dict[float, Bursts] = field(default_factory=dict)
+    """By noise gain: the latest forecast's."""
 
     @cached_property
     def _built(self) -> Forecaster:
@@ -70,6 +84,36 @@ class LinkForecaster:
 
     def as_built(self, noise_gain: float, symbols: int) -> Forecast:
         """At the slicer, over a run of so many symbols."""
+        without = self._unclipped(noise_gain, symbols)
+        if (run := self._clipped_run(noise_gain)) is None:
+            return without
+        forecast, bursts = run.added_to(without)
+        self._bursts.clear()
+        self._bursts[noise_gain] = bursts
+        assert isinstance(forecast, RunForecast)
+        return replace(forecast, clipping=Clipping(run, bursts, without))
+
+    @cached_property
+    def converters(self) -> ConverterModel | None:
+        if not self.channel.front_end.converts:
+            return None
+        return ConverterModel(self.channel, self.transceiver, self.built_model, self.labels)
+
+    def doubts(self, noise_gain: float) -> list[str]:
+        """A sentence for each reason why the as-built prediction does not hold."""
+        if self.converters is None:
+            return []
+        share = np.max(self._own_noise_power / self.error_power(noise_gain))
+        return self.converters.doubts(noise_gain, float(share))
+
+    def _clipped_run(self, noise_gain: float) -> ClippedRun | None:
+        if self.converters is None:
+            return None
+        slicer = self.transceiver, self.labels, self.true_feedback
+        run = ClippedRun(self.converters, *slicer, noise_gain, self.error_power(noise_gain))
+        return run if run.happens else None
+
+    def _unclipped(self, noise_gain: float, symbols: int) -> RunForecast:
         if source := self.channel.impulses:
             strikes = self._strikes.get(symbols)
             if strikes is None:
@@ -78,13 +122,12 @@ class LinkForecaster:
                 strikes = Strikes(source, self.channel.grid, self.channel.timing, symbols, taps)
                 self._strikes[symbols] = strikes
             struck = StruckRun(self._built, self.transceiver, strikes, noise_gain)
-            pseudo = noise_gain * self.built_model.noise.through(self.transceiver.equalizer)[1]
-            mean = struck.mean(self.labels, pseudo)
+            mean = struck.mean(self.labels, self._built.noise(noise_gain)[1])
             return RunForecast(**vars(mean), noise_gain=noise_gain, struck=struck)
         built = RunForecast(**vars(self._built.at(noise_gain)), noise_gain=noise_gain)
         if self.built_model is self.ideal_model:
             return built
-        ideal_power = self._ideal.error_power(noise_gain)
+        ideal_power = self._ideal.error_power(noise_gain) + self._own_noise_power
         leakage = leakage_burst(self.transceiver.bits, built, ideal_power)
         return replace(built, burst_errors=built.burst_errors + leakage)
 
@@ -92,12 +135,20 @@ class LinkForecaster:
         """At the slicer, by the per-tone model."""
         return self._ideal.at(noise_gain)
 
-    def error_scatter(self, noise_gain: float, power: Array) -> Scatter:
-        """Of the error at the slicers, whose as-built `power` over the run is given."""
-        quiet = self._built.error_power(noise_gain)
-        ideal = self._ideal_noise(noise_gain) + self._built.on_tone_power
+    def error_scatter(self, noise_gain: float, power: Array, clipped: bool = True) -> Scatter:
+        """Of the error at the slicers, whose as-built `power` over the run is given.
+
+        Rare clips widen it greatly, so a run that was never `clipped` is held to the rest alone.
+        """
+        quiet, bursts = self._built.error_power(noise_gain), None
+        if run := self._clipped_run(noise_gain):
+            bursts = self._bursts.get(noise_gain) or run.added_to(self._built.at(noise_gain))[1]
+            # Under impulses the run's power is at least the quiet one.
+            power = np.maximum(power - bursts.mean, quiet) if self.channel.impulses else quiet
+        ideal = self._ideal_noise(noise_gain) + self._built.on_tone_power + self._own_noise_power
         folded = self.transceiver.feedback == "transmitter"
-        return scatter(self.channel, self.transceiver, noise_gain, power, quiet, ideal, folded)
+        found = scatter(self.channel, self.transceiver, noise_gain, power, quiet, ideal, folded)
+        return found.with_bursts(bursts) if bursts and clipped else found
 
     def noise_scatter(self, noise_gain: float, power: Array) -> Scatter:
         """Of the steady noise alone at the slicers, if it has this `power`."""
@@ -108,6 +159,19 @@ class LinkForecaster:
         filters = self.transceiver.without_differences(self.channel.receivers).equalizer
         return noise_gain * self.ideal_model.noise.through(filters)[0]
 
+    @cached_property
+    def _own_noise(self) -> Array:
+        """(tones, rx, rx): what the converters add to the FFT outputs, independently on each."""
+        own = self._built.own_noise
+        return own.covariance if own else np.zeros(self.ideal_model.noise.covariance.shape)
+
+    @cached_property
+    def _own_noise_power(self) -> Array | float:
+        if self._built.own_noise is None:
+            return 0.0
+        filters = self.transceiver.without_differences(self.channel.receivers).equalizer
+        return Moments.circular(self._own_noise).through(filters)[0]
+
     def user_ber(self, forecast: Forecast) -> tuple[float, float | None]:
         """After decoding, if there is a code; and its relative accuracy, if any is promised."""
         bits = self.transceiver.bits
@@ -115,6 +179,9 @@ class LinkForecaster:
             return float(forecast.bit_errors.sum() / max(bits.sum(), 1)), forecast.accuracy
         if not isinstance(forecast, RunForecast):
             return self._decoded.steady(forecast, None)
+        if clipping := forecast.clipping:
+            without = self.user_ber(clipping.without)
+            return self._decoded.with_clips(without, clipping.run, clipping.without)
         if forecast.struck is None:
             return self._decoded.steady(forecast, forecast.noise_gain)
         return self._decoded.under_impulses(forecast.struck, forecast.noise_gain)
@@ -125,7 +192,7 @@ class LinkForecaster:
         return DecodedForecaster(
             self.code,
             self.transceiver,
-            self.ideal_model.noise.covariance,
+            (self.ideal_model.noise.covariance, self._own_noise),
             self.assumed_power,
             self.labels,
             self.true_feedback,

@@ -6,7 +6,7 @@ two, and norms add. Interference from QAM points has lighter tails, so the bound
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from linksim._arrays import Array
 from linksim.blocks.modulo import modulo_side
 from linksim.channel.model import Channel
 from linksim.channel.noise import StationaryNoise
+from linksim.forecast.clipping import Bursts
 from linksim.prediction.disturbance.extended.bursts import burst_gains
 from linksim.prediction.disturbance.moments import Moments
 from linksim.transceiver.design import Transceiver
@@ -44,6 +45,20 @@ class Scatter:
     """The share that a burst would have if it never ended."""
     edge_peak: Array
     """What it would add through a per-tone equaliser's differences, to all tones at once."""
+    clips: Array | None = None
+    """(3, tones, streams), as shares: their r.m.s. in a symbol, how large one may be, and the doubt
+    of their mean."""
+
+    def with_bursts(self, bursts: Bursts) -> "Scatter":
+        """With what clipping adds. Its sum over symbols is bounded by its moments (Bernstein)."""
+        power = self.power + bursts.mean
+        unit = self.checked / np.where(self.checked, power, 1)
+        names = "steady", "common", "impulsive", "peak", "edge_peak"
+        shares = {name: getattr(self, name) * self.power * unit for name in names}
+        # A burst also beats with the steady error.
+        spread = np.sqrt(bursts.mean_square + 2 * bursts.mean * self.power)
+        clips = np.array([spread, bursts.scale, bursts.mean * bursts.accuracy]) * unit
+        return replace(self, power=power, clips=clips, **shares)
 
     def mean_bounds(self, symbols: int, risk: float) -> tuple[float, float]:
         """For the mean over checked streams of measured over predicted power."""
@@ -53,13 +68,17 @@ class Scatter:
         )
         top = peak.max() + self.edge_peak.sum() / self.checked.sum()
         parts = np.linalg.norm(steady), steady.max(), common.sum(), impulsive.sum(), top
-        low, high = self._bounds(*parts, symbols, risk)
+        clips = np.zeros(3) if self.clips is None else self.clips[:, self.checked].mean(axis=1)
+        low, high = self._bounds(*parts, clips, symbols, risk)
         return float(low), float(high)
 
     def stream_bounds(self, symbols: int, risk: float) -> tuple[Array, Array]:
         """For each stream's ratio; `risk` is that of any checked one straying."""
         parts = self.steady, self.steady, self.common, self.impulsive, self.peak + self.edge_peak
-        return self._bounds(*parts, symbols, risk / self.checked.sum())
+        # One stream's mean rests on the draws of fewer lines.
+        alone = np.array([1, 1, 2 * self.power.shape[1] ** 0.5])[:, None, None]
+        clips = np.zeros(3) if self.clips is None else self.clips * alone
+        return self._bounds(*parts, clips, symbols, risk / self.checked.sum())
 
     @property
     def _shares(self) -> tuple[Array, Array, Array, Array]:
@@ -72,6 +91,7 @@ class Scatter:
         common: Array,
         impulsive: Array,
         peak: Array,
+        clips: Array,
         symbols: int,
         risk: float,
     ) -> tuple[Array, Array]:
@@ -82,7 +102,8 @@ class Scatter:
             steady_norm / math.sqrt(symbols) + common * math.sqrt(slow) + np.sqrt(burst * impulsive)
         )
         largest, depth = steady_top / symbols + common * slow + burst, math.log(2 / risk)
-        reach = 2 * math.sqrt(depth) * norm + _ROUNDING
+        norm, largest = norm + clips[0] * math.sqrt(slow / 2), largest + clips[1] * slow / 2
+        reach = 2 * math.sqrt(depth) * norm + _ROUNDING + clips[2]
         return np.maximum(1 - reach, 0), 1 + reach + 2 * depth * largest
 
 

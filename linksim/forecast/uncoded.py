@@ -61,6 +61,11 @@ class Forecaster:
         if model.dispersion is not None:
             self._disperse(model.dispersion)
         self._noise = model.noise.through(self._equalizer)
+        self.own_noise = (
+            model.converters.moments(transceiver.precoder) if model.converters else None
+        )
+        """The modem's own: Gaussian like the rest, but not raised with it."""
+        self._own = self.own_noise.through(self._equalizer) if self.own_noise else (0.0, 0.0)
         self._interference = self._dispersed.diagonals()
         self._signal_power += self._interference[0] + energy(self._residual, axis=2)
 
@@ -103,9 +108,19 @@ class Forecaster:
     def _noise_between(self) -> Moments:
         return self._model.noise.between(self._equalizer)
 
+    @cached_property
+    def _unboosted_between(self) -> Moments:
+        own = self.own_noise
+        return self._dispersed + own.between(self._equalizer) if own else self._dispersed
+
+    def noise(self, noise_gain: float) -> tuple[Array, Array]:
+        """E|z|² and E[z²] of all steady noise at the slicers: each (tones, streams)."""
+        (variance, pseudo), own = self._noise, self._own
+        return noise_gain * variance + own[0], noise_gain * pseudo + own[1]
+
     def error_power(self, noise_gain: float = 1.0) -> Array:
         """(tones, streams): the mean squared error at the slicer; 1 on empty streams."""
-        power = noise_gain * self._noise[0] + self._signal_power
+        power = self.noise(noise_gain)[0] + self._signal_power
         return np.where(power > 0, power, 1.0)
 
     def at(self, noise_gain: float, impulse: Moments | None = None) -> Forecast:
@@ -113,8 +128,7 @@ class Forecaster:
 
         `impulse` is what a burst adds to that, between the slicers of each tone.
         """
-        bits, (variance, pseudo) = self._transceiver.bits, self._noise
-        variance, pseudo = noise_gain * variance, noise_gain * pseudo
+        bits, (variance, pseudo) = self._transceiver.bits, self.noise(noise_gain)
         if impulse is not None:
             added = impulse.diagonals()
             variance, pseudo = variance + added[0], pseudo + added[1]
@@ -129,7 +143,7 @@ class Forecaster:
         accuracy, burst = doubt / float(errors.sum()), 0.0
         if self._propagates:
             assert self._transceiver.feedback_filter is not None
-            rest = self._dispersed if impulse is None else self._dispersed + impulse
+            rest = self._unboosted_between + impulse if impulse else self._unboosted_between
             extra, uncertainty, burst = propagation_errors(
                 bits,
                 noise_gain * self._noise_between.covariance + rest.covariance,

@@ -96,7 +96,7 @@ class AsBuiltKnowledge(Knowledge):
         for _ in range(_MOST_ROUNDS):
             tried.append(self._solve(self._loading_on_truth(problem), given))
             transceiver = tried[-1].transceiver
-            if self.built.dispersion is None or not transceiver.bits.any():
+            if not self.built.follows_signal or not transceiver.bits.any():
                 break
             before, problem = problem, self._problem_beside(transceiver.precoder)
             if _change(transceiver, before.known, problem.known) < _SETTLED:

@@ -142,6 +142,10 @@ def promise_notes(predicted: Predicted) -> list[str]:
     return [note] * (predicted.ber_accuracy is None)
 
 
+def doubt_notes(plan: Plan, noise_gain: float) -> list[str]:
+    return [f"The prediction does not hold. {each}" for each in plan.forecaster.doubts(noise_gain)]
+
+
 def stage_notes(job: Job) -> list[str]:
     points = [key.removeprefix("stages.") for key in job.functions if key.startswith("stages.")]
     note = (

@@ -7,6 +7,7 @@ from linksim.forecast.uncoded import Forecast
 from linksim.jobs.equalizer_notes import equalizer_notes
 from linksim.jobs.knowledge_notes import knowledge_notes
 from linksim.jobs.notes import (
+    doubt_notes,
     limit_notes,
     loading_notes,
     promise_notes,
@@ -123,7 +124,13 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             believed_sinr_db=believed_db,
             true_sinr_db=true_db,
         ),
-    ).warned(*stage_notes(job), *shortfall_notes(plan), *excesses, *promise_notes(final))
+    ).warned(
+        *stage_notes(job),
+        *doubt_notes(plan, gain),
+        *shortfall_notes(plan),
+        *excesses,
+        *promise_notes(final),
+    )
 
 
 def _after_decoding(uncoded: Predicted, plan: Plan, built: Forecast, ideal: Forecast) -> Predicted:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from linksim._arrays import Array
 from linksim.allocation import PowerLimits, solve
 from linksim.allocation.two_sided.annex import solve_annex
 from linksim.channel.build import build_channel
+from linksim.channel.front_end import FrontEnd
 from linksim.channel.ingress import station_taps, with_ingress
 from linksim.channel.model import Channel
 from linksim.channel.psd import mask_w_hz
@@ -32,7 +34,7 @@ def make_channel(scenario: Scenario, arrays: Mapping[str, Array] | None = None) 
     channel = build_channel(scenario, arrays)
     noise = [*noise_paths(channel), (station_taps(scenario), len(scenario.radio))]
     check_memory(scenario, channel.receivers, len(channel.taps), noise)
-    return with_ingress(channel, scenario)
+    return replace(with_ingress(channel, scenario), front_end=FrontEnd.of(scenario.front_end))
 
 
 def equalizer_taps(scenario: Scenario) -> int:

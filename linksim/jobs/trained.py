@@ -19,6 +19,7 @@ from linksim.transceiver.flat_signal import on_own_lines
 
 # No run.seed is as large, so training never meets the noise of a run.
 _NOISE_SEEDS = 2**64
+_RANGING_SYMBOLS = 64
 
 
 class TrainedKnowledge(Knowledge):
@@ -68,5 +69,9 @@ def _received(
     link: Link, amplitudes: Callable[[int, int], Array], first: int, symbols: int
 ) -> Iterator[tuple[Array, Array]]:
     receivers = link.channel.receivers
+    if link.channel.front_end.converts:
+        # The converters' ranges are set for these pilots, whose first few show their covariance.
+        few = np.asarray(amplitudes(first, min(symbols, _RANGING_SYMBOLS)))
+        link = replace(link, precoder=few.transpose(2, 1, 0) / np.sqrt(len(few)))
     for _, observed in sound(link, amplitudes, first, symbols):
         yield observed[:, :receivers], observed[:, receivers:, 0].real

@@ -76,9 +76,10 @@ def judge_tally(
 ) -> Judgement:
     link, faults = chain.link, []
     basis = BEFORE_DECODING if link.code else "ber"
-    scatter = forecaster.error_scatter(expected.noise_gain, expected.error_power)
+    clipped = any(each and each.clipped_samples.any() for each in (tally.dac, tally.adc))
+    scatter = forecaster.error_scatter(expected.noise_gain, expected.error_power, clipped)
     sinr = _power_check(scatter, tally.error_energy, tally.symbols, chain, risk)
-    if link.stages:
+    if link.stages or forecaster.doubts(expected.noise_gain):
         return Judgement("not predicted", basis, tally, sinr, ())
     if sinr and sinr.fault:
         faults.append(f"The SINR check failed: the error power at the slicer {sinr.fault}.")

@@ -9,11 +9,11 @@ from linksim.montecarlo.runner import State
 from linksim.output.folder import Folder
 from linksim.output.hashes import bits_sha256
 from linksim.simulation.link import Link
-from linksim.simulation.tally import Decoded, Tally, Weighted
+from linksim.simulation.tally import Decoded, Levels, Tally, Weighted
 
 CHECKPOINT_FILE = "checkpoint.npz"
 _FORMAT = 1
-_PARTS: dict[str, type] = {"weighted": Weighted, "decoded": Decoded}
+_PARTS: dict[str, type] = {"weighted": Weighted, "decoded": Decoded, "dac": Levels, "adc": Levels}
 
 
 def write_checkpoint(folder: Folder, state: State, link: Link) -> None:
@@ -63,7 +63,7 @@ def _regrouped(tally: Tally, ratio: int) -> Tally:
     """For trials `ratio` times as long, whose squared sums are at most so many times as large."""
     parts = {
         name: replace(part, squared_errors=ratio * part.squared_errors)
-        for name in _PARTS
+        for name in ("weighted", "decoded")
         if (part := getattr(tally, name))
     }
     return replace(tally, squared_errors=ratio * tally.squared_errors, **parts)

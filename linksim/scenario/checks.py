@@ -4,6 +4,7 @@ import math
 from itertools import count
 
 from linksim.errors import InputError
+from linksim.scenario.front_end_section import check_front_end
 from linksim.scenario.model import DmtSection, Power, Scenario
 
 
@@ -14,6 +15,7 @@ def check(scenario: Scenario) -> None:
     _check_impulses(scenario)
     _check_knowledge(scenario)
     _check_equalizer(scenario)
+    check_front_end(scenario.front_end, scenario.run.engine, scenario.run.estimator)
     if scenario.channel.file is not None and scenario.binder is not None:
         raise InputError("channel.file and [binder] both describe the channel: keep one")
     if scenario.channel.sensor_lines and scenario.binder is not None:

@@ -22,6 +22,7 @@ from linksim.scenario.fields import (
     Text,
     Whole,
 )
+from linksim.scenario.front_end_section import FrontEndSection
 from linksim.scenario.ingress_sections import Impulses, Radio
 from linksim.units import from_db
 
@@ -214,6 +215,7 @@ class Scenario(Section):
     loading: LoadingSection = LoadingSection()
     link: LinkSection = LinkSection()
     coding: Coding = Coding()
+    front_end: FrontEndSection = FrontEndSection()
     run: Run = Run()
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)

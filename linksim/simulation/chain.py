@@ -15,6 +15,7 @@ from linksim.simulation.engines.linear import LinearEngine
 from linksim.simulation.engines.select import engine_for
 from linksim.simulation.importance.sampler import ImportanceSampler
 from linksim.simulation.link import Link
+from linksim.simulation.meter import Meter
 from linksim.simulation.receiver import Detected, Receiver
 from linksim.simulation.stages import Hook, stage_hook, unchanged
 from linksim.simulation.tally import Decoded, Tally
@@ -52,7 +53,7 @@ class Chain:
         return LinearEngine(self.link).waveforms(send, symbols, hook)
 
     def detected(
-        self, first: int, symbols: int, hook: Hook | None = None
+        self, first: int, symbols: int, hook: Hook | None = None, meter: Meter | None = None
     ) -> Iterator[tuple[Sent, Lanes, Detected]]:
         """In chunks: what was sent, the equalised tones, and what the receiver made of them.
 
@@ -61,7 +62,7 @@ class Chain:
         hook = hook or stage_hook(self.link.stages)
         # Stages with a memory run in on earlier symbols.
         lead = sum(stage.memory_symbols for stage in self.link.stages.values())
-        for sent, soft in self._equalized(self._engine, first - lead, lead + symbols, hook):
+        for sent, soft in self._equalized(self._engine, first - lead, lead + symbols, hook, meter):
             detected, early = self._receiver.decide(sent, soft, hook), first - sent.first
             if early <= 0:
                 yield sent, soft, detected
@@ -74,10 +75,10 @@ class Chain:
     def measure(self, first: int, symbols: int) -> Tally:
         """Simulate these symbols. The result depends on nothing but the link and the arguments."""
         sums, weighted, per_symbol, frames = ErrorSums(self.link.bits.T.shape), None, [], []
-        bad_paths, weighed = 0, []
+        bad_paths, weighed, meter = 0, [], Meter(first, symbols)
         start = min(self._codec.earliest_symbol(first), first) if self._codec else first
         quiet = self._equalized(self._quiet, first, symbols) if self.sampler else iter(())
-        for sent, soft, detected in self.detected(start, first + symbols - start):
+        for sent, soft, detected in self.detected(start, first + symbols - start, meter=meter):
             if self._codec:
                 frames.append(self._codec.frames(detected))
                 if len(frames) == 1:
@@ -101,7 +102,8 @@ class Chain:
             )
         decoded = self._decoded(frames, start, first, symbols) if frames else None
         decoded = decoded and replace(decoded, bad_paths=bad_paths)
-        return Tally(symbols, sums.bit_errors.T, sums.energy.T, squares, weighted, decoded)
+        counts = symbols, sums.bit_errors.T, sums.energy.T, squares
+        return Tally(*counts, weighted, decoded, meter.levels.get("dac"), meter.levels.get("adc"))
 
     def _decoded(self, frames: list[Lanes], start: int, first: int, symbols: int) -> Decoded:
         assert self._codec is not None
@@ -117,7 +119,12 @@ class Chain:
         )
 
     def _equalized(
-        self, engine: Engine, first: int, symbols: int, hook: Hook = unchanged
+        self,
+        engine: Engine,
+        first: int,
+        symbols: int,
+        hook: Hook = unchanged,
+        meter: Meter | None = None,
     ) -> Iterator[tuple[Sent, Lanes]]:
         data, transmitter = self.data(first, symbols), self._transmitter
         pending: dict[tuple[int, int], Sent] = {}
@@ -134,7 +141,7 @@ class Chain:
                 del pending[passed]
             return sent, self._receiver.equalize(received, hook)
 
-        return map(equalized, engine.observe(send, first, symbols, hook))
+        return map(equalized, engine.observe(send, first, symbols, hook, meter))
 
 
 def _squared_sums(trials: Array, errors: Array) -> float:

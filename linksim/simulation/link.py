@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from linksim._arrays import Array
+from linksim.channel.converters import Converters, Ranging
 from linksim.channel.model import Channel
 from linksim.channel.noise import StationaryNoise
 from linksim.lanes.vector import WIDEST, WIDTH
@@ -65,6 +67,10 @@ class Link:
     stages: Mapping[str, Stage] = field(default_factory=dict)
     blocks: Blocks | None = None
     """Given for stages and traces, which need the signal between the blocks."""
+
+    @cached_property
+    def converters(self) -> Converters:
+        return Ranging(self.channel)(self.precoder)
 
     @property
     def trial_symbols(self) -> int:

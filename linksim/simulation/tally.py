@@ -5,6 +5,9 @@ from typing import Self
 
 from linksim._arrays import Array
 
+PEAK_BINS, PEAK_BIN_DB = 300, 0.1
+"""From 0 dB. The first and the last bin hold all that lies beyond."""
+
 
 @dataclass(frozen=True, eq=False)
 class _Sums:
@@ -53,6 +56,18 @@ class Decoded(_Sums):
 
 
 @dataclass(frozen=True, eq=False)
+class Levels(_Sums):
+    """What the converters at one end were given, in the samples of the FFT's length."""
+
+    peaks: Array
+    """(lines, `PEAK_BINS`): symbols, by their peak over the r.m.s. that the range was set for."""
+    energy: Array
+    """(lines,), in V²."""
+    clipped_samples: Array
+    clipped_symbols: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Tally(_Sums):
     symbols: int
     bit_errors: Array
@@ -63,6 +78,8 @@ class Tally(_Sums):
     """The sum over trials of (bit errors in the trial)², which shows how errors cluster."""
     weighted: Weighted | None = None
     decoded: Decoded | None = None
+    dac: Levels | None = None
+    adc: Levels | None = None
 
     @property
     def user_errors(self) -> int:

@@ -101,7 +101,7 @@ class _InterferenceLoader:
                 power,
                 np.where(exact.min(axis=1, keepdims=True) >= 0, exact, fallback),
             )
-            if self._model.dispersion is None or np.allclose(power, previous, _SETTLED, 0):
+            if not self._model.follows_signal or np.allclose(power, previous, _SETTLED, 0):
                 break
             if power.sum() > _RUNAWAY * fallback.sum():
                 return np.asarray(fallback)
@@ -136,11 +136,11 @@ class _InterferenceLoader:
         return on_tone + self._dispersed(power, bits)
 
     def _dispersed(self, power: Array, bits: Array | None) -> Array:
-        if self._model.dispersion is None:
+        if not self._model.follows_signal:
             return np.zeros_like(power)
         precoder = self._design.directions * np.sqrt(power)[:, None, :]
         squares = None if self._modulo or bits is None else 1j * (bits == 1)
-        return self._model.dispersion.powers(precoder, squares, self._filters)
+        return self._model.interference(precoder, squares, self._filters)
 
     def _on_tone(self, power: Array) -> Array:
         return np.asarray(np.einsum("kij,kj->ki", self._crosstalk, power))

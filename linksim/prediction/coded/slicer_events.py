@@ -10,6 +10,7 @@ from linksim._arrays import Array
 from linksim.blocks.constellations import check_labelling, checked_bits, is_chequered, label_grid
 from linksim.errors import InputError
 from linksim.prediction.coded.events import ErrorEvents
+from linksim.prediction.slicer.decisions import frame_flags
 from linksim.prediction.slicer.grid_points import grid_label, grid_point, grid_scales, nearest_point
 
 
@@ -57,8 +58,7 @@ def slicer_wrong_bits(bits: Array, labels: str, noise: Array, random: np.random.
     decided = nearest_point(sizes, grid_point(sizes, sent, labels) + errors[frame, stream], labels)
     flips = np.zeros(errors.shape, "<u2")
     flips[frame, stream] = sent ^ grid_label(sizes, decided, labels)
-    flags = np.unpackbits(flips.view(np.uint8), axis=1, bitorder="little")
-    return flags[:, (np.arange(16) < widths[:, None]).ravel()].view(bool)
+    return frame_flags(flips, widths)
 
 
 def _accuracy(stream_rates: Array) -> float:

@@ -11,6 +11,7 @@ from linksim.prediction.disturbance.extended.dispersion import AnyDispersion, Ex
 from linksim.prediction.disturbance.extended.noise import extended_noise
 from linksim.prediction.disturbance.moments import Moments
 from linksim.prediction.disturbance.noise import total_noise_moments
+from linksim.prediction.disturbance.quantisation import QuantisationNoise
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,8 @@ class ToneModel:
     noise: Moments
     dispersion: AnyDispersion | None = None
     """None where the prefix covers the channel, or is taken to."""
+    converters: QuantisationNoise | None = None
+    """The modem's own noise, which no noise boost raises."""
 
     @classmethod
     def ideal(cls, channel: Channel) -> "ToneModel":
@@ -40,18 +43,42 @@ class ToneModel:
             periodic = ideal.response if ideal else None
             dispersion = Dispersion(channel.grid, channel.taps, channel.timing, periodic=periodic)
             covered = dispersion.response is periodic and not dispersion.interferes
-            if ideal and covered and not channel.impulses and _same(noise, ideal.noise):
+            bursts = channel.impulses or channel.front_end.converts
+            if ideal and covered and not bursts and _same(noise, ideal.noise):
                 return ideal
         else:
             dispersion = ExtendedDispersion(channel, taps)
             noise = extended_noise(channel, noise, taps)
-        return cls(dispersion.response, noise, dispersion if dispersion.interferes else None)
+        return cls(
+            dispersion.response,
+            noise,
+            dispersion if dispersion.interferes else None,
+            QuantisationNoise(channel, taps) if channel.front_end.quantises else None,
+        )
+
+    @property
+    def follows_signal(self) -> bool:
+        """Whether some of what disturbs depends on the precoder."""
+        return bool(self.dispersion or self.converters)
 
     def with_interference_of(self, precoder: Array) -> "ToneModel":
         """A per-tone model, whose noise holds the interference of x = precoder @ s too."""
-        if self.dispersion is None:
+        if not self.follows_signal:
             return self
-        return ToneModel(self.response, self.noise + self.dispersion.moments(precoder))
+        parts = (each.moments(precoder) for each in (self.dispersion, self.converters) if each)
+        return ToneModel(self.response, sum(parts, start=self.noise))
+
+    def interference(self, precoder: Array, squares: Array | None, filters: Array) -> Array:
+        """E|e|² (tones, streams) behind `filters`, of all that follows the signal.
+
+        `squares` (tones, streams) is each point's E[s²].
+        """
+        power = np.zeros(filters.shape[:2])
+        if self.dispersion:
+            power += self.dispersion.powers(precoder, squares, filters)
+        if self.converters:
+            power += self.converters.moments(precoder).through(filters)[0]
+        return power
 
 
 def _same(a: Moments, b: Moments) -> bool:

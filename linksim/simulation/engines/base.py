@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from linksim.lanes.layout import Lanes
+from linksim.simulation.meter import Meter
 from linksim.simulation.stages import Hook, unchanged
 from linksim.simulation.transmitter import Source
 
@@ -25,7 +26,12 @@ class Engine(Protocol):
     """How many symbols before and after a batch it may ask for."""
 
     def observe(
-        self, send: Source, first: int, symbols: int, hook: Hook = unchanged
+        self,
+        send: Source,
+        first: int,
+        symbols: int,
+        hook: Hook = unchanged,
+        meter: Meter | None = None,
     ) -> Iterator[Received]:
         """In chunks. `send` is asked for consecutive symbols, and for each once."""
         ...

@@ -13,6 +13,7 @@ from linksim.simulation.engines.base import Received, chunks
 from linksim.simulation.engines.paths import Share, Spans, SymbolPath, WaveformPath
 from linksim.simulation.engines.windows import Arrival, Windows
 from linksim.simulation.link import Link
+from linksim.simulation.meter import Meter, MeteredConverter
 from linksim.simulation.noise_waveforms import DmtWaveform, longest_noise_path, noise_sources
 from linksim.simulation.stages import SAMPLE_POINTS, Hook, unchanged
 from linksim.simulation.transmitter import Source
@@ -38,7 +39,8 @@ class CircularEngine:
         self.lead = max(grid.receive_window, link.equalizer_taps - 1)
         """The samples of the prefix that the receiver takes too."""
         white, noise = noise_sources(link)
-        self._signal = SymbolPath(link.channel.taps, grid, link, self.lead)
+        dac = MeteredConverter.of(link, "dac")
+        self._signal = SymbolPath(link.channel.taps, grid, link, self.lead, dac)
         self._paths: list[SymbolPath | WaveformPath] = [self._signal]
         self._aliens: list[Callable[[Spans], Iterator[Share]]] = []
         for each in noise:
@@ -61,17 +63,25 @@ class CircularEngine:
         )
 
     def observe(
-        self, send: Source, first: int, symbols: int, hook: Hook = unchanged
+        self,
+        send: Source,
+        first: int,
+        symbols: int,
+        hook: Hook = unchanged,
+        meter: Meter | None = None,
     ) -> Iterator[Received]:
-        return map(self._windows.received, self._arrivals(send, first, symbols))
+        arrivals = self._arrivals(send, first, symbols, meter)
+        return map(partial(self._windows.received, meter=meter), arrivals)
 
     def windows(self, send: Source, first: int, symbols: int) -> Iterator[Lanes]:
         """What each chunk's FFTs are made from: volts on (rx, lead + FFT size)."""
         return map(self._windows.volts, self._arrivals(send, first, symbols))
 
-    def _arrivals(self, send: Source, first: int, symbols: int) -> Iterator[Arrival]:
+    def _arrivals(
+        self, send: Source, first: int, symbols: int, meter: Meter | None = None
+    ) -> Iterator[Arrival]:
         spans = chunks(first, first + symbols, self._link.chunk_symbols)
-        shares = self._signal.shares(send, spans), *(alien(spans) for alien in self._aliens)
+        shares = self._signal.shares(send, spans, meter), *(alien(spans) for alien in self._aliens)
         return (self._summed(start, [next(each) for each in shares]) for start, _ in spans)
 
     def _summed(self, first: int, shares: list[Share]) -> Arrival:

@@ -10,6 +10,7 @@ from linksim.blocks.dmt import VOLTS, Dmt
 from linksim.lanes.layout import Lanes
 from linksim.simulation.engines.base import Received, chunks
 from linksim.simulation.link import Link
+from linksim.simulation.meter import Meter, MeteredConverter
 from linksim.simulation.noise_waveforms import longest_noise_path, noise_sources
 from linksim.simulation.stages import Hook, unchanged
 from linksim.simulation.transmitter import Source
@@ -26,6 +27,7 @@ class LinearEngine:
         channel = link.channel
         self._link, self._period = link, channel.grid.symbol_samples
         self._dmt = Dmt(channel.grid)
+        self._dac, self._adc = (MeteredConverter.of(link, end) for end in ("dac", "adc"))
         self._white, self._noise = noise_sources(link)
         paths = [channel.taps, *(path.taps for path in self._noise)]
         length = max(map(len, paths))
@@ -39,7 +41,12 @@ class LinearEngine:
         self.reach = self._lead_frames + channel.timing // self._period + 2
 
     def observe(
-        self, send: Source, first: int, symbols: int, hook: Hook = unchanged
+        self,
+        send: Source,
+        first: int,
+        symbols: int,
+        hook: Hook = unchanged,
+        meter: Meter | None = None,
     ) -> Iterator[Received]:
         late_frames, shift = divmod(self._link.channel.timing, self._period)
         start = first - self._lead_frames
@@ -47,14 +54,21 @@ class LinearEngine:
         tail, done, pending = self._fir.silence(), first, None
         overlap = np.zeros(self._overlap_shape, self._fir.dtype)
         for index, count in chunks(start, stop, self._link.chunk_symbols):
-            frames = hook("tx", index, self._dmt.modulate(send(index, count).array(), overlap))
+            frames = hook("tx", index, self._sent(index, send(index, count), overlap, meter))
             frames = self._line(index, frames, tail)[max(first + late_frames - index, 0) :]
             if shift and len(frames):
                 frames, pending = _retime(pending, frames, shift), frames[-1]
             if len(frames):
+                frames = self._adc.frames(done, frames, meter) if self._adc else frames
                 frames = hook("rx", done, frames)
                 yield Received(done, Lanes.of(self._dmt.demodulate(frames)), self._ends(frames))
                 done += len(frames)
+
+    def _sent(
+        self, first: int, amplitudes: Lanes, overlap: Array, meter: Meter | None = None
+    ) -> Array:
+        frames = self._dmt.modulate(amplitudes.array(), overlap)
+        return self._dac.frames(first, frames, meter) if self._dac else frames
 
     def _ends(self, frames: Array) -> Lanes | None:
         if self._link.equalizer_taps == 1:
@@ -76,7 +90,7 @@ class LinearEngine:
         received = np.empty((self._fir.outputs, symbols, self._period), self._fir.dtype)
         overlap = np.zeros(self._overlap_shape, self._fir.dtype)
         for index, count in chunks(0, symbols, self._link.chunk_symbols):
-            frames = hook("tx", index, self._dmt.modulate(send(index, count).array(), overlap))
+            frames = hook("tx", index, self._sent(index, send(index, count), overlap))
             sent[:, index : index + count] = frames.swapaxes(0, 1)
             received[:, index : index + count] = self._line(index, frames, tail).swapaxes(0, 1)
         return sent.reshape(lines, -1), received.reshape(len(received), -1)

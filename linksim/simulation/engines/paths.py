@@ -6,13 +6,14 @@ as its period. The corrections are linear convolutions of what was really sent l
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
 
 from linksim._arrays import Array
 from linksim._jit import lean_kernel
+from linksim.blocks.converter import converted
 from linksim.blocks.dmt import VOLTS
 from linksim.grid import ToneGrid, ramp
 from linksim.lanes.fft import LaneFft, Plan, forward
@@ -21,6 +22,7 @@ from linksim.lanes.matrix import LaneMatrix
 from linksim.lanes.random import gaussian
 from linksim.lanes.vector import WIDTH, fill, following, lane_numbers, load, preceding, store, where
 from linksim.simulation.link import Link
+from linksim.simulation.meter import Meter, MeteredConverter
 from linksim.simulation.noise_waveforms import WhiteWaveform
 from linksim.simulation.transmitter import Source
 
@@ -56,7 +58,13 @@ class Edge:
         self._response = LaneMatrix(response, link.complex_type)
 
     def spectrum(
-        self, excerpt: Array, at: int, symbols: int, neighbour: Array, other: int
+        self,
+        excerpt: Array,
+        at: int,
+        symbols: int,
+        neighbour: Array,
+        other: int,
+        dac: MeteredConverter | None = None,
     ) -> Array:
         """`excerpt` (in × groups, rows, WIDTH) holds the samples at `places`, from the row `at` on.
 
@@ -65,6 +73,8 @@ class Edge:
         inputs = self._response.inputs
         samples = empty_rows((len(excerpt), self._fft.size), excerpt.dtype)
         _difference(excerpt, at, symbols, neighbour, other, self.step, self._weights, samples)
+        if dac:
+            _convert_difference(excerpt, at + self.length, self.length, dac.scales, samples)
         spectrum = Lanes.empty(symbols, (inputs, self._response.tones), self._response.dtype)
         self._fft.forward(samples, spectrum.flat)
         return self._response.apply(spectrum).flat
@@ -82,12 +92,25 @@ def _stretch(taps: Array, start: int, stop: int) -> Array:
 
 
 class SymbolPath:
-    """DMT symbols of `grid`, on our clock, behind `taps` (taps, rx, in)."""
+    """DMT symbols of `grid`, on our clock, behind `taps` (taps, rx, in).
 
-    def __init__(self, taps: Array, grid: ToneGrid, link: Link, lead: int) -> None:
+    A `dac` treats the prefix as it does the body, so its output is cyclic too, but fills all bins.
+    """
+
+    def __init__(
+        self,
+        taps: Array,
+        grid: ToneGrid,
+        link: Link,
+        lead: int,
+        dac: MeteredConverter | None = None,
+    ) -> None:
         timing, size, period = link.channel.timing, grid.fft_size, grid.symbol_samples
-        self.bins, self._fft = grid.tones, LaneFft(size, link.real_type, grid.tones)
-        self.response = LaneMatrix(VOLTS * grid.response(taps, timing), link.complex_type)
+        self._fft, self._dac = LaneFft(size, link.real_type, grid.tones), dac
+        self._output = LaneFft(size, link.real_type) if dac else self._fft
+        self.bins = self._output.bins
+        response = replace(grid, tones=self.bins).response(taps, timing)
+        self.response = LaneMatrix(VOLTS * response, link.complex_type)
         # The transmitter sends its body, unramped, from `begin` to `end`.
         begin = grid.transmit_window - grid.cyclic_prefix
         end = begin + period - grid.transmit_window
@@ -104,11 +127,13 @@ class SymbolPath:
                 self.edges.append(Edge(near, link, step < 0, step, VOLTS * weights[::step], places))
         self._times = np.array([t for edge in self.edges for t in edge.places.flat], np.int64)
 
-    def shares(self, send: Source, spans: Spans) -> Iterator[Share]:
+    def shares(self, send: Source, spans: Spans, meter: Meter | None = None) -> Iterator[Share]:
         """`send` is called for each span, and where taps reach there, for a symbol either side."""
         steps = [edge.step for edge in self.edges]
         before, after = [(spans[0][0] - 1, 1)] * (-1 in steps), [(sum(spans[-1]), 1)] * (1 in steps)
-        drawn = (self._with_excerpt(send(*span)) for span in (*before, *spans, *after))
+        drawn = (
+            self._with_excerpt(span[0], send(*span), meter) for span in (*before, *spans, *after)
+        )
         # By their step: an excerpt, and its symbol that adjoins the chunk.
         neighbours = {-1: (next(drawn)[1], 0)} if before else {}
         waiting = [next(drawn)] if after else []
@@ -118,20 +143,40 @@ class SymbolPath:
             neighbours[1] = waiting[-1][1], 0
             (amplitudes, excerpt), corrections, at = waiting.pop(0), [], 0
             for edge in self.edges:
-                count = amplitudes.symbols
-                corrections.append(edge.spectrum(excerpt, at, count, *neighbours[edge.step]))
+                count, beside = amplitudes.symbols, neighbours[edge.step]
+                corrections.append(edge.spectrum(excerpt, at, count, *beside, self._dac))
                 at += edge.places.size
             neighbours[-1] = excerpt, amplitudes.symbols - 1
             return Share(amplitudes, corrections)
 
         return map(share, spans)
 
-    def _with_excerpt(self, amplitudes: Lanes) -> tuple[Lanes, Array]:
+    def _with_excerpt(
+        self, first: int, amplitudes: Lanes, meter: Meter | None
+    ) -> tuple[Lanes, Array]:
+        if self._dac:
+            return self._converted(self._dac, first, amplitudes, meter)
         rows = amplitudes.flat
         excerpt = zero_rows((len(rows), self._times.size), rows.dtype)
         if self.edges:
             self._fft.add_samples(rows, self._times, excerpt)
         return amplitudes, excerpt
+
+    def _converted(
+        self, dac: MeteredConverter, first: int, amplitudes: Lanes, meter: Meter | None
+    ) -> tuple[Lanes, Array]:
+        """The excerpt is of the DAC's input, since two symbols' ramps are added ahead of it."""
+        (lines, groups), size = amplitudes.rows.shape[:2], self._fft.size
+        spectrum = Lanes.empty(amplitudes.symbols, (lines, self.bins.size), amplitudes.dtype)
+        samples, levels = empty_rows((groups, size), dac.scales.dtype), dac.levels(spectrum.symbols)
+        excerpt = empty_rows((lines, groups, self._times.size), samples.dtype)
+        for line in range(lines):
+            self._fft.inverse(amplitudes.rows[line], samples)
+            excerpt[line] = samples[:, self._times]
+            dac.rows(line, samples, levels, VOLTS)
+            self._output.forward(samples, spectrum.rows[line], 1 / (VOLTS * size))
+        dac.record(first, levels, meter)
+        return spectrum, excerpt.reshape(lines * groups, self._times.size, WIDTH)
 
 
 class WaveformPath:
@@ -224,3 +269,17 @@ def _difference(
                 store(samples, (row, i), (sent - assumed) * weights[i])
             for i in range(length, samples.shape[1]):
                 store(samples, (row, i), fill(samples.dtype.type(0)))
+
+
+@lean_kernel
+def _convert_difference(
+    excerpt: Array, at: int, length: int, scales: Array, samples: Array
+) -> None:
+    """From a difference at the DAC's input to that at its output. What is assumed starts `at`."""
+    for row in range(len(samples)):
+        line = row * len(scales) // len(samples)
+        top, step, inverse = scales[line, 0], scales[line, 1], scales[line, 2]
+        for i in range(length):
+            assumed = load(excerpt, (row, at + i)) * VOLTS
+            sent = converted(assumed + load(samples, (row, i)), top, step, inverse)
+            store(samples, (row, i), sent - converted(assumed, top, step, inverse))

@@ -8,6 +8,7 @@ from linksim.lanes.matrix import LaneMatrix
 from linksim.lanes.random import LaneRandom
 from linksim.simulation.engines.base import Received, chunks
 from linksim.simulation.link import Link
+from linksim.simulation.meter import Meter
 from linksim.simulation.noise_waveforms import tone_noise
 from linksim.simulation.stages import Hook, unchanged
 from linksim.simulation.transmitter import NOISE, Source
@@ -24,7 +25,12 @@ class ToneEngine:
         self._white = tone_noise(LaneRandom(link.seed, NOISE), np.ones(colour.shape[:2]).T, link)
 
     def observe(
-        self, send: Source, first: int, symbols: int, hook: Hook = unchanged
+        self,
+        send: Source,
+        first: int,
+        symbols: int,
+        hook: Hook = unchanged,
+        meter: Meter | None = None,
     ) -> Iterator[Received]:
         spans = chunks(first, first + symbols, self._link.chunk_symbols)
         return (self._received(send, *span) for span in spans)

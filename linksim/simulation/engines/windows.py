@@ -1,5 +1,6 @@
 """The shortcut's receivers: each window is made, given its noise and transformed in the cache."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from linksim.lanes.random import gaussian
 from linksim.lanes.vector import WIDTH, load, store
 from linksim.simulation.engines.base import Received
 from linksim.simulation.link import Link
+from linksim.simulation.meter import Meter, MeteredConverter
 from linksim.simulation.noise_waveforms import WhiteWaveform
 
 _Additions = tuple[Array, int, Array, Array, int, int]
@@ -40,6 +42,7 @@ class Windows:
         self._link, self._lead, channel, grid = link, lead, link.channel, link.channel.grid
         self._synthesis = LaneFft(grid.fft_size, link.real_type, bins)
         self._analysis = LaneFft(grid.fft_size, link.real_type, grid.tones)
+        self._adc = MeteredConverter.of(link, "adc")
         self._rising: Array = ramp(grid.receive_window).astype(link.real_type)
         self._offset = int(grid.cyclic_prefix + channel.timing - lead)
         self._keys = np.array([each.key for each in white], np.uint64)
@@ -48,32 +51,44 @@ class Windows:
 
     def volts(self, arrival: Arrival) -> Lanes:
         """On (rx, lead + FFT size)."""
-        spectrum, link = arrival.spectrum, self._link
-        shape = len(spectrum.rows), self._lead + self._analysis.size
-        windows = Lanes.empty(spectrum.symbols, shape, link.real_type)
-        self._synthesis.inverse(spectrum.flat, windows.flat)
-        for line, group in np.ndindex(windows.rows.shape[:2]):
-            _complete(
-                windows.rows[line, group][None], (line, group), self._lead, self._additions(arrival)
-            )
+        shape = len(arrival.spectrum.rows), self._lead + self._analysis.size
+        windows = Lanes.empty(arrival.spectrum.symbols, shape, self._link.real_type)
+        for line, rows in enumerate(self._lines(arrival, None)):
+            windows.rows[line] = rows
         return windows
 
-    def received(self, arrival: Arrival) -> Received:
+    def _lines(self, arrival: Arrival, meter: Meter | None) -> Iterator[Array]:
+        """Each receiver's windows (groups, samples, WIDTH) in turn, in the same memory."""
+        spectrum, additions, adc = arrival.spectrum, self._additions(arrival), self._adc
+        receivers, groups = spectrum.rows.shape[:2]
+        rows = empty_rows((groups, self._lead + self._analysis.size), self._link.real_type)
+        levels = adc.levels(spectrum.symbols) if adc else None
+        for line in range(receivers):
+            self._synthesis.inverse(spectrum.rows[line], rows)
+            for group in range(groups):
+                _complete(rows[group][None], (line, group), self._lead, additions)
+            if adc and levels:
+                adc.rows(line, rows, levels)
+            yield rows
+        if adc and levels:
+            adc.record(arrival.first, levels, meter)
+
+    def received(self, arrival: Arrival, meter: Meter | None = None) -> Received:
         link, spectrum, size = self._link, arrival.spectrum, self._analysis.size
         receivers = len(spectrum.rows)
         tones = Lanes.empty(spectrum.symbols, (receivers, self._analysis.bins.size), spectrum.dtype)
         entries = (link.equalizer_taps - 1) * receivers
         differences = Lanes.empty(spectrum.symbols, (entries, 1), link.real_type)
         front, gain = (self._rising, 1 / (VOLTS * size**0.5), differences.rows), 1 / (VOLTS * size)
-        if self._synthesis.plan and self._analysis.plan:
+        if self._synthesis.plan and self._analysis.plan and not self._adc:
             window = empty_rows((1, self._lead + size), link.real_type)
             before = self._synthesis.plan, spectrum.rows, self._additions(arrival)
             _receive(*before, window, self._lead, front, self._analysis.plan, gain, tones.rows)
         else:
-            windows = self.volts(arrival)
-            for line, group in np.ndindex(windows.rows.shape[:2]):
-                _take_prefix(windows.rows[line, group], (line, group), receivers, self._lead, front)
-            self._analysis.forward(windows.flat, tones.flat, gain)
+            for line, rows in enumerate(self._lines(arrival, meter)):
+                for group, window in enumerate(rows):
+                    _take_prefix(window, (line, group), receivers, self._lead, front)
+                self._analysis.forward(rows, tones.rows[line], gain)
         return Received(arrival.first, tones, differences if entries else None)
 
     def _additions(self, arrival: Arrival) -> _Additions:

@@ -1,0 +1,136 @@
+"""What one transceiver's converters are given, and where their models stop holding."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from linksim._arrays import Array
+from linksim.channel.converters import Ranging
+from linksim.channel.model import Channel
+from linksim.channel.noise import SynchronousNoise
+from linksim.prediction.disturbance.extended.moments import ExtendedMoments
+from linksim.prediction.disturbance.tone_model import ToneModel
+from linksim.prediction.front_end.clips import Clips, ClipSampler
+from linksim.prediction.front_end.waveforms import Waveform, fourth_moments, wideband_covariance
+from linksim.transceiver.design import Transceiver
+from linksim.units import IMPEDANCE_OHM, dbm_to_watts
+
+DRAWS = 32
+"""In one round. Rounds are independent of each other."""
+_SEED = 0xC11B
+# A boost that moves no receiver's power by this share leaves the clips as they are.
+_UNMOVED = 1e-3
+_KEPT_BYTES = 1 << 26
+# The share of a stream's error power that may be in doubt: 0.1 dB.
+_COLOURED = 0.023
+
+
+class ConverterModel:
+    def __init__(
+        self, channel: Channel, transceiver: Transceiver, model: ToneModel, labels: str
+    ) -> None:
+        self._channel, self._transceiver, self._model = channel, transceiver, model
+        self._converters = Ranging(channel)(transceiver.precoder)
+        bits, modulo = transceiver.bits, transceiver.feedback == "transmitter"
+        self._points = fourth_moments(bits, labels, modulo), 1j * (bits == 1) * (not modulo)
+        self._latest: tuple[float, dict[str, Waveform], ClipSampler, dict[int, Clips]] | None = None
+
+    def waveforms(self, noise_gain: float) -> dict[str, Waveform]:
+        """By end: "dac" and "adc"."""
+        return self._at(noise_gain)[1]
+
+    def clip_rate(self, noise_gain: float) -> float:
+        """Clipped samples in a symbol, on all lines."""
+        return self._at(noise_gain)[2].rate
+
+    def clips(self, noise_gain: float, round_: int) -> Clips:
+        *_, sampler, kept = self._at(noise_gain)
+        if (clips := kept.get(round_)) is None:
+            clips = sampler.draw(DRAWS, np.random.default_rng((_SEED, round_)))
+            if len(kept) * clips.errors.nbytes < _KEPT_BYTES:
+                kept[round_] = clips
+        return clips
+
+    def doubts(self, noise_gain: float, rounding_share: float) -> list[str]:
+        """Why the prediction fails, if rounding is at most this share of a stream's error."""
+        waveforms, found = self.waveforms(noise_gain), []
+        for end, waveform in waveforms.items():
+            if (
+                waveform.converter.bits
+                and rounding_share * waveform.rounding_colour().max() > _COLOURED
+            ):
+                found.append(
+                    f"With so few front_end.{end}_bits the signal hardly moves between steps, or "
+                    "moves alike on two lines, so the rounding error is not the white noise that "
+                    "is predicted."
+                )
+        if "adc" in waveforms and self._impulses_clip(waveforms["adc"], noise_gain):
+            found.append(
+                "Impulses pass the receiver's full scale, which the prediction leaves out; more "
+                "front_end.adc_headroom_db holds them."
+            )
+        return found
+
+    def _impulses_clip(self, adc: Waveform, noise_gain: float) -> bool:
+        if not (impulses := self._channel.impulses):
+            return False
+        rate_hz = self._channel.grid.sample_rate_hz
+        psd = noise_gain * sum(dbm_to_watts(train.psd_dbm_hz) for train in impulses.trains)
+        added = IMPEDANCE_OHM * psd * rate_hz / 2 * impulses.gains**2
+        peak = adc.converter.peak_v
+        quiet, struck = (special.ndtr(-peak / np.sqrt(adc.deviation_v**2 + v)) for v in (0, added))
+        samples = rate_hz * max(train.duration_s for train in impulses.trains)
+        return bool(2 * (struck - quiet).sum() * samples > 0.01)
+
+    def _at(
+        self, noise_gain: float
+    ) -> tuple[float, dict[str, Waveform], ClipSampler, dict[int, Clips]]:
+        if abs(noise_gain - 1) * self._noise_share < _UNMOVED and not self._has_differences:
+            noise_gain = 1.0
+        if self._latest is None or self._latest[0] != noise_gain:
+            waveforms = self._waveforms(noise_gain)
+            filters = self._model.response, self._transceiver.equalizer
+            differences = self._differences(noise_gain) if self._has_differences else None
+            sampler = ClipSampler(self._channel, waveforms, *filters, differences)
+            self._latest = noise_gain, waveforms, sampler, {}
+        return self._latest
+
+    def _waveforms(self, noise_gain: float) -> dict[str, Waveform]:
+        channel, precoder, found = self._channel, self._transceiver.precoder, {}
+        tones = channel.grid.fft_size, channel.grid.tones
+        if dac := self._converters.dac:
+            found["dac"] = Waveform(dac, *tones, precoder, *self._points)
+        if adc := self._converters.adc:
+            sent = tuple(s for s in self._converters.noise if isinstance(s, SynchronousNoise))
+            noise = noise_gain * self._noise + wideband_covariance(channel, sent)
+            found["adc"] = Waveform(
+                adc, *tones, channel.response() @ precoder, *self._points, noise
+            )
+        return found
+
+    @cached_property
+    def _noise(self) -> Array:
+        return wideband_covariance(self._channel, self._channel.noise)
+
+    @cached_property
+    def _noise_share(self) -> float:
+        """Of what a receiver is given, at most."""
+        if not (adc := self._converters.adc):
+            return 0.0
+        return float((IMPEDANCE_OHM * np.einsum("kii->i", self._noise).real / adc.rms_v**2).max())
+
+    @property
+    def _has_differences(self) -> bool:
+        return bool(self._converters.adc) and isinstance(self._model.noise, ExtendedMoments)
+
+    def _differences(self, noise_gain: float) -> Array:
+        """The covariance of a per-tone equaliser's differences."""
+        assert isinstance(self._model.noise, ExtendedMoments)
+        return np.asarray(noise_gain * self._model.noise.shared + self._dispersed)
+
+    @cached_property
+    def _dispersed(self) -> Array | float:
+        dispersion = self._model.dispersion
+        moments = dispersion and dispersion.moments(self._transceiver.precoder)
+        return moments.shared if isinstance(moments, ExtendedMoments) else 0.0

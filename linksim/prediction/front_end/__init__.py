@@ -1,0 +1,1 @@
+"""What clipping and coarse converters do to the signal."""

@@ -1,0 +1,144 @@
+"""The samples at one end of the line, as a periodic, nearly Gaussian process."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, special
+
+from linksim._arrays import Array, energy
+from linksim.blocks.constellations import MAX_BITS, constellation
+from linksim.blocks.dmt import VOLTS
+from linksim.channel.converters import RangedConverter
+from linksim.channel.model import Channel
+from linksim.channel.noise import NoiseSource, StationaryNoise, ToneNoise
+
+# The squared radius of a point that is uniform on a square has this mean square.
+_SQUARE = 1.4
+
+
+def wideband_covariance(channel: Channel, sources: tuple[NoiseSource, ...]) -> Array:
+    """(bins, rx, rx), in W: of these sources on every bin of the FFT but DC and Nyquist."""
+    grid, receivers = channel.grid, channel.receivers
+    wide = replace(grid, tones=np.arange(1, grid.fft_size // 2))
+    total = np.zeros((wide.tones.size, receivers, receivers), complex)
+    for source in sources:
+        if isinstance(source, ToneNoise):
+            total[grid.tones - 1] += source.ideal_covariance(grid, receivers)
+        elif isinstance(source, StationaryNoise):
+            # A narrow station may lie between two bins, so each bin takes all that is nearest.
+            finer = -(-len(source.taps) // grid.fft_size) | 1
+            paths = fft.rfft(source.taps, finer * grid.fft_size, axis=0)[finer // 2 + 1 :]
+            paths = paths[: finer * len(total)].reshape(len(total), finer, receivers, -1)
+            paths = paths.swapaxes(1, 2).reshape(len(total), receivers, -1)
+            total += source.psd_w_hz * grid.tone_spacing_hz / finer * paths @ paths.conj().mT
+        else:
+            total += source.ideal_covariance(wide, receivers)
+    return total
+
+
+def fourth_moments(bits: Array, labels: str, modulo: bool) -> Array:
+    """E|s|⁴ of each stream's point."""
+    sizes = range(1, MAX_BITS + 1)
+    table = np.array([2.0, *(np.mean(abs(constellation(size, labels)) ** 4) for size in sizes)])
+    return np.where(modulo & (bits > 0), _SQUARE, table[bits])
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """The input of a `converter`: `signal` (tones, lines, streams) times the points, and noise."""
+
+    converter: RangedConverter
+    fft_size: int
+    tones: Array
+    signal: Array
+    fourth: Array
+    """(tones, streams): E|s|⁴."""
+    squares: Array
+    """(tones, streams): E[s²]."""
+    noise: Array | None = None
+    """(bins, lines, lines): its covariance, as from `wideband_covariance`."""
+
+    @cached_property
+    def power(self) -> Array:
+        """(fft_size / 2 + 1, lines), in W."""
+        power = np.zeros((self.fft_size // 2 + 1, self.signal.shape[1]))
+        power[self.tones] = energy(self.signal, axis=2)
+        if self.noise is not None:
+            power[1:-1] += np.einsum("kii->ki", self.noise).real
+        return power
+
+    @cached_property
+    def deviation_v(self) -> Array:
+        """(lines,); 1 for a silent line."""
+        total = self.power.sum(axis=0)
+        return np.where(total > 0, VOLTS * np.sqrt(2 * total), 1.0)
+
+    @cached_property
+    def threshold(self) -> Array:
+        """(lines,): the full scale in deviations; out of reach on a silent line."""
+        live = self.power.any(axis=0) & (self.converter.peak_v > 0)
+        return np.where(live, self.converter.peak_v / self.deviation_v, 1e3)
+
+    @cached_property
+    def sinusoids(self) -> Array:
+        """(lines,): how many equal ones, of random phase, would have the samples' kurtosis."""
+        shares = abs(self.signal) ** 2 * (2 * VOLTS**2 / self.deviation_v**2)[:, None]
+        return np.asarray(1 / np.maximum(np.einsum("kls,ks->l", shares**2, 2 - self.fourth), 1e-7))
+
+    def density(self, depths: Array) -> Array:
+        """(depths, lines): of a sample's size, so many deviations beyond the full scale.
+
+        A sum of bounded points has a lighter tail than a Gaussian. This is the saddlepoint density
+        of a sum of `sinusoids`.
+        """
+        sizes, count = self.threshold + depths[:, None], self.sinusoids
+        # The share of its peak that each sinusoid must give, and the tilt that makes it do so.
+        share = np.minimum(sizes / np.sqrt(2 * count), 1 - 1e-4)
+        tilt = share * (2 - share**2) / (1 - share**2)
+        for _ in range(4):
+            mean = special.i1e(tilt) / special.i0e(tilt)
+            slope = 1 - mean / tilt - mean**2
+            tilt = tilt - (mean - share) / slope
+        exponent = count * (np.log(special.i0e(tilt)) + tilt * (1 - share))
+        reached = sizes < 0.999 * np.sqrt(2 * count)
+        return np.asarray(reached * np.exp(exponent) / np.sqrt(np.pi * slope))
+
+    def misfit(self, sizes: Array, lines: Array) -> Array:
+        """A first-order allowance, as a share, for taking the symbol of such a peak as Gaussian.
+
+        The peak draws each point towards itself; bounded points thin the peaks beside it too; and
+        one-bit points make the power vary over the symbol.
+        """
+        count, swing = self.sinusoids[lines], self._swing[lines]
+        uneven = np.mean(np.exp(np.minimum(sizes[:, None] ** 2 * swing / (2 + 2 * swing), 9)), 1)
+        return np.asarray(sizes / np.sqrt(4 * count) + sizes**4 / (64 * count) + abs(uneven - 1))
+
+    @cached_property
+    def _swing(self) -> Array:
+        """(lines, samples): the variance at each, relative to its mean, less one."""
+        images = np.zeros((self.signal.shape[1], self.fft_size // 2), complex)
+        images[:, self.tones] = np.einsum("kls,ks->lk", self.signal**2, self.squares)
+        swing = fft.ifft(images, norm="forward").real * 2 * VOLTS**2
+        return np.asarray(np.maximum(swing / self.deviation_v[:, None] ** 2, -0.99))
+
+    def rounding_colour(self) -> Array:
+        """(lines,): how far the spectrum of the rounding error may be from a flat Δ² / 12.
+
+        The errors of two Gaussian samples have a correlation of about (6 / π²) exp(−2 π² v), where
+        v is the variance of their sum or difference in steps (Widrow's first term).
+        """
+        live = self.converter.step_v > 0
+        steps = self.deviation_v / np.where(live, self.converter.step_v, 1e-30)
+        unit = 2 * VOLTS**2 / self.deviation_v**2
+        lags = fft.irfft(self.power * unit / 2, self.fft_size, axis=0, norm="forward")[1:]
+        along = np.sign(lags) * np.exp(-4 * np.pi**2 * steps**2 * np.maximum(1 - abs(lags), 0))
+        ripple = abs(fft.rfft(np.pad(along, ((1, 0), (0, 0))), axis=0)).max(axis=0)
+        covariance = np.einsum("kis,kjs->ij", self.signal, self.signal.conj()).real
+        covariance += 0 if self.noise is None else self.noise.sum(axis=0).real
+        shared = abs(covariance) * np.outer(steps * unit**0.5, steps * unit**0.5)
+        apart = np.maximum(steps**2 + steps[:, None] ** 2 - 2 * shared, 0)
+        across = (np.exp(-2 * np.pi**2 * apart) * (1 - np.eye(live.size))) @ live
+        # With few steps across the signal, the error follows the signal itself.
+        coarse = 48 * steps**2 * np.exp(-2 * np.pi**2 * np.minimum(steps**2, 10))
+        return np.asarray(live * (6 / np.pi**2 * (ripple + across) + coarse))

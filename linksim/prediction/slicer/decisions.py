@@ -1,0 +1,52 @@
+"""The labels that a slicer gets wrong, for errors that are given."""
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.prediction.slicer.grid_points import (
+    GRID_SIDES,
+    grid_label,
+    grid_point,
+    grid_scales,
+    nearest_point,
+)
+
+
+def wrong_labels(
+    bits: Array,
+    labels: str,
+    errors: Array,
+    sent: Array,
+    folded: bool = False,
+    feedback: Array | None = None,
+) -> Array:
+    """Sent XOR decided, for `errors` on unit-power points: all (frames, streams, tones).
+
+    `bits` is (streams, tones), and `sent` holds random words, whose low bits are the labels. If
+    `folded`, a modulo stands before the slicer. `feedback` (tones, streams, streams) passes wrong
+    decisions on.
+    """
+    flips, scales = np.zeros(errors.shape, np.uint16), grid_scales(bits, labels) * (bits > 0)
+    errors = errors if feedback is None else errors.copy()
+    for stream, scale in enumerate(scales.astype(np.float32)):
+        error = errors[:, stream] * scale
+        frame, tone = np.nonzero(np.maximum(abs(error.real), abs(error.imag)) > 1)
+        sizes = bits[stream, tone].astype(int)
+        label = sent[frame, stream, tone] & ((1 << sizes) - 1)
+        point = grid_point(sizes, label, labels)
+        value = point + error[frame, tone]
+        if folded:
+            period = 2 * GRID_SIDES[sizes]
+            value -= period * np.round(value / period)
+        decided = nearest_point(sizes, value, labels)
+        flips[frame, stream, tone] = label ^ grid_label(sizes, decided, labels)
+        if feedback is not None:
+            slip = (decided - point) / scale[tone]
+            errors[frame, :, tone] -= feedback[tone, :, stream] * slip[:, None]
+    return flips
+
+
+def frame_flags(flips: Array, widths: Array) -> Array:
+    """From `flips` (frames, streams) of these `widths` to flags (frames, frame bits)."""
+    flags = np.unpackbits(flips.astype("<u2").view(np.uint8), axis=1, bitorder="little")
+    return flags[:, (np.arange(16) < widths[:, None]).ravel()].view(bool)
