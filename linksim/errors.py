@@ -5,7 +5,18 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A scenario, file or argument is unusable. The message names it and gives the cause."""
+    """A scenario, file or argument is unusable. The message names it and gives the cause.
+
+    It is a `ValueError`. The command line prints its message alone, and exits with status 2.
+
+    Examples:
+        >>> import linksim
+        >>> try:
+        ...     linksim.load_scenario("bonded-8", {"run.symbls": 100})
+        ... except linksim.InputError as error:
+        ...     print(error)
+        bonded-8: run.symbls: unknown key; did you mean 'symbols'?
+    """
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -24,11 +24,35 @@ def fold(taps: Array, size: int, origin: int = 0) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class ToneGrid:
-    """`tones` holds the used tone indices, ascending, strictly between DC and Nyquist.
+    """The DMT grid: which tones are used, and how a symbol is laid out in time.
 
-    Lengths are in samples. A symbol is prefix + FFT size + suffix long, ramps over
-    `transmit_window` at each end, and overlaps its neighbour by as much. The receiver also takes
-    the last `receive_window` samples of the prefix.
+    Tone k lies at k times the spacing. A symbol is prefix + FFT size + suffix long, ramps over
+    the transmit window at each end, and overlaps its neighbour by as much:
+
+        symbol period  = fft_size + prefix + suffix − transmit_window
+        guard interval = prefix + suffix − 2 · transmit_window − receive_window
+
+    A scenario's own grid is `scenario.dmt.grid`.
+
+    Args:
+        fft_size: N, the real samples in a symbol's body.
+        cyclic_prefix: Samples from the body's end that are sent ahead of it.
+        tone_spacing_hz: The distance between tones.
+        tones: (tones,): the indices in use, ascending, strictly between 0 and N / 2.
+        cyclic_suffix: Samples from the body's start that are sent after it.
+        transmit_window: Samples of the raised-cosine ramp at each end of a symbol.
+        receive_window: Samples at the end of the prefix that the receiver ramps in and folds onto
+            the body's end.
+        time_share: The share of symbol periods in which this direction sends.
+
+    Examples:
+        The usual grid of VDSL2's profile 17a sends 4,000 symbols a second.
+
+        >>> import numpy as np
+        >>> from linksim.blocks import ToneGrid
+        >>> grid = ToneGrid(8192, 640, 4312.5, np.arange(33, 870))
+        >>> grid.sample_rate_hz, grid.symbol_samples, grid.symbol_rate_hz
+        (35328000.0, 8832, 4000.0)
     """
 
     fft_size: int
@@ -39,7 +63,6 @@ class ToneGrid:
     transmit_window: int = 0
     receive_window: int = 0
     time_share: float = 1.0
-    """The share of symbol periods in which this direction sends."""
 
     @classmethod
     def from_bands(
@@ -53,7 +76,26 @@ class ToneGrid:
         receive_window: int = 0,
         time_share: float = 1.0,
     ) -> "ToneGrid":
-        """The grid of the tones with low < f < high in any band."""
+        """The grid of the tones with low < f < high in any band.
+
+        Args:
+            fft_size: N, the real samples in a symbol's body.
+            cyclic_prefix: In samples.
+            tone_spacing_hz: The distance between tones.
+            bands_hz: The (low, high) edges of each band. A tone on an edge is left out.
+            cyclic_suffix: In samples.
+            transmit_window: In samples.
+            receive_window: In samples.
+            time_share: The share of symbol periods in which this direction sends.
+
+        Returns:
+            The grid. It never holds DC or the Nyquist tone, whatever the bands.
+
+        Examples:
+            >>> from linksim.blocks import ToneGrid
+            >>> ToneGrid.from_bands(32, 4, 1000.0, [(2e3, 6e3), (12.5e3, 1e6)]).tones
+            array([ 3,  4,  5, 13, 14, 15])
+        """
         tones = np.arange(1, fft_size // 2)
         frequencies = tones * tone_spacing_hz
         used = np.zeros(tones.size, dtype=bool)
@@ -64,15 +106,17 @@ class ToneGrid:
 
     @property
     def frequencies_hz(self) -> Array:
+        """(tones,): the frequency of each used tone."""
         return self.tones * self.tone_spacing_hz
 
     @property
     def sample_rate_hz(self) -> float:
+        """Real samples a second: the FFT size times the spacing."""
         return self.fft_size * self.tone_spacing_hz
 
     @property
     def symbol_samples(self) -> int:
-        """From the start of one symbol to the start of the next."""
+        """Samples from the start of one symbol to the start of the next: the length of a frame."""
         return self.fft_size + self.cyclic_prefix + self.cyclic_suffix - self.transmit_window
 
     @property
@@ -82,7 +126,7 @@ class ToneGrid:
 
     @property
     def guard(self) -> tuple[int, int]:
-        """The least and the most delay, counted from the timing, that causes no interference."""
+        """The least and the most delay, in samples from the timing, that causes no interference."""
         overlap = self.transmit_window
         return overlap - self.cyclic_suffix, self.cyclic_prefix - overlap - self.receive_window
 
@@ -112,10 +156,34 @@ class ToneGrid:
         return self.time_share * self.symbol_clock_hz
 
     def response(self, taps: Array, timing: int = 0) -> Array:
-        """The DFT of `taps` (taps, rx, tx) on the used tones: (tones, rx, tx).
+        """The channel matrix H of each used tone: the DFT of the taps.
 
-        The receiver's window starts `timing` samples after the transmitter's. Taps beyond the
-        FFT size wrap around, as they do for a periodic signal.
+            H_k = Σ_t taps[t] exp(−j 2π k (t − timing) / N)
+
+        Taps beyond the FFT size N wrap around, as they do for a periodic signal. Where the taps lie
+        inside the guard interval, this is the H of y = H x + n.
+
+        Args:
+            taps: (taps, rx, tx): real voltage gains, one sample apart.
+            timing: By how many samples the receiver's window starts after the transmitter's.
+
+        Returns:
+            An array (tones, rx, tx): complex voltage gains.
+
+        References:
+            Le Nir et al., equation (1).
+
+        Examples:
+            A delay of one sample turns the phase, unless the receiver waits as long.
+
+            >>> import numpy as np
+            >>> from linksim.blocks import ToneGrid
+            >>> grid = ToneGrid(8, 2, 4312.5, np.array([1, 2, 3]))
+            >>> delay = np.array([[[0.0]], [[1.0]]])
+            >>> np.angle(grid.response(delay)[:, 0, 0], deg=True)
+            array([ -45.,  -90., -135.])
+            >>> np.allclose(grid.response(delay, timing=1), 1)
+            True
         """
         size = self.fft_size
         result = np.empty((self.tones.size, *taps.shape[1:]), dtype=complex)

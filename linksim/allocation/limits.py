@@ -10,14 +10,39 @@ from linksim._checks import non_negative
 
 @dataclass(frozen=True, eq=False)
 class PowerLimits:
-    """Powers may be in any unit, as long as the noise covariance is in the same one."""
+    """What the transmitters may send: limits on the diagonal of the transmit covariance Φ.
+
+        per line:  Σ_k Φ_k[j, j] ≤ line_power[j]      for each line j
+        or total:  Σ_k trace Φ_k ≤ Σ_j line_power[j]
+        mask:      Φ_k[j, j] ≤ mask[k, j]             for each tone k and line j
+
+    Powers may be in any unit, as long as the noise covariance is in the same one.
+
+    Args:
+        line_power: (lines,): each line's limit on the sum over tones.
+        total: Whether the lines share the sum of `line_power` instead.
+        mask: (tones, lines): the limit on each line's power on each tone, which is a PSD times the
+            tone spacing. Zero forbids a tone, and infinity sets no limit.
+
+    References:
+        Le Nir et al., equations (2), (13) and (24).
+
+    Examples:
+        Lines that share their power give more of it to the better line.
+
+        >>> import numpy as np
+        >>> from linksim.allocation import PowerLimits, solve
+        >>> H, R = np.eye(2)[None], np.diag([1.0, 3.0])[None]
+        >>> for total in False, True:
+        ...     limits = PowerLimits(np.array([2.0, 2.0]), total=total)
+        ...     print(solve(H, R, limits).phi[0].diagonal().real.round(2))
+        [2. 2.]
+        [3. 1.]
+    """
 
     line_power: Array
-    """(lines,): each line's limit on the sum over tones."""
     total: bool = False
-    """Whether the lines share the sum of `line_power` instead."""
     mask: Array | None = None
-    """(tones, lines): the limit on each line's power on each tone. Zero forbids a tone."""
 
 
 def budgets_and_mask(limits: PowerLimits, tones: int, lines: int) -> tuple[Array, Array, Array]:

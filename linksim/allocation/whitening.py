@@ -11,10 +11,33 @@ _ASYMMETRY = 1e-5
 
 
 def whitener(noise_covariance: Array) -> Array:
-    """L⁻¹ (tones, rx, rx), lower triangular, for a covariance R = L Lᴴ (tones, rx, rx).
+    """The filter that turns noise that is correlated between receivers into unit white noise.
 
-    Raises InputError naming the first tone, by its index along axis 0, where R is not finite,
-    not Hermitian or not positive definite.
+        R = L Lᴴ,  so that  L⁻¹ R L⁻ᴴ = I
+
+    Args:
+        noise_covariance: R (tones, rx, rx): Hermitian and positive definite, in any unit of power.
+
+    Returns:
+        L⁻¹ (tones, rx, rx): lower triangular, in the reciprocal root of that unit.
+
+    Raises:
+        InputError: If R is not finite, not Hermitian or not positive definite. It names the first
+            such tone, by its index along axis 0.
+
+    References:
+        Le Nir et al., equations (7) and (12).
+
+    Examples:
+        Two receivers hear one disturber, 20 dB over their own noise. The second output is nearly
+        their difference, which cancels it.
+
+        >>> import numpy as np
+        >>> from linksim.allocation import whitener
+        >>> R = np.array([[[101.0, 100.0], [100.0, 101.0]]])
+        >>> whitener(R)[0].real.round(2)
+        array([[ 0.1 ,  0.  ],
+               [-0.7 ,  0.71]])
     """
     covariance = shaped("noise_covariance", noise_covariance, tones=None, rx=None, columns=None)
     if covariance.shape[1] != covariance.shape[2]:

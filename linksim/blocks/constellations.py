@@ -1,12 +1,10 @@
 """The DSL constellations of 1 to 15 bits: where the points lie, and how they are labelled.
 
-Points lie on the grid of odd integers. Even sizes fill a square, and odd sizes from 5 bits fill a
-cross: a square less its four corners. The points of 1 and 3 bits are listed. Those of 1 bit are
-from memory, and unverified. G.fast has its own for 3 bits: every other point of the 4 by 4 square.
+Points lie on the grid of odd integers. A cross is a square less its four corners, each a sixth of
+its side. G.fast has its own points for 3 bits: every other one of the 4 by 4 square.
 
 The standard mapper takes alternate label bits for X and Y, in two's complement, and a table gives
-a cross its leading bits. On the grid a square has the mean energy 2 (2^b − 1) / 3, and a cross,
-whose corners are a sixth of its side, 2 (31 · 2^b / 32 − 1) / 3.
+a cross its leading bits.
 """
 
 from dataclasses import dataclass
@@ -61,11 +59,38 @@ def geometry(bits: int, labels: str = "standard") -> Geometry:
 
 
 def constellation(bits: int, labels: str = "standard") -> Array:
-    """Points (2**bits,), complex128 at unit mean energy, indexed by label.
+    """The points of one QAM constellation, indexed by label.
 
-    `labels` is "standard", the DSL mapper; "gray", the same points with nearest neighbours one bit
-    apart everywhere but along two seams of a cross; or "gfast", which differs from "standard" only
-    in its points for 3 bits.
+    They lie on the odd integers X + jY, scaled to unit mean energy. Even sizes fill a square, and
+    odd sizes from 5 bits a cross. Before scaling, the mean energy of b bits is
+
+        2 (2^b − 1) / 3            for a square
+        2 (31 · 2^b / 32 − 1) / 3  for a cross
+
+    The points of 1 and 3 bits are listed. Those of 1 bit are from memory, and unverified.
+
+    Args:
+        bits: b, from 1 to 15.
+        labels: "standard", the DSL mapper; "gray", the same points with nearest neighbours one bit
+            apart everywhere but along two seams of a cross; or "gfast", which differs from
+            "standard" only in its points for 3 bits.
+
+    Returns:
+        An array (2**bits,): complex128 points of unit mean energy.
+
+    References:
+        ITU-T G.9701, as reprinted in ITU's "5G Basics" (2017), pages 776 to 779.
+
+    Examples:
+        >>> from linksim.blocks import constellation
+        >>> (constellation(2) * 2**0.5).round()
+        array([ 1.+1.j,  1.-1.j, -1.+1.j, -1.-1.j])
+
+        The cross of 5 bits reaches out to 5, but has no corner at 5 + 5j.
+
+        >>> cross = (constellation(5) * 20**0.5).round()
+        >>> 5 + 3j in cross, 5 + 5j in cross
+        (True, False)
     """
     check_labelling(labels)
     if np.ndim(bits) != 0 or checked_bits(bits) == 0:

@@ -11,9 +11,33 @@ from linksim.errors import InputError
 
 
 class MimoFir:
-    """The filter `taps` (taps, out, in), for a signal that comes in frames of `frame_samples`.
+    """A multi-line FIR filter, such as a cable with its crosstalk, for a signal in frames.
 
-    It keeps no state, so threads can share it: the caller carries the tail from call to call.
+        y_o[n] = Σ_t Σ_i taps[t, o, i] x_i[n − t]
+
+    The convolution is linear, by overlap-add, so one frame's tail runs into the next. The caller
+    carries that tail from call to call. For a whole signal at once, use `convolve`.
+
+    Args:
+        taps: (taps, out, in): real voltage gains, one sample apart.
+        frame_samples: The length of a frame, such as `grid.symbol_samples`.
+        dtype: float32 or float64: the precision of the work and of the result.
+
+    Attributes:
+        length: The number of taps.
+        outputs: The number of lines that come out.
+        inputs: The number of lines that go in.
+
+    Examples:
+        A pulse on line 1 reaches line 2 a sample later, at a tenth of its voltage.
+
+        >>> import numpy as np
+        >>> from linksim.blocks import MimoFir
+        >>> fir = MimoFir([[[1, 0], [0, 1]], [[0, 0], [0.1, 0]]], frame_samples=3)
+        >>> pulse = np.array([[[1.0, 0, 0], [0, 0, 0]]])
+        >>> abs(fir.apply(pulse, tail=fir.silence())[0]).round(3)
+        array([[1. , 0. , 0. ],
+               [0. , 0.1, 0. ]], dtype=float32)
     """
 
     def __init__(self, taps: ArrayLike, frame_samples: int, dtype: DTypeLike = np.float32) -> None:
@@ -33,13 +57,41 @@ class MimoFir:
         self._response = ToneMatrix(response, complex_type)
 
     def silence(self) -> Array:
-        """The tail of a filter at rest: (out, taps − 1)."""
+        """The tail of a filter at rest, with which to start `apply`.
+
+        Returns:
+            A new array (out, taps − 1) of zeros.
+
+        Examples:
+            >>> from linksim.blocks import MimoFir
+            >>> MimoFir([[[1]], [[0.5]], [[0.25]]], frame_samples=8).silence()
+            array([[0., 0.]], dtype=float32)
+        """
         return np.zeros((self.outputs, self.length - 1), self.dtype)
 
     def apply(self, *frames: Array, tail: Array) -> Array:
-        """(frames, in, samples) → (frames, out, samples); `tail` is updated in place.
+        """Filter consecutive frames.
 
-        Several arrays are taken as one, stacked along the input axis.
+        Args:
+            *frames: (frames, in, frame_samples): real volts. Several arrays are taken as one,
+                stacked along the input axis.
+            tail: (out, taps − 1): what earlier frames left, at first from `silence`. It is
+                overwritten with what these leave.
+
+        Returns:
+            An array (frames, out, frame_samples): volts.
+
+        Examples:
+            The echo of one call's last sample arrives in the next call.
+
+            >>> import numpy as np
+            >>> from linksim.blocks import MimoFir
+            >>> fir = MimoFir([[[1]], [[0.5]]], frame_samples=2)
+            >>> tail = fir.silence()
+            >>> for frame in [2.0, 4.0], [10.0, 6.0]:
+            ...     print(fir.apply(np.array([[frame]]), tail=tail).round(3), tail.round(3))
+            [[[2. 5.]]] [[2.]]
+            [[[12. 11.]]] [[3.]]
         """
         count, inputs = len(frames[0]), sum(np.shape(part)[1] for part in frames)
         shapes = [np.shape(part) for part in frames]
@@ -57,7 +109,25 @@ class MimoFir:
 
 
 def convolve(taps: ArrayLike, signal: ArrayLike) -> Array:
-    """Filter `signal` (in, samples) by `taps` (taps, out, in) from rest: (out, samples)."""
+    """Pass a whole signal through a multi-line FIR filter that starts at rest.
+
+        y_o[n] = Σ_t Σ_i taps[t, o, i] x_i[n − t]
+
+    Args:
+        taps: (taps, out, in): real voltage gains, one sample apart.
+        signal: (in, samples): real volts.
+
+    Returns:
+        An array (out, samples): volts, as float64. The tail beyond the signal's end is dropped.
+
+    Examples:
+        One input reaches two outputs: directly, and as the difference of adjacent samples.
+
+        >>> from linksim.blocks import convolve
+        >>> convolve([[[1], [1]], [[0], [-1]]], [[1, 4, 9, 16]]).round(6)
+        array([[ 1.,  4.,  9., 16.],
+               [ 1.,  3.,  5.,  7.]])
+    """
     signal = np.asarray(signal, float)
     if signal.ndim != 2:
         raise InputError(f"signal: need shape (in, samples), not {signal.shape}")

@@ -32,10 +32,30 @@ class FeedbackFilter:
 
 
 class DecisionFeedback:
-    """Slices the streams in turn, stream 0 first. It never changes, so threads may share it.
+    """A decision-feedback detector: it slices the streams of each tone in turn, stream 0 first.
 
-    `feedback` (tones, streams, streams) is strictly lower triangular, and `qam` has the bits
-    (streams, tones). Signals are (symbols, streams, tones), in units of the unit-energy points.
+    What the earlier streams put into stream i on tone k is taken out before it is sliced:
+
+        ŝ_i = slice(soft_i − Σ_{j<i} feedback[k, i, j] ŝ_j)
+
+    Args:
+        feedback: (tones, streams, streams): complex gains, strictly lower triangular.
+        qam: The constellations, with bits (streams, tones).
+
+    References:
+        G. Ginis and J. M. Cioffi, "Vectored transmission for digital subscriber line systems",
+        IEEE J. Sel. Areas Commun. 20(5), 2002: the upstream receiver.
+
+    Examples:
+        Stream 0 drowns stream 1 for a plain slicer, but not once it is taken out.
+
+        >>> import numpy as np
+        >>> from linksim.blocks import DecisionFeedback, Qam
+        >>> qam, feedback = Qam([[2], [2]]), np.array([[[0, 0], [1.5, 0]]])
+        >>> points = qam.map([[[0], [3]]])
+        >>> soft = points + feedback[0] @ points
+        >>> print(qam.slice(soft).ravel(), DecisionFeedback(feedback, qam).decide(soft).ravel())
+        [0 0] [0 3]
     """
 
     def __init__(self, feedback: ArrayLike, qam: Qam) -> None:
@@ -43,7 +63,26 @@ class DecisionFeedback:
         self._slicers = tuple(Qam(bits, qam.labels) for bits in qam.bits)
 
     def decide(self, soft: ArrayLike) -> Array:
-        """The uint16 labels. Decided points are fed back, so errors propagate."""
+        """Slice every stream. Decided points are fed back, so errors propagate.
+
+        Args:
+            soft: (symbols, streams, tones): the equaliser's output, in units of the unit-energy
+                points.
+
+        Returns:
+            An array (symbols, streams, tones): uint16 labels.
+
+        Examples:
+            Both streams send label 0. Noise that strikes only the first makes both wrong.
+
+            >>> import numpy as np
+            >>> from linksim.blocks import DecisionFeedback, Qam
+            >>> qam, feedback = Qam([[2], [2]]), np.array([[[0, 0], [-0.8, 0]]])
+            >>> points = qam.map([[[0], [0]]])
+            >>> soft = points + feedback[0] @ points + [[-1], [0]]
+            >>> DecisionFeedback(feedback, qam).decide(soft).ravel()
+            array([2, 2], dtype=uint16)
+        """
         values = by_stream(checked_signal(soft, self._filter.shape, "soft"))
         labels = np.empty((values.shape[1], *self._filter.shape), np.uint16)
         for stream, slicer in enumerate(self._slicers):
@@ -53,7 +92,22 @@ class DecisionFeedback:
         return labels
 
     def cancel(self, soft: ArrayLike, points: ArrayLike) -> Array:
-        """What the slicers see when `points` are fed back, in the precision of `soft`."""
+        """What the slicers see when given points are fed back, such as those that were sent.
+
+        Args:
+            soft: (symbols, streams, tones): the equaliser's output, in units of the unit-energy
+                points.
+            points: Of the same shape and unit: what to feed back.
+
+        Returns:
+            soft − feedback @ points on each tone, in the shape and precision of `soft`.
+
+        Examples:
+            >>> from linksim.blocks import DecisionFeedback, Qam
+            >>> detector = DecisionFeedback([[[0, 0], [0.5, 0]]], Qam([[2], [2]]))
+            >>> detector.cancel(soft=[[[1.1], [1.4]]], points=[[[1], [1]]]).real.ravel()
+            array([1.1, 0.9])
+        """
         values = checked_signal(soft, self._filter.shape, "soft")
         known = by_stream(matching_signal(points, values, "points"))
         values = by_stream(values)

@@ -15,10 +15,31 @@ MAX_SIZE = 1 << 30
 
 
 class Interleaver:
-    """Delays byte j of each block by (depth − 1)·j bytes. It has no state, so threads may share it.
+    """The convolutional interleaver, which spreads a burst of wrong bytes over many codewords.
 
-    Each call starts from rest, on a block boundary. Interleaving and then deinterleaving delays a
-    stream by `delay` = (depth − 1)(block − 1) bytes.
+    Byte j of each block is delayed by (depth − 1) · j bytes. With one codeword per block, a code
+    of R check bytes then corrects any burst of depth · R / 2 bytes. Each call starts from rest, on
+    a block boundary. The delays are ADSL's; that VDSL2 shares them is from memory, and unverified.
+
+    Args:
+        block: Bytes per block, usually a codeword's length.
+        depth: How many bytes apart a block's bytes are sent. It shares no factor with `block`.
+
+    Attributes:
+        delay: Of both ways together: (depth − 1)(block − 1) bytes.
+
+    Examples:
+        A burst of three bytes on the line leaves one wrong byte in each of three blocks.
+
+        >>> import numpy as np
+        >>> from linksim.blocks import Interleaver
+        >>> interleaver = Interleaver(block=4, depth=3)
+        >>> line = interleaver.interleave(np.zeros(12 + interleaver.delay, np.uint8))
+        >>> line[7:10] = 255
+        >>> print(interleaver.deinterleave(line)[interleaver.delay :].reshape(3, 4))
+        [[  0   0   0 255]
+         [  0 255   0   0]
+         [255   0   0   0]]
     """
 
     def __init__(self, block: int, depth: int) -> None:
@@ -32,7 +53,20 @@ class Interleaver:
         self.delay = (self.depth - 1) * (self.block - 1)
 
     def interleave(self, stream: ArrayLike) -> Array:
-        """uint8 (bytes,) from as many bytes. Places that no byte has reached yet are zero."""
+        """Spread each block's bytes `depth` apart.
+
+        Args:
+            stream: (bytes,): whole numbers from 0 to 255.
+
+        Returns:
+            An array (bytes,): uint8. Places that no byte has reached yet are zero. Bytes that are
+                delayed past the end are lost, so append `delay` more to get them all.
+
+        Examples:
+            >>> from linksim.blocks import Interleaver
+            >>> print(Interleaver(block=3, depth=2).interleave([1, 2, 3, 4, 5, 6, 7, 8, 9]))
+            [1 0 2 4 3 5 7 6 8]
+        """
         plain = checked_bytes(stream, "stream", ("bytes",))
         if self.delay == 0:
             return plain.copy()
@@ -41,7 +75,19 @@ class Interleaver:
         return spread
 
     def deinterleave(self, stream: ArrayLike) -> Array:
-        """uint8 (bytes,) from as many bytes. The first `delay` of them are zero."""
+        """Put interleaved bytes back in order, `delay` places late.
+
+        Args:
+            stream: (bytes,): whole numbers from 0 to 255.
+
+        Returns:
+            An array (bytes,): uint8. The first `delay` of them are zero.
+
+        Examples:
+            >>> from linksim.blocks import Interleaver
+            >>> print(Interleaver(block=3, depth=2).deinterleave([1, 0, 2, 4, 3, 5, 7, 6, 8]))
+            [0 0 1 2 3 4 5 6 7]
+        """
         spread = checked_bytes(stream, "stream", ("bytes",))
         if self.delay == 0:
             return spread.copy()

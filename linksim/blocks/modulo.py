@@ -28,12 +28,37 @@ def modulo_power(bits: ArrayLike) -> Array:
 
 
 class TomlinsonHarashima:
-    """Both ends' modulo arithmetic. It never changes, so threads may share it.
+    """Tomlinson-Harashima precoding: the modulo arithmetic of both ends.
 
-    `feedback` (tones, streams, streams) is strictly lower triangular, and `bits` is
-    (streams, tones). Signals are (symbols, streams, tones), and results have the precision of the
-    first argument and are 0 on empty streams. "mod" brings both parts into ±τ/2. Both ends must
-    use the same `dither`, whose parts are uniform in [−½, ½).
+    The transmitter subtracts in advance what the earlier streams will put into stream i on tone k,
+    and a modulo keeps the power in bounds:
+
+        v_i = mod(s_i + τ_i dither_i − Σ_{j<i} feedback[k, i, j] v_j) / √(τ_i² / 6)
+
+    τ is the side of the square around the unit-energy constellation, with half a grid step to
+    spare, and "mod" brings the real and imaginary parts into ±τ/2. The power that this costs is
+    τ²/6. Results have the precision of the first argument, and are 0 on empty streams.
+
+    Args:
+        feedback: (tones, streams, streams): complex gains, strictly lower triangular.
+        bits: (streams, tones): whole numbers from 0 to 15.
+
+    References:
+        G. Ginis and J. M. Cioffi, "Vectored transmission for digital subscriber line systems",
+        IEEE J. Sel. Areas Commun. 20(5), 2002: the downstream precoder.
+
+    Examples:
+        Crosstalk of five times the signal vanishes, though each receiver works alone.
+
+        >>> import numpy as np
+        >>> from linksim.blocks import Qam, TomlinsonHarashima
+        >>> qam, feedback = Qam([[2], [2]]), np.array([[[0, 0], [5, 0]]])
+        >>> precoder = TomlinsonHarashima(feedback, qam.bits)
+        >>> points, dither = qam.map([[[0], [3]]]), np.full((1, 2, 1), 0.1 - 0.3j)
+        >>> sent = precoder.precode(points, dither)
+        >>> received = np.sqrt(4 / 3) * sent + feedback[0] @ sent  # τ²/6 is 4/3 at 2 bits
+        >>> print(qam.slice(precoder.fold(received, dither)).ravel())
+        [0 3]
     """
 
     def __init__(self, feedback: ArrayLike, bits: ArrayLike) -> None:
@@ -46,9 +71,26 @@ class TomlinsonHarashima:
         self._tables = {np.dtype(real): tables.astype(real) for real in "fd"}
 
     def precode(self, points: ArrayLike, dither: ArrayLike) -> Array:
-        """v_i = mod(s_i + τ_i dither_i − Σ_{j<i} feedback[k, i, j] v_j) / √(τ_i²/6).
+        """The transmitter's side: from points s to the signals v.
 
-        The dither makes the v uniform, independent and of unit power.
+        Args:
+            points: (symbols, streams, tones): of unit mean energy.
+            dither: Of the same shape: complex, with parts uniform in [−½, ½). The receiver needs
+                the same.
+
+        Returns:
+            v, of the same shape. The dither makes the v uniform, independent and of unit power.
+
+        Examples:
+            The power stays 1, however strong the crosstalk that is cancelled.
+
+            >>> import numpy as np
+            >>> from linksim.blocks import TomlinsonHarashima
+            >>> precoder = TomlinsonHarashima([[[0, 0], [100, 0]]], bits=[[4], [4]])
+            >>> dither = np.random.default_rng(1).uniform(-0.5, 0.5, (4000, 2, 1, 2)) @ [1, 1j]
+            >>> sent = precoder.precode(np.ones((4000, 2, 1)), dither)
+            >>> np.mean(abs(sent) ** 2, axis=(0, 2)).round(1)
+            array([1., 1.])
         """
         signal = checked_signal(points, self._filter.shape, "points")
         real = signal.real.dtype
@@ -61,12 +103,41 @@ class TomlinsonHarashima:
         return np.ascontiguousarray(values.swapaxes(0, 1))
 
     def fold(self, soft: ArrayLike, dither: ArrayLike) -> Array:
-        """mod(soft − τ dither), for the ordinary slicer."""
+        """The receiver's side: mod(soft − τ dither), for the ordinary slicer.
+
+        Args:
+            soft: (symbols, streams, tones): what arrives, in units of the unit-energy points.
+            dither: Of the same shape: the transmitter's.
+
+        Returns:
+            The points plus noise, of the same shape, with both parts inside ±τ/2.
+
+        Examples:
+            >>> from linksim.blocks import TomlinsonHarashima
+            >>> side = 8**0.5  # τ at 2 bits
+            >>> soft = [[[0.7 + 0.7j + 3 * side]]]
+            >>> TomlinsonHarashima([[[0]]], bits=[[2]]).fold(soft, dither=[[[0]]]).round(3)
+            array([[[0.7+0.7j]]])
+        """
         signal = checked_signal(soft, self._filter.shape, "soft")
         return self._folded(signal, matching_signal(dither, signal, "dither"))
 
     def wrap(self, errors: ArrayLike) -> Array:
-        """mod(errors): of all the errors that the modulo confuses, the smallest."""
+        """mod(errors): of all the errors that the modulo confuses, the smallest.
+
+        Args:
+            errors: (symbols, streams, tones): the slicer's input less the point that was sent.
+
+        Returns:
+            The errors to measure an SINR by, of the same shape and unit.
+
+        Examples:
+            At 2 bits τ is 2.83, so an error of 2.7 is a small one that went round the edge.
+
+            >>> from linksim.blocks import TomlinsonHarashima
+            >>> TomlinsonHarashima([[[0]]], bits=[[2]]).wrap([[[2.7 + 0.1j]]]).round(2)
+            array([[[-0.13+0.1j]]])
+        """
         signal = checked_signal(errors, self._filter.shape, "errors")
         return self._folded(signal, np.zeros_like(signal))
 

@@ -13,19 +13,36 @@ from linksim.grid import ToneGrid
 
 
 class PerToneEqualizer:
-    """Received frames to the slicers' inputs, after Van Acker, Leus, Moonen and others.
+    """The per-tone equaliser: from received frames to the slicers' inputs.
 
     Each tone's filter weighs the FFT outputs of all receivers, and then, for t = 1 … `taps` − 1,
-    their differences (y[−t] − y[N − t]) / √(N · 50 Ω), where y[0] follows the prefix and N is the
-    FFT size. These hold what is not periodic: a cable's tail, and unsynchronised noise.
+    their differences
 
-    `grid` describes the symbols, and its prefix must hold `taps` − 1 samples. `coefficients` is
-    (tones, streams, rx × taps), as `Allocation.equalizer` is. All is computed in double precision.
+        d_t = (y[−t] − y[N − t]) / √(N · 50 Ω)
 
-    Example:
+    where y[0] follows the prefix and N is the FFT size. These hold what is not periodic: a cable's
+    tail, and unsynchronised noise. It is the receiver of Van Acker, Leus, Moonen and others. All is
+    computed in double precision.
+
+    Args:
+        grid: The symbols. Its prefix must hold `taps` − 1 samples.
+        coefficients: (tones, streams, rx × taps): complex, in 1/√W, as a result's
+            `allocation.equalizer` is.
+        taps: T, from 1.
+
+    Attributes:
+        receivers: rx, the number of receivers.
+
+    References:
+        K. Vanbleu, G. Ysebaert, G. Cuypers and M. Moonen, "On time-domain and frequency-domain
+        MMSE-based TEQ designs for DMT transmission", EUSIPCO 2004, sets it beside the time-domain
+        equalisers.
+
+    Examples:
         The tail of a line with one pole outlasts any prefix. A second tap removes all of it.
 
-        >>> from linksim.blocks import Dmt, ToneGrid
+        >>> import numpy as np
+        >>> from linksim.blocks import Dmt, PerToneEqualizer, ToneGrid
         >>> grid = ToneGrid(16, 2, 4312.5, np.arange(1, 8))
         >>> sent = np.random.default_rng(1).choice([1, 1j, -1, -1j], (5, 1, 7))
         >>> volts = Dmt(grid).modulate(sent).ravel()
@@ -54,7 +71,26 @@ class PerToneEqualizer:
             )
 
     def differences(self, frames: ArrayLike) -> Array:
-        """Volts (symbols, rx, grid.symbol_samples) → (symbols, (taps − 1) × rx), in √W."""
+        """The differences d_t between the end of the prefix and the end of the body.
+
+        Args:
+            frames: (symbols, rx, grid.symbol_samples): real volts.
+
+        Returns:
+            An array (symbols, (taps − 1) × rx): real, in √W. All receivers' d_1 come first.
+
+        Examples:
+            A clean symbol leaves them empty. A click of 20 V on the prefix's last sample does not.
+
+            >>> import numpy as np
+            >>> from linksim.blocks import Dmt, PerToneEqualizer, ToneGrid
+            >>> grid = ToneGrid(8, 2, 4312.5, np.array([1]))
+            >>> frames = Dmt(grid).modulate([[[1j]], [[1j]]])
+            >>> frames[1, 0, 1] += 20
+            >>> PerToneEqualizer(grid, np.ones((1, 1, 3)), taps=3).differences(frames).round(6)
+            array([[0., 0.],
+                   [1., 0.]])
+        """
         frames, grid = self._checked(frames), self._dmt.grid
         back = grid.cyclic_prefix - np.arange(1, self.taps)
         apart = (frames[..., back] - frames[..., back + grid.fft_size]).mT
@@ -62,7 +98,24 @@ class PerToneEqualizer:
         return np.asarray(apart.reshape(shape) / (VOLTS * math.sqrt(grid.fft_size)))
 
     def apply(self, frames: ArrayLike) -> Array:
-        """Volts (symbols, rx, grid.symbol_samples) → (symbols, streams, tones)."""
+        """Demodulate and equalise.
+
+        Args:
+            frames: (symbols, rx, grid.symbol_samples): real volts, such as a trace's `rx`.
+
+        Returns:
+            An array (symbols, streams, tones): the slicers' inputs, as complex128.
+
+        Examples:
+            With one tap it is the usual equaliser: here it undoes a loss of 6 dB.
+
+            >>> import numpy as np
+            >>> from linksim.blocks import Dmt, PerToneEqualizer, ToneGrid
+            >>> grid = ToneGrid(8, 2, 4312.5, np.array([1]))
+            >>> frames = 0.5 * Dmt(grid).modulate([[[1 - 1j]]])
+            >>> PerToneEqualizer(grid, [[[2]]], taps=1).apply(frames).round(6)
+            array([[[1.-1.j]]])
+        """
         plain, extra = np.split(self._coefficients, [self.receivers], axis=2)
         tones = self._dmt.demodulate(self._checked(frames))
         return np.ascontiguousarray((plain @ tones.T + extra @ self.differences(frames).T).T)

@@ -8,10 +8,34 @@ from linksim.errors import InputError
 
 
 def triangular_factor(factor: ArrayLike) -> tuple[Array, Array]:
-    """Split F (tones, n, n) into F = C W: C lower triangular and W unitary.
+    """Split a precoder into a lower triangular and a unitary matrix, on each tone.
 
-    C is then the Cholesky factor of Φ = F Fᴴ at any rank, and Φ, whose condition number is the
-    square of F's, is never formed. Trailing zero columns of F are zero in C.
+        F = C W,  so that  Φ = F Fᴴ = C Cᴴ
+
+    C is the Cholesky factor of Φ at any rank, and Φ, whose condition number is the square of F's,
+    is never formed.
+
+    Args:
+        factor: F (tones, n, n), in any unit; a result's `allocation.precoder` is in √W.
+
+    Returns:
+        C: (tones, n, n), lower triangular, in the unit of F. Its diagonal is real and not negative.
+            Trailing zero columns of F are zero in C.
+        W: (tones, n, n), unitary.
+
+    References:
+        Le Nir et al., footnote 4, which sends x = C s.
+
+    Examples:
+        >>> import numpy as np
+        >>> from linksim.blocks import triangular_factor
+        >>> F = np.array([[[3, 4], [1, 3]]])
+        >>> C, W = triangular_factor(F)
+        >>> abs(C[0]).round(6)
+        array([[5., 0.],
+               [3., 1.]])
+        >>> np.allclose(C @ W, F)
+        True
     """
     factor = _square(factor, "factor")
     unitary, upper = np.linalg.qr(factor.conj().mT)
@@ -21,7 +45,33 @@ def triangular_factor(factor: ArrayLike) -> tuple[Array, Array]:
 
 
 def semidefinite_cholesky(covariance: ArrayLike) -> Array:
-    """Lower triangular C with C Cᴴ = `covariance` (tones, n, n), singular or not."""
+    """The Cholesky factor of a covariance that may be singular, with no jitter added.
+
+        Φ = C Cᴴ
+
+    The optimal Φ is singular wherever a stream gets no power, and `numpy.linalg.cholesky` then
+    fails.
+
+    Args:
+        covariance: Φ (tones, n, n): Hermitian and positive semi-definite, in any unit of power.
+
+    Returns:
+        The array C (tones, n, n): complex and lower triangular, in the root of that unit.
+
+    Raises:
+        InputError: If Φ is indefinite on some tone, which it names.
+
+    References:
+        Le Nir et al., footnote 4.
+
+    Examples:
+        Two lines that send the same signal have a covariance of rank one.
+
+        >>> from linksim.blocks import semidefinite_cholesky
+        >>> abs(semidefinite_cholesky([[[4, 2], [2, 1]]])[0]).round(6)
+        array([[2., 0.],
+               [1., 0.]])
+    """
     covariance = _square(covariance, "covariance")
     values, vectors = np.linalg.eigh(covariance)
     largest = np.abs(values).max(axis=1, keepdims=True)

@@ -20,11 +20,32 @@ _COMPLEX = (np.dtype(np.complex64), np.dtype(np.complex128))
 
 
 class Qam:
-    """The constellations of one bit loading. It never changes, so threads may share it.
+    """The QAM mapper, slicer and error counter of a whole bit loading.
 
-    `bits` is an integer array of any shape, 0 to 15 an entry. Labels and points have the shape
-    (symbols, *bits.shape), or bits.shape for one symbol. Points have unit mean energy; an entry
-    of 0 bits has the label 0 and the point 0.
+    A label is an entry's bits as one integer, and its point is `constellation(bits)[label]`.
+    Labels and points have the shape (symbols, *bits.shape), or bits.shape for one symbol. Points
+    have unit mean energy; an entry of 0 bits has the label 0 and the point 0.
+
+    Args:
+        bits: Whole numbers from 0 to 15, of any shape. The other blocks expect (streams, tones),
+            the transpose of a result's `allocation.bits`.
+        labels: "standard", "gray" or "gfast", as for `constellation`.
+
+    Attributes:
+        bits_per_symbol: The sum of `bits`.
+
+    References:
+        ITU-T G.9701, as reprinted in ITU's "5G Basics" (2017), pages 776 to 779.
+
+    Examples:
+        The same error leaves a tone of 2 bits alone, and upsets one of 10.
+
+        >>> from linksim.blocks import Qam
+        >>> qam = Qam([2, 0, 10])
+        >>> sent = qam.pack([1, 0] + [0] * 10)
+        >>> decided = qam.slice(qam.map(sent) + 0.05)
+        >>> print(sent, decided, qam.count_errors(sent, decided)[1])
+        [1 0 0] [1 0 2] [0 0 1]
     """
 
     def __init__(self, bits: ArrayLike, labels: str = "standard") -> None:
@@ -45,7 +66,20 @@ class Qam:
         return type(self), (self.bits, self.labels)
 
     def map(self, labels: ArrayLike, dtype: DTypeLike = np.complex64) -> Array:
-        """The point of each label, as complex64 or complex128."""
+        """The point of each label.
+
+        Args:
+            labels: (symbols, *bits.shape) or bits.shape: whole numbers from 0 to 2**bits − 1.
+            dtype: complex64 or complex128.
+
+        Returns:
+            Points of unit mean energy, in the shape of `labels`.
+
+        Examples:
+            >>> from linksim.blocks import Qam
+            >>> (Qam([4, 4, 4]).map([0, 3, 13]) * 10**0.5).round()
+            array([ 1.+1.j,  3.+3.j, -3.-1.j], dtype=complex64)
+        """
         if dtype not in (*_COMPLEX, np.complex64, np.complex128):
             raise InputError(f"dtype must be complex64 or complex128, not {dtype!r}")
         rows, leading = self._label_rows(labels, "labels")
@@ -54,7 +88,22 @@ class Qam:
         return points.reshape(leading + self.bits.shape)
 
     def slice(self, points: ArrayLike) -> Array:
-        """The uint16 label of the nearest point. NaN and infinity give some valid label."""
+        """The label of the nearest point, in a time that does not depend on the bits.
+
+        Args:
+            points: (symbols, *bits.shape) or bits.shape: in units of the unit-energy points. NaN
+                and infinity give some valid label.
+
+        Returns:
+            uint16 labels, in the shape of `points`.
+
+        Examples:
+            At 2 bits, the label is the quadrant.
+
+            >>> from linksim.blocks import Qam
+            >>> Qam([2, 2, 2]).slice([0.6 + 0.8j, 0.1 - 9j, -1 - 1j])
+            array([0, 1, 3], dtype=uint16)
+        """
         array = np.asarray(points)
         if array.dtype.kind not in "iufc":
             raise InputError(f"points must be numbers, not {array.dtype}")
@@ -70,9 +119,18 @@ class Qam:
         return labels.reshape(leading + self.bits.shape)
 
     def pack(self, bit_stream: ArrayLike) -> Array:
-        """Labels from zeros and ones, (symbols, bits_per_symbol) or (bits_per_symbol,).
+        """Deal a stream of bits out to the entries: in C order, least significant bit first.
 
-        Entries are filled in C order, each from its least significant bit.
+        Args:
+            bit_stream: (symbols, bits_per_symbol) or (bits_per_symbol,): zeros and ones.
+
+        Returns:
+            uint16 labels: (symbols, *bits.shape) or bits.shape.
+
+        Examples:
+            >>> from linksim.blocks import Qam
+            >>> Qam([2, 0, 3]).pack([1, 0, 0, 1, 1])
+            array([1, 0, 6], dtype=uint16)
         """
         array = np.asarray(bit_stream)
         if array.dtype.kind not in "biuf" or np.any((array != 0) & (array != 1)):
@@ -83,14 +141,40 @@ class Qam:
         return labels.reshape(leading + self.bits.shape)
 
     def unpack(self, labels: ArrayLike) -> Array:
-        """The inverse of `pack`: uint8 zeros and ones, (symbols, bits_per_symbol)."""
+        """The stream of bits in some labels: the inverse of `pack`.
+
+        Args:
+            labels: (symbols, *bits.shape) or bits.shape: whole numbers from 0 to 2**bits − 1.
+
+        Returns:
+            uint8 zeros and ones: (symbols, bits_per_symbol) or (bits_per_symbol,).
+
+        Examples:
+            >>> from linksim.blocks import Qam
+            >>> Qam([2, 0, 3]).unpack([1, 0, 6])
+            array([1, 0, 0, 1, 1], dtype=uint8)
+        """
         rows, leading = self._label_rows(labels, "labels")
         bit_stream = np.empty((len(rows), self.bits_per_symbol), np.uint8)
         _unpack(rows, self._widths, bit_stream)
         return bit_stream.reshape((*leading, self.bits_per_symbol))
 
     def count_errors(self, sent: ArrayLike, decided: ArrayLike) -> tuple[Array, Array]:
-        """Wrong bits between two arrays of labels, as int64: (symbols,) and bits.shape."""
+        """Count the bits in which two arrays of labels differ.
+
+        Args:
+            sent: Labels: (symbols, *bits.shape) or bits.shape.
+            decided: Labels of the same shape.
+
+        Returns:
+            per_symbol: (symbols,), int64: the wrong bits in each symbol.
+            per_entry: bits.shape, int64: the wrong bits of each entry, over all symbols.
+
+        Examples:
+            >>> from linksim.blocks import Qam
+            >>> Qam([2, 4, 4]).count_errors([[0, 0, 0], [0, 0, 0]], [[1, 0, 15], [1, 0, 0]])
+            (array([5, 1]), array([2, 0, 4]))
+        """
         sent_rows, leading = self._label_rows(sent, "sent")
         decided_rows, decided_leading = self._label_rows(decided, "decided")
         if leading != decided_leading:

@@ -1,11 +1,4 @@
-"""The Reed-Solomon code of DSL, over GF(256) with the field polynomial x⁸ + x⁴ + x³ + x² + 1.
-
-The generator's roots are α⁰ to α^(R−1). A word's first byte is its highest power, and the check
-bytes follow the message.
-
-With over R/2 wrong bytes the decoder may settle on another codeword. At length 255 that befalls
-about 1/(R/2)! of the failures: most of them for R = 2, and under 1 in 40,000 for R = 16.
-"""
+"""The Reed-Solomon code of DSL, and the arithmetic of GF(256) behind it."""
 
 from functools import cache
 
@@ -22,7 +15,32 @@ MAX_CHECK_BYTES = 16
 
 
 class ReedSolomon:
-    """A code of `length` bytes, `check_bytes` of them redundant. Threads may share it."""
+    """The Reed-Solomon code of DSL: R check bytes correct R / 2 wrong bytes in a codeword.
+
+    Bytes are elements of GF(256), with the field polynomial x⁸ + x⁴ + x³ + x² + 1. A message M(D),
+    whose first byte is its highest power, is followed by the check bytes
+
+        M(D) D^R mod G(D),  where  G(D) = (D + α⁰)(D + α¹) … (D + α^(R−1))
+
+    Args:
+        length: N, the bytes in a codeword: more than R, and at most 255.
+        check_bytes: R: even, from 0 to 16.
+
+    Attributes:
+        message_bytes: N − R.
+
+    References:
+        ITU-T G.9701, as reprinted in ITU's "5G Basics" (2017), page 737.
+
+    Examples:
+        >>> import numpy as np
+        >>> from linksim.blocks import ReedSolomon
+        >>> code = ReedSolomon(length=11, check_bytes=4)
+        >>> words = code.encode([list(b"linksim")])
+        >>> words[0, [1, 5]] = ord("?")
+        >>> print(words[0, :7].tobytes(), code.decode(words)[0].tobytes())
+        b'l?nks?m' b'linksim'
+    """
 
     def __init__(self, length: int, check_bytes: int) -> None:
         self.check_bytes = checked_count(check_bytes, "check_bytes", 0, MAX_CHECK_BYTES)
@@ -32,15 +50,48 @@ class ReedSolomon:
         self.message_bytes = self.length - self.check_bytes
 
     def encode(self, messages: ArrayLike) -> Array:
-        """uint8 codewords (words, length) from messages (words, message_bytes)."""
+        """Append the check bytes to each message.
+
+        Args:
+            messages: (words, message_bytes): whole numbers from 0 to 255.
+
+        Returns:
+            The codewords (words, length): uint8.
+
+        Examples:
+            The message 1 gives the coefficients of G(D).
+
+            >>> from linksim.blocks import ReedSolomon
+            >>> print(ReedSolomon(length=6, check_bytes=4).encode([[0, 1]]))
+            [[  0   1  15  54 120  64]]
+        """
         rows = checked_bytes(messages, "messages", ("words", self.message_bytes))
         return np.concatenate([rows, self._checks(rows)], axis=1)
 
     def decode(self, words: ArrayLike) -> tuple[Array, Array]:
-        """Messages (words, message_bytes), and the bytes corrected in each word (words,).
+        """Correct each word, by the methods of Berlekamp and Massey, Chien, and Forney.
 
-        A count of −1 is a detected failure, whose message passes through unchanged. A word with
-        more than check_bytes / 2 wrong bytes may instead be taken for another codeword.
+        A word with more than R / 2 wrong bytes is either detected as a failure, or taken for
+        another codeword. At length 255 the second befalls about 1/(R/2)! of them: most for R = 2,
+        and under 1 in 40,000 for R = 16.
+
+        Args:
+            words: (words, length): whole numbers from 0 to 255.
+
+        Returns:
+            messages: (words, message_bytes), uint8. That of a detected failure passes unchanged.
+            corrected: (words,): the bytes corrected in each word, or −1 for a detected failure.
+
+        Examples:
+            Sixteen check bytes mend eight wrong bytes, but not nine.
+
+            >>> import numpy as np
+            >>> from linksim.blocks import ReedSolomon
+            >>> code = ReedSolomon(length=255, check_bytes=16)
+            >>> words = code.encode(np.zeros((2, 239), np.uint8))
+            >>> words[0, :8] = words[1, :9] = 1
+            >>> code.decode(words)[1]
+            array([ 8, -1])
         """
         rows = checked_bytes(words, "words", ("words", self.length))
         messages = rows[:, : self.message_bytes].copy()

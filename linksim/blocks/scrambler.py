@@ -1,7 +1,4 @@
-"""The scrambler x(n) = m(n) + x(n−18) + x(n−23) mod 2, least significant bit of a byte first.
-
-The register starts at all ones in each frame, as in G.fast, so no frame depends on an earlier one.
-"""
+"""DSL's scrambler and its inverse, a byte at a time."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +12,27 @@ TAPS = (18, 23)
 
 
 def scramble(frames: ArrayLike) -> Array:
-    """Scrambled uint8 frames, (frames, bytes)."""
+    """Make data look random, with DSL's self-synchronising scrambler.
+
+        x(n) = m(n) + x(n − 18) + x(n − 23)  mod 2
+
+    A byte's least significant bit goes first. The register starts at all ones in each frame, as in
+    G.fast, so no frame depends on an earlier one.
+
+    Args:
+        frames: m (frames, bytes): whole numbers from 0 to 255.
+
+    Returns:
+        The array x (frames, bytes): uint8.
+
+    References:
+        ITU-T G.9701, as reprinted in ITU's "5G Basics" (2017), page 736.
+
+    Examples:
+        >>> from linksim.blocks import scramble
+        >>> scramble([[0] * 8]).tobytes().hex(" ")
+        '00 00 7c 00 f0 3f c0 07'
+    """
     rows = checked_bytes(frames, "frames", ("frames", "bytes"))
     scrambled = np.empty_like(rows)
     _scramble(rows, scrambled)
@@ -23,7 +40,29 @@ def scramble(frames: ArrayLike) -> Array:
 
 
 def descramble(frames: ArrayLike) -> Array:
-    """The inverse of `scramble`, (frames, bytes)."""
+    """The inverse of `scramble`.
+
+        m(n) = x(n) + x(n − 18) + x(n − 23)  mod 2
+
+    Args:
+        frames: x (frames, bytes): whole numbers from 0 to 255.
+
+    Returns:
+        The array m (frames, bytes): uint8.
+
+    References:
+        ITU-T G.9701, as reprinted in ITU's "5G Basics" (2017), page 736.
+
+    Examples:
+        One wrong bit on the line becomes three.
+
+        >>> import numpy as np
+        >>> from linksim.blocks import descramble, scramble
+        >>> line = scramble([[0] * 8])
+        >>> line[0, 0] ^= 1
+        >>> np.flatnonzero(np.unpackbits(descramble(line), bitorder="little"))
+        array([ 0, 18, 23])
+    """
     rows = checked_bytes(frames, "frames", ("frames", "bytes"))
     plain = np.empty_like(rows)
     _descramble(rows, plain)

@@ -12,7 +12,34 @@ _TILE = 128
 
 
 class ToneMatrix:
-    """Multiplies each tone's vector by that tone's matrix. `matrices`: (tones, out, in)."""
+    """One matrix per tone: a precoder, a whitener, an equaliser, or the channel itself.
+
+        y_k = M_k x_k  on each tone k
+
+    Args:
+        matrices: M (tones, out, in): complex gains.
+        dtype: complex64 or complex128: the precision of the work and of the result.
+
+    Attributes:
+        tones: The number of tones.
+        outputs: The rows of each matrix.
+        inputs: Its columns.
+
+    References:
+        Le Nir et al., equations (1) and (12).
+
+    Examples:
+        A zero-forcing receiver takes the crosstalk out again.
+
+        >>> import numpy as np
+        >>> from linksim.blocks import ToneMatrix
+        >>> H = np.array([[[1, 0.5], [0.25, 1]]])
+        >>> received = ToneMatrix(H).apply([[[1], [-1]]])
+        >>> print(received.real.ravel())
+        [ 0.5  -0.75]
+        >>> print(ToneMatrix(np.linalg.inv(H)).apply(received).real.ravel().round(3))
+        [ 1. -1.]
+    """
 
     def __init__(self, matrices: ArrayLike, dtype: DTypeLike = np.complex64) -> None:
         matrices = np.asarray(matrices)
@@ -30,7 +57,21 @@ class ToneMatrix:
             tile[:, :, 1, : part.shape[2]] = part.imag
 
     def apply(self, vectors: ArrayLike) -> Array:
-        """(symbols, in, tones) → (symbols, out, tones)."""
+        """Multiply each tone's vector by that tone's matrix.
+
+        Args:
+            vectors: (symbols, in, tones): complex, in any unit.
+
+        Returns:
+            An array (symbols, out, tones), in that unit times the matrices'.
+
+        Examples:
+            The first tone adds its two lines, and the second subtracts them.
+
+            >>> from linksim.blocks import ToneMatrix
+            >>> ToneMatrix([[[1, 1]], [[1, -1]]]).apply([[[5, 5], [2, 2]]]).real
+            array([[[7., 3.]]], dtype=float32)
+        """
         vectors = np.ascontiguousarray(vectors, self.dtype)
         if vectors.shape[1:] != (self.inputs, self.tones):
             raise InputError(

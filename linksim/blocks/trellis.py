@@ -34,11 +34,40 @@ def trellis_data_bits(bits: ArrayLike) -> int:
 
 
 class Trellis:
-    """The encoder and soft Viterbi decoder of one loading. It never changes: threads may share it.
+    """Wei's 16-state 4-D trellis code over a whole bit loading, with a soft Viterbi decoder.
 
-    `bits` is an integer array of any shape, taken in C order. Empty entries are skipped, and 1-bit
-    entries paired. `variance`, of the same shape, is each entry's noise power at unit signal
-    energy. Only its ratios matter; by default it follows the squared minimum distance.
+    Two entries make a 4-D symbol, which gives up one bit. Four more bits bring the state back to
+    zero in every DMT symbol:
+
+        data bits = Σ bits − ⌈(loaded entries − 1-bit entries / 2) / 2⌉ − 4
+
+    Coded sequences lie at least 16 apart in squared distance, against 4 without the code. The
+    order of the labels' upper bits is from memory, and unverified.
+
+    Args:
+        bits: Whole numbers from 0 to 15, of any shape, taken in C order. Empty entries are skipped.
+            1-bit entries must come in pairs, which count as one. At least four entries are needed.
+        variance: Of the same shape: each entry's noise power at unit signal energy. Only its ratios
+            matter; by default it follows the squared minimum distance.
+
+    Attributes:
+        data_bits: Per DMT symbol.
+
+    References:
+        ITU-T G.9701, as reprinted in ITU's "5G Basics" (2017), pages 771 to 777.
+
+    Examples:
+        One point is pushed over its boundary. The slicer errs, and the decoder does not.
+
+        >>> import numpy as np
+        >>> from linksim.blocks import Qam, Trellis
+        >>> qam, code = Qam([4] * 8), Trellis([4] * 8)
+        >>> data = np.zeros((1, code.data_bits), int)
+        >>> sent = code.encode(data)
+        >>> soft = qam.map(sent)
+        >>> soft[0, 3] += 0.5
+        >>> print((qam.slice(soft) != sent).sum(), (code.decode(soft) != data).sum())
+        1 0
     """
 
     def __init__(self, bits: ArrayLike, variance: ArrayLike | None = None) -> None:
@@ -50,7 +79,22 @@ class Trellis:
         self.data_bits = self._lanes.data_bits
 
     def encode(self, data: ArrayLike) -> Array:
-        """Standard uint16 labels (symbols, *bits.shape) from 0s and 1s (symbols, data_bits)."""
+        """From data to labels for `Qam.map`, with the "standard" labelling.
+
+        Args:
+            data: (symbols, data_bits): zeros and ones.
+
+        Returns:
+            An array (symbols, *bits.shape): uint16 labels.
+
+        Examples:
+            Six tones of 2 bits carry 12 − 3 − 4 data bits. One of them changes several tones.
+
+            >>> from linksim.blocks import Trellis
+            >>> print(Trellis([2] * 6).encode([[0, 0, 0, 0, 0], [1, 0, 0, 0, 0]]))
+            [[0 0 0 0 0 0]
+             [2 2 0 2 0 3]]
+        """
         array = np.asarray(data)
         if array.ndim != 2 or array.shape[1] != self.data_bits:
             raise InputError(f"data must have shape (symbols, {self.data_bits}), not {array.shape}")
@@ -61,9 +105,26 @@ class Trellis:
         return labels.array().reshape(len(array), *self.bits.shape)
 
     def decode(self, soft: ArrayLike) -> Array:
-        """The likeliest uint8 data (symbols, data_bits) behind points (symbols, *bits.shape).
+        """The likeliest data: that with the least sum of |soft − point|² / variance.
 
-        Points are at unit mean energy, and metrics are float32. NaN and infinity give some data.
+        Up to 16 symbols take the time of one, so pass many at once. Metrics are float32.
+
+        Args:
+            soft: (symbols, *bits.shape): in units of the unit-energy points. NaN and infinity give
+                some data.
+
+        Returns:
+            An array (symbols, data_bits): uint8 zeros and ones.
+
+        Examples:
+            A tone that is known to be noisy may be lost altogether.
+
+            >>> from linksim.blocks import Qam, Trellis
+            >>> code = Trellis([2] * 6, variance=[1, 1, 1000, 1, 1, 1])
+            >>> soft = Qam([2] * 6).map(code.encode([[1, 0, 1, 1, 0]]))
+            >>> soft[0, 2] *= -5
+            >>> print(code.decode(soft))
+            [[1 0 1 1 0]]
         """
         array = np.asarray(soft)
         if array.dtype.kind not in "iufc":

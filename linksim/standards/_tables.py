@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar
 from linksim.errors import InputError, suggestion
 
 Direction = Literal["downstream", "upstream"]
+"""Downstream is from the exchange to the customer."""
 Status = Literal["two sources", "one source", "unverified"]
 
 T = TypeVar("T")
@@ -17,10 +18,17 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Entry:
+    """What every table's entry has.
+
+    Attributes:
+        name: Its proper name, which an alias leads to.
+        source: Where its figures come from.
+        status: That of its least certain figure: "two sources", "one source" or "unverified".
+    """
+
     name: str
     source: str
     status: Status
-    """That of the entry's least certain figure."""
 
     @property
     def verified(self) -> bool:

@@ -25,12 +25,23 @@ _BALANCED = 5e-4
 
 @dataclass(frozen=True, eq=False)
 class Loading:
-    """Whole bits, and exactly the power that they need."""
+    """What `load_bits` found: whole bits, and exactly the power that they need.
+
+    Attributes:
+        bits: (tones, streams): int64.
+        power: (tones, streams): gap · energy[bits] / gain, in the unit of the limits.
+
+    Examples:
+        Of a budget of 100, six bits need 63. A seventh would need 127.
+
+        >>> import numpy as np
+        >>> from linksim.allocation import PowerLimits, load_bits
+        >>> load_bits(np.ones((1, 1)), np.ones((1, 1, 1)), PowerLimits(np.array([100.0])))
+        Loading(bits=array([[6]]), power=array([[63.]]))
+    """
 
     bits: Array
-    """(tones, streams), int64."""
     power: Array
-    """(tones, streams): gap · energy[bits] / gain, in the unit of the limits."""
 
 
 def load_bits(
@@ -44,15 +55,44 @@ def load_bits(
     prices: Array | None = None,
     energy: Array | None = None,
 ) -> Loading:
-    """Load as many bits as the limits allow; afterwards no further bit fits anywhere.
+    """Load as many whole bits as the limits allow; afterwards no further bit fits anywhere.
 
-    `gain` (tones, streams) is the SINR per unit of stream power; zero marks an unusable stream.
-    `cost` (tones, lines, streams) is the power that a unit of stream power puts on each line.
-    b bits need a power of gap · energy[b] / gain, with `gap` a power ratio. `energy`
-    (max_bits + 1,) rises from zero, and is 2^b − 1 by default.
+    A stream of b bits needs
 
-    Two hints from an `Optimum` are optional. `prices` (tones, lines) shortens the search. With
-    a feasible `start_power` (tones, streams), the result is no worse than rounding that down.
+        power = Γ (2^b − 1) / gain
+
+    This is Levin-Campello loading, and optimal, when each stream draws on one line and every bit
+    needs at least as much extra energy as the one before. With mixed directions it is a heuristic.
+
+    Args:
+        gain: (tones, streams): the linear SINR per unit of stream power. Zero marks an unusable
+            stream.
+        cost: (tones, lines, streams): the power that a unit of stream power puts on each line, such
+            as `abs(directions) ** 2`.
+        limits: Per-line or total power, and a mask.
+        gap: Γ, the SNR gap, as a ratio of powers and not in decibels.
+        max_bits: The most that one stream carries on one tone.
+        start_power: (tones, streams): a feasible power, such as an `Optimum`'s `stream_power`. The
+            result is then no worse than rounding that down.
+        prices: (tones, lines): an `Optimum`'s, to shorten the search.
+        energy: (max_bits + 1,): stands for 2^b − 1. It rises from zero.
+
+    Returns:
+        The bits and the power of each stream.
+
+    References:
+        N. Papandreou and T. Antonakopoulos, "Bit and power allocation in constrained multicarrier
+        systems: the single-user case", 2008, doi:10.1155/2008/643081, reviews the case of one line.
+
+    Examples:
+        One line with three tones, each 6 dB worse than the last: that is two bits.
+
+        >>> import numpy as np
+        >>> from linksim.allocation import PowerLimits, load_bits
+        >>> gain = np.array([[64.0], [16.0], [4.0]])
+        >>> loading = load_bits(gain, np.ones((3, 1, 1)), PowerLimits(np.array([27.0])), gap=10)
+        >>> print(loading.bits.ravel(), loading.power.ravel().round(1))
+        [6 4 2] [9.8 9.4 7.5]
     """
     gain = non_negative("gain", gain, tones=None, streams=None)
     tones, streams = gain.shape

@@ -24,27 +24,48 @@ _SLOWEST_SHRINK = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """What `solve` found. Powers are in the unit of the limits."""
+    """What `solve` found: the transmit covariance, its streams, and a proof of how good it is.
+
+        phi = directions diag(stream_power) directionsᴴ
+
+    Powers are in the unit of the limits.
+
+    Attributes:
+        phi: (tones, tx, tx): the transmit covariance Φ; always feasible and positive semi-definite.
+        rate_bits: Bits per symbol: the sum over tones of log2 det(I + H Φ Hᴴ R⁻¹ / gap).
+        duality_gap: (bound − rate) / bound, where no feasible covariance exceeds the bound.
+        converged: Whether `duality_gap` is within the tolerance.
+        steps: Passes over the tones.
+        prices: (tones, lines): ν, the multiplier of the line's budget plus that of its mask, in
+            bits per unit of power; infinite where no power is allowed.
+        directions: (tones, tx, streams): unit columns, strongest first, that stay orthogonal
+            through L⁻¹ H. There are as many streams as transmitters. Those beyond the tone's rank
+            are zero.
+        stream_power: (tones, streams): the power along each direction.
+
+    References:
+        Le Nir et al., equation (21), whose Λ + Λ̃ is diag(`prices`).
+
+    Examples:
+        Two lines that arrive as their sum are worth one stream, which both send.
+
+        >>> import numpy as np
+        >>> from linksim.allocation import PowerLimits, solve
+        >>> best = solve(np.ones((1, 1, 2)), np.ones((1, 1, 1)), PowerLimits(np.ones(2)))
+        >>> print(abs(best.directions[0, :, 0]).round(3), best.stream_power[0].round(3))
+        [0.707 0.707] [2. 0.]
+        >>> round(2**best.rate_bits - 1, 3), best.converged  # the SNR
+        (4.0, True)
+    """
 
     phi: Array
-    """(tones, tx, tx): the transmit covariance; always feasible and positive semi-definite."""
     rate_bits: float
-    """Bits a symbol: the sum over tones of log2 det(I + H Φ Hᴴ R⁻¹ / gap)."""
     duality_gap: float
-    """(bound − rate) / bound, where no feasible covariance exceeds the bound."""
     converged: bool
-    """Whether `duality_gap` is within the tolerance."""
     steps: int
-    """Passes over the tones."""
     prices: Array
-    """(tones, lines): ν = λ + μ in bits per unit of power; infinite where no power is allowed."""
     directions: Array
-    """(tones, tx, streams): unit columns, strongest first, that stay orthogonal through L⁻¹ H.
-
-    There are as many streams as transmitters. Those beyond the tone's rank are zero.
-    """
     stream_power: Array
-    """(tones, streams): phi = directions diag(stream_power) directionsᴴ."""
 
 
 def solve(
@@ -56,11 +77,48 @@ def solve(
     tolerance: float = 1e-6,
     max_steps: int = 1000,
 ) -> Optimum:
-    """Maximise the sum over tones of log2 det(I + H Φ Hᴴ R⁻¹ / gap) within the limits.
+    """The transmit covariance of greatest rate, for lines that cooperate at both ends.
 
-    `channel` H is (tones, rx, tx), a voltage gain. `noise_covariance` R is (tones, rx, rx), a
-    tone's power in the unit of the limits. `gap` is a power ratio, not decibels. The search ends
-    at a relative duality gap of `tolerance` or after `max_steps`; it never raises for that.
+    It maximises, within the limits,
+
+        Σ_k log2 det(I + H_k Φ_k H_kᴴ R_k⁻¹ / Γ)
+
+    At the right prices ν of power on each line and tone, the answer is water-filling:
+
+        L⁻¹ H ν^(−½) = U D Vᴴ,  Φ = ν^(−½) V [I / ln 2 − Γ D⁻²]⁺ Vᴴ ν^(−½)
+
+    Here R = L Lᴴ. Newton's method finds the prices. The search never raises for want of
+    convergence: its result is always feasible, and says how far from the best it may be.
+
+    Args:
+        channel: H (tones, rx, tx): voltage gains.
+        noise_covariance: R (tones, rx, rx): a tone's noise power, in the unit of the limits.
+        limits: Per-line or total power, and a mask.
+        gap: Γ, the SNR gap, as a ratio of powers and not in decibels.
+        tolerance: The relative duality gap at which the search ends.
+        max_steps: The most passes over the tones.
+
+    Returns:
+        Φ, its rate in bits per symbol, its streams, and the duality gap.
+
+    References:
+        Le Nir et al., equations (3), (13) and (21), and footnote 2 for the gap. (11), (29) and (32)
+        are the cases of total power, of no mask, and of total power under a mask.
+
+    Examples:
+        Water-filling on three tones: power and noise add up to 5, and the worst tone stays empty.
+
+        >>> import numpy as np
+        >>> from linksim.allocation import PowerLimits, solve
+        >>> H, R = np.ones((3, 1, 1)), np.array([1.0, 3.0, 6.0]).reshape(3, 1, 1)
+        >>> solve(H, R, PowerLimits(np.array([6.0]))).phi.real.ravel().round(2)
+        array([4., 2., 0.])
+
+        A mask moves power to tones that were not worth it.
+
+        >>> masked = PowerLimits(np.array([6.0]), mask=np.full((3, 1), 2.5))
+        >>> solve(H, R, masked).phi.real.ravel().round(2)
+        array([2.5, 2.5, 1. ])
     """
     problem = scaled_problem(channel, noise_covariance, limits, gap)
     tolerance, max_steps = positive("tolerance", tolerance), whole("max_steps", max_steps, lowest=1)

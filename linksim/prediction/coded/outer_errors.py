@@ -37,16 +37,30 @@ _RANDOM_BYTE_BITS = {False: 4 * 256 / 255, True: 10.5 * 256 / 255}
 
 @dataclass(frozen=True)
 class OuterErrors:
-    """An approximation of the errors behind the outer code."""
+    """What `outer_errors` predicts: an approximation of the errors behind the outer code.
+
+    Attributes:
+        ber: Wrong payload bits over payload bits.
+        failure_rate: The share of codewords with more wrong bytes than the code corrects, detected
+            or not.
+        corrected_rate: The share of codewords that arrive with wrong bytes and leave with none.
+        accuracy: The true `ber` and `failure_rate` are within a factor of 1 + `accuracy`.
+
+    Examples:
+        At a BER of 1e-4 before decoding, nearly every codeword that is hit is mended.
+
+        >>> from linksim.prediction.outer_errors import outer_errors
+        >>> from linksim.prediction.slicer_events import slicer_events
+        >>> events = slicer_events([2] * 100, [2e-4] * 100, "standard")
+        >>> left = outer_errors(events, 255, 16, depth=1, scrambled=True)
+        >>> print(f"{left.corrected_rate:.0%} corrected, {left.failure_rate:.0e} failed")
+        18% corrected, 1e-12 failed
+    """
 
     ber: float
-    """Wrong payload bits over payload bits."""
     failure_rate: float
-    """Share of codewords with more wrong bytes than the code corrects, detected or not."""
     corrected_rate: float
-    """Share of codewords that arrive with wrong bytes and leave with none."""
     accuracy: float
-    """The true `ber` and `failure_rate` are within a factor of 1 + `accuracy`."""
 
 
 def outer_errors(
@@ -57,11 +71,35 @@ def outer_errors(
     scrambled: bool,
     doubt: float = 0.0,
 ) -> OuterErrors:
-    """Predict the errors behind a code of `length` bytes, interleaved with blocks of that length.
+    """Predict the errors left after deinterleaving, Reed-Solomon decoding and descrambling.
 
-    Frames follow each other bit by bit, and the first starts with a codeword. Each message is one
-    frame of the scrambler. With no check bytes there is no code, and `length` may exceed 255.
-    `doubt` is a further share by which all rates may be off, beyond the events' own accuracy.
+    Events become runs of wrong bytes, and a recursion along the codeword counts them. Frames follow
+    each other bit by bit, and the first starts with a codeword. Each message is one frame of the
+    scrambler. Events are taken to be independent, which impulses and propagating errors are not.
+
+    Args:
+        events: The ways in which a symbol's frame goes wrong, such as from `slicer_events`.
+        length: N, the bytes in a codeword and in a block of the interleaver.
+        check_bytes: R: even, up to 16. With 0 there is no code, and `length` may exceed 255.
+        depth: The interleaver's; 1 for none. It shares no factor with `length`.
+        scrambled: Whether a descrambler follows, which turns each wrong bit into three.
+        doubt: A further share by which all rates may be off, beyond the events' own accuracy.
+
+    Returns:
+        The BER of the payload, the shares of codewords failed and corrected, and their accuracy.
+
+    Examples:
+        What check bytes make of a BER of 1e-4.
+
+        >>> from linksim.prediction.outer_errors import outer_errors
+        >>> from linksim.prediction.slicer_events import slicer_events
+        >>> events = slicer_events([2] * 100, [2e-4] * 100, "standard")
+        >>> for check_bytes in 0, 4, 16:
+        ...     left = outer_errors(events, 255, check_bytes, depth=1, scrambled=False)
+        ...     print(check_bytes, f"{left.ber:.0e}")
+        0 1e-04
+        4 4e-06
+        16 5e-15
     """
     if check_bytes:
         ReedSolomon(length, check_bytes)

@@ -19,9 +19,32 @@ def slicer_events(
 ) -> ErrorEvents:
     """Every way in which a stream can be taken for a nearest neighbour, and how often.
 
-    `bit_errors`, shaped like `bits`, is each stream's expected wrong bits a symbol, and the events
-    add up to it. The frame is that of `Qam.pack`. A constellation has few distinct patterns, so
-    all are listed and nothing is left to chance. If `folded`, a modulo joins opposite edges.
+    A constellation has few distinct patterns of wrong bits, so all are listed and nothing is left
+    to chance. `outer_errors` takes the result.
+
+    Args:
+        bits: Whole numbers from 0 to 15, of any shape. The frame is that of `blocks.Qam.pack`.
+        bit_errors: Of the same shape: each stream's expected wrong bits per symbol. The events add
+            up to it.
+        labels: "standard", "gray" or "gfast", as for `blocks.constellation`.
+        folded: Whether a modulo joins opposite edges.
+
+    Returns:
+        The events. `rates` (events,) are their occurrences per symbol, and `positions` (events,
+            most wrong bits) their places in a frame of `frame_bits`, padded with −1. The true rates
+            are within a factor of 1 + `accuracy`.
+
+    Examples:
+        The standard labels are not Gray: at 4 bits, a third of all slips cost two bits.
+
+        >>> from linksim.prediction.slicer_events import slicer_events
+        >>> events = slicer_events([4], [8e-6], "standard")
+        >>> for places, rate in zip(events.positions, events.rates):
+        ...     print(places[places >= 0], f"{rate:.0e}")
+        [0] 2e-06
+        [1] 2e-06
+        [0 2] 1e-06
+        [1 3] 1e-06
     """
     check_labelling(labels)
     loading, expected = checked_bits(bits), np.asarray(bit_errors, float)

@@ -37,16 +37,45 @@ def propagation_errors(
     genie_errors: ArrayLike,
     labels: str = "standard",
 ) -> tuple[Array, float, float]:
-    """What feeding back decisions adds to `genie_errors`, the wrong bits a symbol without them.
+    """The bit errors that `blocks.DecisionFeedback` adds by feeding back wrong decisions.
 
-    `bits` and `genie_errors` are (tones, streams), and the matrices (tones, streams, streams).
-    With the true unit-energy points s fed back, the slicers' error is z + coupling @ s, where z is
-    Gaussian with E[z zᴴ] = `covariance` and E[z zᵀ] = `pseudo`. The diagonal of `coupling` is the
-    gain error, and `feedback` is strictly lower triangular.
+    With the true unit-energy points s fed back, the slicers' error on a tone is
 
-    Returns the extra wrong bits a symbol (tones, streams); a bound on the relative error of
-    (genie_errors + extra).sum(), given `genie_errors`; and E[n²] / E[n] of the wrong bits n on one
-    tone of one symbol. `extra` is sampled: use its sums, not its single entries.
+        z + coupling @ s
+
+    for a Gaussian z. About 30,000 draws are made of a tone on which some stream fails, and each is
+    decided twice: with the true points fed back, and with the decisions. The draws repeat from call
+    to call, and cost the same at any error rate.
+
+    Args:
+        bits: (tones, streams): whole numbers from 0 to 15.
+        covariance: (tones, streams, streams): E[z zᴴ].
+        pseudo: (tones, streams, streams): E[z zᵀ].
+        coupling: (tones, streams, streams): complex voltage gains. The diagonal is the gain error.
+        feedback: (tones, streams, streams): the detector's, strictly lower triangular.
+        genie_errors: (tones, streams): the wrong bits per symbol with the true points fed back.
+        labels: "standard" or "gray", as for `blocks.constellation`.
+
+    Returns:
+        extra: (tones, streams): the further wrong bits per symbol. It is sampled: use its sums, not
+            its single entries.
+        accuracy: A bound on the relative error of (genie_errors + extra).sum(), given
+            `genie_errors`.
+        burst: E[n²] / E[n] of the wrong bits n on one tone of one symbol.
+
+    Examples:
+        Under a feedback of 1, a wrong bit on stream 0 throws stream 1 every other time.
+
+        >>> import numpy as np
+        >>> from linksim.prediction.error_rate import bit_error_rate
+        >>> from linksim.prediction.propagation import propagation_errors
+        >>> bits, zeros = np.array([[2, 2]]), np.zeros((1, 2, 2))
+        >>> genie = bits * bit_error_rate(bits, 0.05)
+        >>> extra, accuracy, burst = propagation_errors(
+        ...     bits, 0.05 * np.eye(2)[None], zeros, zeros, [[[0, 0], [1, 0]]], genie
+        ... )
+        >>> (extra / genie).round(1)
+        array([[0. , 0.5]])
     """
     refuse_chequered(labels, "the prediction of propagating errors")
     loading = checked_bits(bits)

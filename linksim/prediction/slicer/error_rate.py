@@ -1,13 +1,4 @@
-"""Predicted bit error rates of the very constellations, labels and slicer that are simulated.
-
-Squares and 1 bit are sums of Q functions, exact to rounding. The other sizes add a numerical
-integral, whose worst relative error against integration over the decision polygons is 6e-4 for
-circular errors, 1.5e-3 where |E[z²]| / E|z|² is 0.9, and 4e-3 where it is 0.99999.
-
-Other streams' points are folded into the Gaussian while they are weak (accuracy 0.5% at low rates
-and 2% at high ones, or 8% for 3 bits under very improper errors). Otherwise they get exact tails
-(0.1% to 2%), or are sampled (1% to 5%) from a budget that the entries of one call share.
-"""
+"""Predicted bit error rates of the very constellations, labels and slicer that are simulated."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,10 +24,35 @@ def bit_error_rate(
     pseudo_variance: ArrayLike | None = None,
     labels: str = "standard",
 ) -> Array:
-    """Expected wrong bits over bits, for unit-energy points plus a zero-mean Gaussian error z.
+    """The bit error rate of unit-energy QAM points plus a zero-mean Gaussian error z.
 
-    `variance` is E|z|², the inverse of the linear SINR, from 0 to infinity. `pseudo_variance` is
-    the complex E[z²], zero by default. The three arrays broadcast. The rate is 0 where `bits` is 0.
+    It counts every decision region of the very constellations, labels and slicer that are
+    simulated, so it holds from 1e-300 up to one half. For 2 bits and a circular error it is
+
+        Q(1 / √variance)
+
+    Squares and 1 bit are sums of Q functions, exact to rounding. The other sizes add a numerical
+    integral, whose worst relative error against integration over the decision polygons is 6e-4 for
+    circular errors, 1.5e-3 where |E[z²]| / E|z|² is 0.9, and 4e-3 where it is 0.99999.
+
+    Args:
+        bits: Whole numbers from 0 to 15. The three arrays broadcast.
+        variance: E|z|², the inverse of the linear SINR, from 0 to infinity.
+        pseudo_variance: The complex E[z²], by default zero, as for circular noise.
+        labels: "standard", "gray" or "gfast", as for `blocks.constellation`.
+
+    Returns:
+        Expected wrong bits over bits, in the broadcast shape; 0 where `bits` is 0.
+
+    Examples:
+        At the same gap of 9.8 dB, every size errs about as rarely.
+
+        >>> import numpy as np
+        >>> from linksim.prediction.error_rate import bit_error_rate
+        >>> bits = np.array([2, 8, 14])
+        >>> sinr = 10**0.98 * (2**bits - 1)
+        >>> [f"{rate:.1e}" for rate in bit_error_rate(bits, 1 / sinr)]
+        ['4.3e-08', '3.5e-08', '2.4e-08']
     """
     check_labelling(labels)
     loading, power, pseudo = _checked(bits, variance, pseudo_variance)
@@ -56,13 +72,38 @@ def stream_error_rates(
     coupling: ArrayLike,
     labels: str = "standard",
 ) -> tuple[Array, Array]:
-    """Bit error rates (tones, streams) under Gaussian errors and other streams' QAM points.
+    """Bit error rates under a Gaussian error z and the QAM points of other streams.
 
-    The first three arguments are as for `bit_error_rate`, and broadcast to (tones, streams).
-    `coupling` (tones, streams, streams), with a zero diagonal, adds Σ_j coupling[k, i, j] s_j to
-    the error of stream i on tone k, where s_j is the unit-energy point that stream j sends there.
+    The error of stream i on tone k is
 
-    Returns the rates and their accuracy: the true rate is within `accuracy * rate` of each.
+        z_i + Σ_j coupling[k, i, j] s_j
+
+    where s_j is the unit-energy point that stream j sends there. That sum is bounded, so a Gaussian
+    of the same power can overstate a low rate by orders of magnitude.
+
+    The points are folded into the Gaussian while they are weak (accuracy 0.5% at low rates and 2%
+    at high ones, or 8% for 3 bits under very improper errors). Otherwise they get exact tails
+    (0.1% to 2%), or are sampled (1% to 5%) from a budget that the entries of one call share.
+
+    Args:
+        bits: (tones, streams): whole numbers from 0 to 15.
+        variance: E|z|², which broadcasts to (tones, streams).
+        pseudo_variance: The complex E[z²], likewise; None for zero.
+        coupling: (tones, streams, streams): complex voltage gains, with a zero diagonal.
+        labels: "standard", "gray" or "gfast", as for `blocks.constellation`.
+
+    Returns:
+        rate: (tones, streams): expected wrong bits over bits.
+        accuracy: (tones, streams): the true rate is within `accuracy * rate` of each.
+
+    Examples:
+        Crosstalk at −10 dB does far less harm than as much Gaussian noise.
+
+        >>> from linksim.prediction.error_rate import bit_error_rate, stream_error_rates
+        >>> coupling = [[[0, 0.1**0.5], [0, 0]]]
+        >>> rate, accuracy = stream_error_rates([[2, 2]], 0.02, None, coupling)
+        >>> print(f"{rate[0, 0]:.0e}, and not {bit_error_rate(2, 0.02 + 0.1):.0e}")
+        3e-07, and not 2e-03
     """
     check_labelling(labels)
     loading, power, pseudo = _checked(bits, variance, pseudo_variance)

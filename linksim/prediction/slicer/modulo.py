@@ -39,10 +39,28 @@ def modulo_bit_error_rate(
     pseudo_variance: ArrayLike | None = None,
     labels: str = "standard",
 ) -> Array:
-    """Expected wrong bits over bits, for unit-energy points plus a Gaussian error z, folded.
+    """The bit error rate behind the modulo of `blocks.TomlinsonHarashima`.
 
-    `variance` is E|z|² before folding, from 0 to infinity. `pseudo_variance` is the complex E[z²],
-    zero by default. The three arrays broadcast. The rate is 0 where `bits` is 0.
+    Unit-energy points plus a Gaussian error z are folded into the modulo's square, and then
+    sliced. So outer points gain neighbours across the edge. Squares and 1 bit are exact; for the
+    other sizes see `MODULO_ACCURACY`.
+
+    Args:
+        bits: Whole numbers from 0 to 15. The three arrays broadcast.
+        variance: E|z|² before folding, from 0 to infinity.
+        pseudo_variance: The complex E[z²], by default zero, as for circular noise.
+        labels: "standard" or "gray", as for `blocks.constellation`.
+
+    Returns:
+        Expected wrong bits over bits, in the broadcast shape; 0 where `bits` is 0.
+
+    Examples:
+        At 2 bits every point is an outer one, so the modulo doubles the errors.
+
+        >>> from linksim.prediction.error_rate import bit_error_rate
+        >>> from linksim.prediction.modulo import modulo_bit_error_rate
+        >>> print(f"{bit_error_rate(2, 0.05):.2e} {modulo_bit_error_rate(2, 0.05):.2e}")
+        3.87e-06 7.74e-06
     """
     check_labelling(labels)
     return modulo_rates(*_checked(bits, variance, pseudo_variance), labels)[0]
