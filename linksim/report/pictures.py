@@ -7,9 +7,11 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from linksim.report.figures.axes import OURS
+
 
 def picture(plot: Callable[..., Axes], *arguments: Any, **options: Any) -> bytes:
-    figure = Figure(figsize=(7.2, 4.5), layout="constrained")
+    figure = Figure(figsize=(7.2, 4.5), layout="constrained", gid=OURS)
     plot(*arguments, ax=figure.subplots(), **options)
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=110, metadata={"Software": None})

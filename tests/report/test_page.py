@@ -27,6 +27,9 @@ PROBE = """<iframe src="report.html" width="400"></iframe><script>onload = () =>
     title: page.title, heading: page.querySelector("h1").textContent,
     first: page.body.firstElementChild.textContent, scripts: page.scripts.length,
     images: [...page.images].map(image => [image.src.slice(0, 5), image.naturalWidth]),
+    hidden: [...page.querySelectorAll(".verdict")].filter(
+      cell => cell.getBoundingClientRect().right > page.documentElement.clientWidth).length,
+    captioned: [...page.images].every(image => image.previousElementSibling.textContent),
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     fetched: frames[0].performance.getEntriesByType("resource").length});
 }</script>"""
@@ -65,7 +68,8 @@ def test_the_page_shows_the_verdict_first_and_users_text_as_text(saved):
     seen = in_browser(saved[0])
     assert seen["title"] == seen["heading"] == HOSTILE
     assert seen["first"].startswith("Verdict: agrees")
-    assert seen["scripts"] == seen["fetched"] == seen["overflow"] == 0
+    assert seen["scripts"] == seen["fetched"] == seen["overflow"] == seen["hidden"] == 0
+    assert seen["captioned"]
     assert len(seen["images"]) >= 2
     assert all(scheme == "data:" and width > 500 for scheme, width in seen["images"])
 

@@ -1,9 +1,35 @@
 """What all plots share."""
 
-from matplotlib.axes import Axes
+from collections.abc import Sequence
 
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.category import StrCategoryConverter
+from matplotlib.font_manager import FontProperties
+
+from linksim.report.figures.lettering import fitted, literal
 from linksim.results.document import Document
 from linksim.scenario.model import Scenario
+
+__all__ = [
+    "OURS",
+    "caution",
+    "flag_common_mode",
+    "flag_stages",
+    "legend_beside",
+    "literal",
+    "prepared",
+    "tick_values",
+]
+
+OURS = "linksim"
+"""The gid of a figure that we made, and may therefore resize."""
+
+_LEGEND_COLUMNS, _LABEL_LINES = 28, 3
+_AXIS_COLUMNS = 56
+_MOST_UPRIGHT = 6
+_MARGINS_PT = 65
 
 
 def prepared(ax: Axes | None, x_label: str, y_label: str) -> Axes:
@@ -11,16 +37,52 @@ def prepared(ax: Axes | None, x_label: str, y_label: str) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=(7.2, 4.2), layout="constrained").add_subplot()
+        ax = pyplot.figure(figsize=(7.2, 4.2), layout="constrained", gid=OURS).add_subplot()
     ax.set_xlabel(literal(x_label))
     ax.set_ylabel(literal(y_label))
     ax.grid(alpha=0.3)
     return ax
 
 
-def literal(text: str) -> str:
-    """A user's text, safe from Matplotlib's reading of $...$ as mathematics."""
-    return text.replace("$", r"\$")
+def legend_beside(ax: Axes, handles: Sequence[Artist]) -> None:
+    """Of bounded width. Our own figure grows to its height; in another, labels get shorter."""
+    labels = [str(handle.get_label()) for handle in handles]
+    font, figure = FontProperties(size="small"), ax.figure.figure
+    spec = ax.get_subplotspec()
+    share = len(spec.rowspan) / spec.get_gridspec().nrows if spec else 1
+    for lines in range(_LABEL_LINES, 0, -1):
+        shown, families = fitted(labels, _LEGEND_COLUMNS, lines)
+        ems = sum(1.55 + 1.25 * label.count("\n") for label in shown)
+        inches = (ems * font.get_size_in_points() + _MARGINS_PT) / 72
+        if figure.get_gid() == OURS:
+            figure.set_figheight(max(figure.get_figheight(), inches))
+        if inches <= share * figure.get_figheight():
+            break
+    font.set_family(families)
+    ax.legend(handles, shown, prop=font, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def tick_values(ax: Axes, gid: str, numeric: bool) -> None:
+    """A tick at each x of the lines with this `gid`, labelled wherever there is room."""
+    lines = [line.get_xdata(orig=False) for line in ax.lines if line.get_gid() == gid]
+    x = np.unique(np.concatenate(lines))
+    if numeric:
+        room = np.ptp(x) * (max(len(f"{value:.4g}") for value in x) + 1.5) / _AXIS_COLUMNS
+        labelled = [x[0]]
+        for value in x[1:]:
+            labelled += [value] * bool(value - labelled[-1] >= room)
+        ax.set_xticks(labelled)
+        ax.set_xticks(x, minor=True)
+        return
+    # From the axis's own record, which holds the whole names that earlier calls gave.
+    x = np.arange(x[-1] + 1)
+    record = StrCategoryConverter.axisinfo(ax.xaxis.units, ax.xaxis)  # type: ignore[no-untyped-call]
+    names = record.majfmt.format_ticks(x)
+    upright = x.size <= _MOST_UPRIGHT
+    box = (_AXIS_COLUMNS // (x.size + 1), _LABEL_LINES) if upright else (18, 1)
+    shown, families = fitted(names, *box)
+    ax.set_xticks(x, shown, family=families, rotation=0 if upright else 90)
+    ax.set_xlim(-0.5, x.size - 0.5)
 
 
 def flag_stages(ax: Axes, document: Document) -> None:
@@ -35,17 +97,18 @@ def flag_common_mode(ax: Axes, scenario: Scenario) -> None:
 
 
 def caution(ax: Axes, words: str) -> None:
-    """A line inside the axes, where no title replaces it. Each stands once."""
+    """A line under the axes, where it hides no point and no title replaces it. Each stands once."""
     shown = [text.get_text() for text in ax.texts if text.get_gid() == "caution"]
     if words not in shown:
-        place, box = 0.02 + 0.06 * len(shown), {"color": "w", "alpha": 0.8, "pad": 1}
-        ax.text(
-            0.01,
-            place,
+        ax.annotate(
             words,
-            transform=ax.transAxes,
+            (0.5, 0),
+            (0, -4 - 11 * len(shown)),
+            xycoords=ax.xaxis.label,
+            textcoords="offset points",
+            ha="center",
+            va="top",
             size="small",
             color="#b3261e",
-            bbox=box,
             gid="caution",
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +10,15 @@ from matplotlib.lines import Line2D
 
 from linksim._arrays import Array
 from linksim.errors import InputError, suggestion
-from linksim.report.figures.axes import flag_common_mode, flag_stages, literal, prepared
+from linksim.report.figures.axes import (
+    flag_common_mode,
+    flag_stages,
+    legend_beside,
+    literal,
+    prepared,
+    tick_values,
+)
+from linksim.report.text import noise_rise
 from linksim.results.run import Summary
 
 # Predictions reach 1e-300; following them there would flatten all that was measured.
@@ -23,6 +32,7 @@ _UNITS = {
     "_m": "m",
     "cyclic_prefix": "samples",
     "fft_size": "samples",
+    "_window": "samples",
 }
 _STYLES: dict[str, dict[str, Any]] = {
     "measured": {"label": "measured, 95%", "linestyle": "", "marker": "o", "markersize": 4},
@@ -33,6 +43,8 @@ _STYLES: dict[str, dict[str, Any]] = {
     "sliced as built": {"label": "before decoding: as built", "linestyle": "-.", "linewidth": 0.8},
     "sliced": {"label": "before decoding: measured", "linestyle": "", "marker": "s", "mfc": "none"},
 }
+# The noise boosts behind each curve, for later calls on the same axes.
+_BOOSTS: WeakKeyDictionary[Line2D, set[float]] = WeakKeyDictionary()
 
 
 def ber_curve(
@@ -76,6 +88,10 @@ def ber_curve(
         label=literal(label or ""),
         markersize=size,
     )
+    if key != "run.noise_boost_db":
+        _BOOSTS[ax.lines[-1]] = {result.scenario.run.noise_boost_db for result in ordered}
+    if any(boosts := [boost for line in ax.lines for boost in _BOOSTS.get(line, ())]):
+        ax.set_ylabel(f"bit error ratio, {noise_rise(*boosts)}")
     draw("ideal", x, np.where(promised, ideal, np.nan))
     if not promised.all():
         draw("unpromised", x, np.where(promised, np.nan, built))
@@ -91,10 +107,7 @@ def ber_curve(
         for where, bound in zip(x[clean], high[clean], strict=True):
             arrow = {"arrowstyle": "<-", "color": colour, "shrinkA": 0, "shrinkB": 0}
             ax.annotate("", (where, bound), (0, -16), textcoords="offset points", arrowprops=arrow)
-    if not numeric:
-        ax.set_xmargin(0.15)
-    elif (x == x.round()).all():
-        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    tick_values(ax, "as built", numeric)
     _fit_and_explain(ax)
     return ax
 
@@ -181,4 +194,4 @@ def _fit_and_explain(ax: Axes) -> None:
             )
             key.append(Line2D([], [], color="0.3", **style | changes))
     if key:
-        ax.legend(handles=key, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+        legend_beside(ax, key)

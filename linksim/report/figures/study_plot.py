@@ -24,7 +24,7 @@ _STYLES: tuple[tuple[Any, str], ...] = (("-", "o"), ("--", "s"), (":", "^"))
 def paper_figure(study: Study, number: int, *, ax: Axes | None = None) -> Axes:
     """Figure 1 to 6 of the paper: lines are continuous rates, and marks simulated throughput."""
     points = sorted(figure_points(study, number), key=lambda p: (p.disturber, p.method, p.pairs))
-    ax = prepared(ax, "coordinated pairs", "rate a line (Mbit/s)")
+    ax = prepared(ax, "coordinated pairs", "rate per line (Mbit/s)")
     direction, methods = FIGURES[number]
     styles = dict(zip(methods, _STYLES, strict=False))
     for (disturber, method), group in groupby(points, lambda p: (p.disturber, p.method)):

@@ -4,7 +4,14 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from linksim.errors import InputError, suggestion
-from linksim.report.figures.axes import flag_common_mode, literal, prepared
+from linksim.report.figures.axes import (
+    caution,
+    flag_common_mode,
+    legend_beside,
+    literal,
+    prepared,
+    tick_values,
+)
 from linksim.report.figures.curve_plots import axis_label, ber_curve, positions
 from linksim.report.text import assignments
 from linksim.results.sweep import Sweep, SweepPoint
@@ -28,22 +35,29 @@ def sweep_rate(sweep: Sweep, key: str | None = None, *, ax: Axes | None = None) 
     ax, handles = prepared(ax, axis_label(key), "rate (Mbit/s)"), []
     for point in sweep.points:
         flag_common_mode(ax, point.scenario)
+        if not point.predicted.within_limits:
+            caution(ax, "the loading exceeds its limits at some points")
     for index, (label, points) in enumerate(curves.items()):
         x, ordered, numeric = positions(points, key)
         colour, dashed, solid = f"C{index}", "--" * numeric, "-" * numeric
         continuous = [point.predicted.rate_continuous_bps / 1e6 for point in ordered]
         ax.plot(x, continuous, f"x{dashed}", color=colour, linewidth=1, markersize=4)
-        ax.plot(x, [p.predicted.rate_loaded_bps / 1e6 for p in ordered], f"_{solid}", color=colour)
+        loaded = [point.predicted.rate_loaded_bps / 1e6 for point in ordered]
+        ax.plot(x, loaded, f"_{solid}", color=colour, markersize=6 if numeric else 18)
         measured = [p.measured.throughput_bps / 1e6 for p in ordered if p.measured]
-        ax.plot(x, measured, "o", color=colour, markersize=4)
+        ax.plot(x, measured, "o", color=colour, markersize=4, gid="measured")
         if label and len(curves) <= _MOST_LABELS:
             handles.append(Line2D([], [], color=colour, linewidth=5, label=literal(label)))
     handles += [
-        Line2D([], [], color="0.3", linestyle="--", marker="x", label="continuous"),
-        Line2D([], [], color="0.3", marker="_", label="loaded"),
+        Line2D(
+            [], [], color="0.3", linestyle="--" if numeric else "", marker="x", label="continuous"
+        ),
+        Line2D([], [], color="0.3", linestyle="-" if numeric else "", marker="_", label="loaded"),
         Line2D([], [], color="0.3", linestyle="", marker="o", label="measured throughput"),
     ]
-    ax.legend(handles=handles, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    # With whatever the caller drew there and labelled, such as a rate to compare with.
+    legend_beside(ax, [*handles, *ax.get_legend_handles_labels()[0]])
+    tick_values(ax, "measured", numeric)
     ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     return ax
 
