@@ -87,6 +87,7 @@ def draw(seed):
     _draw_training(np.random.default_rng([seed, 143]), tables["link"], seed)
     _draw_directions(np.random.default_rng([seed, 144]), tables)
     _draw_backoff(np.random.default_rng([seed, 15]), tables)
+    _draw_converters(np.random.default_rng([seed, 151]), tables)
     return tables, keywords, pick(*[None] * 5, "bits", "precoder", "both", "equalizer")
 
 
@@ -144,6 +145,18 @@ def _draw_backoff(random, tables):
     a = 70 - power["limit_dbm"]
     for section in (power, *tables["disturbers"]):
         section["backoff"] = [[3e5, 3e6, a, random.uniform(15, 25)]]
+
+
+def _draw_converters(random, tables):
+    run = tables["run"]
+    if run["engine"] != "time" or "estimator" in run or random.random() >= 0.35:
+        return
+    choices = {"clip_db": [9, 11, 16], "dac_bits": [7, 10, 14]}
+    choices |= {"adc_headroom_db": [10, 12, 30], "adc_bits": [8, 12, 16]}
+    drawn = {
+        key: int(random.choice(some)) for key, some in choices.items() if random.random() < 0.6
+    }
+    tables.setdefault("front_end", {}).update(drawn)
 
 
 def _gaussian(random, *shape):

@@ -3,6 +3,7 @@
 from linksim.report.figures.constellation_plot import constellation
 from linksim.report.figures.curve_plots import ber_curve
 from linksim.report.figures.margin_plot import margin_search
+from linksim.report.figures.peak_plot import peaks
 from linksim.report.figures.signal_plots import coupling, impulse_response, waveform
 from linksim.report.figures.study_plot import paper_figure
 from linksim.report.figures.sweep_plots import sweep_ber, sweep_rate
@@ -17,6 +18,7 @@ __all__ = [
     "impulse_response",
     "margin_search",
     "paper_figure",
+    "peaks",
     "psd",
     "sinr",
     "sweep_ber",

@@ -28,6 +28,8 @@ class RunForecast(Forecast):
     noise_gain: float
     struck: StruckRun | None = None
     clipping: "Clipping | None" = None
+    doubts: tuple[str, ...] = ()
+    """If there are any, it promises nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +84,10 @@ class LinkForecaster:
         true = self.error_power()
         return true if self.believed is None else np.where(self.believed > 0, self.believed, true)
 
-    def as_built(self, noise_gain: float, symbols: int) -> Forecast:
+    def as_built(self, noise_gain: float, symbols: int) -> RunForecast:
         """At the slicer, over a run of so many symbols."""
-        without = self._unclipped(noise_gain, symbols)
+        doubts = tuple(self.doubts(noise_gain))
+        without = replace(self._unclipped(noise_gain, symbols), doubts=doubts)
         if (run := self._clipped_run(noise_gain)) is None:
             return without
         forecast, bursts = run.added_to(without)
@@ -103,7 +106,7 @@ class LinkForecaster:
         """A sentence for each reason why the as-built prediction does not hold."""
         if self.converters is None:
             return []
-        share = np.max(self._own_noise_power / self.error_power(noise_gain))
+        share = np.max(self.own_noise_power / self.error_power(noise_gain))
         return self.converters.doubts(noise_gain, float(share))
 
     def _clipped_run(self, noise_gain: float) -> ClippedRun | None:
@@ -127,7 +130,7 @@ class LinkForecaster:
         built = RunForecast(**vars(self._built.at(noise_gain)), noise_gain=noise_gain)
         if self.built_model is self.ideal_model:
             return built
-        ideal_power = self._ideal.error_power(noise_gain) + self._own_noise_power
+        ideal_power = self._ideal.error_power(noise_gain) + self.own_noise_power
         leakage = leakage_burst(self.transceiver.bits, built, ideal_power)
         return replace(built, burst_errors=built.burst_errors + leakage)
 
@@ -145,7 +148,7 @@ class LinkForecaster:
             bursts = self._bursts.get(noise_gain) or run.added_to(self._built.at(noise_gain))[1]
             # Under impulses the run's power is at least the quiet one.
             power = np.maximum(power - bursts.mean, quiet) if self.channel.impulses else quiet
-        ideal = self._ideal_noise(noise_gain) + self._built.on_tone_power + self._own_noise_power
+        ideal = self._ideal_noise(noise_gain) + self._built.on_tone_power + self.own_noise_power
         folded = self.transceiver.feedback == "transmitter"
         found = scatter(self.channel, self.transceiver, noise_gain, power, quiet, ideal, folded)
         return found.with_bursts(bursts) if bursts and clipped else found
@@ -166,7 +169,8 @@ class LinkForecaster:
         return own.covariance if own else np.zeros(self.ideal_model.noise.covariance.shape)
 
     @cached_property
-    def _own_noise_power(self) -> Array | float:
+    def own_noise_power(self) -> Array | float:
+        """(tones, streams): what the converters add at the slicers, through the FFT outputs."""
         if self._built.own_noise is None:
             return 0.0
         filters = self.transceiver.without_differences(self.channel.receivers).equalizer
@@ -174,13 +178,17 @@ class LinkForecaster:
 
     def user_ber(self, forecast: Forecast) -> tuple[float, float | None]:
         """After decoding, if there is a code; and its relative accuracy, if any is promised."""
+        ber, accuracy = self._user_ber(forecast)
+        return ber, None if isinstance(forecast, RunForecast) and forecast.doubts else accuracy
+
+    def _user_ber(self, forecast: Forecast) -> tuple[float, float | None]:
         bits = self.transceiver.bits
         if self.code is None:
             return float(forecast.bit_errors.sum() / max(bits.sum(), 1)), forecast.accuracy
         if not isinstance(forecast, RunForecast):
             return self._decoded.steady(forecast, None)
         if clipping := forecast.clipping:
-            without = self.user_ber(clipping.without)
+            without = self._user_ber(clipping.without)
             return self._decoded.with_clips(without, clipping.run, clipping.without)
         if forecast.struck is None:
             return self._decoded.steady(forecast, forecast.noise_gain)

@@ -2,6 +2,7 @@
 
 import math
 
+from linksim.channel.front_end import FrontEnd
 from linksim.forecast.scatter import Scatter
 from linksim.montecarlo.estimate import FEWEST_WEIGHED_TRIALS, Estimate
 from linksim.simulation.link import Link
@@ -35,7 +36,8 @@ def advice(
         # One unseen burst must stay a small part of the errors.
         errors = _ENOUGH_EVENTS * max(cluster, burst_errors / 2)
         needed = errors / max(ber * count.bits / symbols, 1e-300)
-        if sliced.counted and not (link.code or impulses) and scatter.common.max() < 0.5:
+        linear = link.channel.front_end == FrontEnd()
+        if sliced.counted and linear and not (link.code or impulses) and scatter.common.max() < 0.5:
             instead += " or set run.estimator = 'importance'"
     else:
         # The interval must shrink to about the prediction's size, and the doubt as a square root.

@@ -29,9 +29,8 @@ def _advice(plan: Plan) -> list[str]:
     taps = min(_USUAL_TAPS, scenario.dmt.cyclic_prefix + 1)
     if plan.built is plan.ideal or plan.given or taps == 1 or not loaded.any():
         return []
-    lost_db = np.mean(
-        to_db(forecaster.error_power()[loaded] / forecaster.ideal_error_power()[loaded])
-    )
+    lasting = forecaster.ideal_error_power() + forecaster.own_noise_power
+    lost_db = np.mean(to_db(forecaster.error_power()[loaded] / lasting[loaded]))
     if lost_db < _WORTH_A_NOTE_DB:
         return []
     needs = {"link.knowledge": scenario.link.knowledge, "loading.against": scenario.loading.against}

@@ -45,9 +45,10 @@ def _as_built_notes(plan: Plan) -> list[str]:
         return []
     # Where little is left, the ratio is too rough for a figure.
     more = f"some {gain:.0%} more" if gain < 5 else "far more"
+    rounding = " and what the converters add" * bool(plan.built.converters)
     return [
         "The filters are made for the per-tone model's noise. Made for what leaks through the real "
-        f"FFT window, they would carry {more}: set link.knowledge = 'as-built'."
+        f"FFT window{rounding}, they would carry {more}: set link.knowledge = 'as-built'."
     ]
 
 

@@ -131,7 +131,9 @@ def _verdict(
     """The verdict, its basis, and notes. Every probe is checked as a run is."""
     for boost_db, judgement in prober.judgements:
         if judgement.faults or judgement.verdict == "not predicted":
-            notes = [f"At {boost_db:+.2f} dB: {fault}" for fault in judgement.faults]
+            notes = [
+                f"At {boost_db:+.2f} dB: {fault}" for fault in judgement.faults + judgement.doubts
+            ]
             return judgement.verdict, judgement.basis, notes
     last = prober.judgements[-1][1]
     if found is None:
@@ -183,7 +185,7 @@ def _for_margin(scenario: Scenario, target_ber: float, staged: bool) -> Scenario
         raise InputError(
             f"target BER: counting down to {target_ber:g} would take over {_MOST_BITS:g} bits; "
             "raise it, or use run.estimator = 'importance' where that is allowed: not with a "
-            "code, impulses, stages, decision feedback or run.stop_errors"
+            "code, impulses, a front end, stages, decision feedback or run.stop_errors"
         )
     # The search sets the boost, so the margin is always measured from the design point.
     changes = {"run.estimator": estimator, "run.noise_boost_db": 0, "run.symbols": symbols}

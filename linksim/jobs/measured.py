@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from linksim._arrays import Array
 from linksim.forecast.link import LinkForecaster
+from linksim.jobs.converters import with_levels
 from linksim.jobs.notes import repeatability_notes
 from linksim.jobs.predicted import ratio, sinr_db
 from linksim.jobs.verdict import Expectation, judge_tally
@@ -63,6 +64,7 @@ def with_measurement(
         found["throughput_bps"] = row.rate_loaded_bps * (1 - (found["measured_ber"] or 0))
         lines.append(row.model_copy(update=found))
 
+    size = chain.link.channel.grid.fft_size
     early = bool(judgement.advice) and stopped_by != "symbols"
     cut_short = [f"run.stop_{stopped_by} ended the run before that; loosen it too."] * early
     unfinished = ["The run was too short for one codeword to arrive."] * (
@@ -75,6 +77,7 @@ def with_measurement(
         verdict_basis=judgement.basis,
         by_constellation=tuple(sizes),
         by_line=tuple(lines),
+        converters=tuple(with_levels(row, tally, size) for row in result.converters),
         streams=replace(result.streams, measured_sinr_db=measured_db, bit_errors=tally.bit_errors),
         notes=(
             *result.notes,
@@ -105,7 +108,7 @@ def _expectation(result: Result) -> Expectation:
     user, burst = (predicted.ber, predicted.ber_accuracy), predicted.burst_errors
     gain = result.scenario.run.noise_gain
     if coding := predicted.coding:
-        sliced = coding.ber_before_decoding, coding.ber_before_decoding_accuracy
+        sliced = coding.ber_before_decoding, coding.ber_before_decoding_accuracy or 0
         return Expectation(gain, power, *sliced, burst, user)
     return Expectation(gain, power, predicted.ber, predicted.ber_accuracy or 0, burst, None)
 

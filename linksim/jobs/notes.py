@@ -1,5 +1,7 @@
 """What a result says in words, before anything is measured."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from linksim import standards
@@ -134,16 +136,14 @@ def repeatability_notes(chain: Chain) -> list[str]:
     ]
 
 
-def promise_notes(predicted: Predicted) -> list[str]:
+def promise_notes(predicted: Predicted, doubts: Sequence[str]) -> list[str]:
+    if doubts:
+        return [f"The prediction does not hold. {each}" for each in doubts]
     note = (
         "The predicted BER after decoding promises nothing here, and may be off by any factor: "
         "its method's assumptions do not hold on this link."
     )
     return [note] * (predicted.ber_accuracy is None)
-
-
-def doubt_notes(plan: Plan, noise_gain: float) -> list[str]:
-    return [f"The prediction does not hold. {each}" for each in plan.forecaster.doubts(noise_gain)]
 
 
 def stage_notes(job: Job) -> list[str]:
@@ -188,9 +188,13 @@ def scenario_notes(scenario: Scenario, predicted: Predicted, symbols: int) -> li
         if getattr(scenario.coding, key) != getattr(Coding(), key):
             notes.append(f"coding.{key} plays no part with link.code = {scenario.link.code}.")
     if predicted.ber > max(2 * predicted.ber_ideal, 1e-15) and not scenario.impulses:
+        cause = (
+            "the channel outlasts the cyclic prefix, or unsynchronised noise leaks between tones"
+        )
+        if scenario.front_end.given:
+            cause = "it knows no front end, no leakage and no interference"
         notes.append(
-            "The per-tone model is too hopeful here: the channel outlasts the cyclic prefix, or "
-            "unsynchronised noise leaks between tones. The as-built figure counts that."
+            f"The per-tone model is too hopeful here: {cause}. The as-built figure counts that."
         )
     if boost := scenario.run.noise_boost_db:
         notes.append(

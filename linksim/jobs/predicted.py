@@ -4,10 +4,10 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.forecast.uncoded import Forecast
+from linksim.jobs.converters import converter_notes, converter_rows
 from linksim.jobs.equalizer_notes import equalizer_notes
 from linksim.jobs.knowledge_notes import knowledge_notes
 from linksim.jobs.notes import (
-    doubt_notes,
     limit_notes,
     loading_notes,
     promise_notes,
@@ -43,6 +43,8 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
     ideal = built if plan.built is plan.ideal else plan.forecaster.ideal(gain)
     pace, design, scheme = channel.grid.symbol_rate_hz, plan.design, SCHEMES[scenario.link.scheme]
     line_power = (np.abs(precoder) ** 2).sum(axis=(0, 2))
+    unclipped = built.clipping.without if built.clipping else built
+    from_clips = ratio((built.bit_errors - unclipped.bit_errors).sum(), bits.sum())
     predicted = Predicted(
         rate_continuous_bps=design.stream_bits.sum() * pace,
         rate_loaded_bps=bits.sum() * pace,
@@ -55,10 +57,11 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
         loading_margin_db=plan.margin_db,
         line_power_dbm=tuple(float(watts_to_dbm(p)) if p > 0 else None for p in line_power),
         ber=ratio(built.bit_errors.sum(), bits.sum()),
-        ber_accuracy=built.accuracy,
+        ber_accuracy=None if built.doubts else built.accuracy,
         ber_ideal=ratio(ideal.bit_errors.sum(), bits.sum()),
         burst_errors=built.burst_errors,
         within_limits=not excesses,
+        ber_from_clipping=from_clips if channel.front_end.converts else None,
     )
     final = _after_decoding(predicted, plan, built, ideal)
     believed_db, true_db = believed_and_true_db(plan)
@@ -95,6 +98,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             for line in range(0 if scheme.two_sided else channel.lines)
         ),
         training=training,
+        converters=converter_rows(plan, gain),
         timing=Timing(allocate_s=0, compile_s=0, simulate_s=0),
         notes=(
             *channel.notes,
@@ -103,6 +107,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             *knowledge_notes(plan),
             *overrating_notes(training, plan.built.dispersion is not None),
             *equalizer_notes(plan),
+            *converter_notes(plan, predicted),
         ),
         allocation=Allocation(
             tones=channel.grid.tones,
@@ -126,10 +131,9 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
         ),
     ).warned(
         *stage_notes(job),
-        *doubt_notes(plan, gain),
         *shortfall_notes(plan),
         *excesses,
-        *promise_notes(final),
+        *promise_notes(final, built.doubts),
     )
 
 
@@ -140,7 +144,7 @@ def _after_decoding(uncoded: Predicted, plan: Plan, built: Forecast, ideal: Fore
     ber, accuracy = plan.forecaster.user_ber(built)
     coding = PredictedCoding(
         ber_before_decoding=uncoded.ber,
-        ber_before_decoding_accuracy=built.accuracy,
+        ber_before_decoding_accuracy=uncoded.ber_accuracy,
         frame_bits=code.frame_bits,
         latency_s=code.delay_symbols / pace,
         impulse_protection_symbols=code.protection_symbols,

@@ -29,6 +29,8 @@ def importance_objection(scenario: Scenario) -> str | None:
         return "weighs each decision alone, and a decoder fails on many together; count instead"
     if scenario.impulses:
         return "needs steady Gaussian noise, which impulses are not; count instead"
+    if given := scenario.front_end.given:
+        return f"assumes a linear chain, and would be biased by front_end.{given[0]}; count instead"
     if scenario.run.stop_errors:
         return "has weights and not errors to stop at; use run.stop_precision"
     return None

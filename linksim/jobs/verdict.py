@@ -65,6 +65,8 @@ class Judgement:
     faults: tuple[str, ...]
     """A sentence for each check that failed."""
     advice: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    """Why no prediction holds."""
 
 
 def judge_tally(
@@ -79,8 +81,8 @@ def judge_tally(
     clipped = any(each and each.clipped_samples.any() for each in (tally.dac, tally.adc))
     scatter = forecaster.error_scatter(expected.noise_gain, expected.error_power, clipped)
     sinr = _power_check(scatter, tally.error_energy, tally.symbols, chain, risk)
-    if link.stages or forecaster.doubts(expected.noise_gain):
-        return Judgement("not predicted", basis, tally, sinr, ())
+    if (doubts := tuple(forecaster.doubts(expected.noise_gain))) or link.stages:
+        return Judgement("not predicted", basis, tally, sinr, (), doubts=doubts)
     if sinr and sinr.fault:
         faults.append(f"The SINR check failed: the error power at the slicer {sinr.fault}.")
     noise = _noise_check(tally, chain, forecaster, risk)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import singledispatch
 
 from linksim.report import text
+from linksim.report.converters import converter_table
 from linksim.report.sweep_notes import sweep_notes
 from linksim.report.text import Rows
 from linksim.results.document import Document
@@ -39,6 +40,7 @@ def _summary(result: Summary) -> Layout:
     tables = {
         "Rates and errors": text.comparison(result),
         "Training": text.training(result),
+        "Converters": converter_table(result),
         "By line": text.by_line(result),
         "By constellation": text.by_constellation(result),
     }
@@ -59,7 +61,9 @@ def _meaning(result: Summary, figure: str = "") -> str:
         "agrees": f"the measured {figure} meets the as-built prediction",
         "disagrees": "the run misses the as-built prediction",
         "too few errors": f"too few to confirm the predicted {figure}",
-        "not predicted": "no prediction knows what the stages do",
+        "not predicted": "no prediction knows what the stages do"
+        if result.staged
+        else "the prediction does not hold for this link",
     }.get(result.verdict or "", "")
 
 

@@ -15,6 +15,7 @@ from linksim.report.figures import (
     constellation_plot,
     line_plots,
     margin_plot,
+    peak_plot,
     signal_plots,
     sweep_plots,
     tone_plots,
@@ -65,6 +66,8 @@ def _of_run(result: Result) -> Pictures:
     ]
     if result.training:
         drawn.insert(1, ("The SINR that the modem believes", tone_plots.believed_sinr))
+    if result.measured and any(row.rms_v for row in result.converters):
+        drawn.append(("Peaks at the converters" + boosted(result), peak_plot.peaks))
     if result.measured and result.by_constellation:
         drawn.append(("The slicer's input" + boosted(result), constellation_plot.constellation))
     return [(caption, picture(plot, result)) for caption, plot in drawn]

@@ -76,6 +76,7 @@ def setting(result: Summary) -> str:
     own += f", {taps} equaliser taps" * (taps > 1 and scenario.run.engine == "time")
     whole_bits = loading.directions == "whole-bits" and not result.own_loading
     own += ", directions for whole bits" * whole_bits
+    own += ", a front end" * bool(scenario.front_end.given)
     return (
         f"{channel.lines} line{'s' * (channel.lines > 1)}{listening}, "
         f"{channel.tones:,} tones{own}, scheme "

@@ -7,6 +7,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim._record import Record
+from linksim.results.converters import ConverterRow
 from linksim.results.document import ARRAYS, Document
 from linksim.results.frames import frame, marked
 from linksim.units import watts_to_dbm
@@ -32,7 +33,7 @@ class ChannelSummary(Record):
 
 class PredictedCoding(Record):
     ber_before_decoding: float
-    ber_before_decoding_accuracy: float
+    ber_before_decoding_accuracy: float | None
     frame_bits: int
     """A symbol's bits, less the trellis code's overhead."""
     latency_s: float
@@ -68,13 +69,15 @@ class Predicted(Record):
     ber: float
     """As built, at the boosted noise. With a code, an approximation to the BER after decoding."""
     ber_accuracy: float | None
-    """Relative; None where that approximation promises nothing."""
+    """Relative; None where the prediction promises nothing."""
     ber_ideal: float
     burst_errors: float
     """The errors that one bad symbol may bring. The verdict allows for one such burst."""
     coding: PredictedCoding | None = None
     within_limits: bool = True
     """Whether the loading keeps to the power limits, the mask and `loading.max_bits`."""
+    ber_from_clipping: float | None = None
+    """With converters: the part of the BER at the slicer that clips cause."""
 
 
 class Measured(Record):
@@ -227,6 +230,7 @@ class Summary(Document):
     by_constellation: tuple[ConstellationRow, ...] = field(repr=False)
     by_line: tuple[LineRow, ...] = field(default=(), repr=False)
     training: Training | None = field(default=None, repr=False)
+    converters: tuple[ConverterRow, ...] = field(default=(), repr=False)
     timing: Timing
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = field(default=(), repr=False)

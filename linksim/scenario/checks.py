@@ -15,7 +15,7 @@ def check(scenario: Scenario) -> None:
     _check_impulses(scenario)
     _check_knowledge(scenario)
     _check_equalizer(scenario)
-    check_front_end(scenario.front_end, scenario.run.engine, scenario.run.estimator)
+    check_front_end(scenario.front_end, scenario.run.engine)
     if scenario.channel.file is not None and scenario.binder is not None:
         raise InputError("channel.file and [binder] both describe the channel: keep one")
     if scenario.channel.sensor_lines and scenario.binder is not None:

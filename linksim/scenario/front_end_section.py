@@ -27,17 +27,15 @@ class FrontEndSection(Section):
     adc_bits: _Bits | None = None
     """The ADC's resolution, uniform over ± that full scale: 2 to 24."""
 
+    @property
+    def given(self) -> list[str]:
+        """The keys that are set."""
+        return list(self.model_dump(exclude_defaults=True))
 
-def check_front_end(section: FrontEndSection, engine: str, estimator: str) -> None:
-    if not (given := list(section.model_dump(exclude_defaults=True))):
-        return
-    if engine != "time":
+
+def check_front_end(section: FrontEndSection, engine: str) -> None:
+    if section.given and engine != "time":
         raise InputError(
-            f"front_end.{given[0]}: acts on samples, and run.engine = 'tone' has none; "
+            f"front_end.{section.given[0]}: acts on samples, and run.engine = 'tone' has none; "
             "set run.engine = 'time'"
-        )
-    if estimator == "importance":
-        raise InputError(
-            f"front_end.{given[0]}: importance sampling assumes a linear chain with Gaussian "
-            "noise, and would be biased by a front end; set run.estimator = 'count'"
         )

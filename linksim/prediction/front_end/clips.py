@@ -24,8 +24,8 @@ from linksim.prediction.sampling import stratified
 _STEP = 0.005
 DEPTHS = np.arange(_STEP / 2, 5, _STEP)
 """In deviations beyond the full scale."""
-# A sample's share of its symbol grows by e for each third of a deviation that it is deeper.
-_SHARPNESS = 3.0
+# A sample's share of its symbol grows by e for each fifth of a deviation that it is deeper.
+_SHARPNESS = 5.0
 # The share of the receivers' draws that go to the samples of a per-tone equaliser's differences.
 _AT_EDGE = 0.15
 
@@ -182,11 +182,11 @@ class ClipSampler:
 
 
 def _effort(density: Array) -> Array:
-    """Where to draw: mostly where the error's power is, and some at depths that beat any margin."""
+    """Where to draw: mostly where errors usually arise, and some at depths that beat any margin."""
     if not (density > 1e-200).any():
         return np.zeros(density.shape)
     density = density / density.max()
-    usual, deep = density * (DEPTHS[:, None] + 0.05) ** 2, density**0.3
+    usual, deep = density * (DEPTHS[:, None] + 0.05) ** 4, density**0.3
     return np.asarray(0.7 * usual / usual.sum() + 0.3 * deep / deep.sum())
 
 

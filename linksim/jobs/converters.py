@@ -1,0 +1,78 @@
+"""The converters' ranges, clip rates and notes, for a result."""
+
+import math
+
+import numpy as np
+
+from linksim.jobs.plan import Plan
+from linksim.prediction.front_end.clips import clip_rate
+from linksim.results.converters import ConverterRow, MeasuredLevels
+from linksim.results.run import Predicted
+from linksim.scenario.front_end_section import USUAL_HEADROOM_DB
+from linksim.simulation.tally import PEAK_BIN_DB, Tally
+from linksim.units import to_db, watts_to_dbm
+
+# A third of a bit on every stream.
+_WORTH_A_NOTE_DB = 1.0
+
+
+def converter_rows(plan: Plan, noise_gain: float) -> tuple[ConverterRow, ...]:
+    model, band_hz = plan.forecaster.converters, plan.channel.grid.sample_rate_hz / 2
+    rows = []
+    for end, waveform in (model.waveforms(noise_gain) if model else {}).items():
+        converter = waveform.converter
+        for line, rate in enumerate(clip_rate(waveform)):
+            noise = converter.noise_w[line] / band_hz
+            rows.append(
+                ConverterRow(
+                    end=end,
+                    line=line + 1,
+                    rms_v=converter.rms_v[line],
+                    full_scale_v=converter.peak_v[line],
+                    bits=converter.bits,
+                    noise_dbm_hz=float(watts_to_dbm(noise)) if noise else None,
+                    predicted_clip_rate=rate,
+                )
+            )
+    return tuple(rows)
+
+
+def with_levels(row: ConverterRow, tally: Tally, fft_size: int) -> ConverterRow:
+    levels, line, samples = getattr(tally, row.end), row.line - 1, tally.symbols * fft_size
+    filled = np.flatnonzero(levels.peaks[line])
+    edges = np.arange(filled[0], filled[-1] + 2)
+    above = np.append(np.cumsum(levels.peaks[line, ::-1])[::-1], 0)
+    measured = MeasuredLevels(
+        rms_v=math.sqrt(levels.energy[line] / samples),
+        clipped_samples=levels.clipped_samples[line],
+        clipped_symbols=levels.clipped_symbols[line],
+        clip_rate=levels.clipped_samples[line] / samples,
+        peak_db=tuple(np.round(PEAK_BIN_DB * edges, 1).tolist()),
+        symbols_above=tuple(above[edges].tolist()),
+    )
+    return row.model_copy(update={"measured": measured})
+
+
+def converter_notes(plan: Plan, predicted: Predicted) -> list[str]:
+    section, notes = plan.scenario.front_end, []
+    for bits, headroom in (("dac_bits", "clip_db"), ("adc_bits", "adc_headroom_db")):
+        if getattr(section, bits) and not getattr(section, headroom):
+            notes.append(
+                f"front_end.{bits} needs a full scale, and front_end.{headroom} is not given: "
+                f"{USUAL_HEADROOM_DB:g} dB is assumed."
+            )
+    if predicted.ber_from_clipping and predicted.ber_from_clipping > predicted.ber / 2:
+        share = predicted.ber_from_clipping / predicted.ber
+        notes.append(
+            f"Clips cause {share:.0%} of the predicted errors at the slicer. They come in bursts, "
+            "and the loader does not allow for them."
+        )
+    loaded, forecaster = plan.transceiver.bits > 0, plan.forecaster
+    if plan.built.converters and loaded.any():
+        rounding = (forecaster.own_noise_power / forecaster.error_power())[loaded]
+        if (lost_db := -np.mean(to_db(np.maximum(1 - rounding, 1e-9)))) >= _WORTH_A_NOTE_DB:
+            notes.append(
+                f"The converters' rounding costs the loaded streams {lost_db:.1f} dB of SINR on "
+                "average."
+            )
+    return notes

@@ -1,0 +1,57 @@
+"""How high the symbols' peaks reach at the converters."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from linksim.errors import InputError
+from linksim.report.figures.axes import legend_beside, prepared
+from linksim.results.run import Summary
+
+_MOST_NAMED = 8
+_STYLES: dict[str, Literal["-", "--"]] = {"dac": "-", "adc": "--"}
+
+
+def peaks(result: Summary, *, ax: Axes | None = None) -> Axes:
+    """The distribution of the peak-to-average ratio at each converter, against its full scale.
+
+    Args:
+        result: Of a run with `front_end.clip_db`, `front_end.adc_headroom_db` or converter bits.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes: for each ratio, the share of the symbols whose peak lies above it.
+
+    Example:
+        >>> import linksim
+        >>> link = linksim.load_scenario("adsl-long", {"front_end.clip_db": 20, "run.symbols": 50})
+        >>> linksim.plots.peaks(linksim.run(link)).get_xlabel()
+        'peak over r.m.s. (dB)'
+    """
+    if not any(row.measured for row in result.converters):
+        raise InputError("plots.peaks: needs a run with converters; set front_end.clip_db")
+    ax = prepared(ax, "peak over r.m.s. (dB)", "share of symbols above")
+    rows = [row for row in result.converters if row.rms_v]
+    lines = sorted({row.line for row in rows})
+    named = len(lines) <= _MOST_NAMED
+    for row in rows:
+        assert row.measured is not None
+        above = np.array(row.measured.symbols_above, float)
+        share = np.where(above > 0, above / above[0], np.nan)
+        colour = f"C{lines.index(row.line) if named else list(_STYLES).index(row.end)}"
+        ax.plot(row.measured.peak_db, share, _STYLES[row.end], color=colour, linewidth=1.1)
+    key = [Line2D([], [], color=f"C{i}", label=f"line {n}") for i, n in enumerate(lines) if named]
+    for end, row in {row.end: row for row in rows}.items():
+        colour = "k" if named else f"C{list(_STYLES).index(end)}"
+        key.append(
+            Line2D([], [], color=colour, linestyle=_STYLES[end], label=f"at the {end.upper()}")
+        )
+        level_db = 20 * math.log10(row.full_scale_v / row.rms_v)
+        label = f"its full scale, {level_db:.1f} dB"
+        key.append(ax.axvline(level_db, color="0.6", linestyle=_STYLES[end], lw=2.5, label=label))
+    ax.set_yscale("log")
+    legend_beside(ax, key)
+    return ax
