@@ -1,4 +1,13 @@
-"""A sample-level link simulator for multi-pair DSL."""
+"""A sample-level link simulator for multi-pair DSL.
+
+`load_scenario` describes a link. `allocate` predicts its rate and BER, `run` measures them, and
+`trace`, `margin`, `sweep`, `study` and `line` go on from there. The modules `blocks`, `allocation`,
+`plots` and `standards` can be used alone.
+
+"Le Nir et al." and "the paper" are V. Le Nir, M. Moonen, J. Verlinden and M. Guenach, "Full
+vectoring optimal power allocation in xDSL channels under per-modem power constraints and spectral
+mask constraints".
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,10 @@
-"""Plots. Each takes `ax`, or makes a pyplot figure, and returns the Matplotlib axes."""
+"""Plots of results, traces and arrays.
+
+Each draws on the Matplotlib axes `ax`, or on a new pyplot figure, and returns the axes, so
+`ax.figure.savefig("plot.png")` keeps it. A result may come from `allocate`, `run` or `load_result`;
+its channel file is not read again. Most legends stand beside the axes, so give your own figures
+`layout="constrained"`.
+"""
 
 from linksim.report.figures.constellation_plot import constellation
 from linksim.report.figures.curve_plots import ber_curve

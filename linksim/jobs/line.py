@@ -71,10 +71,34 @@ def line(
 ) -> LineReport:
     """Load bits from a modem's measured SNR, simulate, and compare with what the modem reports.
 
-    `files` are Broadcom, Lantiq or OpenWrt captures of one line, or FRITZ!Box spectra, TR-181 JSON
-    or CSV tables of any number. `overrides` are as for `load_scenario`, less the keys that the dump
-    fixes. The BER is estimated by importance sampling, unless they choose an estimator, raise the
-    noise or rule that out. The other arguments are as for `run`.
+    An SNR is true only of the PSD at which it was measured, so no power moves between tones:
+
+        bits = ⌊log2(1 + SNR / Γ)⌋
+
+    The BER is estimated by importance sampling, unless the overrides choose an estimator, raise the
+    noise or rule that out.
+
+    Args:
+        files: Broadcom, Lantiq or OpenWrt captures of one line, or FRITZ!Box spectra, TR-181 JSON
+            or CSV tables of any number. Their content decides the format.
+        overrides: As for `load_scenario`, less the keys that the dump fixes.
+        out: A folder for the report, and for each direction's scenario and files.
+        overwrite: Whether other results in `out` may be replaced, as for `allocate`.
+        workers: How many threads; by default one per core.
+
+    Returns:
+        For each line and direction, linksim's figures beside the modem's.
+
+    Examples:
+        At a gap of 10.8 dB, an SNR of 40 dB is worth 9 bits: 100 tones carry 3.6 Mbit/s.
+
+        >>> import linksim, numpy as np, pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     dump, rows = pathlib.Path(folder, "snr.csv"), [(k, 40) for k in range(100, 200)]
+        ...     np.savetxt(dump, rows, "%d", ",", header="tone,snr", comments="")
+        ...     report = linksim.line(dump, {"run.symbols": 20})
+        >>> report.lines[0].downstream.predicted.rate_loaded_bps
+        3600000.0
     """
     paths = [Path(file) for file in ([files] if isinstance(files, str | PathLike) else files)]
     _refuse_fixed(overrides or {})

@@ -10,10 +10,27 @@ from linksim.transceiver.schemes.registry import SCHEMES
 
 
 def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """A scenario from a built-in name, a TOML file, a dictionary of tables or another scenario.
+    """Read and check a scenario: the description of one link, and of how to simulate it.
 
-    `overrides` maps dotted keys to values: `{"run.symbols": 500, "disturbers.0.start_m": 0}`.
-    Paths are relative to the scenario's file, or to the working directory if it has none.
+    Args:
+        source: A built-in name, the path of a TOML file, a dictionary of tables, or another
+            scenario. Paths in it are relative to its file, or to the working directory if it has
+            none.
+        overrides: Values by dotted key: `{"run.symbols": 500, "disturbers.0.start_m": 0}`. A number
+            indexes a list, and None removes a key.
+
+    Returns:
+        The scenario, frozen, with every default filled in.
+
+    Raises:
+        InputError: For an unknown key, a bad value, or options that exclude each other.
+
+    Examples:
+        >>> import linksim
+        >>> near = linksim.load_scenario("vdsl2-downstream")
+        >>> far = linksim.load_scenario(near, {"binder.length_m": 1200})
+        >>> near.binder.length_m, far.binder.length_m, far.dmt.fft_size
+        (800.0, 1200.0, 8192)
     """
     return read_scenario(source, overrides, _check)
 

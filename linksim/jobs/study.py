@@ -69,9 +69,38 @@ def study(
     workers: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Study:
-    """Compute the paper's Figures 1 to 6 from the two `vdsl2-` scenarios, with `overrides`.
+    """Compute the paper's Figures 1 to 6, from the two built-in `vdsl2-` scenarios.
 
-    `quick` takes every sixteenth tone and a few subsets. `progress` gets the points done and due.
+    Every subset of the binder's pairs is bonded in turn, while the others disturb it with ADSL2+ or
+    VDSL2. The binder is a model, not the paper's measured one, so the rates are not the paper's.
+
+    Args:
+        overrides: For both scenarios, as for `load_scenario`, less the keys that the study varies.
+            The binder has at most 10 pairs.
+        quick: Whether to take only every sixteenth tone, and a few subsets.
+        out: A folder for each figure's table and picture.
+        overwrite: Whether other results in `out` may be replaced, as for `allocate`.
+        workers: How many threads; by default one per core.
+        progress: Called with the cases done and the cases due.
+
+    Returns:
+        The points of all curves, which `plots.paper_figure` draws.
+
+    References:
+        Le Nir et al., section IV.
+
+    Examples:
+        A binder of one pair is the quickest. Upstream, only the mask then makes a difference.
+
+        >>> import linksim
+        >>> for point in linksim.study({"binder.pairs": 1}, quick=True).curves:
+        ...     if (point.direction, point.disturber) == ("upstream", "vdsl2"):
+        ...         print(f"{point.method:14}{point.mean_bps / 1e6:.0f} Mbit/s")
+        svd           25 Mbit/s
+        zf            25 Mbit/s
+        svd-mask      23 Mbit/s
+        svd-total     25 Mbit/s
+        svd-truncated 23 Mbit/s
     """
     for key in set(overrides or ()).intersection(_VARIED):
         raise InputError(f"{key}: the study sets this key itself")

@@ -51,11 +51,37 @@ def sweep(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Sweep:
-    """Run every combination of the values that `vary` gives for dotted scenario keys.
+    """Run a scenario at every combination of some values of its keys.
 
-    A point that fails is listed in `failures`, and the others still run. `progress` gets the
-    points done and due.
-    `channel` and `loading` are as for `allocate`, and the other arguments as for `run`.
+    Each point equals a `run` of its scenario. One that fails is listed in `failures`, and the
+    others still run.
+
+    Args:
+        scenario: Anything that `load_scenario` takes.
+        vary: The values of each dotted key, for at most 10,000 points in all.
+        channel: Your own channel's arrays, as for `allocate`.
+        loading: Your own bits, precoder or equaliser, as for `allocate`. A function is asked again
+            for each point whose link differs.
+        stages: Your own blocks, as for `run`.
+        out: A folder for the table, and for each point's files. A sweep goes on from there.
+        overwrite: Whether other results in `out` may be replaced, as for `allocate`.
+        workers: How many threads, or how many workers `executor` has, as for `run`.
+        executor: Any `concurrent.futures.Executor`, to simulate on.
+        scheduler: The address of a Dask cluster, to simulate on.
+        progress: Called with the points done and the points due.
+
+    Returns:
+        The figures of each point, without their arrays.
+
+    Examples:
+        Rate against reach.
+
+        >>> import linksim
+        >>> link = {"binder": {"pairs": 2, "length_m": 600}, "run": {"symbols": 20}}
+        >>> for point in linksim.sweep(link, {"binder.length_m": [400, 800]}).points:
+        ...     print(point.vary, f"{point.predicted.rate_loaded_bps / 1e6:.0f} Mbit/s")
+        {'binder.length_m': 400} 192 Mbit/s
+        {'binder.length_m': 800} 137 Mbit/s
     """
     base, axes = load_scenario(scenario), _checked_axes(vary)
     inputs = Inputs.of(channel, loading, stages)

@@ -30,15 +30,28 @@ def trace(
     loading: LoadingArgument = None,
     stages: StagesArgument = None,
 ) -> Trace:
-    """The signal at each point of the chain, for the first `symbols` symbols of a run.
+    """The signal at each point of the chain, for the first few symbols of a run.
 
-    The data and the noise are those of `run`, and the blocks are applied one by one. Where there
-    is a stage, the trace holds what it returned.
-    `channel` and `loading` are as for `allocate`, and the other arguments as for `run`.
+    The data and the noise are those of `run`, and the blocks are applied one by one.
 
-    Example:
-        >>> trace({"binder": {"pairs": 2, "length_m": 600}}, symbols=4).tx.shape
-        (4, 2, 8832)
+    Args:
+        scenario: Anything that `load_scenario` takes.
+        symbols: How many, up to 2 GiB of signals.
+        channel: Your own channel's arrays, as for `allocate`.
+        loading: Your own bits, precoder or equaliser, as for `allocate`.
+        stages: Your own blocks, as for `run`. Where there is one, the trace holds what it returned.
+
+    Returns:
+        The signals, each (symbols, lines or streams, tones or samples).
+
+    Examples:
+        The transmitters' volts put the 14.5 dBm of profile 17a into 100 Ω.
+
+        >>> import linksim
+        >>> import numpy as np
+        >>> volts = linksim.trace({"binder": {"pairs": 2, "length_m": 600}}, symbols=32).tx
+        >>> print(volts.shape, f"{10 * np.log10(np.mean(volts**2) / 100 / 1e-3):.1f} dBm")
+        (32, 2, 8832) 14.5 dBm
     """
     symbols = checked_count(symbols, "symbols", 1, 10**9)
     scenario, inputs = load_scenario(scenario), Inputs.of(channel, loading, stages)

@@ -74,7 +74,25 @@ def save_margin(margin: Margin, folder: Folder) -> None:
 
 
 def load_result(folder: str | PathLike[str]) -> Any:
-    """What a job wrote into `folder`: a `Result`, `Margin`, `Sweep`, `Study` or `LineReport`."""
+    """Read back what a job or a command wrote. The scenario's own files are not read again.
+
+    Args:
+        folder: The job's `out`, or the `result.json` in it.
+
+    Returns:
+        A `Result` with its arrays, or a `Margin`, `Sweep`, `Study` or `LineReport`.
+
+    Raises:
+        InputError: If the folder holds no whole result.
+
+    Examples:
+        >>> import linksim, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     saved = linksim.allocate({"binder": {"pairs": 2, "length_m": 600}}, out=folder)
+        ...     again = linksim.load_result(folder)
+        >>> again.predicted == saved.predicted, again.allocation.H.shape
+        (True, (1603, 2, 2))
+    """
     path = Path(folder)
     path = path if path.is_file() else path / RESULT_FILE
     record = read_record(path)

@@ -19,17 +19,24 @@ ARRAYS = {"arrays": True}
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Document:
-    """What every result records, and its JSON."""
+    """What every result records, and its JSON.
+
+    Attributes:
+        version: Of the linksim that made it.
+        scenario: With every default filled in.
+        inputs: The SHA-256 of each file that the scenario names, by key, and of arrays given in
+            Python.
+        functions: The names of Python functions that took part, and for which no saved file stands.
+    """
 
     version: str = __version__
     scenario: Scenario = field(repr=False)
     inputs: dict[str, str] = field(repr=False)
-    """The SHA-256 of each file that the scenario names, by key, and of arrays given in Python."""
     functions: dict[str, str] = field(default_factory=dict, repr=False)
-    """The names of Python functions that took part, and for which no saved file stands."""
 
     @property
     def own_loading(self) -> bool:
+        """Whether the bits or the precoder were the user's own."""
         return not self.inputs.keys().isdisjoint(("loading", "loading.file"))
 
     @property
@@ -38,11 +45,32 @@ class Document:
         return any(key.startswith("stages.") for key in self.functions)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints: everything but the arrays."""
+        """Everything but the arrays, as `--json` prints it.
+
+        Returns:
+            Plain dictionaries, lists, numbers and text, by the names of the attributes.
+
+        Examples:
+            >>> import linksim
+            >>> record = linksim.allocate({"binder": {"pairs": 2, "length_m": 600}}).to_dict()
+            >>> record["channel"]["lines"], record["scenario"]["dmt"]["profile"], record["verdict"]
+            (2, '17a', None)
+        """
         plain = {f.name: _plain(getattr(self, f.name)) for f in fields(self) if not f.metadata}
         return {"format": FORMAT, **plain}
 
     def to_json(self) -> str:
+        """The text of `result.json`.
+
+        Returns:
+            `to_dict` as strict JSON, with no NaN or infinity.
+
+        Examples:
+            >>> import linksim
+            >>> print(linksim.allocate({"binder": {"pairs": 2, "length_m": 600}}).to_json()[:16])
+            {
+              "format": 1,
+        """
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
     def _repr_html_(self) -> str | None:
@@ -50,7 +78,24 @@ class Document:
 
     @classmethod
     def from_dict(cls, record: Mapping[str, Any], origin: object, **arrays: Any) -> Self:
-        """The inverse of `to_dict`. Errors name `origin`."""
+        """The inverse of `to_dict`. To read a folder, use `load_result`.
+
+        Args:
+            record: What `to_dict` returned.
+            origin: What an error names as the record's source, such as a path.
+            **arrays: The attributes that a record leaves out: a result's `allocation` and
+                `streams`.
+
+        Returns:
+            A result of this class.
+
+        Examples:
+            >>> import linksim
+            >>> link = {"binder": {"pairs": 2, "length_m": 600}, "run": {"symbols": 20}}
+            >>> record = linksim.sweep(link, {"run.seed": [1, 2]}).to_dict()
+            >>> linksim.Sweep.from_dict(record, "my record").vary
+            {'run.seed': [1, 2]}
+        """
         types = get_type_hints(cls)
         try:
             names = (f.name for f in fields(cls) if f.name in record and not f.metadata)

@@ -67,12 +67,46 @@ class Spectrum:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LineReport(Document):
-    """From `line`. The scenario is the first simulated direction's; `inputs` are the dumps."""
+    """From `line`: linksim's figures beside a modem's own, for each line and direction.
+
+    Its `scenario` is the first simulated direction's, and its `inputs` are the dumps.
+
+    Attributes:
+        lines: Each has a `source`, a `mode`, a `downstream` and an `upstream`. A direction with an
+            SNR is a `Summary`, with the modem's figures in `reported`. One without has only
+            `reported` and `notes`, and one that the dump does not mention is None.
+        spectra: For each simulated direction, arrays (tones,) of `frequencies_hz`,
+            `measured_snr_db`, `bits`, `reported_bits`, `hlog_db` and `qln_dbm_hz`, with NaN for no
+            value. They are not saved.
+
+    Examples:
+        >>> import linksim, numpy as np, pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     dump, rows = pathlib.Path(folder, "snr.csv"), [(k, 40) for k in range(100, 200)]
+        ...     np.savetxt(dump, rows, "%d", ",", header="tone,snr", comments="")
+        ...     report = linksim.line(dump, {"run.symbols": 20})
+        >>> print(report.spectra[0].bits[98:102], report.lines[0].upstream)
+        [nan nan  9.  9.] None
+    """
 
     lines: tuple[Line, ...] = field(repr=False)
     spectra: tuple[Spectrum, ...] = field(default=(), repr=False, metadata=ARRAYS)
 
     def to_dict(self) -> dict[str, Any]:
+        """Everything but the spectra, as `--json` prints it.
+
+        Returns:
+            Plain dictionaries, lists, numbers and text. A line has only its known directions.
+
+        Examples:
+            >>> import linksim, numpy as np, pathlib, tempfile
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     dump, rows = pathlib.Path(folder, "snr.csv"), [(k, 40) for k in range(100, 200)]
+            ...     np.savetxt(dump, rows, "%d", ",", header="tone,snr", comments="")
+            ...     report = linksim.line(dump, {"run.symbols": 20})
+            >>> list(report.to_dict()["lines"][0])
+            ['source', 'mode', 'downstream']
+        """
         lines = [
             {"source": line.source, "mode": line.mode}
             | {name: _plain(entry) for name, entry in line.directions()}
@@ -85,18 +119,17 @@ class LineReport(Document):
 
         Returns:
             A row for each `line`, from 1, and `direction`: the modem's own figures behind `modem_`,
-            and then linksim's, named as in a sweep's table. A direction without an SNR has only
-            the first, and `notes`. The `verdict` is on the BER; the rates are not judged.
+                and then linksim's, named as in a sweep's table. A direction without an SNR has only
+                the first, and `notes`. The `verdict` is on the BER; the rates are not judged.
 
-        Example:
-            >>> import pathlib, tempfile, linksim
+        Examples:
+            >>> import linksim, numpy as np, pathlib, tempfile
             >>> with tempfile.TemporaryDirectory() as folder:
-            ...     dump = pathlib.Path(folder, "snr.csv")
-            ...     rows = ["tone,snr", *(f"{tone},40" for tone in range(70, 200))]
-            ...     _ = dump.write_text("\\n".join(rows))
+            ...     dump, rows = pathlib.Path(folder, "snr.csv"), [(k, 40) for k in range(100, 200)]
+            ...     np.savetxt(dump, rows, "%d", ",", header="tone,snr", comments="")
             ...     report = linksim.line(dump, {"run.symbols": 20})
-            >>> report.to_frame().direction.tolist()
-            ['downstream']
+            >>> report.to_frame()[["line", "direction", "rate_loaded_bps"]].to_numpy().tolist()
+            [[1, 'downstream', 3600000.0]]
         """
         return frame(_rows(self.lines))
 

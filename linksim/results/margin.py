@@ -28,15 +28,33 @@ class MarginPoint(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Margin(Summary):
-    """From `margin`. A margin is None where the BER never crosses the target."""
+    """From `margin`: the noise rise at which the BER reaches its target, and the probes behind it.
+
+    It is also a `Summary` of the link at its design point, whose `verdict` is on the margin.
+
+    Attributes:
+        target_ber: The BER that defines the margin.
+        margin_db: As measured. None where the BER never crosses the target, or the probes could not
+            hem it in.
+        margin_interval_db: Its 95% interval.
+        predicted_margin_db: From the as-built prediction alone; None where that never crosses.
+        predicted_margin_promised: False where it rests on a decoded BER that promises nothing.
+        probes: Each `noise_boost_db` that was simulated, ascending, with its `symbols`, `ber`,
+            `ber_interval` and `predicted_ber`.
+
+    Examples:
+        >>> import linksim
+        >>> link = {"binder": {"pairs": 1, "length_m": 600}, "run": {"estimator": "count"}}
+        >>> found = linksim.margin(link, target_ber=1e-3)
+        >>> print(f"{found.margin_db:.1f} dB from {len(found.probes)} probes:", found.verdict)
+        6.4 dB from 7 probes: agrees
+    """
 
     target_ber: float
     margin_db: float | None
     margin_interval_db: tuple[float, float] | None
-    """95%."""
     predicted_margin_db: float | None
     predicted_margin_promised: bool = True
-    """False where it rests on a decoded BER that promises nothing."""
     probes: tuple[MarginPoint, ...] = field(repr=False)
 
     def to_frame(self) -> "DataFrame":
@@ -44,15 +62,16 @@ class Margin(Summary):
 
         Returns:
             A row for each probe, by rising `noise_boost_db`, with its BERs named as in a sweep's
-            table. Every row repeats what was found: `margin_db`, its 95% interval from
-            `margin_low_db` to `margin_high_db`, `predicted_margin_db`, the `verdict` and `notes`.
+                table. Every row repeats what was found: `margin_db`, its 95% interval from
+                `margin_low_db` to `margin_high_db`, `predicted_margin_db`, the `verdict` and
+                `notes`.
 
-        Example:
+        Examples:
             >>> import linksim
-            >>> link = linksim.load_scenario("short-prefix", {"binder.pairs": 2, "run.symbols": 50})
+            >>> link = {"binder": {"pairs": 1, "length_m": 600}, "run": {"estimator": "count"}}
             >>> probes = linksim.margin(link, target_ber=1e-3).to_frame()
-            >>> print(probes.ber.min() < 1e-3 < probes.ber.max())
-            True
+            >>> print(probes.ber.is_monotonic_increasing, probes.verdict[0])
+            True agrees
         """
         low, high = self.margin_interval_db or (None, None)
         found = {

@@ -42,7 +42,22 @@ class StudyPoint(Record):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Study(Document):
-    """From `study`. The scenario is the downstream one, at one bonded pair."""
+    """From `study`: the curves of the paper's Figures 1 to 6.
+
+    Its `scenario` is the downstream one, at one bonded pair.
+
+    Attributes:
+        quick: Whether it took only every sixteenth tone, and a few subsets.
+        curves: A point for each `direction`, `disturber`, `method` and number of bonded `pairs`.
+            `mean_bps`, `least_bps` and `most_bps` are continuous rates per line, over the subsets.
+            The `simulated_` figures are of the subset nearest to the mean, where one was run.
+
+    Examples:
+        >>> import linksim
+        >>> study = linksim.study({"binder.pairs": 1}, quick=True)
+        >>> sorted({point.method for point in study.curves})
+        ['dp', 'svd', 'svd-mask', 'svd-total', 'svd-truncated', 'zf']
+    """
 
     quick: bool
     curves: tuple[StudyPoint, ...] = field(repr=False)
@@ -55,13 +70,13 @@ class Study(Document):
 
         Returns:
             A row for each `direction`, `disturber`, `method` and number of `pairs`, with the
-            columns of `figure1.csv`, and `quick`. Rates are bit/s per line.
+                columns of `figure1.csv`, and `quick`. Rates are bit/s per line.
 
-        Example:
+        Examples:
             >>> import linksim
-            >>> study = linksim.study({"binder.pairs": 2}, quick=True)
-            >>> sorted(set(study.to_frame(figure=1).method))
-            ['dp', 'svd']
+            >>> table = linksim.study({"binder.pairs": 1}, quick=True).to_frame(figure=1)
+            >>> sorted(set(table.direction)), sorted(set(table.method))
+            (['downstream'], ['dp', 'svd'])
         """
         points = self.curves if figure is None else figure_points(self, figure)
         return frame(dict(point) | {"quick": self.quick} for point in points)

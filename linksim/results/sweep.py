@@ -31,7 +31,21 @@ class SweepPoint(Summary):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sweep(Document):
-    """From `sweep`. Points are in grid order, the last key varying fastest."""
+    """From `sweep`: the figures of each point.
+
+    Attributes:
+        vary: The values of each varied key.
+        points: In grid order, the last key varying fastest. Each is a `Summary` with its own
+            `vary`, and with the `folder` of its arrays inside the sweep's.
+        failures: The points that could not be run, each with its `vary` and its `error`.
+
+    Examples:
+        >>> import linksim
+        >>> link = {"binder": {"pairs": 2, "length_m": 600}, "run": {"symbols": 20}}
+        >>> done = linksim.sweep(link, {"binder.length_m": [600, -1]})
+        >>> [point.vary for point in done.points], [failure.vary for failure in done.failures]
+        ([{'binder.length_m': 600}], [{'binder.length_m': -1}])
+    """
 
     vary: dict[str, list[Any]]
     points: tuple[SweepPoint, ...] = field(repr=False)
@@ -42,15 +56,15 @@ class Sweep(Document):
 
         Returns:
             A row for each point: the varied keys, then rates, BERs, the `verdict`, its caveats and
-            `notes`. Where `ber_is_bound`, only `ber_high` has a value. Failed points come last,
-            with only an `error`. A varied list or table is JSON text.
+                `notes`. Where `ber_is_bound`, only `ber_high` has a value. Failed points come last,
+                with only an `error`. A varied list or table is JSON text.
 
-        Example:
+        Examples:
             >>> import linksim
-            >>> link = linksim.load_scenario("short-prefix", {"binder.pairs": 2, "run.symbols": 20})
-            >>> reach = linksim.sweep(link, {"binder.length_m": [400, 800]}).to_frame()
-            >>> reach.set_index("binder.length_m").rate_net_bps.is_monotonic_decreasing
-            True
+            >>> link = {"binder": {"pairs": 2, "length_m": 600}, "run": {"symbols": 20}}
+            >>> table = linksim.sweep(link, {"binder.length_m": [400, 800]}).to_frame()
+            >>> (table.set_index("binder.length_m").rate_net_bps / 1e6).round().to_dict()
+            {400: 192.0, 800: 137.0}
         """
         return frame(sweep_rows(self))
 

@@ -199,7 +199,32 @@ class Run(Section):
 
 
 class Scenario(Section):
-    """Make one with `load_scenario`."""
+    """The checked, frozen description of one link, and of how to simulate it.
+
+    Make one, or a changed copy, with `load_scenario`. Each table of the TOML file is an attribute,
+    and each key an attribute of that. The manual's "Scenario keys" lists them all.
+
+    Attributes:
+        dmt: The tones and the symbol. `dmt.grid` is their `blocks.ToneGrid`.
+        channel: A channel file, and how any channel becomes taps.
+        binder: The cable's model; None where the channel comes from a file or from arrays.
+        common_mode: The model behind common-mode sensors.
+        disturbers: Other systems in the binder.
+        noise: The noise floor, and the level of a file's own sources.
+        radio: Stations that the pairs pick up.
+        impulses: Trains of noise bursts.
+        power: What the transmitters may send.
+        loading: How SINR becomes bits.
+        link: The transceiver.
+        coding: The Reed-Solomon code, its interleaver, and the scrambler.
+        run: The simulation.
+
+    Examples:
+        >>> import linksim
+        >>> scenario = linksim.load_scenario("vdsl2-downstream")
+        >>> scenario.dmt.grid.tones.size, scenario.power.limit_dbm, scenario.link.scheme
+        (1603, 14.5, 'cholesky')
+    """
 
     title: Annotated[str, Field(strict=True)] = ""
     """Free text, for the report."""
@@ -234,5 +259,19 @@ class Scenario(Section):
         return self.binder is not None and self.binder.common_mode_sensors
 
     def locate(self, name: str) -> Path:
-        """The path of a file that the scenario names."""
+        """The path of a file that the scenario names.
+
+        Args:
+            name: As a key such as `channel.file` gives it.
+
+        Returns:
+            The path, from the scenario's own folder, or else from the working directory in which it
+                was loaded.
+
+        Examples:
+            >>> import linksim, pathlib
+            >>> scenario = linksim.load_scenario({"binder": {"pairs": 2, "length_m": 600}})
+            >>> scenario.locate("mask.csv") == pathlib.Path.cwd() / "mask.csv"
+            True
+        """
         return self._folder / name

@@ -44,16 +44,24 @@ class Stage:
     order, and for some symbols more than once. So it must keep no state between calls.
 
     Args:
-        function: From a signal (symbols, lines or streams, tones or samples) to one of that shape.
-            If it has a parameter `first`, that gets the index of the first symbol, which may be
-            negative. Draw random numbers from it with `blocks.SymbolRandom`.
+        function: From a signal (symbols, lines or streams, tones or samples) to one of that shape,
+            in the unit that `Trace` gives for its point. If it has a parameter `first`, that gets
+            the index of the first symbol, which may be negative. Draw random numbers from it with
+            `blocks.SymbolRandom`.
         memory_symbols: How many earlier symbols its output depends on. So many are put in front
             of each signal, and what it returns for them is dropped.
         name: Stands for what it does, so change it whenever that changes. A run goes on from a
             checkpoint only if all its stages have names, and the same ones as before.
 
-    Example:
-        >>> clip = Stage(lambda volts: volts.clip(-5, 5), name="clip at 5 V")
+    Examples:
+        Clipping at three times the r.m.s. ruins a link that makes no errors without it.
+
+        >>> import linksim
+        >>> link = {"binder": {"pairs": 2, "length_m": 600}, "run": {"symbols": 20}}
+        >>> clip = linksim.Stage(lambda volts: volts.clip(-5, 5), name="clip at 5 V")
+        >>> result = linksim.run(link, stages={"tx": clip})
+        >>> result.predicted.ber < 1e-8, result.measured.ber > 1e-2, result.verdict
+        (True, True, 'not predicted')
     """
 
     function: Callable[..., ArrayLike]

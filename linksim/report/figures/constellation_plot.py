@@ -36,13 +36,22 @@ def constellation(
     """A scatter of complex points: `constellation(result, bits)` or `(trace, point, tone)`.
 
     Args:
-        result: A run's result, for what the slicer saw on all streams of one size; or a trace.
+        result: A run's result, for what the slicer saw in its first symbols on all streams of one
+            size; or a trace, for one tone.
         bits: For a result, that size: by default the commonest up to 6, or else the smallest.
             Above 9 bits the view is of the central 16 by 16 points.
         tone: For a trace, one of `trace.tones`; by default the middle loaded one.
         point: For a trace, the point of the chain, by default "detected". It may stand second.
         index: For a trace, the one line or stream to show, from 1; by default all.
-        ax: Where to draw.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes, of the quadrature part against the in-phase part.
+
+    Examples:
+        >>> import linksim
+        >>> link = {"binder": {"pairs": 2, "length_m": 1200}, "run": {"symbols": 20}}
+        >>> ax = linksim.plots.constellation(linksim.run(link), bits=6)
     """
     if isinstance(result, Trace):
         if bits is not None and (point is not None or not isinstance(bits, str)):

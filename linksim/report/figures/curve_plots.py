@@ -54,10 +54,26 @@ def ber_curve(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Measured and predicted BER against the dotted scenario `key`.
+    """Measured BER with its 95% interval, and both predictions, against a scenario key.
 
-    Values that are not numbers become categories. Each call on the same axes takes a new colour,
-    which `label` names.
+    A run without errors, or importance sampling without evidence, is an arrow down from its upper
+    bound. A coded link also shows its BER before decoding, and a prediction that promises nothing
+    is drawn with question marks. The axis follows predictions down to about 1e-12.
+
+    Args:
+        results: From `allocate` or `run`, or the points of a sweep.
+        key: The dotted key that differs among them. Values that are not numbers become categories.
+        label: The name of this curve. Each call on the same axes takes a new colour.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes, of the BER against the key.
+
+    Examples:
+        >>> import linksim
+        >>> link = {"binder": {"pairs": 2, "length_m": 600}, "run": {"symbols": 20}}
+        >>> links = [linksim.load_scenario(link, {"run.noise_boost_db": db}) for db in (2, 4, 6)]
+        >>> ax = linksim.plots.ber_curve(map(linksim.run, links), label="2 pairs")
     """
     x, ordered, numeric = positions(results, key)
     built, ideal, measured, low, high = np.array([_rates(result) for result in ordered]).T

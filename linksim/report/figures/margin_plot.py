@@ -8,7 +8,20 @@ from linksim.results.margin import Margin
 
 
 def margin_search(margin: Margin, *, ax: Axes | None = None) -> Axes:
-    """Measured and predicted BER at each noise rise that was tried, against the target."""
+    """Measured and predicted BER at each noise rise that was tried, against the target.
+
+    Args:
+        margin: From `linksim.margin`.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes, of the BER against dB.
+
+    Examples:
+        >>> import linksim
+        >>> link = {"binder": {"pairs": 1, "length_m": 600}, "run": {"estimator": "count"}}
+        >>> ax = linksim.plots.margin_search(linksim.margin(link, target_ber=1e-3))
+    """
     ax = prepared(ax, "noise rise (dB)", "bit error ratio")
     flag_stages(ax, margin)
     flag_common_mode(ax, margin.scenario)

@@ -21,6 +21,18 @@ def impulse_response(result: Result, *, ax: Axes | None = None) -> Axes:
     """The direct taps, the strongest crosstalk at each delay, and the span that the prefix covers.
 
     More than four direct paths are shown by the strongest at each delay.
+
+    Args:
+        result: From `allocate` or `run`.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes, of gain in dB against the delay in samples.
+
+    Examples:
+        >>> import linksim
+        >>> result = linksim.allocate({"binder": {"pairs": 2, "length_m": 600}})
+        >>> ax = linksim.plots.impulse_response(result)
     """
     dmt, taps, timing = result.scenario.dmt, result.allocation.taps, result.channel.timing
     delay = f"delay (samples at {dmt.fft_size * dmt.tone_spacing_hz / 1e6:.4g} MHz)"
@@ -59,7 +71,22 @@ def impulse_response(result: Result, *, ax: Axes | None = None) -> Axes:
 def waveform(frames: ArrayLike, grid: ToneGrid, *, ax: Axes | None = None) -> Axes:
     """The volts of one line, from the start of a symbol, with each prefix shaded.
 
-    `frames` is (samples,), or (symbols, grid.symbol_samples).
+    Args:
+        frames: (samples,), or (symbols, grid.symbol_samples): volts, such as `trace.tx[:, 0]`.
+        grid: The symbols' layout, such as `scenario.dmt.grid`.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes, of volts against µs.
+
+    Examples:
+        Three symbols on one tone. The phase jumps where a prefix begins, and not where it ends.
+
+        >>> import numpy as np
+        >>> from linksim import blocks, plots
+        >>> grid = blocks.ToneGrid(256, 40, 4312.5, np.array([3]))
+        >>> frames = blocks.Dmt(grid).modulate([[[0.1]], [[0.1j]], [[-0.1j]]])
+        >>> ax = plots.waveform(frames[:, 0], grid)
     """
     volts = np.asarray(frames)
     framed = volts.ndim == 1 or volts.shape[1:] == (grid.symbol_samples,)
@@ -80,7 +107,21 @@ def waveform(frames: ArrayLike, grid: ToneGrid, *, ax: Axes | None = None) -> Ax
 
 
 def coupling(matrix: ArrayLike, *, title: str = "", ax: Axes | None = None) -> Axes:
-    """The voltage gains of one tone's `matrix` (out, in), in dB under the largest."""
+    """The voltage gains of one tone's matrix, in dB under the largest, down to −60 dB.
+
+    Args:
+        matrix: (out, in): complex gains in any unit, such as `result.allocation.H[k]`.
+        title: Text to stand above it.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes, with a row for each output and a column for each input.
+
+    Examples:
+        >>> import linksim
+        >>> H = linksim.allocate({"binder": {"pairs": 4, "length_m": 600}}).allocation.H
+        >>> ax = linksim.plots.coupling(H[-1], title="Crosstalk on the highest tone")
+    """
     values = np.asarray(matrix)
     numbers = values.dtype.kind in "iufc" and np.isfinite(values).all()
     if values.ndim != 2 or not values.size or not numbers:

@@ -22,7 +22,26 @@ _STYLES: tuple[tuple[Any, str], ...] = (("-", "o"), ("--", "s"), (":", "^"))
 
 
 def paper_figure(study: Study, number: int, *, ax: Axes | None = None) -> Axes:
-    """Figure 1 to 6 of the paper: lines are continuous rates, and marks simulated throughput."""
+    """One of the paper's figures: lines are continuous rates, and marks simulated throughput.
+
+    Args:
+        study: From `linksim.study`.
+        number: From 1 to 6. Odd figures are of the downstream, and even ones of the upstream.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes, of Mbit/s per line against the number of bonded pairs.
+
+    References:
+        Le Nir et al., Figures 1 to 6.
+
+    Examples:
+        Three pairs, where the paper has eight. A fixed timing saves the search for one.
+
+        >>> import linksim
+        >>> small = {"binder.pairs": 3, "run.symbols": 10, "channel.timing": 100}
+        >>> ax = linksim.plots.paper_figure(linksim.study(small, quick=True), 1)
+    """
     points = sorted(figure_points(study, number), key=lambda p: (p.disturber, p.method, p.pairs))
     ax = prepared(ax, "coordinated pairs", "rate per line (Mbit/s)")
     direction, methods = FIGURES[number]

@@ -21,7 +21,23 @@ _MOST_LABELS = 10
 
 
 def sweep_ber(sweep: Sweep, key: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Measured and predicted BER against `key`, by default the varied key with the most numbers."""
+    """A sweep's BERs against one key, as `ber_curve` draws them.
+
+    Args:
+        sweep: From `linksim.sweep`.
+        key: One of its keys; by default that with the most numbers. Each combination of the others
+            gets a curve.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes, of the BER against the key.
+
+    Examples:
+        >>> import linksim
+        >>> link = {"binder": {"pairs": 2, "length_m": 600}, "run": {"symbols": 20}}
+        >>> vary = {"run.noise_boost_db": [5, 7, 9], "loading.margin_db": [6, 8]}
+        >>> ax = linksim.plots.sweep_ber(linksim.sweep(link, vary))
+    """
     key, curves = _curves(sweep, key)
     ax = prepared(ax, "", "")
     for label, points in curves.items():
@@ -30,7 +46,22 @@ def sweep_ber(sweep: Sweep, key: str | None = None, *, ax: Axes | None = None) -
 
 
 def sweep_rate(sweep: Sweep, key: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The continuous and loaded rates and the measured throughput against `key`."""
+    """A sweep's continuous and loaded rates, and its measured throughput, against one key.
+
+    Args:
+        sweep: From `linksim.sweep`.
+        key: One of its keys; by default that with the most numbers. Each combination of the others
+            gets a curve.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes, of Mbit/s over all lines against the key.
+
+    Examples:
+        >>> import linksim
+        >>> link = {"binder": {"pairs": 2, "length_m": 600}, "run": {"symbols": 20}}
+        >>> ax = linksim.plots.sweep_rate(linksim.sweep(link, {"binder.length_m": [400, 600, 800]}))
+    """
     key, curves = _curves(sweep, key)
     ax, handles = prepared(ax, axis_label(key), "rate (Mbit/s)"), []
     for point in sweep.points:

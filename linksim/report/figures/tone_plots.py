@@ -25,6 +25,18 @@ def psd(result: Result, *, ax: Axes | None = None) -> Axes:
     """Each line's transmit PSD, continuous and as loaded, against the mask.
 
     More than eight lines are shown by their most, median and least on each tone.
+
+    Args:
+        result: From `allocate` or `run`.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes, of dBm/Hz against MHz.
+
+    Examples:
+        >>> import linksim
+        >>> link = {"binder": {"pairs": 2, "length_m": 900}, "power": {"mask": "vdsl2"}}
+        >>> ax = linksim.plots.psd(linksim.allocate(link))
     """
     ax = prepared(ax, _FREQUENCY, "transmit PSD (dBm/Hz)")
     allocation, dmt = result.allocation, result.scenario.dmt
@@ -55,7 +67,19 @@ def psd(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def bits(result: Result, *, ax: Axes | None = None) -> Axes:
-    """The bits of each stream, stacked, so that the top is what the tone carries."""
+    """The bits of each stream, stacked, so that the top is what the tone carries.
+
+    Args:
+        result: From `allocate` or `run`.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes, of bits against MHz.
+
+    Examples:
+        >>> import linksim
+        >>> ax = linksim.plots.bits(linksim.allocate({"binder": {"pairs": 2, "length_m": 900}}))
+    """
     ax = prepared(ax, _FREQUENCY, "bits a tone, streams stacked")
     stack = np.cumsum(np.pad(result.allocation.bits, ((0, 0), (1, 0))), axis=1)
     count = stack.shape[1] - 1
@@ -74,9 +98,24 @@ def bits(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def sinr(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Each loaded stream's SINR: as built, ideal where that differs, and measured after a run.
+    """Each loaded stream's SINR: as built, ideal, and measured after a run.
 
-    More than eight streams are shown by their most, median and least on each tone.
+    The ideal one is drawn only if it differs somewhere by over 0.1 dB. More than eight streams are
+    shown by their most, median and least on each tone.
+
+    Args:
+        result: From `allocate` or `run`.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes, of dB against MHz.
+
+    Examples:
+        Under a prefix that is too short, the measurement follows the as-built prediction.
+
+        >>> import linksim
+        >>> link = linksim.load_scenario("short-prefix", {"binder.pairs": 1, "run.symbols": 100})
+        >>> ax = linksim.plots.sinr(linksim.run(link))
     """
     ax = prepared(ax, _FREQUENCY, "SINR (dB)")
     flag_stages(ax, result)
@@ -97,7 +136,21 @@ def sinr(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def believed_sinr(result: Result, *, ax: Axes | None = None) -> Axes:
-    """What a trained modem takes each loaded stream's SINR to be, over what it is."""
+    """What a trained modem takes each loaded stream's SINR to be, over what it is.
+
+    Args:
+        result: Of a scenario with `link.knowledge = "trained"`.
+        ax: Where to draw; by default on a new figure.
+
+    Returns:
+        The axes, of dB against MHz.
+
+    Examples:
+        >>> import linksim
+        >>> modem = {"knowledge": "trained", "training_symbols": 32}
+        >>> result = linksim.allocate({"binder": {"pairs": 1, "length_m": 600}, "link": modem})
+        >>> ax = linksim.plots.believed_sinr(result)
+    """
     believed, true = result.streams.believed_sinr_db, result.streams.true_sinr_db
     if believed is None or true is None:
         raise InputError("believed_sinr: needs a result with link.knowledge = 'trained'")
