@@ -120,6 +120,11 @@ class ToneGrid:
         return self.fft_size + self.cyclic_prefix + self.cyclic_suffix - self.transmit_window
 
     @property
+    def window_middle(self) -> float:
+        """Of the samples that the receiver takes, counted from the start of their frame."""
+        return self.cyclic_prefix + (self.fft_size - 1 - self.receive_window) / 2
+
+    @property
     def windowed(self) -> bool:
         """Whether a symbol is anything but a prefix and a body with square edges."""
         return bool(self.cyclic_suffix or self.transmit_window or self.receive_window)

@@ -49,6 +49,7 @@ from linksim.blocks.precoding import semidefinite_cholesky, triangular_factor
 from linksim.blocks.qam import Qam
 from linksim.blocks.random import SymbolRandom
 from linksim.blocks.reed_solomon import ReedSolomon
+from linksim.blocks.resampler import Resampler
 from linksim.blocks.scrambler import descramble, scramble
 from linksim.blocks.tone_matrix import ToneMatrix
 from linksim.blocks.trellis import Trellis
@@ -63,6 +64,7 @@ __all__ = [
     "PerToneEqualizer",
     "Qam",
     "ReedSolomon",
+    "Resampler",
     "SymbolRandom",
     "TomlinsonHarashima",
     "ToneGrid",

@@ -1,8 +1,11 @@
-"""How the converters at the two ends of the line are specified."""
+"""How the converters at the two ends of the line are specified, and the receiver's clock."""
 
 from dataclasses import dataclass
 
-from linksim.scenario.front_end_section import USUAL_HEADROOM_DB, FrontEndSection
+from linksim.scenario.front_end_section import MOST_OFFSET_PPM, USUAL_HEADROOM_DB, FrontEndSection
+
+MOST_OFFSET = 1e-6 * MOST_OFFSET_PPM
+"""What a receiver is built for."""
 
 
 @dataclass(frozen=True)
@@ -16,15 +19,26 @@ class Rating:
 
 
 @dataclass(frozen=True)
+class Clock:
+    """The receiver's."""
+
+    offset: float
+    """The share by which it runs faster than the transmitter's."""
+    tracking: str
+
+
+@dataclass(frozen=True)
 class FrontEnd:
     dac: Rating | None = None
     adc: Rating | None = None
+    clock: Clock | None = None
 
     @classmethod
     def of(cls, section: FrontEndSection) -> "FrontEnd":
         return cls(
             _rating(section.clip_db, section.dac_bits),
             _rating(section.adc_headroom_db, section.adc_bits),
+            _clock(section.clock_offset_ppm, section.clock_tracking),
         )
 
     @property
@@ -34,6 +48,12 @@ class FrontEnd:
     @property
     def quantises(self) -> bool:
         return any(each and each.bits for each in (self.dac, self.adc))
+
+
+def _clock(offset_ppm: float | None, tracking: str) -> Clock | None:
+    if offset_ppm is None or (offset_ppm, tracking) == (0, "none"):
+        return None
+    return Clock(1e-6 * offset_ppm, tracking)
 
 
 def _rating(headroom_db: float | None, bits: int | None) -> Rating | None:

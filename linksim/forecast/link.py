@@ -9,11 +9,13 @@ from linksim._arrays import Array
 from linksim.channel.model import Channel
 from linksim.forecast.bursts import leakage_burst
 from linksim.forecast.clipping import Bursts, ClippedRun
+from linksim.forecast.clock import SlidingForecaster, TrackedForecaster
 from linksim.forecast.coded import DecodedForecaster
 from linksim.forecast.converters import ConverterModel
 from linksim.forecast.impulses import StruckRun
 from linksim.forecast.scatter import Scatter, scatter
 from linksim.forecast.uncoded import Forecast, Forecaster
+from linksim.prediction.disturbance.free_clock import SlidingModel
 from linksim.prediction.disturbance.moments import Moments
 from linksim.prediction.disturbance.strikes import Strikes
 from linksim.prediction.disturbance.tone_model import ToneModel
@@ -60,7 +62,23 @@ class LinkForecaster:
 
     @cached_property
     def _built(self) -> Forecaster:
-        return self._forecaster(self.transceiver, self.built_model)
+        return self.tracked or self._forecaster(self.transceiver, self.built_model)
+
+    @cached_property
+    def tracked(self) -> TrackedForecaster | None:
+        """As built, if the receiver tracks its clock."""
+        if self.transceiver.pilots is None:
+            return None
+        model = self.built_model
+        options = self.labels, self.true_feedback, self.code is not None and self.code.trellis
+        if isinstance(model, SlidingModel):
+            return SlidingForecaster(self.channel, self.transceiver, model, options)
+        return TrackedForecaster(self.channel, self.transceiver, model, options)
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the clock is off, and nothing tracks it."""
+        return self.channel.front_end.clock is not None and self.transceiver.pilots is None
 
     @cached_property
     def _ideal(self) -> Forecaster:
@@ -87,6 +105,11 @@ class LinkForecaster:
     def as_built(self, noise_gain: float, symbols: int) -> RunForecast:
         """At the slicer, over a run of so many symbols."""
         doubts = tuple(self.doubts(noise_gain))
+        if self.drifts:
+            # Sooner or later the slicers see points that owe nothing to those that were sent.
+            bits = self.transceiver.bits
+            lost = np.full(bits.shape, 2.0), bits / 2, 0.0
+            return RunForecast(*lost, noise_gain=noise_gain, doubts=doubts)
         without = replace(self._unclipped(noise_gain, symbols), doubts=doubts)
         if (run := self._clipped_run(noise_gain)) is None:
             return without
@@ -104,10 +127,16 @@ class LinkForecaster:
 
     def doubts(self, noise_gain: float) -> list[str]:
         """A sentence for each reason why the as-built prediction does not hold."""
+        if self.drifts:
+            return [
+                "Nothing tracks the clock's offset, so the link fails. Its BER rises as the window "
+                "drifts away, and the predicted 0.5 is only where that ends."
+            ]
+        found = self.tracked.doubts(noise_gain) if self.tracked else []
         if self.converters is None:
-            return []
+            return found
         share = np.max(self.own_noise_power / self.error_power(noise_gain))
-        return self.converters.doubts(noise_gain, float(share))
+        return found + self.converters.doubts(noise_gain, float(share))
 
     def _clipped_run(self, noise_gain: float) -> ClippedRun | None:
         if self.converters is None:
@@ -124,10 +153,10 @@ class LinkForecaster:
                 taps = self.transceiver.equalizer.shape[2] // self.channel.receivers
                 strikes = Strikes(source, self.channel.grid, self.channel.timing, symbols, taps)
                 self._strikes[symbols] = strikes
-            struck = StruckRun(self._built, self.transceiver, strikes, noise_gain)
+            struck = StruckRun(self._built.over(symbols), self.transceiver, strikes, noise_gain)
             mean = struck.mean(self.labels, self._built.noise(noise_gain)[1])
             return RunForecast(**vars(mean), noise_gain=noise_gain, struck=struck)
-        built = RunForecast(**vars(self._built.at(noise_gain)), noise_gain=noise_gain)
+        built = RunForecast(**vars(self._built.over(symbols).at(noise_gain)), noise_gain=noise_gain)
         if self.built_model is self.ideal_model:
             return built
         ideal_power = self._ideal.error_power(noise_gain) + self.own_noise_power
@@ -138,12 +167,15 @@ class LinkForecaster:
         """At the slicer, by the per-tone model."""
         return self._ideal.at(noise_gain)
 
-    def error_scatter(self, noise_gain: float, power: Array, clipped: bool = True) -> Scatter:
+    def error_scatter(
+        self, noise_gain: float, power: Array, clipped: bool = True, symbols: int | None = None
+    ) -> Scatter:
         """Of the error at the slicers, whose as-built `power` over the run is given.
 
         Rare clips widen it greatly, so a run that was never `clipped` is held to the rest alone.
         """
-        quiet, bursts = self._built.error_power(noise_gain), None
+        built = self._built.over(symbols) if symbols else self._built
+        quiet, bursts = built.error_power(noise_gain), None
         if run := self._clipped_run(noise_gain):
             bursts = self._bursts.get(noise_gain) or run.added_to(self._built.at(noise_gain))[1]
             # Under impulses the run's power is at least the quiet one.
@@ -151,6 +183,8 @@ class LinkForecaster:
         ideal = self._ideal_noise(noise_gain) + self._built.on_tone_power + self.own_noise_power
         folded = self.transceiver.feedback == "transmitter"
         found = scatter(self.channel, self.transceiver, noise_gain, power, quiet, ideal, folded)
+        if isinstance(built, TrackedForecaster):
+            found = found.with_jitter(built.jitter_power(noise_gain))
         return found.with_bursts(bursts) if bursts and clipped else found
 
     def noise_scatter(self, noise_gain: float, power: Array) -> Scatter:
@@ -185,6 +219,8 @@ class LinkForecaster:
         bits = self.transceiver.bits
         if self.code is None:
             return float(forecast.bit_errors.sum() / max(bits.sum(), 1)), forecast.accuracy
+        if self.drifts and isinstance(forecast, RunForecast):
+            return 0.5, 0.0
         if not isinstance(forecast, RunForecast):
             return self._decoded.steady(forecast, None)
         if clipping := forecast.clipping:

@@ -70,7 +70,8 @@ class Forecaster:
         self._signal_power += self._interference[0] + energy(self._residual, axis=2)
 
     def _disperse(self, dispersion: AnyDispersion) -> None:
-        precoder, bits, points = self._transceiver.precoder, self._transceiver.bits, self._points
+        precoder, bits = self._transceiver.data_precoder, self._transceiver.bits
+        points = self._points
         self._listed = ListedInterference(
             dispersion, precoder, self._equalizer, self._residual, bits, points, self._labels
         )
@@ -117,6 +118,10 @@ class Forecaster:
         """E|z|² and E[z²] of all steady noise at the slicers: each (tones, streams)."""
         (variance, pseudo), own = self._noise, self._own
         return noise_gain * variance + own[0], noise_gain * pseudo + own[1]
+
+    def over(self, symbols: int) -> "Forecaster":
+        """For a run of this length, where that matters."""
+        return self
 
     def error_power(self, noise_gain: float = 1.0) -> Array:
         """(tones, streams): the mean squared error at the slicer; 1 on empty streams."""

@@ -39,7 +39,7 @@ class LoadingModel:
     R: Array
     """(tones, rx, rx): W per tone, before any boost."""
     limits: PowerLimits
-    """In W, and W per tone."""
+    """In W, and W per tone; less the tones and the power of any pilots."""
     gap: float
     """Γ, as a ratio of powers."""
 
@@ -97,7 +97,7 @@ class Planner:
         """The arrays that were given in Python, or that the function given there returns."""
         if not callable(function := self.inputs.loading):
             return function
-        problem = self._knowledge.problem
+        problem = self._knowledge.problem.beside(self._knowledge.pilot_tones())
         tones, known = self._channel.grid.tones.copy(), problem.known
         model = LoadingModel(
             tones, known.response.copy(), known.noise.covariance.copy(), problem.limits, problem.gap

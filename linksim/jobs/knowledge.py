@@ -7,6 +7,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.channel.model import Channel
+from linksim.jobs.clock import pilot_tones, sliding_model
 from linksim.jobs.loading import design_transceiver
 from linksim.jobs.problem import equalizer_taps, make_problem, power_limits
 from linksim.prediction.disturbance.extended.moments import ExtendedMoments
@@ -16,6 +17,7 @@ from linksim.scenario.model import Scenario
 from linksim.transceiver.canceller import receiver_groups, with_canceller
 from linksim.transceiver.design import Design, Problem, Transceiver
 from linksim.transceiver.flat_signal import flat_power, on_own_lines
+from linksim.transceiver.pilot_tones import PilotTones
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.transceiver.tuning import Tuned
 
@@ -61,6 +63,8 @@ class Knowledge:
     @cached_property
     def built(self) -> ToneModel:
         """What the engine simulates: on the `tone` engine, `ideal` itself."""
+        if (clock := self.channel.front_end.clock) and clock.tracking == "rotor":
+            return sliding_model(self.channel, self.ideal, self.limits)
         timed, taps = self.scenario.run.engine == "time", equalizer_taps(self.scenario)
         return ToneModel.as_built(self.channel, taps, self.ideal) if timed else self.ideal
 
@@ -70,7 +74,15 @@ class Knowledge:
         return make_problem(self.scenario, self.ideal, self.limits)
 
     def design(self, given: GivenLoading | None) -> Designed:
-        return self._solve(self._loading_on_truth(self.problem), given)
+        problem = self.problem.beside(self.pilot_tones(given))
+        return self._solve(self._loading_on_truth(problem), given)
+
+    def pilot_tones(self, given: GivenLoading | None = None) -> PilotTones | None:
+        """If the receiver tracks its clock: on tones that the `given` bits leave empty."""
+        if (clock := self.channel.front_end.clock) is None or clock.tracking == "none":
+            return None
+        scheme = SCHEMES[self.scenario.link.scheme]
+        return pilot_tones(self._loading_on_truth(self.problem), scheme, self.channel, given)
 
     def _loading_on_truth(self, problem: Problem) -> Problem:
         against = self.built if self.scenario.loading.against == "as-built" else self.ideal
@@ -78,7 +90,8 @@ class Knowledge:
 
     def _solve(self, problem: Problem, given: GivenLoading | None) -> Designed:
         scheme = SCHEMES[self.scenario.link.scheme]
-        return Designed(problem, *design_transceiver(self.scenario, scheme, problem, given))
+        rise_db, design, transceiver = design_transceiver(self.scenario, scheme, problem, given)
+        return Designed(problem, rise_db, design, transceiver.with_pilots(problem.pilots))
 
 
 class AsBuiltKnowledge(Knowledge):
@@ -93,8 +106,9 @@ class AsBuiltKnowledge(Knowledge):
     def design(self, given: GivenLoading | None) -> Designed:
         """Interference follows the precoder, so design until it settles, and keep the best."""
         problem, tried, given = self.problem, [], behind_front(self.problem, given)
+        pilots = self.pilot_tones(given)
         for _ in range(_MOST_ROUNDS):
-            tried.append(self._solve(self._loading_on_truth(problem), given))
+            tried.append(self._solve(self._loading_on_truth(problem.beside(pilots)), given))
             transceiver = tried[-1].transceiver
             if not self.built.follows_signal or not transceiver.bits.any():
                 break

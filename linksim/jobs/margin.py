@@ -176,6 +176,10 @@ def _for_margin(scenario: Scenario, target_ber: float, staged: bool) -> Scenario
             )
         period = scenario.dmt.grid.symbol_clock_hz / train.repeat_hz
         symbols = max(symbols, math.ceil(_FEWEST_BURSTS * period))
+    if scenario.front_end.clock_offset_ppm and scenario.front_end.clock_tracking == "none":
+        raise InputError(
+            "front_end.clock_tracking: with 'none' the link fails at any noise, and has no margin"
+        )
     estimator = settings.estimator
     if "estimator" not in settings.model_fields_set and not (
         staged or importance_objection(scenario)

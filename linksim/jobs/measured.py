@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from linksim._arrays import Array
 from linksim.forecast.link import LinkForecaster
+from linksim.jobs.clock_summary import measured_clock
 from linksim.jobs.converters import with_levels
 from linksim.jobs.notes import repeatability_notes
 from linksim.jobs.predicted import ratio, sinr_db
@@ -73,6 +74,7 @@ def with_measurement(
     return replace(
         result,
         measured=measured,
+        clock=measured_clock(result, tally, chain.link),
         verdict=judgement.verdict,
         verdict_basis=judgement.basis,
         by_constellation=tuple(sizes),

@@ -13,6 +13,7 @@ from linksim.blocks.precoding import triangular_factor
 from linksim.blocks.trellis import trellis_data_bits, trellis_loading
 from linksim.channel.model import Channel
 from linksim.forecast.link import LinkForecaster
+from linksim.jobs.clock import sampling
 from linksim.jobs.knowledge import AsBuiltKnowledge, Knowledge, Trained
 from linksim.jobs.loading import check_precoder_unit
 from linksim.jobs.problem import make_channel, make_problem
@@ -43,7 +44,9 @@ class Plan:
     built: ToneModel
     """What the engine simulates: on the `tone` engine, `ideal` itself."""
     problem: Problem
-    """What the modem knew, and its limits."""
+    """What the modem knew, and what its data could send."""
+    limits: PowerLimits
+    """Of all that is sent, pilots too."""
     design: Design
     """The scheme's continuous optimum, whoever chose the bits."""
     transceiver: Transceiver
@@ -53,10 +56,6 @@ class Plan:
     dirty_paper_bits: float | None
     """Beside `thp`: the MMSE dirty-paper rate, in bits a symbol."""
     trained: Trained | None = None
-
-    @property
-    def limits(self) -> PowerLimits:
-        return self.problem.limits
 
     @cached_property
     def code(self) -> Code | None:
@@ -85,6 +84,9 @@ class Plan:
             shortcut=run.shortcut,
             stages=stages or {},
             blocks=self.blocks if stages else None,
+            sampling=sampling(self.forecaster, noise_gain)
+            if self.channel.front_end.clock
+            else None,
         )
 
     @cached_property
@@ -165,6 +167,7 @@ def make_plan(
         knowledge.ideal,
         knowledge.built,
         designed.problem,
+        knowledge.limits,
         designed.design,
         transceiver,
         given,

@@ -4,6 +4,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.forecast.uncoded import Forecast
+from linksim.jobs.clock_summary import clock_notes, clock_summary
 from linksim.jobs.converters import converter_notes, converter_rows
 from linksim.jobs.equalizer_notes import equalizer_notes
 from linksim.jobs.knowledge_notes import knowledge_notes
@@ -99,6 +100,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
         ),
         training=training,
         converters=converter_rows(plan, gain),
+        clock=clock_summary(plan, gain, symbols),
         timing=Timing(allocate_s=0, compile_s=0, simulate_s=0),
         notes=(
             *channel.notes,
@@ -108,6 +110,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             *overrating_notes(training, plan.built.dispersion is not None),
             *equalizer_notes(plan),
             *converter_notes(plan, predicted),
+            *clock_notes(scenario),
         ),
         allocation=Allocation(
             tones=channel.grid.tones,

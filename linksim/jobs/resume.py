@@ -52,7 +52,11 @@ def with_saved_transceiver(plan: Plan, folder: Folder | None) -> Plan:
             "scenario; go on with those"
         )
     kept = Transceiver(saved.bits, saved.precoder, saved.equalizer, plan.transceiver.feedback)
-    kept = kept.with_feedback_for(plan.built.response)
+    if (pilots := plan.transceiver.pilots) and kept.bits[pilots.places].any():
+        raise folder.refuse(
+            "holds a run with pilot tones that other library versions chose; go on with those"
+        )
+    kept = kept.with_pilots(pilots).with_feedback_for(plan.built.response)
     if plan.trained and kept.feedback_filter is not None:
         # It was measured, and is not the channel's.
         loop = arrays.get("feedback_filter", np.zeros(0))

@@ -143,8 +143,8 @@ def run_on(
         state, rule = simulate(chain, rules, pool, start, save, progress)
         keep_longer_run(folder, state.tally.symbols)
         watch.seconds["simulate"] = state.seconds
-        if scenario.impulses and state.tally.symbols != settings.symbols:
-            # The prediction is a mean over the bursts of the symbols that were run.
+        if (scenario.impulses or link.sampling) and state.tally.symbols != settings.symbols:
+            # The prediction is a mean over the bursts and the windows of the symbols that were run.
             result = predicted_result(job, plan, state.tally.symbols)
         result = with_measurement(result, state.tally, chain, plan.forecaster, rule)
         result = _with_slicer_input(result, chain, state.tally.symbols)

@@ -29,9 +29,15 @@ class TrainedKnowledge(Knowledge):
 
     def design(self, given: GivenLoading | None) -> Designed:
         """The continuous design is the one for exact knowledge: estimates would flatter it."""
-        (tuned, sinr_symbols), exact = self._trainee.train(given), self._exact(given)
+        pilots = self.pilot_tones(given)
+        (tuned, sinr_symbols), exact = self._trainee.train(given, pilots), self._exact(given)
         trained = Trained(tuned, sinr_symbols, on_own_lines(self._trainee.pilot_power), exact)
-        return Designed(self.problem, tuned.rise_db, exact.design, tuned.transceiver, trained)
+        problem, transceiver = self.problem.beside(pilots), tuned.transceiver.with_pilots(pilots)
+        return Designed(problem, tuned.rise_db, exact.design, transceiver, trained)
+
+    def _loading_on_truth(self, problem: Problem) -> Problem:
+        """It has only its estimates."""
+        return problem
 
     def _exact(self, given: GivenLoading | None) -> Designed:
         scenario = self.scenario

@@ -23,6 +23,7 @@ from linksim.training.pilots import Pilots, Sound
 from linksim.transceiver.canceller import receiver_groups, with_canceller
 from linksim.transceiver.design import Design, Problem, Transceiver, uncancelled
 from linksim.transceiver.flat_signal import flat_power
+from linksim.transceiver.pilot_tones import PilotTones
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.transceiver.tuning import Tuned, Tuner
 from linksim.units import to_db
@@ -86,20 +87,23 @@ class Trainee:
         ahead = ToneModel(response, ExtendedMoments(noise.covariance, noise.pseudo, cross, shared))
         return replace(problem, front=found.front, loaded_against=ahead, gain_response=response)
 
-    def train(self, given: GivenLoading | None) -> tuple[Tuned, int]:
+    def train(
+        self, given: GivenLoading | None, pilots: PilotTones | None = None
+    ) -> tuple[Tuned, int]:
         """Designs on the estimates, measures behind those filters, and loads on that.
 
         Also returns how many symbols the measuring took.
         """
-        scenario, problem, given = self.scenario, self.problem, behind_front(self.problem, given)
+        scenario, given = self.scenario, behind_front(self.problem, given)
+        problem = self.problem.beside(pilots)
         scheme, symbols = SCHEMES[scenario.link.scheme], scenario.link.training_symbols
         gap = problem.gap
         if problem.whole_bits and not (given and given.precoder is not None):
             # Such directions just fit their bits, so leave room for the measurement's deviation.
             gap *= 1 + symbols**-0.5
         _, design, probe = design_transceiver(scenario, scheme, replace(problem, gap=gap), given)
-        measured = self._measured(probe, phase=1)
-        tuned = self._tuned(design, probe, measured, given)
+        measured = self._measured(probe.with_pilots(pilots), phase=1)
+        tuned = self._tuned(problem, design, probe, measured, given)
         expected = problem.loaded_against.noise.through(probe.equalizer)[0]
         sent_as_given = given and given.bits is not None and given.precoder is not None
         if measured.surprise_db(expected) < _INTERFERENCE_DB or sent_as_given:
@@ -107,11 +111,11 @@ class Trainee:
         # The noise changed with the signal, so it may be interference, and change with it again.
         for phase in range(2, _MOST_MEASUREMENTS + 1):
             probe = tuned.transceiver
-            measured = self._measured(probe, phase)
+            measured = self._measured(probe.with_pilots(pilots), phase)
             seen = Tuner(problem, design, probe, measured).kept(own_gains=True).believed
             if _mean_db(seen, tuned.believed) < _RISE_DB:
                 return replace(tuned, believed=seen), phase * symbols
-            tuned = self._tuned(design, probe, measured, given)
+            tuned = self._tuned(problem, design, probe, measured, given)
         return tuned, _MOST_MEASUREMENTS * symbols
 
     def _measured(self, probe: Transceiver, phase: int) -> Measurement:
@@ -121,9 +125,13 @@ class Trainee:
         return measure(self.sound, self._pilots(phase), precoder, filters, expected, crosstalk)
 
     def _tuned(
-        self, design: Design, probe: Transceiver, measured: Measurement, given: GivenLoading | None
+        self,
+        problem: Problem,
+        design: Design,
+        probe: Transceiver,
+        measured: Measurement,
+        given: GivenLoading | None,
     ) -> Tuned:
-        problem = self.problem
         if given and given.precoder is not None:
             # The design is the scheme's own, and what its truncation gave up binds no other.
             problem = replace(problem, truncate=False)

@@ -79,7 +79,9 @@ def judge_tally(
     link, faults = chain.link, []
     basis = BEFORE_DECODING if link.code else "ber"
     clipped = any(each and each.clipped_samples.any() for each in (tally.dac, tally.adc))
-    scatter = forecaster.error_scatter(expected.noise_gain, expected.error_power, clipped)
+    scatter = forecaster.error_scatter(
+        expected.noise_gain, expected.error_power, clipped, tally.symbols
+    )
     sinr = _power_check(scatter, tally.error_energy, tally.symbols, chain, risk)
     if (doubts := tuple(forecaster.doubts(expected.noise_gain))) or link.stages:
         return Judgement("not predicted", basis, tally, sinr, (), doubts=doubts)

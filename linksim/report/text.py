@@ -197,6 +197,21 @@ def notes(result: Summary) -> list[tuple[str, str]]:
     return [("Note", note) for note in result.notes if note not in result.warnings]
 
 
+def _clock(result: Summary) -> list[tuple[str, str]]:
+    if (clock := result.clock) is None:
+        return []
+    section = result.scenario.front_end
+    tracking = section.clock_tracking if clock.pilot_tones else "not tracked"
+    parts = [f"{section.clock_offset_ppm:+g} ppm, {tracking}"]
+    parts += [f"pilots on tones {', '.join(map(str, clock.pilot_tones))}"] * bool(clock.pilot_tones)
+    if clock.predicted_jitter_s is not None:
+        parts.append(f"r.m.s. jitter {1e12 * clock.predicted_jitter_s:,.4g} ps predicted")
+    if clock.measured_jitter_s is not None:
+        parts[-1] += f", {1e12 * clock.measured_jitter_s:,.4g} ps measured"
+    own = f"own error {-clock.resampler_error_db:.0f} dB under the noise"
+    return [("Clock", "; ".join(parts)), ("Resampler", f"{clock.resampler_taps:,} taps, {own}")]
+
+
 def details(result: Summary) -> list[tuple[str, str]]:
     predicted, measured, channel = result.predicted, result.measured, result.channel
     rows = []
@@ -225,6 +240,7 @@ def details(result: Summary) -> list[tuple[str, str]]:
                 f"(sampling alone: {measured.sinr_error_rms_expected_db:.2f} dB)",
             )
         )
+    rows += _clock(result)
     powers = ("silent" if p is None else f"{p:.2f}" for p in predicted.line_power_dbm)
     beyond = "" if predicted.within_limits else "; the loading exceeds its limits"
     rows.append(("Line power", f"{', '.join(powers)} dBm{beyond}"))

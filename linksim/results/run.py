@@ -157,6 +157,19 @@ class Training(Record):
     """The SINR that the loader gave up for that error."""
 
 
+class ClockSummary(Record):
+    """Of `front_end.clock_offset_ppm`."""
+
+    pilot_tones: tuple[int, ...]
+    """Indices. They carry known points and no bits, and are the first stream of the precoder."""
+    resampler_taps: int
+    resampler_error_db: float
+    """Its own error over the noise, on the stream where that is largest."""
+    predicted_jitter_s: float | None
+    """The r.m.s. error of the tracked timing, under the steady noise; None if nothing tracks."""
+    measured_jitter_s: float | None = None
+
+
 class Timing(Record):
     allocate_s: float
     compile_s: float
@@ -231,6 +244,7 @@ class Summary(Document):
     by_line: tuple[LineRow, ...] = field(default=(), repr=False)
     training: Training | None = field(default=None, repr=False)
     converters: tuple[ConverterRow, ...] = field(default=(), repr=False)
+    clock: ClockSummary | None = field(default=None, repr=False)
     timing: Timing
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = field(default=(), repr=False)

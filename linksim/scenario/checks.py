@@ -16,6 +16,7 @@ def check(scenario: Scenario) -> None:
     _check_knowledge(scenario)
     _check_equalizer(scenario)
     check_front_end(scenario.front_end, scenario.run.engine)
+    _check_rotor(scenario)
     if scenario.channel.file is not None and scenario.binder is not None:
         raise InputError("channel.file and [binder] both describe the channel: keep one")
     if scenario.channel.sensor_lines and scenario.binder is not None:
@@ -68,6 +69,22 @@ def _check_equalizer(scenario: Scenario) -> None:
         raise InputError(
             f"link.equalizer_taps: at most {most}, since each but the first takes a sample of "
             "dmt.cyclic_prefix"
+        )
+
+
+def _check_rotor(scenario: Scenario) -> None:
+    front_end, link = scenario.front_end, scenario.link
+    if front_end.clock_offset_ppm is None or front_end.clock_tracking != "rotor":
+        return
+    if link.equalizer_taps > 1:
+        raise InputError(
+            "front_end.clock_tracking: behind a 'rotor' the window slides, and the weights of a "
+            "per-tone equaliser hold for one position; use 'steered', or link.equalizer_taps = 1"
+        )
+    if link.knowledge == "trained":
+        raise InputError(
+            "front_end.clock_tracking: training runs on the transmitter's clock, and would miss "
+            "the interference that a 'rotor' leaves; use 'steered', or link.knowledge = 'as-built'"
         )
 
 

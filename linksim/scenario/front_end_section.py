@@ -1,6 +1,6 @@
 """The `[front_end]` section, and what it cannot be combined with."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -9,6 +9,7 @@ from linksim.scenario.fields import Number, Section, Whole
 
 USUAL_HEADROOM_DB = 16.0
 """For a converter whose bits alone are given. Gaussian samples pass it once in 4e9."""
+MOST_OFFSET_PPM = 200
 
 _Bits = Annotated[Whole, Field(ge=2, le=24)]
 _Headroom = Annotated[Number, Field(ge=3, le=60)]
@@ -26,6 +27,13 @@ class FrontEndSection(Section):
     point, impulses aside: 3 to 60. With `adc_bits` alone, 16."""
     adc_bits: _Bits | None = None
     """The ADC's resolution, uniform over ± that full scale: 2 to 24."""
+    clock_offset_ppm: Annotated[Number, Field(ge=-MOST_OFFSET_PPM, le=MOST_OFFSET_PPM)] | None = (
+        None
+    )
+    """By how much the receiver's clock runs faster than the transmitter's: −200 to 200."""
+    clock_tracking: Literal["steered", "rotor", "none"] = "steered"
+    """What a loop on pilot tones does about that: steer the sampling instants, or only turn the
+    tones back behind a clock that runs free. With "none" the link fails."""
 
     @property
     def given(self) -> list[str]:

@@ -103,7 +103,8 @@ class Chain:
         decoded = self._decoded(frames, start, first, symbols) if frames else None
         decoded = decoded and replace(decoded, bad_paths=bad_paths)
         counts = symbols, sums.bit_errors.T, sums.energy.T, squares
-        return Tally(*counts, weighted, decoded, meter.levels.get("dac"), meter.levels.get("adc"))
+        levels = meter.levels.get("dac"), meter.levels.get("adc")
+        return Tally(*counts, weighted, decoded, *levels, meter.timing_energy)
 
     def _decoded(self, frames: list[Lanes], start: int, first: int, symbols: int) -> Decoded:
         assert self._codec is not None

@@ -12,6 +12,7 @@ from linksim.channel.converters import Converters, Ranging
 from linksim.channel.model import Channel
 from linksim.channel.noise import StationaryNoise
 from linksim.lanes.vector import WIDEST, WIDTH
+from linksim.simulation.sampling import Sampling
 from linksim.simulation.stages import Stage
 from linksim.transceiver.code import Code
 
@@ -67,6 +68,8 @@ class Link:
     stages: Mapping[str, Stage] = field(default_factory=dict)
     blocks: Blocks | None = None
     """Given for stages and traces, which need the signal between the blocks."""
+    sampling: Sampling | None = None
+    """None samples on the transmitter's clock."""
 
     @cached_property
     def converters(self) -> Converters:

@@ -17,6 +17,13 @@ class Meter:
         self._first, self._stop = first, first + symbols
         self.levels: dict[str, Levels] = {}
         """By end: "dac" and "adc"."""
+        self.timing_energy: Array | None = None
+
+    def add_timing(self, first: int, errors: Array) -> None:
+        """`errors` (symbols, clocks), in samples."""
+        errors = errors[max(self._first - first, 0) : max(self._stop - first, 0)]
+        before = 0 if self.timing_energy is None else self.timing_energy
+        self.timing_energy = before + (errors**2).sum(axis=0)
 
     def add(self, end: str, rms_v: Array, first: int, levels: Array) -> None:
         """`levels` (symbols, lines, 3) are each symbol's peak, energy and clipped samples."""

@@ -80,6 +80,8 @@ class Tally(_Sums):
     decoded: Decoded | None = None
     dac: Levels | None = None
     adc: Levels | None = None
+    timing_energy: Array | None = None
+    """(clocks,): the summed squared error of the tracked timing, in samples²."""
 
     @property
     def user_errors(self) -> int:

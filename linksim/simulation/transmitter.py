@@ -69,6 +69,7 @@ class Transmitter:
         if blocks and blocks.rotation is not None and blocks.factor is not None:
             self._rotation, precoder = LaneMatrix(blocks.rotation, self._type), blocks.factor
         self._precoder = LaneMatrix(precoder, self._type)
+        self._sampling, self._seed = link.sampling, link.seed
 
     def mapped(self, data: Data, first: int, symbols: int) -> Sent:
         labels = data(first, symbols)
@@ -81,4 +82,9 @@ class Transmitter:
             streams = Lanes.of(self._modulo.precode(sent.first, streams.array()))
         if self._rotation:
             streams = hooked(hook, "rotated", sent.first, self._rotation.apply(streams))
-        return hooked(hook, "precoded", sent.first, self._precoder.apply(streams))
+        amplitudes = self._precoder.apply(streams)
+        if self._sampling and (pilots := self._sampling.pilots):
+            points = self._sampling.pilot_points(self._seed, sent.first, amplitudes.symbols)
+            theirs = Lanes.of((points[:, None] * pilots.amplitudes.T).astype(amplitudes.dtype))
+            amplitudes.rows[:, :, (2 * pilots.places[:, None] + [0, 1]).ravel()] = theirs.rows
+        return hooked(hook, "precoded", sent.first, amplitudes)

@@ -10,6 +10,7 @@ from linksim._arrays import Array, energy, in_blocks
 from linksim.allocation import Optimum, PowerLimits, solve
 from linksim.blocks.modulo import modulo_power
 from linksim.prediction.disturbance.tone_model import ToneModel
+from linksim.transceiver.pilot_tones import PilotTones
 
 Feedback = Literal["receiver", "transmitter"] | None
 """Where each stream is freed of those before it: by decisions, or by precoding with a modulo."""
@@ -43,6 +44,12 @@ class Problem:
     front: Array | None = None
     """(tones, rx, rx × taps), with a per-tone equaliser: from the FFT outputs and the differences
     to the outputs of `known`. `loaded_against` and `gain_response` are ahead of it."""
+    pilots: PilotTones | None = None
+    """`limits` are what these leave to the data."""
+
+    def beside(self, pilots: PilotTones | None) -> "Problem":
+        """With their tones and their power set aside."""
+        return replace(self, limits=pilots.left_of(self.limits), pilots=pilots) if pilots else self
 
     def receivers_of(self, line: int) -> list[int]:
         """What a line's modem hears without cooperation: the line, and its own sensors."""
@@ -107,6 +114,18 @@ class Transceiver:
     feedback: Feedback = None
     feedback_filter: Array | None = None
     """(tones, streams, streams), strictly lower triangular: what the feedback takes out."""
+    pilots: PilotTones | None = None
+    """They are in `precoder` too, so that it holds all that is sent."""
+
+    def with_pilots(self, pilots: PilotTones | None) -> "Transceiver":
+        if pilots is None:
+            return self
+        return replace(self, precoder=pilots.sent_with(self.precoder), pilots=pilots)
+
+    @property
+    def data_precoder(self) -> Array:
+        """Without the pilots."""
+        return self.precoder * (self.bits > 0)[:, None, :] if self.pilots else self.precoder
 
     def with_feedback_for(self, response: Array) -> "Transceiver":
         """With the feedback filter that suits `response` (tones, rx, tx), if it has feedback."""
@@ -141,7 +160,7 @@ class Transceiver:
             precoder=self.precoder * used[:, None, :],
             equalizer=self.equalizer * used[:, :, None],
             feedback_filter=None if loop is None else loop * used[:, None, :] * used[:, :, None],
-        )
+        ).with_pilots(self.pilots)
 
     @property
     def wanted_gain(self) -> Array:

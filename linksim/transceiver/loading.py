@@ -52,6 +52,10 @@ class _InterferenceLoader:
         coupling = power_gains(self._filters, self._model.response, design.directions)
         self._signal = np.einsum("kss->ks", coupling)
         self._crosstalk = coupling * uncancelled(coupling.shape[1], problem.feedback)
+        self._follows_signal = self._model.follows_signal or problem.pilots is not None
+        if problem.pilots:
+            # Jitter turns all that a slicer receives, cancelled or not.
+            self._jitter = coupling * problem.pilots.phase_variance(coupling.shape[1])[:, :, None]
         self._noise = self._model.noise.through(self._filters)[0]
         sizes = np.arange(problem.max_bits + 1)
         self._modulo = problem.feedback == "transmitter"
@@ -101,7 +105,7 @@ class _InterferenceLoader:
                 power,
                 np.where(exact.min(axis=1, keepdims=True) >= 0, exact, fallback),
             )
-            if not self._model.follows_signal or np.allclose(power, previous, _SETTLED, 0):
+            if not self._follows_signal or np.allclose(power, previous, _SETTLED, 0):
                 break
             if power.sum() > _RUNAWAY * fallback.sum():
                 return np.asarray(fallback)
@@ -136,11 +140,14 @@ class _InterferenceLoader:
         return on_tone + self._dispersed(power, bits)
 
     def _dispersed(self, power: Array, bits: Array | None) -> Array:
-        if not self._model.follows_signal:
+        if not self._follows_signal:
             return np.zeros_like(power)
         precoder = self._design.directions * np.sqrt(power)[:, None, :]
         squares = None if self._modulo or bits is None else 1j * (bits == 1)
-        return self._model.interference(precoder, squares, self._filters)
+        if (pilots := self._problem.pilots) is None:
+            return self._model.interference(precoder, squares, self._filters)
+        found = self._model.interference(pilots.sent_with(precoder), squares, self._filters)
+        return np.asarray(found + np.einsum("kij,kj->ki", self._jitter, power))
 
     def _on_tone(self, power: Array) -> Array:
         return np.asarray(np.einsum("kij,kj->ki", self._crosstalk, power))

@@ -58,9 +58,8 @@ class Tuner:
         limits = problem.limits
         if problem.truncate:
             limits = replace(limits, line_power=np.einsum("kii->i", design.phi).real)
-        self._problem = Problem(
-            careful, careful, response, limits, problem.gap, problem.max_bits, probe.feedback
-        )
+        options = problem.gap, problem.max_bits, probe.feedback
+        self._problem = Problem(careful, careful, response, limits, *options, pilots=problem.pilots)
         crosstalk = np.abs(measured.gains) ** 2 * uncancelled(streams, probe.feedback)
         lost = np.log2(1 + crosstalk.sum(axis=2) * reciprocal(measured.noise)).sum()
         self._design = replace(

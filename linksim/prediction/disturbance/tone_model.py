@@ -43,8 +43,8 @@ class ToneModel:
             periodic = ideal.response if ideal else None
             dispersion = Dispersion(channel.grid, channel.taps, channel.timing, periodic=periodic)
             covered = dispersion.response is periodic and not dispersion.interferes
-            bursts = channel.impulses or channel.front_end.converts
-            if ideal and covered and not bursts and _same(noise, ideal.noise):
+            more = channel.impulses or channel.front_end.converts or channel.front_end.clock
+            if ideal and covered and not more and _same(noise, ideal.noise):
                 return ideal
         else:
             dispersion = ExtendedDispersion(channel, taps)

@@ -22,9 +22,11 @@ from linksim.simulation.transmitter import Source
 def shortcut_applies(link: Link) -> bool:
     """Whether nothing reaches past a neighbouring symbol.
 
-    It never makes whole frames, so it steps aside for a stage that wants them.
+    It never makes whole frames, so it steps aside for a stage or a resampler that wants them.
     """
     if link.engine != "time" or not link.shortcut or any(p in link.stages for p in SAMPLE_POINTS):
+        return False
+    if link.sampling:
         return False
     channel = link.channel
     longest = max(len(channel.taps), longest_noise_path(channel), channel.timing)

@@ -11,7 +11,7 @@ from linksim.lanes.layout import Lanes
 from linksim.simulation.engines.base import Received, chunks
 from linksim.simulation.link import Link
 from linksim.simulation.meter import Meter, MeteredConverter
-from linksim.simulation.noise_waveforms import longest_noise_path, noise_sources
+from linksim.simulation.noise_waveforms import WhiteWaveform, longest_noise_path, noise_sources
 from linksim.simulation.stages import Hook, unchanged
 from linksim.simulation.transmitter import Source
 
@@ -48,6 +48,21 @@ class LinearEngine:
         hook: Hook = unchanged,
         meter: Meter | None = None,
     ) -> Iterator[Received]:
+        for index, frames in self._arriving(send, first, symbols, hook, meter):
+            frames = self._converted(index, frames, hook, meter)
+            ends = Lanes.of(self._differences(frames)) if self._link.equalizer_taps > 1 else None
+            yield Received(index, Lanes.of(self._dmt.demodulate(frames)), ends)
+
+    def _arriving(
+        self,
+        send: Source,
+        first: int,
+        symbols: int,
+        hook: Hook,
+        meter: Meter | None,
+        calm: int | None = None,
+    ) -> Iterator[tuple[int, Array]]:
+        """In chunks, at the receiver's timing. No impulse strikes before the symbol `calm`."""
         late_frames, shift = divmod(self._link.channel.timing, self._period)
         start = first - self._lead_frames
         stop = first + symbols + late_frames + (shift > 0)
@@ -55,14 +70,15 @@ class LinearEngine:
         overlap = np.zeros(self._overlap_shape, self._fir.dtype)
         for index, count in chunks(start, stop, self._link.chunk_symbols):
             frames = hook("tx", index, self._sent(index, send(index, count), overlap, meter))
-            frames = self._line(index, frames, tail)[max(first + late_frames - index, 0) :]
+            frames = self._line(index, frames, tail, calm)[max(first + late_frames - index, 0) :]
             if shift and len(frames):
                 frames, pending = _retime(pending, frames, shift), frames[-1]
             if len(frames):
-                frames = self._adc.frames(done, frames, meter) if self._adc else frames
-                frames = hook("rx", done, frames)
-                yield Received(done, Lanes.of(self._dmt.demodulate(frames)), self._ends(frames))
+                yield done, frames
                 done += len(frames)
+
+    def _converted(self, first: int, frames: Array, hook: Hook, meter: Meter | None) -> Array:
+        return hook("rx", first, self._adc.frames(first, frames, meter) if self._adc else frames)
 
     def _sent(
         self, first: int, amplitudes: Lanes, overlap: Array, meter: Meter | None = None
@@ -70,13 +86,12 @@ class LinearEngine:
         frames = self._dmt.modulate(amplitudes.array(), overlap)
         return self._dac.frames(first, frames, meter) if self._dac else frames
 
-    def _ends(self, frames: Array) -> Lanes | None:
-        if self._link.equalizer_taps == 1:
-            return None
+    def _differences(self, frames: Array) -> Array:
+        """(symbols, (taps − 1) × rx, 1)."""
         grid = self._link.channel.grid
         back = grid.cyclic_prefix - np.arange(1, self._link.equalizer_taps)
         differences = (frames[..., back] - frames[..., back + grid.fft_size]).swapaxes(1, 2)
-        return Lanes.of(differences.reshape(len(frames), -1, 1) / (VOLTS * grid.fft_size**0.5))
+        return np.asarray(differences.reshape(len(frames), -1, 1) / (VOLTS * grid.fft_size**0.5))
 
     def waveforms(self, send: Source, symbols: int, hook: Hook = unchanged) -> tuple[Array, Array]:
         """Volts sent and received during the first symbols: each (lines, samples).
@@ -95,8 +110,11 @@ class LinearEngine:
             received[:, index : index + count] = self._line(index, frames, tail).swapaxes(0, 1)
         return sent.reshape(lines, -1), received.reshape(len(received), -1)
 
-    def _line(self, first: int, sent: Array, tail: Array) -> Array:
-        aliens = (path.source.frames(first, len(sent)) for path in self._noise)
+    def _line(self, first: int, sent: Array, tail: Array, calm: int | None = None) -> Array:
+        aliens = [path.source.frames(first, len(sent)) for path in self._noise]
+        for path, frames in zip(self._noise, aliens, strict=True):
+            if calm is not None and isinstance(path.source, WhiteWaveform) and path.source.gate:
+                frames[: max(calm - first, 0)] = 0
         received = self._fir.apply(sent, *aliens, tail=tail)
         for white in self._white:
             white.add_to_frames(first, received)

@@ -2,6 +2,7 @@
 
 from linksim.simulation.engines.base import Engine
 from linksim.simulation.engines.circular import CircularEngine, shortcut_applies
+from linksim.simulation.engines.clocked import ClockedEngine
 from linksim.simulation.engines.linear import LinearEngine
 from linksim.simulation.engines.tone import ToneEngine
 from linksim.simulation.link import Link
@@ -10,4 +11,6 @@ from linksim.simulation.link import Link
 def engine_for(link: Link) -> Engine:
     if link.engine == "tone":
         return ToneEngine(link)
+    if link.sampling:
+        return ClockedEngine(link)
     return CircularEngine(link) if shortcut_applies(link) else LinearEngine(link)

@@ -1,0 +1,121 @@
+"""A band-limited signal's values between its samples."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from linksim._arrays import Array
+from linksim._checks import checked_count, positive
+from linksim._jit import kernel
+from linksim.errors import InputError
+
+MOST_TAPS = 2049
+# Of each tap's polynomial in the fraction of a sample. Its own error lies near −170 dB.
+_DEGREE, _DEEPEST_DB = 10, 170.0
+# Outputs that are made together, in the first-level cache.
+_RUN = 256
+
+
+class Resampler:
+    """Interpolates at any instants: y(t) = Σ x[n] w(t − n) sinc(t − n), with a Kaiser window w.
+
+    Each tap is a polynomial in the fraction of a sample, after Farrow (1988), so instants are not
+    rounded to a table. On a sample it returns that sample. Its error falls by about
+    14 (1 − `band`) dB per tap, down to −160 dB, and `error` gives it exactly.
+
+    Args:
+        band: The highest frequency that matters, as a share of half the sample rate; under 1.
+        taps: How many samples each output weighs; odd, up to 2,049.
+
+    Examples:
+        >>> tone = np.cos(1.5 * np.arange(200))
+        >>> instants = 50.3 + 1.0001 * np.arange(100)
+        >>> values = Resampler(band=0.5, taps=21).apply([tone], instants)
+        >>> bool(abs(values - np.cos(1.5 * instants)).max() < 1e-6)
+        True
+    """
+
+    def __init__(self, band: float = 0.8, taps: int = 49) -> None:
+        self.band, self.taps = positive("band", band), checked_count(taps, "taps", 5, MOST_TAPS)
+        if self.band >= 1:
+            raise InputError(f"band must lie under 1, which is half the sample rate, not {band}")
+        if taps % 2 == 0:
+            raise InputError(f"taps must be odd, not {taps}")
+        self.reach = taps // 2
+        """Samples on either side of the nearest one."""
+        # Kaiser's rules, for a transition from the band's edge to its image.
+        depth_db = min(2.285 * 2 * math.pi * (1 - self.band) * (taps - 1) + 8, _DEEPEST_DB)
+        shape = 0.1102 * max(depth_db - 8.7, 0)
+        nodes = 0.5 * np.sin(np.pi * np.arange(-_DEGREE, _DEGREE + 1, 2) / (2 * _DEGREE + 2))
+        lags = np.arange(-self.reach, self.reach + 1) - nodes[:, None]
+        window = special.i0(shape * np.sqrt(1 - (2 * lags / taps) ** 2)) / special.i0(shape)
+        self._polynomials = np.linalg.solve(np.vander(nodes), np.sinc(lags) * window).T.copy()
+
+    def apply(self, signal: ArrayLike, instants: ArrayLike) -> Array:
+        """`signal` (lines, samples) at `instants` (outputs,), counted in samples: (lines, outputs).
+
+        The signal is zero beyond its ends. Single precision stays single.
+        """
+        signal, instants = np.asarray(signal), np.asarray(instants)
+        if signal.ndim != 2 or signal.dtype.kind not in "iuf":
+            raise InputError(
+                f"signal: need real (lines, samples), not {signal.dtype} of {signal.shape}"
+            )
+        if (
+            instants.ndim != 1
+            or instants.dtype.kind not in "iuf"
+            or not np.isfinite(instants).all()
+        ):
+            raise InputError("instants: need a list of finite real numbers")
+        signal = np.ascontiguousarray(signal, np.float32 if signal.dtype == np.float32 else float)
+        instants = np.clip(instants.astype(float), -self.taps, signal.shape[1] + self.taps)
+        result = np.empty((len(signal), instants.size), signal.dtype)
+        _interpolate(signal, instants, self._polynomials, result)
+        return result
+
+    def weights(self, fraction: float) -> Array:
+        """(taps,): of the samples from −`reach` on, for the instant `fraction`, within ±0.5."""
+        return np.asarray(self._polynomials @ fraction ** np.arange(_DEGREE, -1, -1))
+
+    def error(self, frequencies: ArrayLike, fraction: float = 0.5) -> Array:
+        """The error's power over a sinusoid's, for instants that lie `fraction` past a sample.
+
+        `frequencies` are shares of half the sample rate.
+        """
+        turns = np.exp(1j * np.pi * np.asarray(frequencies))
+        found = np.polyval(self.weights(fraction)[::-1], turns) * turns ** (-self.reach - fraction)
+        return np.asarray(abs(found - 1) ** 2)
+
+
+@kernel
+def _interpolate(signal: Array, instants: Array, polynomials: Array, result: Array) -> None:
+    """In runs of outputs whose nearest samples follow each other, which are the vectors' lanes."""
+    (lines, samples), taps, done = signal.shape, len(polynomials), 0
+    fractions, weights, sums = np.empty(_RUN), np.empty(_RUN), np.empty((lines, _RUN))
+    while done < instants.size:
+        nearest, count = math.floor(instants[done] + 0.5), 0
+        while count < min(_RUN, instants.size - done):
+            fractions[count] = instants[done + count] - (nearest + count)
+            if count and abs(fractions[count]) > 0.5:
+                break
+            count += 1
+        sums[:, :count] = 0
+        for tap in range(taps):
+            terms, start = polynomials[tap], nearest + tap - taps // 2
+            for i in range(count):
+                value = terms[0]
+                for power in range(1, _DEGREE + 1):
+                    value = value * fractions[i] + terms[power]
+                weights[i] = value
+            low, high = max(-start, 0), min(samples - start, count)
+            for line in range(lines if low < high else 0):
+                given, total = signal[line, start + low :], sums[line, low:]
+                used = weights[low:]
+                for i in range(high - low):
+                    total[i] += used[i] * given[i]
+        for line in range(lines):
+            for i in range(count):
+                result[line, np.uint64(done + i)] = sums[line, i]
+        done += count

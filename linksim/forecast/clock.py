@@ -1,0 +1,229 @@
+"""What a clock's offset leaves at the slicers, once a loop tracks it."""
+
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.channel.model import Channel
+from linksim.forecast.uncoded import Forecast, Forecaster
+from linksim.prediction.disturbance.free_clock import FRACTIONS, SlidingModel, fractions_in
+from linksim.prediction.disturbance.jitter import DRIFT_VARIANCE, JITTER_VARIANCE
+from linksim.prediction.disturbance.moments import Moments
+from linksim.prediction.disturbance.rate_offset import ToneLeakage
+from linksim.prediction.disturbance.tone_model import ToneModel
+from linksim.transceiver.design import Transceiver
+from linksim.units import to_db
+
+# Under this SNR of the lowest pilot, a phase may be mistaken by a turn.
+_LEAST_PILOT_SNR = 4.0
+# So small that interference grows with its square.
+_SMALL_STRETCH = 1e-9
+_BINS = 64
+
+
+class TrackedForecaster(Forecaster):
+    """With the window `fraction` of a sample late, and the tones turned back by as much."""
+
+    def __init__(
+        self,
+        channel: Channel,
+        transceiver: Transceiver,
+        model: ToneModel,
+        options: tuple[str, bool, bool],
+        fraction: float = 0.0,
+    ) -> None:
+        pilots = transceiver.pilots
+        assert pilots is not None
+        self._channel, self._pilots, streams = channel, pilots, transceiver.bits.shape[1]
+        frequencies = pilots.frequencies[pilots.places]
+        gains = pilots.filters @ model.response[pilots.places] @ pilots.amplitudes[:, :, None]
+        phases = np.angle(gains[:, :, 0].T * np.exp(-1j * frequencies * fraction))
+        self.bias: Array = -np.vecdot(pilots.weights, phases / frequencies)
+        """(clocks,), in samples: where the loop settles, if it was taught a wrong phase."""
+        turns = np.outer(pilots.frequencies, pilots.by_stream(self.bias, streams) - fraction)
+        turned = transceiver.equalizer * np.exp(1j * turns)[:, :, None]
+        super().__init__(replace(transceiver, equalizer=turned), model, *options)
+
+        filters = np.zeros((len(turned), *pilots.filters.shape[1:]), complex)
+        filters[pilots.places] = pilots.filters
+        self._from_pilots = Moments.circular(np.zeros(self._residual.shape, complex))
+        unboosted = (
+            self.own_noise.through(filters)[0] if self.own_noise else 0 * abs(filters[..., 0])
+        )
+        if model.dispersion:
+            data = transceiver.data_precoder
+            unboosted += model.dispersion.moments(data, self._points.squares).through(filters)[0]
+            theirs = model.dispersion.moments(transceiver.precoder - data)
+            unboosted += theirs.through(filters)[0]
+            self._from_pilots = theirs.between(turned)
+        self._pilot_noise = [
+            each[pilots.places].T for each in (model.noise.through(filters)[0], unboosted)
+        ]
+        arriving = turned @ model.response @ transceiver.precoder
+        arriving *= pilots.frequencies[:, None, None]
+        self._rotation = Moments(
+            arriving @ arriving.conj().mT, -(arriving * self._points.squares[:, None]) @ arriving.mT
+        )
+        """Per unit of the timing's variance, which turns all that a slicer receives."""
+
+    def pilot_noise(self, noise_gain: float) -> Array:
+        """(clocks, pilots): over each pilot's power, between impulses and clips."""
+        return np.asarray(noise_gain * self._pilot_noise[0] + self._pilot_noise[1])
+
+    def timing_variance(self, noise_gain: float) -> Array:
+        """(clocks,), in samples²: the mean squared error of the timing."""
+        return np.asarray(JITTER_VARIANCE * self._measurement(noise_gain) + self.bias**2)
+
+    def jitter_power(self, noise_gain: float) -> Array:
+        """(tones, streams): the part of the error power that the loop's noise causes."""
+        return self._jitter(noise_gain).diagonals()[0]
+
+    def error_power(self, noise_gain: float = 1.0) -> Array:
+        added = self.jitter_power(noise_gain) + self._from_pilots.diagonals()[0]
+        return np.asarray(super().error_power(noise_gain) + added)
+
+    def at(self, noise_gain: float, impulse: Moments | None = None) -> Forecast:
+        added = self._jitter(noise_gain) + self._from_pilots
+        found = super().at(noise_gain, added + impulse if impulse else added)
+        if not (erring := found.bit_errors > 0).any():
+            return found
+        errors, power = found.bit_errors[erring], found.error_power[erring]
+        depth = -np.log(errors / self._transceiver.bits[erring])
+        jitter, pilots = (
+            depth * each[erring] / power
+            for each in (self.jitter_power(noise_gain), self._from_pilots.diagonals()[0])
+        )
+        # Both were taken as Gaussian. But jitter moves the outer points most, up to three times
+        # its mean power, and a pilot has four points. These are their fourth cumulants' terms.
+        misfit = np.expm1(np.minimum(0.5 * jitter**2, np.minimum(2 * jitter, 5)))
+        misfit -= np.expm1(-(pilots**2) / 3)
+        return replace(found, accuracy=found.accuracy + float(errors @ misfit / errors.sum()))
+
+    def over(self, symbols: int) -> "TrackedForecaster":
+        return self
+
+    def doubts(self, noise_gain: float) -> list[str]:
+        """A sentence if the loop may lose its lock, which linear theory does not know."""
+        loaded = self._transceiver.bits.any(axis=0)
+        noise = self._pilots.by_stream(self.pilot_noise(noise_gain)[:, 0], loaded.size)[loaded]
+        if noise.max(initial=0) * _LEAST_PILOT_SNR <= 1:
+            return []
+        snr_db = -to_db(noise.max())
+        return [
+            f"At an SINR of {snr_db:.0f} dB on its first pilot, the receiver may lose its lock."
+        ]
+
+    def _measurement(self, noise_gain: float) -> Array:
+        return self._pilots.measurement_variance(self.pilot_noise(noise_gain))
+
+    def _jitter(self, noise_gain: float) -> Moments:
+        """Between the slicers of each tone."""
+        streams = self._transceiver.bits.shape[1]
+        deviation = np.sqrt(self._pilots.by_stream(self._measurement(noise_gain), streams))
+        variance = np.outer(deviation, deviation)
+        covariance = JITTER_VARIANCE * self._rotation.covariance + DRIFT_VARIANCE * self._leakage
+        return Moments(variance * covariance, variance * JITTER_VARIANCE * self._rotation.pseudo)
+
+    @cached_property
+    def _leakage(self) -> Array | float:
+        """Between tones, per unit of the variance of a steered clock's drift in a symbol."""
+        channel, receivers = self._channel, self._channel.receivers
+        if channel.front_end.clock and channel.front_end.clock.tracking != "steered":
+            return 0.0
+        arriving = self._model.response[:, :receivers] @ self._transceiver.precoder
+        leaked = ToneLeakage(channel.grid, _SMALL_STRETCH).interference(
+            arriving @ arriving.conj().mT
+        )
+        filters, drift = (
+            self._equalizer[:, :, :receivers],
+            _SMALL_STRETCH * channel.grid.symbol_samples,
+        )
+        return np.asarray(filters @ leaked @ filters.conj().mT / drift**2)
+
+
+class SlidingForecaster(TrackedForecaster):
+    """For a clock that runs free: the mean over the positions that its window takes.
+
+    By default those are all alike often, as in a long run.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        transceiver: Transceiver,
+        model: SlidingModel,
+        options: tuple[str, bool, bool],
+    ) -> None:
+        self._positions = [
+            TrackedForecaster(channel, transceiver, each, options, fraction)
+            for each, fraction in zip(model.positions, FRACTIONS, strict=True)
+        ]
+        vars(self).update(vars(self._positions[len(FRACTIONS) // 2]))
+        self._fractions, self._shares = (
+            (np.arange(_BINS) + 0.5) / _BINS - 0.5,
+            np.ones(_BINS) / _BINS,
+        )
+
+    def over(self, symbols: int) -> "SlidingForecaster":
+        """For a run of so many symbols, which may be too short to see every position."""
+        clock = self._channel.front_end.clock
+        assert clock is not None
+        fractions = fractions_in(symbols, self._channel.grid, clock.offset)
+        bins = np.minimum((fractions + 0.5) * _BINS, _BINS - 1).astype(int)
+        counts, sums, run = np.bincount(bins), np.bincount(bins, fractions), copy(self)
+        run._fractions, run._shares = (
+            sums[counts > 0] / counts[counts > 0],
+            counts[counts > 0] / bins.size,
+        )
+        return run
+
+    def pilot_noise(self, noise_gain: float) -> Array:
+        return np.asarray(np.max([each.pilot_noise(noise_gain) for each in self._positions], 0))
+
+    def timing_variance(self, noise_gain: float) -> Array:
+        return self._mean([each.timing_variance(noise_gain) for each in self._positions])
+
+    def jitter_power(self, noise_gain: float) -> Array:
+        return self._mean([each.jitter_power(noise_gain) for each in self._positions])
+
+    def error_power(self, noise_gain: float = 1.0) -> Array:
+        return self._mean([each.error_power(noise_gain) for each in self._positions])
+
+    def at(self, noise_gain: float, impulse: Moments | None = None) -> Forecast:
+        # Imported late, since it is slow to load.
+        from scipy.interpolate import PchipInterpolator, make_interp_spline
+
+        found = [each.at(noise_gain, impulse) for each in self._positions]
+        power = self._mean([each.error_power for each in found])
+        counts = np.array([each.bit_errors for each in found])
+        if not counts.any():
+            return Forecast(power, counts[0], 0.0)
+        logs = np.log(counts + 1e-300)
+        curved, straight = (
+            np.exp(curve(self._fractions)) * counts.any(axis=0)
+            for curve in (
+                PchipInterpolator(FRACTIONS, logs),
+                make_interp_spline(FRACTIONS, logs, 1),
+            )
+        )
+        each_position = self._shares * curved.sum(axis=(1, 2))
+        total = max(float(each_position.sum()), 1e-300)
+        doubts = np.interp(self._fractions, FRACTIONS, [each.accuracy for each in found])
+        between = self._shares @ abs((curved - straight).sum(axis=(1, 2))) / 2
+        return Forecast(
+            power,
+            np.tensordot(self._shares, curved, 1),
+            float((each_position @ doubts + between) / total),
+            max(each.burst_errors for each in found),
+        )
+
+    def _mean(self, values: list[Array]) -> Array:
+        """Of the polynomial through these, which is kept from swinging under the least."""
+        size = len(FRACTIONS)
+        weights = (
+            self._shares @ np.vander(self._fractions, size) @ np.linalg.inv(np.vander(FRACTIONS))
+        )
+        return np.asarray(np.maximum(np.tensordot(weights, values, 1), np.min(values, axis=0)))

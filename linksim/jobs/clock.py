@@ -1,0 +1,153 @@
+"""A clock's offset in a job: its pilots, its resampler, and what a result says of them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from linksim._arrays import Array, energy
+from linksim.allocation import PowerLimits, whitener
+from linksim.blocks.resampler import MOST_TAPS, Resampler
+from linksim.channel.front_end import MOST_OFFSET
+from linksim.channel.model import Channel
+from linksim.channel.noise import ToneNoise
+from linksim.errors import InputError
+from linksim.forecast.link import LinkForecaster
+from linksim.prediction.disturbance.free_clock import SlidingModel
+from linksim.prediction.disturbance.tone_model import ToneModel
+from linksim.readers.loading import GivenLoading
+from linksim.simulation.sampling import Sampling
+from linksim.transceiver.design import Problem
+from linksim.transceiver.flat_signal import flat_power
+from linksim.transceiver.pilot_choice import choose_pilots
+from linksim.transceiver.pilot_tones import PilotTones
+from linksim.transceiver.schemes.scheme import Scheme
+from linksim.units import to_db
+
+RESAMPLER_SHARE = 0.01
+"""The most that the resampler's own error may be of a stream's error power."""
+# No prediction is checked under this error power.
+_LEAST_POWER = 1e-13
+# While a loop finds the timing, the resampler's error on its pilots stays under this.
+_FINDING = 1e-3
+# Pilots that a user's bits displace may cost this share of the error power that those tolerate.
+_MOST_JITTER = 0.1
+# In radians per symbol: the lowest pilot's phase can be followed up to this speed.
+_FASTEST = 2.4
+
+
+def pilot_tones(
+    problem: Problem, scheme: Scheme, channel: Channel, given: GivenLoading | None
+) -> PilotTones:
+    """The best ones, or the best among those that the `given` bits leave empty."""
+    clock, grid = channel.front_end.clock, channel.grid
+    assert clock is not None
+
+    def among(free: Array) -> PilotTones | None:
+        return choose_pilots(problem, scheme, grid, MOST_OFFSET, free)
+
+    if (pilots := among(np.ones(grid.tones.size, bool))) is None:
+        raise InputError(
+            "front_end.clock_offset_ppm: no tone gets through that could carry a pilot"
+        )
+    if given and given.bits is not None and given.bits[pilots.places].any():
+        usual, pilots = grid.tones[pilots.places], among(given.bits.sum(axis=1) == 0)
+        tolerated = 1 / (problem.gap * np.maximum(2.0**given.bits - 1, 1e-300))
+        streams = given.bits.shape[1]
+        if pilots is None or (pilots.phase_variance(streams) > _MOST_JITTER * tolerated).any():
+            raise InputError(
+                f"{given.origin}: 'bits' leaves no tones empty that are good enough for the pilots "
+                f"that front_end.clock_offset_ppm needs; leave tone(s) {_listed(usual)} empty"
+            )
+    lowest = pilots.places[0]
+    if (speed := pilots.frequencies[lowest] * grid.symbol_samples * abs(clock.offset)) > _FASTEST:
+        most_ppm = math.floor(1e6 * abs(clock.offset) * _FASTEST / speed)
+        raise InputError(
+            f"front_end.clock_offset_ppm: at most ±{most_ppm} here, or the lowest pilot, on tone "
+            f"{grid.tones[lowest]}, would turn too fast to be followed"
+        )
+    return pilots
+
+
+def sliding_model(channel: Channel, ideal: ToneModel, limits: PowerLimits) -> SlidingModel:
+    """The resampler shapes the symbols' edges, so it is chosen first, for any likely loading."""
+    clock, grid = channel.front_end.clock, channel.grid
+    assert clock is not None
+    if any(isinstance(source, ToneNoise) for source in channel.noise):
+        raise InputError(
+            "front_end.clock_tracking: 'rotor' samples between the transmitter's samples, where "
+            "noise that is given as R on the tones is not defined; use 'steered'"
+        )
+    arriving = ideal.response * np.sqrt(flat_power(limits, grid.tones.size))[:, None]
+    snr = energy(whitener(ideal.noise.covariance) @ arriving, axis=2).sum(axis=1)
+    useful = snr >= min(0.1, snr.max())
+    # Room for 20 dB more power or less noise, and for 10 dB less interference than a flat signal's.
+    least = np.maximum(0.01 / np.maximum(snr, 0.1), (np.pi * grid.tones * clock.offset) ** 2 / 30)
+    allowed = np.minimum(RESAMPLER_SHARE * np.maximum(least, _LEAST_POWER), _FINDING)[useful]
+    shares = 2 * grid.tones[useful] / grid.fft_size
+    for resampler in _resamplers(shares.max()):
+        if (_worst_error(resampler, shares) <= allowed).all():
+            break
+    return SlidingModel.of(channel, clock.offset, resampler)
+
+
+def sampling(forecaster: LinkForecaster, noise_gain: float) -> Sampling | None:
+    """With the shortest resampler whose own error does not show."""
+    channel, model, pilots = (
+        forecaster.channel,
+        forecaster.built_model,
+        forecaster.transceiver.pilots,
+    )
+    if (clock := channel.front_end.clock) is None:
+        return None
+    used = forecaster.transceiver.precoder.any(axis=(1, 2))
+    top = 2 * channel.grid.tones[used].max(initial=1) / channel.grid.fft_size
+    for resampler in [model.resampler] if isinstance(model, SlidingModel) else _resamplers(top):
+        share = resampler_share(forecaster, resampler, noise_gain)
+        finds = (
+            not pilots
+            or _worst_error(resampler, pilots.frequencies[pilots.places] / np.pi).max() <= _FINDING
+        )
+        if share <= RESAMPLER_SHARE and finds:
+            return Sampling(clock, resampler, pilots)
+    raise InputError(
+        f"front_end.clock_offset_ppm: with tones up to {top:.1%} of half the sample rate, the "
+        f"error of a resampler of {resampler.taps:,} taps lies at {to_db(share):+.0f} dB against "
+        "the noise, and must lie under -20 dB; lower the top of dmt.bands_hz, or double "
+        "dmt.fft_size and the prefix"
+    )
+
+
+def resampler_share(forecaster: LinkForecaster, resampler: Resampler, noise_gain: float) -> float:
+    """Its own error over the error power, on the stream where that is largest."""
+    grid, transceiver = forecaster.channel.grid, forecaster.transceiver
+    shares, tracked = 2 * grid.tones / grid.fft_size, forecaster.tracked
+    if tracked is None or isinstance(forecaster.built_model, SlidingModel):
+        error = _worst_error(resampler, shares)
+    else:
+        # A steered clock samples next to the transmitter's samples, where the error is least.
+        loaded = transceiver.bits.any(axis=0)
+        assert transceiver.pilots is not None
+        variance = transceiver.pilots.by_stream(tracked.timing_variance(noise_gain), loaded.size)
+        error = resampler.error(shares, min(math.sqrt(variance[loaded].max(initial=0)), 0.5))
+    gains = transceiver.equalizer @ forecaster.built_model.response @ transceiver.precoder
+    power = np.maximum(forecaster.error_power(noise_gain), _LEAST_POWER)
+    return float((error[:, None] * energy(gains, axis=2) / power).max())
+
+
+def _resamplers(top: float) -> Iterator[Resampler]:
+    """Ever longer ones for the band up to `top`, or for as much of it as is good to some 40 dB."""
+    taps = 9
+    while True:
+        yield Resampler(min(top, 1 - 2.5 / (taps - 1)), taps)
+        if taps == MOST_TAPS:
+            return
+        taps = min(taps * 5 // 4 | 1, MOST_TAPS)
+
+
+def _worst_error(resampler: Resampler, shares: Array) -> Array:
+    return np.asarray(np.max([resampler.error(shares, each) for each in (0.25, 0.5)], axis=0))
+
+
+def _listed(tones: Array) -> str:
+    return ", ".join(map(str, tones))

@@ -1,0 +1,93 @@
+"""A clock that runs free: its window slides through every fraction of a sample, and then slips."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from linksim._arrays import Array
+from linksim.blocks.resampler import Resampler
+from linksim.channel.model import Channel
+from linksim.channel.noise import NoiseSource, StationaryNoise, SynchronousNoise
+from linksim.grid import ToneGrid
+from linksim.prediction.disturbance.noise import total_noise_moments
+from linksim.prediction.disturbance.quantisation import QuantisationNoise
+from linksim.prediction.disturbance.rate_offset import StretchedDispersion
+from linksim.prediction.disturbance.tone_model import ToneModel
+
+FRACTIONS = 0.5 * np.sin(np.pi * np.arange(-3, 4) / 6)
+"""Of a sample, by which the window is late: Chebyshev's points, between which one interpolates."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SlidingModel(ToneModel):
+    """With the window on time. What follows the signal is taken where the window is worst."""
+
+    positions: tuple[ToneModel, ...]
+    """At each of `FRACTIONS`, before the tones are turned back."""
+    resampler: Resampler
+
+    @classmethod
+    def of(cls, channel: Channel, offset: float, resampler: Resampler) -> "SlidingModel":
+        """For a receiver whose clock is fast by the share `offset`."""
+        stretch = -offset / (1 + offset)
+        channel = replace(channel, noise=tuple(_stretched(n, stretch) for n in channel.noise))
+        positions = []
+        for fraction in FRACTIONS:
+            late = _later(channel, resampler.weights(fraction))
+            dispersion = StretchedDispersion(late.grid, late.taps, late.timing, stretch)
+            own = QuantisationNoise(late, 1) if channel.front_end.quantises else None
+            noise = total_noise_moments(late, leaking=True)
+            positions.append(ToneModel(dispersion.response, noise, dispersion, own))
+        middle = vars(positions[len(positions) // 2])
+        return cls(**middle, positions=tuple(positions), resampler=resampler)
+
+    def with_interference_of(self, precoder: Array) -> ToneModel:
+        early, late = (self.positions[end].with_interference_of(precoder) for end in (0, -1))
+        mean = (early.noise.covariance + late.noise.covariance) / 2
+        return ToneModel(self.response, self.noise.circular(mean))
+
+    def interference(self, precoder: Array, squares: Array | None, filters: Array) -> Array:
+        powers = [
+            each.interference(precoder, squares, filters) + each.noise.through(filters)[0]
+            for each in self.positions[:: len(self.positions) // 2]
+        ]
+        return np.asarray(np.max(powers, axis=0) - self.noise.through(filters)[0])
+
+
+def fractions_in(symbols: int, grid: ToneGrid, offset: float) -> Array:
+    """How late the windows of a run are, in samples."""
+    # A long run is sampled at steps that share no period with it.
+    index = np.arange(min(symbols, 1 << 16))
+    index = index if index.size == symbols else np.floor(symbols * (index * 0.5**0.5 % 1))
+    delay = offset * (index * grid.symbol_samples + grid.window_middle)
+    return np.asarray(np.round(delay) - delay)
+
+
+def _later(channel: Channel, weights: Array) -> Channel:
+    """As it is seen through an interpolator of these `weights`."""
+
+    def through(taps: Array) -> Array:
+        length = len(taps) + weights.size - 1
+        size = fft.next_fast_len(length, real=True)
+        spectrum = fft.rfft(taps, size, axis=0) * fft.rfft(weights[::-1], size)[:, None, None]
+        return np.asarray(fft.irfft(spectrum, size, axis=0)[:length])
+
+    noise = tuple(
+        replace(each, taps=through(each.taps))
+        if isinstance(each, StationaryNoise | SynchronousNoise)
+        else each
+        for each in channel.noise
+    )
+    timing = channel.timing + weights.size // 2
+    return replace(channel, taps=through(channel.taps), timing=timing, noise=noise)
+
+
+def _stretched(source: NoiseSource, stretch: float) -> NoiseSource:
+    """On the receiver's clock, a radio station lies at another frequency."""
+    if not isinstance(source, StationaryNoise):
+        return source
+    taps, fine = source.taps, Resampler(band=0.95, taps=129)
+    instants = np.arange(-fine.reach, len(taps) + fine.reach) * (1 + stretch)
+    paths = fine.apply(taps.reshape(len(taps), -1).T, instants)
+    return replace(source, taps=paths.T.reshape(-1, *taps.shape[1:]))
