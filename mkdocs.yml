@@ -5,7 +5,7 @@ use_directory_urls: false
 theme:
   name: readthedocs
   highlightjs: false
-  navigation_depth: 2
+  navigation_depth: 3
 extra_css: [site.css]
 validation:
   omitted_files: warn
@@ -24,7 +24,8 @@ plugins:
             show_root_heading: true
             show_source: false
             show_labels: false
-            members_order: source
+            members_order: [__all__, source]
+            group_by_category: false
             separate_signature: true
             merge_init_into_class: true
 nav:
@@ -41,7 +42,15 @@ nav:
       - reference/results.md
       - Standards: reference/standards.md
       - reference/python.md
-      - reference/api.md
+      - API:
+          - Overview: reference/api.md
+          - reference/api/jobs.md
+          - reference/api/results.md
+          - Plots: reference/api/plots.md
+          - Blocks: reference/api/blocks.md
+          - Allocation: reference/api/allocation.md
+          - reference/api/prediction.md
+          - Standards: reference/api/standards.md
   - Methods:
       - methods/channel.md
       - methods/allocation.md
