@@ -13,16 +13,21 @@ _MOST_BITS = 24
 
 
 class Converter:
-    """Clips each line at its full scale and, given `bits`, rounds it to one of 2^bits levels.
+    """A DAC or an ADC: it clips each line at its full scale, and rounds it to 2^bits levels.
 
-    The levels lie at odd multiples of Δ / 2, with Δ = 2 `peak_v` / 2^bits. Inside the full scale,
-    a signal that moves by several steps from sample to sample gains white noise of power Δ² / 12.
+    The levels lie at odd multiples of Δ / 2, with
+
+        Δ = 2 · peak_v / 2^bits
+
+    Inside the full scale, a signal that moves by several steps from sample to sample gains white
+    noise of power Δ² / 12.
 
     Args:
-        peak_v: The full scale in volts: one number, or one per line. Zero silences a line.
+        peak_v: The full scale in volts: one number, or (lines,). Zero silences a line.
         bits: The resolution, from 1 to 24. None only clips.
 
-    Example:
+    Examples:
+        >>> from linksim.blocks import Converter
         >>> Converter(1.0, bits=2).apply([[[-3.0, -0.1, 0.4, 0.6]]])
         array([[[-0.75, -0.25,  0.25,  0.75]]])
     """
@@ -42,15 +47,18 @@ class Converter:
         """Δ, likewise; zero without `bits`."""
 
     def apply(self, volts: ArrayLike) -> Array:
-        """Converts a signal. Single precision stays single.
+        """Convert a signal. Single precision stays single.
 
         Args:
-            volts: Real samples (symbols, lines, samples).
+            volts: (symbols, lines, samples): real.
 
         Returns:
-            A new array of that shape.
+            A new array of that shape, in volts.
 
-        Example:
+        Examples:
+            Each line has a full scale of its own.
+
+            >>> from linksim.blocks import Converter
             >>> Converter([1.0, 2.0]).apply([[[0.5, 1.5], [0.5, 1.5]]])
             array([[[0.5, 1. ],
                     [0.5, 1.5]]])

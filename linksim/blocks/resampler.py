@@ -19,17 +19,23 @@ _RUN = 256
 
 
 class Resampler:
-    """Interpolates at any instants: y(t) = Σ x[n] w(t − n) sinc(t − n), with a Kaiser window w.
+    """An interpolator: a band-limited signal's values at any instants between its samples.
 
-    Each tap is a polynomial in the fraction of a sample, after Farrow (1988), so instants are not
+        y(t) = Σ_n x[n] w(t − n) sinc(t − n),  with a Kaiser window w
+
+    Each tap is a polynomial in the fraction of a sample (a Farrow structure), so instants are not
     rounded to a table. On a sample it returns that sample. Its error falls by about
     14 (1 − `band`) dB per tap, down to −160 dB, and `error` gives it exactly.
 
     Args:
         band: The highest frequency that matters, as a share of half the sample rate; under 1.
-        taps: How many samples each output weighs; odd, up to 2,049.
+        taps: How many samples each output weighs; odd, from 5 to 2,049.
 
     Examples:
+        A tone, as a receiver sees it whose clock is 100 ppm slow.
+
+        >>> import numpy as np
+        >>> from linksim.blocks import Resampler
         >>> tone = np.cos(1.5 * np.arange(200))
         >>> instants = 50.3 + 1.0001 * np.arange(100)
         >>> values = Resampler(band=0.5, taps=21).apply([tone], instants)
@@ -54,9 +60,23 @@ class Resampler:
         self._polynomials = np.linalg.solve(np.vander(nodes), np.sinc(lags) * window).T.copy()
 
     def apply(self, signal: ArrayLike, instants: ArrayLike) -> Array:
-        """`signal` (lines, samples) at `instants` (outputs,), counted in samples: (lines, outputs).
+        """A signal's values at some instants. Single precision stays single.
 
-        The signal is zero beyond its ends. Single precision stays single.
+        Args:
+            signal: (lines, samples): real, in any unit. It is zero beyond its ends.
+            instants: (outputs,): in samples from the first.
+
+        Returns:
+            An array (lines, outputs), in the unit of `signal`.
+
+        Examples:
+            The peak of this sine wave falls between two samples of 0.707.
+
+            >>> import numpy as np
+            >>> from linksim.blocks import Resampler
+            >>> wave = np.cos(np.pi / 2 * (np.arange(100) - 50.5))
+            >>> Resampler().apply([wave], [50, 50.5, 51]).round(3)
+            array([[0.707, 1.   , 0.707]])
         """
         signal, instants = np.asarray(signal), np.asarray(instants)
         if signal.ndim != 2 or signal.dtype.kind not in "iuf":
@@ -76,13 +96,38 @@ class Resampler:
         return result
 
     def weights(self, fraction: float) -> Array:
-        """(taps,): of the samples from −`reach` on, for the instant `fraction`, within ±0.5."""
+        """The filter for one instant.
+
+        Args:
+            fraction: Samples from the nearest sample to the instant, within ±0.5.
+
+        Returns:
+            An array (taps,): the weights of the samples from −`reach` to `reach`.
+
+        Examples:
+            >>> from linksim.blocks import Resampler
+            >>> Resampler(band=0.5, taps=5).weights(0.25).round(2)
+            array([ 0.03, -0.13,  0.89,  0.27, -0.06])
+        """
         return np.asarray(self._polynomials @ fraction ** np.arange(_DEGREE, -1, -1))
 
     def error(self, frequencies: ArrayLike, fraction: float = 0.5) -> Array:
-        """The error's power over a sinusoid's, for instants that lie `fraction` past a sample.
+        """The power of the interpolation's error, over that of a sinusoid.
 
-        `frequencies` are shares of half the sample rate.
+        Args:
+            frequencies: Of any shape, as shares of half the sample rate.
+            fraction: How far the instants lie past a sample, in samples, within ±0.5.
+
+        Returns:
+            Ratios of powers, in the shape of `frequencies`.
+
+        Examples:
+            The error is tiny inside the band, and large beyond it.
+
+            >>> import numpy as np
+            >>> from linksim.blocks import Resampler
+            >>> (10 * np.log10(Resampler(band=0.5, taps=11).error([0.5, 0.9]))).round()  # dB
+            array([-78.,  -5.])
         """
         turns = np.exp(1j * np.pi * np.asarray(frequencies))
         found = np.polyval(self.weights(fraction)[::-1], turns) * turns ** (-self.reach - fraction)

@@ -54,11 +54,36 @@ def margin(
     scheduler: str | None = None,
     progress: Callable[[float, float], None] | None = None,
 ) -> Margin:
-    """By how many dB all noise can rise, after loading, before the BER reaches `target_ber`.
+    """By how many dB all noise can rise, after loading, before the BER reaches a target.
 
-    Importance sampling is used where it is unbiased, unless the scenario sets `run.estimator`.
-    `progress` gets each noise rise tried and its BER.
-    `channel` and `loading` are as for `allocate`, and the other arguments as for `run`.
+    It is found twice, and apart: by simulated probes, and from the prediction. The rise counts from
+    the design point, whatever `run.noise_boost_db` is. Importance sampling is used where it is
+    unbiased, unless the scenario sets `run.estimator`.
+
+    Args:
+        scenario: Anything that `load_scenario` takes.
+        target_ber: From 1e-30 to 0.1.
+        channel: Your own channel's arrays, as for `allocate`.
+        loading: Your own bits, precoder or equaliser, as for `allocate`.
+        stages: Your own blocks, as for `run`. Errors are then counted.
+        out: A folder for the result's files. A search keeps no checkpoint.
+        overwrite: Whether other results in `out` may be replaced, as for `allocate`.
+        workers: How many threads, or how many workers `executor` has, as for `run`.
+        executor: Any `concurrent.futures.Executor`, to simulate on.
+        scheduler: The address of a Dask cluster, to simulate on.
+        progress: Called with each noise rise that is tried, in dB, and its BER.
+
+    Returns:
+        The measured margin with its interval, the predicted one, the probes and a verdict.
+
+    Examples:
+        The loader counts on a coding gain of 5 dB. Without a code, little is left of its 6 dB of
+        margin.
+
+        >>> import linksim
+        >>> found = linksim.margin({"binder": {"pairs": 2, "length_m": 600}}, target_ber=1e-7)
+        >>> print(f"{found.margin_db:.1f} dB, predicted {found.predicted_margin_db:.1f} dB")
+        1.5 dB, predicted 1.5 dB
     """
     if not 1e-30 <= target_ber <= 0.1:
         raise InputError(f"target BER: should be from 1e-30 to 0.1, not {target_ber:g}")

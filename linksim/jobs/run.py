@@ -47,16 +47,42 @@ def allocate(
 ) -> Result:
     """Allocate power, load bits and predict the BER, without simulating.
 
+    The continuous rate is the symbol rate times the greatest value, within the power limits, of
+
+        Σ_k log2 det(I + H_k Φ_k H_kᴴ R_k⁻¹ / Γ)
+
+    on the two-sided schemes. The loaded rate is that of whole bits.
+
     Args:
         scenario: Anything that `load_scenario` takes.
         channel: The arrays of a channel file, such as `{"h": taps}` or `{"f": f, "H": H, "R": R}`,
-            for a scenario that has neither a `[binder]` nor a `channel.file`.
-        loading: Your own `bits` (tones, streams), `precoder` (tones, tx, streams) or both, and
-            with both an `equalizer` (tones, streams, rx). Or a function that returns them from a
-            model with `tones`, `H`, `R`, `limits` and `gap`.
+            for a scenario that has neither a `[binder]` nor a `channel.file`. `h` (taps, rx, tx)
+            and `H` (frequencies, rx, tx) are voltage gains, and `f` is in Hz.
+        loading: Your own `bits` (tones, streams), `precoder` (tones, tx, streams) in √W, or both,
+            and with both an `equalizer` (tones, streams, rx). Or a function that returns them from
+            a model with `tones`, `H`, `R`, `limits` and `gap`.
         out: A folder for the result's files, and for the arrays given here.
         overwrite: Whether other results in `out` may be replaced. A file that the job reads, that
             you have edited or that linksim did not write never is.
+
+    Returns:
+        The rates, the predicted BER and the arrays. Its `measured` and `verdict` are None.
+
+    References:
+        Le Nir et al., equations (3) and (13), and footnote 2 for the gap Γ.
+
+    Examples:
+        >>> import linksim
+        >>> link = {"binder": {"pairs": 2, "length_m": 600}}
+        >>> result = linksim.allocate(link)
+        >>> print(f"{result.predicted.rate_loaded_bps / 1e6:.0f} Mbit/s")
+        173 Mbit/s
+
+        One more bit on every stream than the loader chose would need too much power.
+
+        >>> greedy = {"bits": (result.allocation.bits + 1).clip(max=15)}
+        >>> linksim.allocate(link, loading=greedy).predicted.within_limits
+        False
     """
     scenario, inputs, watch = load_scenario(scenario), Inputs.of(channel, loading), Stopwatch()
     inputs.check(scenario)
@@ -87,18 +113,38 @@ def run(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Predict, simulate and compare. A run goes on from a checkpoint in `out`.
+    """Predict the BER, send real bits through the link, and compare the two.
+
+    `[run]` in the scenario sets the length, the seed and any rise of the noise.
 
     Args:
+        scenario: Anything that `load_scenario` takes.
+        channel: Your own channel's arrays, as for `allocate`.
+        loading: Your own bits, precoder or equaliser, as for `allocate`.
         stages: Your own blocks, as functions or `Stage`s, by the point of the chain whose signal
             they change: "qam", "precoded", "tx", "rx", "fft", "whitened" or "detected". The
             verdict is then "not predicted".
-        workers: How many threads, or how many workers `executor` has. The counts are the same.
+        out: A folder for the result's files. A run goes on from a checkpoint there.
+        overwrite: Whether other results in `out` may be replaced, as for `allocate`.
+        workers: How many threads, by default one per core; or how many workers `executor` has. The
+            counts are the same on any number.
         executor: Any `concurrent.futures.Executor`, to simulate on.
         scheduler: The address of a Dask cluster, to simulate on.
-        progress: Called after each batch with the symbols done and the bit errors counted.
+        progress: Called after each batch with the symbols done and the bit errors counted. Without
+            it, a notebook shows a bar.
 
-    The other arguments are as for `allocate`.
+    Returns:
+        All that `allocate` returns, with the `measured` figures and a `verdict`.
+
+    Examples:
+        At its design point this link errs too rarely to count, so the noise is raised by 5 dB.
+
+        >>> import linksim
+        >>> link = {"binder": {"pairs": 2, "length_m": 600}}
+        >>> noisy = linksim.load_scenario(link, {"run.noise_boost_db": 5, "run.symbols": 200})
+        >>> result = linksim.run(noisy)
+        >>> print(f"{result.predicted.ber:.0e} {result.measured.ber:.0e} {result.verdict}")
+        2e-04 2e-04 agrees
     """
     scenario, inputs = load_scenario(scenario), Inputs.of(channel, loading, stages)
     inputs.check(scenario)

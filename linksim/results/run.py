@@ -232,14 +232,30 @@ class Waveforms:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Summary(Document):
-    """One link's figures. `measured` and `verdict` are None where nothing was simulated."""
+    """One link's figures. A `Result`, a `Margin` and each point of a `Sweep` have them.
+
+    Attributes:
+        channel: The numbers of lines, tones and taps, the symbol rate and the timing.
+        predicted: The rates, in bit/s over all lines, and the BER: as built, and ideal.
+        measured: The counts, and the BER with its 95% interval; None where nothing was simulated.
+        verdict: "agrees", "disagrees", "too few errors", or with stages "not predicted"; None where
+            nothing was simulated.
+        verdict_basis: The pair of figures that was judged: "ber", or "ber before decoding".
+        by_constellation: The errors at the slicer, for each size of constellation.
+        by_line: The rates and errors of each line, on schemes with a stream per line.
+        training: What a trained modem learned, against the truth; otherwise None.
+        converters: For each converter and line, its levels and clips, under `[front_end]`.
+        clock: The pilots, the resampler's error and the jitter, under a clock offset; or None.
+        timing: Seconds of wall time spent allocating, compiling and simulating.
+        notes: What was assumed. Read them before quoting a figure.
+        warnings: Those of the notes that bear on the verdict, or on the loading's promise.
+    """
 
     channel: ChannelSummary = field(repr=False)
     predicted: Predicted
     measured: Measured | None = None
     verdict: str | None = None
     verdict_basis: str | None = None
-    """The pair of figures that was judged: "ber", or "ber before decoding"."""
     by_constellation: tuple[ConstellationRow, ...] = field(repr=False)
     by_line: tuple[LineRow, ...] = field(default=(), repr=False)
     training: Training | None = field(default=None, repr=False)
@@ -248,25 +264,77 @@ class Summary(Document):
     timing: Timing
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = field(default=(), repr=False)
-    """Those of the notes that bear on the verdict, or on the loading's promise."""
 
     def warned(self, *warnings: str) -> Self:
-        """With these ahead of its other warnings and notes."""
+        """A copy with further warnings.
+
+        Args:
+            *warnings: Sentences, which go ahead of its other warnings and notes.
+
+        Returns:
+            The copy. The result itself never changes.
+
+        Examples:
+            >>> import linksim
+            >>> result = linksim.allocate({"binder": {"pairs": 2, "length_m": 600}})
+            >>> result.warned("The length is a guess.").warnings
+            ('The length is a guess.',)
+        """
         return replace(self, warnings=(*warnings, *self.warnings), notes=(*warnings, *self.notes))
 
     @property
     def judged_before_decoding(self) -> bool:
-        """Older results have no `verdict_basis`, and were judged so whenever they had a code."""
+        """Whether the verdict is on the BER before decoding.
+
+        Older results have no `verdict_basis`, and were judged so whenever they had a code.
+        """
         return self.predicted.coding is not None and self.verdict_basis != "ber"
 
     @classmethod
     def of(cls, summary: "Summary", **more: Any) -> Self:
+        """A result of this class, with the figures of another.
+
+        Args:
+            summary: A `Result`, a `Margin`, or a point of a `Sweep`.
+            **more: The attributes that this class adds to those figures.
+
+        Returns:
+            The new result.
+
+        Examples:
+            A sweep keeps no arrays. Those of `allocate` make a point whole, for the plots.
+
+            >>> import linksim
+            >>> link = {"binder": {"pairs": 2, "length_m": 600}, "run": {"symbols": 20}}
+            >>> point = linksim.sweep(link, {"run.seed": [1]}).points[0]
+            >>> plan = linksim.allocate(point.scenario)
+            >>> whole = linksim.Result.of(point, allocation=plan.allocation, streams=plan.streams)
+            >>> whole.measured.symbols, whole.allocation.bits.shape
+            (20, (1603, 2))
+        """
         return cls(**{f.name: getattr(summary, f.name) for f in fields(Summary)}, **more)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(Summary):
-    """From `allocate` or `run`: the figures, and the arrays behind them."""
+    """From `allocate` or `run`: one link's figures, and the arrays behind them.
+
+    The figures are `predicted`, `measured`, `verdict`, `notes` and the rest of a `Summary`.
+
+    Attributes:
+        allocation: The link: `tones`, `H`, `R`, `phi`, `bits`, `precoder`, `equalizer` and `taps`.
+        streams: Each stream's SINR in dB, and its errors: (tones, streams).
+        waveforms: `tx` and `rx` (lines, samples) in volts, under `run.save_waveforms`; or None.
+
+    Examples:
+        The strongest stream of the first tone reaches the cap of 15 bits.
+
+        >>> import linksim
+        >>> result = linksim.allocate({"binder": {"pairs": 2, "length_m": 600}})
+        >>> bits, sinr_db = result.allocation.bits, result.streams.predicted_sinr_db
+        >>> print(bits.shape, f"{bits[0, 0]} bits at {sinr_db[0, 0]:.0f} dB")
+        (1603, 2) 15 bits at 56 dB
+    """
 
     allocation: Allocation = field(repr=False, metadata=ARRAYS)
     streams: Streams = field(repr=False, metadata=ARRAYS)
@@ -276,19 +344,17 @@ class Result(Summary):
         """The table of `tones.csv`, as a pandas DataFrame. It needs the extra `linksim[pandas]`.
 
         Returns:
-            A row for each `tone` and `index` from 1: `frequency_hz`, that line's
-            `line_psd_dbm_hz`, and that stream's `bits` and figures of `streams`, which are before
-            any decoding. The columns `noise_boost_db`, `within_limits` and
-            `unverified_common_mode` are there only where they are a caveat. Its `attrs` hold the
-            `verdict`, the `verdict_basis` and the `notes`.
+            A row for each `tone` and `index` from 1: `frequency_hz`, that line's `line_psd_dbm_hz`,
+                and that stream's `bits` and figures of `streams`, which are before any decoding.
+                The columns `noise_boost_db`, `within_limits` and `unverified_common_mode` are there
+                only where they are a caveat. Its `attrs` hold the `verdict`, the `verdict_basis`
+                and the `notes`.
 
-        Example:
+        Examples:
             >>> import linksim
-            >>> link = linksim.load_scenario("short-prefix", {"binder.pairs": 2})
-            >>> result = linksim.allocate(link)
-            >>> bits = result.to_frame().groupby("frequency_hz").bits.sum()
-            >>> len(bits) == result.channel.tones
-            True
+            >>> table = linksim.allocate({"binder": {"pairs": 2, "length_m": 600}}).to_frame()
+            >>> table.groupby(table.frequency_hz // 2e6 * 2).bits.mean().round().to_dict()  # by MHz
+            {0.0: 15.0, 2.0: 15.0, 4.0: 13.0, 6.0: 12.0, 8.0: 10.0}
         """
         return frame(
             tone_columns(self),

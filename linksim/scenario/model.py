@@ -217,6 +217,7 @@ class Scenario(Section):
         loading: How SINR becomes bits.
         link: The transceiver.
         coding: The Reed-Solomon code, its interleaver, and the scrambler.
+        front_end: The converters and clocks.
         run: The simulation.
 
     Examples:

@@ -1,6 +1,5 @@
 """The product in a fresh process, as a user meets it."""
 
-import doctest
 import json
 import os
 import re
@@ -13,10 +12,9 @@ import pytest
 import scenario_keys
 from toys import toy_file
 
-import linksim
-
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = sorted((ROOT / "docs").rglob("*.md"))
+API = ROOT / "docs" / "reference" / "api"
 
 
 def python(folder, *arguments, **environment):
@@ -90,8 +88,9 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch, page):
 
 
 def test_every_page_is_listed_and_every_link_leads_somewhere():
-    listing = (ROOT / "README.md").read_text(encoding="utf-8")
     for page in (ROOT / "README.md", *PAGES):
+        index = API.with_suffix(".md") if page.parent == API else ROOT / "README.md"
+        listing = index.read_text(encoding="utf-8")
         assert page.name in f"README.md index.md {listing}"
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
@@ -99,9 +98,3 @@ def test_every_page_is_listed_and_every_link_leads_somewhere():
 
 def test_the_page_of_keys_is_that_of_the_models():
     assert scenario_keys.PAGE.read_text(encoding="utf-8") == scenario_keys.page(), "run `make docs`"
-
-
-@pytest.mark.parametrize("name", ["Stage", "trace"])
-def test_the_examples_in_docstrings_run(name):
-    (example,) = (t for t in doctest.DocTestFinder().find(getattr(linksim, name)) if t.examples)
-    assert doctest.DocTestRunner().run(example).failed == 0

@@ -1,7 +1,6 @@
 """Results as DataFrames and as Jupyter's tables, and progress in a real kernel."""
 
 import csv
-import doctest
 import sys
 from dataclasses import replace
 from html.parser import HTMLParser
@@ -149,14 +148,6 @@ def test_without_pandas_the_table_shows_and_the_frame_says_what_to_install(monke
     assert "Verdict" in Shown(result).text
     with pytest.raises(linksim.InputError, match=r"pip install 'linksim\[pandas\]'"):
         result.to_frame()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["Result", "Sweep", "Margin", "LineReport", "Study"])
-def test_the_examples_of_to_frame_run(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (example,) = doctest.DocTestFinder().find(getattr(linksim, name).to_frame)
-    assert example.examples and doctest.DocTestRunner().run(example).failed == 0
 
 
 def test_a_script_sees_no_progress(tmp_path, monkeypatch, capfd):

@@ -20,16 +20,15 @@ def peaks(result: Summary, *, ax: Axes | None = None) -> Axes:
 
     Args:
         result: Of a run with `front_end.clip_db`, `front_end.adc_headroom_db` or converter bits.
-        ax: The axes to draw on; by default those of a new figure.
+        ax: Where to draw; by default on a new figure.
 
     Returns:
-        The axes: for each ratio, the share of the symbols whose peak lies above it.
+        The axes: for each ratio in dB, the share of the symbols whose peak lies above it.
 
-    Example:
+    Examples:
         >>> import linksim
-        >>> link = linksim.load_scenario("adsl-long", {"front_end.clip_db": 20, "run.symbols": 50})
-        >>> linksim.plots.peaks(linksim.run(link)).get_xlabel()
-        'peak over r.m.s. (dB)'
+        >>> link = {"binder": {"pairs": 2, "length_m": 600}, "front_end": {"clip_db": 14}}
+        >>> ax = linksim.plots.peaks(linksim.run(linksim.load_scenario(link, {"run.symbols": 200})))
     """
     if not any(row.measured for row in result.converters):
         raise InputError("plots.peaks: needs a run with converters; set front_end.clip_db")
