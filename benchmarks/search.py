@@ -88,6 +88,7 @@ def draw(seed):
     _draw_directions(np.random.default_rng([seed, 144]), tables)
     _draw_backoff(np.random.default_rng([seed, 15]), tables)
     _draw_converters(np.random.default_rng([seed, 151]), tables)
+    _draw_notching(np.random.default_rng([seed, 155]), tables)
     return tables, keywords, pick(*[None] * 5, "bits", "precoder", "both", "equalizer")
 
 
@@ -157,6 +158,17 @@ def _draw_converters(random, tables):
         key: int(random.choice(some)) for key, some in choices.items() if random.random() < 0.6
     }
     tables.setdefault("front_end", {}).update(drawn)
+
+
+def _draw_notching(random, tables):
+    """The notch lies 15 to 30 dB under the signal, but clear of what a DAC adds."""
+    dmt, power, front_end = tables["dmt"], tables["power"], tables.get("front_end", {})
+    if random.random() < 0.15:
+        scale = dmt.get("tone_spacing_hz", 4312.5) / 4312.5
+        depth = 5 if {"clip_db", "dac_bits"} & front_end.keys() else random.uniform(15, 30)
+        level = min(power["limit_dbm"] - 10 * np.log10(1e5 * scale), power.get("mask", 0)) - depth
+        notches = [[50e3 * scale, 56e3 * scale]]
+        power |= {"notching": "spectrum", "notches_hz": notches, "notch_dbm_hz": float(level)}
 
 
 def _gaussian(random, *shape):

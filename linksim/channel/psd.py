@@ -74,21 +74,51 @@ def _read(path: Psd, direction: standards.Direction, key: str) -> tuple[Array, l
         raise InputError(f"{key}: {error}") from None
 
 
-def mask_w_hz(scenario: Scenario, lengths_db: Sequence[float] = ()) -> Array | None:
-    """Infinite where there is no limit, and None if there is none at all.
+def notches_hz(scenario: Scenario) -> list[tuple[float, float]]:
+    """Those that start under half the sample rate."""
+    given, dmt = scenario.power.notches_hz, scenario.dmt
+    notches = amateur_bands_hz() if given == "amateur" else given
+    return [notch for notch in notches if notch[0] <= dmt.fft_size * dmt.tone_spacing_hz / 2]
 
-    It is (tones, 1), or (tones, lines) given the electrical lengths of lines that back off.
+
+def in_notches(scenario: Scenario, frequencies_hz: Array) -> Array:
+    inside = np.zeros(frequencies_hz.size, bool)
+    for low, high in notches_hz(scenario):
+        inside |= (low <= frequencies_hz) & (frequencies_hz <= high)
+    return inside
+
+
+def is_masked(scenario: Scenario, lengths_db: Sequence[float] = ()) -> bool:
+    """By a mask, notches or back-off."""
+    power = scenario.power
+    return power.mask != "none" or bool(power.notches_hz or (lengths_db and own_rule(scenario)))
+
+
+def plain_mask_w_hz(
+    scenario: Scenario, frequencies_hz: Array, lengths_db: Sequence[float] = ()
+) -> Array:
+    """The mask without its notches; infinite where there is no limit.
+
+    It is (frequencies, 1), or (frequencies, lines) given the electrical lengths of lines that
+    back off.
     """
-    power, frequencies = scenario.power, scenario.dmt.grid.frequencies_hz
+    mask, spec = np.full(frequencies_hz.size, np.inf), scenario.power.mask
+    if spec != "none":
+        mask = psd_w_hz(spec, frequencies_hz, scenario.dmt.direction, "power.mask")
     rule = own_rule(scenario) if lengths_db else None
-    if power.mask == "none" and not power.notches_hz and not rule:
-        return None
-    mask = np.full(frequencies.size, np.inf)
-    if power.mask != "none":
-        mask = psd_w_hz(power.mask, frequencies, scenario.dmt.direction, "power.mask")
-    notches = amateur_bands_hz() if power.notches_hz == "amateur" else power.notches_hz
-    for low, high in notches:
-        inside = (low <= frequencies) & (frequencies <= high)
-        mask = np.where(inside, np.minimum(mask, dbm_to_watts(power.notch_dbm_hz)), mask)
-    backed_off = rule.mask_w_hz(frequencies, lengths_db) if rule else np.inf
+    backed_off = rule.mask_w_hz(frequencies_hz, lengths_db) if rule else np.inf
     return np.asarray(np.minimum(mask[:, None], backed_off))
+
+
+def mask_w_hz(
+    scenario: Scenario, lengths_db: Sequence[float] = (), frequencies_hz: Array | None = None
+) -> Array | None:
+    """Likewise with the notches, by default on the used tones; None if there is no limit at all."""
+    if not is_masked(scenario, lengths_db):
+        return None
+    frequencies = scenario.dmt.grid.frequencies_hz if frequencies_hz is None else frequencies_hz
+    depth = dbm_to_watts(scenario.power.notch_dbm_hz)
+    notched = np.where(in_notches(scenario, frequencies), depth, np.inf)
+    return np.asarray(
+        np.minimum(plain_mask_w_hz(scenario, frequencies, lengths_db), notched[:, None])
+    )

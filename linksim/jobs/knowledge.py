@@ -6,9 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from linksim._arrays import Array
+from linksim.allocation import PowerLimits
 from linksim.channel.model import Channel
 from linksim.jobs.clock import pilot_tones, sliding_model
 from linksim.jobs.loading import design_transceiver
+from linksim.jobs.notching import notched_limits
 from linksim.jobs.problem import equalizer_taps, make_problem, power_limits
 from linksim.prediction.disturbance.extended.moments import ExtendedMoments
 from linksim.prediction.disturbance.tone_model import ToneModel
@@ -54,7 +56,12 @@ class Knowledge:
 
     def __init__(self, scenario: Scenario, channel: Channel) -> None:
         self.scenario, self.channel = scenario, channel
-        self.limits = power_limits(scenario, channel.lines, channel.electrical_length_db)
+
+    @cached_property
+    def limits(self) -> PowerLimits:
+        scenario, channel = self.scenario, self.channel
+        given = power_limits(scenario, channel.lines, channel.electrical_length_db)
+        return notched_limits(scenario, given, self.ideal)
 
     @cached_property
     def ideal(self) -> ToneModel:

@@ -176,6 +176,8 @@ def scenario_notes(scenario: Scenario, predicted: Predicted, symbols: int) -> li
         notes.append(f"No stream has the SINR for one bit{few}, so nothing is sent.")
     if scenario.power.notch_dbm_hz != _USUAL_NOTCH and not scenario.power.notches_hz:
         notes.append("power.notch_dbm_hz plays no part without power.notches_hz.")
+    if scenario.power.notching != "tones" and not scenario.power.notches_hz:
+        notes.append("power.notching plays no part without power.notches_hz.")
     if scenario.common_mode != CommonMode() and not scenario.models_common_mode:
         notes.append("[common_mode] plays no part without binder.common_mode_sensors.")
     if any(t.start_s * scenario.dmt.grid.symbol_clock_hz >= symbols for t in scenario.impulses):

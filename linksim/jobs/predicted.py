@@ -17,6 +17,7 @@ from linksim.jobs.notes import (
     stage_notes,
 )
 from linksim.jobs.plan import Plan
+from linksim.jobs.spectrum import overfill_notes, spectrum_summary
 from linksim.jobs.training_summary import believed_and_true_db, overrating_notes, training_summary
 from linksim.output.job import Job
 from linksim.results.run import (
@@ -66,7 +67,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
     )
     final = _after_decoding(predicted, plan, built, ideal)
     believed_db, true_db = believed_and_true_db(plan)
-    training = training_summary(plan)
+    training, spectrum = training_summary(plan), spectrum_summary(plan)
     return Result(
         **job.header(),
         channel=ChannelSummary(
@@ -99,6 +100,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
             for line in range(0 if scheme.two_sided else channel.lines)
         ),
         training=training,
+        spectrum=spectrum,
         converters=converter_rows(plan, gain),
         clock=clock_summary(plan, gain, symbols),
         timing=Timing(allocate_s=0, compile_s=0, simulate_s=0),
@@ -136,6 +138,7 @@ def predicted_result(job: Job, plan: Plan, symbols: int | None = None) -> Result
         *stage_notes(job),
         *shortfall_notes(plan),
         *excesses,
+        *overfill_notes(plan, spectrum),
         *promise_notes(final, built.doubts),
     )
 

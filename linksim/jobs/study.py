@@ -13,6 +13,7 @@ from linksim._progress import in_notebook, of_many
 from linksim.channel.backoff import own_lengths_db
 from linksim.channel.binder.responses import binder_responses
 from linksim.errors import InputError
+from linksim.jobs.notching import notched_limits
 from linksim.jobs.problem import make_problem, power_limits
 from linksim.jobs.run import run
 from linksim.jobs.scenarios import load_scenario
@@ -157,7 +158,8 @@ def modelled_tones(scenario: Scenario) -> ToneModel:
 
 def modelled_problem(scenario: Scenario, view: ToneModel) -> Problem:
     lengths = own_lengths_db(scenario, view.response)
-    return make_problem(scenario, view, power_limits(scenario, view.response.shape[2], lengths))
+    limits = power_limits(scenario, view.response.shape[2], lengths)
+    return make_problem(scenario, view, notched_limits(scenario, limits, view))
 
 
 def line_rates(

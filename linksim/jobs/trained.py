@@ -46,7 +46,7 @@ class TrainedKnowledge(Knowledge):
             loading = scenario.loading.model_copy(update={"target_rate_bps": None})
             scenario, given = scenario.model_copy(update={"loading": loading}), None
         exact = AsBuiltKnowledge(scenario, self.channel)
-        exact.ideal, exact.built = self.ideal, self.built
+        exact.ideal, exact.built, exact.limits = self.ideal, self.built, self.limits
         return exact.design(given)
 
     @cached_property

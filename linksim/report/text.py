@@ -212,6 +212,26 @@ def _clock(result: Summary) -> list[tuple[str, str]]:
     return [("Clock", "; ".join(parts)), ("Resampler", f"{clock.resampler_taps:,} taps, {own}")]
 
 
+def _spectrum(result: Summary) -> list[tuple[str, str]]:
+    if (found := result.spectrum) is None:
+        return []
+    places = (
+        ("PSD in bands", found.in_bands, "the mask", ""),
+        ("PSD outside", found.out_of_bands, "the mask", "; no transmit filter is modelled"),
+        ("PSD in notches", found.in_notches, "their limit", ""),
+    )
+    return [
+        (
+            name,
+            f"at worst {abs(worst.excess_db):.1f} dB {'over' if worst.excess_db > 0 else 'under'} "
+            f"{limit}{' without stages' * result.staged}: {worst.psd_dbm_hz:.1f} dBm/Hz at "
+            f"{worst.frequency_hz / 1e6:.4g} MHz on line {worst.line}{caveat}",
+        )
+        for name, worst, limit, caveat in places
+        if worst
+    ]
+
+
 def details(result: Summary) -> list[tuple[str, str]]:
     predicted, measured, channel = result.predicted, result.measured, result.channel
     rows = []
@@ -244,6 +264,7 @@ def details(result: Summary) -> list[tuple[str, str]]:
     powers = ("silent" if p is None else f"{p:.2f}" for p in predicted.line_power_dbm)
     beyond = "" if predicted.within_limits else "; the loading exceeds its limits"
     rows.append(("Line power", f"{', '.join(powers)} dBm{beyond}"))
+    rows += _spectrum(result)
     proof = {"global": "", "local": " (a local optimum)"}
     gap = f"duality gap {predicted.duality_gap:.1e}{proof[predicted.optimality]}"
     rows.append(("Allocator", gap))

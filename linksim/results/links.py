@@ -11,6 +11,7 @@ def link_rows(links: Sequence[Summary]) -> Iterator[Row]:
     coded = any(link.predicted.coding for link in links)
     modelled = any(link.scenario.models_common_mode for link in links)
     trained = any(link.training for link in links)
+    notched = any(link.spectrum and link.spectrum.in_notches for link in links)
     for link in links:
         predicted, measured = link.predicted, link.measured
         assert measured is not None
@@ -46,6 +47,9 @@ def link_rows(links: Sequence[Summary]) -> Iterator[Row]:
         if coded:
             accuracy = predicted.coding and predicted.coding.ber_before_decoding_accuracy
             row["predicted_ber_before_decoding_accuracy"] = accuracy
+        if notched:
+            worst = link.spectrum and link.spectrum.in_notches
+            row["predicted_notch_excess_db"] = worst.excess_db if worst else None
         yield marked(row, link.staged)
 
 

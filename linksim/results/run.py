@@ -7,9 +7,11 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim._record import Record
+from linksim.forecast.spectrum import sent_psd_w_hz
 from linksim.results.converters import ConverterRow
 from linksim.results.document import ARRAYS, Document
 from linksim.results.frames import frame, marked
+from linksim.results.spectrum import SpectrumSummary
 from linksim.units import watts_to_dbm
 
 if TYPE_CHECKING:
@@ -261,6 +263,8 @@ class Summary(Document):
     training: Training | None = field(default=None, repr=False)
     converters: tuple[ConverterRow, ...] = field(default=(), repr=False)
     clock: ClockSummary | None = field(default=None, repr=False)
+    spectrum: SpectrumSummary | None = field(default=None, repr=False)
+    """None without a mask, notches or back-off."""
     timing: Timing
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = field(default=(), repr=False)
@@ -339,6 +343,25 @@ class Result(Summary):
     allocation: Allocation = field(repr=False, metadata=ARRAYS)
     streams: Streams = field(repr=False, metadata=ARRAYS)
     waveforms: Waveforms | None = field(default=None, repr=False, metadata=ARRAYS)
+
+    def transmit_psd(self) -> tuple[Array, Array]:
+        """The predicted PSD of each line's samples, with sidelobes and the DAC's errors.
+
+        It knows nothing of stages.
+
+        Returns:
+            Frequencies in Hz, from DC to half the sample rate at eight or more per tone and at the
+            edges of the notches, and the one-sided PSD (frequencies, lines) in dBm/Hz.
+
+        Examples:
+            >>> import linksim
+            >>> result = linksim.allocate({"binder": {"pairs": 2, "length_m": 600}})
+            >>> result.transmit_psd()[1].shape
+            (32769, 2)
+        """
+        loaded = self.allocation
+        frequencies, psd = sent_psd_w_hz(self.scenario, loaded.precoder, loaded.bits)
+        return frequencies, watts_to_dbm(psd)
 
     def to_frame(self) -> "DataFrame":
         """The table of `tones.csv`, as a pandas DataFrame. It needs the extra `linksim[pandas]`.

@@ -85,6 +85,9 @@ class Power(Section):
     bands."""
     notch_dbm_hz: Level = -80.0
     """The mask inside the notches."""
+    notching: Literal["tones", "spectrum"] = "tones"
+    """What keeps to that level: the tones inside the notches, or the spectrum that is really sent,
+    for which the tones beside them are lowered too."""
     backoff: Backoff = "none"
     """Upstream power back-off, which lowers each line's mask by its electrical length: a set's name
     such as "etsi-a", or `[[low_hz, high_hz, a, b], ...]`."""

@@ -4,11 +4,12 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from linksim._arrays import Array
-from linksim.channel.psd import mask_w_hz
+from linksim.channel.psd import mask_w_hz, notches_hz
 from linksim.errors import InputError
 from linksim.report.figures.axes import flag_common_mode, flag_stages, prepared
 from linksim.results.run import Result
@@ -16,14 +17,16 @@ from linksim.units import watts_to_dbm
 
 _FREQUENCY = "frequency (MHz)"
 _MOST_CURVES = 8
-_PSD_RANGE_DB = 60
+_PSD_RANGE_DB = 66
+_SKIRT = 1.05
 _BACKOFF_DB = 30
 _VISIBLE_DB = 0.1
 
 
 def psd(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Each line's transmit PSD, continuous and as loaded, against the mask.
+    """Each line's transmit PSD against its mask: continuous, as loaded, and as really sent.
 
+    What is sent has sidelobes and the DAC's errors, and is drawn by its peak around each tone.
     More than eight lines are shown by their most, median and least on each tone.
 
     Args:
@@ -54,16 +57,78 @@ def psd(result: Result, *, ax: Axes | None = None) -> Axes:
         ("loaded", "continuous"), (loaded, continuous), styles, strict=True
     ):
         key.append(_draw(ax, result, levels, name, linewidth=width, alpha=alpha))
-    if (mask := mask_w_hz(result.scenario, result.channel.electrical_length_db)) is not None:
-        for limit in _curves(watts_to_dbm(mask)):
-            (drawn,) = ax.plot(*_steps(result, limit), "k--", linewidth=1, label="mask", gid="mask")
-        key.append(drawn)
-    levels = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
+    key += _draw_masks(ax, result)
+    on_tones = [line.get_ydata() for line in ax.lines if line.get_gid() != "skirts"]
+    levels = np.concatenate(on_tones, dtype=float)
+    key += _draw_sent(ax, result)
     if (levels := levels[np.isfinite(levels)]).size:
         # A short line that backs off would fall below the usual range.
         range_db = _PSD_RANGE_DB + _BACKOFF_DB * bool(result.channel.electrical_length_db)
-        ax.set_ylim(max(levels.min(), levels.max() - range_db) - 2, levels.max() + 2)
-    return _finished(ax, result, key)
+        bottom = max(min(levels.min(), levels.max() - _PSD_RANGE_DB), levels.max() - range_db)
+        if notches_hz(result.scenario):
+            bottom = min(bottom, result.scenario.power.notch_dbm_hz - 10)
+        ax.set_ylim(bottom - 2, levels.max() + 2)
+    _finished(ax, result, key)
+    # Far enough for the last band's skirt, and for any notch that is overfilled.
+    right, worst = _SKIRT * ax.get_xlim()[1], result.spectrum and result.spectrum.in_notches
+    if worst and worst.excess_db > 0:
+        right = max(right, 1.02 * worst.frequency_hz / 1e6)
+    ax.set_xlim(0, min(right, dmt.grid.sample_rate_hz / 2e6))
+    return ax
+
+
+def _draw_masks(ax: Axes, result: Result) -> list[Artist]:
+    """On the used tones, and between and beside the bands. A line's own mask has its colour."""
+    scenario, lengths = result.scenario, result.channel.electrical_length_db
+    if (on_tones := mask_w_hz(scenario, lengths)) is None:
+        return []
+    dmt, used = scenario.dmt, result.allocation.tones
+    shared = bool((on_tones == on_tones[:, :1]).all())
+    for index, limit in enumerate(_curves(watts_to_dbm(on_tones[:, :1] if shared else on_tones))):
+        colour = "k" if shared else _darker(f"C{index}")
+        ax.plot(*_steps(result, limit), "--", color=colour, lw=1, zorder=3, gid="mask")
+    # With each band's outermost tones, so that the curves join.
+    inner = used[np.isin(used - 1, used) & np.isin(used + 1, used)]
+    others = np.setdiff1d(np.arange(dmt.fft_size // 2 + 1), inner)
+    beside = mask_w_hz(scenario, lengths, others * dmt.tone_spacing_hz)
+    assert beside is not None
+    ax.plot(*_steps(result, watts_to_dbm(beside.max(axis=1)), others), "k--", lw=1, gid="skirts")
+    name = "mask" if shared else "each line's mask"
+    return [Line2D([], [], color="k", ls="--", lw=1, label=name)]
+
+
+def _draw_sent(ax: Axes, result: Result) -> list[Artist]:
+    """The highest line, as an area behind the tones, and the fullest place of the notches."""
+    frequencies, levels = result.transmit_psd()
+    _, starts = np.unique(
+        (frequencies / result.scenario.dmt.tone_spacing_hz).round(), return_index=True
+    )
+    peaks = np.maximum.reduceat(levels.max(axis=1), starts)
+    if not np.isfinite(peaks).all():
+        return []
+    x, y = _steps(result, peaks, np.arange(peaks.size))
+    name = (
+        "really sent"
+        + ",\nhighest line" * (levels.shape[1] > 1)
+        + ",\nwithout stages" * result.staged
+    )
+    ax.plot(x, y, color="0.35", lw=0.7, zorder=1.8, gid="sent")
+    ax.fill_between(x, y.min() - 100, y, color="0.88", lw=0, zorder=0.4)
+    key: list[Artist] = [Patch(facecolor="0.88", edgecolor="0.35", label=name)]
+    spans = [
+        ax.axvspan(low / 1e6, high / 1e6, color="C8", alpha=0.3, lw=0.5, zorder=0.5, label="notch")
+        for low, high in notches_hz(result.scenario)
+    ]
+    key += spans[:1]
+    if worst := result.spectrum and result.spectrum.in_notches:
+        name = f"fullest notch:\n{worst.excess_db:+.1f} dB".replace("-", "−")
+        place = worst.frequency_hz / 1e6, worst.psd_dbm_hz
+        key += ax.plot(*place, "ko", mfc="none", ms=8, zorder=4, label=name, gid="fullest")
+    return key
+
+
+def _darker(colour: str) -> tuple[float, ...]:
+    return tuple(0.55 * part for part in to_rgb(colour))
 
 
 def bits(result: Result, *, ax: Axes | None = None) -> Axes:
@@ -169,9 +234,9 @@ def _noun(result: Result) -> str:
     return "line" if result.by_line else "stream"
 
 
-def _steps(result: Result, values: Array) -> tuple[Array, Array]:
+def _steps(result: Result, values: Array, tones: Array | None = None) -> tuple[Array, Array]:
     """Both edges of every tone, in MHz, and its value; NaN lifts the pen between bands."""
-    tones = result.allocation.tones
+    tones = result.allocation.tones if tones is None else tones
     edges = np.add.outer(tones, [-0.5, 0.5]).ravel() * result.scenario.dmt.tone_spacing_hz / 1e6
     gaps = 2 * (np.flatnonzero(np.diff(tones) > 1) + 1)
     levels = np.repeat(np.where(np.isfinite(values), values, np.nan), 2)

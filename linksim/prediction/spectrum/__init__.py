@@ -1,0 +1,1 @@
+"""The spectrum of the samples that each line sends."""
