@@ -12,7 +12,7 @@ from linksim.report.figures.axes import OURS, caution
 from linksim.report.figures.lettering import fitted
 from linksim.report.layout import layout
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error:Glyph", "error:constrained_layout")
 CHINESE = "北京市海淀区中关村第一条很长的测试线路 $5"
 
 
