@@ -20,9 +20,10 @@ test: .venv/installed-dev
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
-# The readers and one whole job, on the lowest versions that pyproject.toml allows.
+# The readers, the DataFrames and one whole job, on the lowest versions that pyproject.toml allows.
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/pytest --disable-warnings tests/_files tests/readers tests/modem/formats tests/scenario
+	$(LOWEST)/bin/pytest --disable-warnings tests/report/test_notebook.py -k released
 	rm -rf $(LOWEST)/out
 	$(LOWEST)/bin/linksim run short-prefix --set run.symbols=50 --out $(LOWEST)/out
 

@@ -71,7 +71,8 @@ def margin(
         workers: How many threads, or how many workers `executor` has, as for `run`.
         executor: Any `concurrent.futures.Executor`, to simulate on.
         scheduler: The address of a Dask cluster, to simulate on.
-        progress: Called with each noise rise that is tried, in dB, and its BER.
+        progress: Called with each noise rise that is tried, in dB, and its BER. Without it, a
+            notebook shows a bar.
 
     Returns:
         The measured margin with its interval, the predicted one, the probes and a verdict.

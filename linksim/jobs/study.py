@@ -82,7 +82,8 @@ def study(
         out: A folder for each figure's table and picture.
         overwrite: Whether other results in `out` may be replaced, as for `allocate`.
         workers: How many threads; by default one per core.
-        progress: Called with the cases done and the cases due.
+        progress: Called with the cases done and the cases due. Without it, a
+            notebook shows a bar.
 
     Returns:
         The points of all curves, which `plots.paper_figure` draws.

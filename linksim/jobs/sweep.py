@@ -68,7 +68,8 @@ def sweep(
         workers: How many threads, or how many workers `executor` has, as for `run`.
         executor: Any `concurrent.futures.Executor`, to simulate on.
         scheduler: The address of a Dask cluster, to simulate on.
-        progress: Called with the points done and the points due.
+        progress: Called with the points done and the points due. Without it, a
+            notebook shows a bar.
 
     Returns:
         The figures of each point, without their arrays.

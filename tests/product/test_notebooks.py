@@ -34,6 +34,8 @@ def test_a_notebook_is_saved_clean_and_with_its_figures(path):
     assert figures(notebook) > 0
     assert path.stat().st_size < 600_000
     assert not any(o.output_type == "error" or o.get("name") == "stderr" for o in outputs(notebook))
+    saved = str(outputs(notebook))
+    assert "<progress" not in saved and str(ROOT) not in saved
     for cell in notebook.cells:
         if cell.cell_type == "code":
             assert cell.execution_count and "execution" not in cell.metadata
