@@ -89,6 +89,7 @@ def draw(seed):
     _draw_backoff(np.random.default_rng([seed, 15]), tables)
     _draw_converters(np.random.default_rng([seed, 151]), tables)
     _draw_notching(np.random.default_rng([seed, 155]), tables)
+    _draw_clock(np.random.default_rng([seed, 152]), tables, keywords)
     return tables, keywords, pick(*[None] * 5, "bits", "precoder", "both", "equalizer")
 
 
@@ -169,6 +170,17 @@ def _draw_notching(random, tables):
         level = min(power["limit_dbm"] - 10 * np.log10(1e5 * scale), power.get("mask", 0)) - depth
         notches = [[50e3 * scale, 56e3 * scale]]
         power |= {"notching": "spectrum", "notches_hz": notches, "notch_dbm_hz": float(level)}
+
+
+def _draw_clock(random, tables, keywords):
+    run, link = tables["run"], tables["link"]
+    if run["engine"] != "time" or "estimator" in run or random.random() >= 0.25:
+        return
+    plain = link.get("equalizer_taps", 1) == 1 and link.get("knowledge") != "trained"
+    rotor = plain and "R" not in keywords.get("channel", {}) and random.random() < 0.4
+    tables.setdefault("front_end", {}).update(
+        clock_offset_ppm=random.uniform(-200, 200), clock_tracking="rotor" if rotor else "steered"
+    )
 
 
 def _gaussian(random, *shape):

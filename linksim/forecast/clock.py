@@ -15,6 +15,7 @@ from linksim.prediction.disturbance.moments import Moments
 from linksim.prediction.disturbance.rate_offset import ToneLeakage
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.transceiver.design import Transceiver
+from linksim.transceiver.pilot_tones import EASY_BAND
 from linksim.units import to_db
 
 # Under this SNR of the lowest pilot, a phase may be mistaken by a turn.
@@ -69,6 +70,11 @@ class TrackedForecaster(Forecaster):
         )
         """Per unit of the timing's variance, which turns all that a slicer receives."""
 
+    @property
+    def blurred(self) -> Array:
+        """(tones, 1): where a short resampler may pass on less than all of the jitter."""
+        return np.asarray(self._pilots.frequencies[:, None] > EASY_BAND)
+
     def pilot_noise(self, noise_gain: float) -> Array:
         """(clocks, pilots): over each pilot's power, between impulses and clips."""
         return np.asarray(noise_gain * self._pilot_noise[0] + self._pilot_noise[1])
@@ -100,6 +106,7 @@ class TrackedForecaster(Forecaster):
         # its mean power, and a pilot has four points. These are their fourth cumulants' terms.
         misfit = np.expm1(np.minimum(0.5 * jitter**2, np.minimum(2 * jitter, 5)))
         misfit -= np.expm1(-(pilots**2) / 3)
+        misfit -= np.expm1(-jitter * np.broadcast_to(self.blurred, erring.shape)[erring])
         return replace(found, accuracy=found.accuracy + float(errors @ misfit / errors.sum()))
 
     def over(self, symbols: int) -> "TrackedForecaster":

@@ -49,21 +49,27 @@ class Scatter:
     clips: Array | None = None
     """(3, tones, streams), as shares: their r.m.s. in a symbol, how large one may be, and the doubt
     of their mean."""
-    jitter: Array | float = 0.0
-    """One number for all tones, in the memory of the loop that tracks the clock."""
+    jitter: Array | None = None
+    """(2, tones, streams), as shares: what is one number for all tones in the memory of the loop
+    that tracks the clock, and the doubt of its mean."""
 
-    def with_jitter(self, power: Array) -> "Scatter":
-        """This `power` of the common error comes from a clock's jitter, which is slower."""
+    def with_jitter(self, power: Array, blurred: Array) -> "Scatter":
+        """This `power` of the common error comes from a clock's jitter, which is slower.
+
+        Where `blurred` holds, the resampler may lose it.
+        """
         share = np.divide(power, self.power, out=np.zeros(power.shape), where=self.checked)
         share = np.minimum(share, self.common)
-        return replace(self, common=self.common - share, jitter=share)
+        return replace(self, common=self.common - share, jitter=np.array([share, share * blurred]))
 
     def with_bursts(self, bursts: Bursts) -> "Scatter":
         """With what clipping adds. Its sum over symbols is bounded by its moments (Bernstein)."""
         power = self.power + bursts.mean
         unit = self.checked / np.where(self.checked, power, 1)
-        names = "steady", "common", "impulsive", "peak", "edge_peak", "jitter"
+        names = "steady", "common", "impulsive", "peak", "edge_peak"
         shares = {name: getattr(self, name) * self.power * unit for name in names}
+        if self.jitter is not None:
+            shares["jitter"] = self.jitter * self.power * unit
         # A burst also beats with the steady error.
         spread = np.sqrt(bursts.mean_square + 2 * bursts.mean * self.power)
         clips = np.array([spread, bursts.scale, bursts.mean * bursts.accuracy]) * unit
@@ -78,7 +84,7 @@ class Scatter:
         top = peak.max() + self.edge_peak.sum() / self.checked.sum()
         parts = np.linalg.norm(steady), steady.max(), common.sum(), impulsive.sum(), top
         clips = np.zeros(3) if self.clips is None else self.clips[:, self.checked].mean(axis=1)
-        jitter = np.broadcast_to(self.jitter, self.power.shape)[self.checked].mean()
+        jitter = np.zeros(2) if self.jitter is None else self.jitter[:, self.checked].mean(axis=1)
         low, high = self._bounds(*parts, jitter, clips, symbols, risk)
         return float(low), float(high)
 
@@ -88,7 +94,8 @@ class Scatter:
         # One stream's mean rests on the draws of fewer lines.
         alone = np.array([1, 1, 2 * self.power.shape[1] ** 0.5])[:, None, None]
         clips = np.zeros(3) if self.clips is None else self.clips * alone
-        return self._bounds(*parts, self.jitter, clips, symbols, risk / self.checked.sum())
+        jitter = np.zeros(2) if self.jitter is None else self.jitter
+        return self._bounds(*parts, jitter, clips, symbols, risk / self.checked.sum())
 
     @property
     def _shares(self) -> tuple[Array, Array, Array, Array]:
@@ -101,7 +108,7 @@ class Scatter:
         common: Array,
         impulsive: Array,
         peak: Array,
-        jitter: Array | float,
+        jitter: Array,
         clips: Array,
         symbols: int,
         risk: float,
@@ -115,8 +122,8 @@ class Scatter:
         largest, depth = steady_top / symbols + common * slow + burst, math.log(2 / risk)
         norm, largest = norm + clips[0] * math.sqrt(slow / 2), largest + clips[1] * slow / 2
         slower = min(MEMORY_SYMBOLS / symbols, 1)
-        norm, largest = norm + jitter * math.sqrt(2 * slower), largest + jitter * 2 * slower
-        reach = 2 * math.sqrt(depth) * norm + _ROUNDING + clips[2]
+        norm, largest = norm + jitter[0] * math.sqrt(slower), largest + jitter[0] * slower
+        reach = 2 * math.sqrt(depth) * norm + _ROUNDING + clips[2] + jitter[1]
         return np.maximum(1 - reach, 0), 1 + reach + 2 * depth * largest
 
 

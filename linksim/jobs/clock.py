@@ -1,7 +1,7 @@
 """A clock's offset in a job: its pilots, its resampler, and what a result says of them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -20,12 +20,13 @@ from linksim.simulation.sampling import Sampling
 from linksim.transceiver.design import Problem
 from linksim.transceiver.flat_signal import flat_power
 from linksim.transceiver.pilot_choice import choose_pilots
-from linksim.transceiver.pilot_tones import PilotTones
+from linksim.transceiver.pilot_tones import EASY_BAND, PilotTones
 from linksim.transceiver.schemes.scheme import Scheme
 from linksim.units import to_db
 
-RESAMPLER_SHARE = 0.01
-"""The most that the resampler's own error may be of a stream's error power."""
+# The most that the resampler's own error may be of a stream's error power, and in the easy band.
+_MOST_SHARE, _EASY_SHARE = 1e-2, 1e-5
+_BESIDE = 1e-3
 # No prediction is checked under this error power.
 _LEAST_POWER = 1e-13
 # While a loop finds the timing, the resampler's error on its pilots stays under this.
@@ -83,7 +84,7 @@ def sliding_model(channel: Channel, ideal: ToneModel, limits: PowerLimits) -> Sl
     useful = snr >= min(0.1, snr.max())
     # Room for 20 dB more power or less noise, and for 10 dB less interference than a flat signal's.
     least = np.maximum(0.01 / np.maximum(snr, 0.1), (np.pi * grid.tones * clock.offset) ** 2 / 30)
-    allowed = np.minimum(RESAMPLER_SHARE * np.maximum(least, _LEAST_POWER), _FINDING)[useful]
+    allowed = np.minimum(_MOST_SHARE * np.maximum(least, _LEAST_POWER), _FINDING)[useful]
     shares = 2 * grid.tones[useful] / grid.fft_size
     for resampler in _resamplers(shares.max()):
         if (_worst_error(resampler, shares) <= allowed).all():
@@ -93,46 +94,41 @@ def sliding_model(channel: Channel, ideal: ToneModel, limits: PowerLimits) -> Sl
 
 def sampling(forecaster: LinkForecaster, noise_gain: float) -> Sampling | None:
     """With the shortest resampler whose own error does not show."""
-    channel, model, pilots = (
-        forecaster.channel,
-        forecaster.built_model,
-        forecaster.transceiver.pilots,
-    )
-    if (clock := channel.front_end.clock) is None:
+    grid, model = forecaster.channel.grid, forecaster.built_model
+    if (clock := forecaster.channel.front_end.clock) is None:
         return None
-    used = forecaster.transceiver.precoder.any(axis=(1, 2))
-    top = 2 * channel.grid.tones[used].max(initial=1) / channel.grid.fft_size
+    shares, pilots = 2 * grid.tones / grid.fft_size, forecaster.transceiver.pilots
+    top = shares[forecaster.transceiver.precoder.any(axis=(1, 2))].max(initial=shares[0])
+    error_of, fixed = resampler_errors(forecaster, noise_gain), isinstance(model, SlidingModel)
+    allowed = np.where(fixed | (np.pi * shares > EASY_BAND), _MOST_SHARE, _EASY_SHARE)
     for resampler in [model.resampler] if isinstance(model, SlidingModel) else _resamplers(top):
-        share = resampler_share(forecaster, resampler, noise_gain)
-        finds = (
-            not pilots
-            or _worst_error(resampler, pilots.frequencies[pilots.places] / np.pi).max() <= _FINDING
+        on_pilots = _worst_error(resampler, shares[pilots.places]).max() if pilots else 0
+        if ((errors := error_of(resampler)) <= allowed).all() and on_pilots <= _FINDING:
+            break
+    if errors.max() > _MOST_SHARE:
+        raise InputError(
+            f"front_end.clock_offset_ppm: on tone {grid.tones[errors.argmax()]}, the error of a "
+            f"resampler of {resampler.taps:,} taps is {to_db(errors.max()):+.0f} dB against the "
+            "noise, and may be -20 dB at most. The tone is too near half the sample rate; lower "
+            "the top of dmt.bands_hz, or double dmt.fft_size and the prefix"
         )
-        if share <= RESAMPLER_SHARE and finds:
-            return Sampling(clock, resampler, pilots)
-    raise InputError(
-        f"front_end.clock_offset_ppm: with tones up to {top:.1%} of half the sample rate, the "
-        f"error of a resampler of {resampler.taps:,} taps lies at {to_db(share):+.0f} dB against "
-        "the noise, and must lie under -20 dB; lower the top of dmt.bands_hz, or double "
-        "dmt.fft_size and the prefix"
-    )
+    return Sampling(clock, resampler, pilots)
 
 
-def resampler_share(forecaster: LinkForecaster, resampler: Resampler, noise_gain: float) -> float:
-    """Its own error over the error power, on the stream where that is largest."""
+def resampler_errors(forecaster: LinkForecaster, noise_gain: float) -> Callable[[Resampler], Array]:
+    """From a resampler to its own error over the error power: (tones,), on the worst stream."""
     grid, transceiver = forecaster.channel.grid, forecaster.transceiver
-    shares, tracked = 2 * grid.tones / grid.fft_size, forecaster.tracked
-    if tracked is None or isinstance(forecaster.built_model, SlidingModel):
-        error = _worst_error(resampler, shares)
-    else:
-        # A steered clock samples next to the transmitter's samples, where the error is least.
-        loaded = transceiver.bits.any(axis=0)
-        assert transceiver.pilots is not None
-        variance = transceiver.pilots.by_stream(tracked.timing_variance(noise_gain), loaded.size)
-        error = resampler.error(shares, min(math.sqrt(variance[loaded].max(initial=0)), 0.5))
+    shares, power = 2 * grid.tones / grid.fft_size, forecaster.error_power(noise_gain)
     gains = transceiver.equalizer @ forecaster.built_model.response @ transceiver.precoder
-    power = np.maximum(forecaster.error_power(noise_gain), _LEAST_POWER)
-    return float((error[:, None] * energy(gains, axis=2) / power).max())
+    # Where nothing tracks, the error is soon as strong as the signal.
+    power = np.maximum(power, 1 if forecaster.drifts else _LEAST_POWER)
+    heard, tracked, pilots = energy(gains, axis=2) / power, forecaster.tracked, transceiver.pilots
+    if not (tracked and pilots) or isinstance(forecaster.built_model, SlidingModel):
+        return lambda resampler: _worst_error(resampler, shares) * heard.max(axis=1)
+    # A steered clock samples right beside the transmitter's samples, where the error grows in step.
+    variance = pilots.by_stream(tracked.timing_variance(noise_gain), heard.shape[1])
+    level = (heard * np.minimum(variance, 0.25)).max(axis=1) / _BESIDE**2
+    return lambda resampler: resampler.error(shares, _BESIDE) * level
 
 
 def _resamplers(top: float) -> Iterator[Resampler]:

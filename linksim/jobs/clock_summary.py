@@ -3,7 +3,7 @@
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.jobs.clock import resampler_share, sampling
+from linksim.jobs.clock import resampler_errors, sampling
 from linksim.jobs.plan import Plan
 from linksim.results.run import ClockSummary, Result
 from linksim.scenario.model import Scenario
@@ -20,7 +20,7 @@ def clock_summary(plan: Plan, noise_gain: float, symbols: int) -> ClockSummary |
     if tracked and found.pilots:
         variance = tracked.over(symbols).timing_variance(noise_gain)
         jitter_s = _rms(variance, found.pilots, plan.transceiver.bits, grid.sample_rate_hz)
-    share = resampler_share(plan.forecaster, found.resampler, noise_gain)
+    share = resampler_errors(plan.forecaster, noise_gain)(found.resampler).max()
     return ClockSummary(
         pilot_tones=tuple(grid.tones[found.pilots.places].tolist()) if found.pilots else (),
         resampler_taps=found.resampler.taps,

@@ -25,6 +25,9 @@ _TONE_MATRICES = 24
 _TAP_MATRICES = 4
 _INTERFERENCE_MATRICES = 4
 _EQUALIZER_MATRICES = 12
+_LEAKAGE_MATRICES = 4
+# A free clock is predicted at seven positions of its window, each with a part of the matrices.
+_ROTOR_COPIES = 3
 _CHUNK_COPIES = 4
 _NOISE_TAP_MATRICES = 6
 # Each input and output of the convolution as samples and as a spectrum.
@@ -54,6 +57,9 @@ def needed_bytes(
         a_path += 8 * _INTERFERENCE_MATRICES * grid.symbol_samples
     if scenario.run.engine == "time":
         a_path += 16 * _EQUALIZER_MATRICES * grid.tones.size * (scenario.link.equalizer_taps - 1)
+    if scenario.front_end.clock_offset_ppm is not None:
+        rotor = scenario.front_end.clock_tracking == "rotor"
+        a_path += 16 * _LEAKAGE_MATRICES * grid.fft_size + a_path * _ROTOR_COPIES * rotor
     # The time engine predicts from each source's correlation between every two receivers.
     correlated = lines * (scenario.run.engine == "time") * max((n for n, _ in noise), default=0)
     noise_taps = 8 * _NOISE_TAP_MATRICES * lines * (sum(n * m for n, m in noise) + correlated)

@@ -206,6 +206,7 @@ def _clock(result: Summary) -> list[tuple[str, str]]:
     parts += [f"pilots on tones {', '.join(map(str, clock.pilot_tones))}"] * bool(clock.pilot_tones)
     if clock.predicted_jitter_s is not None:
         parts.append(f"r.m.s. jitter {1e12 * clock.predicted_jitter_s:,.4g} ps predicted")
+        parts[-1] += " without bursts" * bool(result.scenario.impulses or result.converters)
     if clock.measured_jitter_s is not None:
         parts[-1] += f", {1e12 * clock.measured_jitter_s:,.4g} ps measured"
     own = f"own error {-clock.resampler_error_db:.0f} dB under the noise"

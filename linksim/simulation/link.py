@@ -111,7 +111,8 @@ class Link:
     @property
     def batch_symbols(self) -> int:
         """The same on every CPU, since stop rules are applied between batches."""
-        groups = max(_BATCH_SAMPLES // self._samples // WIDEST, 8)
+        # A clock's loop settles anew in each batch, which takes some five groups.
+        groups = max(_BATCH_SAMPLES // self._samples // WIDEST, 28 if self.sampling else 8)
         # Importance sampling is slower, and needs few symbols.
         usual = min(WIDEST * (groups if self.assumed_noise is None else groups // 2), 2048)
         trial = self.decoded_trial_symbols

@@ -10,15 +10,14 @@ from linksim.grid import ToneGrid
 from linksim.prediction.disturbance.jitter import JITTER_VARIANCE
 from linksim.transceiver.design import Problem, reciprocal
 from linksim.transceiver.flat_signal import flat_power, on_own_lines
-from linksim.transceiver.pilot_tones import PilotTones
+from linksim.transceiver.pilot_tones import EASY_BAND, PilotTones
 from linksim.transceiver.schemes.scheme import Scheme
 
-# Four of the most telling tones keep the jitter near a hundredth of any stream's noise.
-_MOST_PILOTS, _TONES_PER_PILOT = 4, 12
+# Four of the most telling tones keep the jitter near a hundredth of any stream's noise. Tones above
+# the pilots' band feel it more, so those call for twice as many, where there are many.
+_USUAL_PILOTS, _TONES_PER_PILOT, _MANY_TONES = 4, 12, 200
 # A pilot is no stronger than the fullest stream, or than one of so many bits.
 _FEWEST_BITS = 8
-# Nearer to half the sample rate, an interpolator is too poor to find the timing.
-_HIGHEST = 0.8 * math.pi
 _CLEAR_SNR = 100.0
 
 
@@ -44,7 +43,10 @@ def choose_pilots(
         return amplitudes, filters, reciprocal(heard.noise.through(filters)[0])
 
     snr = received(flat_power(problem.limits, tones))[2]
-    power = _filling_power(problem.limits, snr.max(axis=1) / problem.gap)
+    frequencies = 2 * np.pi * grid.tones / grid.fft_size
+    high = (snr[frequencies > EASY_BAND] > problem.gap).any() and tones > _MANY_TONES
+    count = min(max(tones // _TONES_PER_PILOT, 1), _USUAL_PILOTS * (2 if high else 1))
+    power = _filling_power(problem.limits, snr.max(axis=1) / problem.gap, count)
     amplitudes, filters, snr = received(power)
     # A line that cannot carry a bit has no say.
     live = snr.max(axis=0) >= min(problem.gap, snr.max())
@@ -52,9 +54,8 @@ def choose_pilots(
     scale = np.sqrt(enough / np.maximum(snr[:, live].min(axis=1, keepdims=True), enough))
     amplitudes, filters, snr = amplitudes * scale, filters / scale[:, :, None], snr * scale**2
 
-    frequencies = 2 * np.pi * grid.tones / grid.fft_size
     slow = frequencies * grid.symbol_samples * most_offset <= math.pi / 2
-    places = _places(snr[:, live] * free[:, None], frequencies, slow)
+    places = _places(snr[:, live] * free[:, None], frequencies, slow, count)
     if not places.size:
         return None
     clocks = np.zeros(receivers, int)
@@ -71,22 +72,19 @@ def choose_pilots(
     )
 
 
-def _filling_power(limits: PowerLimits, excess: Array) -> Array:
+def _filling_power(limits: PowerLimits, excess: Array, count: int) -> Array:
     """(tones, lines): the flat level, were the power spread only over the tones that can use it.
 
     `excess` (tones,) is the SNR over the gap when it is spread over all of them.
     """
     tones = excess.size
-    counts = np.arange(1, tones + 1)
-    used = max(np.count_nonzero(np.sort(excess)[::-1] * tones >= counts), 4 * _count(tones))
+    ranks = np.arange(1, tones + 1)
+    used = max(np.count_nonzero(np.sort(excess)[::-1] * tones >= ranks), 1)
     power = flat_power(limits, tones) * tones / used
     budget = limits.line_power.mean() if limits.total else limits.line_power
-    power = np.minimum(power, budget / (4 * _count(tones)))
+    # So many pilots may take a quarter of the power.
+    power = np.minimum(power, budget / (4 * count))
     return np.asarray(power if limits.mask is None else np.minimum(power, limits.mask))
-
-
-def _count(tones: int) -> int:
-    return min(max(tones // _TONES_PER_PILOT, 1), _MOST_PILOTS)
 
 
 def _amplitudes(problem: Problem, scheme: Scheme, power: Array) -> Array:
@@ -113,20 +111,20 @@ def _filters(problem: Problem, amplitudes: Array, groups: list[list[int]]) -> Ar
     )
 
 
-def _places(snr: Array, frequencies: Array, slow: Array) -> Array:
+def _places(snr: Array, frequencies: Array, slow: Array, count: int) -> Array:
     """`snr` is (tones, clocks). Each further pilot serves the clock that is worst off."""
     weakest, merit = snr.min(axis=1), snr * frequencies[:, None] ** 2
     if not weakest.any():
         return np.zeros(0, int)
     usable = weakest > 0
-    if (usable & (frequencies <= _HIGHEST)).any():
-        usable &= frequencies <= _HIGHEST
+    if (usable & (frequencies <= EASY_BAND)).any():
+        usable &= frequencies <= EASY_BAND
     clear = usable & (weakest >= min(_CLEAR_SNR, weakest[usable].max() / 2))
     among = clear & slow
     places = [int((merit.min(axis=1) * among).argmax() if among.any() else clear.argmax())]
     # The loop starts from the lowest, which must be a clear one.
     usable &= clear | (frequencies > frequencies[places[0]])
-    while len(places) < _count(len(snr)):
+    while len(places) < count:
         usable[places] = False
         if not usable.any():
             break

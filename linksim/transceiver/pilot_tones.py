@@ -7,6 +7,9 @@ import numpy as np
 from linksim._arrays import Array
 from linksim.allocation import PowerLimits
 
+EASY_BAND = 0.8 * np.pi
+"""In radians per sample. Up to here a short resampler is all but exact, so pilots keep to it."""
+
 
 @dataclass(frozen=True, eq=False)
 class PilotTones:
