@@ -27,6 +27,7 @@ plugins:
             members_order: [__all__, source]
             group_by_category: false
             separate_signature: true
+            line_length: 100
             merge_init_into_class: true
 nav:
   - index.md

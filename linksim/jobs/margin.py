@@ -82,7 +82,8 @@ def margin(
         margin.
 
         >>> import linksim
-        >>> found = linksim.margin({"binder": {"pairs": 2, "length_m": 600}}, target_ber=1e-7)
+        >>> link = {"binder": {"pairs": 2, "length_m": 600}, "run": {"engine": "tone"}}
+        >>> found = linksim.margin(link, target_ber=1e-7)
         >>> print(f"{found.margin_db:.1f} dB, predicted {found.predicted_margin_db:.1f} dB")
         1.5 dB, predicted 1.5 dB
     """

@@ -57,7 +57,8 @@ def allocate(
         scenario: Anything that `load_scenario` takes.
         channel: The arrays of a channel file, such as `{"h": taps}` or `{"f": f, "H": H, "R": R}`,
             for a scenario that has neither a `[binder]` nor a `channel.file`. `h` (taps, rx, tx)
-            and `H` (frequencies, rx, tx) are voltage gains, and `f` is in Hz.
+            and `H` (frequencies, rx, tx) are voltage gains, `f` is in Hz, and the noise `R`
+            (frequencies, rx, rx) is in W/Hz.
         loading: Your own `bits` (tones, streams), `precoder` (tones, tx, streams) in √W, or both,
             and with both an `equalizer` (tones, streams, rx). Or a function that returns them from
             a model with `tones`, `H`, `R`, `limits` and `gap`.

@@ -44,7 +44,8 @@ class Margin(Summary):
 
     Examples:
         >>> import linksim
-        >>> link = {"binder": {"pairs": 1, "length_m": 600}, "run": {"estimator": "count"}}
+        >>> run = {"engine": "tone", "estimator": "count"}
+        >>> link = {"binder": {"pairs": 1, "length_m": 600}, "run": run}
         >>> found = linksim.margin(link, target_ber=1e-3)
         >>> print(f"{found.margin_db:.1f} dB from {len(found.probes)} probes:", found.verdict)
         6.4 dB from 7 probes: agrees
@@ -68,7 +69,8 @@ class Margin(Summary):
 
         Examples:
             >>> import linksim
-            >>> link = {"binder": {"pairs": 1, "length_m": 600}, "run": {"estimator": "count"}}
+            >>> run = {"engine": "tone", "estimator": "count"}
+            >>> link = {"binder": {"pairs": 1, "length_m": 600}, "run": run}
             >>> probes = linksim.margin(link, target_ber=1e-3).to_frame()
             >>> print(probes.ber.is_monotonic_increasing, probes.verdict[0])
             True agrees

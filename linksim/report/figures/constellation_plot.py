@@ -50,7 +50,7 @@ def constellation(
 
     Examples:
         >>> import linksim
-        >>> link = {"binder": {"pairs": 2, "length_m": 1200}, "run": {"symbols": 20}}
+        >>> link = {"binder": {"pairs": 2, "length_m": 900}, "run": {"symbols": 20}}
         >>> ax = linksim.plots.constellation(linksim.run(link), bits=6)
     """
     if isinstance(result, Trace):

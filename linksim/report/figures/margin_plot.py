@@ -19,7 +19,8 @@ def margin_search(margin: Margin, *, ax: Axes | None = None) -> Axes:
 
     Examples:
         >>> import linksim
-        >>> link = {"binder": {"pairs": 1, "length_m": 600}, "run": {"estimator": "count"}}
+        >>> run = {"engine": "tone", "estimator": "count"}
+        >>> link = {"binder": {"pairs": 1, "length_m": 600}, "run": run}
         >>> ax = linksim.plots.margin_search(linksim.margin(link, target_ber=1e-3))
     """
     ax = prepared(ax, "noise rise (dB)", "bit error ratio")

@@ -85,7 +85,7 @@ def waveform(frames: ArrayLike, grid: ToneGrid, *, ax: Axes | None = None) -> Ax
         >>> import numpy as np
         >>> from linksim import blocks, plots
         >>> grid = blocks.ToneGrid(256, 40, 4312.5, np.array([3]))
-        >>> frames = blocks.Dmt(grid).modulate([[[0.1]], [[0.1j]], [[-0.1j]]])
+        >>> frames = blocks.Dmt(grid).modulate([[[0.1]], [[0.1j]], [[0.1j]]])
         >>> ax = plots.waveform(frames[:, 0], grid)
     """
     volts = np.asarray(frames)
