@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
-from linksim._arrays import Array, energy, in_blocks
+from linksim._arrays import Array, energy
 from linksim.blocks.converter import Converter
 from linksim.channel.front_end import Rating
 from linksim.channel.model import Channel
@@ -40,7 +41,8 @@ class Ranging:
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
         if channel.front_end.adc:
-            self._response = channel.response()
+            self._size = 2 * fft.next_fast_len(len(channel.taps), real=True)
+            self._paths = fft.rfft(channel.taps, self._size, axis=0)
             self._noise_w = sum(_power_w(each, channel) for each in channel.noise)
 
     def __call__(self, precoder: Array) -> Converters:
@@ -54,13 +56,26 @@ class Ranging:
                 psd = np.tile(_psd_w_hz(dac.noise_w, grid), (grid.fft_size // 2 + 1, 1))
                 noise.append(SynchronousNoise(channel.taps, psd))
         if rating := channel.front_end.adc:
-            signal = in_blocks(lambda h, f: energy(h @ f, axis=2), self._response, precoder)
             rounding = dac.noise_w @ (channel.taps**2).sum(axis=0).T if dac else 0
-            adc = RangedConverter(rating, signal.sum(axis=0) + self._noise_w + rounding)
+            adc = RangedConverter(rating, self._signal_w(precoder) + self._noise_w + rounding)
             if rating.bits:
                 levels = np.diag(np.sqrt(_psd_w_hz(adc.noise_w, grid)))
                 noise.append(StationaryNoise(levels[None], 1.0))
         return Converters(dac, adc, tuple(noise))
+
+    def _signal_w(self, precoder: Array) -> Array:
+        """(rx,), with the sidelobes: a long line may pass those far better than the tones."""
+        grid, size, lines = self._channel.grid, self._size, self._channel.lines
+        spectrum = np.zeros((grid.fft_size // 2 + 1, lines, lines), complex)
+        spectrum[grid.tones] = precoder @ precoder.conj().mT / 2
+        lags = np.fft.ifftshift(np.arange(-size // 2, size // 2))
+        # Two samples are correlated as far as they lie in one symbol.
+        shape = fft.rfft(grid.transmit_shape, length := 2 * max(len(grid.transmit_shape), size))
+        overlap = fft.irfft(abs(shape) ** 2, length)[lags] / grid.symbol_samples
+        periodic = fft.irfft(spectrum, grid.fft_size, axis=0, norm="forward")[lags % grid.fft_size]
+        sent = fft.rfft(periodic * overlap[:, None, None], axis=0, norm="forward")
+        bins = np.vecdot(self._paths, self._paths @ sent).real
+        return np.asarray(np.maximum(2 * bins.sum(axis=0) - bins[0] - bins[-1], 0))
 
 
 def _psd_w_hz(white_w: Array, grid: ToneGrid) -> Array:

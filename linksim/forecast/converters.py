@@ -12,7 +12,12 @@ from linksim.channel.noise import SynchronousNoise
 from linksim.prediction.disturbance.extended.moments import ExtendedMoments
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.prediction.front_end.clips import Clips, ClipSampler
-from linksim.prediction.front_end.waveforms import Waveform, fourth_moments, wideband_covariance
+from linksim.prediction.front_end.waveforms import (
+    Waveform,
+    fourth_moments,
+    transient_power,
+    wideband_covariance,
+)
 from linksim.transceiver.design import Transceiver
 from linksim.units import IMPEDANCE_OHM, dbm_to_watts
 
@@ -24,6 +29,8 @@ _UNMOVED = 1e-3
 _KEPT_BYTES = 1 << 26
 # The share of a stream's error power that may be in doubt: 0.1 dB.
 _COLOURED = 0.023
+# Clips that are so many times as frequent as those of an even power, and in more symbols than so.
+_UNEVEN, _SELDOM = 2.0, 1e-8
 
 
 class ConverterModel:
@@ -65,6 +72,18 @@ class ConverterModel:
                     "moves alike on two lines, so the rounding error is not the white noise that "
                     "is predicted."
                 )
+            # Where a typical clip that causes errors lies.
+            sizes, lines = (
+                np.minimum(waveform.threshold, 30) + 0.5,
+                np.arange(waveform.power.shape[1]),
+            )
+            usual = 2 * special.ndtr(-sizes) * waveform.fft_size
+            if usual @ waveform.unevenness(sizes, lines) > max(_UNEVEN * usual.sum(), _SELDOM):
+                found.append(
+                    f"The {end.upper()} clips mostly where the power peaks within each symbol, as "
+                    "it does at the start if the channel outlasts the prefix; the prediction takes "
+                    "it as even. More headroom in [front_end] avoids that."
+                )
         if "adc" in waveforms and self._impulses_clip(waveforms["adc"], noise_gain):
             found.append(
                 "Impulses pass the receiver's full scale, which the prediction leaves out; more "
@@ -104,10 +123,14 @@ class ConverterModel:
         if adc := self._converters.adc:
             sent = tuple(s for s in self._converters.noise if isinstance(s, SynchronousNoise))
             noise = noise_gain * self._noise + wideband_covariance(channel, sent)
-            found["adc"] = Waveform(
-                adc, *tones, channel.response() @ precoder, *self._points, noise
-            )
+            signal = channel.response() @ precoder
+            found["adc"] = Waveform(adc, *tones, signal, *self._points, noise, self._transient)
         return found
+
+    @cached_property
+    def _transient(self) -> Array | None:
+        dispersed = self._model.dispersion is not None
+        return transient_power(self._channel, self._transceiver.precoder) if dispersed else None
 
     @cached_property
     def _noise(self) -> Array:

@@ -101,7 +101,7 @@ class ClipSampler:
         for end, waveform in self._waveforms.items():
             mine = np.flatnonzero(ends == end)
             sizes = waveform.threshold[lines[mine]] + depths[mine]
-            misfit[mine] = waveform.misfit(sizes, lines[mine])
+            misfit[mine] = np.minimum(waveform.misfit(sizes, lines[mine]), 1e3)
             for draw, peak in zip(mine, sizes, strict=True):
                 parts = [(points[draw], waveform.signal[:, lines[draw]].T, waveform.tones)]
                 if end == "adc" and white is not None:

@@ -37,6 +37,27 @@ def wideband_covariance(channel: Channel, sources: tuple[NoiseSource, ...]) -> A
     return total
 
 
+def transient_power(channel: Channel, precoder: Array) -> Array:
+    """(rx, fft_size), in W: what the taps beyond the guard add to each sample of the window."""
+    grid, taps, size = channel.grid, channel.taps, channel.grid.fft_size
+    shape, period = np.pad(grid.transmit_shape, 1), grid.symbol_samples
+    steps = np.append(0, 4 ** np.arange(1, 9) - 1)
+    early, late = (steps[steps < 4 * reach] for reach in (len(taps), channel.timing + 1))
+    times = np.unique(np.clip(np.append(early, size - 1 - late), 0, size - 1))
+
+    def power(gains: Array) -> Array:
+        return energy(grid.response(taps * gains[:, None, None]) @ precoder, axis=2).sum(axis=0)
+
+    steady, added = power(np.ones(len(taps))), np.zeros((channel.receivers, len(times)))
+    for column, time in enumerate(times):
+        sent = time + channel.timing + grid.cyclic_prefix - np.arange(len(taps))
+        symbols = range(sent[-1] // period - 1, sent[0] // period + 1)
+        gains = [shape.take(sent + 1 - each * period, mode="clip") for each in symbols]
+        if not any((each == 1).all() for each in gains):
+            added[:, column] = sum(power(each) for each in gains if each.any()) - steady
+    return np.array([np.interp(np.arange(size), times, each) for each in added])
+
+
 def fourth_moments(bits: Array, labels: str, modulo: bool) -> Array:
     """E|s|⁴ of each stream's point."""
     sizes = range(1, MAX_BITS + 1)
@@ -58,6 +79,8 @@ class Waveform:
     """(tones, streams): E[s²]."""
     noise: Array | None = None
     """(bins, lines, lines): its covariance, as from `wideband_covariance`."""
+    transient: Array | None = None
+    """As from `transient_power`. The process leaves it out."""
 
     @cached_property
     def power(self) -> Array:
@@ -108,19 +131,28 @@ class Waveform:
         """A first-order allowance, as a share, for taking the symbol of such a peak as Gaussian.
 
         The peak draws each point towards itself; bounded points thin the peaks beside it too; and
-        one-bit points make the power vary over the symbol.
+        one-bit points and transients make the power vary over the symbol.
         """
-        count, swing = self.sinusoids[lines], self._swing[lines]
-        uneven = np.mean(np.exp(np.minimum(sizes[:, None] ** 2 * swing / (2 + 2 * swing), 9)), 1)
+        count, uneven = self.sinusoids[lines], self.unevenness(sizes, lines)
         return np.asarray(sizes / np.sqrt(4 * count) + sizes**4 / (64 * count) + abs(uneven - 1))
 
+    def unevenness(self, sizes: Array, lines: Array) -> Array:
+        """The factor on the rate of such peaks, from the power's varying over the symbol."""
+        variance = self._variance[lines]
+        return np.asarray(
+            np.exp(np.minimum(sizes[:, None] ** 2 * (1 - 1 / variance) / 2, 600)).mean(1)
+        )
+
     @cached_property
-    def _swing(self) -> Array:
-        """(lines, samples): the variance at each, relative to its mean, less one."""
+    def _variance(self) -> Array:
+        """(lines, samples), relative to the process's."""
         images = np.zeros((self.signal.shape[1], self.fft_size // 2), complex)
         images[:, self.tones] = np.einsum("kls,ks->lk", self.signal**2, self.squares)
-        swing = fft.ifft(images, norm="forward").real * 2 * VOLTS**2
-        return np.asarray(np.maximum(swing / self.deviation_v[:, None] ** 2, -0.99))
+        swing = np.tile(fft.ifft(images, norm="forward").real, 2)
+        swing += 0 if self.transient is None else self.transient
+        return np.asarray(
+            np.maximum(1 + swing * 2 * VOLTS**2 / self.deviation_v[:, None] ** 2, 0.01)
+        )
 
     def rounding_colour(self) -> Array:
         """(lines,): how far the spectrum of the rounding error may be from a flat Δ² / 12.
