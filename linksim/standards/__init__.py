@@ -1,6 +1,6 @@
 """Profiles, band plans, masks and cable constants, as data with its sources.
 
-Nothing here was checked against the DSL Recommendations themselves, so no conformance is claimed.
+Only G.fast's figures were checked against a Recommendation, in part. No conformance is claimed.
 Every entry has a `source`, a `status` and a `verified` flag. Lookups ignore case.
 """
 

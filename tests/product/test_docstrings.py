@@ -90,6 +90,9 @@ def faults(thing):
     returns = inspect.isfunction(thing) and thing.__annotations__["return"] not in (None, "None")
     if returns and not section(thing, "Returns"):
         yield "has no Returns:"
+    results = re.findall(r"^    \S", section(thing, "Returns"), re.MULTILINE)
+    if len(results) > max(len(named(thing, "Returns")), 1):
+        yield "must indent the further lines of a result, or the site takes each for another"
     examples = doctest.DocTestParser().get_examples(section(thing, "Examples"))
     if not examples:
         yield "has no Examples:"
