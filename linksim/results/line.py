@@ -121,8 +121,8 @@ class LineReport(Document):
             A row for each `line`, from 1, and `direction`: the modem's own figures behind `modem_`,
                 and then linksim's, named as in a sweep's table. A direction without an SNR has only
                 the first, and `notes`. The `verdict` is on the BER; the rates are not judged.
-            Where `overhead_assumed`, `rate_net_bps` allows for that overhead, and the simulated
-            `throughput_bps` does not.
+                Where `overhead_assumed`, `rate_net_bps` allows for that overhead, and the simulated
+                `throughput_bps` does not.
 
         Examples:
             >>> import linksim, numpy as np, pathlib, tempfile

@@ -350,8 +350,9 @@ class Result(Summary):
         It knows nothing of stages.
 
         Returns:
-            Frequencies in Hz, from DC to half the sample rate at eight or more per tone and at the
-            edges of the notches, and the one-sided PSD (frequencies, lines) in dBm/Hz.
+            frequencies: In Hz, from DC to half the sample rate: eight or more per tone, and the
+                edges of the notches.
+            psd: (frequencies, lines): one-sided, in dBm/Hz.
 
         Examples:
             >>> import linksim
