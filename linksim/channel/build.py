@@ -19,6 +19,7 @@ from linksim.channel.taps.data_quality import (
 )
 from linksim.channel.taps.from_data import taps_from_tones
 from linksim.channel.taps.from_model import taps_from_model
+from linksim.channel.taps.sparse import interpolated, is_sparse
 from linksim.channel.taps.timing import choose_timing
 from linksim.channel.taps.tolerance import SignalLevels
 from linksim.errors import InputError
@@ -71,6 +72,8 @@ def _given_response(file: ChannelFile, channel: Channel) -> Array:
     """|H| on the tones. Taps made from a file's H do not follow its loss down under the noise."""
     if file.response is None or file.frequencies_hz is None:
         return np.abs(channel.response())
+    if is_sparse(file.frequencies_hz, channel.grid):
+        return interpolated(file.frequencies_hz, np.abs(file.response), channel.grid.frequencies_hz)
     nepers = np.log(np.abs(file.response).clip(np.finfo(float).tiny))
     return np.exp(interpolate_linearly(file.frequencies_hz, nepers, channel.grid.frequencies_hz))
 

@@ -3,7 +3,8 @@
 The first rule that applies is used. Data on every tone, whose inverse DFT ends, give that. The DFT
 of taps that the prefix covers gives the shortest such taps. Clean data from DC to well above the
 bands serve as a model, through a spline. Anything else gets a weighted least-squares fit, pulled
-toward a decaying response.
+toward a decaying response. Sparse data are first interpolated onto the tones, unless they are the
+DFT of far fewer taps than they could fix.
 """
 
 from dataclasses import replace
@@ -14,7 +15,7 @@ from scipy import fft
 
 from linksim._arrays import Array
 from linksim.channel.model import TapCut
-from linksim.channel.taps import data_quality
+from linksim.channel.taps import data_quality, sparse
 from linksim.channel.taps.fir_fit import Fit, Points, Pull, Search, decaying
 from linksim.channel.taps.from_model import FittedTaps, Response, smooth_step, taps_from_model
 from linksim.channel.taps.minimum_phase import minimum_phase
@@ -25,6 +26,7 @@ from linksim.units import to_db
 
 # Data that few taps match to this share of their RMS gain are taken to be those taps' DFT.
 _EXACT = 1e-6
+_FEWEST_POINTS = 4
 # The fit's cost grows as the cube of its length.
 _MOST_TAPS = 4096
 # The estimate of the roughness scatters, and a fit must not chase the noise where it is low.
@@ -51,13 +53,57 @@ def taps_from_tones(
     """
     data_quality.check_coverage(f_hz, grid)
     max_taps = max_taps or grid.fft_size
-    made = _fitted(f_hz, response, grid, levels, max_taps)
-    return unsmoothed(made, f_hz, response, grid, levels, max_taps)
+    given = f_hz, response, grid, levels
+    if sparse.is_sparse(f_hz, grid):
+        return _short_filter(*given, max_taps) or _interpolated(*given, max_taps)
+    made = _fitted(*given, max_taps)
+    if sparse.misses_smooth_data(made.taps, *given):
+        again = _interpolated(*given, max_taps)
+        if not sparse.misses_smooth_data(again.taps, *given):
+            return again
+    return unsmoothed(made, *given, max_taps)
+
+
+def _interpolated(
+    f_hz: Array, response: Array, grid: ToneGrid, levels: SignalLevels, max_taps: int
+) -> FittedTaps:
+    """Taps for the response on all tones, used or not, that `f_hz` spans."""
+    first = min(np.ceil(f_hz[0] / grid.tone_spacing_hz), grid.tones[0])
+    last = max(min(f_hz[-1] // grid.tone_spacing_hz, grid.fft_size // 2), grid.tones[-1])
+    at_hz = np.arange(first, last + 1) * grid.tone_spacing_hz
+    dense = sparse.interpolated(f_hz, response, at_hz)
+    made = _fitted(at_hz, dense, grid, levels, max_taps, measured=False)
+    return replace(made, notes=(sparse.interpolation_note(f_hz, grid), *made.notes))
+
+
+def _short_filter(
+    f_hz: Array, response: Array, grid: ToneGrid, levels: SignalLevels, max_taps: int
+) -> FittedTaps | None:
+    """The taps whose DFT sparse data are, if enough equations are left over to prove that."""
+    if (f_hz <= grid.sample_rate_hz / 2).sum() < _FEWEST_POINTS or not response.any():
+        return None
+    cycles, gains, notes = _prepared(f_hz, response, grid)
+    # A point gives two equations, and a magnitude one. Half of them only check the fit.
+    most = min(max_taps, cycles.size // (1 + np.isrealobj(response)))
+    if (fit := _exact_fit(cycles, _blends(gains), grid, most)) is None:
+        return None
+    taps = _solved(fit, gains)
+    return FittedTaps(taps, _cut(cycles, gains, taps, fit.start, grid, levels), tuple(notes))
+
+
+def _solved(fit: Fit, gains: Array) -> Array:
+    return np.stack([fit.solve(gains[:, row])[0] for row in range(gains.shape[1])], axis=1)
 
 
 def _fitted(
-    f_hz: Array, response: Array, grid: ToneGrid, levels: SignalLevels, max_taps: int
+    f_hz: Array,
+    response: Array,
+    grid: ToneGrid,
+    levels: SignalLevels,
+    max_taps: int,
+    measured: bool = True,
 ) -> FittedTaps:
+    """Only points that were `measured` can scatter."""
     _, lines, sources = response.shape
     cycles, gains, notes = _prepared(f_hz, response, grid)
     if not gains.any():
@@ -75,15 +121,14 @@ def _fitted(
         if fit is None:
             kept = np.searchsorted(cycles, grid.tones[-1] / grid.fft_size + _BEYOND_BANDS) + 2
             cycles, gains = cycles[:kept], gains[:kept]
-            rough_at, rough = cycles, _roughness(cycles, _blends(gains))
+            rough_at, rough = cycles, measured * _roughness(cycles, _blends(gains))
             cycles, gains = data_quality.onto_tones(
                 cycles, gains.reshape(cycles.size, -1), grid.fft_size
             )
             gains = gains.reshape(cycles.size, lines, sources)
             rough = data_quality.interpolate_linearly(rough_at, rough, cycles)
             fit, spoiled = _smooth_fit(cycles, _blends(gains), rough, grid, levels, most, notes)
-        taps = np.stack([fit.solve(gains[:, row])[0] for row in range(lines)], axis=1)
-        start = fit.start
+        taps, start = _solved(fit, gains), fit.start
     cut = _cut(cycles, gains, taps, start, grid, levels)
     if spoiled:
         notes.append(
@@ -126,8 +171,8 @@ def _prepared(f_hz: Array, response: Array, grid: ToneGrid) -> tuple[Array, Arra
     chosen = cells <= grid.fft_size
     if chosen.sum() > 2 * grid.fft_size:
         chosen &= np.diff(cells, prepend=-1) > 0
-    if chosen.sum() < 4:
-        # Too few to fit: most lie beyond the Nyquist frequency, or the response is a straight line.
+    if chosen.sum() < _FEWEST_POINTS:
+        # Too few to fit, and not sparse: the bands hold only a few tones.
         at = grid.tones / grid.fft_size
         cycles, response = at, data_quality.interpolate_linearly(cycles, response, at)
     elif not chosen.all():

@@ -3,6 +3,7 @@ import pytest
 
 from linksim.channel.taps.from_data import taps_from_tones
 from linksim.channel.taps.minimum_phase import minimum_phase
+from linksim.channel.taps.sparse import interpolated
 from linksim.channel.taps.tolerance import SignalLevels
 from linksim.errors import InputError
 from linksim.grid import ToneGrid
@@ -150,6 +151,71 @@ def test_data_must_cover_the_bands(f, message):
 def test_a_flat_response_is_one_tap(f, gain):
     made = taps_from_tones(np.array(f, float), np.full((len(f), 1, 1), gain), GRID, DRIVE)
     np.testing.assert_allclose(made.taps, [[[gain]]], rtol=1e-9)
+
+
+def steep(f, loss=0.35, delay=20):
+    """A cable that loses `loss` nepers times the root of the tone."""
+    return np.exp(-loss * (1 + 1j) * f**0.5 - 2j * np.pi * f * delay / GRID.fft_size)[:, None, None]
+
+
+def error_db(made, wanted):
+    return np.abs(20 * np.log10(np.abs(GRID.response(made.taps) / wanted)))
+
+
+@pytest.mark.parametrize("view", [np.asarray, np.abs])
+@pytest.mark.parametrize(
+    "f",
+    [
+        *(np.linspace(10, 340, points) for points in (2, 4, 14)),
+        np.geomspace(10, 340, 6),
+        np.array([0.0, 100, 200, 300, 600]),
+        np.append(np.arange(10.0, 60), [62, 70, 90, 140, 230, 330]),
+    ],
+    ids=len,
+)
+def test_a_cable_is_followed_between_sparse_points(f, view):
+    made = taps_from_tones(f, view(steep(f)), GRID, DRIVE)
+    assert error_db(made, steep(USED)).max() < 0.05
+    assert "interpolated" in made.notes[0]
+    assert not any("scatters" in note for note in made.notes)
+
+
+def test_sparse_crosstalk_keeps_its_phase_against_the_line():
+    def binder(f):
+        return steep(f, delay=150) * (np.eye(2) + 1e-4j * f[:, None, None] * [[0, 1], [-2, 0]])
+
+    f = np.array([10.0, 20, 50, 110, 200, 340])
+    built = GRID.response(taps_from_tones(f, binder(f), GRID, DRIVE).taps)
+    np.testing.assert_allclose(built[:, 0, 1] / built[:, 0, 0], 1e-4j * USED, rtol=0.05)
+
+
+def test_a_short_filter_at_few_points_is_still_exact():
+    taps, f = short_taps(5), np.linspace(0, 512, 12)
+    made = taps_from_tones(f, dft(taps, f), GRID, DRIVE)
+    np.testing.assert_allclose(made.taps, taps, atol=1e-6)
+    assert made.notes == ()
+
+
+def test_sparse_points_of_no_gain_are_approached_linearly():
+    f, gains = np.array([0.0, 100, 400]), np.array([[0, 0], [1, 0], [1, 0.0]])[:, None]
+    found = interpolated(f, gains, np.array([0.0, 25, 200]))[:, 0]
+    np.testing.assert_allclose(found, [[0, 0], [0.25, 0], [1, 0]])
+
+
+@pytest.mark.parametrize(("points", "scatter"), [(30, 0.02), (60, 0)])
+def test_a_steep_loss_is_not_taken_for_scatter(points, scatter):
+    f = np.linspace(4, 340, points)
+    given = steep(f, 1.2) * (1 + scatter * np.random.default_rng(0).normal(size=(points, 1, 1)))
+    made = taps_from_tones(f, given, GRID, DRIVE)
+    assert error_db(made, steep(USED, 1.2))[USED < 35].max() < 0.7
+
+
+def test_scatter_in_a_coarse_sweep_is_still_smoothed():
+    f = GRIDS["coarse"]
+    noise = np.random.default_rng(0).normal(size=(f.size, 1, 2)).view(complex)
+    made = taps_from_tones(f, cable(f) * (1 + 0.05 * noise), GRID, DRIVE)
+    assert len(made.taps) <= GRID.cyclic_prefix + 1
+    assert "roughness" in made.notes[0]
 
 
 def test_an_uneven_step_narrower_than_a_tone_is_no_gap():
