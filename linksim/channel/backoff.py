@@ -1,6 +1,7 @@
 """Upstream power back-off: short loops send less, so that all arrive at one reference PSD."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,8 @@ _MHZ = 1e6
 # A mask lies this far over the nominal PSD.
 _OVER_NOMINAL_DB = 3.5
 _LONGEST_DB = 1000
+# Such a loop loses over 100 dB at 3 MHz, and so has no use for a back-off.
+_IMPLAUSIBLE_DB = 60
 # A dead line's mask would overflow, and from here on it limits nothing.
 _UNLIMITED_DBM_HZ = 300
 
@@ -47,10 +50,14 @@ class BackoffRule:
 
     @classmethod
     def _given(cls, bands: Sequence[Sequence[float]], key: str) -> "BackoffRule":
-        if any(low >= high for low, high, *_ in bands):
-            raise InputError(f"{key}: each band should be [low_hz, high_hz, a, b], low first")
-        if any(high <= _MHZ for _, high, *_ in bands):
-            raise InputError(f"{key}: the edges are in Hz, and a band must reach above 1 MHz")
+        for row, (low, high, *_) in enumerate(bands):
+            if low >= high:
+                raise InputError(f"{key}.{row}: should be [low_hz, high_hz, a, b], low first")
+            if high <= _MHZ:
+                raise InputError(
+                    f"{key}.{row}: the edges are in Hz, and this band ends at {high:.7g} Hz. Each "
+                    "must reach above 1 MHz, where the electrical length is judged; leave US0 out"
+                )
         return cls(np.array(bands), ())
 
     @classmethod
@@ -73,6 +80,9 @@ class BackoffRule:
         """(bands, frequencies)."""
         low, high = self.bands.T[:2, :, None]
         return np.asarray((low <= frequencies_hz) & (frequencies_hz <= high))
+
+    def touches(self, frequencies_hz: Array) -> bool:
+        return bool(self._inside(frequencies_hz).any())
 
     def judged(self, frequencies_hz: Array) -> Array:
         """Which of these frequencies an electrical length is estimated on."""
@@ -120,11 +130,19 @@ def own_notes(scenario: Scenario, lengths_db: tuple[float, ...]) -> list[str]:
         estimated = power.electrical_length_db is None
         source = "estimated by an unverified rule" if estimated else "as given"
         lengths = ", ".join(f"{length:.1f}" for length in lengths_db)
-        return [
-            f"The lines back off for electrical lengths of {lengths} dB, {source}.",
-            *rule.notes,
-        ]
+        notes = [f"The lines back off for electrical lengths of {lengths} dB, {source}."]
+        if not estimated and (longest := max(lengths_db, default=0)) > _IMPLAUSIBLE_DB:
+            notes.append(
+                f"power.electrical_length_db is a loss in dB at 1 MHz, not metres: {longest:g} in "
+                "effect turns the back-off off. 100 m of 26 AWG have about 2.6 dB."
+            )
+        return [*notes, *rule.notes]
     if power.backoff != "none":
         return ["power.backoff plays no part: no upstream tone above 1 MHz lies in its bands."]
     unused = power.electrical_length_db is not None
     return ["power.electrical_length_db plays no part without power.backoff."] * unused
+
+
+def tell_of_unverified_backoff(notes: Iterable[str]) -> bool:
+    """Whether one of these notes says that a back-off's parameters or lengths are unverified."""
+    return any(re.search(r"\bbacks?[ -]off\b.* unverified", note) for note in notes)

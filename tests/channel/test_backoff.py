@@ -5,6 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import linksim
+from linksim.channel.backoff import own_notes, own_rule
 from linksim.channel.binder.responses import binder_responses
 from linksim.channel.build import build_channel
 from linksim.jobs.study import line_rates
@@ -65,6 +66,15 @@ def test_a_files_electrical_length_is_its_least_loss_over_root_f():
     assert any("ansi-a are unverified" in note for note in channel.notes)
 
 
+def test_a_sparse_files_electrical_length_is_that_of_its_cable():
+    f = np.linspace(1e4, 13e6, 4)
+    link = linksim.load_scenario(
+        {"dmt": {"direction": "upstream"}, "power": {"backoff": "etsi-a"}}, SMALL
+    )
+    channel = build_channel(link, {"f": f, "H": 10 ** -np.sqrt(f / 1e6)})
+    assert channel.electrical_length_db == pytest.approx([20])
+
+
 def test_a_files_electrical_length_does_not_depend_on_the_noise():
     modelled, f_hz = near_far({"binder.length_m": 1500}), np.arange(257) * 69e3
     arrays = {"f": f_hz, "H": binder_responses(modelled).direct(f_hz)}
@@ -95,7 +105,6 @@ def test_a_dead_line_does_not_back_off():
             dict.fromkeys(["power", "disturbers.0"], "11 of the 30"),
         ),
         ({"dmt.bands_hz": [[3e6, 5.1e6]], "dmt.band_plan": "997"}, {}),
-        ({"disturbers.0.backoff": [[20e6, 30e6, 47, 28]]}, {"disturbers.0": "71 of the 71"}),
         # Its US3 lies above this profile's tones.
         ({"dmt.band_plan": "998ade30"}, {}),
     ],
@@ -104,6 +113,25 @@ def test_a_note_counts_the_tones_that_do_not_back_off(keys, left_out):
     notes = build_channel(near_far(keys)).notes
     found = (re.match(r"(.*)\.backoff leaves out (.*) tones", note) for note in notes)
     assert dict(each.groups() for each in found if each) == left_out
+
+
+@pytest.mark.parametrize("key", OFF)
+def test_a_back_off_beside_all_tones_plays_no_part(key):
+    notes = binder_responses(link := near_far(OFF | {key: [[20e6, 30e6, 47, 28]]})).notes
+    (note,) = [note for note in (*notes, *own_notes(link, ())) if "back" in note]
+    assert note.startswith(f"{key} plays no part")
+
+
+@pytest.mark.parametrize(("lengths", "warned"), [(900, True), ([24, 200], True), (45, False)])
+def test_an_electrical_length_in_metres_is_pointed_out(lengths, warned):
+    notes = build_channel(near_far({"power.electrical_length_db": lengths})).notes
+    assert any("not metres" in note for note in notes) == warned
+
+
+def test_where_bands_overlap_the_lowest_holds():
+    rule = own_rule(near_far({"power.backoff": [[3e6, 5e6, 50, 0], [4e6, 6e6, 60, 0]]}))
+    mask = rule.mask_w_hz(np.array([3.5e6, 4.5e6, 5.5e6]), [0])
+    np.testing.assert_allclose(watts_to_dbm(mask[:, 0]), [-46.5, -56.5, -56.5])
 
 
 def test_the_plot_shows_a_short_lines_whole_mask():
@@ -153,7 +181,11 @@ def test_downstream_only_the_near_end_crosstalk_backs_off():
         ({"power.backoff": "etsi"}, "power.backoff: unknown set"),
         (
             {"disturbers.0.backoff": [[3.75, 5.2, 47, 20]]},
-            "disturbers.0.backoff: the edges are in Hz",
+            "disturbers.0.backoff.0: the edges are in Hz",
+        ),
+        (
+            {"power.backoff": [[3.75e6, 5.2e6, 47.3, 28], [25e3, 138e3, 60, 20]]},
+            r"power.backoff.1: .* ends at 138000 Hz\. .*leave US0 out",
         ),
         ({"power.backoff": [[5e6, 4e6, 47, 20]]}, "low first"),
         ({"power.electrical_length_db": [1]}, "1 entries for 2 lines"),

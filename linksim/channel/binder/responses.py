@@ -92,14 +92,15 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
         notes.extend(_disturber_notes(disturber, lines, key))
         if rule and "upstream" not in senders.values():
             notes.append(f"{key}.backoff plays no part: only its downstream is heard.")
+        idle_rule = rule and direction == "upstream" and not rule.touches(tones_hz)
+        if idle_rule and "upstream" in senders.values():
+            notes.append(f"{key}.backoff plays no part: no used tone lies in its bands.")
         for kind, sends in senders.items():
             limit = None
             if rule and sends == "upstream":
                 limit = partial(rule.mask_w_hz, lengths_db=_lengths_db(rule, lines))
-                notes += [
-                    f"{key} backs off for lengths estimated by an unverified rule.",
-                    *rule.notes,
-                ]
+                estimated = f"{key} backs off for lengths estimated by an unverified rule."
+                notes += [] if idle_rule else [estimated, *rule.notes]
             used.add(kind)
             notes += file_notes(disturber.psd, sends, f"{key}.psd")
             if short := shortfall(disturber.psd, tones_hz, sends, f"{key}.psd"):
