@@ -145,9 +145,9 @@ def test_a_note_on_some_points_reaches_the_terminal_the_page_and_the_table(tmp_p
         "sweep", toy_file(tmp_path), "--set", "run.symbols=5", *vary, "--out", tmp_path / "o"
     )
     note = "power.notch_dbm_hz plays no part without power.notches_hz."
-    row = f"At power.notch_dbm_hz = -70, run.noise_boost_db = 1: {note} Also at power.notch"
+    row = f"At power.notch_dbm_hz = -70: {note}"
     for words in said.out, (tmp_path / "o" / "report.html").read_text():
         assert row in " ".join(words.split())
-        assert " ".join(words.split()).count("All noise was raised") == 1
+        assert " ".join(words.split()).count("All noise was raised by [1 | 2] dB") == 1
     with (tmp_path / "o" / "sweep.csv").open() as file:
         assert [note in row["notes"] for row in csv.DictReader(file)] == [False, False, True, True]

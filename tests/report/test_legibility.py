@@ -91,3 +91,18 @@ def test_a_letter_gets_a_font_that_has_it_or_else_its_code():
     # Matplotlib brings STIX, which has the first letter; the second is no letter in any font.
     shown, families = fitted(["\u210a", "a\uffff"], 20, 1)
     assert shown == ["\u210a", r"a\uffff"] and len(families) == 2
+
+
+@pytest.mark.parametrize(
+    ("others", "label"),
+    [
+        (["run.noise_boost_db"], "noise_boost_db = 0"),
+        (["noise.limit_dbm"], "noise.limit_dbm = 0"),
+        (["radio.0.level", "radio.1.level"], "radio.0.level = 0, radio.1.level = 0"),
+    ],
+)
+def test_a_legend_keeps_enough_of_a_key_to_tell_it_from_the_others(sweep, others, label):
+    points = tuple(replace(p, vary=p.vary | dict.fromkeys(others, 0)) for p in sweep.points)
+    wider = replace(sweep, vary=sweep.vary | {key: [0] for key in others}, points=points)
+    first, *_ = plots.sweep_rate(wider, ax=axes()).get_legend().get_texts()
+    assert first.get_text().split() == label.split()

@@ -15,7 +15,35 @@ def test_notes_that_differ_in_figures_stand_as_one_behind_those_of_all():
     figures = "1.0e-03", "-2", "1,200", "0.5", "3e+04", "7"
     assert rows(*((f"It is {each}.", "Always.") for each in figures)) == [
         "Always.",
-        "At k = 0: It is 1.0e-03. With other figures at k = 1; k = 2; k = 3; 2 more.",
+        "At k = 0 | 1 | 2 | 3 | 4 | 5: It is [1.0e-03 | -2 | 1,200 | 0.5 | 3e+04 | 7].",
+    ]
+
+
+def test_of_many_points_the_range_is_shown():
+    notes = [(f"Under 3 dB, {n * 7 % 20 * 100:,} taps.",) for n in range(20)]
+    assert rows(*notes, ()) == ["At 20 of 21 points, by k: Under 3 dB, [0 to 1,900] taps."]
+
+
+def test_a_point_may_have_two_notes_of_a_kind():
+    assert rows(("Line 1.", "Line 2."), ("Line 3.",)) == [
+        "At k = 0 | 1: Line [1 | 3].",
+        "At k = 0: Line 2.",
+    ]
+
+
+def test_only_the_keys_that_a_note_depends_on_are_named():
+    def notes(a, b):
+        return f"By b, {b + 1}.", *["By a."] * a, *["By both."] * (a == b)
+
+    points = [
+        SimpleNamespace(vary={"a": a, "b": b}, notes=notes(a, b), verdict=None)
+        for a in (0, 1)
+        for b in (0, 1)
+    ]
+    assert [words for _, words in sweep_notes(SimpleNamespace(points=points))] == [
+        "At b = 0 | 1: By b, [1 | 2].",
+        "At a, b = 0, 0 | 1, 1: By both.",
+        "At a = 1: By a.",
     ]
 
 

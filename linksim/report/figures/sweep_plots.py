@@ -1,5 +1,7 @@
 """A sweep against one of its keys, with a curve for each combination of the others."""
 
+from collections.abc import Collection
+
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
@@ -105,6 +107,16 @@ def _curves(sweep: Sweep, key: str | None) -> tuple[str, dict[str, list[SweepPoi
         raise InputError(f"{key}: the sweep does not vary it; {suggestion(key, sweep.vary)}")
     curves: dict[str, list[SweepPoint]] = {}
     for point in sweep.points:
-        others = {name.rpartition(".")[2]: v for name, v in point.vary.items() if name != key}
+        others = {_short(name, sweep.vary): v for name, v in point.vary.items() if name != key}
         curves.setdefault(assignments(others), []).append(point)
     return key, curves
+
+
+def _short(key: str, keys: Collection[str]) -> str:
+    """The shortest end of `key` that starts with a name, and that no other of `keys` has."""
+    parts = key.split(".")
+    for start in range(len(parts) - 1, 0, -1):
+        end = ".".join(parts[start:])
+        if not parts[start].isdigit() and sum(f".{k}".endswith(f".{end}") for k in keys) == 1:
+            return end
+    return key
