@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from linksim._files.csv_out import csv_text
 from linksim._progress import in_notebook, of_many
-from linksim.channel.backoff import own_lengths_db
+from linksim.channel.backoff import own_lengths_db, own_notes, tell_of_unverified_backoff
 from linksim.channel.binder.responses import binder_responses
 from linksim.errors import InputError
 from linksim.jobs.notching import notched_limits
@@ -187,7 +187,9 @@ def _points(quick: bool, base: Scenario, disturber: str, size: int) -> Iterator[
     found = np.array([line_rates(each, [METHODS[m] for m in methods]) for each in scenarios])
     # One subset for all methods, so that their marks can be compared.
     typical = int(np.abs(found[:, :, 0] / found[:, :, 0].mean(axis=0).clip(1) - 1).sum(1).argmin())
+    binder_notes = [note for each in scenarios for note in binder_responses(each).notes]
     for method, (rates, gaps) in zip(methods, found.transpose(1, 2, 0), strict=True):
+        notes = [*binder_notes, *own_notes(load_scenario(case, METHODS[method]), ())]
         point = StudyPoint(
             direction=direction,
             disturber=disturber,
@@ -198,6 +200,7 @@ def _points(quick: bool, base: Scenario, disturber: str, size: int) -> Iterator[
             least_bps=rates.min(),
             most_bps=rates.max(),
             largest_duality_gap=gaps.max(),
+            backoff_unverified=tell_of_unverified_backoff(notes),
         )
         if quick and size not in (2, 6):
             yield point

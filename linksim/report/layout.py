@@ -167,4 +167,7 @@ def _study(result: Study) -> Layout:
     rows += [(*name, *rates) for name, rates in curves.items()]
     subtitle = "Mean continuous Mbit/s a line, by the number of coordinated pairs"
     subtitle += " (quick: every sixteenth tone, and a few subsets)" * result.quick
-    return Layout("The paper's study", subtitle, {"Rates": rows})
+    unverified = {p.direction: None for p in result.curves if p.backoff_unverified}
+    note = "The {} rates rest on a back-off whose parameters or electrical lengths are unverified."
+    notes = [("Note", note.format(direction)) for direction in unverified]
+    return Layout("The paper's study", subtitle, {"Rates": rows}, notes)

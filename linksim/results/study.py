@@ -38,6 +38,8 @@ class StudyPoint(Record):
     simulated_continuous_bps: float | None = None
     simulated_throughput_bps: float | None = None
     simulated_verdict: str | None = None
+    backoff_unverified: bool = False
+    """Whether the rates rest on a back-off with unverified parameters or electrical lengths."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,6 +53,7 @@ class Study(Document):
         curves: A point for each `direction`, `disturber`, `method` and number of bonded `pairs`.
             `mean_bps`, `least_bps` and `most_bps` are continuous rates per line, over the subsets.
             The `simulated_` figures are of the subset nearest to the mean, where one was run.
+            `backoff_unverified` marks rates that rest on an unverified back-off.
 
     Examples:
         >>> import linksim

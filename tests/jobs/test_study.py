@@ -2,9 +2,12 @@ import csv
 import math
 
 import pytest
+from matplotlib.figure import Figure
 from toys import cli, cli_json
 
+import linksim
 from linksim.jobs.study import subsets
+from linksim.report.layout import layout
 
 
 def test_subsets_are_all_there_or_use_each_pair_equally():
@@ -22,7 +25,8 @@ def test_one_command_writes_the_six_figures_and_their_numbers(tmp_path):
     for number, curves in zip(range(1, 7), (4, 4, 2, 2, 6, 6), strict=True):
         assert (tmp_path / f"figure{number}.png").read_bytes().startswith(b"\x89PNG")
         with (tmp_path / f"figure{number}.csv").open() as file:
-            assert len(list(csv.DictReader(file))) == 3 * curves
+            flags = [row["backoff_unverified"].lower() for row in csv.DictReader(file)]
+            assert flags == ["false"] * 3 * curves
     for (direction, disturber, method, pairs), point in points.items():
         assert point["least_bps"] <= point["mean_bps"] <= point["most_bps"]
         assert point["largest_duality_gap"] <= 1e-6
@@ -41,3 +45,18 @@ def test_the_study_refuses_what_it_cannot_honour(setting):
     done = cli("study", "--quick", "--set", setting)
     assert done.status == 2
     assert setting.partition("=")[0] in done.err
+
+
+@pytest.mark.parametrize(
+    ("keys", "figures"),
+    [
+        ({"binder.pairs": 1, "power.backoff": "etsi-a"}, [4, 6]),
+        ({"binder.pairs": 2, "disturbers.0.backoff": "etsi-a", "run.symbols": 1}, [2, 4, 6]),
+    ],
+)
+def test_an_unverified_back_off_is_told_wherever_it_counts(keys, figures):
+    study = linksim.study(keys | {"channel.timing": 100}, quick=True, workers=1)
+    ((_, note),) = layout(study).details
+    assert "upstream" in note and "unverified" in note
+    drawn = {n: linksim.plots.paper_figure(study, n, ax=Figure().subplots()) for n in range(1, 7)}
+    assert [n for n, ax in drawn.items() if ax.texts] == figures

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from linksim.report.figures.axes import prepared
+from linksim.report.figures.axes import caution, prepared
 from linksim.results.study import FIGURES, Study, figure_points
 
 _COLOURS = {"adsl2+": "C0", "vdsl2": "C3"}
@@ -44,6 +44,8 @@ def paper_figure(study: Study, number: int, *, ax: Axes | None = None) -> Axes:
     """
     points = sorted(figure_points(study, number), key=lambda p: (p.disturber, p.method, p.pairs))
     ax = prepared(ax, "coordinated pairs", "rate per line (Mbit/s)")
+    if any(point.backoff_unverified for point in points):
+        caution(ax, "the back-off is unverified")
     direction, methods = FIGURES[number]
     styles = dict(zip(methods, _STYLES, strict=False))
     for (disturber, method), group in groupby(points, lambda p: (p.disturber, p.method)):
