@@ -1,5 +1,6 @@
 """Where a symbol's time goes: microseconds in each stage, on one thread. Keep the machine idle."""
 
+import argparse
 import cProfile
 import pstats
 import tempfile
@@ -53,6 +54,7 @@ def stages(scenario):
 
 
 def main():
+    argparse.ArgumentParser(description=__doc__).parse_args()
     table("µs a symbol", *STAGES, "the rest", "all, unprofiled")
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         for name, (base, keys) in CASES.items():

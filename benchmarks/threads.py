@@ -3,6 +3,7 @@
 All are whole runs, which take turns. Each figure is the median over the rounds.
 """
 
+import argparse
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -22,6 +23,7 @@ def rate(source, symbols, workers=1):
 
 
 def main():
+    argparse.ArgumentParser(description=__doc__).parse_args()
     table("two cores", "symbols/s, two threads", "gain", "that of two processes", "share")
     pool = ProcessPoolExecutor(2, mp_context=get_context("spawn"))
     with tempfile.TemporaryDirectory() as folder, pool:

@@ -6,6 +6,8 @@ literal gets a copy compiled for that value, unless the literal is wrapped in a 
 """
 
 import contextlib
+import logging
+import multiprocessing
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -41,8 +43,10 @@ def _cached(function: Function, **options: bool) -> Function:
     compiled = _compiled(function, no_cfunc_wrapper=True, **options)
     # With NUMBA_DISABLE_JIT, it is the function itself.
     if compiled is not function:
-        with contextlib.suppress(RuntimeError):
+        try:
             compiled._cache = _Cache(function)
+        except RuntimeError:
+            compiled._cache = _NoCache()
         compiled.compile = _interrupts_between_passes()(compiled.compile)
     return cast(Function, compiled)
 
@@ -86,6 +90,23 @@ def _sources(function: Any, found: set[str]) -> set[str]:
     return found
 
 
+@cache
+def _tell_of_no_cache() -> None:
+    # Worker processes would only repeat it.
+    if multiprocessing.parent_process() is None:
+        logging.getLogger(__name__).warning(
+            "Compiled code cannot be saved, so every start compiles it again, which may take half "
+            "a minute. Set NUMBA_CACHE_DIR to a writable folder."
+        )
+
+
+class _NoCache(caching.NullCache):  # type: ignore[misc]
+    """Where no folder is writable."""
+
+    def load_overload(self, *_: Any) -> None:
+        _tell_of_no_cache()
+
+
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     """A damaged entry or a full disk costs a compilation, and nothing else."""
 
@@ -106,9 +127,11 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     def save_overload(self, *entry: Any) -> None:
         try:
             super().save_overload(*entry)
-        except Exception:
+        except Exception as error:
             # The index is written first, and may now name a file of older code.
             self._forget()
+            if isinstance(error, OSError):
+                _tell_of_no_cache()
 
     def _forget(self) -> None:
         with contextlib.suppress(OSError):

@@ -11,6 +11,8 @@ import numba
 import pytest
 from numba.core import caching, codegen
 
+from linksim._jit import _tell_of_no_cache
+
 SOURCE = "from linksim._jit import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
 
 
@@ -40,12 +42,28 @@ def test_a_cut_off_cache_file_is_made_again(tmp_path, fresh, suffix, kept):
         assert twice.stats.cache_hits.total() == hits
 
 
-def test_a_cache_on_a_full_disk_is_done_without(fresh, monkeypatch):
+def test_without_a_writable_folder_that_is_said_once(tmp_path, fresh, monkeypatch, caplog):
+    _tell_of_no_cache.cache_clear()
+    # Permissions do not stop root, but a file where a folder should be does.
+    for name in ("cache", "__pycache__"):
+        (tmp_path / name).touch()
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path / "cache"))
+    twice = fresh()
+    assert not caplog.records
+    assert twice(2) == fresh()(2.0) == 4
+    assert caplog.text.count("NUMBA_CACHE_DIR") == 1
+
+
+def test_a_cache_on_a_full_disk_is_done_without(fresh, monkeypatch, caplog):
+    _tell_of_no_cache.cache_clear()
+
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full)
     assert fresh()(2) == 4
+    assert "NUMBA_CACHE_DIR" in caplog.text
 
 
 def test_ctrl_c_inside_llvm_is_not_lost_and_spoils_nothing(fresh, monkeypatch):

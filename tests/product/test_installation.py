@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import runpy
 import subprocess
 import sys
 import zipfile
@@ -98,3 +99,12 @@ def test_every_page_is_listed_and_every_link_leads_somewhere():
 
 def test_the_page_of_keys_is_that_of_the_models():
     assert scenario_keys.PAGE.read_text(encoding="utf-8") == scenario_keys.page(), "run `make docs`"
+
+
+@pytest.mark.parametrize("name", ["threads", "stages"])
+def test_a_benchmark_gives_help_and_does_not_start(name, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    monkeypatch.setattr(sys, "argv", [name, "--help"])
+    with pytest.raises(SystemExit, match="0"):
+        runpy.run_path(ROOT / "benchmarks" / f"{name}.py", run_name="__main__")
+    assert capsys.readouterr().out.startswith("usage:")
