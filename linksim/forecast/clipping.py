@@ -22,8 +22,8 @@ from linksim.transceiver.design import Transceiver
 ROUNDS = 8
 """Are drawn at a time, until the sampling doubt meets its goal or the work grows too large."""
 _GOAL, _MOST_ROUNDS, _MOST_ENTRIES = 0.15, 128, 1 << 24
-# Clipped samples a symbol, under which no run and no code would show them.
-_NEVER = 1e-30
+# A clip rate that no run and no code would show.
+_NEVER = 1e-34
 _SEED = 0xB0257
 
 
@@ -67,7 +67,8 @@ class ClippedRun:
         self.folded = transceiver.feedback == "transmitter"
         propagates = transceiver.feedback == "receiver" and not true_feedback
         self.feedback = transceiver.feedback_filter if propagates else None
-        self.happens = bool(self._bits.any()) and model.clip_rate(noise_gain) > _NEVER
+        rates = (model.clip_rate(noise_gain, end).max() for end in model.waveforms(noise_gain))
+        self.happens = bool(self._bits.any() and max(rates) > _NEVER)
 
     def rounds(self, first: int, count: int) -> Iterator[Struck]:
         for index in range(first, first + count):

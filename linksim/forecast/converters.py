@@ -9,13 +9,11 @@ from linksim._arrays import Array
 from linksim.channel.converters import Ranging
 from linksim.channel.model import Channel
 from linksim.channel.noise import SynchronousNoise
-from linksim.prediction.disturbance.extended.moments import ExtendedMoments
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.prediction.front_end.clips import Clips, ClipSampler
 from linksim.prediction.front_end.waveforms import (
     Waveform,
     fourth_moments,
-    transient_power,
     wideband_covariance,
 )
 from linksim.transceiver.design import Transceiver
@@ -29,8 +27,6 @@ _UNMOVED = 1e-3
 _KEPT_BYTES = 1 << 26
 # The share of a stream's error power that may be in doubt: 0.1 dB.
 _COLOURED = 0.023
-# Clips that are so many times as frequent as those of an even power, and in more symbols than so.
-_UNEVEN, _SELDOM = 2.0, 1e-8
 
 
 class ConverterModel:
@@ -47,9 +43,9 @@ class ConverterModel:
         """By end: "dac" and "adc"."""
         return self._at(noise_gain)[1]
 
-    def clip_rate(self, noise_gain: float) -> float:
-        """Clipped samples in a symbol, on all lines."""
-        return self._at(noise_gain)[2].rate
+    def clip_rate(self, noise_gain: float, end: str) -> Array:
+        """(lines,): the share of the samples that pass the full scale."""
+        return self._at(noise_gain)[2].clip_rate(end)
 
     def clips(self, noise_gain: float, round_: int) -> Clips:
         *_, sampler, kept = self._at(noise_gain)
@@ -72,18 +68,6 @@ class ConverterModel:
                     "moves alike on two lines, so the rounding error is not the white noise that "
                     "is predicted."
                 )
-            # Where a typical clip that causes errors lies.
-            sizes, lines = (
-                np.minimum(waveform.threshold, 30) + 0.5,
-                np.arange(waveform.power.shape[1]),
-            )
-            usual = 2 * special.ndtr(-sizes) * waveform.fft_size
-            if usual @ waveform.unevenness(sizes, lines) > max(_UNEVEN * usual.sum(), _SELDOM):
-                found.append(
-                    f"The {end.upper()} clips mostly where the power peaks within each symbol, as "
-                    "it does at the start if the channel outlasts the prefix; the prediction takes "
-                    "it as even. More headroom in [front_end] avoids that."
-                )
         if "adc" in waveforms and self._impulses_clip(waveforms["adc"], noise_gain):
             found.append(
                 "Impulses pass the receiver's full scale, which the prediction leaves out; more "
@@ -105,13 +89,12 @@ class ConverterModel:
     def _at(
         self, noise_gain: float
     ) -> tuple[float, dict[str, Waveform], ClipSampler, dict[int, Clips]]:
-        if abs(noise_gain - 1) * self._noise_share < _UNMOVED and not self._has_differences:
+        if abs(noise_gain - 1) * self._noise_share < _UNMOVED:
             noise_gain = 1.0
         if self._latest is None or self._latest[0] != noise_gain:
             waveforms = self._waveforms(noise_gain)
             filters = self._model.response, self._transceiver.equalizer
-            differences = self._differences(noise_gain) if self._has_differences else None
-            sampler = ClipSampler(self._channel, waveforms, *filters, differences)
+            sampler = ClipSampler(self._channel, waveforms, self._transceiver.precoder, *filters)
             self._latest = noise_gain, waveforms, sampler, {}
         return self._latest
 
@@ -124,13 +107,8 @@ class ConverterModel:
             sent = tuple(s for s in self._converters.noise if isinstance(s, SynchronousNoise))
             noise = noise_gain * self._noise + wideband_covariance(channel, sent)
             signal = channel.response() @ precoder
-            found["adc"] = Waveform(adc, *tones, signal, *self._points, noise, self._transient)
+            found["adc"] = Waveform(adc, *tones, signal, *self._points, noise)
         return found
-
-    @cached_property
-    def _transient(self) -> Array | None:
-        dispersed = self._model.dispersion is not None
-        return transient_power(self._channel, self._transceiver.precoder) if dispersed else None
 
     @cached_property
     def _noise(self) -> Array:
@@ -142,18 +120,3 @@ class ConverterModel:
         if not (adc := self._converters.adc):
             return 0.0
         return float((IMPEDANCE_OHM * np.einsum("kii->i", self._noise).real / adc.rms_v**2).max())
-
-    @property
-    def _has_differences(self) -> bool:
-        return bool(self._converters.adc) and isinstance(self._model.noise, ExtendedMoments)
-
-    def _differences(self, noise_gain: float) -> Array:
-        """The covariance of a per-tone equaliser's differences."""
-        assert isinstance(self._model.noise, ExtendedMoments)
-        return np.asarray(noise_gain * self._model.noise.shared + self._dispersed)
-
-    @cached_property
-    def _dispersed(self) -> Array | float:
-        dispersion = self._model.dispersion
-        moments = dispersion and dispersion.moments(self._transceiver.precoder)
-        return moments.shared if isinstance(moments, ExtendedMoments) else 0.0

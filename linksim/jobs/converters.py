@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from linksim.jobs.plan import Plan
-from linksim.prediction.front_end.clips import clip_rate
 from linksim.results.converters import ConverterRow, MeasuredLevels
 from linksim.results.run import Predicted
 from linksim.scenario.front_end_section import USUAL_HEADROOM_DB
@@ -18,10 +17,12 @@ _WORTH_A_NOTE_DB = 1.0
 
 def converter_rows(plan: Plan, noise_gain: float) -> tuple[ConverterRow, ...]:
     model, band_hz = plan.forecaster.converters, plan.channel.grid.sample_rate_hz / 2
+    if model is None:
+        return ()
     rows = []
-    for end, waveform in (model.waveforms(noise_gain) if model else {}).items():
+    for end, waveform in model.waveforms(noise_gain).items():
         converter = waveform.converter
-        for line, rate in enumerate(clip_rate(waveform)):
+        for line, rate in enumerate(np.minimum(model.clip_rate(noise_gain, end), 1)):
             noise = converter.noise_w[line] / band_hz
             rows.append(
                 ConverterRow(

@@ -1,6 +1,7 @@
 """A row of figures for each of some links: the columns of `sweep.csv`."""
 
 from collections.abc import Iterator, Sequence
+from statistics import fmean
 
 from linksim.results.frames import Row, before_decoding, estimate, marked
 from linksim.results.run import Summary, Training
@@ -12,6 +13,7 @@ def link_rows(links: Sequence[Summary]) -> Iterator[Row]:
     modelled = any(link.scenario.models_common_mode for link in links)
     trained = any(link.training for link in links)
     notched = any(link.spectrum and link.spectrum.in_notches for link in links)
+    converted = any(link.converters for link in links)
     for link in links:
         predicted, measured = link.predicted, link.measured
         assert measured is not None
@@ -50,6 +52,8 @@ def link_rows(links: Sequence[Summary]) -> Iterator[Row]:
         if notched:
             worst = link.spectrum and link.spectrum.in_notches
             row["predicted_notch_excess_db"] = worst.excess_db if worst else None
+        if converted:
+            row |= _clipping(link)
         yield marked(row, link.staged)
 
 
@@ -64,3 +68,15 @@ def _before_decoding(link: Summary) -> Row:
 
 def _training(link: Summary) -> Row:
     return {f"training_{key}": getattr(link.training, key, None) for key in Training.model_fields}
+
+
+def _clipping(link: Summary) -> Row:
+    """Clip rates are means over the lines."""
+    row: Row = {"predicted_ber_from_clipping": link.predicted.ber_from_clipping}
+    for end in ("dac", "adc"):
+        mine = [each for each in link.converters if each.end == end]
+        counted = [each.measured.clip_rate for each in mine if each.measured]
+        expected = [each.predicted_clip_rate for each in mine]
+        row[f"predicted_{end}_clip_rate"] = fmean(expected) if mine else None
+        row[f"{end}_clip_rate"] = fmean(counted) if counted else None
+    return row

@@ -96,6 +96,7 @@ def test_the_adcs_range_holds_a_station_outside_the_bands():
     ],
 )
 def test_rounding_is_predicted_and_loaded_for(front_end, more):
+    front_end = front_end | {"clip_db": 18, "adc_headroom_db": 18}
     result, bare_link = (
         run(each, more | {"run.symbols": 1000}, taps=20) for each in (front_end, {})
     )
@@ -165,6 +166,13 @@ def test_on_the_papers_binder_steady_noise_is_the_wrong_model(sigmas, symbols):
     bits, power = result.allocation.bits, 10 ** (-result.streams.predicted_sinr_db / 10)
     steady = (bits * bit_error_rate(bits, np.nan_to_num(power))).sum() / bits.sum()
     assert sigmas < 4 or result.measured.ber_interval[0] > 30 * steady
+
+
+def test_the_transient_of_a_long_line_clips_where_the_equaliser_listens():
+    settings = {"front_end.adc_headroom_db": 12, "run.symbols": 20_000}
+    result = linksim.run(linksim.load_scenario("adsl-long", settings), workers=1)
+    assert result.verdict == "agrees"
+    assert not misses(result.measured.ber_interval, result.predicted.ber, 0.25)
 
 
 def changed(end, **changes):
@@ -242,8 +250,9 @@ def test_a_sweep_over_bits_and_a_margin_by_counting(tmp_path):
     done = cli("sweep", path, *few, "--vary", "front_end.adc_bits=8,12", "--out", tmp_path / "s")
     assert done.status == 0 and "16 dB is assumed" in " ".join(done.out.split())
     with (tmp_path / "s" / "sweep.csv").open() as file:
-        coarse, fine = (float(row["rate_loaded_bps"]) for row in csv.DictReader(file))
-    assert coarse < fine
+        coarse, fine = csv.DictReader(file)
+    assert float(coarse["rate_loaded_bps"]) < float(fine["rate_loaded_bps"])
+    assert (float(fine["adc_clip_rate"]), fine["dac_clip_rate"]) == (0, "")
     settings = linksim.load_scenario(path, {"front_end": {"adc_bits": 12, "adc_headroom_db": 20}})
     found = linksim.margin(settings, target_ber=1e-3, workers=1)
     assert (found.verdict, found.scenario.run.estimator) == ("agrees", "count")

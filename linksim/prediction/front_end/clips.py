@@ -1,6 +1,6 @@
 """Symbols that hold a clip, drawn with the weights that make their mean that of all symbols.
 
-A draw picks a converter, a sample and a depth beyond the full scale, from the density of one
+A draw picks a converter, a sample and a depth beyond the full scale, from the density of that
 sample. The rest of the symbol is Gaussian, given that sample (Slepian's model), so the clip has its
 true width, and other lines and later peaks clip with it. The clipped samples of a symbol share its
 weight, which counts each symbol once however many it has.
@@ -8,31 +8,27 @@ weight, which counts each symbol once however many it has.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft
 
 from linksim._arrays import Array
 from linksim.blocks.dmt import VOLTS
-from linksim.blocks.precoding import semidefinite_cholesky
 from linksim.blocks.tone_matrix import ToneMatrix
 from linksim.channel.model import Channel
 from linksim.grid import ToneGrid
-from linksim.prediction.front_end.waveforms import Waveform
+from linksim.prediction.front_end.arrival import Arrival
+from linksim.prediction.front_end.waveforms import Waveform, sample_density
 from linksim.prediction.sampling import stratified
 
-_STEP = 0.005
-DEPTHS = np.arange(_STEP / 2, 5, _STEP)
-"""In deviations beyond the full scale."""
+_STEP = 0.01
+# In deviations beyond the full scale.
+_DEPTHS = np.arange(_STEP / 2, 5, _STEP)
 # A sample's share of its symbol grows by e for each fifth of a deviation that it is deeper.
 _SHARPNESS = 5.0
-# The share of the receivers' draws that go to the samples of a per-tone equaliser's differences.
-_AT_EDGE = 0.15
-
-
-def clip_rate(waveform: Waveform) -> Array:
-    """(lines,): the share of the samples that pass the full scale."""
-    return np.asarray(np.minimum(_STEP * waveform.density(DEPTHS).sum(axis=0), 1))
+# The effort on the samples of a per-tone equaliser's differences, beside that on all others.
+_AT_EDGE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,133 +42,148 @@ class Clips:
     """(draws,): the share by which the model may be off there."""
 
 
-class ClipSampler:
-    """For the `waveforms` at the "dac", the "adc" or both.
+@dataclass(frozen=True, eq=False)
+class _Stretch:
+    """Samples of about one variance, on all lines of one end."""
 
-    `response` is (tones, rx × taps, tx). `differences` is the covariance of a per-tone equaliser's.
-    """
+    end: str
+    times: range
+    mass: Array
+    """(depths, lines): how many of them reach each depth, in a symbol."""
+    in_differences: bool = False
+
+
+class ClipSampler:
+    """For the `waveforms` at the "dac", the "adc" or both. `response` is (tones, rx × taps, tx)."""
 
     def __init__(
         self,
         channel: Channel,
         waveforms: dict[str, Waveform],
+        precoder: Array,
         response: Array,
         equalizer: Array,
-        differences: Array | None,
     ) -> None:
         self._channel, self._waveforms, self._grid = channel, waveforms, channel.grid
-        self._signals = {end: ToneMatrix(each.signal) for end, each in waveforms.items()}
-        receivers, self._streams = channel.receivers, equalizer.shape[1]
-        self._from_tx = ToneMatrix(equalizer @ response)
-        self._from_rx = ToneMatrix(equalizer[:, :, :receivers])
-        self._from_differences, self._differences = equalizer[:, :, receivers:], differences
-        self._edge = equalizer.shape[2] // receivers - 1
+        self._precoder, self._streams = ToneMatrix(precoder), precoder.shape[2]
+        plain, self._from_differences = np.split(equalizer, [channel.receivers], axis=2)
+        self._from_tx, self._from_rx = ToneMatrix(equalizer @ response), ToneMatrix(plain)
+        self._edge = equalizer.shape[2] // channel.receivers - 1
+        self._stretches, self._arrival = [], None
+        if dac := waveforms.get("dac"):
+            self._stretches.append(self._stretch("dac", range(dac.fft_size), dac.deviation_v))
+        if adc := waveforms.get("adc"):
+            assert adc.noise is not None
+            lead = max(self._grid.receive_window, self._edge)
+            self._arrival = Arrival(channel, precoder, adc.noise, lead)
+            self._stretches += self._received_stretches(self._arrival, adc.noise)
+        self._owners = [(s, line) for s in self._stretches for line in range(s.mass.shape[1])]
+        self._effort = np.zeros((len(_DEPTHS), len(self._owners)))
+        groups = np.array(["edge" if s.in_differences else s.end for s, _ in self._owners])
+        mass = np.hstack([each.mass for each in self._stretches])
+        for group in np.unique(groups):
+            share = _AT_EDGE if group == "edge" else 1
+            self._effort[:, groups == group] = share * _effort(mass[:, groups == group])
 
-        densities = [each.density(DEPTHS) for each in waveforms.values()]
-        self._owners = [
-            (end, j) for end, each in waveforms.items() for j in range(each.power[0].size)
-        ]
-        self._mass = np.hstack(densities) * _STEP * self._grid.fft_size
-        self._effort = np.hstack([_effort(each) for each in densities])
-
-    @property
-    def rate(self) -> float:
-        """Clipped samples in a symbol, on all lines."""
-        return float(self._mass.sum())
+    def clip_rate(self, end: str) -> Array:
+        """(lines,): the share of the body's samples that pass the full scale."""
+        body = (each for each in self._stretches if each.end == end and each.times.start >= 0)
+        return np.asarray(sum(each.mass.sum(axis=0) for each in body) / self._grid.fft_size)
 
     def draw(self, count: int, random: np.random.Generator) -> Clips:
-        size = self._grid.fft_size
+        arrival, size = self._arrival, self._grid.fft_size
+        shape = len(arrival.symbols) if arrival else 1, self._streams, self._grid.tones.size
+        points = _circular((count, *shape), random)
+        white = _circular((count, *(arrival.noise_shape if arrival else (0,))), random)
         chosen = stratified(self._effort.ravel(), count, random)
-        weights = self._mass.take(chosen) * self._effort.sum() / self._effort.take(chosen) / count
-        depths, owners = np.divmod(chosen, len(self._owners))
-        ends, lines = (np.array(each) for each in zip(*self._owners, strict=True))
-        ends, lines, depths = ends[owners], lines[owners], DEPTHS[depths]
-        times = random.integers(size, size=count)
-        if self._edge:
-            more = _AT_EDGE * (ends == "adc")
-            times = np.where(random.random(count) < more, size - 1 - times % self._edge, times)
-            weights /= 1 - more + more * (times >= size - self._edge) * size / self._edge
-
-        points = _circular((count, self._streams, self._grid.tones.size), random)
-        white = None
-        if "adc" in self._waveforms:
-            white = _circular((count, self._channel.receivers, size // 2 - 1), random)
-        misfit = np.zeros(count)
-        for end, waveform in self._waveforms.items():
-            mine = np.flatnonzero(ends == end)
-            sizes = waveform.threshold[lines[mine]] + depths[mine]
-            misfit[mine] = np.minimum(waveform.misfit(sizes, lines[mine]), 1e3)
-            for draw, peak in zip(mine, sizes, strict=True):
-                parts = [(points[draw], waveform.signal[:, lines[draw]].T, waveform.tones)]
-                if end == "adc" and white is not None:
-                    parts.append((white[draw], self._colour[:, lines[draw]].T, self._bins))
-                _pin(parts, times[draw] / size, peak * waveform.deviation_v[lines[draw]])
-        errors, shares = self._clipped(points, white, random)
-        # A clip on the prefix's own sample of a difference is left out, and counts as much again.
-        misfit += (ends == "adc") * (times >= size - self._edge)
-        own = np.exp(_SHARPNESS * depths)
+        weights = _STEP * self._effort.sum() / self._effort.take(chosen) / count
+        own, misfit = np.zeros((2, count))
+        for draw, (depth, owner) in enumerate(
+            zip(*np.divmod(chosen, len(self._owners)), strict=True)
+        ):
+            stretch, line = self._owners[owner]
+            waveform, time = (
+                self._waveforms[stretch.end],
+                stretch.times[random.integers(len(stretch.times))],
+            )
+            if arrival and stretch.end == "adc":
+                signal, noise = arrival.rows(line, time)
+                parts = [(white[draw], noise), *((points[draw, i], r) for i, r in signal.items())]
+            else:
+                turns = np.exp(2j * np.pi * waveform.tones * time / size)
+                parts = [(points[draw, 0], VOLTS * waveform.signal[:, line].T * turns)]
+            peak, lines = waveform.converter.peak_v[line], np.array([line])
+            deviation = np.sqrt(sum(2 * np.vdot(row, row).real for _, row in parts))
+            sizes = np.array([peak / deviation + _DEPTHS[depth]])
+            _pin(parts, sizes[0] * deviation, deviation)
+            weights[draw] *= (
+                len(stretch.times) * sample_density(sizes, waveform.sinusoids[lines])[0]
+            )
+            own[draw] = _share(sizes * deviation, waveform, lines)[0]
+            misfit[draw] = waveform.misfit(sizes, lines)[0]
+        errors, shares = self._clipped(points, white)
         return Clips(weights * own / np.maximum(shares, own), errors, misfit)
 
-    def _clipped(
-        self, points: Array, white: Array | None, random: np.random.Generator
-    ) -> tuple[Array, Array]:
+    def _stretch(self, end: str, times: range, deviation_v: Array, edge: bool = False) -> _Stretch:
+        waveform = self._waveforms[end]
+        sizes = waveform.converter.peak_v / deviation_v + _DEPTHS[:, None]
+        density = sample_density(sizes, waveform.sinusoids) * (waveform.converter.peak_v > 0)
+        return _Stretch(end, times, _STEP * len(times) * density, edge)
+
+    def _received_stretches(self, arrival: Arrival, noise: Array) -> list[_Stretch]:
+        """Shortest at the window's ends, where the variance changes most quickly."""
+        channel, size, edge = self._channel, self._grid.fft_size, self._edge
+        least, most = self._grid.guard
+        reaches = len(channel.taps) - channel.timing - most, channel.timing + least
+        steps = 3 ** np.arange(11)
+        early, late = (steps[steps < 3 * min(reach, size / 6)] for reach in reaches)
+        cuts = np.unique([-arrival.lead, -edge, 0, *early, *(size - late), size - edge, size])
+        noise_v2, stretches = 2 * VOLTS**2 * np.einsum("kii->i", noise).real, []
+        for start, stop in pairwise(cuts.tolist()):
+            deviation = np.sqrt(arrival.signal_variance((start + stop) // 2) + noise_v2)
+            weighed = -edge <= start < 0 or start >= size - edge
+            stretches.append(self._stretch("adc", range(start, stop), deviation, weighed))
+        return stretches
+
+    def _clipped(self, points: Array, white: Array) -> tuple[Array, Array]:
         """The errors at the slicers, and the sum of all clipped samples' shares."""
-        grid, errors, shares = self._grid, np.zeros_like(points), np.zeros(len(points))
-        sent = None
+        grid, count, size = self._grid, len(points), self._grid.fft_size
+        sent = self._precoder.apply(points.reshape(-1, *points.shape[2:]))
+        spectrum = np.zeros((*sent.shape[:2], size // 2 + 1), sent.dtype)
+        spectrum[:, :, grid.tones] = sent
+        bodies = _samples(spectrum, size).reshape(count, -1, sent.shape[1], size)
+        errors, shares, added = np.zeros_like(points[:, 0]), np.zeros(count), None
         if dac := self._waveforms.get("dac"):
-            volts = _samples(self._spectrum("dac", points), grid)
-            shares += _shares(volts, dac)
-            sent = _amplitudes(_overload(volts, dac), grid)
-            errors += self._from_tx.apply(sent[:, :, grid.tones])
-        if adc := self._waveforms.get("adc"):
-            assert white is not None
-            spectrum = self._spectrum("adc", points)
-            spectrum[:, :, 1:-1] += self._coloured.apply(white)
-            volts = _samples(spectrum, grid)
+            shares += _shares(bodies[:, 0], dac)
+            added = _amplitudes(_overload(bodies[:, 0], dac))
+            errors += self._from_tx.apply(added[:, :, grid.tones])
+        if self._arrival:
+            adc, lead = self._waveforms["adc"], self._arrival.lead
+            volts = self._arrival.samples(bodies, white)
             shares += _shares(volts, adc)
-            if sent is not None:
-                volts += _samples(self._wideband.apply(sent), grid)
-            overload = _overload(volts, adc)
-            errors += self._from_rx.apply(_amplitudes(overload, grid)[:, :, grid.tones])
-            if self._edge:
-                errors += self._in_differences(volts, adc, random)
+            if added is not None:
+                arriving = _samples(self._wideband.apply(added), size)
+                volts[:, :, :lead] += arriving[:, :, size - lead :]
+                volts[:, :, lead:] += arriving
+            errors += self._received(_overload(volts, adc), lead)
         return errors, shares
 
-    def _in_differences(self, volts: Array, adc: Waveform, random: np.random.Generator) -> Array:
-        """Where the body's end is clipped, it no longer shows how the prefix differs from it."""
-        assert self._differences is not None
-        count, receivers, size = volts.shape
-        unit, ends = VOLTS * size**0.5, volts[:, :, : -1 - self._edge : -1]
-        variance = self._differences.diagonal().reshape(-1, receivers).T
-        fresh = random.multivariate_normal(
-            np.zeros(variance.size), self._differences, count, "ignore", method="eigh"
+    def _received(self, window: Array, lead: int) -> Array:
+        """What the receiver makes of these volts, at its slicers."""
+        grid, slope = self._grid, self._grid.receive_window
+        # The nearest to the body first.
+        differences = (window[:, :, :lead] - window[:, :, grid.fft_size :])[:, :, ::-1]
+        body = window[:, :, lead:]
+        body[:, :, grid.fft_size - slope :] += (
+            differences[:, :, :slope][:, :, ::-1] * grid.receive_shape[:slope]
         )
-        fresh = unit * fresh.reshape(count, -1, receivers).mT
-        # So that the prefix's sample has the same power as the body's.
-        lost = np.minimum(unit**2 * variance / (2 * adc.deviation_v[:, None] ** 2), 2)
-        prefix = (1 - lost) * ends + np.sqrt(1 - lost / 2) * fresh
-        wrong = (_overload(prefix, adc) - _overload(ends, adc)).mT.reshape(count, -1) / unit
-        return np.asarray(np.tensordot(wrong, self._from_differences, (1, 2)).mT)
-
-    def _spectrum(self, end: str, points: Array) -> Array:
-        tones = self._signals[end].apply(points)
-        spectrum = np.zeros((*tones.shape[:2], self._grid.fft_size // 2 + 1), tones.dtype)
-        spectrum[:, :, self._grid.tones] = tones
-        return spectrum
-
-    @cached_property
-    def _bins(self) -> Array:
-        return np.arange(1, self._grid.fft_size // 2)
-
-    @cached_property
-    def _colour(self) -> Array:
-        noise = self._waveforms["adc"].noise
-        assert noise is not None
-        return semidefinite_cholesky(noise)
-
-    @cached_property
-    def _coloured(self) -> ToneMatrix:
-        return ToneMatrix(self._colour)
+        errors = self._from_rx.apply(_amplitudes(body)[:, :, grid.tones])
+        weighed = differences[:, :, : self._edge].mT.reshape(len(window), -1)
+        for draw in np.flatnonzero(weighed.any(axis=1)):
+            errors[draw] += (self._from_differences @ weighed[draw]).T / (
+                VOLTS * grid.fft_size**0.5
+            )
+        return errors
 
     @cached_property
     def _wideband(self) -> ToneMatrix:
@@ -181,12 +192,15 @@ class ClipSampler:
         return ToneMatrix(every_bin.response(channel.taps, channel.timing))
 
 
-def _effort(density: Array) -> Array:
+def _effort(mass: Array) -> Array:
     """Where to draw: mostly where errors usually arise, and some at depths that beat any margin."""
-    if not (density > 1e-200).any():
-        return np.zeros(density.shape)
-    density = density / density.max()
-    usual, deep = density * (DEPTHS[:, None] + 0.05) ** 4, density**0.3
+    if not (mass > 1e-200).any():
+        return np.zeros(mass.shape)
+    mass = mass / mass.max()
+    usual, deep = (
+        mass * (_DEPTHS[:, None] + 0.05) ** 4,
+        mass[0] * (mass / (mass[0] + 1e-300)) ** 0.3,
+    )
     return np.asarray(0.7 * usual / usual.sum() + 0.3 * deep / deep.sum())
 
 
@@ -195,37 +209,38 @@ def _circular(shape: tuple[int, ...], random: np.random.Generator) -> Array:
     return parts.view(np.complex64)[..., 0]
 
 
-def _pin(parts: list[tuple[Array, Array, Array]], time: float, volts: float) -> None:
-    """Moves white draws the least that gives one sample these `volts`.
-
-    Each part is the draws (sources, bins), their gains to the line, and the bins.
-    """
-    rows = [VOLTS * gains * np.exp(2j * np.pi * bins * time) for _, gains, bins in parts]
-    now = sum(2 * (row * part[0]).real.sum() for row, part in zip(rows, parts, strict=True))
-    step = (volts - now) / sum(2 * np.vdot(row, row).real for row in rows)
-    for row, (draws, _, _) in zip(rows, parts, strict=True):
+def _pin(parts: list[tuple[Array, Array]], volts: float, deviation: float) -> None:
+    """Moves white draws the least that makes 2 Re Σ draws × rows these `volts`."""
+    step = (volts - sum(2 * (draws * row).real.sum() for draws, row in parts)) / deviation**2
+    for draws, row in parts:
         draws += step * row.conj()
 
 
-def _samples(spectrum: Array, grid: ToneGrid) -> Array:
-    return np.asarray(fft.irfft(spectrum * np.float32(VOLTS), grid.fft_size, norm="forward"))
+def _samples(spectrum: Array, size: int) -> Array:
+    return np.asarray(fft.irfft(spectrum * np.float32(VOLTS), size, norm="forward"))
 
 
-def _amplitudes(volts: Array, grid: ToneGrid) -> Array:
-    return np.asarray(fft.rfft(volts) * np.float32(1 / (VOLTS * grid.fft_size)))
+def _amplitudes(volts: Array) -> Array:
+    return np.asarray(fft.rfft(volts, norm="forward") * np.float32(1 / VOLTS))
+
+
+def _beyond(volts: Array, waveform: Waveform) -> tuple[Array, ...]:
+    return np.nonzero(abs(volts) > waveform.converter.peak_v[:, None].astype(volts.dtype))
 
 
 def _overload(volts: Array, waveform: Waveform) -> Array:
     """What the converter adds to the samples beyond its full scale."""
-    peak, step = waveform.converter.peak_v, waveform.converter.step_v
-    at = np.nonzero(abs(volts) > peak[:, None].astype(volts.dtype))
+    top, at = waveform.converter.peak_v - waveform.converter.step_v / 2, _beyond(volts, waveform)
     errors = np.zeros_like(volts)
-    errors[at] = np.sign(volts[at]) * (peak - step / 2)[at[1]] - volts[at]
+    errors[at] = np.sign(volts[at]) * top[at[1]] - volts[at]
     return errors
 
 
+def _share(sizes_v: Array, waveform: Waveform, lines: Array) -> Array:
+    depths = (sizes_v - waveform.converter.peak_v[lines]) / waveform.deviation_v[lines]
+    return np.asarray(np.exp(np.minimum(_SHARPNESS * depths, 300)))
+
+
 def _shares(volts: Array, waveform: Waveform) -> Array:
-    peak = waveform.converter.peak_v
-    draws, lines, _ = at = np.nonzero(abs(volts) > peak[:, None].astype(volts.dtype))
-    depths = (abs(volts[at]) - peak[lines]) / waveform.deviation_v[lines]
-    return np.bincount(draws, np.exp(_SHARPNESS * depths), len(volts))
+    at = _beyond(volts, waveform)
+    return np.bincount(at[0], _share(abs(volts[at]), waveform, at[1]), len(volts))

@@ -37,25 +37,20 @@ def wideband_covariance(channel: Channel, sources: tuple[NoiseSource, ...]) -> A
     return total
 
 
-def transient_power(channel: Channel, precoder: Array) -> Array:
-    """(rx, fft_size), in W: what the taps beyond the guard add to each sample of the window."""
-    grid, taps, size = channel.grid, channel.taps, channel.grid.fft_size
-    shape, period = np.pad(grid.transmit_shape, 1), grid.symbol_samples
-    steps = np.append(0, 4 ** np.arange(1, 9) - 1)
-    early, late = (steps[steps < 4 * reach] for reach in (len(taps), channel.timing + 1))
-    times = np.unique(np.clip(np.append(early, size - 1 - late), 0, size - 1))
+def sample_density(sizes: Array, sinusoids: Array) -> Array:
+    """Of a sample's size in deviations, if it is the sum of so many `sinusoids` of random phase.
 
-    def power(gains: Array) -> Array:
-        return energy(grid.response(taps * gains[:, None, None]) @ precoder, axis=2).sum(axis=0)
-
-    steady, added = power(np.ones(len(taps))), np.zeros((channel.receivers, len(times)))
-    for column, time in enumerate(times):
-        sent = time + channel.timing + grid.cyclic_prefix - np.arange(len(taps))
-        symbols = range(sent[-1] // period - 1, sent[0] // period + 1)
-        gains = [shape.take(sent + 1 - each * period, mode="clip") for each in symbols]
-        if not any((each == 1).all() for each in gains):
-            added[:, column] = sum(power(each) for each in gains if each.any()) - steady
-    return np.array([np.interp(np.arange(size), times, each) for each in added])
+    A sum of bounded points has a lighter tail than a Gaussian. This is its saddlepoint density.
+    """
+    # The share of its peak that each sinusoid must give, and the tilt that makes it do so.
+    share = np.clip(sizes / np.sqrt(2 * sinusoids), 1e-9, 1 - 1e-4)
+    tilt = share * (2 - share**2) / (1 - share**2)
+    for _ in range(4):
+        mean = special.i1e(tilt) / special.i0e(tilt)
+        slope = 1 - mean / tilt - mean**2
+        tilt = tilt - (mean - share) / slope
+    exponent = sinusoids * (np.log(special.i0e(tilt)) + tilt * (1 - share))
+    return np.asarray((share < 0.999) * np.exp(exponent) / np.sqrt(np.pi * slope))
 
 
 def fourth_moments(bits: Array, labels: str, modulo: bool) -> Array:
@@ -79,8 +74,6 @@ class Waveform:
     """(tones, streams): E[s²]."""
     noise: Array | None = None
     """(bins, lines, lines): its covariance, as from `wideband_covariance`."""
-    transient: Array | None = None
-    """As from `transient_power`. The process leaves it out."""
 
     @cached_property
     def power(self) -> Array:
@@ -98,61 +91,28 @@ class Waveform:
         return np.where(total > 0, VOLTS * np.sqrt(2 * total), 1.0)
 
     @cached_property
-    def threshold(self) -> Array:
-        """(lines,): the full scale in deviations; out of reach on a silent line."""
-        live = self.power.any(axis=0) & (self.converter.peak_v > 0)
-        return np.where(live, self.converter.peak_v / self.deviation_v, 1e3)
-
-    @cached_property
     def sinusoids(self) -> Array:
         """(lines,): how many equal ones, of random phase, would have the samples' kurtosis."""
         shares = abs(self.signal) ** 2 * (2 * VOLTS**2 / self.deviation_v**2)[:, None]
         return np.asarray(1 / np.maximum(np.einsum("kls,ks->l", shares**2, 2 - self.fourth), 1e-7))
 
-    def density(self, depths: Array) -> Array:
-        """(depths, lines): of a sample's size, so many deviations beyond the full scale.
-
-        A sum of bounded points has a lighter tail than a Gaussian. This is the saddlepoint density
-        of a sum of `sinusoids`.
-        """
-        sizes, count = self.threshold + depths[:, None], self.sinusoids
-        # The share of its peak that each sinusoid must give, and the tilt that makes it do so.
-        share = np.minimum(sizes / np.sqrt(2 * count), 1 - 1e-4)
-        tilt = share * (2 - share**2) / (1 - share**2)
-        for _ in range(4):
-            mean = special.i1e(tilt) / special.i0e(tilt)
-            slope = 1 - mean / tilt - mean**2
-            tilt = tilt - (mean - share) / slope
-        exponent = count * (np.log(special.i0e(tilt)) + tilt * (1 - share))
-        reached = sizes < 0.999 * np.sqrt(2 * count)
-        return np.asarray(reached * np.exp(exponent) / np.sqrt(np.pi * slope))
-
     def misfit(self, sizes: Array, lines: Array) -> Array:
         """A first-order allowance, as a share, for taking the symbol of such a peak as Gaussian.
 
         The peak draws each point towards itself; bounded points thin the peaks beside it too; and
-        one-bit points and transients make the power vary over the symbol.
+        one-bit points make the power vary over the symbol.
         """
-        count, uneven = self.sinusoids[lines], self.unevenness(sizes, lines)
+        count, excess = self.sinusoids[lines], (1 - 1 / self._variance[lines]) / 2
+        uneven = np.exp(np.minimum(sizes[:, None] ** 2 * excess, 9)).mean(axis=1)
         return np.asarray(sizes / np.sqrt(4 * count) + sizes**4 / (64 * count) + abs(uneven - 1))
-
-    def unevenness(self, sizes: Array, lines: Array) -> Array:
-        """The factor on the rate of such peaks, from the power's varying over the symbol."""
-        variance = self._variance[lines]
-        return np.asarray(
-            np.exp(np.minimum(sizes[:, None] ** 2 * (1 - 1 / variance) / 2, 600)).mean(1)
-        )
 
     @cached_property
     def _variance(self) -> Array:
-        """(lines, samples), relative to the process's."""
+        """(lines, samples), relative to its mean."""
         images = np.zeros((self.signal.shape[1], self.fft_size // 2), complex)
         images[:, self.tones] = np.einsum("kls,ks->lk", self.signal**2, self.squares)
-        swing = np.tile(fft.ifft(images, norm="forward").real, 2)
-        swing += 0 if self.transient is None else self.transient
-        return np.asarray(
-            np.maximum(1 + swing * 2 * VOLTS**2 / self.deviation_v[:, None] ** 2, 0.01)
-        )
+        swing = fft.ifft(images, norm="forward").real * 2 * VOLTS**2
+        return np.asarray(np.maximum(1 + swing / self.deviation_v[:, None] ** 2, 0.01))
 
     def rounding_colour(self) -> Array:
         """(lines,): how far the spectrum of the rounding error may be from a flat Δ² / 12.

@@ -7,15 +7,16 @@ import pytest
 from scipy import stats
 from toys import sender
 
-from linksim.blocks import DecisionFeedback, Qam, constellation
+from linksim.blocks import DecisionFeedback, Dmt, Qam, constellation
 from linksim.blocks.dmt import VOLTS
 from linksim.channel.converters import Ranging
 from linksim.channel.front_end import FrontEnd, Rating
 from linksim.channel.model import Channel
 from linksim.channel.noise import StationaryNoise, WhiteNoise
 from linksim.grid import ToneGrid
-from linksim.prediction.front_end.clips import ClipSampler, clip_rate
-from linksim.prediction.front_end.waveforms import Waveform, transient_power, wideband_covariance
+from linksim.prediction.front_end.arrival import Arrival
+from linksim.prediction.front_end.clips import ClipSampler
+from linksim.prediction.front_end.waveforms import Waveform, wideband_covariance
 from linksim.prediction.sampling import mean_doubt
 from linksim.prediction.slicer.decisions import wrong_labels
 from linksim.simulation.engines.linear import LinearEngine
@@ -31,6 +32,14 @@ def waveform(sigmas, fourth=2.0):
     return Waveform(
         Ranging(channel)(precoder).dac, 256, GRID.tones, precoder, fourth * ones, 0 * ones
     )
+
+
+def sampler_of(model):
+    return ClipSampler(PLAIN, {"dac": model}, *[np.ones((40, 1, 1), complex)] * 3)
+
+
+def clip_rate(model):
+    return sampler_of(model).clip_rate("dac")
 
 
 @pytest.mark.parametrize("sigmas", [1.5, 3.5, 6])
@@ -51,8 +60,7 @@ def test_bounded_points_clip_less_often():
 @pytest.mark.parametrize("sigmas", [2, 3.3])
 def test_weighted_draws_have_the_rate_and_the_power_of_plain_ones(sigmas):
     """At 2 deviations each symbol holds several clips, and each clip spans samples."""
-    ones, random = np.ones((40, 1, 1), complex), np.random.default_rng(2)
-    sampler = ClipSampler(PLAIN, {"dac": (model := waveform(sigmas))}, ones, ones, None)
+    sampler, random = sampler_of(model := waveform(sigmas)), np.random.default_rng(2)
     rounds = [sampler.draw(128, random) for _ in range(24)]
     drawn = np.array(
         [
@@ -89,9 +97,29 @@ def test_the_adcs_range_and_the_transient_are_those_of_the_waveform():
     for mean, rms in zip(volts.mean(axis=2), link.converters.adc.rms_v, strict=True):
         assert abs(mean.mean() - rms**2) < mean_doubt(mean)
     steady = (abs(channel.response() @ precoder) ** 2).sum(axis=(0, 2)) + 1e-3 * 128
-    first = unit * (steady + transient_power(channel, precoder)[:, 0])
+    arrival = Arrival(channel, precoder, wideband_covariance(channel, channel.noise), lead=3)
+    first = arrival.signal_variance(0) + unit * 1e-3 * 128
     assert (first > 1.3 * unit * steady).all()
     np.testing.assert_allclose(volts[:, :, 9].mean(axis=1), first, rtol=3.3 * (2 / symbols) ** 0.5)
+
+
+@pytest.mark.parametrize("time", [-3, 0, 100, 255])
+def test_the_rows_of_a_sample_give_what_the_convolution_does(time):
+    random = np.random.default_rng(5)
+    grid = replace(GRID, cyclic_suffix=2, transmit_window=2)
+    noise = WhiteNoise(1.0), StationaryNoise(random.normal(size=(9, 3, 1)), 1.0)
+    channel = Channel(grid, random.normal(size=(300, 3, 2)), 20, noise)
+    precoder = random.normal(size=(40, 2, 2, 2)) @ [1, 1j]
+    arrival = Arrival(channel, precoder, wideband_covariance(channel, noise), lead=3)
+    assert arrival.symbols[0] == 0 and sorted(arrival.symbols) == [-2, -1, 0, 1]
+    points = random.normal(size=(4, 2, 40, 2)) @ [1, 1j]
+    white = random.normal(size=(*arrival.noise_shape, 2)) @ [1, 1j]
+    bodies = Dmt(grid).bodies(np.einsum("kts,msk->mtk", precoder, points))
+    signal, row = arrival.rows(2, time)
+    expected = 2 * (row * white).real.sum()
+    expected += sum(2 * (each * points[index]).real.sum() for index, each in signal.items())
+    volts = arrival.samples(bodies[None], white[None])
+    assert volts[0, 2, 3 + time] == pytest.approx(expected, abs=1e-4 * volts.std())
 
 
 @pytest.mark.parametrize("fed_back", [False, True])
