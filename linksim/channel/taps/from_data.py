@@ -169,6 +169,8 @@ def _prepared(f_hz: Array, response: Array, grid: ToneGrid) -> tuple[Array, Arra
     # More than two points a tone resolve only delays of several symbols.
     cells = np.floor(2 * cycles * grid.fft_size + 0.5)
     chosen = cells <= grid.fft_size
+    # One point just past the Nyquist frequency stands in for it.
+    chosen[1:] &= cycles[:-1] < 0.5
     if chosen.sum() > 2 * grid.fft_size:
         chosen &= np.diff(cells, prepend=-1) > 0
     if chosen.sum() < _FEWEST_POINTS:

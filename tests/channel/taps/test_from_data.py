@@ -222,3 +222,8 @@ def test_an_uneven_step_narrower_than_a_tone_is_no_gap():
     f = np.union1d(np.arange(10.5, 340), [99.7, 99.72, 99.74, 99.76, 100.2, 100.22, 100.24, 100.26])
     made = taps_from_tones(f, cable(f), GRID, DRIVE)
     np.testing.assert_allclose(undelayed(made.taps, cable(USED)), cable(USED), rtol=5e-3)
+
+
+def test_several_points_may_lie_just_past_the_nyquist_frequency():
+    f = np.append(np.arange(10.0, 513), [512.1, 512.2])
+    assert error_db(taps_from_tones(f, cable(f), GRID, DRIVE), cable(USED)).max() < 0.05
