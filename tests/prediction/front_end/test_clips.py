@@ -119,7 +119,7 @@ def test_the_rows_of_a_sample_give_what_the_convolution_does(time):
     expected = 2 * (row * white).real.sum()
     expected += sum(2 * (each * points[index]).real.sum() for index, each in signal.items())
     volts = arrival.samples(bodies[None], white[None])
-    assert volts[0, 2, 3 + time] == pytest.approx(expected, abs=1e-4 * volts.std())
+    assert volts[0, 2, 3 + time] == pytest.approx(expected, abs=1e-4 * float(volts.std()))
 
 
 @pytest.mark.parametrize("fed_back", [False, True])
