@@ -3,8 +3,8 @@
 The first rule that applies is used. Data on every tone, whose inverse DFT ends, give that. The DFT
 of taps that the prefix covers gives the shortest such taps. Clean data from DC to well above the
 bands serve as a model, through a spline. Anything else gets a weighted least-squares fit, pulled
-toward a decaying response. Sparse data are first interpolated onto the tones, unless they are the
-DFT of far fewer taps than they could fix.
+toward a decaying response. Where that strays between sparse points, they are first interpolated
+onto the tones, unless they are the DFT of far fewer taps than they could fix.
 """
 
 from dataclasses import replace
@@ -54,10 +54,11 @@ def taps_from_tones(
     data_quality.check_coverage(f_hz, grid)
     max_taps = max_taps or grid.fft_size
     given = f_hz, response, grid, levels
-    if sparse.is_sparse(f_hz, grid):
-        return _short_filter(*given, max_taps) or _interpolated(*given, max_taps)
     made = _fitted(*given, max_taps)
-    if sparse.misses_smooth_data(made.taps, *given):
+    if sparse.is_sparse(f_hz, grid):
+        if sparse.strays_between(made.taps, f_hz, response, grid):
+            return _short_filter(*given, max_taps) or _interpolated(*given, max_taps)
+    elif sparse.misses_smooth_data(made.taps, *given):
         again = _interpolated(*given, max_taps)
         if not sparse.misses_smooth_data(again.taps, *given):
             return again

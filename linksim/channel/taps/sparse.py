@@ -17,6 +17,8 @@ _CLOSE = 2
 # A miss of this share (0.5 dB) is the fit's fault, if it is so many times the worst error with
 # which so many points around it are foretold by their neighbours.
 _MISS, _OVER_SCATTER, _AROUND = 0.06, 5, 7
+# Between sparse points, a fit may leave their smooth curve by this share: 0.1 dB.
+_STRAY = 0.012
 # No scatter excuses a miss of this share, where the gain is over this share of its highest.
 _GROSS, _STRONG = 0.5, 0.1
 
@@ -35,6 +37,13 @@ def is_sparse(f_hz: Array, grid: ToneGrid) -> bool:
     """Whether the ascending `f_hz` (points,) are too few for a fit to tell what lies between."""
     count, widest_hz = _spacing(f_hz, grid)
     return widest_hz > (0 if count < _ENOUGH else _WIDEST * float(grid.frequencies_hz[-1]))
+
+
+def strays_between(taps: Array, f_hz: Array, response: Array, grid: ToneGrid) -> bool:
+    """Whether on some tone the gains of `taps` leave the smooth curve through the points."""
+    smooth = interpolated(f_hz, np.abs(response), grid.frequencies_hz)
+    miss = np.abs(np.abs(grid.response(taps)) - smooth)
+    return bool((miss > _STRAY * np.linalg.norm(smooth, axis=2, keepdims=True)).any())
 
 
 def misses_smooth_data(
