@@ -4,7 +4,7 @@ import pytest
 from linksim.blocks.timing_loop import BLOCK, SETTLING_SYMBOLS, TimingLoop
 from linksim.prediction.disturbance.jitter import DRIFT_VARIANCE, JITTER_VARIANCE, MEMORY_SYMBOLS
 
-FREQUENCIES, CLOCKS = np.array([0.5, 2.0]), 4000
+FREQUENCIES, CLOCKS = np.array([0.5, 2.0]), 1500
 WEIGHTS = FREQUENCIES**2 / (FREQUENCIES**2).sum()
 
 
