@@ -12,7 +12,7 @@ from linksim.forecast.uncoded import Forecast, Forecaster
 from linksim.prediction.disturbance.free_clock import FRACTIONS, SlidingModel, fractions_in
 from linksim.prediction.disturbance.jitter import DRIFT_VARIANCE, JITTER_VARIANCE
 from linksim.prediction.disturbance.moments import Moments
-from linksim.prediction.disturbance.rate_offset import ToneLeakage
+from linksim.prediction.disturbance.rate_offset import StretchedDispersion, ToneLeakage
 from linksim.prediction.disturbance.tone_model import ToneModel
 from linksim.transceiver.design import Transceiver
 from linksim.transceiver.pilot_tones import EASY_BAND
@@ -22,7 +22,7 @@ from linksim.units import to_db
 _LEAST_PILOT_SNR = 4.0
 # So small that interference grows with its square.
 _SMALL_STRETCH = 1e-9
-_BINS = 64
+_BINS, _ALL_STREAMS, _SOME_STREAMS = 64, 512, 32
 
 
 class TrackedForecaster(Forecaster):
@@ -60,6 +60,9 @@ class TrackedForecaster(Forecaster):
             theirs = model.dispersion.moments(transceiver.precoder - data)
             unboosted += theirs.through(filters)[0]
             self._from_pilots = theirs.between(turned)
+        self._overlap_doubt = 0.0
+        if isinstance(model.dispersion, StretchedDispersion):
+            self._add_overlap(model.dispersion)
         self._pilot_noise = [
             each[pilots.places].T for each in (model.noise.through(filters)[0], unboosted)
         ]
@@ -70,10 +73,24 @@ class TrackedForecaster(Forecaster):
         )
         """Per unit of the timing's variance, which turns all that a slicer receives."""
 
-    @property
-    def blurred(self) -> Array:
-        """(tones, 1): where a short resampler may pass on less than all of the jitter."""
-        return np.asarray(self._pilots.frequencies[:, None] > EASY_BAND)
+    def _add_overlap(self, dispersion: StretchedDispersion) -> None:
+        """It falls with the FFT size, so on a large grid some streams bound it for all."""
+        loaded = np.flatnonzero(self._transceiver.bits)
+        chosen = loaded if loaded.size <= _ALL_STREAMS else loaded[:: loaded.size // _SOME_STREAMS]
+        at = np.unravel_index(chosen, self._transceiver.bits.shape)
+        overlap = dispersion.overlap(self._transceiver.precoder, at[0], self._equalizer[at])
+        if chosen is loaded:
+            self._signal_power[at] += overlap
+        else:
+            self._overlap_doubt = float(
+                np.max(abs(overlap) / self._interference[0][at].clip(1e-300))
+            )
+
+    def power_doubt(self, noise_gain: float) -> Array:
+        """(tones, streams): how far `error_power` may be off, for what it leaves out."""
+        # Near half the sample rate, a short resampler passes on less than all of the jitter.
+        blurred = self.jitter_power(noise_gain) * (self._pilots.frequencies[:, None] > EASY_BAND)
+        return np.asarray(blurred + self._overlap_doubt * self._interference[0])
 
     def pilot_noise(self, noise_gain: float) -> Array:
         """(clocks, pilots): over each pilot's power, between impulses and clips."""
@@ -98,15 +115,17 @@ class TrackedForecaster(Forecaster):
             return found
         errors, power = found.bit_errors[erring], found.error_power[erring]
         depth = -np.log(errors / self._transceiver.bits[erring])
-        jitter, pilots = (
-            depth * each[erring] / power
-            for each in (self.jitter_power(noise_gain), self._from_pilots.diagonals()[0])
+        parts = (
+            self.jitter_power(noise_gain),
+            self._from_pilots.diagonals()[0],
+            self.power_doubt(noise_gain),
         )
+        jitter, pilots, unsure = (depth * each[erring] / power for each in parts)
         # Both were taken as Gaussian. But jitter moves the outer points most, up to three times
         # its mean power, and a pilot has four points. These are their fourth cumulants' terms.
         misfit = np.expm1(np.minimum(0.5 * jitter**2, np.minimum(2 * jitter, 5)))
         misfit -= np.expm1(-(pilots**2) / 3)
-        misfit -= np.expm1(-jitter * np.broadcast_to(self.blurred, erring.shape)[erring])
+        misfit += np.expm1(np.minimum(unsure, 5))
         return replace(found, accuracy=found.accuracy + float(errors @ misfit / errors.sum()))
 
     def over(self, symbols: int) -> "TrackedForecaster":
@@ -196,6 +215,18 @@ class SlidingForecaster(TrackedForecaster):
     def jitter_power(self, noise_gain: float) -> Array:
         return self._mean([each.jitter_power(noise_gain) for each in self._positions])
 
+    def power_doubt(self, noise_gain: float) -> Array:
+        """The window slips when the loop says so, which is off by the loop's own error."""
+        own = self._mean([each.power_doubt(noise_gain) for each in self._positions])
+        early, late = (self._positions[end].error_power(noise_gain) for end in (0, -1))
+        return np.asarray(own + self._slip_doubt(noise_gain) * abs(late - early))
+
+    def _slip_doubt(self, noise_gain: float) -> float:
+        """The share of symbols whose window may stand at the other end of its range."""
+        variance = max(self._positions[end].timing_variance(noise_gain).max() for end in (0, -1))
+        near = self._shares @ (abs(self._fractions) > 0.5 - 2 / _BINS) * _BINS / 4
+        return float(min(np.sqrt(variance) * near, 1))
+
     def error_power(self, noise_gain: float = 1.0) -> Array:
         return self._mean([each.error_power(noise_gain) for each in self._positions])
 
@@ -220,6 +251,7 @@ class SlidingForecaster(TrackedForecaster):
         total = max(float(each_position.sum()), 1e-300)
         doubts = np.interp(self._fractions, FRACTIONS, [each.accuracy for each in found])
         between = self._shares @ abs((curved - straight).sum(axis=(1, 2))) / 2
+        between += self._slip_doubt(noise_gain) * abs(counts[-1].sum() - counts[0].sum())
         return Forecast(
             power,
             np.tensordot(self._shares, curved, 1),

@@ -184,7 +184,7 @@ class LinkForecaster:
         folded = self.transceiver.feedback == "transmitter"
         found = scatter(self.channel, self.transceiver, noise_gain, power, quiet, ideal, folded)
         if isinstance(built, TrackedForecaster):
-            found = found.with_jitter(built.jitter_power(noise_gain), built.blurred)
+            found = found.with_jitter(built.jitter_power(noise_gain), built.power_doubt(noise_gain))
         return found.with_bursts(bursts) if bursts and clipped else found
 
     def noise_scatter(self, noise_gain: float, power: Array) -> Scatter:

@@ -51,16 +51,18 @@ class Scatter:
     of their mean."""
     jitter: Array | None = None
     """(2, tones, streams), as shares: what is one number for all tones in the memory of the loop
-    that tracks the clock, and the doubt of its mean."""
+    that tracks the clock, and the doubt of what the clock leaves."""
 
-    def with_jitter(self, power: Array, blurred: Array) -> "Scatter":
+    def with_jitter(self, power: Array, doubt: Array) -> "Scatter":
         """This `power` of the common error comes from a clock's jitter, which is slower.
 
-        Where `blurred` holds, the resampler may lose it.
+        The forecast of all that the clock leaves may be off by `doubt`.
         """
-        share = np.divide(power, self.power, out=np.zeros(power.shape), where=self.checked)
+        share, unsure = (
+            np.array([power, doubt]) * self.checked / np.where(self.checked, self.power, 1)
+        )
         share = np.minimum(share, self.common)
-        return replace(self, common=self.common - share, jitter=np.array([share, share * blurred]))
+        return replace(self, common=self.common - share, jitter=np.array([share, unsure]))
 
     def with_bursts(self, bursts: Bursts) -> "Scatter":
         """With what clipping adds. Its sum over symbols is bounded by its moments (Bernstein)."""

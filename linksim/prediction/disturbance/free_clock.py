@@ -1,5 +1,6 @@
 """A clock that runs free: its window slides through every fraction of a sample, and then slips."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,10 +33,15 @@ class SlidingModel(ToneModel):
         """For a receiver whose clock is fast by the share `offset`."""
         stretch = -offset / (1 + offset)
         channel = replace(channel, noise=tuple(_stretched(n, stretch) for n in channel.noise))
-        positions = []
+        slide, positions = stretch * channel.grid.fft_size / 2, []
+        room, quiet = math.ceil(abs(slide)), replace(channel, noise=())
         for fraction in FRACTIONS:
-            late = _later(channel, resampler.weights(fraction))
-            dispersion = StretchedDispersion(late.grid, late.taps, late.timing, stretch)
+            late = _later(channel, resampler, fraction, room)
+            start, end = (
+                _later(quiet, resampler, fraction + s, room).taps for s in (-slide, slide)
+            )
+            taps = start, late.taps, end
+            dispersion = StretchedDispersion(late.grid, taps, late.timing, stretch)
             own = QuantisationNoise(late, 1) if channel.front_end.quantises else None
             noise = total_noise_moments(late, leaking=True)
             positions.append(ToneModel(dispersion.response, noise, dispersion, own))
@@ -64,8 +70,10 @@ def fractions_in(symbols: int, grid: ToneGrid, offset: float) -> Array:
     return np.asarray(np.round(delay) - delay)
 
 
-def _later(channel: Channel, weights: Array) -> Channel:
-    """As it is seen through an interpolator of these `weights`."""
+def _later(channel: Channel, resampler: Resampler, late: float, room: int) -> Channel:
+    """As it is seen through the resampler so many samples `late`, which is under ± `room`."""
+    whole = math.ceil(abs(late) - 0.5) * (1 if late > 0 else -1)
+    weights = np.pad(resampler.weights(late - whole), (room + whole, room - whole))
 
     def through(taps: Array) -> Array:
         length = len(taps) + weights.size - 1

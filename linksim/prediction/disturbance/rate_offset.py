@@ -1,6 +1,6 @@
 """Interference between tones, from samples that are not as far apart as the transmitter's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import fft
@@ -73,14 +73,19 @@ class ToneLeakage:
 class StretchedDispersion(Dispersion):
     """A `Dispersion` whose tones also leak into each other.
 
-    The two are added as if independent: one lies at the window's edges, and the other all over it.
+    The window slides along the taps, which are given as its start, its middle and its end see them.
+    `moments` adds the two kinds of interference as if independent, and `overlap` has the rest.
     """
 
-    def __init__(self, grid: ToneGrid, taps: Array, timing: int, stretch: float) -> None:
-        super().__init__(grid, taps, timing)
-        self._leakage, self._arriving = ToneLeakage(grid, stretch), self.response
-        self.response = self._arriving * self._leakage.own_gain[:, None, None]
-        self.interferes = True
+    def __init__(self, grid: ToneGrid, taps: Sequence[Array], timing: int, stretch: float) -> None:
+        (start, middle, end), cut = taps, timing + sum(grid.guard) // 2
+        # Early taps reach only the window's end, and late ones only its start.
+        edges = np.concatenate((end[:cut], start[cut:]))
+        periodic = grid.response(edges, timing)
+        super().__init__(grid, edges, timing, periodic=periodic)
+        self._leakage, self._arriving = ToneLeakage(grid, stretch), grid.response(middle, timing)
+        self._change = self._arriving * self._leakage.own_gain[:, None, None] - periodic
+        self.response, self.interferes = self.response + self._change, True
 
     def moments(
         self, precoder: Array, squares: Array | None = None, whole: bool = False
@@ -92,22 +97,29 @@ class StretchedDispersion(Dispersion):
     def powers(self, precoder: Array, squares: Array | None, filters: Array) -> Array:
         return self.moments(precoder, squares).through(filters)[0]
 
+    def overlap(self, precoder: Array, indices: Array, rows: Array) -> Array:
+        """(count,): the power that the two kinds' correlation adds, for the filters of `weights`."""
+        parts = self._parts(precoder, indices, rows)
+        return np.array([2 * np.vdot(edges[:, 0], leaked).real for edges, leaked in parts])
+
     def spread(self, index: int, sent: Array) -> Array:
         tones, arriving = self._grid.tones, self._arriving[index] @ sent
-        spread = super().spread(index, sent)
-        for sign, each in ((1, arriving), (-1, arriving.conj())):
-            spread[0] += np.outer(self._leakage.gains(tones, sign * tones[index]), each)
-        # The base class took out the weakened gain, and the loop above put that in again.
-        spread[0, index] -= arriving
+        plain, image = (self._leakage.gains(tones, sign * tones[index]) for sign in (1, -1))
+        spread, plain[index] = super().spread(index, sent), 0
+        spread[0] += np.outer(plain, arriving) + np.outer(image, arriving.conj())
+        spread[0, index] += self._change[index] @ sent
         return spread
 
     def weights(self, precoder: Array, indices: Array, rows: Array) -> Iterator[Array]:
-        tones, arriving = self._grid.tones, self._arriving @ precoder
-        for index, row, weights in zip(
-            indices, rows, super().weights(precoder, indices, rows), strict=True
-        ):
-            plain, image = (self._leakage.gains(tones[index], sign * tones) for sign in (1, -1))
-            plain[index] = 0
-            weights[0, 0] += plain[:, None] * (row @ arriving)
-            weights[1, 0] += image[:, None] * (row @ arriving.conj())
+        for weights, leaked in self._parts(precoder, indices, rows):
+            weights[:, 0] += leaked
             yield weights
+
+    def _parts(self, precoder: Array, indices: Array, rows: Array) -> Iterator[tuple[Array, Array]]:
+        """The weights of the edges, and those (2, sent tones, streams) of the leakage."""
+        tones, arriving = self._grid.tones, self._arriving @ precoder
+        of_edges = super().weights(precoder, indices, rows)
+        for index, row, edges in zip(indices, rows, of_edges, strict=True):
+            gains = self._leakage.gains(tones[index], np.array([tones, -tones]))
+            gains[0, index] = 0
+            yield edges, gains[:, :, None] * [row @ arriving, row @ arriving.conj()]

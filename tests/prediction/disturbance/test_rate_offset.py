@@ -42,7 +42,7 @@ def test_a_flat_signal_leaks_the_textbook_share():
 
 def test_the_listed_points_are_those_that_spread():
     grid, random = ToneGrid(32, 2, 1.0, np.arange(2, 14)), np.random.default_rng(2)
-    dispersion = StretchedDispersion(grid, random.standard_normal((6, 2, 2)), 1, 1e-2)
+    dispersion = StretchedDispersion(grid, random.standard_normal((3, 6, 2, 2)), 1, 1e-2)
     precoder = random.standard_normal((12, 2, 1, 2)) @ [1, 1j]
     row, point = np.array([1, 0.5j]), np.exp(0.7j)
     weights = next(dispersion.weights(precoder, np.array([5]), row[None]))[:, 0, :, 0]
