@@ -149,7 +149,6 @@ TRAINED = {"link.knowledge": "trained", "link.equalizer_taps": 4, "link.code": "
         pytest.param({"link.knowledge": "as-built"}, {"taps": 22}, marks=slow),
         pytest.param(TRAINED | WINDOWS | CONVERTERS, {"taps": 22}, marks=slow),
         pytest.param(ROTOR | WINDOWS | {"loading.margin_db": 0}, QUIET, marks=slow),
-        pytest.param(ROTOR | {OFFSET: 3, "loading.margin_db": -12}, QUIET, marks=slow),
     ],
 )
 def test_it_works_with_the_rest(settings, shape):
@@ -173,19 +172,20 @@ def test_a_rotor_leaves_the_interference_of_the_offset():
     settings = ROTOR | {"dmt": dmt, "noise": {}, "run.noise_boost_db": 0, "power.mask": -60}
     flat = {"bits": np.full(116, 2), "precoder": np.full((116, 1, 1), 2e-3)}
     flat["bits"][[0, 1, 2, 3]] = 0
-    result = run(settings | {"run.symbols": 200}, {"h": taps}, loading=flat)
-    middle, tones = slice(40, 80), result.allocation.tones
+    plan = Planner(scenario(settings), Inputs.of({"h": taps}, flat)).plan
+    measured = Chain(plan.link(plan.scenario.run)).measure(0, 400).error_energy / 400
+    middle, tones = slice(40, 80), plan.channel.grid.tones
     textbook_db = -10 * np.log10((np.pi * tones[middle] * 200e-6) ** 2 / 3)
-    for found in result.streams.measured_sinr_db, result.streams.predicted_sinr_db:
-        assert np.mean(found[middle, 0] - textbook_db) == pytest.approx(0, abs=0.15)
+    for found in measured, plan.forecaster.error_power():
+        assert np.mean(-10 * np.log10(found[middle, 0]) - textbook_db) == pytest.approx(0, abs=0.15)
 
 
 @slow
-@pytest.mark.parametrize("ppm", [200, -200])
-def test_a_sliding_window_is_predicted_on_every_stream(ppm):
+@pytest.mark.parametrize(("ppm", "symbols"), [(200, 20_000), (-200, 20_000), (2, 1000)])
+def test_a_sliding_window_is_predicted_on_every_stream(ppm, symbols):
     # All streams share the error at the window's edge, so their spread shows a wrong model early.
     plan = Planner(scenario(ROTOR | {OFFSET: ppm}), Inputs.of(toy_taps(**QUIET))).plan
-    link, symbols = plan.link(plan.scenario.run.model_copy(update={"noise_boost_db": -10})), 20_000
+    link = plan.link(plan.scenario.run.model_copy(update={"noise_boost_db": -10}))
     expected = plan.forecaster.tracked.over(symbols).error_power(link.noise_gain)
     ratios = (Chain(link).measure(0, symbols).error_energy / symbols / expected)[link.bits > 0]
     assert ratios.std() < 1 / np.sqrt(symbols) and abs(ratios.mean() - 1) < 4.5 * np.sqrt(

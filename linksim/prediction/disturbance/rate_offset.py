@@ -98,7 +98,7 @@ class StretchedDispersion(Dispersion):
         return self.moments(precoder, squares).through(filters)[0]
 
     def overlap(self, precoder: Array, indices: Array, rows: Array) -> Array:
-        """(count,): the power that the two kinds' correlation adds, for the filters of `weights`."""
+        """(count,): the power that their correlation adds, behind the filters of `weights`."""
         parts = self._parts(precoder, indices, rows)
         return np.array([2 * np.vdot(edges[:, 0], leaked).real for edges, leaked in parts])
 
