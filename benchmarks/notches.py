@@ -4,7 +4,6 @@ The PSD is predicted, and measured on one second of the simulated waveform by We
 Blackman-Harris window whose noise bandwidth is one tone, 4.3 kHz. It takes a few minutes.
 """
 
-import numpy as np
 from scipy import signal
 
 import linksim
@@ -41,11 +40,9 @@ def main():
         for label, keys in CASES.items():
             scenario = linksim.load_scenario(name, notched | keys)
             result = linksim.allocate(scenario)
-            print(
-                f"| `{name}` | {label} | {result.predicted.rate_loaded_bps / 1e6:.1f} "
-                f"| {result.spectrum.in_notches.psd_dbm_hz:.1f} | {measured_dbm_hz(scenario):.1f} |",
-                flush=True,
-            )
+            rate, worst = result.predicted.rate_loaded_bps / 1e6, result.spectrum.in_notches
+            figures = f"{rate:.1f} | {worst.psd_dbm_hz:.1f} | {measured_dbm_hz(scenario):.1f}"
+            print(f"| `{name}` | {label} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":

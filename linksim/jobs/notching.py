@@ -1,6 +1,7 @@
 """`power.notching = "spectrum"`: limits under which the real spectrum keeps to the notches."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _OVERBOOKING = 1.44
 # A tone may meet more noise than the per-tone model has, and need more power for its bits.
 _MORE_NOISE = 2.0
 # The spectrum of the clipping error follows the loading, which is yet to come.
-_FLOOR_ALLOWANCE = 1.25
+_FLOOR_ALLOWANCE, _SHARES_LOADED = 1.25, (1.0, 0.7, 0.5)
 _LEAST_ROOM = 0.02
 _MOST_WEIGHTS = 1 << 27
 
@@ -47,8 +48,8 @@ def notched_limits(scenario: Scenario, limits: PowerLimits, model: ToneModel) ->
     mask = notched_mask(leakage, room, limits.mask, demand)
     if FrontEnd.of(scenario.front_end).dac:
         # The DAC's errors grow with the power, and these masks only fall from here.
-        sent = flat_power(PowerLimits(most, mask=mask), grid.tones.size)
-        room -= _floor_w_hz(scenario, sent, leakage.frequencies_hz)
+        likely = _likely_powers(PowerLimits(most, mask=mask), demand.gain)
+        room -= _floor_w_hz(scenario, likely, leakage.frequencies_hz)
         mask = notched_mask(leakage, room, mask, demand)
     return replace(limits, mask=mask)
 
@@ -71,15 +72,24 @@ def _demand(scenario: Scenario, model: ToneModel, line_power: Array) -> Demand:
     return Demand(_OVERBOOKING * line_power, gain, most, 7 / 5 * one_bit)
 
 
-def _floor_w_hz(scenario: Scenario, sent: Array, frequencies_hz: Array) -> Array:
-    """(frequencies, lines): the room to leave for clipping and rounding."""
+def _likely_powers(limits: PowerLimits, gain: Array) -> list[Array]:
+    """Each (tones, lines): all the power on all tones, and on shares of those that can use it."""
+    assert limits.mask is not None
+    flat, rank = flat_power(limits, len(gain)), (-gain).argsort(axis=0).argsort(axis=0)
+    useful = (gain * flat > 1).sum(axis=0)
+    masks = (np.where(rank <= share * useful, limits.mask, 0) for share in _SHARES_LOADED)
+    return [flat, *(flat_power(replace(limits, mask=mask), len(gain)) for mask in masks)]
+
+
+def _floor_w_hz(scenario: Scenario, powers: list[Array], frequencies_hz: Array) -> Array:
+    """(frequencies, lines): the room to leave for the clipping and rounding of any of `powers`."""
     spectrum, level = sent_spectrum(scenario), scenario.power.notch_dbm_hz
-    floors = spectrum.floor_w_hz(sent).T
+    floors = reduce(np.maximum, map(spectrum.floor_w_hz, powers)).T
     floor = np.array([np.interp(frequencies_hz, spectrum.frequencies_hz, f) for f in floors]).T
     if _FLOOR_ALLOWANCE * floor.max() > (1 - _LEAST_ROOM) * dbm_to_watts(level):
         at, line = np.unravel_index(floor.argmax(), floor.shape)
         raise InputError(
-            f"power.notching: the DAC's clipping and rounding alone put "
+            f"power.notching: the DAC's clipping and rounding alone may put "
             f"{watts_to_dbm(floor.max()):.1f} dBm/Hz on line {line + 1} at "
             f"{frequencies_hz[at] / 1e6:.4g} MHz, which leaves the tones no room under "
             f"power.notch_dbm_hz = {level:g}; change front_end.clip_db, raise front_end.dac_bits "

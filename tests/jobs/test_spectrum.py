@@ -70,10 +70,12 @@ def test_there_is_no_figure_without_a_limit_or_a_signal():
         {"link.scheme": "thp", "power.constraint": "total"},
         {"link.scheme": "zf", "power.limit_dbm": [5, -20, 0]},
         {"link.knowledge": "trained", "link.training_symbols": 32},
-        {"link.code": "trellis", "loading.target_rate_bps": 2e6},
+        pytest.param(
+            {"link.code": "trellis", "loading.target_rate_bps": 2e6}, marks=pytest.mark.slow
+        ),
         {"power.masking": "truncate", "run.engine": "tone"},
         {"power.notches_hz": [[0, 30e3], [107e3, 107e3], [240e3, 1e6]]},
-        {"front_end.dac_bits": 8, "front_end.clip_db": 10},
+        pytest.param({"front_end.dac_bits": 8, "front_end.clip_db": 10}, marks=pytest.mark.slow),
     ],
     ids=str,
 )
@@ -102,6 +104,14 @@ def test_a_dac_that_fills_the_notch_alone_is_refused(front_end):
         allocated(far | {"front_end": front_end})
     told = allocated(far | {"front_end": front_end, "power.notching": "tones"})
     assert any("the DAC's errors fill it" in warning for warning in told.warnings)
+
+
+@pytest.mark.slow
+def test_room_is_left_for_the_clipping_of_a_loading_that_favours_the_low_tones():
+    keys = {"power.notches_hz": "amateur", "power.notching": "spectrum", "front_end.clip_db": 8.9}
+    keys |= {"dmt.cyclic_suffix": 128, "dmt.transmit_window": 128}
+    result = linksim.allocate(linksim.load_scenario("vdsl2-downstream", keys))
+    assert -3 < result.spectrum.in_notches.excess_db <= 0
 
 
 def test_notches_too_wide_to_weigh_are_refused(monkeypatch):

@@ -67,11 +67,11 @@ def measured(settings, symbols, stages=None):
     "settings",
     [
         {},
-        WINDOW | {"link.code": "trellis"},
+        pytest.param(WINDOW | {"link.code": "trellis"}, marks=pytest.mark.slow),
         {"loading.max_bits": 1},
         WINDOW | {"loading.max_bits": 1, "link.scheme": "thp"},
         WINDOW | {"front_end.dac_bits": 8},
-        {"front_end.dac_bits": 3, "front_end.clip_db": 12},
+        pytest.param({"front_end.dac_bits": 3, "front_end.clip_db": 12}, marks=pytest.mark.slow),
     ],
     ids=str,
 )
@@ -99,5 +99,5 @@ def test_welch_reads_the_clipping_of_many_tones(settings):
 
 
 def test_a_fault_that_widens_the_spectrum_shows():
-    """Clipping at about 3.5 σ, of which the prediction knows nothing."""
+    """Clipping, of which the prediction knows nothing."""
     assert measured(WINDOW, 4000, {"tx": lambda volts: volts.clip(-1.5, 1.5)})[0] > 1
