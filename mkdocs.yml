@@ -57,8 +57,7 @@ nav:
       - methods/allocation.md
       - methods/modulation.md
       - methods/receiver.md
-      - methods/spectrum.md
-      - methods/clock.md
+      - methods/front-end.md
       - methods/prediction.md
       - methods/validation.md
       - methods/performance.md

@@ -21,7 +21,7 @@ from linksim.transceiver.design import Transceiver
 
 ROUNDS = 8
 """Are drawn at a time, until the sampling doubt meets its goal or the work grows too large."""
-_GOAL, _MOST_ROUNDS, _MOST_ENTRIES = 0.15, 128, 1 << 24
+_GOAL, _MOST_ROUNDS, _MOST_ENTRIES = 0.2, 128, 1 << 24
 # A clip rate that no run and no code would show.
 _NEVER = 1e-34
 _SEED = 0xB0257

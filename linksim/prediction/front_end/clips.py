@@ -225,7 +225,8 @@ def _amplitudes(volts: Array) -> Array:
 
 
 def _beyond(volts: Array, waveform: Waveform) -> tuple[Array, ...]:
-    return np.nonzero(abs(volts) > waveform.converter.peak_v[:, None].astype(volts.dtype))
+    peak = waveform.converter.peak_v[:, None].astype(volts.dtype)
+    return np.unravel_index(np.flatnonzero(abs(volts) > peak), volts.shape)
 
 
 def _overload(volts: Array, waveform: Waveform) -> Array:
