@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from linksim.grid import ToneGrid
 from linksim.scenario.front_end_section import MOST_OFFSET_PPM, USUAL_HEADROOM_DB, FrontEndSection
 
 MOST_OFFSET = 1e-6 * MOST_OFFSET_PPM
@@ -48,6 +49,11 @@ class FrontEnd:
     @property
     def quantises(self) -> bool:
         return any(each and each.bits for each in (self.dac, self.adc))
+
+
+def most_drift(grid: ToneGrid) -> float:
+    """In samples per symbol: how far a receiver can pull its timing."""
+    return 1.5 * MOST_OFFSET * grid.symbol_samples
 
 
 def _clock(offset_ppm: float | None, tracking: str) -> Clock | None:

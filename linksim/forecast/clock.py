@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from linksim._arrays import Array
+from linksim.blocks.timing_loop import locks
+from linksim.channel.front_end import most_drift
 from linksim.channel.model import Channel
 from linksim.forecast.uncoded import Forecast, Forecaster
 from linksim.prediction.disturbance.free_clock import FRACTIONS, SlidingModel, fractions_in
@@ -18,8 +20,6 @@ from linksim.transceiver.design import Transceiver
 from linksim.transceiver.pilot_tones import EASY_BAND
 from linksim.units import to_db
 
-# Under this SNR of the lowest pilot, a phase may be mistaken by a turn.
-_LEAST_PILOT_SNR = 4.0
 # So small that interference grows with its square.
 _SMALL_STRETCH = 1e-9
 _BINS, _ALL_STREAMS, _SOME_STREAMS = 64, 512, 32
@@ -132,15 +132,13 @@ class TrackedForecaster(Forecaster):
         return self
 
     def doubts(self, noise_gain: float) -> list[str]:
-        """A sentence if the loop may lose its lock, which linear theory does not know."""
-        loaded = self._transceiver.bits.any(axis=0)
-        noise = self._pilots.by_stream(self.pilot_noise(noise_gain)[:, 0], loaded.size)[loaded]
-        if noise.max(initial=0) * _LEAST_PILOT_SNR <= 1:
+        """A sentence if the loop may fail to lock, which linear theory does not know."""
+        pilots, loaded = self._pilots, self._transceiver.bits.any(axis=0)
+        noise = pilots.by_stream(self.pilot_noise(noise_gain), loaded.size)[loaded]
+        if locks(pilots.frequencies[pilots.places], noise, most_drift(self._channel.grid)):
             return []
-        snr_db = -to_db(noise.max())
-        return [
-            f"At an SINR of {snr_db:.0f} dB on its first pilot, the receiver may lose its lock."
-        ]
+        snr_db = -to_db(noise[:, 0].max())
+        return [f"At an SINR of {snr_db:.0f} dB on its first pilot, the receiver may fail to lock."]
 
     def _measurement(self, noise_gain: float) -> Array:
         return self._pilots.measurement_variance(self.pilot_noise(noise_gain))

@@ -6,6 +6,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.allocation import PowerLimits
+from linksim.blocks.timing_loop import MOST_PHASE_VARIANCE
 from linksim.grid import ToneGrid
 from linksim.prediction.disturbance.jitter import JITTER_VARIANCE
 from linksim.transceiver.design import Problem, reciprocal
@@ -18,7 +19,7 @@ from linksim.transceiver.schemes.scheme import Scheme
 _USUAL_PILOTS, _TONES_PER_PILOT, _MANY_TONES = 4, 12, 200
 # A pilot is no stronger than the fullest stream, or than one of so many bits.
 _FEWEST_BITS = 8
-_CLEAR_SNR = 100.0
+_CLEAR_SNR, _SPARE = 100.0, 30.0
 
 
 def choose_pilots(
@@ -126,7 +127,11 @@ def _places(snr: Array, frequencies: Array, slow: Array, count: int) -> Array:
     usable &= clear | (frequencies > frequencies[places[0]])
     while len(places) < count:
         usable[places] = False
-        if not usable.any():
+        known = merit[places].sum(axis=0)
+        # Those so far must tell which turn the next is on, even if the noise rises.
+        highest = math.sqrt(2 * known.min() * MOST_PHASE_VARIANCE / _SPARE)
+        near = usable & (frequencies <= max(highest, 1.25 * frequencies[places].max()))
+        if not near.any():
             break
-        places.append(int((merit[:, merit[places].sum(axis=0).argmin()] * usable).argmax()))
+        places.append(int((merit[:, known.argmin()] * near).argmax()))
     return np.sort(places)

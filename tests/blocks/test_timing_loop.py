@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from linksim.blocks.timing_loop import BLOCK, SETTLING_SYMBOLS, TimingLoop
+from linksim.blocks.timing_loop import BLOCK, SETTLING_SYMBOLS, TimingLoop, locks
 from linksim.prediction.disturbance.jitter import DRIFT_VARIANCE, JITTER_VARIANCE, MEMORY_SYMBOLS
 
 FREQUENCIES, CLOCKS = np.array([0.5, 2.0]), 1500
@@ -36,6 +36,12 @@ def test_the_jitter_forgets_as_soon_as_the_verdict_takes_it_to():
     late = followed(1e-3, SETTLING_SYMBOLS // BLOCK + 16)[0][SETTLING_SYMBOLS:]
     spectrum = (abs(np.fft.fft(late, axis=0)) ** 2).mean(axis=1)
     assert MEMORY_SYMBOLS / 2 < spectrum.max() / spectrum.mean() < MEMORY_SYMBOLS
+
+
+@pytest.mark.parametrize(("snr", "sure"), [(33, True), (4, False)])
+def test_it_locks_where_it_says_that_it_does(snr, sure):
+    late = followed((2 * snr) ** -0.5, SETTLING_SYMBOLS // BLOCK + 1)[0][-1]
+    assert locks(FREQUENCIES, np.full((1, 2), 1 / snr), 3) == sure == (abs(late).max() < 1)
 
 
 def test_a_burst_on_the_pilots_does_not_move_it():

@@ -214,9 +214,9 @@ def test_own_bits_get_pilots_where_they_leave_room_or_are_refused():
     assert told.clock.pilot_tones == usual.clock.pilot_tones
 
 
-def test_a_loop_that_may_lose_its_lock_is_not_predicted():
+def test_a_loop_that_may_fail_to_lock_is_not_predicted():
     result = run({"run.noise_boost_db": 40, "run.symbols": 16})
-    assert result.verdict == "not predicted" and "may lose its lock" in result.warnings[0]
+    assert result.verdict == "not predicted" and "may fail to lock" in result.warnings[0]
 
 
 def test_the_command_line_shows_the_clock_in_a_run_and_sweeps_it(tmp_path):

@@ -11,7 +11,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.blocks.timing_loop import ACQUISITION_SYMBOLS, BLOCK, SETTLING_SYMBOLS, TimingLoop
-from linksim.channel.front_end import MOST_OFFSET
+from linksim.channel.front_end import most_drift
 from linksim.lanes.layout import Lanes
 from linksim.simulation.engines.base import Received, chunks
 from linksim.simulation.engines.linear import LinearEngine
@@ -71,7 +71,7 @@ class ClockedEngine(LinearEngine):
         tracking, loop = self._sampling.clock.tracking, None
         if pilots:
             frequencies = pilots.frequencies[pilots.places]
-            loop = TimingLoop(frequencies, pilots.weights, 1.5 * MOST_OFFSET * period)
+            loop = TimingLoop(frequencies, pilots.weights, most_drift(self._link.channel.grid))
         # The receiver's count has gained so much by `start`. A loop starts from the nearest sample.
         gained = Fraction(offset) * start * period
         gained -= round(gained + Fraction(offset * self._middle)) if loop else 0
