@@ -33,7 +33,9 @@ def of_many(things: str) -> Describe:
 
 
 @contextlib.contextmanager
-def in_notebook(progress: Callback | None, describe: Describe) -> Iterator[Callback | None]:
+def in_notebook(
+    progress: Callback | None, describe: Describe = lambda *_: (None, PREPARING)
+) -> Iterator[Callback | None]:
     """Yields the caller's own `progress`, or for None in a notebook one that moves a bar."""
     if progress is not None or (cell := _running_cell()) is None:
         yield progress

@@ -58,7 +58,7 @@ def margin(
 
     It is found twice, and apart: by simulated probes, and from the prediction. The rise counts from
     the design point, whatever `run.noise_boost_db` is. Importance sampling is used where it is
-    unbiased, unless the scenario sets `run.estimator`.
+    unbiased, unless the scenario sets `run.estimator` or `run.stop_errors`.
 
     Args:
         scenario: Anything that `load_scenario` takes.

@@ -82,7 +82,8 @@ class Prober:
             Estimate.of(judgement.tally, chain),
             Estimate.at_slicer(judgement.tally, chain),
         )
-        predicted, accuracy = expected.decoded or (expected.ber, expected.accuracy)
+        promised = None if judgement.doubts else expected.accuracy
+        predicted, accuracy = expected.decoded or (expected.ber, promised)
         before: dict[str, Any] = {
             "predicted_ber_before_decoding": expected.ber,
             "ber_before_decoding": sliced.ber,

@@ -91,7 +91,7 @@ def allocate(
     # Small matrices gain nothing from BLAS threads, and their rounding would vary with them.
     with threadpool_limits(1), watch.stage("allocate"):
         job = job_of("run", scenario, inputs, planner.loading, out, run_files(scenario))
-    with open_folder(out, job, overwrite) as folder:
+    with in_notebook(None), open_folder(out, job, overwrite) as folder:
         keep_longer_run(folder, 0)
         with watch.stage("allocate"), threadpool_limits(1):
             result = predicted_result(job, with_saved_transceiver(planner.plan, folder))

@@ -26,7 +26,7 @@ def _line_report(result: LineReport) -> Layout:
             else:
                 tables[name] = [(name, "modem"), *_reported(entry.reported).items()]
                 details += [(name, note) for note in entry.notes]
-    order = ("disagrees", "too few errors", "agrees")
+    order = ("disagrees", "not predicted", "too few errors", "agrees")
     worst = min(runs, key=lambda run: order.index(run.verdict or "agrees"))
     return replace(
         layout(worst),

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from linksim.results.document import Document
-from linksim.results.run import Measured, Summary
+from linksim.results.run import Measured, Summary, promised_at_slicer
 
 Rows = list[tuple[str, ...]]
 BEFORE, AFTER = "before decoding", "after decoding"
@@ -141,7 +141,8 @@ def _part(found: float | None) -> str:
 
 
 def _ber_headings(result: Summary) -> tuple[str, str]:
-    return predicted_heading(result, "BER") + boosted(result), "measured BER" + boosted(result)
+    noise, promise = boosted(result), "" if promised_at_slicer(result) else doubt(None)
+    return predicted_heading(result, "BER") + noise + promise, "measured BER" + noise
 
 
 def by_constellation(result: Summary) -> Rows:

@@ -240,14 +240,15 @@ class Summary(Document):
         channel: The numbers of lines, tones and taps, the symbol rate and the timing.
         predicted: The rates, in bit/s over all lines, and the BER: as built, and ideal.
         measured: The counts, and the BER with its 95% interval; None where nothing was simulated.
-        verdict: "agrees", "disagrees", "too few errors", or with stages "not predicted"; None where
-            nothing was simulated.
+        verdict: "agrees", "disagrees", "too few errors", or "not predicted" with stages or a front
+            end that no model covers; None where nothing was simulated.
         verdict_basis: The pair of figures that was judged: "ber", or "ber before decoding".
         by_constellation: The errors at the slicer, for each size of constellation.
         by_line: The rates and errors of each line, on schemes with a stream per line.
         training: What a trained modem learned, against the truth; otherwise None.
         converters: For each converter and line, its levels and clips, under `[front_end]`.
         clock: The pilots, the resampler's error and the jitter, under a clock offset; or None.
+        spectrum: The worst excess of the PSD really sent over the mask and the notches; or None.
         timing: Seconds of wall time spent allocating, compiling and simulating.
         notes: What was assumed. Read them before quoting a figure.
         warnings: Those of the notes that bear on the verdict, or on the loading's promise.
@@ -370,9 +371,9 @@ class Result(Summary):
         Returns:
             A row for each `tone` and `index` from 1: `frequency_hz`, that line's `line_psd_dbm_hz`,
                 and that stream's `bits` and figures of `streams`, which are before any decoding.
-                The columns `noise_boost_db`, `within_limits` and `unverified_common_mode` are there
-                only where they are a caveat. Its `attrs` hold the `verdict`, the `verdict_basis`
-                and the `notes`.
+                The columns `noise_boost_db`, `within_limits`, `unverified_common_mode`,
+                `predicted_ber_promised` and `verdict` (if it "disagrees") are there only where they
+                are a caveat. Its `attrs` hold the `verdict`, the `verdict_basis` and the `notes`.
 
         Examples:
             >>> import linksim
@@ -386,6 +387,12 @@ class Result(Summary):
             verdict_basis=self.verdict_basis,
             notes=self.notes,
         )
+
+
+def promised_at_slicer(summary: Summary) -> bool:
+    """Whether the prediction before any decoding holds, and with it those of its parts."""
+    coding, accuracy = summary.predicted.coding, summary.predicted.ber_accuracy
+    return (coding.ber_before_decoding_accuracy if coding else accuracy) is not None
 
 
 def tone_columns(result: Result) -> dict[str, Array]:
@@ -415,4 +422,8 @@ def tone_columns(result: Result) -> dict[str, Array]:
         columns["noise_boost_db"] = np.full(tones.shape, boost)
     if not result.predicted.within_limits:
         columns["within_limits"] = np.full(tones.shape, False)
+    if not promised_at_slicer(result):
+        columns["predicted_ber_promised"] = np.full(tones.shape, False)
+    if result.verdict == "disagrees":
+        columns["verdict"] = np.full(tones.shape, result.verdict)
     return marked({name: column.ravel() for name, column in columns.items()}, result.staged)

@@ -1,4 +1,10 @@
-"""Bit loading for fixed filters, allowing for the interference that the loading itself causes."""
+"""Bit loading for fixed filters, allowing for the interference that the loading itself causes.
+
+Each round loads for the interference of the last, and then takes bits from the streams that fall
+short under its own. So every round's loading holds, even if they do not settle, and the fullest is
+kept. Streams that disturb each other by design get the greedy loader, for the filters of the
+continuous allocation.
+"""
 
 from dataclasses import replace
 

@@ -21,6 +21,7 @@ from linksim.report.layout import layout
 RELEASED = sorted((Path(__file__).parents[1] / "released").glob("*/*/result.json"))
 MARKUP = "<b onclick='x'>&amp; $a$ 线</b><script>"
 SHORT = {"run.symbols": 40, "run.noise_boost_db": 6}
+UNMODELLED = {"run.symbols": 20, "front_end.dac_bits": 2, "loading.margin_db": -8}
 
 
 class Shown(HTMLParser):
@@ -82,6 +83,32 @@ def test_stages_and_broken_limits_are_marked(tmp_path):
         frame = result.to_frame()
         assert "predicted_ber_without_stages" in frame and "predicted_ber" not in frame
         assert not frame.within_limits.any()
+
+
+def test_a_prediction_that_does_not_hold_says_so_in_every_table(tmp_path):
+    link = toy(tmp_path, UNMODELLED)
+    result = linksim.run(link, out=tmp_path / "out")
+    assert_is_the_file(result.to_frame(), tmp_path / "out" / "tones.csv")
+    assert not result.to_frame().predicted_ber_promised.any()
+    assert "promises nothing" in layout(result).tables["By constellation"][0][2]
+    assert not linksim.margin(link, target_ber=0.1).to_frame().predicted_ber_promised.any()
+
+
+def test_a_disagreement_is_in_the_table_by_tone_which_is_still_a_loading(tmp_path):
+    result = linksim.run(toy(tmp_path, SHORT))
+    assert not {"verdict", "predicted_ber_promised"} & {*result.to_frame()}
+    unpromised = result.predicted.model_copy(update={"ber_accuracy": None})
+    frame = replace(result, verdict="disagrees", predicted=unpromised).to_frame()
+    assert set(frame.verdict) == {"disagrees"}
+    frame.to_csv(path := tmp_path / "tones.csv", index=False)
+    again = linksim.allocate(linksim.load_scenario(result.scenario, {"loading.file": str(path)}))
+    np.testing.assert_array_equal(again.allocation.bits, result.allocation.bits)
+
+
+def test_a_line_that_is_not_predicted_is_shown(tmp_path):
+    path = tmp_path / "snr.csv"
+    path.write_text("tone,snr\n" + "".join(f"{tone},40\n" for tone in range(100, 200)))
+    assert "Verdict: not predicted" in Shown(linksim.line(path, UNMODELLED)).text
 
 
 def test_a_sweeps_frame_keeps_its_types_beside_a_failed_point(tmp_path):
@@ -168,6 +195,7 @@ slow = {{"tx": lambda volts: time.sleep(0.01) or volts}}""",
         "bit errors": "print('kept')\nfor _ in 1, 2: linksim.run(link, stages=slow)",
         "of 2 points": "_ = linksim.sweep(link, {'run.seed': [1, 2]}, stages=slow)",
         " dB, ": "_ = linksim.margin(link, target_ber=1e-2)",
+        "Allocating": "_ = linksim.allocate(link)",
         "own": "_ = linksim.run(link, progress=lambda *state: None)",
         "short": "progress._QUIET_S = 600\n_ = linksim.run(link)",
     }
@@ -183,7 +211,7 @@ slow = {{"tx": lambda volts: time.sleep(0.01) or volts}}""",
     Client(notebook, km=manager).execute(cleanup_kc=True)
     saved = {name: cell.outputs for name, cell in zip(cells, notebook.cells, strict=True)}
     assert saved["bit errors"].pop(0).text == "kept\n"
-    for words in ("bit errors", "of 2 points", " dB, "):
+    for words in ("bit errors", "of 2 points", " dB, ", "Allocating"):
         assert any("<progress" in html and words in html for html in seen[words])
         assert [output.data for output in saved[words]] == [{"text/html": "", "text/plain": ""}]
     assert saved["own"] == saved["short"] == []

@@ -1,4 +1,8 @@
-"""Batches on a Dask distributed cluster."""
+"""Batches on a Dask distributed cluster.
+
+Each worker gets a link's arrays once. The scheduler needs no linksim, and only the coordinator
+reads and writes files.
+"""
 
 import contextlib
 import logging

@@ -1,4 +1,10 @@
-"""The paper's schemes, which coordinate at both ends: SVD, and precoding by Cholesky factor."""
+"""The paper's schemes, which coordinate at both ends: SVD, and precoding by Cholesky factor.
+
+Streams with equal bits have equal singular values, so the SVD of L⁻¹ H C leaves W free among them.
+`cholesky` takes the W with C W = F, which keeps each stream on the direction that it was loaded
+for. `cholesky-dfe` cannot open a stream that Φ left empty. All report the paper's continuous rate,
+so what a scheme loses shows in its loaded one.
+"""
 
 from dataclasses import replace
 
