@@ -48,8 +48,8 @@ def with_saved_transceiver(plan: Plan, folder: Folder | None) -> Plan:
         ).any()
     ):
         raise folder.refuse(
-            "holds a run on a channel that other library versions made differently from this "
-            "scenario; go on with those"
+            "holds a run on a channel that other versions of linksim or its libraries made "
+            "differently from this scenario; go on with those"
         )
     kept = Transceiver(saved.bits, saved.precoder, saved.equalizer, plan.transceiver.feedback)
     if (pilots := plan.transceiver.pilots) and kept.bits[pilots.places].any():
