@@ -104,19 +104,23 @@ def _convert_frames(frames: Array, table: Array) -> None:
 def convert_rows(rows: Array, gain: float, scale: Array, lead: int, levels: Array) -> None:
     """Converts `gain` × `rows` (groups, samples, WIDTH) in place, by one line's `scales`.
 
-    `levels` (groups, 3, WIDTH) gets the input's peak, energy and clipped samples, past `lead` rows.
+    `levels` (groups, 4, WIDTH) gets the input's peak, energy and clipped samples past `lead` rows,
+    and the clipped samples in those rows.
     """
     top, step, inverse, full_scale = scale[0], scale[1], scale[2], scale[3]
     zero = fill(rows.dtype.type(0))
     for group in range(len(rows)):
-        peak, energy, clipped = zero, zero, zero
+        peak, energy, clipped, ahead = zero, zero, zero, zero
         for i in range(rows.shape[1]):
             volts = load(rows, (group, i)) * gain
             store(rows, (group, i), converted(volts, top, step, inverse))
-            if i >= lead:
-                size = abs(volts)
+            size = abs(volts)
+            if i < lead:
+                ahead = ahead + where(size > full_scale, 1, zero)
+            else:
                 peak, energy = where(size > peak, size, peak), energy + size * size
                 clipped = clipped + where(size > full_scale, 1, zero)
         store(levels, (group, 0), peak)
         store(levels, (group, 1), energy)
         store(levels, (group, 2), clipped)
+        store(levels, (group, 3), ahead)

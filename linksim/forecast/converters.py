@@ -16,6 +16,7 @@ from linksim.prediction.front_end.waveforms import (
     fourth_moments,
     wideband_covariance,
 )
+from linksim.prediction.slicer.sent_points import SentPoints
 from linksim.transceiver.design import Transceiver
 from linksim.units import IMPEDANCE_OHM, dbm_to_watts
 
@@ -36,7 +37,11 @@ class ConverterModel:
         self._channel, self._transceiver, self._model = channel, transceiver, model
         self._converters = Ranging(channel)(transceiver.precoder)
         bits, modulo = transceiver.bits, transceiver.feedback == "transmitter"
-        self._points = fourth_moments(bits, labels, modulo), 1j * (bits == 1) * (not modulo)
+        fourth = fourth_moments(bits, labels, modulo)
+        if pilots := transceiver.pilots:
+            # They are 4-QAM points, and on a weak line they are much of what is sent.
+            fourth[pilots.places] = 1
+        self._points = fourth, SentPoints.of(bits, modulo, trellis=False, labels=labels).squares
         self._latest: tuple[float, dict[str, Waveform], ClipSampler, dict[int, Clips]] | None = None
 
     def waveforms(self, noise_gain: float) -> dict[str, Waveform]:

@@ -62,6 +62,8 @@ def converter_notes(plan: Plan, predicted: Predicted) -> list[str]:
                 f"front_end.{bits} needs a full scale, and front_end.{headroom} is not given: "
                 f"{USUAL_HEADROOM_DB:g} dB is assumed."
             )
+    if plan.scenario.run.save_waveforms and plan.channel.front_end.adc:
+        notes.append("The saved rx is the ADC's input; linksim.trace has its output.")
     if predicted.ber_from_clipping and predicted.ber_from_clipping > predicted.ber / 2:
         share = predicted.ber_from_clipping / predicted.ber
         notes.append(

@@ -78,7 +78,7 @@ def judge_tally(
 ) -> Judgement:
     link, faults = chain.link, []
     basis = BEFORE_DECODING if link.code else "ber"
-    clipped = any(each and each.clipped_samples.any() for each in (tally.dac, tally.adc))
+    clipped = any(each and each.any_clipped for each in (tally.dac, tally.adc))
     scatter = forecaster.error_scatter(
         expected.noise_gain, expected.error_power, clipped, tally.symbols
     )

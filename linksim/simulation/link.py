@@ -109,6 +109,11 @@ class Link:
         return int(self.equalizer.shape[2] // self.channel.receivers)
 
     @property
+    def window_lead(self) -> int:
+        """The samples of the prefix that the receiver takes too."""
+        return max(self.channel.grid.receive_window, self.equalizer_taps - 1)
+
+    @property
     def batch_symbols(self) -> int:
         """The same on every CPU, since stop rules are applied between batches."""
         # A clock's loop settles anew in each batch, which takes some five groups.

@@ -26,9 +26,9 @@ class Meter:
         self.timing_energy = before + (errors**2).sum(axis=0)
 
     def add(self, end: str, rms_v: Array, first: int, levels: Array) -> None:
-        """`levels` (symbols, lines, 3) are each symbol's peak, energy and clipped samples."""
+        """`levels` (symbols, lines, 4) are as from `convert_rows`."""
         levels = levels[max(self._first - first, 0) : max(self._stop - first, 0)].astype(float)
-        peak, energy, clipped = np.moveaxis(levels, 2, 0)
+        peak, energy, clipped, ahead = np.moveaxis(levels, 2, 0)
         ratio = np.divide(peak, rms_v, out=np.ones(peak.shape), where=peak > rms_v)
         bins = np.minimum(20 * np.log10(ratio) // PEAK_BIN_DB, PEAK_BINS - 1).astype(int)
         bins += PEAK_BINS * np.arange(rms_v.size)
@@ -37,6 +37,7 @@ class Meter:
             energy.sum(axis=0),
             clipped.sum(axis=0).astype(np.int64),
             np.count_nonzero(clipped, axis=0),
+            int(ahead.sum()),
         ) + self.levels.get(end)
 
 
@@ -46,6 +47,7 @@ class MeteredConverter:
     def __init__(self, link: Link, end: str, block: RangedConverter) -> None:
         self._end, self._block, self._grid = end, block, link.channel.grid
         self.scales = scales(block, np.dtype(link.real_type), block.rms_v.size)
+        self._lead = link.window_lead if end == "adc" else 0
 
     @classmethod
     def of(cls, link: Link, end: str) -> "MeteredConverter | None":
@@ -55,15 +57,17 @@ class MeteredConverter:
     def frames(self, first: int, frames: Array, meter: Meter | None) -> Array:
         """(symbols, lines, samples), converted."""
         if meter:
-            size = abs(frames[..., self._grid.cyclic_prefix :][..., : self._grid.fft_size])
-            clipped = np.count_nonzero(size > self.scales[:, 3:], axis=2)
-            levels = np.stack((size.max(axis=2), np.vecdot(size, size), clipped), axis=2)
+            start = self._grid.cyclic_prefix
+            size = abs(frames[..., start : start + self._grid.fft_size])
+            lead = abs(frames[..., start - self._lead : start])
+            clipped = (np.count_nonzero(each > self.scales[:, 3:], axis=2) for each in (size, lead))
+            levels = np.stack((size.max(axis=2), np.vecdot(size, size), *clipped), axis=2)
             meter.add(self._end, self._block.rms_v, first, levels)
         return self._block.apply(frames)
 
     def levels(self, symbols: int) -> Lanes:
         """Room for what `rows` finds."""
-        return Lanes.empty(symbols, (len(self.scales), 3), self.scales.dtype)
+        return Lanes.empty(symbols, (len(self.scales), 4), self.scales.dtype)
 
     def rows(self, line: int, rows: Array, levels: Lanes, gain: float = 1.0) -> None:
         """Converts `gain` × one line's `rows` (groups, samples, WIDTH), which end with the body."""

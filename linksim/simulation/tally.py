@@ -65,6 +65,12 @@ class Levels(_Sums):
     """(lines,), in V²."""
     clipped_samples: Array
     clipped_symbols: Array
+    clipped_in_lead: int = 0
+    """On all lines, in the samples of the prefix that the receiver takes too."""
+
+    @property
+    def any_clipped(self) -> bool:
+        return bool(self.clipped_samples.any() or self.clipped_in_lead)
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,11 +48,12 @@ def test_the_error_is_uniform_over_one_step(bits):
 def test_the_kernel_on_lanes_converts_alike_and_meters_the_body(bits):
     volts = np.random.default_rng(4).normal(0, 1, (21, 1, 40)).astype(np.float32)
     converter, lanes = Converter(3, bits), Lanes.of(volts)
-    levels = Lanes.empty(21, (1, 3), np.float32)
+    levels = Lanes.empty(21, (1, 4), np.float32)
     convert_rows(lanes.rows[0], 2.0, scales(converter, volts.dtype, 1)[0], 8, levels.rows[0])
     np.testing.assert_allclose(lanes.array(), converter.apply(2 * volts), rtol=1e-6)
     body = abs(2 * volts[..., 8:])
     expected = body.max(axis=2), (body**2).sum(axis=2), (body > 3).sum(axis=2)
+    expected += ((abs(2 * volts[..., :8]) > 3).sum(axis=2),)
     np.testing.assert_allclose(levels.array(), np.stack(expected, axis=2), rtol=1e-5)
 
 

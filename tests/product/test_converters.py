@@ -12,6 +12,7 @@ import linksim
 from linksim import InputError
 from linksim.jobs.inputs import Inputs, Planner
 from linksim.jobs.plan import Plan
+from linksim.jobs.verdict import Expectation, judge_tally
 from linksim.montecarlo.statistics import misses
 from linksim.prediction.error_rate import bit_error_rate
 from linksim.simulation.chain import Chain
@@ -52,6 +53,8 @@ def test_the_shortcut_converts_as_the_plain_chain_does(more):
         assert (ours.peaks.sum(axis=1) == 21).all()
         np.testing.assert_allclose(ours.energy, theirs.energy, rtol=1e-4)
         np.testing.assert_allclose(ours.clipped_samples, theirs.clipped_samples, atol=1)
+        assert ours.clipped_in_lead == pytest.approx(theirs.clipped_in_lead, abs=1)
+    assert bool(plain.adc.clipped_in_lead) == bool(link.window_lead)
 
 
 def test_and_rounds_as_it_does_where_rounding_errors_decide_no_step():
@@ -173,6 +176,32 @@ def test_the_transient_of_a_long_line_clips_where_the_equaliser_listens():
     result = linksim.run(linksim.load_scenario("adsl-long", settings), workers=1)
     assert result.verdict == "agrees"
     assert not misses(result.measured.ber_interval, result.predicted.ber, 0.25)
+
+
+def test_a_clip_in_the_prefix_alone_is_a_burst_too():
+    # The equaliser weighs those samples, and this run has one such clip and no other.
+    settings = {"front_end.adc_headroom_db": 13.5, "run.symbols": 100}
+    plan = Planner(scenario := linksim.load_scenario("adsl-long", settings), Inputs.of()).plan
+    chain, forecast = Chain(plan.link(scenario.run)), plan.forecaster.as_built(1.0, 100)
+    tally, ber = chain.measure(27_864, 100), forecast.bit_errors.sum() / chain.link.bits.sum()
+    assert tally.adc.clipped_in_lead and tally.user_errors and not tally.adc.clipped_samples.any()
+    rest = forecast.accuracy, forecast.burst_errors, None
+    expected = Expectation(1.0, forecast.error_power, ber, *rest)
+    assert not judge_tally(tally, chain, plan.forecaster, expected).faults
+
+
+def test_pilot_tones_are_bounded_points():
+    # No stream gets a bit, and four sinusoids never pass 9 dB.
+    result = run({"clip_db": 11, "clock_offset_ppm": 20}, {"power.limit_dbm": -40})
+    assert not result.allocation.bits.any() and len(result.clock.pilot_tones) == 4
+    for row in result.converters:
+        assert row.rms_v > 0 and row.predicted_clip_rate == row.measured.clip_rate == 0
+
+
+def test_saved_waveforms_say_that_they_lie_ahead_of_the_adc():
+    result = run({"adc_bits": 6, "adc_headroom_db": 30}, {"run.save_waveforms": True})
+    assert np.unique(result.waveforms.rx[0]).size > 2**6
+    assert any("the ADC's input" in note for note in result.notes)
 
 
 def changed(end, **changes):

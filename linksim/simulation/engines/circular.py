@@ -38,8 +38,7 @@ class CircularEngine:
 
     def __init__(self, link: Link) -> None:
         self._link, grid = link, link.channel.grid
-        self.lead = max(grid.receive_window, link.equalizer_taps - 1)
-        """The samples of the prefix that the receiver takes too."""
+        self.lead = link.window_lead
         white, noise = noise_sources(link)
         dac = MeteredConverter.of(link, "dac")
         self._signal = SymbolPath(link.channel.taps, grid, link, self.lead, dac)
