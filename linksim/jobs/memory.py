@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from linksim.channel.front_end import FrontEnd
 from linksim.channel.ingress import station_taps
 from linksim.channel.model import Channel
 from linksim.channel.noise import StationaryNoise, SynchronousNoise, ToneNoise, WhiteNoise
@@ -28,6 +29,8 @@ _EQUALIZER_MATRICES = 12
 _LEAKAGE_MATRICES = 4
 # A free clock is predicted at seven positions of its window, each with a part of the matrices.
 _ROTOR_COPIES = 3
+# One round of drawn clips: bytes for each sample of a line at each end, and of a path to an ADC.
+_CLIP_BYTES, _ADC_PATH_BYTES = 1100, 50
 _CHUNK_COPIES = 4
 _NOISE_TAP_MATRICES = 6
 # Each input and output of the convolution as samples and as a spectrum.
@@ -60,12 +63,15 @@ def needed_bytes(
     if scenario.front_end.clock_offset_ppm is not None:
         rotor = scenario.front_end.clock_tracking == "rotor"
         a_path += 16 * _LEAKAGE_MATRICES * grid.fft_size + a_path * _ROTOR_COPIES * rotor
+    front_end = FrontEnd.of(scenario.front_end)
+    clips = _CLIP_BYTES * lines * grid.fft_size * (2 if front_end.adc else bool(front_end.dac))
+    a_path += _ADC_PATH_BYTES * grid.fft_size * bool(front_end.adc)
     # The time engine predicts from each source's correlation between every two receivers.
     correlated = lines * (scenario.run.engine == "time") * max((n for n, _ in noise), default=0)
     noise_taps = 8 * _NOISE_TAP_MATRICES * lines * (sum(n * m for n, m in noise) + correlated)
     # In double precision, which only the finished link can rule out.
     a_worker = _CHUNK_COPIES * 8 * max(WIDEST * lines * (grid.symbol_samples + taps), CHUNK_SAMPLES)
-    return _BASE_BYTES + a_path * lines**2 + noise_taps + workers * a_worker
+    return _BASE_BYTES + a_path * lines**2 + noise_taps + clips + workers * a_worker
 
 
 def link_bytes(scenario: Scenario, link: Link, workers: int, symbols: float) -> int:

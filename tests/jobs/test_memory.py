@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
 
 import pytest
@@ -7,7 +8,7 @@ from toys import bare, toy, toy_taps
 
 import linksim
 from linksim.jobs.inputs import Inputs, Planner
-from linksim.jobs.memory import link_bytes, within_memory
+from linksim.jobs.memory import link_bytes, needed_bytes, within_memory
 from linksim.montecarlo.executors.threads import ThreadExecutor
 
 TWO_LINES = toy_taps(lines=2, sources=0)
@@ -32,6 +33,19 @@ def test_a_narrow_stations_taps_count(monkeypatch, job):
     limit(monkeypatch, 4.2e8)
     with pytest.raises(linksim.InputError, match=r"127,127 taps.*radio\.bandwidth_hz"):
         job(station(33), channel=TWO_LINES)
+
+
+@pytest.mark.parametrize("front_end", [{"clip_db": 14}, {"clip_db": 14, "adc_headroom_db": 14}])
+def test_drawn_clips_count(front_end):
+    dmt = {"dmt.fft_size": 1024, "dmt.bands_hz": [[20e3, 900e3]]}
+    scenario = bare(dmt | {"front_end": front_end})
+    model = Planner(scenario, Inputs.of(toy_taps(lines=4))).plan.forecaster.converters
+    model.clips(1.0, 0)  # Loads the kernels.
+    tracemalloc.start()
+    model.clips(1.0, 1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < needed_bytes(scenario, 4) - needed_bytes(bare(dmt), 4) < 2 * peak
 
 
 def test_stations_are_refused_before_their_taps_are_made(monkeypatch):
