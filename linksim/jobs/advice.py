@@ -30,7 +30,7 @@ def advice(
         return "A verdict needs many bursts, which no longer run brings: set repeat_hz."
     if not sliced.counted and sliced.trials < FEWEST_WEIGHED_TRIALS:
         needed = float(_ENOUGH_TRIALS * link.trial_symbols)
-    elif sliced.counted or sliced.ruled_by_peaks:
+    elif sliced.counted or sliced.ruled_by_peaks or sliced.too_short_for(burst_errors):
         count = sliced.count or sliced
         cluster = max(count.squared_errors / max(count.errors, 1), 2)
         # One unseen burst must stay a small part of the errors.

@@ -121,10 +121,9 @@ def margin(
         )
         if found and not found.settled:
             found = None
-            notes.append(
-                "The probes did not hem the margin in: the BER may have a floor near the "
-                "target, or the stop rules ended them too soon."
-            )
+            reasons.append(_unsettled_note(prober))
+        elif found and prober.too_short:
+            notes.append("Errors may come in rare bursts, so the search allowed for an unseen one.")
         promised = band is None or math.isfinite(band[0])
         if not promised:
             reasons.append("The predicted margin promises nothing, as the BER that it rests on.")
@@ -174,14 +173,31 @@ def _verdict(
     if band is None or band[0] > high or low > band[1]:
         note = f"The margin check failed: the run shows {low:.2f} to {high:.2f} dB (99.9%)."
         return "disagrees", "ber", [note]
-    # Weights count only as far as the noise that they assume has been checked.
-    trusted = last.tally.weighted is None or last.verdict == "agrees"
+    # Weights count only as far as the noise that they assume has been checked, and the allowance
+    # for a burst must not be what meets the prediction.
+    trusted = not (last.tally.weighted or prober.too_short) or last.verdict == "agrees"
     if trusted and is_evidence((predicted_ber(low)[0], predicted_ber(high)[0]), target_ber):
         return "agrees", "ber", []
     if last.basis != "ber" and last.verdict == "agrees":
         return last.verdict, last.basis, []
     note = "A verdict needs longer probes: raise run.symbols, and lower run.stop_precision."
     return "too few errors", "ber", [note]
+
+
+def _unsettled_note(prober: Prober) -> str:
+    causes = []
+    if prober.ruled_by_peaks:
+        causes.append("rare peaks of interference rule the BER, which importance sampling misses")
+    if prober.too_short:
+        causes.append("errors may come in bursts too rare for probes of this length")
+    cause = ", and ".join(causes) or (
+        "the BER may have a floor near the target, or the stop rules ended them too soon"
+    )
+    count = " with run.estimator = 'count'" * prober.ruled_by_peaks
+    return (
+        f"The probes did not hem the margin in: {cause}. "
+        f"Raise the target BER, or raise run.symbols{count}."
+    )
 
 
 def _stop_rules(scenario: Scenario) -> list[float | None]:

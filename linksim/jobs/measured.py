@@ -117,10 +117,10 @@ def _expectation(result: Result) -> Expectation:
 
 def _notes(result: Result, estimate: Estimate, stopped_by: str) -> list[str]:
     notes, burst, settings = [], result.predicted.burst_errors, result.scenario.run
-    count = estimate.count or estimate
-    if (estimate.counted or estimate.ruled_by_peaks) and 10 < burst > count.errors / 5:
+    if estimate.too_short_for(burst):
+        bursts = f"bursts of some {burst:.0f}" if burst >= 2 else "rare peaks of interference"
         notes.append(
-            f"Errors may come in bursts of some {burst:.0f} here, and this run is too short to "
+            f"Errors may come in {bursts} here, and this run is too short to "
             "have seen several: its interval may be too narrow."
         )
     if estimate.ruled_by_peaks:

@@ -51,6 +51,8 @@ class Prober:
         self._target_ber, self._stages = target_ber, stages
         self.points: list[MarginPoint] = []
         self.judgements: list[tuple[float, Judgement]] = []
+        # Whether any fine probe was too short for bursts of errors, or ruled by peaks.
+        self.too_short = self.ruled_by_peaks = False
 
     def __call__(self, boost_db: float, fine: bool) -> Probe:
         settings = self._settings
@@ -106,9 +108,13 @@ class Prober:
             raise WrongWeights
         if self._progress:
             self._progress(boost_db, estimate.ber)
-        return Probe(
-            boost_db, estimate.ber, estimate.interval(), estimate.interval(VERDICT_CONFIDENCE)
-        )
+        # A probe that has met no burst yet would otherwise pass for one under the target.
+        short = fine and not self._plan.code and estimate.too_short_for(expected.burst_errors)
+        burst = expected.burst_errors * short
+        self.too_short |= short
+        self.ruled_by_peaks |= fine and estimate.ruled_by_peaks
+        intervals = estimate.interval(burst=burst), estimate.interval(VERDICT_CONFIDENCE, burst)
+        return Probe(boost_db, estimate.ber, *intervals)
 
     def _expectation(self, noise_gain: float, symbols: int) -> Expectation:
         forecaster = self._plan.forecaster

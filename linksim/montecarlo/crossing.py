@@ -1,16 +1,25 @@
 """Where a measured, rising BER crosses a target.
 
-Between two probes, ln BER is interpolated against the reciprocal of the noise power.
+Between two probes, ln BER is interpolated against the reciprocal of the noise power. That is
+nearly straight for Gaussian noise, but bends towards a floor, so the line is checked.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from scipy import special
+
+from linksim.montecarlo.statistics import is_evidence
+
 FARTHEST_DB = 100
 _ROUGH_STEPS = 10
 _NARROWEST_DB = 0.02
 _WIDENINGS = 4
+# A BER that cannot be told from the target so far from the crossing has a floor there.
+_WIDEST_REACH_DB = 8
+_NARROWINGS = 8
+_DB_PER_NEPER = 10 / math.log(10)
 
 
 @dataclass(frozen=True)
@@ -29,7 +38,8 @@ class Crossing:
     interval: tuple[float, float]
     strict_interval: tuple[float, float]
     settled: bool
-    """Whether the last two probes lie, intervals and all, on either side of the target."""
+    """Whether two probes lie, intervals and all, on either side of the target, and the line between
+    them holds."""
 
 
 def find_crossing(probe: Callable[[float, bool], Probe], target: float) -> Crossing | None:
@@ -58,24 +68,71 @@ def find_crossing(probe: Callable[[float, bool], Probe], target: float) -> Cross
     reach = max(math.log(above.interval[1] / above.ber) / slope, _NARROWEST_DB)
     below, above = finely(centre - reach), finely(centre + reach)
     for _ in range(_WIDENINGS):
+        if reach > _WIDEST_REACH_DB:
+            break
         reach *= 2
         if below.interval[1] > target:
             below = finely(below.boost_db - reach)
         if above.interval[0] < target:
             above = finely(above.boost_db + reach)
-
-    def ends(low: tuple[float, float], high: tuple[float, float]) -> tuple[float, float]:
-        first, last = (_between(below, above, low[end], high[end], target) for end in (1, 0))
-        # Without errors below the target, the crossing may lie right up against the other probe.
-        return min(first, estimate), max(last if low[0] else above.boost_db, estimate)
-
+    hemmed = below.interval[1] <= target <= above.interval[0]
+    narrowed = _narrowed(finely, below, above, target) if hemmed else None
+    below, inner, above = narrowed or (below, below, above)
     estimate = _between(below, above, below.ber, above.ber, target)
+
+    def ends(of: Callable[[Probe], tuple[float, float]]) -> tuple[float, float]:
+        first = _between(below, above, of(below)[1], of(above)[1], target)
+        # A floor bends the curve under the line, so the late end needs the nearest probe.
+        last = _between(inner, above, of(inner)[0], of(above)[0], target)
+        # Without errors below the target, the crossing may lie right up against the other probe.
+        return min(first, estimate), max(last if of(inner)[0] else above.boost_db, estimate)
+
     return Crossing(
         estimate,
-        ends(below.interval, above.interval),
-        ends(below.strict_interval, above.strict_interval),
-        settled=below.interval[1] <= target <= above.interval[0],
+        ends(lambda each: each.interval),
+        ends(lambda each: each.strict_interval),
+        settled=narrowed is not None,
     )
+
+
+def _narrowed(
+    probe: Callable[[float], Probe], below: Probe, above: Probe, target: float
+) -> tuple[Probe, Probe, Probe] | None:
+    """Probes either side of the target, and a third on their line: the lower, if they are close."""
+    start_db = below.boost_db
+    for _ in range(_NARROWINGS):
+        if _too_close_to_bend(below, above, target):
+            return below, below, above
+        middle = probe((start_db + above.boost_db) / 2)
+        if middle.interval[1] <= target:
+            below = middle
+        elif middle.interval[0] >= target:
+            above = middle
+        elif not is_evidence(middle.interval, target):
+            return None
+        elif _on_line(below, middle, above):
+            return below, middle, above
+        # A probe that met the target would meet it again, so the next one lies beside it.
+        start_db = below.boost_db if middle is above else middle.boost_db
+    return None
+
+
+def _too_close_to_bend(below: Probe, above: Probe, target: float) -> bool:
+    """Whether a floor could bend ln BER off the line by under half the probes' precision.
+
+    A floor shows as a smaller rise than a Gaussian tail's. The shortfall times the rise is the
+    second derivative of ln(floor + tail) over the span, and a parabola sags by an eighth of that.
+    """
+    tail = (special.ndtri(target) ** 2 + 1) / 2 * (above.boost_db - below.boost_db) / _DB_PER_NEPER
+    rise = math.log(above.ber / max(below.ber, below.interval[1] / 3))
+    return bool((tail - rise) * rise / 8 <= math.log(above.interval[1] / above.ber) / 2)
+
+
+def _on_line(below: Probe, middle: Probe, above: Probe) -> bool:
+    start, at, end = (10 ** (-each.boost_db / 10) for each in (below, middle, above))
+    share = (at - start) / (end - start)
+    low, high = middle.interval
+    return bool(low <= below.ber ** (1 - share) * above.ber**share <= high)
 
 
 def _bracket(probe: Callable[[float, bool], Probe], target: float) -> tuple[Probe, Probe] | None:

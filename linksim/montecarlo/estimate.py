@@ -8,6 +8,7 @@ from linksim.simulation.tally import Tally
 
 # Weights are skewed, and fewer symbols than this say nothing of their spread.
 FEWEST_WEIGHED_TRIALS = 10
+_SMALL_BURST = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,8 @@ class Estimate:
     """The size of a cluster of errors that may not have been met yet."""
     count: "Estimate | None" = None
     """Beside weighted errors, the plain count of the same symbols."""
+    all_unseen: float = 0.0
+    """Beside weighted errors, those in all the peaks of interference that were not met."""
 
     @property
     def counted(self) -> bool:
@@ -31,6 +34,18 @@ class Estimate:
     def ruled_by_peaks(self) -> bool:
         """Whether weighted errors may hide in peaks of interference that no symbol has met."""
         return not self.counted and self.unseen >= self.errors / 10
+
+    def _weight_of(self, burst: float) -> float:
+        """One peak of interference strikes many tones, so all the unseen ones may be one burst."""
+        return burst if self.counted else min(burst, self.all_unseen)
+
+    def too_short_for(self, burst: float) -> bool:
+        """Whether errors that come `burst` at a time could lie far outside the plain interval."""
+        if self.count is None:
+            return _SMALL_BURST < burst > self.errors / 5
+        if self.ruled_by_peaks:
+            return self.count.too_short_for(burst)
+        return self._weight_of(burst) > self.errors / 5
 
     @classmethod
     def of(cls, tally: Tally, chain: Chain) -> "Estimate":
@@ -49,21 +64,20 @@ class Estimate:
         count = cls(int(tally.bit_errors.sum()), tally.squared_errors, bits, trials)
         if weighted is None or chain.sampler is None:
             return count
-        unseen = chain.sampler.unseen(weighted, tally.symbols)
-        return cls(
-            float(weighted.errors.sum()), weighted.squared_errors, bits, trials, unseen, count
-        )
+        one, every = chain.sampler.unseen(weighted, tally.symbols)
+        errors = float(weighted.errors.sum())
+        return cls(errors, weighted.squared_errors, bits, trials, one, count, every)
 
     @property
     def ber(self) -> float:
         return self.errors / self.bits if self.bits else 0.0
 
     def interval(self, confidence: float = 0.95, burst: float = 0.0) -> tuple[float, float]:
-        """For the BER. `burst` allows a count for one more cluster, of that size."""
+        """For the BER. `burst` allows for one more cluster, of that many errors."""
         if not self.bits or (not self.counted and self.trials < FEWEST_WEIGHED_TRIALS):
             return 0.0, 1.0
         arguments = self.errors, self.squared_errors, self.trials, confidence
-        low, high = error_interval(*arguments, self.unseen + burst * self.counted, self.counted)
+        low, high = error_interval(*arguments, self.unseen + self._weight_of(burst), self.counted)
         # How high such peaks reach is an extrapolation, so then only the count bounds the BER.
         bound = (
             self.count.interval(confidence, burst)[1] if self.count and self.ruled_by_peaks else 0

@@ -42,12 +42,12 @@ class ImportanceSampler:
         sums = Weighted(weights.sum(axis=0).T, 0.0, squares.T, depth, energy.T, len(noise))
         return sums, weights.sum(axis=(1, 2))
 
-    def unseen(self, weighted: Weighted, symbols: int) -> float:
-        """The weight of one peak of interference that is higher than any met so far.
+    def unseen(self, weighted: Weighted, symbols: int) -> tuple[float, float]:
+        """The weight of one peak of interference that is higher than any met so far, and of all.
 
         Only the noise is tilted, so where interference rules, the errors may hide in peaks that no
         symbol has reached. They are extrapolated from its measured power as if it were Gaussian.
-        Where that promises many such peaks, it is bounded instead, and one is all we allow for.
+        Where that promises many such peaks, it is bounded instead, or they come many at a time.
         """
         noise = np.sqrt(self._shift.covariance[:2])
         spread = np.sqrt(weighted.interference.T.reshape(2, -1) / symbols)
@@ -55,10 +55,11 @@ class ImportanceSampler:
         start = margin - min(weighted.least_depth, 1e100) * noise
         live = (noise > 0) & (spread > 0) & (start < 30 * spread)
         if not live.any():
-            return 0.0
+            return 0.0, 0.0
         margin, noise, spread = (part[live, None] for part in (margin, noise, spread))
         edges = np.maximum(start[live, None] / spread, 0) + np.linspace(0, 3, 49) ** 2
         chance = -2 * np.diff(special.ndtr(-edges))
         failing = special.ndtr((spread * (edges[:, 1:] + edges[:, :-1]) / 2 - margin) / noise)
         # The standard's labels lose up to two bits a step.
-        return float(2 * symbols * (chance * failing).sum() / max(symbols * chance.sum(), 1))
+        every = float(2 * symbols * (chance * failing).sum())
+        return every / max(float(symbols * chance.sum()), 1), every

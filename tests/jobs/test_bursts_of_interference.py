@@ -1,0 +1,51 @@
+"""An echo just outside the prefix: rare symbols fail, on many tones at once."""
+
+import numpy as np
+import pytest
+from toys import bare
+
+import linksim
+from linksim.jobs.inputs import Inputs, Planner
+from linksim.jobs.probes import Prober
+from linksim.montecarlo.estimate import Estimate
+from linksim.montecarlo.executors import open_executor
+from linksim.simulation.chain import Chain
+
+ECHO = {"h": np.array([1e-2, *[0] * 16, 2.2e-4])}
+
+
+def link(**run):
+    settings = {"dmt.bands_hz": [[20e3, 256e3]], "loading.against": "ideal", "run": run}
+    return bare(settings, alien=False)
+
+
+def planned(scenario):
+    return Planner(scenario, Inputs.of(ECHO, None, None)).plan
+
+
+def test_weights_that_have_met_no_burst_do_not_disagree():
+    scenario = link(estimator="importance", noise_boost_db=-3)
+    plan = planned(scenario)
+    chain, built = Chain(plan.link(scenario.run, {})), plan.forecaster.as_built(10**-0.3, 2048)
+    ber = built.bit_errors.sum() / plan.transceiver.bits.sum()
+    runs = [Estimate.of(chain.measure(2048 * index, 2048), chain) for index in range(25)]
+    fooled = [run for run in runs if run.interval(0.999)[1] < ber]
+    assert len(fooled) > 2
+    assert all(run.too_short_for(built.burst_errors) for run in fooled)
+    assert all(run.interval(0.999, built.burst_errors)[1] > ber for run in runs)
+
+
+def test_a_probe_allows_for_a_burst_that_it_has_not_met():
+    scenario = link(estimator="count", stop_seconds=1e-9)
+    with open_executor(1, None, None) as pool:
+        prober = Prober(scenario, planned(scenario), {}, 1e-6, pool, None)
+        probe = prober(-10, True)
+    assert prober.too_short
+    assert probe.interval[1] > 3 * prober.points[0].ber_interval[1]
+
+
+@pytest.mark.slow
+def test_a_search_among_rare_bursts_says_that_it_has_no_margin():
+    found = linksim.margin(link(seed=2), channel=ECHO, target_ber=2e-6, workers=1)
+    assert (found.margin_db, found.verdict) == (None, "too few errors")
+    assert "bursts too rare" in found.notes[0]

@@ -1,0 +1,38 @@
+"""The search, on curves that are known exactly."""
+
+import pytest
+from scipy import optimize, stats
+
+from linksim.montecarlo.crossing import Probe, find_crossing
+
+TARGET = 1e-7
+
+
+def search(floor, rough, fine):
+    """The crossing found and the true one. Probes are exact, in intervals of these factors."""
+
+    def ber(boost_db):
+        return floor + stats.norm.sf(5.2 * 10 ** (-boost_db / 20))
+
+    def probe(boost_db, finely):
+        value, factor = ber(boost_db), fine if finely else rough
+        ends = [(value / factor**power, value * factor**power) for power in (1, 1.7)]
+        return Probe(boost_db, value, *ends)
+
+    true = optimize.brentq(lambda db: ber(db) / TARGET - 1, -30, 30)
+    return find_crossing(probe, TARGET), true
+
+
+@pytest.mark.parametrize("floor", [0, 3e-8, 6.5e-8, 9e-8])
+@pytest.mark.parametrize("rough", [1.2, 3, 16])
+@pytest.mark.parametrize("fine", [1.02, 1.1])
+def test_a_floor_under_the_target_does_not_move_the_crossing(floor, rough, fine):
+    found, true = search(floor, rough, fine)
+    if found.settled:
+        assert found.interval[0] < true < found.interval[1]
+    else:
+        assert floor * fine**2 > TARGET  # Hardly a probe can be told from the target.
+
+
+def test_probes_that_cannot_tell_a_floor_from_the_target_do_not_settle():
+    assert not search(6.5e-8, 16, 2)[0].settled
