@@ -92,6 +92,7 @@ def test_errors_folded_by_a_modulo_are_left_out_of_the_sinr_check(tmp_path):
     assert result.verdict == "agrees"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_mixes_of_options_meet_their_prediction(seed):
     result = searched(seed)

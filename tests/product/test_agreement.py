@@ -8,6 +8,8 @@ import linksim
 from linksim.scenario.loader import builtin_files
 
 LARGE = ("gfast-106a-16", "vdsl2-17a-24", "vdsl2-35b-8")
+# The coded one has no errors after decoding, and no `tone` engine: see test_converters.py.
+UNCODED = [name for name in builtin_files() if name != "real-modem"]
 
 
 def assert_agreement(result):
@@ -18,7 +20,7 @@ def assert_agreement(result):
 
 
 @pytest.mark.parametrize("engine", ["time", "tone"])
-@pytest.mark.parametrize("name", builtin_files())
+@pytest.mark.parametrize("name", UNCODED)
 def test_every_builtin_scenario_meets_its_prediction(name, engine):
     overrides = {"run.engine": engine, "run.noise_boost_db": 3}
     if name in LARGE:

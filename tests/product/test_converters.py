@@ -289,4 +289,7 @@ def test_a_sweep_over_bits_and_a_margin_by_counting(tmp_path):
 
 @pytest.mark.slow
 def test_the_real_modem_agrees():
-    assert linksim.run("real-modem", workers=1).verdict == "agrees"
+    result = linksim.run("real-modem", workers=1)
+    assert (result.verdict, result.verdict_basis) == ("agrees", "ber before decoding")
+    assert 1e-6 < result.measured.coding.ber_before_decoding < 1e-1
+    assert abs(result.measured.sinr_error_db) < 0.05

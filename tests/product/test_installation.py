@@ -36,6 +36,7 @@ def test_help_imports_nothing_heavy(tmp_path):
     assert not re.search(r"\b(numba|matplotlib|scipy)\b", imports)
 
 
+@pytest.mark.slow
 def test_a_wheel_runs_elsewhere_with_no_writable_cache_and_bounds_checked(tmp_path):
     python(ROOT, "-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path)
     site = tmp_path / "site"
