@@ -11,6 +11,7 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
+not_in_nav: /notebooks/
 hooks: [tools/site_hooks.py]
 markdown_extensions: [pymdownx.superfences, {toc: {toc_depth: 3}}]
 plugins:
@@ -24,6 +25,7 @@ plugins:
             show_root_heading: true
             show_source: false
             show_labels: false
+            show_attribute_values: false
             members_order: [__all__, source]
             group_by_category: false
             separate_signature: true
@@ -39,7 +41,7 @@ nav:
       - guides/long-runs.md
   - Reference:
       - reference/commands.md
-      - reference/keys.md
+      - Scenario keys: reference/keys.md
       - reference/results.md
       - Standards: reference/standards.md
       - reference/python.md

@@ -1,15 +1,19 @@
 """MkDocs hooks, for what the site shows and docs/ does not hold.
 
-The notebooks lie outside docs/, so the site gets copies to link to. Each plot of the API gets the
-picture that its example draws.
+The notebooks lie outside docs/, so the site gets a page for each, from its saved outputs. Each plot
+of the API gets the picture that its example draws.
 """
 
 import doctest
 import io
+import re
 from pathlib import Path
 
 import matplotlib
+import nbformat
+from latex2mathml.converter import convert
 from mkdocs.structure.files import File
+from nbconvert import MarkdownExporter
 
 from linksim import plots
 
@@ -29,9 +33,22 @@ def picture(name):
     return png.getvalue()
 
 
+def notebook_files(path):
+    """Its page and pictures, by name. Formulas become MathML, which needs no script."""
+    notebook = nbformat.read(path, as_version=4)
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            text = re.sub(r"\$([^$]+)\$", lambda formula: convert(formula[1]), cell.source)
+            cell.source = text.replace(".ipynb)", ".md)")
+    page, resources = MarkdownExporter().from_notebook_node(notebook, {"unique_key": path.stem})
+    page += f"\n[Download this notebook]({path.name})\n"
+    return {f"{path.stem}.md": page, path.name: path.read_bytes(), **resources["outputs"]}
+
+
 def on_files(files, config):
     for path in sorted(ROOT.glob("notebooks/*.ipynb")):
-        files.append(File.generated(config, f"notebooks/{path.name}", abs_src_path=str(path)))
+        for name, content in notebook_files(path).items():
+            files.append(File.generated(config, f"notebooks/{name}", content=content))
     for name in plots.__all__:
         files.append(File.generated(config, f"reference/api/{name}.png", content=picture(name)))
     return files
@@ -42,4 +59,4 @@ def on_page_markdown(markdown, page, **_):
         for name in plots.__all__:
             markdown += f"\n::: linksim.plots.{name}\n    options: {{show_root_full_path: false}}\n"
             markdown += f"\n![What the example of {name} draws]({name}.png)\n"
-    return markdown.replace("](../../notebooks/", "](../notebooks/")
+    return re.sub(r"\]\(\.\./(\.\./notebooks/.*?)\.ipynb\)", r"](\1.md)", markdown)
