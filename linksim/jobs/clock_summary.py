@@ -5,7 +5,8 @@ import numpy as np
 from linksim._arrays import Array
 from linksim.jobs.clock import resampler_errors, sampling
 from linksim.jobs.plan import Plan
-from linksim.results.run import ClockSummary, Result
+from linksim.results.figures import ClockSummary
+from linksim.results.run import Result
 from linksim.scenario.model import Scenario
 from linksim.simulation.link import Link
 from linksim.simulation.tally import Tally

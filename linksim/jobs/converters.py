@@ -6,7 +6,7 @@ import numpy as np
 
 from linksim.jobs.plan import Plan
 from linksim.results.converters import ConverterRow, MeasuredLevels
-from linksim.results.run import Predicted
+from linksim.results.figures import Predicted
 from linksim.scenario.front_end_section import USUAL_HEADROOM_DB
 from linksim.simulation.tally import PEAK_BIN_DB, Tally
 from linksim.units import to_db, watts_to_dbm

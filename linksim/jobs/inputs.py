@@ -21,7 +21,7 @@ from linksim.readers.loading import (
     checked_loading,
     read_loading_file,
 )
-from linksim.results.run import Allocation
+from linksim.results.arrays import Allocation
 from linksim.scenario.channel_sections import Variables
 from linksim.scenario.model import Scenario
 from linksim.simulation.stages import SAMPLE_POINTS, Stage, StagesArgument, checked_stages

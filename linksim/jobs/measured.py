@@ -14,7 +14,8 @@ from linksim.jobs.notes import repeatability_notes
 from linksim.jobs.predicted import ratio, sinr_db
 from linksim.jobs.verdict import Expectation, judge_tally
 from linksim.montecarlo.estimate import Estimate
-from linksim.results.run import Measured, MeasuredCoding, Result
+from linksim.results.figures import Measured, MeasuredCoding
+from linksim.results.run import Result
 from linksim.simulation.chain import Chain
 from linksim.simulation.tally import Decoded, Tally
 from linksim.units import from_db, to_db

@@ -9,7 +9,7 @@ from linksim.channel.sensors import sensor_lines
 from linksim.jobs.plan import Plan
 from linksim.output.job import Job
 from linksim.readers.loading import stream_name
-from linksim.results.run import Predicted
+from linksim.results.figures import Predicted
 from linksim.scenario.channel_sections import CommonMode, names_psd_file
 from linksim.scenario.model import Coding, Power, Scenario
 from linksim.simulation.chain import Chain

@@ -20,17 +20,16 @@ from linksim.jobs.plan import Plan
 from linksim.jobs.spectrum import overfill_notes, spectrum_summary
 from linksim.jobs.training_summary import believed_and_true_db, overrating_notes, training_summary
 from linksim.output.job import Job
-from linksim.results.run import (
-    Allocation,
+from linksim.results.arrays import Allocation, Streams
+from linksim.results.figures import (
     ChannelSummary,
     ConstellationRow,
     LineRow,
     Predicted,
     PredictedCoding,
-    Result,
-    Streams,
     Timing,
 )
+from linksim.results.run import Result
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.units import to_db, watts_to_dbm
 

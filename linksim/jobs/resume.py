@@ -14,7 +14,8 @@ from linksim.output.result_files import save_arrays
 from linksim.readers.contents import MAX_UNPACKED_BYTES
 from linksim.readers.loading import LOADING_NAMES, checked_loading
 from linksim.readers.npz import read_npz
-from linksim.results.run import Allocation, Summary
+from linksim.results.arrays import Allocation
+from linksim.results.summary import Summary
 from linksim.simulation.link import Link
 from linksim.transceiver.design import Transceiver
 

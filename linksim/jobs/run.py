@@ -25,7 +25,8 @@ from linksim.montecarlo.executors.base import BatchExecutor
 from linksim.montecarlo.runner import simulate
 from linksim.output.folder import Out, open_folder
 from linksim.output.result_files import run_files, save_result
-from linksim.results.run import Result, Waveforms
+from linksim.results.arrays import Waveforms
+from linksim.results.run import Result
 from linksim.scenario.loader import ScenarioSource
 from linksim.scenario.model import Scenario
 from linksim.simulation.chain import Chain

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from numba.core import event
 
-from linksim.results.run import Timing
+from linksim.results.figures import Timing
 
 
 class Stopwatch:

@@ -27,7 +27,7 @@ from linksim.output.identity import identity
 from linksim.output.records import RESULT_FILE, read_record
 from linksim.output.result_files import run_files
 from linksim.output.sweep_files import SWEEP_FILES, save_sweep
-from linksim.results.run import Summary
+from linksim.results.summary import Summary
 from linksim.results.sweep import Failure, Sweep, SweepPoint
 from linksim.scenario.loader import ScenarioSource, files_read
 from linksim.scenario.model import Scenario

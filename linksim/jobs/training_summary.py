@@ -6,7 +6,7 @@ from linksim._arrays import Array
 from linksim.allocation import whitener
 from linksim.blocks.trellis import trellis_loading
 from linksim.jobs.plan import Plan
-from linksim.results.run import Training
+from linksim.results.figures import Training
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.units import to_db
 

@@ -19,10 +19,11 @@ from linksim.output.exports import (
 )
 from linksim.output.folder import Folder
 from linksim.output.records import RESULT_FILE, read_record
+from linksim.results.arrays import Allocation, Streams, Waveforms
 from linksim.results.document import Document
 from linksim.results.line import LineReport
 from linksim.results.margin import Margin
-from linksim.results.run import Allocation, Result, Streams, Waveforms
+from linksim.results.run import Result
 from linksim.results.study import Study
 from linksim.results.sweep import Sweep
 from linksim.scenario.model import Scenario

@@ -1,3 +1,3 @@
 """Tables, plots and pages."""
 
-from linksim.report import line, notebook  # noqa: F401 (they register a layout, and the HTML)
+from linksim.report import line, notebook, terminal  # noqa: F401 (they register how results show)

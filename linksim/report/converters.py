@@ -1,7 +1,7 @@
 """The table of a result's converters."""
 
 from linksim.report.text import Rows, ber, boosted
-from linksim.results.run import Summary
+from linksim.results.summary import Summary
 
 
 def converter_table(result: Summary) -> Rows:

@@ -10,8 +10,8 @@ from linksim.report.sweep_notes import sweep_notes
 from linksim.report.text import Rows
 from linksim.results.document import Document
 from linksim.results.margin import Margin
-from linksim.results.run import Summary
 from linksim.results.study import Study
+from linksim.results.summary import Summary
 from linksim.results.sweep import Sweep
 
 

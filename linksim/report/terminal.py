@@ -1,15 +1,16 @@
 """Results laid out for a terminal."""
 
+import io
 from collections.abc import Iterable
 
 from rich import box
-from rich.console import Group, RenderableType
+from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
 from linksim.report.layout import layout
 from linksim.report.text import Rows, is_numeric
-from linksim.results.document import Document
+from linksim.results.document import Document, as_text
 
 _VERDICT_STYLES = {"agrees": "bold green", "disagrees": "bold red"}
 
@@ -24,6 +25,14 @@ def rendered(result: Document) -> Group:
         style = _VERDICT_STYLES.get(page.verdict, "bold yellow")
         parts += [Text(), text(f"Verdict: {page.verdict} ({page.meaning})", style)]
     return Group(*parts)
+
+
+@as_text.register
+def _printed(result: Document) -> str:
+    file = io.StringIO()
+    # In Jupyter, a console would display its output at once.
+    Console(file=file, width=100, color_system=None, force_jupyter=False).print(rendered(result))
+    return "\n".join(map(str.rstrip, file.getvalue().splitlines()))
 
 
 def text(words: str, style: str = "") -> Text:

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from linksim.results.document import Document
-from linksim.results.run import Measured, Summary, promised_at_slicer
+from linksim.results.figures import Measured
+from linksim.results.summary import Summary, promised_at_slicer
 
 Rows = list[tuple[str, ...]]
 BEFORE, AFTER = "before decoding", "after decoding"

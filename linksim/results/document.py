@@ -73,6 +73,9 @@ class Document:
         """
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
+    def __str__(self) -> str:
+        return as_text(self)
+
     def _repr_html_(self) -> str | None:
         return as_html(self)
 
@@ -110,6 +113,12 @@ class Document:
 def as_html(document: object) -> str | None:
     """What Jupyter shows. The report, which lies above the results, registers it."""
     return None
+
+
+@singledispatch
+def as_text(document: object) -> str:
+    """Likewise, what `print` shows."""
+    return repr(document)
 
 
 def _plain(value: Any) -> Any:

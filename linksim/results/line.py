@@ -11,7 +11,7 @@ from linksim.modem.overhead import Overhead
 from linksim.results.document import ARRAYS, Document
 from linksim.results.frames import Row, frame
 from linksim.results.links import link_rows
-from linksim.results.run import Summary
+from linksim.results.summary import Summary
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
+from linksim.results.figures import Training
 from linksim.results.frames import Row, before_decoding, estimate, marked
-from linksim.results.run import Summary, Training
+from linksim.results.summary import Summary
 
 
 def link_rows(links: Sequence[Summary]) -> Iterator[Row]:

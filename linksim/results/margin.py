@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from linksim._record import Record
 from linksim.results.frames import Row, before_decoding, estimate, frame, marked
-from linksim.results.run import Summary
+from linksim.results.summary import Summary
 
 if TYPE_CHECKING:
     from pandas import DataFrame

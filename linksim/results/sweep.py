@@ -9,7 +9,7 @@ from linksim._record import Record
 from linksim.results.document import Document
 from linksim.results.frames import Row, frame
 from linksim.results.links import link_rows
-from linksim.results.run import Summary
+from linksim.results.summary import Summary
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -66,6 +66,13 @@ def test_a_files_electrical_length_is_its_least_loss_over_root_f():
     assert any("ansi-a are unverified" in note for note in channel.notes)
 
 
+def test_the_table_by_tone_marks_an_unverified_backoff():
+    upstream = {"dmt": {"direction": "upstream"}, "binder": {"pairs": 1, "length_m": 600}}
+    assert "unverified_backoff" not in linksim.allocate(upstream).to_frame()
+    backed_off = linksim.allocate(upstream | {"power": {"backoff": "ansi-a"}})
+    assert backed_off.to_frame().unverified_backoff.all()
+
+
 def test_a_sparse_files_electrical_length_is_that_of_its_cable():
     f = np.linspace(1e4, 13e6, 4)
     link = linksim.load_scenario(

@@ -13,7 +13,7 @@ import pytest
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
-from toys import toy, toy_file
+from toys import cli, toy, toy_file
 
 import linksim
 from linksim.report.layout import layout
@@ -69,6 +69,14 @@ def test_a_runs_frame_is_its_table_by_tone_with_its_caveats(tmp_path):
     assert (frame.attrs["verdict"], frame.attrs["verdict_basis"]) == (result.verdict, "ber")
     pd.testing.assert_frame_equal(linksim.load_result(tmp_path / "out").to_frame(), frame)
     assert_all_is_shown(result)
+
+
+def test_printing_a_result_shows_what_its_command_prints(tmp_path, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100")
+    shown = cli("run", toy_file(tmp_path), "--set", "run.symbols=40", "--out", tmp_path / "out").out
+    printed = str(linksim.load_result(tmp_path / "out"))
+    assert "Verdict: " in printed and "\x1b" not in printed
+    assert " ".join(printed.split()) in " ".join(shown.split())
 
 
 def test_stages_and_broken_limits_are_marked(tmp_path):

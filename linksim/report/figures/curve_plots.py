@@ -19,7 +19,7 @@ from linksim.report.figures.axes import (
     tick_values,
 )
 from linksim.report.text import noise_rise
-from linksim.results.run import Summary
+from linksim.results.summary import Summary
 
 # Predictions reach 1e-300; following them there would flatten all that was measured.
 _FLOOR = 1e-12

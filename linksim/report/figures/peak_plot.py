@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from linksim.errors import InputError
 from linksim.report.figures.axes import legend_beside, prepared
-from linksim.results.run import Summary
+from linksim.results.summary import Summary
 
 _MOST_NAMED = 8
 _STYLES: dict[str, Literal["-", "--"]] = {"dac": "-", "adc": "--"}
