@@ -38,6 +38,8 @@ from linksim.units import from_db
 
 _MOST_BITS = 1e13
 _FEWEST_BURSTS = 50
+# Impulses put a floor under a code's waterfall, taken as so many times a Gaussian tail's slope.
+_WATERFALL = 5
 
 
 def margin(
@@ -113,8 +115,9 @@ def margin(
         found, notes, unrepeatable = None, [], []
         if inputs.stages:
             unrepeatable = repeatability_notes(Chain(plan.link(scenario.run, inputs.stages)))
+        steepness = _WATERFALL if plan.code and scenario.impulses else 1
         with watch.stage("simulate"), contextlib.suppress(WrongWeights):
-            if not (found := find_crossing(prober, target_ber)):
+            if not (found := find_crossing(prober, target_ber, steepness)):
                 notes.append(f"The BER stays on one side of the target over ±{FARTHEST_DB} dB.")
         verdict, basis, reasons = _verdict(
             prober, found, band, partial(_predicted_ber, plan, scenario.run), target_ber
@@ -123,7 +126,11 @@ def margin(
             found = None
             reasons.append(_unsettled_note(prober))
         elif found and prober.too_short:
-            notes.append("Errors may come in rare bursts, so the search allowed for an unseen one.")
+            reasons.append(
+                "Errors may come in bursts too rare for some probes, so the margin's interval may "
+                "be too narrow. With an unseen burst of the predicted size, the margin may be "
+                f"as low as {found.earliest:.2f} dB."
+            )
         promised = band is None or math.isfinite(band[0])
         if not promised:
             reasons.append("The predicted margin promises nothing, as the BER that it rests on.")
@@ -169,13 +176,13 @@ def _verdict(
         return "too few errors", "ber", []
     if band and math.isinf(band[0]):
         return last.verdict, last.basis, []
-    low, high = found.strict_interval
+    low, (seen, high) = found.earliest, found.strict_interval
     if band is None or band[0] > high or low > band[1]:
         note = f"The margin check failed: the run shows {low:.2f} to {high:.2f} dB (99.9%)."
         return "disagrees", "ber", [note]
     # Weights count only as far as the noise that they assume has been checked, and the allowance
     # for a burst must not be what meets the prediction.
-    trusted = not (last.tally.weighted or prober.too_short) or last.verdict == "agrees"
+    trusted = (last.tally.weighted is None or last.verdict == "agrees") and seen <= band[1]
     if trusted and is_evidence((predicted_ber(low)[0], predicted_ber(high)[0]), target_ber):
         return "agrees", "ber", []
     if last.basis != "ber" and last.verdict == "agrees":

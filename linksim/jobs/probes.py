@@ -108,13 +108,17 @@ class Prober:
             raise WrongWeights
         if self._progress:
             self._progress(boost_db, estimate.ber)
-        # A probe that has met no burst yet would otherwise pass for one under the target.
-        short = fine and not self._plan.code and estimate.too_short_for(expected.burst_errors)
-        burst = expected.burst_errors * short
+        # The burst is a predicted size, so it stays out of the intervals that are reported.
+        burst = expected.burst_errors if fine and not self._plan.code else 0.0
+        short = estimate.too_short_for(burst)
         self.too_short |= short
         self.ruled_by_peaks |= fine and estimate.ruled_by_peaks
-        intervals = estimate.interval(burst=burst), estimate.interval(VERDICT_CONFIDENCE, burst)
-        return Probe(boost_db, estimate.ber, *intervals)
+        intervals = estimate.interval(), estimate.interval(VERDICT_CONFIDENCE)
+        with_burst = (
+            estimate.interval(burst=burst * short)[1],
+            estimate.interval(VERDICT_CONFIDENCE, burst)[1],
+        )
+        return Probe(boost_db, estimate.ber, *intervals, with_burst)
 
     def _expectation(self, noise_gain: float, symbols: int) -> Expectation:
         forecaster = self._plan.forecaster

@@ -28,6 +28,17 @@ class Probe:
     ber: float
     interval: tuple[float, float]
     strict_interval: tuple[float, float]
+    with_burst: tuple[float, float] = (0.0, 0.0)
+    """The upper ends of both intervals, if they allow for a burst that has not been met."""
+
+    @property
+    def ceiling(self) -> float:
+        """Without the burst, a probe that has met none would pass for one under the target."""
+        return max(self.interval[1], self.with_burst[0])
+
+    @property
+    def strict_ceiling(self) -> float:
+        return max(self.strict_interval[1], self.with_burst[1])
 
 
 @dataclass(frozen=True)
@@ -37,16 +48,21 @@ class Crossing:
     estimate: float
     interval: tuple[float, float]
     strict_interval: tuple[float, float]
+    earliest: float
+    """The strict interval's lower end, with the probes' unseen bursts. No other figure has them."""
     settled: bool
     """Whether two probes lie, intervals and all, on either side of the target, and the line between
     them holds."""
 
 
-def find_crossing(probe: Callable[[float, bool], Probe], target: float) -> Crossing | None:
+def find_crossing(
+    probe: Callable[[float, bool], Probe], target: float, steepness: float = 1.0
+) -> Crossing | None:
     """`probe` measures at a noise rise in dB: roughly, or finely if its second argument is true.
 
     Rough probes find the place. The answer comes from two fine ones on either side of it: the ends
     of its interval are where the lines through their upper and their lower bounds cross.
+    Above a floor, ln BER may rise `steepness` times as fast as a Gaussian tail's.
     """
     if not (bracket := _bracket(probe, target)):
         return None
@@ -71,44 +87,47 @@ def find_crossing(probe: Callable[[float, bool], Probe], target: float) -> Cross
         if reach > _WIDEST_REACH_DB:
             break
         reach *= 2
-        if below.interval[1] > target:
+        if below.ceiling > target:
             below = finely(below.boost_db - reach)
         if above.interval[0] < target:
             above = finely(above.boost_db + reach)
-    hemmed = below.interval[1] <= target <= above.interval[0]
-    narrowed = _narrowed(finely, below, above, target) if hemmed else None
+    hemmed = below.ceiling <= target <= above.interval[0]
+    narrowed = _narrowed(finely, below, above, target, steepness) if hemmed else None
     below, inner, above = narrowed or (below, below, above)
     estimate = _between(below, above, below.ber, above.ber, target)
 
+    def early(high: Callable[[Probe], float]) -> float:
+        return min(_between(below, above, high(below), high(above), target), estimate)
+
     def ends(of: Callable[[Probe], tuple[float, float]]) -> tuple[float, float]:
-        first = _between(below, above, of(below)[1], of(above)[1], target)
+        first = early(lambda each: of(each)[1])
         # A floor bends the curve under the line, so the late end needs the nearest probe.
         last = _between(inner, above, of(inner)[0], of(above)[0], target)
         # Without errors below the target, the crossing may lie right up against the other probe.
-        return min(first, estimate), max(last if of(inner)[0] else above.boost_db, estimate)
+        return first, max(last if of(inner)[0] else above.boost_db, estimate)
 
-    return Crossing(
-        estimate,
-        ends(lambda each: each.interval),
-        ends(lambda each: each.strict_interval),
-        settled=narrowed is not None,
-    )
+    low, high = ends(lambda each: each.interval)
+    # Bounds that fall with the noise give no line, and must not leave the strict interval inside.
+    first, last = ends(lambda each: each.strict_interval)
+    strict = min(first, low), max(last, high)
+    earliest = min(early(lambda each: each.strict_ceiling), strict[0])
+    return Crossing(estimate, (low, high), strict, earliest, settled=narrowed is not None)
 
 
 def _narrowed(
-    probe: Callable[[float], Probe], below: Probe, above: Probe, target: float
+    probe: Callable[[float], Probe], below: Probe, above: Probe, target: float, steepness: float
 ) -> tuple[Probe, Probe, Probe] | None:
     """Probes either side of the target, and a third on their line: the lower, if they are close."""
     start_db = below.boost_db
     for _ in range(_NARROWINGS):
-        if _too_close_to_bend(below, above, target):
+        if _too_close_to_bend(below, above, target, steepness):
             return below, below, above
         middle = probe((start_db + above.boost_db) / 2)
-        if middle.interval[1] <= target:
+        if middle.ceiling <= target:
             below = middle
         elif middle.interval[0] >= target:
             above = middle
-        elif not is_evidence(middle.interval, target):
+        elif not is_evidence((middle.interval[0], middle.ceiling), target):
             return None
         elif _on_line(below, middle, above):
             return below, middle, above
@@ -117,15 +136,15 @@ def _narrowed(
     return None
 
 
-def _too_close_to_bend(below: Probe, above: Probe, target: float) -> bool:
+def _too_close_to_bend(below: Probe, above: Probe, target: float, steepness: float) -> bool:
     """Whether a floor could bend ln BER off the line by under half the probes' precision.
 
     A floor shows as a smaller rise than a Gaussian tail's. The shortfall times the rise is the
     second derivative of ln(floor + tail) over the span, and a parabola sags by an eighth of that.
     """
     tail = (special.ndtri(target) ** 2 + 1) / 2 * (above.boost_db - below.boost_db) / _DB_PER_NEPER
-    rise = math.log(above.ber / max(below.ber, below.interval[1] / 3))
-    return bool((tail - rise) * rise / 8 <= math.log(above.interval[1] / above.ber) / 2)
+    rise = math.log(above.ber / max(below.ber, below.ceiling / 3))
+    return bool((steepness * tail - rise) * rise / 8 <= math.log(above.interval[1] / above.ber) / 2)
 
 
 def _on_line(below: Probe, middle: Probe, above: Probe) -> bool:

@@ -1,5 +1,6 @@
 """From a tally to a BER, and when to stop."""
 
+import math
 from dataclasses import dataclass
 
 from linksim.montecarlo.statistics import VERDICT_CONFIDENCE, error_interval, is_evidence
@@ -36,8 +37,14 @@ class Estimate:
         return not self.counted and self.unseen >= self.errors / 10
 
     def _weight_of(self, burst: float) -> float:
-        """One peak of interference strikes many tones, so all the unseen ones may be one burst."""
-        return burst if self.counted else min(burst, self.all_unseen)
+        """One peak of interference strikes many tones, so all the unseen ones may be one burst.
+
+        A run that is short of peaks also underrates their spread. A sum of bursts has a variance of
+        `burst` times its mean, which one more cluster of the root of that restores.
+        """
+        if self.counted:
+            return burst
+        return min(max(burst, math.sqrt(burst) * math.sqrt(self.errors)), self.all_unseen)
 
     def too_short_for(self, burst: float) -> bool:
         """Whether errors that come `burst` at a time could lie far outside the plain interval."""

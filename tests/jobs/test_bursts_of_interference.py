@@ -35,13 +35,26 @@ def test_weights_that_have_met_no_burst_do_not_disagree():
     assert all(run.interval(0.999, built.burst_errors)[1] > ber for run in runs)
 
 
+def test_short_runs_just_above_the_floor_raise_no_false_alarms():
+    scenario = link(estimator="importance", noise_boost_db=2)
+    plan = planned(scenario)
+    chain, built = Chain(plan.link(scenario.run, {})), plan.forecaster.as_built(10**0.2, 256)
+    ber = built.bit_errors.sum() / plan.transceiver.bits.sum()
+    runs = [Estimate.of(chain.measure(256 * index, 256), chain) for index in range(100)]
+    fooled = [run for run in runs if run.interval(0.999)[1] < ber]
+    assert len(fooled) > 2
+    assert all(run.too_short_for(built.burst_errors) for run in fooled)
+    assert all(run.interval(0.999, built.burst_errors)[1] > ber for run in runs)
+
+
 def test_a_probe_allows_for_a_burst_that_it_has_not_met():
     scenario = link(estimator="count", stop_seconds=1e-9)
     with open_executor(1, None, None) as pool:
         prober = Prober(scenario, planned(scenario), {}, 1e-6, pool, None)
         probe = prober(-10, True)
     assert prober.too_short
-    assert probe.interval[1] > 3 * prober.points[0].ber_interval[1]
+    assert probe.interval == prober.points[0].ber_interval
+    assert probe.ceiling > 3 * probe.interval[1]
 
 
 @pytest.mark.slow
