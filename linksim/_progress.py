@@ -54,7 +54,8 @@ def in_notebook(
 
 def _running_cell() -> str | None:
     """An id for this execution of a notebook's cell; None in a script, or on a job's own thread."""
-    if "ipykernel" not in sys.modules or threading.current_thread() is not threading.main_thread():
+    kernel = "ipykernel" in sys.modules and "IPython" in sys.modules
+    if not kernel or threading.current_thread() is not threading.main_thread():
         return None
     from rich.console import Console
 
