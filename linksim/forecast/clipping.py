@@ -45,6 +45,7 @@ class Struck:
 
     clips: Clips
     noise: Array
+    """All but the clips' own errors."""
     sent: Array
     """Random words, whose low bits are the labels."""
 
@@ -79,7 +80,7 @@ class ClippedRun:
             shape = clips.errors.shape
             noise = random.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
             sent = random.integers(1 << 16, size=shape, dtype=np.uint16)
-            yield Struck(clips, noise * self._deviation, sent)
+            yield Struck(clips, noise * self._deviation + clips.leaks, sent)
 
     def flips(self, errors: Array, sent: Array) -> Array:
         return wrong_labels(self._bits, self._labels, errors, sent, self.folded, self.feedback)
@@ -97,9 +98,12 @@ class ClippedRun:
                     for each in (errors + struck.noise, struck.noise)
                 )
                 added += np.tensordot(weights, with_ - without, 1)
-                more, size = (with_ - without).sum(axis=(1, 2)), self._squared(errors) / unit
+                more, leaks = (with_ - without).sum(axis=(1, 2)), struck.clips.leaks
+                # A clip may also take away from what leaks.
+                gain = (self._squared(errors + leaks) - self._squared(leaks)) / unit
+                size = abs(gain)
                 powers += [
-                    np.tensordot(weights, each, 1) for each in (size, size**2, size**2 * size)
+                    np.tensordot(weights, each, 1) for each in (gain, size**2, size**2 * size)
                 ]
                 each, misfit = size.sum(axis=(1, 2)), struck.clips.misfit
                 sums = more, more**2, abs(more) * misfit, each, each * misfit
@@ -139,7 +143,7 @@ class ClippedRun:
     def _spread(self, added: Array, power: Array) -> Array:
         """Each stream's share of the errors. Too few were drawn for each, so like ones pool."""
         kinds = self._bits + (self._bits.max() + 1) * np.arange(len(self._bits))[:, None]
-        exposure = (power * GRID_SCALES[self._bits] ** 2 + 1e-300) * (self._bits > 0)
+        exposure = (abs(power) * GRID_SCALES[self._bits] ** 2 + 1e-300) * (self._bits > 0)
         errors, exposures = (np.bincount(kinds.ravel(), each.ravel()) for each in (added, exposure))
         shares = np.maximum(errors, 0)[kinds] * exposure / np.maximum(exposures, 1e-300)[kinds]
         return np.asarray(shares / max(shares.sum(), 1e-300))

@@ -10,6 +10,8 @@ from linksim.channel.converters import Ranging
 from linksim.channel.model import Channel
 from linksim.channel.noise import SynchronousNoise
 from linksim.prediction.disturbance.tone_model import ToneModel
+from linksim.prediction.front_end.arrival import Arrival
+from linksim.prediction.front_end.carriers import Carriers, split_narrow
 from linksim.prediction.front_end.clips import Clips, ClipSampler
 from linksim.prediction.front_end.waveforms import (
     Waveform,
@@ -56,7 +58,7 @@ class ConverterModel:
         *_, sampler, kept = self._at(noise_gain)
         if (clips := kept.get(round_)) is None:
             clips = sampler.draw(DRAWS, np.random.default_rng((_SEED, round_)))
-            if len(kept) * clips.errors.nbytes < _KEPT_BYTES:
+            if len(kept) * (clips.errors.nbytes + clips.leaks.nbytes) < _KEPT_BYTES:
                 kept[round_] = clips
         return clips
 
@@ -99,7 +101,8 @@ class ConverterModel:
         if self._latest is None or self._latest[0] != noise_gain:
             waveforms = self._waveforms(noise_gain)
             filters = self._model.response, self._transceiver.equalizer
-            sampler = ClipSampler(self._channel, waveforms, self._transceiver.precoder, *filters)
+            precoder, arrival = self._transceiver.precoder, self._arrival(noise_gain)
+            sampler = ClipSampler(self._channel, waveforms, precoder, *filters, arrival)
             self._latest = noise_gain, waveforms, sampler, {}
         return self._latest
 
@@ -109,11 +112,29 @@ class ConverterModel:
         if dac := self._converters.dac:
             found["dac"] = Waveform(dac, *tones, precoder, *self._points)
         if adc := self._converters.adc:
-            sent = tuple(s for s in self._converters.noise if isinstance(s, SynchronousNoise))
-            noise = noise_gain * self._noise + wideband_covariance(channel, sent)
+            noise = noise_gain * self._noise + self._dac_noise
             signal = channel.response() @ precoder
             found["adc"] = Waveform(adc, *tones, signal, *self._points, noise)
         return found
+
+    def _arrival(self, noise_gain: float) -> Arrival | None:
+        if not self._converters.adc:
+            return None
+        channel, transceiver, (carriers, broad) = self._channel, self._transceiver, self._split
+        differences = transceiver.equalizer.shape[2] // channel.receivers - 1
+        noise = noise_gain * broad + self._dac_noise
+        lead = max(channel.grid.receive_window, differences)
+        return Arrival(channel, transceiver.precoder, noise, carriers.boosted(noise_gain), lead)
+
+    @cached_property
+    def _split(self) -> tuple[Carriers, Array]:
+        carriers, broad = split_narrow(self._channel)
+        return carriers, wideband_covariance(self._channel, broad)
+
+    @cached_property
+    def _dac_noise(self) -> Array:
+        sent = tuple(s for s in self._converters.noise if isinstance(s, SynchronousNoise))
+        return wideband_covariance(self._channel, sent)
 
     @cached_property
     def _noise(self) -> Array:

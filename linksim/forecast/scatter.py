@@ -73,8 +73,9 @@ class Scatter:
         if self.jitter is not None:
             shares["jitter"] = self.jitter * self.power * unit
         # A burst also beats with the steady error.
-        spread = np.sqrt(bursts.mean_square + 2 * bursts.mean * self.power)
-        clips = np.array([spread, bursts.scale, bursts.mean * bursts.accuracy]) * unit
+        size = abs(bursts.mean)
+        spread = np.sqrt(bursts.mean_square + 2 * size * self.power)
+        clips = np.array([spread, bursts.scale, size * bursts.accuracy]) * unit
         return replace(self, power=power, clips=clips, **shares)
 
     def mean_bounds(self, symbols: int, risk: float) -> tuple[float, float]:

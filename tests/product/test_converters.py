@@ -178,6 +178,27 @@ def test_the_transient_of_a_long_line_clips_where_the_equaliser_listens():
     assert not misses(result.measured.ber_interval, result.predicted.ber, 0.25)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"binder.length_m": 4000, "front_end.adc_headroom_db": 11, "run.symbols": 200_000},
+        {"radio": [{"frequency_hz": 1.9e6, "power_dbm": 10, "bandwidth_hz": 1000}]}
+        | {"front_end.adc_headroom_db": 10, "run.symbols": 40_000},
+    ],
+    ids=["interference", "station"],
+)
+def test_what_makes_a_peak_at_the_adc_disturbs_that_symbol_too(settings):
+    dmt = {"profile": "adsl2+", "fft_size": 1024, "cyclic_prefix": 160}
+    link = {"dmt": dmt | {"bands_hz": [[140e3, 1.5e6]]}, "disturbers": [{"psd": -50}]}
+    link["binder"] = {"pairs": 3, "bonded": 2, "length_m": 1200}
+    result = linksim.run(linksim.load_scenario(link, settings), workers=1)
+    assert result.verdict == "agrees" and result.predicted.ber_from_clipping > steady(
+        result.predicted
+    )
+    assert not misses(result.measured.ber_interval, result.predicted.ber, 0.5)
+
+
 def test_a_clip_in_the_prefix_alone_is_a_burst_too():
     # The equaliser weighs those samples, and this run has one such clip and no other.
     settings = {"front_end.adc_headroom_db": 13.5, "run.symbols": 100}

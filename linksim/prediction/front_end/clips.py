@@ -4,6 +4,9 @@ A draw picks a converter, a sample and a depth beyond the full scale, from the d
 sample. The rest of the symbol is Gaussian, given that sample (Slepian's model), so the clip has its
 true width, and other lines and later peaks clip with it. The clipped samples of a symbol share its
 weight, which counts each symbol once however many it has.
+
+What makes a peak at the receiver may disturb the slicers too: a long line's transient interferes,
+and a station leaks. So each draw also has the mean of those errors, given its peak.
 """
 
 from dataclasses import dataclass
@@ -38,6 +41,8 @@ class Clips:
     weights: Array
     errors: Array
     """(draws, streams, tones): what clipping adds at the slicers."""
+    leaks: Array
+    """Likewise, or (draws, 1, 1) zeros: what comes with the peak, clipped or not."""
     misfit: Array
     """(draws,): the share by which the model may be off there."""
 
@@ -50,11 +55,15 @@ class _Stretch:
     times: range
     mass: Array
     """(depths, lines): how many of them reach each depth, in a symbol."""
+    sinusoids: Array
     in_differences: bool = False
 
 
 class ClipSampler:
-    """For the `waveforms` at the "dac", the "adc" or both. `response` is (tones, rx × taps, tx)."""
+    """For the `waveforms` at the "dac", the "adc" or both. `response` is (tones, rx × taps, tx).
+
+    An ADC needs the `arrival` of its window.
+    """
 
     def __init__(
         self,
@@ -63,20 +72,21 @@ class ClipSampler:
         precoder: Array,
         response: Array,
         equalizer: Array,
+        arrival: Arrival | None = None,
     ) -> None:
         self._channel, self._waveforms, self._grid = channel, waveforms, channel.grid
         self._precoder, self._streams = ToneMatrix(precoder), precoder.shape[2]
         plain, self._from_differences = np.split(equalizer, [channel.receivers], axis=2)
         self._from_tx, self._from_rx = ToneMatrix(equalizer @ response), ToneMatrix(plain)
         self._edge = equalizer.shape[2] // channel.receivers - 1
-        self._stretches, self._arrival = [], None
+        self._stretches, self._arrival = [], arrival
         if dac := waveforms.get("dac"):
-            self._stretches.append(self._stretch("dac", range(dac.fft_size), dac.deviation_v))
+            self._stretches.append(
+                self._stretch("dac", range(dac.fft_size), dac.deviation_v, dac.sinusoids)
+            )
         if adc := waveforms.get("adc"):
-            assert adc.noise is not None
-            lead = max(self._grid.receive_window, self._edge)
-            self._arrival = Arrival(channel, precoder, adc.noise, lead)
-            self._stretches += self._received_stretches(self._arrival, adc.noise)
+            assert arrival and adc.noise is not None
+            self._stretches += self._received_stretches(arrival, adc.noise)
         self._owners = [(s, line) for s in self._stretches for line in range(s.mass.shape[1])]
         self._effort = np.zeros((len(_DEPTHS), len(self._owners)))
         groups = np.array(["edge" if s.in_differences else s.end for s, _ in self._owners])
@@ -95,6 +105,8 @@ class ClipSampler:
         shape = len(arrival.symbols) if arrival else 1, self._streams, self._grid.tones.size
         points = _circular((count, *shape), random)
         white = _circular((count, *(arrival.noise_shape if arrival else (0,))), random)
+        amplitudes = _circular((count, arrival.carriers if arrival else 0), random)
+        mean_points, mean_amplitudes = np.zeros_like(points), np.zeros_like(amplitudes)
         chosen = stratified(self._effort.ravel(), count, random)
         weights = _STEP * self._effort.sum() / self._effort.take(chosen) / count
         own, misfit = np.zeros((2, count))
@@ -107,28 +119,36 @@ class ClipSampler:
                 stretch.times[random.integers(len(stretch.times))],
             )
             if arrival and stretch.end == "adc":
-                signal, noise = arrival.rows(line, time)
-                parts = [(white[draw], noise), *((points[draw, i], r) for i, r in signal.items())]
+                signal, noise, carriers = arrival.rows(line, time)
+                parts = [(white[draw], noise), (amplitudes[draw], carriers)]
             else:
                 turns = np.exp(2j * np.pi * waveform.tones * time / size)
-                parts = [(points[draw, 0], VOLTS * waveform.signal[:, line].T * turns)]
+                signal, carriers = {0: VOLTS * waveform.signal[:, line].T * turns}, np.zeros(1)
+                parts = []
+            parts += [(points[draw, index], row) for index, row in signal.items()]
             peak, lines = waveform.converter.peak_v[line], np.array([line])
             deviation = np.sqrt(sum(2 * np.vdot(row, row).real for _, row in parts))
             sizes = np.array([peak / deviation + _DEPTHS[depth]])
             _pin(parts, sizes[0] * deviation, deviation)
-            weights[draw] *= (
-                len(stretch.times) * sample_density(sizes, waveform.sinusoids[lines])[0]
-            )
+            # The steady errors, which are added to the leaks, hold one deviation of them already.
+            lift = np.sqrt(max(sizes[0] ** 2 - 1, 0)) / deviation
+            mean_amplitudes[draw] = lift * carriers.conj()
+            for index, row in signal.items():
+                mean_points[draw, index] = lift * row.conj()
+            weights[draw] *= len(stretch.times) * sample_density(sizes, stretch.sinusoids[lines])[0]
             own[draw] = _share(sizes * deviation, waveform, lines)[0]
             misfit[draw] = waveform.misfit(sizes, lines)[0]
-        errors, shares = self._clipped(points, white)
-        return Clips(weights * own / np.maximum(shares, own), errors, misfit)
+        errors, shares = self._clipped(points, white, amplitudes)
+        leaks = self._leaks(mean_points, mean_amplitudes)
+        return Clips(weights * own / np.maximum(shares, own), errors, leaks, misfit)
 
-    def _stretch(self, end: str, times: range, deviation_v: Array, edge: bool = False) -> _Stretch:
+    def _stretch(
+        self, end: str, times: range, deviation_v: Array, sinusoids: Array, edge: bool = False
+    ) -> _Stretch:
         waveform = self._waveforms[end]
         sizes = waveform.converter.peak_v / deviation_v + _DEPTHS[:, None]
-        density = sample_density(sizes, waveform.sinusoids) * (waveform.converter.peak_v > 0)
-        return _Stretch(end, times, _STEP * len(times) * density, edge)
+        density = sample_density(sizes, sinusoids) * (waveform.converter.peak_v > 0)
+        return _Stretch(end, times, _STEP * len(times) * density, sinusoids, edge)
 
     def _received_stretches(self, arrival: Arrival, noise: Array) -> list[_Stretch]:
         """Shortest at the window's ends, where the variance changes most quickly."""
@@ -140,26 +160,45 @@ class ClipSampler:
         cuts = np.unique([-arrival.lead, -edge, 0, *early, *(size - late), size - edge, size])
         noise_v2, stretches = 2 * VOLTS**2 * np.einsum("kii->i", noise).real, []
         for start, stop in pairwise(cuts.tolist()):
-            deviation = np.sqrt(arrival.signal_variance((start + stop) // 2) + noise_v2)
+            parts = arrival.signal_variances((start + stop) // 2)
+            deviation = np.sqrt(parts.sum(axis=(0, 1, 3)) + noise_v2)
+            sinusoids = self._waveforms["adc"].sinusoids_of(parts, deviation)
             weighed = -edge <= start < 0 or start >= size - edge
-            stretches.append(self._stretch("adc", range(start, stop), deviation, weighed))
+            stretches.append(
+                self._stretch("adc", range(start, stop), deviation, sinusoids, weighed)
+            )
         return stretches
 
-    def _clipped(self, points: Array, white: Array) -> tuple[Array, Array]:
-        """The errors at the slicers, and the sum of all clipped samples' shares."""
-        grid, count, size = self._grid, len(points), self._grid.fft_size
-        sent = self._precoder.apply(points.reshape(-1, *points.shape[2:]))
+    def _bodies(self, points: Array) -> Array:
+        """Volts (draws, symbols, tx, FFT size)."""
+        size, sent = (
+            self._grid.fft_size,
+            self._precoder.apply(points.reshape(-1, *points.shape[2:])),
+        )
         spectrum = np.zeros((*sent.shape[:2], size // 2 + 1), sent.dtype)
-        spectrum[:, :, grid.tones] = sent
-        bodies = _samples(spectrum, size).reshape(count, -1, sent.shape[1], size)
-        errors, shares, added = np.zeros_like(points[:, 0]), np.zeros(count), None
+        spectrum[:, :, self._grid.tones] = sent
+        return _samples(spectrum, size).reshape(len(points), -1, sent.shape[1], size)
+
+    def _leaks(self, points: Array, amplitudes: Array) -> Array:
+        """What reaches the slicers from other tones, other symbols and the carriers."""
+        arrival = self._arrival
+        if not arrival or (len(arrival.symbols) == 1 and not arrival.carriers):
+            return np.zeros((len(points), 1, 1), points.dtype)
+        window = arrival.samples(self._bodies(points), None, amplitudes)
+        own = self._from_tx.apply(self._precoder.apply(points[:, 0]))
+        return np.asarray(self._received(window, arrival.lead) - own)
+
+    def _clipped(self, points: Array, white: Array, amplitudes: Array) -> tuple[Array, Array]:
+        """The errors at the slicers, and the sum of all clipped samples' shares."""
+        grid, size, bodies = self._grid, self._grid.fft_size, self._bodies(points)
+        errors, shares, added = np.zeros_like(points[:, 0]), np.zeros(len(points)), None
         if dac := self._waveforms.get("dac"):
             shares += _shares(bodies[:, 0], dac)
             added = _amplitudes(_overload(bodies[:, 0], dac))
             errors += self._from_tx.apply(added[:, :, grid.tones])
         if self._arrival:
             adc, lead = self._waveforms["adc"], self._arrival.lead
-            volts = self._arrival.samples(bodies, white)
+            volts = self._arrival.samples(bodies, white, amplitudes)
             shares += _shares(volts, adc)
             if added is not None:
                 arriving = _samples(self._wideband.apply(added), size)

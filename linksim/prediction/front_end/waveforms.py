@@ -93,8 +93,13 @@ class Waveform:
     @cached_property
     def sinusoids(self) -> Array:
         """(lines,): how many equal ones, of random phase, would have the samples' kurtosis."""
-        shares = abs(self.signal) ** 2 * (2 * VOLTS**2 / self.deviation_v**2)[:, None]
-        return np.asarray(1 / np.maximum(np.einsum("kls,ks->l", shares**2, 2 - self.fourth), 1e-7))
+        return self.sinusoids_of(2 * VOLTS**2 * abs(self.signal[None]) ** 2, self.deviation_v)
+
+    def sinusoids_of(self, variances: Array, deviation_v: Array) -> Array:
+        """Likewise for a sample to which points add `variances` (symbols, tones, lines, streams)."""
+        shares = variances / deviation_v[:, None] ** 2
+        lightness = (shares**2 * (2 - self.fourth[:, None])).sum(axis=(0, 1, 3))
+        return np.asarray(1 / np.maximum(lightness, 1e-7))
 
     def misfit(self, sizes: Array, lines: Array) -> Array:
         """A first-order allowance, as a share, for taking the symbol of such a peak as Gaussian.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 from toys import sender
 
 from linksim.blocks import DecisionFeedback, Dmt, Qam, constellation
@@ -15,6 +15,7 @@ from linksim.channel.model import Channel
 from linksim.channel.noise import StationaryNoise, WhiteNoise
 from linksim.grid import ToneGrid
 from linksim.prediction.front_end.arrival import Arrival
+from linksim.prediction.front_end.carriers import split_narrow
 from linksim.prediction.front_end.clips import ClipSampler
 from linksim.prediction.front_end.waveforms import Waveform, wideband_covariance
 from linksim.prediction.sampling import mean_doubt
@@ -85,6 +86,28 @@ def test_a_station_between_two_bins_keeps_its_power():
     assert covariance[19:21].sum().real == pytest.approx(covariance.sum().real, rel=1e-3)
 
 
+def station(receivers):
+    time = np.arange(3000)[:, None]
+    taps = signal.windows.blackmanharris(3000)[:, None] * np.cos(0.7 * time + np.arange(receivers))
+    return StationaryNoise(taps[:, :, None], 2.0)
+
+
+def arrival_of(channel, precoder):
+    carriers, broad = split_narrow(channel)
+    return Arrival(channel, precoder, wideband_covariance(channel, broad), carriers, lead=3)
+
+
+def test_a_stations_carriers_have_its_correlation_over_a_whole_symbol():
+    narrow, broad = station(2), StationaryNoise(np.ones((3, 2, 1)), 1.0)
+    carriers, left = split_narrow(Channel(GRID, np.ones((1, 2, 1)), 0, (narrow, broad)))
+    assert [each.taps.shape for each in left] == [broad.taps.shape]
+    lags = np.arange(GRID.symbol_samples)
+    found = 2 * ((carriers.volts[:, 0] * carriers.volts[:, 1].conj()) @ carriers.turns(lags)).real
+    power = narrow.psd_w_hz * GRID.sample_rate_hz / 2 * 100
+    expected = power * np.correlate(*narrow.taps[:, :, 0].T, "full")[2999 + lags]
+    np.testing.assert_allclose(found, expected, atol=1e-6 * expected.max())
+
+
 def test_the_adcs_range_and_the_transient_are_those_of_the_waveform():
     """The line passes the sidelobes near DC far better than the tones."""
     taps = np.exp(-np.arange(120) / 25)[:, None, None] * [[[1, 0.2], [-0.3, 0.5]]]
@@ -97,8 +120,8 @@ def test_the_adcs_range_and_the_transient_are_those_of_the_waveform():
     for mean, rms in zip(volts.mean(axis=2), link.converters.adc.rms_v, strict=True):
         assert abs(mean.mean() - rms**2) < mean_doubt(mean)
     steady = (abs(channel.response() @ precoder) ** 2).sum(axis=(0, 2)) + 1e-3 * 128
-    arrival = Arrival(channel, precoder, wideband_covariance(channel, channel.noise), lead=3)
-    first = arrival.signal_variance(0) + unit * 1e-3 * 128
+    arrival = arrival_of(channel, precoder)
+    first = arrival.signal_variances(0).sum(axis=(0, 1, 3)) + unit * 1e-3 * 128
     assert (first > 1.3 * unit * steady).all()
     np.testing.assert_allclose(volts[:, :, 9].mean(axis=1), first, rtol=3.3 * (2 / symbols) ** 0.5)
 
@@ -107,18 +130,19 @@ def test_the_adcs_range_and_the_transient_are_those_of_the_waveform():
 def test_the_rows_of_a_sample_give_what_the_convolution_does(time):
     random = np.random.default_rng(5)
     grid = replace(GRID, cyclic_suffix=2, transmit_window=2)
-    noise = WhiteNoise(1.0), StationaryNoise(random.normal(size=(9, 3, 1)), 1.0)
+    noise = WhiteNoise(1.0), StationaryNoise(random.normal(size=(9, 3, 1)), 1.0), station(3)
     channel = Channel(grid, random.normal(size=(300, 3, 2)), 20, noise)
     precoder = random.normal(size=(40, 2, 2, 2)) @ [1, 1j]
-    arrival = Arrival(channel, precoder, wideband_covariance(channel, noise), lead=3)
+    arrival = arrival_of(channel, precoder)
     assert arrival.symbols[0] == 0 and sorted(arrival.symbols) == [-2, -1, 0, 1]
     points = random.normal(size=(4, 2, 40, 2)) @ [1, 1j]
     white = random.normal(size=(*arrival.noise_shape, 2)) @ [1, 1j]
     bodies = Dmt(grid).bodies(np.einsum("kts,msk->mtk", precoder, points))
-    signal, row = arrival.rows(2, time)
-    expected = 2 * (row * white).real.sum()
-    expected += sum(2 * (each * points[index]).real.sum() for index, each in signal.items())
-    volts = arrival.samples(bodies[None], white[None])
+    amplitudes = random.normal(size=(arrival.carriers, 2)) @ [1, 1j]
+    sent, row, carriers = arrival.rows(2, time)
+    expected = 2 * (row * white).real.sum() + 2 * (carriers * amplitudes).real.sum()
+    expected += sum(2 * (each * points[index]).real.sum() for index, each in sent.items())
+    volts = arrival.samples(bodies[None], white[None], amplitudes[None])
     assert volts[0, 2, 3 + time] == pytest.approx(expected, abs=1e-4 * float(volts.std()))
 
 
