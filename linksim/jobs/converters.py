@@ -64,11 +64,19 @@ def converter_notes(plan: Plan, predicted: Predicted) -> list[str]:
             )
     if plan.scenario.run.save_waveforms and plan.channel.front_end.adc:
         notes.append("The saved rx is the ADC's input; linksim.trace has its output.")
+    link = plan.scenario.link
+    trained = link.knowledge == "trained" and plan.forecaster.converters is not None
     if predicted.ber_from_clipping and predicted.ber_from_clipping > predicted.ber / 2:
-        share = predicted.ber_from_clipping / predicted.ber
+        where = "at this noise" if plan.scenario.run.noise_boost_db else "at the design point"
         notes.append(
-            f"Clips cause {share:.0%} of the predicted errors at the slicer. They come in bursts, "
-            "and the loader does not allow for them."
+            f"Clips cause {predicted.ber_from_clipping / predicted.ber:.0%} of the predicted errors "
+            f"at the slicer {where}. They come in bursts"
+            + ("." if trained else ", and the loader does not allow for them.")
+        )
+    if trained and _clips_a_symbol(plan) * link.training_symbols > 1:
+        notes.append(
+            "Clips strike the training, which takes them for steady noise and loads fewer bits. "
+            "So the rate varies with link.training_seed, and the true SINR leaves them out."
         )
     loaded, forecaster = plan.transceiver.bits > 0, plan.forecaster
     if plan.built.converters and loaded.any():
@@ -76,6 +84,13 @@ def converter_notes(plan: Plan, predicted: Predicted) -> list[str]:
         if (lost_db := -np.mean(to_db(np.maximum(1 - rounding, 1e-9)))) >= _WORTH_A_NOTE_DB:
             notes.append(
                 f"The converters' rounding costs the loaded streams {lost_db:.1f} dB of SINR on "
-                "average."
+                "average. No noise boost raises it, so coarser converters show a lower BER under "
+                "a boost, and a larger margin."
             )
     return notes
+
+
+def _clips_a_symbol(plan: Plan) -> float:
+    """At the design point, on all lines."""
+    rates = (row.predicted_clip_rate for row in converter_rows(plan, 1.0))
+    return plan.channel.grid.fft_size * sum(rates)

@@ -14,11 +14,16 @@ from linksim.jobs.notes import repeatability_notes
 from linksim.jobs.predicted import ratio, sinr_db
 from linksim.jobs.verdict import Expectation, judge_tally
 from linksim.montecarlo.estimate import Estimate
-from linksim.results.figures import Measured, MeasuredCoding
+from linksim.results.figures import UNUSABLE_BER, Measured, MeasuredCoding
 from linksim.results.run import Result
 from linksim.simulation.chain import Chain
 from linksim.simulation.tally import Decoded, Tally
 from linksim.units import from_db, to_db
+
+_UNUSABLE = (
+    "At this BER the link is unusable. Its throughput counts the right bits, of which even "
+    "guessing gets half."
+)
 
 
 def with_measurement(
@@ -85,6 +90,7 @@ def with_measurement(
         notes=(
             *result.notes,
             *_notes(result, sliced, stopped_by),
+            *[_UNUSABLE] * (measured.ber > UNUSABLE_BER),
             *unfinished,
         ),
     ).warned(*judgement.faults, *judgement.advice, *cut_short, *repeatability_notes(chain))

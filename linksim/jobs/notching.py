@@ -30,10 +30,16 @@ _MOST_WEIGHTS = 1 << 27
 
 
 def notched_limits(scenario: Scenario, limits: PowerLimits, model: ToneModel) -> PowerLimits:
-    """The masks are set ahead of any design, as an operator would, for the per-tone `model`."""
+    """The masks are set ahead of any design, for the per-tone `model`."""
     grid, power = scenario.dmt.grid, scenario.power
     if power.notching == "tones" or limits.mask is None or not notches_hz(scenario):
         return limits
+    for low, high in notches_hz(scenario):
+        if high < grid.tone_spacing_hz / 10:
+            raise InputError(
+                f"power.notches_hz: {low:g} to {high:g} Hz lies far under the first tone; "
+                "the edges are in Hz"
+            )
     guard = _GUARD_TONES * grid.tone_spacing_hz
     leakage = Leakage(grid, [(low - guard, high + guard) for low, high in notches_hz(scenario)])
     if leakage.priced.size * grid.tones.size > _MOST_WEIGHTS:
@@ -91,8 +97,8 @@ def _floor_w_hz(scenario: Scenario, powers: list[Array], frequencies_hz: Array) 
         raise InputError(
             f"power.notching: the DAC's clipping and rounding alone may put "
             f"{watts_to_dbm(floor.max()):.1f} dBm/Hz on line {line + 1} at "
-            f"{frequencies_hz[at] / 1e6:.4g} MHz, which leaves the tones no room under "
-            f"power.notch_dbm_hz = {level:g}; change front_end.clip_db, raise front_end.dac_bits "
-            "or lower power.limit_dbm"
+            f"{frequencies_hz[at] / 1e6:.4g} MHz, and with a margin of 1 dB that leaves the "
+            f"tones no room under power.notch_dbm_hz = {level:g}; raise front_end.clip_db if it "
+            "clips often, else front_end.dac_bits, or lower power.limit_dbm"
         )
     return np.asarray(_FLOOR_ALLOWANCE * floor)

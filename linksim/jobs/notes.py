@@ -141,7 +141,8 @@ def promise_notes(predicted: Predicted, doubts: Sequence[str]) -> list[str]:
         return [f"The prediction does not hold. {each}" for each in doubts]
     note = (
         "The predicted BER after decoding promises nothing here, and may be off by any factor: "
-        "its method's assumptions do not hold on this link."
+        "its method needs errors that are Gaussian and independent between streams, or codewords "
+        "that fail often enough to be drawn."
     )
     return [note] * (predicted.ber_accuracy is None)
 
@@ -178,6 +179,11 @@ def scenario_notes(scenario: Scenario, predicted: Predicted, symbols: int) -> li
         notes.append("power.notch_dbm_hz plays no part without power.notches_hz.")
     if scenario.power.notching != "tones" and not scenario.power.notches_hz:
         notes.append("power.notching plays no part without power.notches_hz.")
+    elif scenario.power.notching != "tones" and not scenario.dmt.transmit_window:
+        notes.append(
+            "power.notching = 'spectrum' costs rate far from the notches too, since sidelobes fall "
+            "slowly. A dmt.transmit_window wins much of it back."
+        )
     if scenario.common_mode != CommonMode() and not scenario.models_common_mode:
         notes.append("[common_mode] plays no part without binder.common_mode_sensors.")
     if any(t.start_s * scenario.dmt.grid.symbol_clock_hz >= symbols for t in scenario.impulses):
@@ -199,8 +205,10 @@ def scenario_notes(scenario: Scenario, predicted: Predicted, symbols: int) -> li
             f"The per-tone model is too hopeful here: {cause}. The as-built figure counts that."
         )
     if boost := scenario.run.noise_boost_db:
+        rounds = scenario.front_end.dac_bits or scenario.front_end.adc_bits
+        which = "All noise" + " but the converters'" * bool(rounds)
         notes.append(
-            f"All noise was {'raised' if boost > 0 else 'lowered'} by {abs(boost):g} dB after "
+            f"{which} was {'raised' if boost > 0 else 'lowered'} by {abs(boost):g} dB after "
             "loading (run.noise_boost_db); at 0 the link is at its design point."
         )
     return notes

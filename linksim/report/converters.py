@@ -5,7 +5,7 @@ from linksim.results.summary import Summary
 
 
 def converter_table(result: Summary) -> Rows:
-    rate = "clip rate" + boosted(result)
+    rate = "share of samples clipped" + boosted(result)
     rows: Rows = [("converter", "full scale", "noise, dBm/Hz", f"predicted {rate}")]
     if counted := any(row.measured for row in result.converters):
         rows[0] += (f"measured {rate}", "peak over r.m.s.: median, highest")
@@ -16,7 +16,7 @@ def converter_table(result: Summary) -> Rows:
         if counted and (found := row.measured):
             peaks = f"{found.peak_db_of(0.5):.1f}, {found.peak_db_of(0):.1f} dB"
             cells += [
-                f"{ber(found.clip_rate)} ({found.clipped_samples:,})",
+                f"{ber(found.clip_rate)} ({found.clipped_samples:,} in all)",
                 peaks * bool(row.rms_v),
             ]
         rows.append(tuple(cells))

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from linksim.results.document import Document
-from linksim.results.figures import Measured
+from linksim.results.figures import UNUSABLE_BER, Measured, Predicted
 from linksim.results.summary import Summary, promised_at_slicer
 
 Rows = list[tuple[str, ...]]
@@ -105,17 +105,18 @@ def over_limits(result: Summary) -> str:
     return "" if result.predicted.within_limits else " (over the limits)"
 
 
+def _throughput(figures: Predicted | Measured) -> str:
+    return rate(figures.throughput_bps) + " (unusable)" * (figures.ber > UNUSABLE_BER)
+
+
 def comparison(result: Summary) -> Rows:
     predicted, measured = result.predicted, result.measured
+    promise = "" if promised_at_slicer(result) else doubt(None)
     rows: Rows = [
         ("", predicted_heading(result), "measured"),
         ("Continuous rate", rate(predicted.rate_continuous_bps), ""),
         ("Loaded rate", rate(predicted.rate_loaded_bps) + over_limits(result), ""),
-        (
-            "Throughput",
-            rate(predicted.throughput_bps),
-            rate(measured.throughput_bps) if measured else "",
-        ),
+        ("Throughput", _throughput(predicted) + promise, _throughput(measured) if measured else ""),
     ]
     if predicted.coding:
         rows.insert(3, ("Net rate", rate(predicted.rate_net_bps), ""))

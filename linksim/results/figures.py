@@ -2,6 +2,9 @@
 
 from linksim._record import Record
 
+UNUSABLE_BER = 1e-2
+"""Above it a throughput misleads: even guessing gets half the bits right."""
+
 
 class ChannelSummary(Record):
     lines: int

@@ -70,9 +70,9 @@ class Result(Summary):
             A row for each `tone` and `index` from 1: `frequency_hz`, that line's `line_psd_dbm_hz`,
                 and that stream's `bits` and figures of `streams`, which are before any decoding.
                 The columns `noise_boost_db`, `within_limits`, `unverified_common_mode`,
-                `unverified_backoff`, `predicted_ber_promised` and `verdict` (if it "disagrees") are
-                there only where they are a caveat. Its `attrs` hold the `verdict`, the
-                `verdict_basis` and the `notes`.
+                `unverified_backoff`, `predicted_notch_excess_db`, `predicted_ber_promised` and
+                `verdict` (if it "disagrees") are there only where they are a caveat. Its `attrs`
+                hold the `verdict`, the `verdict_basis` and the `notes`.
 
         Examples:
             >>> import linksim
@@ -113,6 +113,8 @@ def tone_columns(result: Result) -> dict[str, Array]:
         columns["unverified_common_mode"] = np.full(tones.shape, True)
     if tell_of_unverified_backoff(result.notes):
         columns["unverified_backoff"] = np.full(tones.shape, True)
+    if result.spectrum and (worst := result.spectrum.in_notches) and worst.excess_db > 0:
+        columns["predicted_notch_excess_db"] = np.full(tones.shape, worst.excess_db)
     if boost := scenario.run.noise_boost_db:
         columns["noise_boost_db"] = np.full(tones.shape, boost)
     if not result.predicted.within_limits:

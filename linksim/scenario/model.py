@@ -186,7 +186,7 @@ class Run(Section):
     seed: Seed = 1
     """Picks the data and the noise."""
     noise_boost_db: Annotated[Number, Field(ge=-400, le=200)] = 0.0
-    """Raises all noise after loading, as a margin test does."""
+    """Raises all noise but the converters' after loading, as a margin test does."""
     shortcut: Flag = True
     """If false, the `time` engine runs the plain chain: prefix and linear convolution.
     Training does not follow it, since no key of `[run]` may change the modem."""

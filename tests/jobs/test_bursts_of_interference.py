@@ -62,3 +62,10 @@ def test_a_search_among_rare_bursts_says_that_it_has_no_margin():
     found = linksim.margin(link(seed=2), channel=ECHO, target_ber=2e-6, workers=1)
     assert (found.margin_db, found.verdict) == (None, "too few errors")
     assert "bursts too rare" in found.notes[0]
+
+
+@pytest.mark.slow
+def test_a_margin_that_a_burst_could_lower_says_so_in_its_plot_too():
+    found = linksim.margin(link(), channel=ECHO, target_ber=8e-6, workers=1)
+    assert found.margin_db is not None and "unseen burst" in " ".join(found.warnings)
+    assert "margin lower" in linksim.plots.margin_search(found).texts[0].get_text()

@@ -152,3 +152,15 @@ def test_the_plot_shows_the_peaks_the_notch_and_its_fullest_place():
     assert drawn["fullest"].tolist() == [[worst.frequency_hz / 1e6, worst.psd_dbm_hz]]
     assert (ax.patches[0].get_x(), ax.patches[0].get_width()) == pytest.approx((0.1, 0.02))
     assert any("without stages" in text.get_text() for text in ax.get_legend().get_texts())
+
+
+def test_notching_says_what_it_costs_and_refuses_edges_in_megahertz():
+    assert any("transmit_window" in note for note in allocated(KEPT).notes)
+    assert not any("transmit_window" in note for note in allocated(KEPT | WINDOW).notes)
+    with pytest.raises(linksim.InputError, match="the edges are in Hz"):
+        allocated(KEPT | {"power.notches_hz": [[1.8, 2.0]]})
+
+
+def test_the_table_by_tone_marks_an_overfilled_notch():
+    assert (allocated(NOTCH).to_frame().predicted_notch_excess_db > 0).all()
+    assert "predicted_notch_excess_db" not in allocated(KEPT).to_frame()

@@ -314,3 +314,14 @@ def test_the_real_modem_agrees():
     assert (result.verdict, result.verdict_basis) == ("agrees", "ber before decoding")
     assert 1e-6 < result.measured.coding.ber_before_decoding < 1e-1
     assert abs(result.measured.sinr_error_db) < 0.05
+
+
+def test_notes_say_that_a_boost_spares_the_rounding_and_that_training_meets_clips():
+    coarse = " ".join(run({"adc_bits": 8}, {"run.noise_boost_db": 3}).notes)
+    assert "All noise but the converters' was raised" in coarse and "larger margin" in coarse
+    told, trained = (run({"clip_db": 10}, {"link.knowledge": k}) for k in ("as-built", "trained"))
+    assert trained.predicted.rate_loaded_bps < 0.9 * told.predicted.rate_loaded_bps
+    for result, words in (told, "does not allow for them"), (trained, "Clips strike the training"):
+        assert [words in " ".join(each.notes) for each in (told, trained)] == [
+            each is result for each in (told, trained)
+        ]

@@ -102,6 +102,17 @@ def test_a_prediction_that_does_not_hold_says_so_in_every_table(tmp_path):
     assert not linksim.margin(link, target_ber=0.1).to_frame().predicted_ber_promised.any()
 
 
+def test_a_dead_links_throughput_is_marked_everywhere(tmp_path):
+    sweep = linksim.sweep(toy(tmp_path, SHORT), {"run.noise_boost_db": [0, 40]})
+    for point, dead in zip(sweep.points, (False, True), strict=True):
+        row = next(
+            row for row in layout(point).tables["Rates and errors"] if row[0] == "Throughput"
+        )
+        assert ["unusable" in cell for cell in row[1:]] == [dead, dead]
+    assert sweep.to_frame().notes.str.contains("unusable").tolist() == [False, True]
+    assert any("unusable" in text.get_text() for text in linksim.plots.sweep_rate(sweep).texts)
+
+
 def test_a_disagreement_is_in_the_table_by_tone_which_is_still_a_loading(tmp_path):
     result = linksim.run(toy(tmp_path, SHORT))
     assert not {"verdict", "predicted_ber_promised"} & {*result.to_frame()}

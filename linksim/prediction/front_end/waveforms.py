@@ -96,7 +96,7 @@ class Waveform:
         return self.sinusoids_of(2 * VOLTS**2 * abs(self.signal[None]) ** 2, self.deviation_v)
 
     def sinusoids_of(self, variances: Array, deviation_v: Array) -> Array:
-        """Likewise for a sample to which points add `variances` (symbols, tones, lines, streams)."""
+        """Likewise of a sample to which points add `variances` (symbols, tones, lines, streams)."""
         shares = variances / deviation_v[:, None] ** 2
         lightness = (shares**2 * (2 - self.fourth[:, None])).sum(axis=(0, 1, 3))
         return np.asarray(1 / np.maximum(lightness, 1e-7))

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from linksim.report.figures.axes import flag_common_mode, flag_stages, prepared
+from linksim.report.figures.axes import caution, flag_common_mode, flag_stages, prepared
 from linksim.results.margin import Margin
 
 
@@ -56,6 +56,8 @@ def margin_search(margin: Margin, *, ax: Axes | None = None) -> Axes:
     ax.axhline(margin.target_ber, color="0.3", linestyle=":", label="target")
     if margin.margin_db is not None:
         ax.axvline(margin.margin_db, color="C2", label=f"margin {margin.margin_db:.2f} dB")
+        if any("unseen burst" in warning for warning in margin.warnings):
+            caution(ax, "bursts too rare for these probes may put the margin lower")
     ax.set_ylim(max(ax.get_ylim()[0], floor), min(ax.get_ylim()[1], 1))
     ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return ax

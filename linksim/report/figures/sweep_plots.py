@@ -16,6 +16,7 @@ from linksim.report.figures.axes import (
 )
 from linksim.report.figures.curve_plots import axis_label, ber_curve, positions
 from linksim.report.text import assignments
+from linksim.results.figures import UNUSABLE_BER
 from linksim.results.sweep import Sweep, SweepPoint
 
 # More curves than colours cannot be told apart in a legend.
@@ -79,6 +80,12 @@ def sweep_rate(sweep: Sweep, key: str | None = None, *, ax: Axes | None = None) 
         ax.plot(x, loaded, f"_{solid}", color=colour, markersize=6 if numeric else 18)
         measured = [p.measured.throughput_bps / 1e6 for p in ordered if p.measured]
         ax.plot(x, measured, "o", color=colour, markersize=4, gid="measured")
+        if dead := [
+            i for i, p in enumerate(ordered) if p.measured and p.measured.ber > UNUSABLE_BER
+        ]:
+            ring = [x[i] for i in dead], [measured[i] for i in dead]
+            ax.plot(*ring, "o", markersize=10, color="#b3261e", markerfacecolor="none")
+            caution(ax, f"ringed: unusable, at a BER over {UNUSABLE_BER:g}")
         if label and len(curves) <= _MOST_LABELS:
             handles.append(Line2D([], [], color=colour, linewidth=5, label=literal(label)))
     handles += [
