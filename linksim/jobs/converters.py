@@ -67,9 +67,10 @@ def converter_notes(plan: Plan, predicted: Predicted) -> list[str]:
     link = plan.scenario.link
     trained = link.knowledge == "trained" and plan.forecaster.converters is not None
     if predicted.ber_from_clipping and predicted.ber_from_clipping > predicted.ber / 2:
+        share = predicted.ber_from_clipping / predicted.ber
         where = "at this noise" if plan.scenario.run.noise_boost_db else "at the design point"
         notes.append(
-            f"Clips cause {predicted.ber_from_clipping / predicted.ber:.0%} of the predicted errors "
+            f"Clips cause {share:.0%} of the predicted errors "
             f"at the slicer {where}. They come in bursts"
             + ("." if trained else ", and the loader does not allow for them.")
         )
