@@ -57,8 +57,8 @@ class LinkForecaster:
     """(tones, streams): the error power that a trained modem measured; NaN where it did not."""
     _strikes: dict[int, Strikes] = field(default_factory=dict)
     """Of the latest length of run."""
-    _bursts: dict[float, Bursts] = field(default_factory=dict)
-    """By noise gain: the latest forecast's."""
+    _latest: dict[tuple[float, int], RunForecast] = field(default_factory=dict)
+    """By noise gain and length of run. A sweep over seeds asks for the same one each time."""
 
     @cached_property
     def _built(self) -> Forecaster:
@@ -104,6 +104,12 @@ class LinkForecaster:
 
     def as_built(self, noise_gain: float, symbols: int) -> RunForecast:
         """At the slicer, over a run of so many symbols."""
+        if (forecast := self._latest.get((noise_gain, symbols))) is None:
+            self._latest.clear()
+            forecast = self._latest[noise_gain, symbols] = self._as_built(noise_gain, symbols)
+        return forecast
+
+    def _as_built(self, noise_gain: float, symbols: int) -> RunForecast:
         doubts = tuple(self.doubts(noise_gain))
         if self.drifts:
             # Sooner or later the slicers see points that owe nothing to those that were sent.
@@ -114,8 +120,6 @@ class LinkForecaster:
         if (run := self._clipped_run(noise_gain)) is None:
             return without
         forecast, bursts = run.added_to(without)
-        self._bursts.clear()
-        self._bursts[noise_gain] = bursts
         assert isinstance(forecast, RunForecast)
         return replace(forecast, clipping=Clipping(run, bursts, without))
 
@@ -177,7 +181,11 @@ class LinkForecaster:
         built = self._built.over(symbols) if symbols else self._built
         quiet, bursts = built.error_power(noise_gain), None
         if run := self._clipped_run(noise_gain):
-            bursts = self._bursts.get(noise_gain) or run.added_to(self._built.at(noise_gain))[1]
+            kept = (
+                each.clipping for each in self._latest.values() if each.noise_gain == noise_gain
+            )
+            clipping = next(kept, None)
+            bursts = clipping.bursts if clipping else run.added_to(self._built.at(noise_gain))[1]
             # Under impulses the run's power is at least the quiet one.
             power = np.maximum(power - bursts.mean, quiet) if self.channel.impulses else quiet
         ideal = self._ideal_noise(noise_gain) + self._built.on_tone_power + self.own_noise_power

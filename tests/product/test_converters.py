@@ -325,3 +325,12 @@ def test_notes_say_that_a_boost_spares_the_rounding_and_that_training_meets_clip
         assert [words in " ".join(each.notes) for each in (told, trained)] == [
             each is result for each in (told, trained)
         ]
+
+
+@pytest.mark.slow
+def test_a_sweep_over_seeds_predicts_as_each_run_does():
+    impulses = [{"psd_dbm_hz": -100, "duration_s": 1e-4, "repeat_hz": 333}]
+    link = scenario({"clip_db": 11}, {"impulses": impulses, "link.code": "rs", "run.seed": 2})
+    points = linksim.sweep(link, {"run.seed": [1, 2]}, channel=toy_taps(lines=2), workers=1).points
+    alone = linksim.run(link, channel=toy_taps(lines=2), workers=1)
+    assert points[0].predicted == points[1].predicted == alone.predicted
