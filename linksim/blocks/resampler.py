@@ -109,13 +109,16 @@ class Resampler:
             >>> Resampler(band=0.5, taps=5).weights(0.25).round(2)
             array([ 0.03, -0.13,  0.89,  0.27, -0.06])
         """
-        return np.asarray(self._polynomials @ fraction ** np.arange(_DEGREE, -1, -1))
+        given = np.asarray(fraction)
+        if given.ndim or given.dtype.kind not in "iuf" or not -0.5 <= given <= 0.5:
+            raise InputError(f"fraction must be a number from -0.5 to 0.5, not {fraction!r}")
+        return np.asarray(self._polynomials @ float(given) ** np.arange(_DEGREE, -1, -1))
 
     def error(self, frequencies: ArrayLike, fraction: float = 0.5) -> Array:
         """The power of the interpolation's error, over that of a sinusoid.
 
         Args:
-            frequencies: Of any shape, as shares of half the sample rate.
+            frequencies: Of any shape, as shares of half the sample rate, from 0 to 1.
             fraction: How far the instants lie past a sample, in samples, within ±0.5.
 
         Returns:
@@ -129,7 +132,15 @@ class Resampler:
             >>> (10 * np.log10(Resampler(band=0.5, taps=11).error([0.5, 0.9]))).round()  # dB
             array([-78.,  -5.])
         """
-        turns = np.exp(1j * np.pi * np.asarray(frequencies))
+        shares = np.asarray(frequencies)
+        if shares.dtype.kind not in "iuf":
+            raise InputError(f"frequencies must be real numbers, not {shares.dtype}")
+        if (outside := ~((shares >= 0) & (shares <= 1))).any():
+            raise InputError(
+                "frequencies must lie from 0 to 1, which is half the sample rate, "
+                f"not {shares[outside][0]}"
+            )
+        turns = np.exp(1j * np.pi * shares)
         found = np.polyval(self.weights(fraction)[::-1], turns) * turns ** (-self.reach - fraction)
         return np.asarray(abs(found - 1) ** 2)
 

@@ -56,6 +56,14 @@ def test_on_a_sample_it_returns_that_sample_in_the_precision_given():
         (lambda: Resampler().apply(np.ones(9), [1.0]), "signal: need real"),
         (lambda: Resampler().apply([[1j]], [1.0]), "signal: need real"),
         (lambda: Resampler().apply([[1.0]], [np.nan]), "instants: need"),
+        (lambda: Resampler().weights(0.9), "fraction must be a number from -0.5 to 0.5, not 0.9"),
+        (lambda: Resampler().weights(np.nan), "fraction must be"),
+        (lambda: Resampler().weights([0.1, 0.2]), "fraction must be"),
+        (lambda: Resampler().error(0.5, -0.6), "fraction must be"),
+        (lambda: Resampler().error(1.5), "frequencies must lie from 0 to 1.* not 1.5"),
+        (lambda: Resampler().error([[0.5, -0.1]]), "frequencies must lie from 0 to 1.* not -0.1"),
+        (lambda: Resampler().error(np.nan), "frequencies must lie"),
+        (lambda: Resampler().error("high"), "frequencies must be real"),
     ],
 )
 def test_bad_input_is_refused(call, message):
