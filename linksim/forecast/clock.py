@@ -10,7 +10,15 @@ from linksim._arrays import Array
 from linksim.blocks.timing_loop import locks
 from linksim.channel.front_end import most_drift
 from linksim.channel.model import Channel
+from linksim.forecast.sliding_window import (
+    WovenForecaster,
+    monotone_curve,
+    straight_weights,
+    unwoven,
+    woven_moments,
+)
 from linksim.forecast.uncoded import Forecast, Forecaster
+from linksim.prediction.disturbance.extended.dispersion import AnyDispersion
 from linksim.prediction.disturbance.free_clock import FRACTIONS, SlidingModel, fractions_in
 from linksim.prediction.disturbance.jitter import DRIFT_VARIANCE, JITTER_VARIANCE
 from linksim.prediction.disturbance.moments import Moments
@@ -22,6 +30,8 @@ from linksim.units import to_db
 
 # So small that interference grows with its square.
 _SMALL_STRETCH = 1e-9
+# A position that a run hardly visits still shapes the curve through its neighbours.
+_LEAST_SHARE = 0.005
 _BINS, _ALL_STREAMS, _SOME_STREAMS = 64, 512, 32
 
 
@@ -66,12 +76,32 @@ class TrackedForecaster(Forecaster):
         self._pilot_noise = [
             each[pilots.places].T for each in (model.noise.through(filters)[0], unboosted)
         ]
+        self._mutual = self._between_pilots(model.dispersion, fraction) if model.dispersion else 0.0
         arriving = turned @ model.response @ transceiver.precoder
         arriving *= pilots.frequencies[:, None, None]
         self._rotation = Moments(
             arriving @ arriving.conj().mT, -(arriving * self._points.squares[:, None]) @ arriving.mT
         )
         """Per unit of the timing's variance, which turns all that a slicer receives."""
+
+    def _between_pilots(self, dispersion: AnyDispersion, fraction: float) -> Array:
+        """(clocks,), in samples²: what the pilots' leakage into each other adds to a measurement.
+
+        Two pilots err by the same product of their points, so those errors are not independent.
+        Between neighbours behind a rotor they are equal, which doubles their variance.
+        """
+        pilots, precoder = self._pilots, self._transceiver.precoder
+        count, clocks, _ = pilots.filters.shape
+        frequencies = pilots.frequencies[pilots.places]
+        turned = pilots.filters * np.exp(-1j * frequencies * fraction)[:, None, None]
+        rows = turned.reshape(count * clocks, -1)
+        weights = dispersion.weights(precoder, pilots.places.repeat(clocks), rows)
+        gains = np.array([each[:, 0, pilots.places, 0] for each in weights])
+        # Each is (clocks, pilot heard, pilot sent).
+        plain, image = gains.reshape(count, clocks, 2, count).transpose(2, 1, 0, 3)
+        covariance = (image * image.mT.conj() - plain * plain.mT).real / 2 * (1 - np.eye(count))
+        shares = pilots.weights / frequencies
+        return np.asarray(np.einsum("ca,cab,cb->c", shares, covariance, shares))
 
     def _add_overlap(self, dispersion: StretchedDispersion) -> None:
         """It falls with the FFT size, so on a large grid some streams bound it for all."""
@@ -109,11 +139,19 @@ class TrackedForecaster(Forecaster):
         return np.asarray(super().error_power(noise_gain) + added)
 
     def at(self, noise_gain: float, impulse: Moments | None = None) -> Forecast:
+        found = super().at(noise_gain, self._added(noise_gain, impulse))
+        misfit = self._misfit(noise_gain, found.error_power, found.bit_errors)
+        return replace(found, accuracy=found.accuracy + misfit)
+
+    def _added(self, noise_gain: float, impulse: Moments | None) -> Moments:
         added = self._jitter(noise_gain) + self._from_pilots
-        found = super().at(noise_gain, added + impulse if impulse else added)
-        if not (erring := found.bit_errors > 0).any():
-            return found
-        errors, power = found.bit_errors[erring], found.error_power[erring]
+        return added + impulse if impulse else added
+
+    def _misfit(self, noise_gain: float, error_power: Array, bit_errors: Array) -> float:
+        """The share of these `bit_errors` that jitter and pilots leave in doubt."""
+        if not (erring := bit_errors > 0).any():
+            return 0.0
+        errors, power = bit_errors[erring], error_power[erring]
         depth = -np.log(errors / self._transceiver.bits[erring])
         parts = (
             self.jitter_power(noise_gain),
@@ -126,7 +164,7 @@ class TrackedForecaster(Forecaster):
         misfit = np.expm1(np.minimum(0.5 * jitter**2, np.minimum(2 * jitter, 5)))
         misfit -= np.expm1(-(pilots**2) / 3)
         misfit += np.expm1(np.minimum(unsure, 5))
-        return replace(found, accuracy=found.accuracy + float(errors @ misfit / errors.sum()))
+        return float(errors @ misfit / errors.sum())
 
     def over(self, symbols: int) -> "TrackedForecaster":
         return self
@@ -141,7 +179,8 @@ class TrackedForecaster(Forecaster):
         return [f"At an SINR of {snr_db:.0f} dB on its first pilot, the receiver may fail to lock."]
 
     def _measurement(self, noise_gain: float) -> Array:
-        return self._pilots.measurement_variance(self.pilot_noise(noise_gain))
+        apart = self._pilots.measurement_variance(self.pilot_noise(noise_gain))
+        return np.asarray(np.maximum(apart + self._mutual, 0))
 
     def _jitter(self, noise_gain: float) -> Moments:
         """Between the slicers of each tone."""
@@ -229,33 +268,47 @@ class SlidingForecaster(TrackedForecaster):
         return self._mean([each.error_power(noise_gain) for each in self._positions])
 
     def at(self, noise_gain: float, impulse: Moments | None = None) -> Forecast:
-        # Imported late, since it is slow to load.
-        from scipy.interpolate import PchipInterpolator, make_interp_spline
-
-        found = [each.at(noise_gain, impulse) for each in self._positions]
-        power = self._mean([each.error_power for each in found])
-        counts = np.array([each.bit_errors for each in found])
+        if not self._fractions.any():
+            return self._positions[len(FRACTIONS) // 2].at(noise_gain, impulse)
+        size = len(FRACTIONS)
+        found = WovenForecaster(self._positions, self._weights).at(
+            noise_gain,
+            woven_moments([each._added(noise_gain, impulse) for each in self._positions]),
+        )
+        powers, counts = unwoven(found.error_power, size), unwoven(found.bit_errors, size)
+        power = self._mean(list(powers))
         if not counts.any():
             return Forecast(power, counts[0], 0.0)
         logs = np.log(counts + 1e-300)
         curved, straight = (
-            np.exp(curve(self._fractions)) * counts.any(axis=0)
+            np.exp(curve) * counts.any(axis=0)
             for curve in (
-                PchipInterpolator(FRACTIONS, logs),
-                make_interp_spline(FRACTIONS, logs, 1),
+                monotone_curve(FRACTIONS, logs, self._fractions),
+                np.tensordot(straight_weights(FRACTIONS, self._fractions), logs, 1),
             )
         )
         each_position = self._shares * curved.sum(axis=(1, 2))
         total = max(float(each_position.sum()), 1e-300)
-        doubts = np.interp(self._fractions, FRACTIONS, [each.accuracy for each in found])
+        misfits = [
+            each._misfit(noise_gain, *own)
+            for each, *own in zip(self._positions, powers, counts, strict=True)
+        ]
+        doubts = found.accuracy + np.interp(self._fractions, FRACTIONS, misfits)
         between = self._shares @ abs((curved - straight).sum(axis=(1, 2))) / 2
         between += self._slip_doubt(noise_gain) * abs(counts[-1].sum() - counts[0].sum())
         return Forecast(
             power,
             np.tensordot(self._shares, curved, 1),
             float((each_position @ doubts + between) / total),
-            max(each.burst_errors for each in found),
+            found.burst_errors,
         )
+
+    def _weights(self, errors: Array) -> Array:
+        """(positions,): how much each position's `errors` count for in the run, up to a factor."""
+        logs = np.log(errors + 1e-100 * errors.max() + 1e-300)
+        near = straight_weights(FRACTIONS, self._fractions).T
+        parts = near @ (self._shares * np.exp(logs @ near - logs.max()))
+        return np.asarray(np.maximum(parts / parts.sum(), _LEAST_SHARE) * np.exp(logs.min() - logs))
 
     def _mean(self, values: list[Array]) -> Array:
         """Of the polynomial through these, which is kept from swinging under the least."""

@@ -45,6 +45,13 @@ def clock_notes(scenario: Scenario) -> list[str]:
     if section.clock_offset_ppm is None:
         idle = section.clock_tracking != "steered"
         return ["front_end.clock_tracking plays no part without front_end.clock_offset_ppm."] * idle
+    if section.clock_tracking == "rotor":
+        notes.append(
+            "A rotor's window stands up to half a sample early or late, and the bits are loaded "
+            "for the worst place at any offset, even 0 ppm. That costs rate where the prefix is "
+            "short for the channel and the bands come near half the sample rate: lower the top "
+            "of dmt.bands_hz, lengthen dmt.cyclic_prefix, or use 'steered'."
+        )
     if scenario.link.knowledge == "trained":
         notes.append(
             "The modem trains on the transmitter's clock, and meets the offset after that."

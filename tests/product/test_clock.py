@@ -4,16 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.interpolate import PchipInterpolator
 from toys import bare, cli, toy_file, toy_taps
 
 import linksim
 from linksim.blocks import Resampler
 from linksim.blocks.timing_loop import TimingLoop
 from linksim.errors import InputError
+from linksim.forecast.sliding_window import WovenForecaster, monotone_curve, unwoven
+from linksim.forecast.uncoded import Forecaster
 from linksim.jobs import clock
 from linksim.jobs.inputs import Inputs, Planner
 from linksim.jobs.plan import Plan
-from linksim.prediction.disturbance.jitter import MEMORY_SYMBOLS
+from linksim.prediction.disturbance.free_clock import FRACTIONS
+from linksim.prediction.disturbance.jitter import JITTER_VARIANCE, MEMORY_SYMBOLS
 from linksim.simulation.chain import Chain
 
 OFFSET, TRACKING = "front_end.clock_offset_ppm", "front_end.clock_tracking"
@@ -191,6 +195,55 @@ def test_a_sliding_window_is_predicted_on_every_stream(ppm, symbols):
     assert ratios.std() < 1 / np.sqrt(symbols) and abs(ratios.mean() - 1) < 4.5 * np.sqrt(
         6 / symbols
     )
+
+
+def test_pilots_that_leak_into_each_other_err_together():
+    dmt = {"fft_size": 256, "cyclic_prefix": 64, "bands_hz": [[100e3, 330e3]]}
+    taps = np.zeros((65, 1, 1))
+    taps[[0, 32, 64], 0, 0] = 1e-9, 0.1, 1e-9
+    settings = ROTOR | {"dmt": dmt, "power.mask": -60}
+    plan = Planner(scenario(settings), Inputs.of({"h": taps})).plan
+    symbols, link = 20_000, plan.link(plan.scenario.run)
+    measured = Chain(link).measure(0, symbols).timing_energy / symbols
+    tracked = plan.forecaster.tracked.over(symbols)
+    tolerance = 4.5 * np.sqrt(2 * MEMORY_SYMBOLS / symbols)
+    assert abs(np.log(measured / tracked.timing_variance(link.noise_gain))) < tolerance
+    apart = plan.transceiver.pilots.measurement_variance(tracked.pilot_noise(link.noise_gain))
+    assert np.log(measured / (JITTER_VARIANCE * apart)) > tolerance
+
+
+@pytest.mark.parametrize("settings", [{}, pytest.param({"link.scheme": "mmse-dfe"}, marks=slow)])
+def test_positions_that_share_their_draws_meet_those_that_have_their_own(settings):
+    settings = {TRACKING: "rotor", OFFSET: 100} | settings
+    plan = Planner(scenario(settings), Inputs.of(toy_taps())).plan
+    positions, gain = plan.forecaster.tracked._positions, plan.scenario.run.noise_gain
+    weights = np.arange(1.0, len(positions) + 1)
+    together = WovenForecaster(positions, lambda _: weights).at(gain)
+    counts, powers = (
+        unwoven(each, len(positions)) for each in (together.bit_errors, together.error_power)
+    )
+    for place in 0, 4:
+        alone = Forecaster.at(positions[place], gain)
+        assert np.allclose(powers[place], alone.error_power, 1e-12, 0)
+        assert counts[place].sum() == pytest.approx(
+            alone.bit_errors.sum(), rel=alone.accuracy + together.accuracy
+        )
+    assert together.accuracy < 0.05
+
+
+def test_the_curve_between_positions_is_scipys():
+    random = np.random.default_rng(3)
+    values, at = random.standard_normal((7, 40, 2)).round(1), np.linspace(-0.5, 0.5, 31)
+    expected = PchipInterpolator(FRACTIONS, values)(at)
+    assert np.allclose(monotone_curve(FRACTIONS, values, at), expected, 0, 1e-12)
+
+
+def test_a_rotor_says_why_it_costs_rate_without_an_offset():
+    def says(tracking):
+        notes = allocate({TRACKING: tracking, OFFSET: 0}).notes
+        return any("half a sample early or late" in note for note in notes)
+
+    assert says("rotor") and not says("steered")
 
 
 def test_the_loop_follows_a_stage_that_it_was_not_told_of():

@@ -1,0 +1,198 @@
+"""One forecast for several positions of a window, which share one budget of random draws.
+
+Error rates under interference are sampled, at a cost that hardly depends on the number of tones.
+So each tone at each position is taken for a tone of one larger link. The positions of a tone
+follow each other there, since the streams that are not sampled take after their neighbours.
+"""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.forecast.uncoded import Forecaster
+from linksim.prediction.disturbance.moments import Moments
+from linksim.prediction.slicer.listed_interference import (
+    _GOAL,
+    _NEGLIGIBLE,
+    ListedInterference,
+    _interpolation_doubt,
+    _Listing,
+    _represented,
+)
+from linksim.prediction.slicer.rates import Rates
+
+# In each round. Equal rounds would pick the same streams again, at the next position.
+_PICKS = 128, 512
+
+
+def woven(arrays: Sequence[Array]) -> Array:
+    """From (tones, ...) at each position to (tones × positions, ...)."""
+    return np.stack(arrays, axis=1).reshape(-1, *arrays[0].shape[1:])
+
+
+def unwoven(array: Array, positions: int) -> Array:
+    """From (tones × positions, streams) to (positions, tones, streams)."""
+    return array.reshape(-1, positions, array.shape[1]).swapaxes(0, 1)
+
+
+def woven_moments(moments: Sequence[Moments]) -> Moments:
+    return Moments(*_woven_pairs([(each.covariance, each.pseudo) for each in moments]))
+
+
+def straight_weights(nodes: Array, at: Array) -> Array:
+    """(at, nodes): of the values at the `nodes`, for straight lines between them."""
+    return np.array([np.interp(at, nodes, row) for row in np.eye(len(nodes))]).T
+
+
+def monotone_curve(nodes: Array, values: Array, at: Array) -> Array:
+    """(at, ...): Fritsch and Butland's cubics through `values` (nodes, ...), which never overshoot.
+
+    SciPy has them too, but takes longer to load them than a forecast takes.
+    """
+    steps = np.diff(nodes)[:, None]
+    flat = values.reshape(len(nodes), -1)
+    chords, slopes = np.diff(flat, axis=0) / steps, np.zeros(flat.shape)
+    product, total = chords[:-1] * chords[1:], steps[:-1] + steps[1:]
+    below = (total + steps[1:]) * chords[1:] + (total + steps[:-1]) * chords[:-1]
+    np.divide(3 * total * product, below, out=slopes[1:-1], where=product > 0)
+    for end, inner in (0, 1), (-1, -2):
+        slope = chords[end] + (chords[end] - chords[inner]) * steps[end] / total[end]
+        slopes[end] = np.clip(slope, *np.sort([0 * slope, 3 * chords[end]], axis=0))
+    left = np.clip(np.searchsorted(nodes, at) - 1, 0, len(steps) - 1)
+    past = at[:, None] - nodes[left, None]
+    share, chord = past / steps[left], chords[left]
+    bend = (1 - share) * (slopes[left] - chord) - share * (slopes[left + 1] - chord)
+    curve = flat[left] + past * (chord + (1 - share) * bend)
+    return np.asarray(curve.reshape(len(at), *values.shape[1:]))
+
+
+class WovenForecaster(Forecaster):
+    """Its accuracy is that of a weighted sum over the `positions`.
+
+    `weigh` gives the positive weights (positions,) from a guess of each position's bit errors.
+    """
+
+    def __init__(self, positions: Sequence[Forecaster], weigh: Callable[[Array], Array]) -> None:
+        self._positions, first, count = positions, positions[0], len(positions)
+        self._labels, self._modulo = first._labels, first._modulo
+        self._propagates, feedback = first._propagates, first._transceiver.feedback_filter
+        self._transceiver = replace(
+            first._transceiver,
+            bits=woven([first._transceiver.bits] * count),
+            feedback_filter=None if feedback is None else woven([feedback] * count),
+        )
+        self._points = copy(first._points)
+        vars(self._points)["halved"] = woven([first._points.halved] * count)
+        self._unheard = woven([each._unheard for each in positions])
+        self._residual = woven([each._residual for each in positions])
+        self._signal_power = woven([each._signal_power for each in positions])
+        self._interference = _woven_pairs([each._interference for each in positions])
+        listed = [each._listed for each in positions if each._listed]
+        self._listed = _WovenInterference(listed, weigh)
+
+    def noise(self, noise_gain: float) -> tuple[Array, Array]:
+        return _woven_pairs([each.noise(noise_gain) for each in self._positions])
+
+    @cached_property
+    def _noise_between(self) -> Moments:
+        return woven_moments([each._noise_between for each in self._positions])
+
+    @cached_property
+    def _unboosted_between(self) -> Moments:
+        return woven_moments([each._unboosted_between for each in self._positions])
+
+
+class _WovenInterference(ListedInterference):
+    """Streams are picked, and draws are spent, by what they add to the weighted sum."""
+
+    def __init__(
+        self, positions: Sequence[ListedInterference], weigh: Callable[[Array], Array]
+    ) -> None:
+        self._positions, first = positions, positions[0]
+        self._points, self._labels, self._folded = first._points, first._labels, first._folded
+        self._bits = woven([each._bits for each in positions])
+        self._own_image = woven([each._own_image for each in positions])
+        self._entangled = woven([each._entangled for each in positions])
+        self._weigh, self._needs_long_lists = weigh, False
+
+    def corrected(
+        self, gaussian: Rates, noise: tuple[Array, Array], interference: tuple[Array, Array]
+    ) -> tuple[Array, float]:
+        """The doubt is the same share of the plain sum as it is of the weighted one."""
+        bits, plain = self._bits, self._bits * gaussian.rate
+        guesses = unwoven(plain, len(self._positions))
+        worth = woven([np.full(guesses.shape[1:], w) for w in self._weigh(guesses.sum((1, 2)))])
+        errors = worth * plain
+        rates, misfit = gaussian.rate, np.vdot(errors, self._misfit(noise[0], *interference))
+        if misfit <= _NEGLIGIBLE * errors.sum():
+            doubt = gaussian.doubt(worth * bits) + misfit
+        else:
+            rates, doubt = self._picked(gaussian, noise, worth * bits)
+        total = np.vdot(worth * bits, rates)
+        return rates, float(doubt / total * np.vdot(bits, rates) if total else doubt)
+
+    def _picked(
+        self, gaussian: Rates, noise: tuple[Array, Array], worth: Array
+    ) -> tuple[Array, float]:
+        """The rates, and the doubt about the sum of `worth * rates`."""
+        streams, tones = np.nonzero((worth * gaussian.rate).T)
+        entries, errors = tones * worth.shape[1] + streams, (worth * gaussian.rate)[tones, streams]
+        known, middles = np.zeros(len(entries), bool), np.cumsum(errors) - errors / 2
+        listed, weights = Rates.bounded(*np.zeros((2, *worth.shape))), np.zeros(worth.shape)
+        for count in _PICKS:
+            picks = _picks(errors, known, count)
+            known[picks] = True
+            at, new = (tones[known], streams[known]), (tones[picks], streams[picks])
+            weights[at] = _represented(errors, known) / gaussian.rate[at]
+            listed.put(new, self._sampled(entries[picks], noise, weights[new]))
+            ratios, deviations = (
+                each[at] / gaussian.rate[at] for each in (listed.rate, listed.deviation)
+            )
+            factors = np.interp(middles, middles[known], ratios)
+            factors[known] = ratios
+            between = _interpolation_doubt(errors, known, ratios, deviations)
+            if between <= _GOAL * (errors @ factors):
+                break
+        scale = np.zeros(worth.shape)
+        scale[tones, streams] = factors * ~known
+        doubt = listed.doubt(weights) + gaussian.doubt(worth * scale) + between
+        return listed.rate + gaussian.rate * scale, doubt
+
+    def _sampled(self, entries: Array, noise: tuple[Array, Array], weights: Array) -> Rates:
+        """Where short lists failed in the first round, the second does not try them."""
+        if self._needs_long_lists:
+            return self._drawn(entries, noise, weights, shorten=False)
+        return super()._sampled(entries, noise, weights)
+
+    def _drawn(
+        self, entries: Array, noise: tuple[Array, Array], weights: Array, shorten: bool
+    ) -> Rates:
+        self._needs_long_lists = not shorten
+        return super()._drawn(entries, noise, weights, shorten)
+
+    def _listed(self, entries: Array) -> list[_Listing]:
+        count, streams = len(self._positions), self._bits.shape[1]
+        tones, places = np.divmod(entries // streams, count)
+        own = tones * streams + entries % streams
+        found = {
+            place: iter(self._positions[place]._listed(own[places == place]))
+            for place in np.unique(places)
+        }
+        return [next(found[place]) for place in places]
+
+
+def _woven_pairs(pairs: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
+    return woven([each[0] for each in pairs]), woven([each[1] for each in pairs])
+
+
+def _picks(errors: Array, known: Array, count: int) -> Array:
+    """Up to `count` indices that are not yet `known`, evenly spaced in their `errors`."""
+    left = np.flatnonzero(~known)
+    if len(left) <= count:
+        return left
+    ends = np.cumsum(errors[left] / errors[left].sum())
+    return np.asarray(left[np.unique(np.searchsorted(ends, (np.arange(count) + 0.5) / count))])
