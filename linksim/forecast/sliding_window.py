@@ -16,17 +16,10 @@ from linksim._arrays import Array
 from linksim.forecast.uncoded import Forecaster
 from linksim.prediction.disturbance.moments import Moments
 from linksim.prediction.slicer.listed_interference import (
-    _GOAL,
-    _NEGLIGIBLE,
     ListedInterference,
-    _interpolation_doubt,
     _Listing,
-    _represented,
 )
 from linksim.prediction.slicer.rates import Rates
-
-# In each round. Equal rounds would pick the same streams again, at the next position.
-_PICKS = 128, 512
 
 
 def woven(arrays: Sequence[Array]) -> Array:
@@ -109,6 +102,9 @@ class WovenForecaster(Forecaster):
 class _WovenInterference(ListedInterference):
     """Streams are picked, and draws are spent, by what they add to the weighted sum."""
 
+    # Equal rounds would pick the same streams again, at the next position.
+    _PICKS = 128, 512
+
     def __init__(
         self, positions: Sequence[ListedInterference], weigh: Callable[[Array], Array]
     ) -> None:
@@ -126,41 +122,9 @@ class _WovenInterference(ListedInterference):
         bits, plain = self._bits, self._bits * gaussian.rate
         guesses = unwoven(plain, len(self._positions))
         worth = woven([np.full(guesses.shape[1:], w) for w in self._weigh(guesses.sum((1, 2)))])
-        errors = worth * plain
-        rates, misfit = gaussian.rate, np.vdot(errors, self._misfit(noise[0], *interference))
-        if misfit <= _NEGLIGIBLE * errors.sum():
-            doubt = gaussian.doubt(worth * bits) + misfit
-        else:
-            rates, doubt = self._picked(gaussian, noise, worth * bits)
+        rates, doubt = self._weighted(gaussian, noise, interference, worth * bits)
         total = np.vdot(worth * bits, rates)
         return rates, float(doubt / total * np.vdot(bits, rates) if total else doubt)
-
-    def _picked(
-        self, gaussian: Rates, noise: tuple[Array, Array], worth: Array
-    ) -> tuple[Array, float]:
-        """The rates, and the doubt about the sum of `worth * rates`."""
-        streams, tones = np.nonzero((worth * gaussian.rate).T)
-        entries, errors = tones * worth.shape[1] + streams, (worth * gaussian.rate)[tones, streams]
-        known, middles = np.zeros(len(entries), bool), np.cumsum(errors) - errors / 2
-        listed, weights = Rates.bounded(*np.zeros((2, *worth.shape))), np.zeros(worth.shape)
-        for count in _PICKS:
-            picks = _picks(errors, known, count)
-            known[picks] = True
-            at, new = (tones[known], streams[known]), (tones[picks], streams[picks])
-            weights[at] = _represented(errors, known) / gaussian.rate[at]
-            listed.put(new, self._sampled(entries[picks], noise, weights[new]))
-            ratios, deviations = (
-                each[at] / gaussian.rate[at] for each in (listed.rate, listed.deviation)
-            )
-            factors = np.interp(middles, middles[known], ratios)
-            factors[known] = ratios
-            between = _interpolation_doubt(errors, known, ratios, deviations)
-            if between <= _GOAL * (errors @ factors):
-                break
-        scale = np.zeros(worth.shape)
-        scale[tones, streams] = factors * ~known
-        doubt = listed.doubt(weights) + gaussian.doubt(worth * scale) + between
-        return listed.rate + gaussian.rate * scale, doubt
 
     def _sampled(self, entries: Array, noise: tuple[Array, Array], weights: Array) -> Rates:
         """Where short lists failed in the first round, the second does not try them."""
@@ -187,12 +151,3 @@ class _WovenInterference(ListedInterference):
 
 def _woven_pairs(pairs: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
     return woven([each[0] for each in pairs]), woven([each[1] for each in pairs])
-
-
-def _picks(errors: Array, known: Array, count: int) -> Array:
-    """Up to `count` indices that are not yet `known`, evenly spaced in their `errors`."""
-    left = np.flatnonzero(~known)
-    if len(left) <= count:
-        return left
-    ends = np.cumsum(errors[left] / errors[left].sum())
-    return np.asarray(left[np.unique(np.searchsorted(ends, (np.arange(count) + 0.5) / count))])

@@ -36,7 +36,7 @@ def _advice(plan: Plan) -> list[str]:
     if (clock := plan.channel.front_end.clock) and clock.tracking == "rotor":
         return [
             f"Interference costs the loaded streams {lost_db:.1f} dB of SINR on average. What the "
-            "clock's offset causes of it, front_end.clock_tracking = 'steered' removes."
+            "sliding window causes of it, front_end.clock_tracking = 'steered' removes."
         ]
     needs = {"link.knowledge": scenario.link.knowledge, "loading.against": scenario.loading.against}
     more = "".join(f" and {key} = 'as-built'" for key, value in needs.items() if value == "ideal")

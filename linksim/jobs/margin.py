@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import scipy
 from threadpoolctl import threadpool_limits
@@ -255,8 +255,10 @@ def _predicted_margin(
 ) -> tuple[float | None, tuple[float, float] | None]:
     """The margin by formula, and the range that the formula's stated accuracy allows it."""
 
+    predicted_ber = cache(partial(_predicted_ber, plan, run))
+
     def excess(boost_db: float) -> float:
-        return math.log(max(_predicted_ber(plan, run, boost_db)[0], 1e-300) / target)
+        return math.log(max(predicted_ber(boost_db)[0], 1e-300) / target)
 
     near, side = 0.0, 1 if excess(0) < 0 else -1
     for far in (3 * side, 10 * side, 30 * side, FARTHEST_DB * side):
@@ -264,7 +266,7 @@ def _predicted_margin(
             # A decoded prediction is sampled, and so not smooth on a finer scale.
             resolution = 5e-3 if plan.code else 1e-4
             root = float(scipy.optimize.brentq(excess, near, far, xtol=resolution))
-            accuracy = _predicted_ber(plan, run, root)[1]
+            accuracy = predicted_ber(root)[1]
             if accuracy is None:
                 return root, (-math.inf, math.inf)
             for step in (0.05, 0.2, 0.8, 3.2):

@@ -16,7 +16,7 @@ from linksim.prediction.slicer.grid_points import GRID_SCALES
 from linksim.prediction.slicer.rates import STANDARD_ERRORS, Rates
 from linksim.prediction.slicer.sent_points import SentPoints
 
-_PICKS, _ROUNDS, _MOST_LISTED = 128, 3, 256
+_MOST_LISTED = 256
 # More streams are picked while those in between leave this much doubt.
 _GOAL = 0.02
 # A smaller share of a rate than this is stated as doubt instead of being computed.
@@ -42,6 +42,9 @@ class _Listing:
 
 class ListedInterference:
     """`residual` (tones, streams, streams) is what each slicer gets of its own tone's points."""
+
+    _PICKS: tuple[int, ...] = 128, 128, 128
+    """The streams that each round adds to the sample."""
 
     def __init__(
         self,
@@ -73,18 +76,28 @@ class ListedInterference:
         `gaussian` took the `interference` as Gaussian, and as independent of all else. That and
         the `noise` are each a variance and a pseudo-variance.
         """
-        bits, errors = self._bits, self._bits * gaussian.rate
+        return self._weighted(gaussian, noise, interference, self._bits)
+
+    def _weighted(
+        self,
+        gaussian: Rates,
+        noise: tuple[Array, Array],
+        interference: tuple[Array, Array],
+        worth: Array,
+    ) -> tuple[Array, float]:
+        """The rates, and the doubt about the sum of `worth` × rates."""
+        errors = worth * gaussian.rate
         misfit = float((errors * self._misfit(noise[0], *interference)).sum())
         if misfit <= _NEGLIGIBLE * errors.sum():
-            return gaussian.rate, gaussian.doubt(bits) + misfit
+            return gaussian.rate, gaussian.doubt(worth) + misfit
 
         # Stream by stream, so that neighbours in this order are alike.
         streams, tones = np.nonzero(errors.T)
-        order, errors = tones * bits.shape[1] + streams, errors[tones, streams]
+        order, errors = tones * worth.shape[1] + streams, errors[tones, streams]
         known, middles = np.zeros(len(order), bool), np.cumsum(errors) - errors / 2
-        listed, weights = Rates.bounded(*np.zeros((2, *bits.shape))), np.zeros(bits.shape)
-        for _ in range(_ROUNDS):
-            picks = _picks(errors, known)
+        listed, weights = Rates.bounded(*np.zeros((2, *worth.shape))), np.zeros(worth.shape)
+        for count in self._PICKS:
+            picks = _picks(errors, known, count)
             known[picks] = True
             # A stream that is picked stands for its neighbours too.
             at = tones[known], streams[known]
@@ -99,9 +112,9 @@ class ListedInterference:
             between = _interpolation_doubt(errors, known, ratios, deviations)
             if between <= _GOAL * (errors @ factors):
                 break
-        scale = np.zeros(bits.shape)
+        scale = np.zeros(worth.shape)
         scale[tones, streams] = factors * ~known
-        doubt = listed.doubt(weights) + gaussian.doubt(bits * scale) + between
+        doubt = listed.doubt(weights) + gaussian.doubt(worth * scale) + between
         return listed.rate + gaussian.rate * scale, doubt
 
     def _misfit(self, noise: Array, variance: Array, pseudo: Array) -> Array:
@@ -197,13 +210,13 @@ class ListedInterference:
         )
 
 
-def _picks(errors: Array, known: Array) -> Array:
-    """Indices that are not yet `known`, evenly spaced in their `errors`."""
+def _picks(errors: Array, known: Array, count: int) -> Array:
+    """Up to `count` indices that are not yet `known`, evenly spaced in their `errors`."""
     left = np.flatnonzero(~known)
-    if len(left) <= _PICKS:
+    if len(left) <= count:
         return left
     ends = np.cumsum(errors[left] / errors[left].sum())
-    return np.asarray(left[np.unique(np.searchsorted(ends, (np.arange(_PICKS) + 0.5) / _PICKS))])
+    return np.asarray(left[np.unique(np.searchsorted(ends, (np.arange(count) + 0.5) / count))])
 
 
 def _gaps(errors: Array, known: Array) -> Array:
