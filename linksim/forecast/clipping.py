@@ -45,7 +45,7 @@ class Struck:
 
     clips: Clips
     noise: Array
-    """All but the clips' own errors."""
+    """The steady error, as in any symbol."""
     sent: Array
     """Random words, whose low bits are the labels."""
 
@@ -80,7 +80,7 @@ class ClippedRun:
             shape = clips.errors.shape
             noise = random.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
             sent = random.integers(1 << 16, size=shape, dtype=np.uint16)
-            yield Struck(clips, noise * self._deviation + clips.leaks, sent)
+            yield Struck(clips, noise * self._deviation, sent)
 
     def flips(self, errors: Array, sent: Array) -> Array:
         return wrong_labels(self._bits, self._labels, errors, sent, self.folded, self.feedback)
@@ -92,13 +92,17 @@ class ClippedRun:
         unit = np.where(self._deviation > 0, 2 * self._deviation.astype(float) ** 2, 1)
         while True:
             for struck in self.rounds(len(totals), ROUNDS):
-                weights, errors = struck.clips.weights, struck.clips.errors
+                weights, errors, leaks = (
+                    struck.clips.weights,
+                    struck.clips.errors,
+                    struck.clips.leaks,
+                )
                 with_, without = (
                     np.bitwise_count(self.flips(each, struck.sent)).astype(np.float32)
-                    for each in (errors + struck.noise, struck.noise)
+                    for each in (errors + leaks + struck.noise, leaks + struck.noise)
                 )
                 added += np.tensordot(weights, with_ - without, 1)
-                more, leaks = (with_ - without).sum(axis=(1, 2)), struck.clips.leaks
+                more = (with_ - without).sum(axis=(1, 2))
                 # A clip may also take away from what leaks.
                 gain = (self._squared(errors + leaks) - self._squared(leaks)) / unit
                 size = abs(gain)

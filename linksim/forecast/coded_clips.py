@@ -35,7 +35,9 @@ class ClippedWords:
     def _replica(self, index: int) -> tuple[float, float, float]:
         code, random = self._code, self._random
         rounds = list(self._run.rounds(index * _ROUNDS, _ROUNDS))
-        wrong = np.concatenate([self._wrong(each, each.clips.errors) for each in rounds])
+        wrong = np.concatenate(
+            [self._wrong(each, each.clips.errors + each.clips.leaks) for each in rounds]
+        )
         weights = np.concatenate([each.clips.weights for each in rounds]) / _ROUNDS
         weights /= max(weights.sum(), 1)
         # Class 0 has no clip. The others span a factor of two in their wrong bits.

@@ -45,7 +45,7 @@ def clock_notes(scenario: Scenario) -> list[str]:
     if section.clock_offset_ppm is None:
         idle = section.clock_tracking != "steered"
         return ["front_end.clock_tracking plays no part without front_end.clock_offset_ppm."] * idle
-    if section.clock_tracking == "rotor":
+    if section.clock_tracking == "rotor" and scenario.loading.against == "as-built":
         notes.append(
             "A rotor's window stands up to half a sample early or late, and the bits are loaded "
             "for the worst place at any offset, even 0 ppm. That costs rate where the prefix is "

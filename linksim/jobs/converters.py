@@ -74,7 +74,8 @@ def converter_notes(plan: Plan, predicted: Predicted) -> list[str]:
             f"at the slicer {where}. They come in bursts"
             + ("." if trained else ", and the loader does not allow for them.")
         )
-    if trained and _clips_a_symbol(plan) * link.training_symbols > 1:
+    loads = plan.given is None or plan.given.bits is None
+    if trained and loads and _clips_a_symbol(plan) * link.training_symbols > 1:
         notes.append(
             "Clips strike the training, which takes them for steady noise and loads fewer bits. "
             "So the rate varies with link.training_seed, and the true SINR leaves them out."

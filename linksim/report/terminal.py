@@ -1,6 +1,7 @@
 """Results laid out for a terminal."""
 
 import io
+import sys
 from collections.abc import Iterable
 
 from rich import box
@@ -32,7 +33,10 @@ def _printed(result: Document) -> str:
     file = io.StringIO()
     # In Jupyter, a console would display its output at once.
     Console(file=file, width=100, color_system=None, force_jupyter=False).print(rendered(result))
-    return "\n".join(map(str.rstrip, file.getvalue().splitlines()))
+    shown = "\n".join(map(str.rstrip, file.getvalue().splitlines())).replace("─", "-")
+    # Printing must not fail on a character that the output's encoding lacks.
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return shown.encode(encoding, "replace").decode(encoding)
 
 
 def text(words: str, style: str = "") -> Text:

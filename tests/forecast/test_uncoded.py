@@ -110,7 +110,9 @@ def test_trellis_coded_points_meet_a_count(bits, edges):
 def test_streams_between_the_picks_are_within_the_accuracy(monkeypatch):
     _, model, transceiver = small_link(np.full((15, 4), 2), {}, 0.08, 0, depth=6)
     every = Forecaster(transceiver, model, "standard").at(1.0)
-    monkeypatch.setattr("linksim.prediction.slicer.listed_interference._PICKS", 12)
+    monkeypatch.setattr(
+        "linksim.prediction.slicer.listed_interference.ListedInterference._PICKS", (12,) * 3
+    )
     few = Forecaster(transceiver, model, "standard").at(1.0)
     assert abs(few.bit_errors.sum() / every.bit_errors.sum() - 1) < few.accuracy < 0.1
 

@@ -199,6 +199,17 @@ def test_what_makes_a_peak_at_the_adc_disturbs_that_symbol_too(settings):
     assert not misses(result.measured.ber_interval, result.predicted.ber, 0.5)
 
 
+@pytest.mark.slow
+def test_only_the_symbols_of_a_peak_bring_its_leakage_into_a_codeword():
+    dmt = {"profile": "adsl2+", "fft_size": 256, "cyclic_prefix": 40, "bands_hz": [[100e3, 400e3]]}
+    link = {"dmt": dmt, "binder": {"pairs": 2, "length_m": 1200}, "link": {"code": "rs"}}
+    link["radio"] = [{"frequency_hz": 450e3, "power_dbm": 10, "bandwidth_hz": 1000}]
+    more = {"coding.interleaver_depth": 64, "front_end.adc_headroom_db": 12, "run.symbols": 20_000}
+    result = linksim.run(linksim.load_scenario(link, more), workers=1)
+    assert result.predicted.ber < result.measured.ber_interval[1] < 1e-4
+    assert result.verdict != "disagrees"
+
+
 def test_a_clip_in_the_prefix_alone_is_a_burst_too():
     # The equaliser weighs those samples, and this run has one such clip and no other.
     settings = {"front_end.adc_headroom_db": 13.5, "run.symbols": 100}

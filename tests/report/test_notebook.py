@@ -1,6 +1,7 @@
 """Results as DataFrames and as Jupyter's tables, and progress in a real kernel."""
 
 import csv
+import io
 import sys
 from dataclasses import replace
 from html.parser import HTMLParser
@@ -76,7 +77,15 @@ def test_printing_a_result_shows_what_its_command_prints(tmp_path, monkeypatch):
     shown = cli("run", toy_file(tmp_path), "--set", "run.symbols=40", "--out", tmp_path / "out").out
     printed = str(linksim.load_result(tmp_path / "out"))
     assert "Verdict: " in printed and "\x1b" not in printed
-    assert " ".join(printed.split()) in " ".join(shown.split())
+    assert " ".join(printed.split()) in " ".join(shown.replace("─", "-").split())
+
+
+def test_a_result_prints_in_any_encoding(tmp_path, monkeypatch):
+    result = linksim.allocate(toy(tmp_path, {"title": MARKUP}))
+    monkeypatch.setattr(sys, "stdout", out := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    out.write(str(result))
+    out.flush()
+    assert b"Loaded rate" in out.buffer.getvalue()
 
 
 def test_stages_and_broken_limits_are_marked(tmp_path):

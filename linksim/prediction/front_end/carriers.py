@@ -55,9 +55,9 @@ def split_narrow(channel: Channel) -> tuple[Carriers, tuple[NoiseSource, ...]]:
                 others.append(index)
                 continue
             cycles.append(kept / size)
-            volts.append(
-                VOLTS * paths[kept] * (source.psd_w_hz * grid.sample_rate_hz / size) ** 0.5
-            )
+            # DC and Nyquist have no mirror image.
+            width_hz = np.where(2 * kept % size, 1, 0.5) * grid.sample_rate_hz / size
+            volts.append(VOLTS * paths[kept] * np.sqrt(source.psd_w_hz * width_hz)[:, None])
         if others:
             broad.append(replace(source, taps=source.taps[:, :, others]))
     return Carriers(np.concatenate(cycles), np.concatenate(volts)), tuple(broad)

@@ -11,14 +11,17 @@ from linksim.blocks.constellations import MAX_BITS, constellation
 from linksim.blocks.dmt import VOLTS
 from linksim.channel.converters import RangedConverter
 from linksim.channel.model import Channel
-from linksim.channel.noise import NoiseSource, StationaryNoise, ToneNoise
+from linksim.channel.noise import NoiseSource, StationaryNoise, ToneNoise, WhiteNoise
 
 # The squared radius of a point that is uniform on a square has this mean square.
 _SQUARE = 1.4
 
 
 def wideband_covariance(channel: Channel, sources: tuple[NoiseSource, ...]) -> Array:
-    """(bins, rx, rx), in W: of these sources on every bin of the FFT but DC and Nyquist."""
+    """(bins, rx, rx), in W: of these sources on every bin of the FFT but DC and Nyquist.
+
+    What lies near those two is in the bins beside them, since it fills a converter too.
+    """
     grid, receivers = channel.grid, channel.receivers
     wide = replace(grid, tones=np.arange(1, grid.fft_size // 2))
     total = np.zeros((wide.tones.size, receivers, receivers), complex)
@@ -28,12 +31,19 @@ def wideband_covariance(channel: Channel, sources: tuple[NoiseSource, ...]) -> A
         elif isinstance(source, StationaryNoise):
             # A narrow station may lie between two bins, so each bin takes all that is nearest.
             finer = -(-len(source.taps) // grid.fft_size) | 1
-            paths = fft.rfft(source.taps, finer * grid.fft_size, axis=0)[finer // 2 + 1 :]
-            paths = paths[: finer * len(total)].reshape(len(total), finer, receivers, -1)
-            paths = paths.swapaxes(1, 2).reshape(len(total), receivers, -1)
-            total += source.psd_w_hz * grid.tone_spacing_hz / finer * paths @ paths.conj().mT
+            paths = fft.rfft(source.taps, finer * grid.fft_size, axis=0)
+            paths[[0, -1]] *= 0.5**0.5
+            paths = np.pad(paths, ((finer // 2,) * 2, (0, 0), (0, 0)))
+            paths = paths.reshape(len(total) + 2, finer, receivers, -1)
+            paths = paths.swapaxes(1, 2).reshape(len(total) + 2, receivers, -1)
+            bins = source.psd_w_hz * grid.tone_spacing_hz / finer * paths @ paths.conj().mT
+            total += bins[1:-1]
+            total[0] += bins[0]
+            total[-1] += bins[-1]
         else:
-            total += source.ideal_covariance(wide, receivers)
+            total += (bins := source.ideal_covariance(wide, receivers))
+            if isinstance(source, WhiteNoise):
+                total[[0, -1]] += bins[0] / 2
     return total
 
 

@@ -86,6 +86,17 @@ def test_a_station_between_two_bins_keeps_its_power():
     assert covariance[19:21].sum().real == pytest.approx(covariance.sum().real, rel=1e-3)
 
 
+@pytest.mark.parametrize("length", [40, 3000])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_noise_at_either_end_of_the_spectrum_keeps_its_power(length, sign):
+    taps = signal.windows.blackmanharris(length) * sign ** np.arange(length)
+    channel = replace(PLAIN, noise=(StationaryNoise(taps[:, None, None], 2.0),))
+    power = 2.0 * 128 * (taps**2).sum()
+    assert wideband_covariance(channel, channel.noise).sum().real == pytest.approx(power)
+    carriers, broad = split_narrow(channel)
+    assert not broad and (abs(carriers.volts / VOLTS) ** 2).sum() == pytest.approx(power)
+
+
 def station(receivers):
     time = np.arange(3000)[:, None]
     taps = signal.windows.blackmanharris(3000)[:, None] * np.cos(0.7 * time + np.arange(receivers))
