@@ -151,7 +151,9 @@ class TrackedForecaster(Forecaster):
         """The share of these `bit_errors` that jitter and pilots leave in doubt."""
         if not (erring := bit_errors > 0).any():
             return 0.0
-        errors, power = bit_errors[erring], error_power[erring]
+        # The tail is set by the rest: what a tone's own points add is bounded, and counted exactly.
+        power = np.maximum(error_power - self.on_tone_power, 1e-9 * error_power)
+        errors, power = bit_errors[erring], power[erring]
         depth = -np.log(errors / self._transceiver.bits[erring])
         parts = (
             self.jitter_power(noise_gain),

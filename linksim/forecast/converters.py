@@ -75,6 +75,11 @@ class ConverterModel:
                     "moves alike on two lines, so the rounding error is not the white noise that "
                     "is predicted."
                 )
+        if "adc" in waveforms and _noise_cut(waveforms["adc"]).max() > _COLOURED:
+            found.append(
+                "An ADC is saturated so often that it cuts the noise too, which the prediction "
+                "leaves out; more front_end.adc_headroom_db prevents that."
+            )
         if "adc" in waveforms and self._impulses_clip(waveforms["adc"], noise_gain):
             found.append(
                 "Impulses pass the receiver's full scale, which the prediction leaves out; more "
@@ -146,3 +151,13 @@ class ConverterModel:
         if not (adc := self._converters.adc):
             return 0.0
         return float((IMPEDANCE_OHM * np.einsum("kii->i", self._noise).real / adc.rms_v**2).max())
+
+
+def _noise_cut(adc: Waveform) -> Array:
+    """(rx,): the share of its noise and distortion that clipping takes off the noise (Bussgang)."""
+    assert adc.noise is not None
+    level = np.where(adc.converter.peak_v > 0, adc.converter.peak_v / adc.deviation_v, 30)
+    noise = np.einsum("kii->i", adc.noise).real / np.maximum(adc.power.sum(axis=0), 1e-300)
+    rate, density = 2 * special.ndtr(-level), np.exp(-(level**2) / 2) / np.sqrt(2 * np.pi)
+    distortion = np.maximum((1 + level**2) * rate - 2 * level * density, 1e-300)
+    return np.asarray(2 * rate * noise / (noise + distortion))

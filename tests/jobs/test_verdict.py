@@ -100,6 +100,13 @@ def test_mixes_of_options_meet_their_prediction(seed):
 
 
 @pytest.mark.slow
+def test_pilots_that_rule_the_tail_are_in_the_stated_accuracy():
+    # Bounded crosstalk is most of the error power on this link, but the pilots cause its errors.
+    result = searched(340)
+    assert result.clock.pilot_tones and result.verdict == "agrees"
+
+
+@pytest.mark.slow
 def test_healthy_links_are_flagged_at_no_more_than_the_stated_rate():
     found = [point.verdict for _, point in verdicts(range(8, 14))]
     assert found.count("disagrees") <= stats.binom.isf(1e-3, len(found), 0.0025)

@@ -345,3 +345,10 @@ def test_a_sweep_over_seeds_predicts_as_each_run_does():
     points = linksim.sweep(link, {"run.seed": [1, 2]}, channel=toy_taps(lines=2), workers=1).points
     alone = linksim.run(link, channel=toy_taps(lines=2), workers=1)
     assert points[0].predicted == points[1].predicted == alone.predicted
+
+
+def test_an_adc_that_the_noise_saturates_is_not_predicted():
+    loud = {"noise.awgn_dbm_hz": -100, "run.noise_boost_db": 15}
+    result = run({"adc_headroom_db": 6}, loud)
+    assert result.converters[0].measured.clip_rate > 0.05
+    assert result.verdict == "not predicted" and "cuts the noise" in result.warnings[0]
