@@ -30,7 +30,7 @@ _LEAKAGE_MATRICES = 4
 # A free clock is predicted at seven positions of its window, each with a part of the matrices.
 _ROTOR_COPIES = 3
 # One round of drawn clips: bytes for each sample of a line at each end, and of a path to an ADC.
-_CLIP_BYTES, _ADC_PATH_BYTES = 1100, 50
+_CLIP_BYTES, _ADC_PATH_BYTES = 950, 50
 _CHUNK_COPIES = 4
 _NOISE_TAP_MATRICES = 6
 # Each input and output of the convolution as samples and as a spectrum.

@@ -157,6 +157,7 @@ def test_long_lines_gain_what_short_ones_give_up():
     assert gain([1, 2]) > 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [{}, {"disturbers.0.synchronous": False}, {"link.knowledge": "trained", "link.scheme": "zf"}],

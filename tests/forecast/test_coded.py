@@ -137,6 +137,7 @@ def test_the_margin_under_impulses_is_predicted():
     assert found.predicted_margin_db == pytest.approx(found.margin_db, abs=0.5)
 
 
+@pytest.mark.slow
 def test_impulses_lend_no_promise_to_steady_errors_that_have_none():
     # With no prefix most of the error is interference, which the decoder's model takes for noise.
     dmt = {"profile": "adsl2+", "fft_size": 64, "cyclic_prefix": 0, "cyclic_suffix": 1}

@@ -98,6 +98,7 @@ def test_dispersion_and_gain_errors_meet_a_count(edges, bits, echo, gain_error, 
     assert_meets_a_count(small_link(bits, edges, echo, gain_error, folded))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "bits",
     [[[2]] * 4, [[2]] * 5, [[2]] * 8, [[3]] * 3 + [[2]] * 6, [[1]] * 14, [[1, 2], [4, 1], [2, 3]]],

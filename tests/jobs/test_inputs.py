@@ -132,6 +132,7 @@ def test_a_sweep_and_a_margin_keep_their_arrays(tmp_path):
     assert cli_json("margin", tmp_path / "m" / "scenario.toml")["margin_db"] == margin.margin_db
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"link.scheme": "thp"}, {"link.code": "trellis+rs"}])
 def test_a_resumed_run_takes_its_transceiver_from_its_folder(tmp_path, monkeypatch, settings):
     scenario, out = toy(tmp_path, NOISY | settings, taps=24), tmp_path / "out"

@@ -129,6 +129,7 @@ def test_bad_grids_are_refused_at_once(tmp_path, vary, message):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.stem)
 def test_the_examples_run(tmp_path, monkeypatch, script):
     monkeypatch.chdir(tmp_path)

@@ -95,6 +95,7 @@ def test_a_saved_allocation_reproduces_its_run(tmp_path, scheme):
     assert again["predicted"]["within_limits"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("taps", [12, 30])
 @pytest.mark.parametrize("scheme", [name for name in SCHEMES if name != "cholesky-literal"])
 def test_bits_alone_get_the_power_that_they_need(tmp_path, scheme, taps):

@@ -17,6 +17,7 @@ def test_subsets_are_all_there_or_use_each_pair_equally():
     )
 
 
+@pytest.mark.slow
 def test_one_command_writes_the_six_figures_and_their_numbers(tmp_path):
     printed = cli_json("study", "--quick", "--set", "binder.pairs=3", "--out", tmp_path)
     points = {

@@ -120,6 +120,7 @@ def test_a_search_that_finds_no_margin_does_not_claim_that_one_agrees(tmp_path):
     assert "no margin was found" in layout(margin).meaning
 
 
+@pytest.mark.slow
 def test_a_checkpoint_of_shorter_trials_keeps_an_honest_interval(tmp_path, monkeypatch):
     radio = [{"frequency_hz": 1.2e5, "power_dbm": -75, "bandwidth_hz": 100}]
     scenario = toy(tmp_path, {"radio": radio, "run.noise_boost_db": 6, "run.symbols": 4096})

@@ -240,6 +240,7 @@ def test_a_manifest_can_name_nothing_outside_its_folder(tmp_path):
     assert outside.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listed", [True, False])
 def test_a_kill_at_any_moment_leaves_a_folder_that_goes_on(tmp_path, monkeypatch, listed):
     """A copy of the folder, from just before each change to it, is what `kill -9` would leave."""

@@ -86,6 +86,7 @@ def test_a_full_disk_at_any_write_loses_nothing(tmp_path, monkeypatch, failing):
     assert linksim.run(scenario, out=out).measured == linksim.run(scenario).measured
 
 
+@pytest.mark.slow
 def test_a_process_that_is_interrupted_and_then_killed_goes_on(tmp_path):
     out = tmp_path / "out"
     arguments = ["run", toy_file(tmp_path), "--set", "run.noise_boost_db=4", "--json"]

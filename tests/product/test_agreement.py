@@ -109,6 +109,7 @@ def test_runs_too_short_to_meet_a_burst_raise_no_false_alarm(tmp_path):
     assert sum(result.verdict == "disagrees" for result in runs) <= 1  # 30 tries at 0.1%
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_bits", [1, 2, 4])
 @pytest.mark.parametrize("taps", [2, 64])
 def test_links_that_drown_in_their_own_interference(tmp_path, taps, max_bits):

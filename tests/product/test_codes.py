@@ -42,6 +42,7 @@ def test_codes_clean_up_after_every_scheme(tmp_path, scheme):
     assert measured.ber_interval[1] > 30 / measured.bits  # a failure is a burst of errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("code", "boost_db"), [("rs", 8.2), ("trellis+rs", 10.7)])
 def test_the_interleavers_state_is_right_however_a_run_is_cut(tmp_path, code, boost_db):
     settings = {"link.code": code, "coding": {"interleaver_depth": 31, "codeword_bytes": 100}}
@@ -80,6 +81,7 @@ def test_a_burst_within_the_protection_leaves_no_errors_and_a_longer_one_does(tm
     assert within.predicted.ber_accuracy is None
 
 
+@pytest.mark.slow
 def test_the_margin_of_a_coded_link_is_counted(tmp_path):
     uncoded = linksim.margin(toy(tmp_path), target_ber=1e-4)
     coded = linksim.margin(toy(tmp_path, {"link.code": "trellis"}), target_ber=1e-4)

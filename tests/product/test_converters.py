@@ -88,6 +88,7 @@ def test_the_adcs_range_holds_a_station_outside_the_bands():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("front_end", "more"),
     [

@@ -59,6 +59,7 @@ def test_a_wheel_runs_elsewhere_with_no_writable_cache_and_bounds_checked(tmp_pa
     assert not list(tmp_path.rglob("*.nbi"))
 
 
+@pytest.mark.slow
 def test_uncompiled_kernels_count_the_same_and_a_second_start_compiles_nothing(tmp_path):
     settings = ["--set", "run.symbols=20", "--set", "run.noise_boost_db=9"]
     command = ["-m", "linksim", "run", toy_file(tmp_path), *settings]

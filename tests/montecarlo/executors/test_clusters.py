@@ -63,6 +63,7 @@ def cluster(folder):
                 worker.wait()
 
 
+@pytest.mark.slow
 def test_dask_counts_the_same_even_when_a_worker_is_killed(tmp_path):
     local = linksim.run(toy(tmp_path, LONG))
     with cluster(tmp_path) as (address, workers):
@@ -125,6 +126,7 @@ def worker(folder, address, lacking=False):
     return dask_process(folder, "worker", address, "--nthreads", "1", "--no-nanny", lacking=lacking)
 
 
+@pytest.mark.slow
 def test_a_run_says_that_it_waits_and_outlives_its_scheduler(tmp_path):
     out, scenario = tmp_path / "out", toy_file(tmp_path)
     command = [sys.executable, "-m", "linksim", "run", scenario, "--out", out]

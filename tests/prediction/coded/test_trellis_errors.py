@@ -40,6 +40,7 @@ def assert_meets(events, measured):
     assert predicted * (1 + events.accuracy) > measured.mean() - spread
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bits", "variance"),
     [

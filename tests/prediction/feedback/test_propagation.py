@@ -43,6 +43,7 @@ def mixed_link(rng, depth, strength):
     return bits, direct, mirror, coupling, strength * np.tril(normal(rng, 4, 4, 4), -1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("depth", "strength", "labels", "gain_error"),
     [

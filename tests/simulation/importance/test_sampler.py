@@ -75,6 +75,7 @@ def test_weighing_agrees_with_counting(tmp_path, settings, taps):
     assert weighed.verdict == "agrees"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_the_interval_admits_that_rare_interference_was_not_met(tmp_path, seed):
     h = np.zeros(40)
@@ -96,6 +97,7 @@ def test_where_it_would_be_biased_it_is_refused(tmp_path, setting, reason):
     assert reason in done.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "boost_db", "rules"),
     [
