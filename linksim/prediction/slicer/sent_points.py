@@ -43,10 +43,12 @@ class SentPoints:
         if not trellis:
             return cls(bits, labels=labels)
         code = Trellis(bits.T)
-        data = np.random.default_rng(0).integers(2, size=(_PROBES, code.data_bits), dtype=np.uint8)
-        cosets = code.encode(data).T.astype(np.uint8)
+        size = _PROBES, -(-code.data_bits // 8)
+        drawn = np.random.default_rng(0).integers(256, size=size, dtype=np.uint8)
+        data = np.unpackbits(drawn, axis=1, count=code.data_bits)
+        cosets = code.encode(data).T.astype(np.uint8, order="C")
         planes = np.packbits(np.stack([cosets & 1, cosets & 2], axis=2), axis=3)
-        return cls(bits, np.ascontiguousarray(planes).view(np.uint64))
+        return cls(bits, planes.view(np.uint64))
 
     @cached_property
     def halved(self) -> Array:
