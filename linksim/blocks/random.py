@@ -189,7 +189,7 @@ def _add_gaussian(
         for line in range(lines):
             for row in range(halves.shape[1]):
                 position = ((first + symbol) * lines + line) * pairs + row * WIDTH
-                x, y = gaussian_pair(states(key, position, 1), deep_tail)
+                x, y = gaussian_pair(mixed(states(key, position, 1)), deep_tail)
                 store(halves, (0, row), x * deviation)
                 store(halves, (1, row), y * deviation)
             for i in range(pairs if padding else 0):

@@ -12,7 +12,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim._jit import helper, lean_kernel
-from linksim.lanes.layout import Lanes
+from linksim.lanes.layout import Lanes, empty_rows
 from linksim.lanes.vector import (
     WIDTH,
     Vector,
@@ -36,6 +36,11 @@ def process_key(seed: int, *stream: int) -> np.uint64:
     return np.uint64(np.random.SeedSequence(seed, spawn_key=stream).generate_state(1, np.uint64)[0])
 
 
+def hash_room() -> Array:
+    """For `gaussian`. Its hashes and their transform run faster in two short loops than in one."""
+    return empty_rows((32,), np.uint64)
+
+
 class LaneRandom:
     """The numbers of `blocks.SymbolRandom(seed, *stream)`, on lanes."""
 
@@ -50,7 +55,7 @@ class LaneRandom:
 
     def gaussian(self, first: int, deviations: Array, rows: Array) -> None:
         """Fills `rows` (lines, groups, period, WIDTH). `deviations` (lines, period) is float32."""
-        _gaussian_frames(self.key, first, deviations, rows)
+        _gaussian_frames(self.key, first, deviations, rows, hash_room())
 
 
 @helper
@@ -92,8 +97,8 @@ def _direction(draw: Vector) -> tuple[Vector, Vector]:
 
 
 @helper
-def gaussian_pair(state: Vector, deep_tail: int) -> tuple[Vector, Vector]:
-    word = mixed(state)
+def gaussian_pair(word: Vector, deep_tail: int) -> tuple[Vector, Vector]:
+    """From one hash."""
     radial = convert(word >> np.uint64(33), np.int32)
     radius = _radius(radial)
     if any_lane(radial < deep_tail):
@@ -123,35 +128,47 @@ def _labels(key: np.uint64, first: int, masks: Array, labels: Array) -> None:
 
 
 @lean_kernel
-def _gaussian_frames(key: np.uint64, first: int, deviations: Array, rows: Array) -> None:
+def _gaussian_frames(
+    key: np.uint64, first: int, deviations: Array, rows: Array, room: Array
+) -> None:
     for line in range(len(rows)):
-        gaussian(key, first, deviations, line, int(np.int64(0)), rows[line], np.bool_(False))
+        gaussian(key, first, deviations, line, int(np.int64(0)), rows[line], np.bool_(False), room)
 
 
 @lean_kernel
 def gaussian(
-    key: np.uint64, first: int, shape: Array, line: int, offset: int, rows: Array, add: np.bool_
+    key: np.uint64,
+    first: int,
+    shape: Array,
+    line: int,
+    offset: int,
+    rows: Array,
+    add: np.bool_,
+    room: Array,
 ) -> None:
     """Writes or adds one line's noise to `rows` (groups, samples, WIDTH).
 
     They start `offset` samples into each symbol's frame, and may reach into other frames.
-    `shape` (lines, period) holds the deviations.
+    `shape` (lines, period) holds the deviations, and `room` is a `hash_room()`.
     """
     (lines, period), deviations, samples = shape.shape, shape[line], rows.shape[1]
     pairs = (period + 1) // 2
     for group in range(len(rows)):
         for later in range(offset // period, (offset + samples - 1) // period + 1):
             start = later * period - offset
-            low = max(-start - pairs, 0)
+            low, high = max(-start - pairs, 0), min(pairs, samples - start)
             position = ((first + group * WIDTH + later) * lines + line) * pairs + low
             state = states(key, position, lines * pairs)
-            for i in range(low, min(pairs, samples - start)):
-                x, y = gaussian_pair(state, DEEP_TAIL)
-                state, j = state + STEP, pairs + i
-                if start + i >= 0:
-                    _put(rows, (group, start + i), x * deviations[np.uint64(i)], add)
-                if start + j < samples and j < period:
-                    _put(rows, (group, start + j), y * deviations[np.uint64(j)], add)
+            for block in range(low, high, len(room)):
+                for i in range(len(room)):
+                    store(room, i, mixed(state))
+                    state = state + STEP
+                for i in range(block, min(block + len(room), high)):
+                    (x, y), j = gaussian_pair(load(room, i - block), DEEP_TAIL), pairs + i
+                    if start + i >= 0:
+                        _put(rows, (group, start + i), x * deviations[np.uint64(i)], add)
+                    if start + j < samples and j < period:
+                        _put(rows, (group, start + j), y * deviations[np.uint64(j)], add)
 
 
 @helper

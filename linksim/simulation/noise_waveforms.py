@@ -24,7 +24,7 @@ from linksim.channel.noise import (
 from linksim.grid import ToneGrid
 from linksim.lanes.layout import Lanes
 from linksim.lanes.matrix import LaneMatrix
-from linksim.lanes.random import LaneRandom, gaussian
+from linksim.lanes.random import LaneRandom, gaussian, hash_room
 from linksim.simulation.link import Link
 from linksim.simulation.transmitter import NOISE, Source
 from linksim.units import IMPEDANCE_OHM
@@ -63,7 +63,7 @@ class WhiteWaveform:
 
     def fill_rows(self, first: int, line: int, offset: int, rows: Array) -> None:
         """`rows` (groups, samples, WIDTH) start `offset` samples into each symbol's frame."""
-        gaussian(self.key, first, self.deviations, line, offset, rows, np.False_)
+        gaussian(self.key, first, self.deviations, line, offset, rows, np.False_, hash_room())
         if self.gate:
             (groups, samples, width), period = rows.shape, self.deviations.shape[1]
             gate = self.gate(first * period + offset, (groups * width - 1) * period + samples)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from linksim.blocks import Qam, SymbolRandom
@@ -11,7 +11,7 @@ from linksim.lanes.bits import cut_frames, joined_frames
 from linksim.lanes.fft import LaneFft
 from linksim.lanes.layout import Lanes, empty_rows
 from linksim.lanes.matrix import LaneMatrix
-from linksim.lanes.random import LaneRandom, gaussian
+from linksim.lanes.random import LaneRandom, gaussian, hash_room
 from linksim.lanes.vector import WIDTH
 
 SYMBOLS = 21
@@ -79,15 +79,16 @@ def test_products_equal_numpys(outputs, inputs, dtype):
 
 
 @given(st.integers(-40, 10**9), st.integers(1, 12), st.integers(-30, 30), st.integers(1, 40))
+@example(3, 151, -20, 200)  # several blocks of hashes, the last one partly used
 def test_noise_is_that_of_the_frames_wherever_the_rows_lie(first, period, offset, samples):
     frames = SymbolRandom(5, 1).gaussian(first - 30, SYMBOLS + 100, 3, period, 2.0)
     starts = (30 + np.arange(SYMBOLS)) * period + offset
     expected = frames[:, 1].ravel()[starts[:, None, None] + np.arange(samples)]
     lanes = Lanes.of(np.ones((SYMBOLS, 1, samples), np.float32))
     place = LaneRandom(5, 1).key, first, np.full((3, period), 2, np.float32), 1, offset
-    gaussian(*place, lanes.flat, np.True_)
+    gaussian(*place, lanes.flat, np.True_, hash_room())
     assert_close(lanes, expected + 1)
-    gaussian(*place, lanes.flat, np.False_)
+    gaussian(*place, lanes.flat, np.False_, hash_room())
     assert_close(lanes, expected)
 
 

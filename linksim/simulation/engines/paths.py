@@ -19,7 +19,7 @@ from linksim.grid import ToneGrid, ramp
 from linksim.lanes.fft import LaneFft, Plan, forward
 from linksim.lanes.layout import Lanes, empty_rows, zero_rows
 from linksim.lanes.matrix import LaneMatrix
-from linksim.lanes.random import gaussian
+from linksim.lanes.random import gaussian, hash_room
 from linksim.lanes.vector import WIDTH, fill, following, lane_numbers, load, preceding, store, where
 from linksim.simulation.link import Link
 from linksim.simulation.meter import Meter, MeteredConverter
@@ -207,7 +207,7 @@ class WaveformPath:
         excerpt = empty_rows((self._inputs, groups, 2 * self._reach), real)
         offset, plan = self._offset - self._reach, self._fft.plan
         if plan and not source.gate:
-            noise = source.key, first, source.deviations, offset
+            noise = source.key, first, source.deviations, offset, hash_room()
             _white_spectra(*noise, samples[:1], self._times, excerpt, plan, spectrum.rows)
         else:
             for line in range(self._inputs):
@@ -224,6 +224,7 @@ def _white_spectra(
     first: int,
     deviations: Array,
     offset: int,
+    room: Array,
     samples: Array,
     times: Array,
     excerpt: Array,
@@ -232,7 +233,8 @@ def _white_spectra(
 ) -> None:
     for line in range(len(spectrum)):
         for group in range(spectrum.shape[1]):
-            gaussian(key, first + group * WIDTH, deviations, line, offset, samples, np.bool_(False))
+            start = first + group * WIDTH
+            gaussian(key, start, deviations, line, offset, samples, np.bool_(False), room)
             for i in range(len(times)):
                 store(excerpt, (line, group, i), load(samples, (0, times[i])))
             forward(plan, samples, spectrum[line, group : group + 1], 1.0)

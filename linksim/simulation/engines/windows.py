@@ -11,15 +11,15 @@ from linksim.blocks.dmt import VOLTS
 from linksim.grid import ramp
 from linksim.lanes.fft import LaneFft, Plan, forward, inverse
 from linksim.lanes.layout import Lanes, empty_rows
-from linksim.lanes.random import gaussian
+from linksim.lanes.random import gaussian, hash_room
 from linksim.lanes.vector import WIDTH, load, store
 from linksim.simulation.engines.base import Received
 from linksim.simulation.link import Link
 from linksim.simulation.meter import Meter, MeteredConverter
 from linksim.simulation.noise_waveforms import WhiteWaveform
 
-_Additions = tuple[Array, int, Array, Array, int, int]
-"""An `Arrival`'s ends and head; the white noises' keys, deviations, first symbol and offset."""
+_Additions = tuple[Array, int, Array, Array, int, int, Array]
+"""An `Arrival`'s ends and head; the white noises' keys, deviations, first symbol, offset, room."""
 _Front = tuple[Array, float, Array]
 """The receive window's ramp; the gain of the equaliser's differences, and their rows."""
 
@@ -92,7 +92,7 @@ class Windows:
         return Received(arrival.first, tones, differences if entries else None)
 
     def _additions(self, arrival: Arrival) -> _Additions:
-        noise = self._keys, self._deviations, int(arrival.first), self._offset
+        noise = self._keys, self._deviations, int(arrival.first), self._offset, hash_room()
         groups = arrival.spectrum.rows.shape[:2]
         return arrival.ends.reshape(*groups, *arrival.ends.shape[1:]), arrival.head, *noise
 
@@ -121,7 +121,7 @@ def _receive(
 @lean_kernel
 def _complete(window: Array, at: tuple[int, int], lead: int, additions: _Additions) -> None:
     """Continues the body over the lead, and adds the corrections and the white noise."""
-    (line, group), (ends, head, keys, deviations, first, offset) = at, additions
+    (line, group), (ends, head, keys, deviations, first, offset, room) = at, additions
     length, first = window.shape[1], first + group * WIDTH
     for i in range(lead):
         store(window, (0, i), load(window, (0, length - lead + i)))
@@ -129,7 +129,9 @@ def _complete(window: Array, at: tuple[int, int], lead: int, additions: _Additio
         row = 0, i if i < head else length - ends.shape[2] + i
         store(window, row, load(window, row) + load(ends, (line, group, i)))
     for source in range(len(keys)):
-        gaussian(keys[source], first, deviations[source], line, offset, window, np.bool_(True))
+        gaussian(
+            keys[source], first, deviations[source], line, offset, window, np.bool_(True), room
+        )
 
 
 @lean_kernel
