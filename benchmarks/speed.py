@@ -28,6 +28,8 @@ TINY = "short-prefix", {"run.symbols": 10}
 SYMBOLS = {"`vdsl2-17a-24`": 600, "reference load, `tone`": 6000, "`vdsl2-downstream`": 4000}
 # The reference load plans quickly, so it can afford more.
 ROUNDS = {name: 5 if base == "reference" else 3 for name, (base, _) in CASES.items()}
+# The host drifts within a round, and this case has the most ratios to give.
+ROUNDS[REFERENCE] = 11
 
 
 class Version:
