@@ -27,6 +27,8 @@ class Tables(NamedTuple):
     """(slots, 2): what the decoder multiplies squared distances by."""
     following: Array
     cosets: Array
+    arriving: Array
+    """(states, 4, 3): 8 × the state before + the word; its pair of cosets, and that with u3 set."""
     points: Array
     """(2, 2**size + label)."""
     labels: Array
@@ -87,6 +89,7 @@ def _send(
 def _decode(code: Tables, low: int, high: int, received: Array, sent: Path, found: Path) -> None:
     """The nearest path over the steps `low` to `high`, between the states of the one sent."""
     nearest, costs = np.zeros((2 * (high - low), 4, 2), np.int16), np.empty((2, 4))
+    pairs = np.empty(16)
     back, totals = np.zeros((high - low, 16), np.uint8), np.full((2, 16), np.inf)
     totals[low & 1, sent.states[low]] = 0
     for step in range(low, high):
@@ -109,24 +112,22 @@ def _decode(code: Tables, low: int, high: int, received: Array, sent: Path, foun
                         nearest[slot - 2 * low, coset, 0] = across
                         nearest[slot - 2 * low, coset, 1] = up
                 costs[side, coset] = best
+        for pair in range(16):
+            pairs[pair] = costs[0, pair >> 2] + costs[1, pair & 3]
         old, new = step & 1, ~step & 1
         for state in range(16):
-            totals[new, state] = np.inf
-        for state in range(16):
-            for word in range(4):
+            least, choice = np.inf, np.uint8(0)
+            for way in range(4):
                 # The two words that differ in u3 lead to the same state.
-                plain = (
-                    costs[0, code.cosets[0, state, word]] + costs[1, code.cosets[1, state, word]]
+                branch = code.arriving[state, way, 0]
+                plain, other = (
+                    pairs[code.arriving[state, way, 1]],
+                    pairs[code.arriving[state, way, 2]],
                 )
-                other = (
-                    costs[0, code.cosets[0, state, word + 4]]
-                    + costs[1, code.cosets[1, state, word + 4]]
-                )
-                total, after = totals[old, state] + min(plain, other), code.following[state, word]
-                better = total < totals[new, after]
-                choice = 8 * state + word + 4 * (other < plain)
-                back[step - low, after] = choice if better else back[step - low, after]
-                totals[new, after] = min(total, totals[new, after])
+                total = totals[old, branch >> 3] + min(plain, other)
+                choice = np.uint8(branch + 4 * (other < plain)) if total < least else choice
+                least = min(total, least)
+            totals[new, state], back[step - low, state] = least, choice
     found.states[high] = sent.states[high]
     for step in range(high - 1, low - 1, -1):
         choice = back[step - low, found.states[step + 1]]

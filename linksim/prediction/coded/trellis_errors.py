@@ -141,7 +141,15 @@ def _accuracy(samples: Array) -> float:
 def _tables(bits: Array, frame: Frame, assumed: ArrayLike) -> kernels.Tables:
     noise = grid_variances(bits, frame, assumed)
     weights = np.clip(np.median(noise) / noise, 1e-15, 1e15)
-    return kernels.Tables(frame.sizes, frame.starts, weights, NEXT_STATE, COSETS, *_shapes())
+    trellis = NEXT_STATE, COSETS, _arriving()
+    return kernels.Tables(frame.sizes, frame.starts, weights, *trellis, *_shapes())
+
+
+def _arriving() -> Array:
+    state, word = np.divmod(np.argsort(NEXT_STATE[:, :4], axis=None, kind="stable"), 4)
+    pairs = 4 * COSETS[0] + COSETS[1]
+    ways = np.column_stack((8 * state + word, pairs[state, word], pairs[state, word + 4]))
+    return ways.reshape(16, 4, 3).astype(np.uint8)
 
 
 @cache
