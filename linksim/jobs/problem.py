@@ -1,5 +1,6 @@
 """From a scenario to its channel, and to the problem that a scheme solves."""
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -61,7 +62,13 @@ def make_problem(scenario: Scenario, known: ToneModel, limits: PowerLimits) -> P
 
 
 def _check_noise_range(known: ToneModel) -> None:
-    levels = np.linalg.eigvalsh(known.noise.covariance)
+    noise = known.noise.covariance
+    # A Cholesky factor clears most noise by a wide margin, and far sooner than its eigenvalues.
+    floor = np.einsum("kii->k", noise).real * from_db(20 - _NOISE_RANGE_DB)
+    with contextlib.suppress(np.linalg.LinAlgError):
+        np.linalg.cholesky(noise - floor[:, None, None] * np.eye(noise.shape[1]))
+        return
+    levels = np.linalg.eigvalsh(noise)
     if (levels[:, -1] > from_db(_NOISE_RANGE_DB) * levels[:, 0]).any():
         raise InputError(
             f"noise.awgn_dbm_hz: lies over {_NOISE_RANGE_DB} dB under the alien noise, "
