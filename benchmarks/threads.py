@@ -14,7 +14,8 @@ from reference import row, table, write_reference
 
 import linksim
 
-ROUNDS = 9
+# With nine, the share scatters by ±0.04 from run to run.
+ROUNDS = 27
 
 
 def rate(source, symbols, workers=1):
