@@ -66,8 +66,9 @@ def _check_noise_range(known: ToneModel) -> None:
     # A Cholesky factor clears most noise by a wide margin, and far sooner than its eigenvalues.
     floor = np.einsum("kii->k", noise).real * from_db(20 - _NOISE_RANGE_DB)
     with contextlib.suppress(np.linalg.LinAlgError):
-        np.linalg.cholesky(noise - floor[:, None, None] * np.eye(noise.shape[1]))
-        return
+        factor = np.linalg.cholesky(noise - floor[:, None, None] * np.eye(noise.shape[1]))
+        if np.isfinite(factor).all():
+            return
     levels = np.linalg.eigvalsh(noise)
     if (levels[:, -1] > from_db(_NOISE_RANGE_DB) * levels[:, 0]).any():
         raise InputError(
