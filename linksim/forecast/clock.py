@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from linksim._arrays import Array
 from linksim.blocks.timing_loop import locks
@@ -12,7 +13,6 @@ from linksim.channel.front_end import most_drift
 from linksim.channel.model import Channel
 from linksim.forecast.sliding_window import (
     WovenForecaster,
-    monotone_curve,
     straight_weights,
     unwoven,
     woven_moments,
@@ -285,7 +285,7 @@ class SlidingForecaster(TrackedForecaster):
         curved, straight = (
             np.exp(curve) * counts.any(axis=0)
             for curve in (
-                monotone_curve(FRACTIONS, logs, self._fractions),
+                scipy.interpolate.PchipInterpolator(FRACTIONS, logs)(self._fractions),
                 np.tensordot(straight_weights(FRACTIONS, self._fractions), logs, 1),
             )
         )

@@ -41,28 +41,6 @@ def straight_weights(nodes: Array, at: Array) -> Array:
     return np.array([np.interp(at, nodes, row) for row in np.eye(len(nodes))]).T
 
 
-def monotone_curve(nodes: Array, values: Array, at: Array) -> Array:
-    """(at, ...): Fritsch and Butland's cubics through `values` (nodes, ...), which never overshoot.
-
-    SciPy has them too, but takes longer to load them than a forecast takes.
-    """
-    steps = np.diff(nodes)[:, None]
-    flat = values.reshape(len(nodes), -1)
-    chords, slopes = np.diff(flat, axis=0) / steps, np.zeros(flat.shape)
-    product, total = chords[:-1] * chords[1:], steps[:-1] + steps[1:]
-    below = (total + steps[1:]) * chords[1:] + (total + steps[:-1]) * chords[:-1]
-    np.divide(3 * total * product, below, out=slopes[1:-1], where=product > 0)
-    for end, inner in (0, 1), (-1, -2):
-        slope = chords[end] + (chords[end] - chords[inner]) * steps[end] / total[end]
-        slopes[end] = np.clip(slope, *np.sort([0 * slope, 3 * chords[end]], axis=0))
-    left = np.clip(np.searchsorted(nodes, at) - 1, 0, len(steps) - 1)
-    past = at[:, None] - nodes[left, None]
-    share, chord = past / steps[left], chords[left]
-    bend = (1 - share) * (slopes[left] - chord) - share * (slopes[left + 1] - chord)
-    curve = flat[left] + past * (chord + (1 - share) * bend)
-    return np.asarray(curve.reshape(len(at), *values.shape[1:]))
-
-
 class WovenForecaster(Forecaster):
     """Its accuracy is that of a weighted sum over the `positions`.
 

@@ -4,19 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.interpolate import PchipInterpolator
 from toys import bare, cli, toy_file, toy_taps
 
 import linksim
 from linksim.blocks import Resampler
 from linksim.blocks.timing_loop import TimingLoop
 from linksim.errors import InputError
-from linksim.forecast.sliding_window import WovenForecaster, monotone_curve, unwoven
+from linksim.forecast.sliding_window import WovenForecaster, unwoven
 from linksim.forecast.uncoded import Forecaster
 from linksim.jobs import clock
 from linksim.jobs.inputs import Inputs, Planner
 from linksim.jobs.plan import Plan
-from linksim.prediction.disturbance.free_clock import FRACTIONS
 from linksim.prediction.disturbance.jitter import JITTER_VARIANCE, MEMORY_SYMBOLS
 from linksim.simulation.chain import Chain
 
@@ -229,13 +227,6 @@ def test_positions_that_share_their_draws_meet_those_that_have_their_own(setting
             alone.bit_errors.sum(), rel=alone.accuracy + together.accuracy
         )
     assert together.accuracy < 0.05
-
-
-def test_the_curve_between_positions_is_scipys():
-    random = np.random.default_rng(3)
-    values, at = random.standard_normal((7, 40, 2)).round(1), np.linspace(-0.5, 0.5, 31)
-    expected = PchipInterpolator(FRACTIONS, values)(at)
-    assert np.allclose(monotone_curve(FRACTIONS, values, at), expected, 0, 1e-12)
 
 
 def test_a_rotor_says_why_it_costs_rate_without_an_offset():
