@@ -23,24 +23,18 @@ def planned(scenario):
     return Planner(scenario, Inputs.of(ECHO, None, None)).plan
 
 
-def test_weights_that_have_met_no_burst_do_not_disagree():
-    scenario = link(estimator="importance", noise_boost_db=-3)
+@pytest.mark.parametrize(
+    ("boost_db", "symbols", "count"),
+    [(-3, 2048, 25), (2, 256, 100)],
+    ids=["no burst met", "short runs just above the floor"],
+)
+def test_weights_that_are_short_of_bursts_do_not_disagree(boost_db, symbols, count):
+    scenario = link(estimator="importance", noise_boost_db=boost_db)
     plan = planned(scenario)
-    chain, built = Chain(plan.link(scenario.run, {})), plan.forecaster.as_built(10**-0.3, 2048)
+    chain = Chain(plan.link(scenario.run, {}))
+    built = plan.forecaster.as_built(10 ** (boost_db / 10), symbols)
     ber = built.bit_errors.sum() / plan.transceiver.bits.sum()
-    runs = [Estimate.of(chain.measure(2048 * index, 2048), chain) for index in range(25)]
-    fooled = [run for run in runs if run.interval(0.999)[1] < ber]
-    assert len(fooled) > 2
-    assert all(run.too_short_for(built.burst_errors) for run in fooled)
-    assert all(run.interval(0.999, built.burst_errors)[1] > ber for run in runs)
-
-
-def test_short_runs_just_above_the_floor_raise_no_false_alarms():
-    scenario = link(estimator="importance", noise_boost_db=2)
-    plan = planned(scenario)
-    chain, built = Chain(plan.link(scenario.run, {})), plan.forecaster.as_built(10**0.2, 256)
-    ber = built.bit_errors.sum() / plan.transceiver.bits.sum()
-    runs = [Estimate.of(chain.measure(256 * index, 256), chain) for index in range(100)]
+    runs = [Estimate.of(chain.measure(symbols * index, symbols), chain) for index in range(count)]
     fooled = [run for run in runs if run.interval(0.999)[1] < ber]
     assert len(fooled) > 2
     assert all(run.too_short_for(built.burst_errors) for run in fooled)

@@ -27,7 +27,8 @@ class Arrival:
         self, channel: Channel, precoder: Array, noise: Array, carriers: Carriers, lead: int
     ) -> None:
         self._channel, self._precoder, self._noise, self.lead = channel, precoder, noise, lead
-        grid, self._grid, self._carriers = channel.grid, channel.grid, carriers
+        grid = self._grid = channel.grid
+        self._carriers = carriers
         self._sent = np.arange(-lead - len(channel.taps) + 1, grid.fft_size) + channel.timing
         self._size = 2 * fft.next_fast_len(-(-self._sent.size // 2), real=True)
         first, last = (self._sent[[0, -1]] + grid.cyclic_prefix) // grid.symbol_samples
