@@ -35,7 +35,7 @@ class LaneFft:
         self.size = size
         self.bins = np.arange(size // 2 + 1) if bins is None else np.array(bins, np.int64)
         self.plan: Plan | None = None
-        """For kernels that call `forward` and `inverse` themselves."""
+        """For kernels that call the transforms themselves."""
         if size >= 4 and size & (size - 1) == 0 and np.dtype(dtype) == np.float32:
             slots = np.full(size // 2 + 1, -1, np.int64)
             slots[self.bins] = np.arange(self.bins.size)
@@ -59,13 +59,20 @@ class LaneFft:
             bins.real[:, self.bins], bins.imag[:, self.bins] = spectrum[:, ::2], spectrum[:, 1::2]
             samples[:, -self.size :] = fft.irfft(bins, self.size, axis=1, norm="forward")
 
-    def add_samples(self, spectrum: Array, times: Array, total: Array, at: int = 0) -> None:
-        """Adds the inverse's samples at `times` to the rows of `total` from `at` on."""
+    def add_samples(
+        self, spectrum: Array, times: Array, total: Array, at: int = 0, fresh: bool = False
+    ) -> None:
+        """Adds the inverse's samples at `times` to the rows of `total` from `at` on.
+
+        If `fresh`, all of `total` is cleared first.
+        """
         # One group's room serves the kernel for all, and stays in the cache.
         samples = empty_rows((1 if self.plan else len(total), self.size), total.dtype)
         if self.plan:
-            _add_samples(self.plan, spectrum, samples, times, total, at)
+            add_samples(self.plan, spectrum, samples, times, total, at, fresh)
         else:
+            if fresh:
+                total.fill(0)
             self.inverse(spectrum, samples)
             total[:, at : at + len(times)] += samples[:, times]
 
@@ -230,11 +237,13 @@ def inverse(plan: Plan, spectrum: Array, samples: Array) -> None:
 
 
 @lean_kernel
-def _add_samples(
-    plan: Plan, spectrum: Array, samples: Array, times: Array, total: Array, at: int
+def add_samples(
+    plan: Plan, spectrum: Array, samples: Array, times: Array, total: Array, at: int, fresh: bool
 ) -> None:
     for group in range(len(spectrum)):
         inverse(plan, spectrum[group : group + 1], samples)
+        for i in range(total.shape[1] if fresh else 0):
+            store(total, (group, i), fill(np.float32(0)))
         for i in range(len(times)):
             row = group, at + i
             store(total, row, load(total, row) + load(samples, (0, times[i])))

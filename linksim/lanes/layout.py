@@ -1,5 +1,6 @@
 """Signals with one symbol in each lane, and the way to and from (symbols, lines, ...)."""
 
+import ctypes
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,13 +21,9 @@ def empty_rows(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """(*shape, WIDTH), aligned so that no vector straddles two cache lines."""
     size = math.prod(shape) * WIDTH * np.dtype(dtype).itemsize
     memory = np.empty(size + _CACHE_LINE, np.uint8)
-    return np.ndarray((*shape, WIDTH), dtype, memory, -memory.ctypes.data % _CACHE_LINE)
-
-
-def zero_rows(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
-    rows = empty_rows(shape, dtype)
-    rows.fill(0)
-    return rows
+    # Quicker than `memory.ctypes`, and this is a third of the Python between kernels.
+    address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))
+    return np.ndarray((*shape, WIDTH), dtype, memory, -address % _CACHE_LINE)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,9 @@ from linksim.lanes.vector import Vector, fill, join, load, load_complex, store
 # Outputs that are summed together, in eight registers.
 _BLOCK = 4
 
+Product = tuple[Array, Array, Array]
+"""The matrices in blocks of outputs, the shared inputs, and each tone's place in the result."""
+
 
 class LaneMatrix:
     """Multiplies each tone's vector by that tone's matrix. `matrices`: (tones, out, in)."""
@@ -26,6 +29,8 @@ class LaneMatrix:
             self._blocks[:, block, :, : part.shape[2]] = part
         self._every_tone = np.arange(self.tones)
         self._nothing = empty_rows((0, 0, 0), self._blocks.real.dtype)
+        self.plan: Product = self._blocks, self._nothing, self._every_tone
+        """For kernels that call `multiply` themselves."""
 
     def apply(self, vectors: Lanes, shared: Lanes | None = None) -> Lanes:
         """`shared` are real inputs of length 1, the same on every tone, for the last columns."""
@@ -44,7 +49,7 @@ class LaneMatrix:
         # The kernel checks no index.
         assert len(vectors.rows) + len(real) == self.inputs
         assert vectors.rows.shape[1:3] == (result.rows.shape[1], 2 * self.tones)
-        _multiply(self._blocks, vectors.rows, real, result.rows, places, add)
+        multiply((self._blocks, real, places), vectors.rows, result.rows, add)
 
 
 @helper
@@ -54,9 +59,8 @@ def _plus(total: Vector, x: Vector, entry: complex) -> Vector:
 
 
 @lean_kernel
-def _multiply(
-    blocks: Array, vectors: Array, shared: Array, result: Array, places: Array, add: bool
-) -> None:
+def multiply(plan: Product, vectors: Array, result: Array, add: bool | np.bool_) -> None:
+    blocks, shared, places = plan
     inputs, outputs = len(vectors), len(result)
     for k in range(len(blocks)):
         for group in range(vectors.shape[1]):
@@ -83,5 +87,5 @@ def _multiply(
 
 
 @helper
-def _put(result: Array, at: tuple[int, int, int], value: Vector, add: bool) -> None:
+def _put(result: Array, at: tuple[int, int, int], value: Vector, add: bool | np.bool_) -> None:
     store(result, at, load_complex(result, at) + value if add else value)

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from linksim.lanes.layout import Lanes, zero_rows
+from linksim.lanes.layout import Lanes, empty_rows
 from linksim.simulation.engines.base import Received, chunks
 from linksim.simulation.engines.paths import Share, Spans, SymbolPath, WaveformPath
 from linksim.simulation.engines.windows import Arrival, Windows
@@ -87,10 +87,12 @@ class CircularEngine:
 
     def _summed(self, first: int, shares: list[Share]) -> Arrival:
         spectrum = self._paths[self._widest].response.apply(shares[self._widest].spectrum)
-        ends = zero_rows((len(spectrum.flat), self._head + self._tail), spectrum.rows.dtype)
+        shape, fresh = (*spectrum.rows.shape[:2], self._head + self._tail), True
+        ends = empty_rows(shape, spectrum.rows.dtype)
         for index, (path, share) in enumerate(zip(self._paths, shares, strict=True)):
             if index != self._widest:
                 path.response.add(share.spectrum, spectrum, self._places[index])
-            for edge, correction in zip(path.edges, share.corrections, strict=True):
-                edge.add(correction, ends)
+            for edge, excerpts in zip(path.edges, share.excerpts, strict=True):
+                edge.add(excerpts, ends, fresh)
+                fresh = False
         return Arrival(first, spectrum, ends, self._head)

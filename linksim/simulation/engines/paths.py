@@ -13,14 +13,14 @@ from scipy import fft
 
 from linksim._arrays import Array
 from linksim._jit import lean_kernel
-from linksim.blocks.converter import converted
 from linksim.blocks.dmt import VOLTS
 from linksim.grid import ToneGrid, ramp
 from linksim.lanes.fft import LaneFft, Plan, forward
-from linksim.lanes.layout import Lanes, empty_rows, zero_rows
+from linksim.lanes.layout import Lanes, empty_rows
 from linksim.lanes.matrix import LaneMatrix
 from linksim.lanes.random import gaussian, hash_room
-from linksim.lanes.vector import WIDTH, fill, following, lane_numbers, load, preceding, store, where
+from linksim.lanes.vector import WIDTH, load, store
+from linksim.simulation.engines.edges import Edge, Excerpts
 from linksim.simulation.link import Link
 from linksim.simulation.meter import Meter, MeteredConverter
 from linksim.simulation.noise_waveforms import WhiteWaveform
@@ -35,54 +35,8 @@ class Share:
 
     spectrum: Lanes
     """The input on the path's bins, before the path's response."""
-    corrections: list[Array]
-    """For each of the path's edges, the spectrum of its correction."""
-
-
-class Edge:
-    """The correction at one end of the windows.
-
-    Its input is `weights` × (the samples `sent` of the symbol `step` later, less the own samples
-    `assumed`). `taps` (as many, rx, in) carry that into the window's start if `late`, else its end.
-    """
-
-    def __init__(
-        self, taps: Array, link: Link, late: bool, step: int, weights: Array, places: Array
-    ) -> None:
-        self.length, self.step, self.places = len(taps), step, places
-        """`places` (2, length): sent, and assumed."""
-        self.late, self._times = late, np.arange(self.length) + (self.length - 1) * late
-        self._weights: Array = weights.astype(link.real_type)
-        self._fft = LaneFft(max(1 << (2 * self.length - 2).bit_length(), 4), link.real_type)
-        response = fft.rfft(taps, self._fft.size, axis=0, norm="forward")
-        self._response = LaneMatrix(response, link.complex_type)
-
-    def spectrum(
-        self,
-        excerpt: Array,
-        at: int,
-        symbols: int,
-        neighbour: Array,
-        other: int,
-        dac: MeteredConverter | None = None,
-    ) -> Array:
-        """`excerpt` (in × groups, rows, WIDTH) holds the samples at `places`, from the row `at` on.
-
-        `neighbour` is that of the chunk before or after, whose symbol `other` adjoins this one.
-        """
-        inputs = self._response.inputs
-        samples = empty_rows((len(excerpt), self._fft.size), excerpt.dtype)
-        _difference(excerpt, at, symbols, neighbour, other, self.step, self._weights, samples)
-        if dac:
-            _convert_difference(excerpt, at + self.length, self.length, dac.scales, samples)
-        spectrum = Lanes.empty(symbols, (inputs, self._response.tones), self._response.dtype)
-        self._fft.forward(samples, spectrum.flat)
-        return self._response.apply(spectrum).flat
-
-    def add(self, spectrum: Array, ends: Array) -> None:
-        """`ends` (rx × groups, rows, WIDTH) begins and ends as the windows do."""
-        at = 0 if self.late else ends.shape[1] - self.length
-        self._fft.add_samples(spectrum, self._times, ends, at)
+    excerpts: list[Excerpts]
+    """For each of the path's edges."""
 
 
 def _stretch(taps: Array, start: int, stop: int) -> Array:
@@ -124,7 +78,8 @@ class SymbolPath:
             if near.any():
                 weights = np.append(ramp(grid.transmit_window), np.ones(len(times)))[: len(times)]
                 places = np.array([times - step * period, times]) % size
-                self.edges.append(Edge(near, link, step < 0, step, VOLTS * weights[::step], places))
+                weights = VOLTS * weights[::step]
+                self.edges.append(Edge(near, link, step < 0, step, weights, places, dac))
         self._times = np.array([t for edge in self.edges for t in edge.places.flat], np.int64)
 
     def shares(self, send: Source, spans: Spans, meter: Meter | None = None) -> Iterator[Share]:
@@ -141,13 +96,12 @@ class SymbolPath:
         def share(_: tuple[int, int]) -> Share:
             waiting.append(next(drawn))
             neighbours[1] = waiting[-1][1], 0
-            (amplitudes, excerpt), corrections, at = waiting.pop(0), [], 0
+            (amplitudes, excerpt), excerpts, at = waiting.pop(0), [], 0
             for edge in self.edges:
-                count, beside = amplitudes.symbols, neighbours[edge.step]
-                corrections.append(edge.spectrum(excerpt, at, count, *beside, self._dac))
+                excerpts.append((excerpt, at, amplitudes.symbols, *neighbours[edge.step]))
                 at += edge.places.size
             neighbours[-1] = excerpt, amplitudes.symbols - 1
-            return Share(amplitudes, corrections)
+            return Share(amplitudes, excerpts)
 
         return map(share, spans)
 
@@ -157,9 +111,9 @@ class SymbolPath:
         if self._dac:
             return self._converted(self._dac, first, amplitudes, meter)
         rows = amplitudes.flat
-        excerpt = zero_rows((len(rows), self._times.size), rows.dtype)
+        excerpt = empty_rows((len(rows), self._times.size), rows.dtype)
         if self.edges:
-            self._fft.add_samples(rows, self._times, excerpt)
+            self._fft.add_samples(rows, self._times, excerpt, fresh=True)
         return amplitudes, excerpt
 
     def _converted(
@@ -215,7 +169,7 @@ class WaveformPath:
                 excerpt[line] = samples[:, self._times]
                 self._fft.forward(samples, spectrum.rows[line])
         excerpt = excerpt.reshape(self._inputs * groups, 2 * self._reach, WIDTH)
-        return Share(spectrum, [e.spectrum(excerpt, 0, count, excerpt, 0) for e in self.edges])
+        return Share(spectrum, [(excerpt, 0, count, excerpt, 0)] * len(self.edges))
 
 
 @lean_kernel
@@ -238,50 +192,3 @@ def _white_spectra(
             for i in range(len(times)):
                 store(excerpt, (line, group, i), load(samples, (0, times[i])))
             forward(plan, samples, spectrum[line, group : group + 1], 1.0)
-
-
-@lean_kernel
-def _difference(
-    excerpt: Array,
-    at: int,
-    symbols: int,
-    neighbour: Array,
-    other: int,
-    step: int,
-    weights: Array,
-    samples: Array,
-) -> None:
-    groups, length = -(-symbols // WIDTH), len(weights)
-    inputs = len(excerpt) // groups
-    for line in range(inputs):
-        for group in range(groups):
-            row, beside = (
-                line * groups + group,
-                line * groups + min(max(group + step, 0), groups - 1),
-            )
-            adjoining = neighbour[line * (len(neighbour) // inputs) + other // WIDTH]
-            wanted = lane_numbers() + (group * WIDTH + step)
-            outside = (wanted < 0) | (wanted >= symbols)
-            for i in range(length):
-                sent, next_ = load(excerpt, (row, at + i)), load(excerpt, (beside, at + i))
-                if step:
-                    sent = following(sent, next_) if step > 0 else preceding(next_, sent)
-                    sent = where(outside, adjoining[at + i, other % WIDTH], sent)
-                assumed = load(excerpt, (row, at + length + i))
-                store(samples, (row, i), (sent - assumed) * weights[i])
-            for i in range(length, samples.shape[1]):
-                store(samples, (row, i), fill(samples.dtype.type(0)))
-
-
-@lean_kernel
-def _convert_difference(
-    excerpt: Array, at: int, length: int, scales: Array, samples: Array
-) -> None:
-    """From a difference at the DAC's input to that at its output. What is assumed starts `at`."""
-    for row in range(len(samples)):
-        line = row * len(scales) // len(samples)
-        top, step, inverse = scales[line, 0], scales[line, 1], scales[line, 2]
-        for i in range(length):
-            assumed = load(excerpt, (row, at + i)) * VOLTS
-            sent = converted(assumed + load(samples, (row, i)), top, step, inverse)
-            store(samples, (row, i), sent - converted(assumed, top, step, inverse))

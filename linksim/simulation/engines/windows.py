@@ -31,7 +31,7 @@ class Arrival:
     first: int
     spectrum: Lanes
     ends: Array
-    """(rx × groups, rows, WIDTH): `head` rows to add at a window's start, the rest at its end."""
+    """(rx, groups, rows, WIDTH): `head` rows to add at a window's start, the rest at its end."""
     head: int
 
 
@@ -93,8 +93,7 @@ class Windows:
 
     def _additions(self, arrival: Arrival) -> _Additions:
         noise = self._keys, self._deviations, int(arrival.first), self._offset, hash_room()
-        groups = arrival.spectrum.rows.shape[:2]
-        return arrival.ends.reshape(*groups, *arrival.ends.shape[1:]), arrival.head, *noise
+        return arrival.ends, arrival.head, *noise
 
 
 @lean_kernel
