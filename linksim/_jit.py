@@ -47,6 +47,8 @@ def _cached(function: Function, **options: bool) -> Function:
             compiled._cache = _Cache(function)
         except RuntimeError:
             compiled._cache = _NoCache()
+        # It searches all installed packages for extensions, as a real compilation does again.
+        compiled._compilation_chain_init_hook = lambda: None
         compiled.compile = _interrupts_between_passes()(compiled.compile)
     return cast(Function, compiled)
 
@@ -107,8 +109,27 @@ class _NoCache(caching.NullCache):  # type: ignore[misc]
         _tell_of_no_cache()
 
 
+class _SignedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
+    """Each file says what it holds. The index may be wrong when processes compile at once: they
+    take the same free number, and write the index before the code.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, self._source_stamp, data))
+
+    def load(self, key: Any) -> Any:
+        found = super().load(key)
+        return found[2] if found and found[:2] == (key, self._source_stamp) else None
+
+
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     """A damaged entry or a full disk costs a compilation, and nothing else."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file: Any
+        name, stamp = self._impl.filename_base, self._cache_file._source_stamp
+        self._cache_file = _SignedFiles(self.cache_path, name, stamp)
 
     def _index_key(self, *call: Any) -> Any:
         # Numba itself looks only at the kernel's own file.

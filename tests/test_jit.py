@@ -106,3 +106,32 @@ def test_an_edit_to_a_helper_in_another_file_is_noticed_even_after_its_import(tm
     for step, value in ((edit, 2), ("pass", 30)):
         command = [sys.executable, "-c", f"import caller; {step}; print(caller.twice(1))"]
         assert int(subprocess.check_output(command, cwd=tmp_path)) == value
+
+
+def test_an_entry_that_another_process_overwrote_is_made_again(tmp_path, fresh):
+    twice = fresh()
+    assert (twice(2), twice(0.25)) == (4, 0.5)
+    # Two processes that compile at once both take the first free number.
+    of_integers, of_floats = sorted(tmp_path.rglob("*.nbc"))
+    of_floats.write_bytes(of_integers.read_bytes())
+    for hits in (0, 1):
+        twice = fresh()
+        assert twice(0.25) == 0.5
+        assert twice.stats.cache_hits.total() == hits
+
+
+def test_older_code_is_not_loaded_while_another_process_saves_the_newer(tmp_path):
+    def answer(factor):
+        if factor:
+            (tmp_path / "doubler.py").write_text(SOURCE.replace("2 *", f"{factor} *"))
+        command = [sys.executable, "-c", "import doubler; print(doubler.twice(1))"]
+        environment = os.environ | {"NUMBA_CACHE_DIR": "cache"}
+        return int(subprocess.check_output(command, cwd=tmp_path, env=environment))
+
+    assert answer(2) == 2
+    (path,) = tmp_path.rglob("*.nbc")
+    older = path.read_bytes()
+    assert answer(30) == 30
+    # The index is written before the code.
+    path.write_bytes(older)
+    assert answer(None) == 30
