@@ -1,6 +1,7 @@
 """The array type, and what large arrays often need. Axes and units are in each docstring."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ def is_diagonal(matrices: Array) -> bool:
     return not (beside[:1].any() or beside.any())
 
 
+@cache
 def keep_buffers_mapped() -> None:
     """Stop glibc from returning each chunk's arrays to the system, to fault them in again.
 

@@ -7,6 +7,8 @@ from linksim._arrays import Array
 from linksim.forecast.uncoded import Forecast
 
 _ROUNDING = 1e-12
+# Streams whose draws stay in the cache together.
+_BLOCK = 512
 
 
 def leakage_burst(bits: Array, built: Forecast, ideal_power: Array) -> float:
@@ -25,7 +27,11 @@ def leakage_burst(bits: Array, built: Forecast, ideal_power: Array) -> float:
     draws = np.linspace(0, 8, 33)[:, None]
     chance = np.exp(-(draws[:, 0] ** 2) / 2)
     chance /= chance.sum()
-    given = special.ndtr((draws * np.sqrt(common) - depth) / np.sqrt(1 - common)) + 1e-300
-    counts = np.minimum(given * (errors / (chance @ given)), size / 2).sum(axis=1)
+    slope, offset = np.sqrt(common / (1 - common)), depth / np.sqrt(1 - common)
+    counts = np.zeros(len(draws))
+    for start in range(0, len(errors), _BLOCK):
+        part = np.s_[start : start + _BLOCK]
+        given = special.ndtr(draws * slope[part] - offset[part]) + 1e-300
+        counts += np.minimum(given * (errors[part] / (chance @ given)), size[part] / 2).sum(axis=1)
     mean = chance @ counts
     return float(chance @ (counts - mean) ** 2 / mean) if mean else 0.0

@@ -60,21 +60,23 @@ class TrackedForecaster(Forecaster):
 
         filters = np.zeros((len(turned), *pilots.filters.shape[1:]), complex)
         filters[pilots.places] = pilots.filters
-        self._from_pilots = Moments.circular(np.zeros(self._residual.shape, complex))
+        self._from_pilots = Moments.silent(self._residual)
         unboosted = (
-            self.own_noise.through(filters)[0] if self.own_noise else 0 * abs(filters[..., 0])
+            self.own_noise.variance_through(filters) if self.own_noise else 0 * abs(filters[..., 0])
         )
         if model.dispersion:
             data = transceiver.data_precoder
-            unboosted += model.dispersion.moments(data, self._points.squares).through(filters)[0]
+            unboosted += model.dispersion.moments(data, self._points.squares).variance_through(
+                filters
+            )
             theirs = model.dispersion.moments(transceiver.precoder - data)
-            unboosted += theirs.through(filters)[0]
+            unboosted += theirs.variance_through(filters)
             self._from_pilots = theirs.between(turned)
         self._overlap_doubt = 0.0
         if isinstance(model.dispersion, StretchedDispersion):
             self._add_overlap(model.dispersion)
         self._pilot_noise = [
-            each[pilots.places].T for each in (model.noise.through(filters)[0], unboosted)
+            each[pilots.places].T for each in (model.noise.variance_through(filters), unboosted)
         ]
         self._mutual = self._between_pilots(model.dispersion, fraction) if model.dispersion else 0.0
         arriving = turned @ model.response @ transceiver.precoder

@@ -202,7 +202,7 @@ class LinkForecaster:
 
     def _ideal_noise(self, noise_gain: float) -> Array:
         filters = self.transceiver.without_differences(self.channel.receivers).equalizer
-        return noise_gain * self.ideal_model.noise.through(filters)[0]
+        return noise_gain * self.ideal_model.noise.variance_through(filters)
 
     @cached_property
     def _own_noise(self) -> Array:
@@ -216,7 +216,7 @@ class LinkForecaster:
         if self._built.own_noise is None:
             return 0.0
         filters = self.transceiver.without_differences(self.channel.receivers).equalizer
-        return Moments.circular(self._own_noise).through(filters)[0]
+        return Moments.circular(self._own_noise).variance_through(filters)
 
     def user_ber(self, forecast: Forecast) -> tuple[float, float | None]:
         """After decoding, if there is a code; and its relative accuracy, if any is promised."""

@@ -152,7 +152,7 @@ def scatter(
         longest = max(longest, taps)
         if isinstance(source, StationaryNoise) and taps > grid.symbol_samples:
             slow = Moments.circular(source.ideal_covariance(grid, channel.receivers))
-            common = common + noise_gain * slow.through(filters)[0]
+            common = common + noise_gain * slow.variance_through(filters)
     common, (peak, edge_peak) = np.minimum(common, quiet), np.zeros((2, *bits.shape))
     if impulses := channel.impulses:
         psd = sum(dbm_to_watts(train.psd_dbm_hz) for train in impulses.trains)

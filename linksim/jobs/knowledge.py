@@ -147,6 +147,6 @@ def behind_front(problem: Problem, given: GivenLoading | None) -> GivenLoading |
 def _change(transceiver: Transceiver, before: ToneModel, after: ToneModel) -> float:
     """What the change of the noise at the slicers is worth, as a share of the bits."""
     filters = transceiver.without_differences(before.response.shape[1]).equalizer
-    old, new = (each.noise.through(filters)[0] for each in (before, after))
+    old, new = (each.noise.variance_through(filters) for each in (before, after))
     heard = (old > 0) & (new > 0)
     return float(np.abs(np.log2(new[heard] / old[heard])).sum() / transceiver.bits.sum())

@@ -117,7 +117,9 @@ class Plan:
         # A difference has the rounding of two samples.
         rounding = (level[:, None] + spread) * plain.sum(axis=2) + 2 * spread * extra.sum(axis=2)
         rounding *= _ROUNDING
-        return bool((rounding > 1e-3 * noise_gain * self.built.noise.through(equalizer)[0]).any())
+        return bool(
+            (rounding > 1e-3 * noise_gain * self.built.noise.variance_through(equalizer)).any()
+        )
 
     @cached_property
     def forecaster(self) -> LinkForecaster:

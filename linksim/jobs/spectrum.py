@@ -27,6 +27,8 @@ def spectrum_summary(plan: Plan) -> SpectrumSummary | None:
     )
 
     def worst(limit: Array, where: Array) -> Excess | None:
+        if not where.any():
+            return None
         ratio = psd / np.where(where[:, None], limit, np.inf)
         at, line = np.unravel_index(ratio.argmax(), ratio.shape)
         if not 0 < ratio[at, line] < np.inf:

@@ -104,7 +104,7 @@ class Trainee:
         _, design, probe = design_transceiver(scenario, scheme, replace(problem, gap=gap), given)
         measured = self._measured(probe.with_pilots(pilots), phase=1)
         tuned = self._tuned(problem, design, probe, measured, given)
-        expected = problem.loaded_against.noise.through(probe.equalizer)[0]
+        expected = problem.loaded_against.noise.variance_through(probe.equalizer)
         sent_as_given = given and given.bits is not None and given.precoder is not None
         if measured.surprise_db(expected) < _INTERFERENCE_DB or sent_as_given:
             return tuned, symbols

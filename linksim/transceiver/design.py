@@ -202,7 +202,7 @@ def continuous_bits(
     """log2(1 + SINR / Γ) of each stream in the known model: (tones, streams)."""
     heard = power_gains(filters, problem.known.response, directions)
     heard *= power[:, None, :]
-    noise = problem.known.noise.through(filters)[0]
+    noise = problem.known.noise.variance_through(filters)
     noise += np.vecdot(heard, uncancelled(heard.shape[1], feedback))
     sinr = np.einsum("kss->ks", heard) * reciprocal(noise)
     return np.asarray(np.log1p(sinr / problem.gap) / np.log(2))

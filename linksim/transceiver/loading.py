@@ -62,7 +62,7 @@ class _InterferenceLoader:
         if problem.pilots:
             # Jitter turns all that a slicer receives, cancelled or not.
             self._jitter = coupling * problem.pilots.phase_variance(coupling.shape[1])[:, :, None]
-        self._noise = self._model.noise.through(self._filters)[0]
+        self._noise = self._model.noise.variance_through(self._filters)
         sizes = np.arange(problem.max_bits + 1)
         self._modulo = problem.feedback == "transmitter"
         self._energy = 2.0**sizes - 1

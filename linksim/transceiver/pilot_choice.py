@@ -41,7 +41,7 @@ def choose_pilots(
         """Every tone as a pilot: its amplitudes, filters, and SNR (tones, clocks)."""
         amplitudes = _amplitudes(problem, scheme, power)
         filters = _filters(problem, amplitudes, groups)
-        return amplitudes, filters, reciprocal(heard.noise.through(filters)[0])
+        return amplitudes, filters, reciprocal(heard.noise.variance_through(filters))
 
     snr = received(flat_power(problem.limits, tones))[2]
     frequencies = 2 * np.pi * grid.tones / grid.fft_size

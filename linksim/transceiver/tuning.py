@@ -98,7 +98,7 @@ class Tuner:
     def _whole(self, behind: Transceiver) -> Tuned:
         """From a transceiver whose equaliser starts behind the probe's."""
         model = self._believed
-        power = model.noise.through(behind.equalizer)[0]
+        power = model.noise.variance_through(behind.equalizer)
         power += (np.abs(behind.residual(model.response)) ** 2).sum(axis=2)
         whole = replace(behind, equalizer=behind.equalizer @ self._probe.equalizer)
         return Tuned(

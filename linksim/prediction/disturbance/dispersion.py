@@ -62,7 +62,7 @@ class Dispersion:
         """E|e|² (tones, streams) of `moments` behind `filters`, for one of many precoders."""
         tones, rx, tx = self.response.shape
         if not self._grid.windowed or tones * max(rx, tx) > _FEW_TONES:
-            return self.moments(precoder, squares).through(filters)[0]
+            return self.moments(precoder, squares).variance_through(filters)
         plain, image = (
             filters @ (gains @ sent).transpose(2, 0, 1).reshape(-1, tones, rx).transpose(1, 2, 0)
             for gains, sent in zip(self._gains, (precoder, precoder.conj()), strict=True)

@@ -55,10 +55,10 @@ class SlidingModel(ToneModel):
 
     def interference(self, precoder: Array, squares: Array | None, filters: Array) -> Array:
         powers = [
-            each.interference(precoder, squares, filters) + each.noise.through(filters)[0]
+            each.interference(precoder, squares, filters) + each.noise.variance_through(filters)
             for each in self.positions[:: len(self.positions) // 2]
         ]
-        return np.asarray(np.max(powers, axis=0) - self.noise.through(filters)[0])
+        return np.asarray(np.max(powers, axis=0) - self.noise.variance_through(filters))
 
 
 def fractions_in(symbols: int, grid: ToneGrid, offset: float) -> Array:

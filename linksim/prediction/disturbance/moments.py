@@ -21,8 +21,12 @@ class Moments:
 
     @classmethod
     def circular(cls, covariance: Array) -> "Moments":
-        # Unlike `zeros_like`, this takes no memory while it is only read.
-        return cls(covariance, np.zeros(covariance.shape, covariance.dtype))
+        return cls(covariance, _zeros(covariance))
+
+    @classmethod
+    def silent(cls, like: Array) -> "Moments":
+        """Of nothing, in the shape and type of `like`."""
+        return cls.circular(_zeros(like))
 
     def __add__(self, other: "Moments") -> "Moments":
         return Moments(self.covariance + other.covariance, self.pseudo + other.pseudo)
@@ -44,16 +48,19 @@ class Moments:
 
     def through(self, filters: Array) -> tuple[Array, Array]:
         """E|e|² and E[e²] behind each row of `filters` (tones, streams, rx): (tones, streams)."""
+        variance = self.variance_through(filters)
+        if self._proper:
+            return variance, np.zeros(variance.shape, complex)
+        return variance, in_blocks(lambda f, p: np.vecdot(f.conj(), f @ p), filters, self.pseudo)
+
+    def variance_through(self, filters: Array) -> Array:
+        """E|e|² alone."""
         if self._uncorrelated:
             levels = np.einsum("kii->ki", self.covariance).real
             variance = in_blocks(lambda f, r: np.vecdot(f, f * r[:, None]).real, filters, levels)
         else:
             variance = in_blocks(lambda f, r: np.vecdot(f, f @ r).real, filters, self.covariance)
-        if self._proper:
-            return np.maximum(variance, 0), np.zeros(variance.shape, complex)
-        return np.maximum(variance, 0), in_blocks(
-            lambda f, p: np.vecdot(f.conj(), f @ p), filters, self.pseudo
-        )
+        return np.asarray(np.maximum(variance, 0))
 
     @cached_property
     def _proper(self) -> bool:
@@ -62,3 +69,8 @@ class Moments:
     @cached_property
     def _uncorrelated(self) -> bool:
         return is_diagonal(self.covariance)
+
+
+def _zeros(like: Array) -> Array:
+    """Read-only, and in no memory."""
+    return np.broadcast_to(like.dtype.type(0), like.shape)

@@ -50,7 +50,8 @@ def _stationary(source: StationaryNoise, channel: Channel) -> Moments:
     half = grid.response(correlation * triangle[:, None, None])
     skew = grid.response(correlation + correlation.mT).imag
     mirror = (1 - np.exp(-4j * np.pi * grid.tones / size))[:, None, None]
-    return Moments(half + half.conj().mT, 2j * skew / mirror)
+    half += half.conj().mT
+    return Moments(half, skew * (2j / mirror))
 
 
 def path_correlation(taps: Array) -> Array:

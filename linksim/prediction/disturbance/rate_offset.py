@@ -95,7 +95,7 @@ class StretchedDispersion(Dispersion):
         return super().moments(precoder, squares, whole) + Moments.circular(leaked)
 
     def powers(self, precoder: Array, squares: Array | None, filters: Array) -> Array:
-        return self.moments(precoder, squares).through(filters)[0]
+        return self.moments(precoder, squares).variance_through(filters)
 
     def overlap(self, precoder: Array, indices: Array, rows: Array) -> Array:
         """(count,): the power that their correlation adds, behind the filters of `weights`."""

@@ -77,7 +77,7 @@ class ToneModel:
         if self.dispersion:
             power += self.dispersion.powers(precoder, squares, filters)
         if self.converters:
-            power += self.converters.moments(precoder).through(filters)[0]
+            power += self.converters.moments(precoder).variance_through(filters)
         return power
 
 

@@ -96,8 +96,8 @@ class BitCosts:
         cell = np.arange(cells)
         if self.has_joint_part:
             # Short of each cell's centre, where a diagonal boundary may cross the axis.
-            along = 2 * cell - 0.75
-            levels = np.array([self.total(along, 0 * along), self.total(0 * along, along)], float)
+            along = np.outer([1, 0], 2 * cell - 0.75)
+            levels = self.total(along, along[::-1]).astype(float)
             levels[:, 0] = 0
             return levels
         grid = label_grid(self.bits, self.labels)

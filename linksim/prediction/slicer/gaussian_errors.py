@@ -21,10 +21,10 @@ _LOG_RADII = np.linspace(-12.0, 24.0, 721)
 _RADIUS_STEP = _LOG_RADII[1] - _LOG_RADII[0]
 # Stagger the samples from ray to ray, so that their errors at a boundary cancel.
 _STAGGER = np.array([-7, 1, -3, 5, -5, 3, -1, 7]) / 16 * _RADIUS_STEP
-# Low error rates need only the first scales, and the radii that those reach.
-_NEAR_SCALES, _NEAR_RADII = 81, 331
-_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(16)
-_CHUNK = 256
+# Lower error rates need only the first scales, and the radii that those reach: so many of each.
+_EXTENTS = (66, 301), (81, 331), (len(_LOG_SCALES), len(_LOG_RADII))
+_NODES, _NODE_WEIGHTS = np.array(np.polynomial.legendre.leggauss(16), np.float32)
+_CHUNK = 1024
 # Terms under exp(-36) times the first are dropped.
 _DEPTH = 72
 ROUNDING = 1e-9
@@ -49,18 +49,19 @@ def gaussian_wrong_bits(costs: BitCosts, covariance: Array) -> tuple[Array, Arra
         matters = np.flatnonzero(~slight)
         for start in range(0, len(matters), _CHUNK):
             part = matters[start : start + _CHUNK]
-            widest = 2 * max(xx[part].max(), yy[part].max())
-            tables = _ray_tables(costs, bool(widest < np.exp(_LOG_SCALES[_NEAR_SCALES - 3])))
+            widest = np.log(2 * max(xx[part].max(), yy[part].max()))
+            enough = (each for each in _EXTENTS if widest < _LOG_SCALES[each[0] - 3])
+            tables = _ray_tables(costs, *next(enough, _EXTENTS[-1]))
             if np.array_equal(xx[part], yy[part]):
                 joint = _sector_mean(tables[0] + tables[1], xx[part], yy[part], xy[part])
             else:
                 joint = _sector_mean(tables[0], xx[part], yy[part], xy[part])
                 joint += _sector_mean(tables[1], yy[part], xx[part], xy[part])
-            wrong[part] += joint.real
+            wrong[part] += joint[0]
             # A ray misplaces a boundary by up to half a step in radius, and as much in slope.
             # Staggered rays cancel most of that, but an error that lies on a line meets only one.
             lone = (np.hypot(xx - yy, 2 * xy)[part] / (xx + yy)[part]) ** 2
-            doubt[part] += _RADIUS_STEP * (1 + 3 * lone) / 4 * joint.imag
+            doubt[part] += _RADIUS_STEP * (1 + 3 * lone) / 4 * joint[1]
     return wrong, doubt
 
 
@@ -77,43 +78,42 @@ def _staircase_mean(steps: Array, variance: Array) -> Array:
 
 
 @cache
-def _ray_tables(costs: BitCosts, near: bool) -> Array:
-    """(2, slopes, scales): the mean joint cost along the ray (x, slope x), given that x > 1.
+def _ray_tables(costs: BitCosts, scales: int, radii: int) -> Array:
+    """Two tables (2, slopes, scales), of which the second has the axes swapped.
 
-    x is Rayleigh. The imaginary part is the mean of that cost's magnitude times its sensitivity.
-    The second table has the axes swapped.
+    Each holds the mean joint cost along the ray (x, slope x), given that x > 1, where x is
+    Rayleigh; and then the mean of that cost's magnitude times its sensitivity.
     """
-    scales, radii = (_NEAR_SCALES, _NEAR_RADII) if near else (len(_LOG_SCALES), len(_LOG_RADII))
-    if near and costs.bits > 3:
-        x, y, piece = _near_pieces()
-        cost = costs.joint(x, y).take(piece)
+    if radii < len(_LOG_RADII) and costs.bits > 3:
+        x, y, piece = _near_pieces(radii)
+        cost = costs.joint(np.array([x, y]), np.array([y, x])).astype(np.float32).take(piece, 1)
     else:
-        cost = costs.joint(*_ray_points(radii))
-    tables = np.empty((2, _SLOPES, scales), complex)
+        points = np.array(_ray_points(radii))
+        cost = costs.joint(points, points[::-1]).astype(np.float32)
+    tables = np.empty((2, 2, _SLOPES, scales), np.float32)
     for first, shift in enumerate(_STAGGER):
         rays = np.s_[:, first :: len(_STAGGER)]
         shells, sensitive = _shell_probabilities(float(shift), radii, scales)
-        tables[rays] = cost[rays] @ shells + 1j * (abs(cost[rays]) @ sensitive)
+        tables[:, 0][rays], tables[:, 1][rays] = cost[rays] @ shells, abs(cost[rays]) @ sensitive
     return tables
 
 
 def _ray_points(radii: int) -> tuple[Array, Array]:
-    """x and y, each (2, slopes, radii)."""
+    """x and y, each (slopes, radii)."""
     turn = np.linspace(-1, 1, _SLOPES)
     # Kept just off the diagonals, which are boundaries themselves.
     slope = np.sign(turn) * np.sin(np.pi / 2 * turn) ** 2 * (1 - 1e-5)
     along = np.sqrt(1 + np.exp(_LOG_RADII[:radii] + np.resize(_STAGGER, _SLOPES)[:, None]))
-    across = slope[:, None] * along
-    return np.array([along, across]), np.array([across, along])
+    return along, slope[:, None] * along
 
 
 @cache
-def _near_pieces() -> tuple[Array, Array, Array]:
+def _near_pieces(radii: int) -> tuple[Array, Array, Array]:
     """One near point x, y from each quarter of a cell, and for every point the index of its own.
 
     The cost of any cross is constant between a cell's diagonals.
     """
-    x, y = _ray_points(_NEAR_RADII)
+    x, y = _ray_points(radii)
     column, row = np.rint(x / 2), np.rint(y / 2)
     right, up = x - 2 * column, y - 2 * row
     cell = column * (np.ptp(row) + 1) + row
@@ -134,11 +134,11 @@ def _shell_probabilities(shift: float, radii: int, scales: int) -> tuple[Array, 
     beyond = np.exp(-np.exp(np.minimum(depth + shift - _RADIUS_STEP / 2, 4.0)))
     beyond[0] = 1
     shells = -np.diff(beyond, axis=0, append=0)
-    return shells, shells * (1 + np.exp(depth))
+    return shells.astype(np.float32), (shells * (1 + np.exp(depth))).astype(np.float32)
 
 
 def _sector_mean(table: Array, xx: Array, yy: Array, xy: Array) -> Array:
-    """The joint cost's mean, counting only errors with |x| > |y|."""
+    """(2, entries): the means of the table's two parts, counting only errors with |x| > |y|."""
     xx = np.maximum(xx, 1e-4)
     # y = (lean + spread tan θ) x, where θ is uniform: the angle of the whitened error.
     lean = xy / xx
@@ -146,24 +146,32 @@ def _sector_mean(table: Array, xx: Array, yy: Array, xy: Array) -> Array:
     reach = 5 * np.sqrt(xx)
     # Two panels, because the cost has a cusp along the axis.
     ends = np.arctan(np.clip((np.array([[-1], [0], [1]]) - lean) / spread, -reach, reach))
-    half = np.diff(ends, axis=0) / 2
-    tangent = np.tan((ends[:2] + half)[..., None] + half[..., None] * _NODES)
-    slope = np.clip(lean[:, None] + spread[:, None] * tangent, -1, 1)
-    exponent = (1 + tangent**2) / (2 * xx[:, None])
+    half, least = np.diff(ends, axis=0) / 2, 1 / (2 * xx)
+    # The exponent is least · (1 + tan² θ). With its first term apart, nothing underflows, and
+    # single precision is a thousand times finer than the table.
+    middle, width = np.array([ends[:2] + half, half], np.float32)[:, :, None]
+    lean, spread, steepness, widest = np.array(
+        [lean, spread, least, -np.log(least) - _LOG_SCALES[0]], np.float32
+    )
+    tangent = np.tan(middle + width * _NODES[:, None])
+    slope, square = np.clip(lean + spread * tangent, -1, 1), tangent**2
 
     turn = np.copysign(np.arcsin(np.sqrt(abs(slope))), slope) / np.pi + 0.5
-    scale = (-np.log(exponent) - _LOG_SCALES[0]) / (_LOG_SCALES[1] - _LOG_SCALES[0])
+    scale = (widest - np.log(1 + square)) / float(_LOG_SCALES[1] - _LOG_SCALES[0])
     cost = _interpolate(table, turn * (_SLOPES - 1), scale)
-    return np.asarray(np.sum(half * ((cost * np.exp(-exponent)) @ _NODE_WEIGHTS), axis=0) / np.pi)
+    cost *= np.exp(-steepness * square)
+    return np.asarray(np.sum(half * (_NODE_WEIGHTS @ cost), axis=1) * np.exp(-least) / np.pi)
 
 
 def _interpolate(table: Array, row: Array, column: Array) -> Array:
-    """Bilinear, at fractional indices, held constant past the edges."""
-    rows, columns = table.shape
-    row, column = np.clip(row, 0, rows - 1.000001), np.clip(column, 0, columns - 1.000001)
-    top, left = row.astype(np.intp), column.astype(np.intp)
-    index, right = top * columns + left, column - left
-    upper, lower = (
-        table.take(at) * (1 - right) + table.take(at + 1) * right for at in (index, index + columns)
-    )
-    return np.asarray(upper + (row - top) * (lower - upper))
+    """Each of `table` (parts, rows, columns): bilinear, and held constant past the edges."""
+    _, rows, columns = table.shape
+    row, column = np.clip(row, 0, rows - 1.0001), np.clip(column, 0, columns - 1.0001)
+    top, left = np.floor(row), np.floor(column)
+    index, right, down = (top * columns + left).astype(np.intp), column - left, row - top
+    result = np.empty((len(table), *index.shape), table.dtype)
+    for part, flat in zip(result, table.reshape(len(table), -1), strict=True):
+        a, b, c, d = (flat[skip:].take(index) for skip in (0, 1, columns, columns + 1))
+        upper, lower = a + right * (b - a), c + right * (d - c)
+        np.add(upper, down * (lower - upper), out=part)
+    return result

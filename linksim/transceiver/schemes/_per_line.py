@@ -31,7 +31,7 @@ def left_inverse(matrices: Array) -> Array:
 def interference_free(problem: Problem, directions: Array, filters: Array) -> Design:
     """The best powers for streams that these filters keep apart."""
     signal = np.abs(np.einsum("ksr,krs->ks", filters, problem.known.response @ directions)) ** 2
-    gain = signal * reciprocal(problem.known.noise.through(filters)[0])
+    gain = signal * reciprocal(problem.known.noise.variance_through(filters))
     optimum = solve_fixed(gain, np.abs(directions) ** 2, problem.limits, gap=problem.gap)
     return design_of(problem, optimum, directions, filters)
 

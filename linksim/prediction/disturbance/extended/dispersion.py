@@ -35,7 +35,7 @@ class ExtendedDispersion:
         return ExtendedMoments(outputs.covariance, outputs.pseudo, cross, shared, own)
 
     def powers(self, precoder: Array, squares: Array | None, filters: Array) -> Array:
-        return self.moments(precoder, squares).through(filters)[0]
+        return self.moments(precoder, squares).variance_through(filters)
 
     def own_image(self, precoder: Array) -> Array:
         parts = self._outputs.own_image(precoder), (self._current @ precoder).conj()

@@ -57,6 +57,9 @@ class ExtendedMoments(Moments):
     def through(self, filters: Array) -> tuple[Array, Array]:
         return self.between(filters).diagonals()
 
+    def variance_through(self, filters: Array) -> Array:
+        return self.through(filters)[0]
+
     def whole_covariance(self, tones: slice) -> Array:
         """(tones, rx T, rx T), for a few tones at a time."""
         cross = self.cross[tones]
