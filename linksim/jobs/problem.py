@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, in_blocks
 from linksim.allocation import PowerLimits, solve
 from linksim.allocation.two_sided.annex import solve_annex
 from linksim.channel.build import build_channel
@@ -66,8 +66,7 @@ def _check_noise_range(known: ToneModel) -> None:
     # A Cholesky factor clears most noise by a wide margin, and far sooner than its eigenvalues.
     floor = np.einsum("kii->k", noise).real * from_db(20 - _NOISE_RANGE_DB)
     with contextlib.suppress(np.linalg.LinAlgError):
-        factor = np.linalg.cholesky(noise - floor[:, None, None] * np.eye(noise.shape[1]))
-        if np.isfinite(factor).all():
+        if in_blocks(_has_factor, noise, floor).all():
             return
     levels = np.linalg.eigvalsh(noise)
     if (levels[:, -1] > from_db(_NOISE_RANGE_DB) * levels[:, 0]).any():
@@ -75,6 +74,11 @@ def _check_noise_range(known: ToneModel) -> None:
             f"noise.awgn_dbm_hz: lies over {_NOISE_RANGE_DB} dB under the alien noise, "
             "too far for double precision to whiten; raise it"
         )
+
+
+def _has_factor(noise: Array, floor: Array) -> Array:
+    factor = np.linalg.cholesky(noise - floor[:, None, None] * np.eye(noise.shape[1]))
+    return np.asarray(np.isfinite(factor).all(axis=(1, 2)))
 
 
 def power_limits(scenario: Scenario, lines: int, lengths_db: Sequence[float]) -> PowerLimits:

@@ -43,12 +43,13 @@ def split_streams(white: Array, factor: Array, powered: Array) -> Split:
     column_gain = row_power(white.mT)
     parts = np.einsum("ksj,kj->ks", np.abs(vectors) ** 2, column_gain)
     floor = _NULL**2 * np.min(parts, axis=1, where=parts > 0, initial=1.0)
-    vectors, snr = _orthogonal(white, vectors, floor)
+    vectors = np.ascontiguousarray(vectors, complex)
+    snr = _orthogonal(white, vectors, floor)
     # Streams beyond the number of sending lines are rounding dust, however long they look.
     place = np.argsort(np.argsort(-snr, axis=1), axis=1)
     vectors[place >= factor.any(axis=2).sum(axis=1, keepdims=True)] = 0
     # A vector that has nearly cancelled no longer matches its rotated output: go round again.
-    vectors, snr = _orthogonal(white, vectors, floor)
+    snr = _orthogonal(white, vectors, floor)
     parts = np.einsum("ksj,kj->ks", np.abs(vectors) ** 2, column_gain)
     heard = snr > np.maximum(_NULL**2 * parts, floor[:, None])
     powered = powered & heard

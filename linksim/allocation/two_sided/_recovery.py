@@ -34,12 +34,14 @@ def recover(dual: Dual) -> FeasibleStreams:
     """Scale the dual's covariance onto the limits and split it into orthogonal streams."""
     channel, live = dual.channel, dual.mask > 0
     prices = np.where(live, np.maximum(dual.prices, dual.line_prices), dual.line_prices)
-    vectors = dual.vectors * (live / np.sqrt(np.where(live, prices, 1.0)))[:, None, :]
-    _, gains = _orthogonal(channel, vectors, np.ones(len(channel)))
+    weights = (live / np.sqrt(np.where(live, prices, 1.0)))[:, None, :]
+    vectors = np.multiply(dual.vectors, weights, dtype=complex, order="C")
+    gains = _orthogonal(channel, vectors, np.ones(len(channel)))
     bound = water_filling_value(gains) + dual.budget_prices.sum()
     bound += np.sum((prices - dual.line_prices) * dual.mask)
 
     powered = dual.gains > _DROPPED_GAIN
+    np.multiply(dual.vectors, weights, out=vectors)
     vectors *= np.sqrt(dual.powers)[:, :, None]
     power = in_blocks(lambda v, p: _weighted(v.mT, p), vectors, 1.0 * powered)
     scale = np.sqrt(_fit(power, dual) / np.where(power > 0, power, 1.0))
@@ -49,7 +51,7 @@ def recover(dual: Dual) -> FeasibleStreams:
     column_gain = energy(channel, axis=1)
     parts = in_blocks(_weighted, vectors, column_gain)
     floor = _NULL**2 * np.min(parts, axis=1, where=parts > 0, initial=1.0)
-    vectors, snr = _orthogonal(channel, vectors, floor)
+    snr = _orthogonal(channel, vectors, floor)
     null = snr <= _NULL**2 * in_blocks(_weighted, vectors, column_gain)
     vectors[null] = 0
     powered &= ~null
@@ -64,11 +66,14 @@ def _weighted(matrices: Array, weights: Array) -> Array:
     return np.asarray((np.abs(matrices) ** 2 @ weights[:, :, None])[:, :, 0])
 
 
-def _orthogonal(channel: Array, vectors: Array, floor: Array) -> tuple[Array, Array]:
-    """Rotate vectors (tones, streams, tx) until the channel's outputs are orthogonal."""
-    turned, (tones, _, tx) = np.array(vectors, complex, order="C"), channel.shape
+def _orthogonal(channel: Array, vectors: Array, floor: Array) -> Array:
+    """Rotate `vectors` in place until the channel's outputs are orthogonal; returns their SNRs.
+
+    `vectors` (tones, streams, tx) is complex and contiguous.
+    """
+    tones, _, tx = channel.shape
     channel, scale = np.ascontiguousarray(channel), np.ones((tones, tx))
-    return turned, orthogonalise(np.arange(tones), channel, scale, turned, floor, 4e-15)
+    return orthogonalise(np.arange(tones), channel, scale, vectors, floor, 4e-15)
 
 
 def _fit(power: Array, dual: Dual) -> Array:

@@ -64,7 +64,8 @@ class SymbolPath:
         self._output = LaneFft(size, link.real_type) if dac else self._fft
         self.bins = self._output.bins
         response = replace(grid, tones=self.bins).response(taps, timing)
-        self.response = LaneMatrix(VOLTS * response, link.complex_type)
+        response *= VOLTS
+        self.response = LaneMatrix(response, link.complex_type)
         # The transmitter sends its body, unramped, from `begin` to `end`.
         begin = grid.transmit_window - grid.cyclic_prefix
         end = begin + period - grid.transmit_window
