@@ -19,7 +19,7 @@ from linksim.simulation.chain import Chain
 STAGES = {
     "windows: two FFTs and AWGN": ("windows",),
     "data and other noise": ("random", "paths"),
-    "FFTs for the edges": ("fft",),
+    "edges": ("fft", "edges"),
     "products": ("matrix",),
     "mapping, slicing, counting": ("lane_qam",),
     "codes": ("_trellis_kernels", "reed_solomon", "interleaver", "scrambler", "bits"),
