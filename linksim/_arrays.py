@@ -42,6 +42,7 @@ def is_diagonal(matrices: Array) -> bool:
 def keep_buffers_mapped() -> None:
     """Stop glibc from returning each chunk's arrays to the system, to fault them in again.
 
-    It keeps blocks up to the size of the largest that it has seen freed, 32 MiB at most.
+    It keeps blocks up to the size of the largest that it has seen freed, 32 MiB at most, so once
+    in a process is enough.
     """
     np.empty(31 << 20, np.uint8)

@@ -47,7 +47,7 @@ def _cached(function: Function, **options: bool) -> Function:
             compiled._cache = _Cache(function)
         except RuntimeError:
             compiled._cache = _NoCache()
-        # It searches all installed packages for extensions, as a real compilation does again.
+        # Skip Numba's search of all packages for extensions. A real compilation does it anyway.
         compiled._compilation_chain_init_hook = lambda: None
         compiled.compile = _interrupts_between_passes()(compiled.compile)
     return cast(Function, compiled)

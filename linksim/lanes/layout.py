@@ -21,7 +21,7 @@ def empty_rows(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """(*shape, WIDTH), aligned so that no vector straddles two cache lines."""
     size = math.prod(shape) * WIDTH * np.dtype(dtype).itemsize
     memory = np.empty(size + _CACHE_LINE, np.uint8)
-    # Quicker than `memory.ctypes`, and this is a third of the Python between kernels.
+    # Quicker than `memory.ctypes`. Other threads wait while a chunk makes its many buffers.
     address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))
     return np.ndarray((*shape, WIDTH), dtype, memory, -address % _CACHE_LINE)
 

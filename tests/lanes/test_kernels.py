@@ -58,6 +58,9 @@ def test_transforms_equal_numpys(size, dtype):
     total, times = Lanes.of(volts[..., :4]), np.array([size - 1, 0, 0])
     transform.add_samples(Lanes.of(amplitudes).flat, times, total.flat, 1)
     assert_close(total, volts[..., :4] + np.dstack((np.zeros((SYMBOLS, 1)), expected[..., times])))
+    total.rows[:] = np.nan
+    transform.add_samples(Lanes.of(amplitudes).flat, times, total.flat, 1, fresh=True)
+    assert_close(total, np.dstack((np.zeros((SYMBOLS, 1)), expected[..., times])))
 
 
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])

@@ -21,7 +21,8 @@ _LOG_RADII = np.linspace(-12.0, 24.0, 721)
 _RADIUS_STEP = _LOG_RADII[1] - _LOG_RADII[0]
 # Stagger the samples from ray to ray, so that their errors at a boundary cancel.
 _STAGGER = np.array([-7, 1, -3, 5, -5, 3, -1, 7]) / 16 * _RADIUS_STEP
-# Lower error rates need only the first scales, and the radii that those reach: so many of each.
+# (scales, radii) of each table. Lower error rates need only the first scales, and the radii that
+# those reach.
 _EXTENTS = (66, 301), (81, 331), (len(_LOG_SCALES), len(_LOG_RADII))
 _NODES, _NODE_WEIGHTS = np.array(np.polynomial.legendre.leggauss(16), np.float32)
 _CHUNK = 1024
@@ -50,6 +51,7 @@ def gaussian_wrong_bits(costs: BitCosts, covariance: Array) -> tuple[Array, Arra
         for start in range(0, len(matters), _CHUNK):
             part = matters[start : start + _CHUNK]
             widest = np.log(2 * max(xx[part].max(), yy[part].max()))
+            # The interpolation reads a little past the widest scale.
             enough = (each for each in _EXTENTS if widest < _LOG_SCALES[each[0] - 3])
             tables = _ray_tables(costs, *next(enough, _EXTENTS[-1]))
             if np.array_equal(xx[part], yy[part]):
@@ -147,20 +149,21 @@ def _sector_mean(table: Array, xx: Array, yy: Array, xy: Array) -> Array:
     # Two panels, because the cost has a cusp along the axis.
     ends = np.arctan(np.clip((np.array([[-1], [0], [1]]) - lean) / spread, -reach, reach))
     half, least = np.diff(ends, axis=0) / 2, 1 / (2 * xx)
-    # The exponent is least · (1 + tan² θ). With its first term apart, nothing underflows, and
-    # single precision is a thousand times finer than the table.
+    # The exponent is least · (1 + tan² θ). With its first term taken out, nothing underflows in
+    # single precision, which is far finer than the table.
+    floor = np.exp(-least)
     middle, width = np.array([ends[:2] + half, half], np.float32)[:, :, None]
-    lean, spread, steepness, widest = np.array(
+    lean, spread, least, log_scale = np.array(
         [lean, spread, least, -np.log(least) - _LOG_SCALES[0]], np.float32
     )
     tangent = np.tan(middle + width * _NODES[:, None])
     slope, square = np.clip(lean + spread * tangent, -1, 1), tangent**2
 
     turn = np.copysign(np.arcsin(np.sqrt(abs(slope))), slope) / np.pi + 0.5
-    scale = (widest - np.log(1 + square)) / float(_LOG_SCALES[1] - _LOG_SCALES[0])
+    scale = (log_scale - np.log(1 + square)) / float(_LOG_SCALES[1] - _LOG_SCALES[0])
     cost = _interpolate(table, turn * (_SLOPES - 1), scale)
-    cost *= np.exp(-steepness * square)
-    return np.asarray(np.sum(half * (_NODE_WEIGHTS @ cost), axis=1) * np.exp(-least) / np.pi)
+    cost *= np.exp(-least * square)
+    return np.asarray(np.sum(half * (_NODE_WEIGHTS @ cost), axis=1) * floor / np.pi)
 
 
 def _interpolate(table: Array, row: Array, column: Array) -> Array:

@@ -87,12 +87,13 @@ class CircularEngine:
 
     def _summed(self, first: int, shares: list[Share]) -> Arrival:
         spectrum = self._paths[self._widest].response.apply(shares[self._widest].spectrum)
-        shape, fresh = (*spectrum.rows.shape[:2], self._head + self._tail), True
-        ends = empty_rows(shape, spectrum.rows.dtype)
+        ends = empty_rows((*spectrum.rows.shape[:2], self._head + self._tail), spectrum.rows.dtype)
+        # The first edge clears it. Without any, it has no rows.
+        fresh = True
         for index, (path, share) in enumerate(zip(self._paths, shares, strict=True)):
             if index != self._widest:
                 path.response.add(share.spectrum, spectrum, self._places[index])
-            for edge, excerpts in zip(path.edges, share.excerpts, strict=True):
-                edge.add(excerpts, ends, fresh)
+            for edge, excerpt in zip(path.edges, share.excerpts, strict=True):
+                edge.add(excerpt, ends, fresh)
                 fresh = False
         return Arrival(first, spectrum, ends, self._head)

@@ -14,10 +14,15 @@ from linksim.lanes.vector import WIDTH, fill, following, lane_numbers, load, pre
 from linksim.simulation.link import Link
 from linksim.simulation.meter import MeteredConverter
 
-Excerpts = tuple[Array, int, int, Array, int]
-"""A chunk's excerpt (in × groups, rows, WIDTH); the row from which it holds the samples at an
-edge's `places`; its symbols; the excerpt of the chunk before or after; and the symbol of that one
-which adjoins this chunk."""
+Excerpt = tuple[Array, int, int, Array, int]
+"""What an edge needs of one chunk's input:
+
+- some of its samples, (in × groups, rows, WIDTH);
+- the row from which those are the ones at the edge's `places`;
+- how many symbols it has;
+- the same samples of the chunk before or after;
+- and which symbol of that chunk adjoins this one.
+"""
 
 _Input = tuple[int, Array, Array]
 """An edge's step and weights, and the scales of its DACs: none, or one for each input."""
@@ -30,6 +35,7 @@ class Edge:
 
     Its input is `weights` × (the samples `sent` of the symbol `step` later, less the own samples
     `assumed`). `taps` (as many, rx, in) carry that into the window's start if `late`, else its end.
+    With a `dac`, the difference is that of its outputs.
     """
 
     def __init__(
@@ -51,13 +57,15 @@ class Edge:
         response = fft.rfft(taps, self._fft.size, axis=0, norm="forward")
         self._response = LaneMatrix(response, link.complex_type)
 
-    def add(self, excerpts: Excerpts, ends: Array, fresh: bool) -> None:
+    def add(self, excerpt: Excerpt, ends: Array, fresh: bool) -> None:
         """`ends` (rx, groups, rows, WIDTH) begins and ends as the windows do.
 
         If `fresh`, it is cleared first.
         """
         (receivers, groups, rows, _), transform = ends.shape, self._fft
         product, inputs = self._response.plan, self._response.inputs
+        # The kernels check no index.
+        assert (len(excerpt[0]), receivers) == (inputs * groups, self._response.outputs)
         room = samples, before, after = (
             empty_rows((inputs, groups, transform.size), ends.dtype),
             empty_rows((inputs, groups, transform.size + 2), ends.dtype),
@@ -66,9 +74,9 @@ class Edge:
         at = 0 if self.late else rows - self.length
         if transform.plan:
             steps = self._input, transform.plan, product, self._times
-            _correct(excerpts, *steps, room, ends, at, fresh)
+            _correct(excerpt, *steps, room, ends, at, fresh)
         else:
-            _difference(excerpts, self._input, samples)
+            _difference(excerpt, self._input, samples)
             for line in range(inputs):
                 transform.forward(samples[line], before[line])
             multiply(product, before, after, False)
@@ -78,7 +86,7 @@ class Edge:
 
 @lean_kernel
 def _correct(
-    excerpts: Excerpts,
+    excerpt: Excerpt,
     source: _Input,
     plan: Plan,
     product: Product,
@@ -90,17 +98,18 @@ def _correct(
 ) -> None:
     """All steps in one call, since each return to Python may have to wait for another thread."""
     samples, before, after = room
-    _difference(excerpts, source, samples)
+    _difference(excerpt, source, samples)
     for line in range(len(before)):
         forward(plan, samples[line], before[line], 1.0)
     multiply(product, before, after, np.bool_(False))
+    spare = samples[0, :1]
     for line in range(len(after)):
-        add_samples(plan, after[line], samples[0, :1], times, ends[line], at, fresh)
+        add_samples(plan, after[line], spare, times, ends[line], at, fresh)
 
 
 @lean_kernel
-def _difference(excerpts: Excerpts, source: _Input, samples: Array) -> None:
-    (excerpt, at, symbols, neighbour, other), (step, weights, scales) = excerpts, source
+def _difference(excerpt: Excerpt, source: _Input, samples: Array) -> None:
+    (own, at, symbols, neighbour, other), (step, weights, scales) = excerpt, source
     (inputs, groups), length = samples.shape[:2], len(weights)
     for line in range(inputs):
         for group in range(groups):
@@ -112,14 +121,14 @@ def _difference(excerpts: Excerpts, source: _Input, samples: Array) -> None:
             wanted = lane_numbers() + (group * WIDTH + step)
             outside = (wanted < 0) | (wanted >= symbols)
             for i in range(length):
-                sent, next_ = load(excerpt, (row, at + i)), load(excerpt, (beside, at + i))
+                sent, next_ = load(own, (row, at + i)), load(own, (beside, at + i))
                 if step:
                     sent = following(sent, next_) if step > 0 else preceding(next_, sent)
                     sent = where(outside, adjoining[at + i, other % WIDTH], sent)
-                assumed = load(excerpt, (row, at + length + i))
+                assumed = load(own, (row, at + length + i))
                 store(samples, (line, group, i), (sent - assumed) * weights[i])
             if len(scales):
-                _convert(excerpt[row, at + length :], length, scales[line], samples[line, group])
+                _convert(own[row, at + length :], length, scales[line], samples[line, group])
             for i in range(length, samples.shape[2]):
                 store(samples, (line, group, i), fill(samples.dtype.type(0)))
 

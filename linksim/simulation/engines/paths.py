@@ -20,7 +20,7 @@ from linksim.lanes.layout import Lanes, empty_rows
 from linksim.lanes.matrix import LaneMatrix
 from linksim.lanes.random import gaussian, hash_room
 from linksim.lanes.vector import WIDTH, load, store
-from linksim.simulation.engines.edges import Edge, Excerpts
+from linksim.simulation.engines.edges import Edge, Excerpt
 from linksim.simulation.link import Link
 from linksim.simulation.meter import Meter, MeteredConverter
 from linksim.simulation.noise_waveforms import WhiteWaveform
@@ -35,7 +35,7 @@ class Share:
 
     spectrum: Lanes
     """The input on the path's bins, before the path's response."""
-    excerpts: list[Excerpts]
+    excerpts: list[Excerpt]
     """For each of the path's edges."""
 
 

@@ -106,3 +106,13 @@ def test_empty_streams_have_no_errors_whatever_their_variance():
 def test_bad_arguments(change):
     with pytest.raises(InputError):
         bit_error_rate(**{"bits": [2, 3], "variance": 1, **change})
+
+
+@pytest.mark.parametrize("bits", [3, 5, 9, 13])
+def test_a_rate_is_the_same_beside_a_far_wider_error_which_needs_larger_tables(bits):
+    # Along each axis, in grid units: either side of where one table gives way to the next.
+    grid = np.array([0.06, 0.08, 0.09, 0.1, 0.3, 0.4, 0.42])
+    for variance in 2 * grid / abs(bit_costs(bits, "standard").to_grid) ** 2:
+        alone = bit_error_rate(bits, variance, pseudo_variance=0.01j * variance)
+        both = bit_error_rate(bits, [variance, 100], pseudo_variance=0.01j * variance)
+        assert alone == pytest.approx(both[0], rel=1e-6)
