@@ -17,7 +17,7 @@ from linksim.simulation.chain import Chain
 
 # By the file of the kernel that Python calls, whatever that calls in turn.
 STAGES = {
-    "windows: two FFTs and AWGN": ("windows",),
+    "windows: AWGN, and two FFTs a line": ("windows",),
     "data and other noise": ("random", "paths"),
     "edges": ("fft", "edges"),
     "products": ("matrix",),
@@ -25,17 +25,32 @@ STAGES = {
     "codes": ("_trellis_kernels", "reed_solomon", "interleaver", "scrambler", "bits"),
 }
 BATCHES = 8
+USUAL = ("vdsl2-downstream", {})
+# What to time, and against what.
+SLOWER = [
+    ((USUAL[0], {"run.estimator": "importance"}), USUAL),
+    ((USUAL[0], {"link.scheme": "thp"}), USUAL),
+    ((USUAL[0], {"run.shortcut": False}), USUAL),
+    (("real-modem", {}), USUAL),
+    (("radio", {}), ("bonded-8", {})),
+    (("radio", {"link.equalizer_taps": 4}), ("radio", {"link.equalizer_taps": 1})),
+]
 
 
 def chain_of(scenario):
     return Chain(make_plan(scenario).link(scenario.run))
 
 
-def equalizer_cost(rounds=11):
-    """The time of `radio` at 4 taps over that at 1, as the median of interleaved rounds."""
-    chains = [chain_of(linksim.load_scenario("radio", {"link.equalizer_taps": n})) for n in (4, 1)]
-    times = [[median_seconds(partial(c.measure, 0, 224), 1) for c in chains] for _ in range(rounds)]
-    return median(four / one for four, one in times)
+def slowdown(*cases, rounds=11):
+    """The first case's symbols a second, and its time over the second's, in interleaved rounds."""
+    chains = [chain_of(linksim.load_scenario(*case)) for case in cases]
+
+    def per_symbol(chain):
+        symbols = chain.link.batch_symbols
+        return median_seconds(partial(chain.measure, 0, symbols), 1) / symbols
+
+    times = [[per_symbol(chain) for chain in chains] for _ in range(rounds)]
+    return 1 / median(slow for slow, _ in times), median(slow / usual for slow, usual in times)
 
 
 def stages(scenario):
@@ -60,9 +75,10 @@ def main():
         for name, (base, keys) in CASES.items():
             source = write_reference(Path(folder)) if base == "reference" else base
             row(name, *(f"{1e6 * s:,.0f}" for s in stages(linksim.load_scenario(source, keys))))
-        print(
-            f"\nWith 4 equaliser taps `radio` takes {equalizer_cost():.2f} times as long as with 1."
-        )
+        table("case", "symbols/s", "times as slow", "as")
+        for case, usual in SLOWER:
+            rate, ratio = slowdown(case, usual)
+            row(case, f"{rate:,.0f}", f"{ratio:.2f}", usual)
 
 
 if __name__ == "__main__":
