@@ -58,17 +58,15 @@ class Forecaster:
         self._dispersed = Moments.silent(self._residual)
         """Between the slicers of each tone."""
         self._listed: ListedInterference | None = None
-        shape = self.on_tone_power.shape
-        self._interference: tuple[Array, Array] = np.zeros(shape), np.zeros(shape, complex)
         if model.dispersion is not None:
             self._disperse(model.dispersion)
-            self._interference = self._dispersed.diagonals()
         self._noise = model.noise.through(self._equalizer)
         self.own_noise = (
             model.converters.moments(transceiver.precoder) if model.converters else None
         )
         """The modem's own: Gaussian like the rest, but not raised with it."""
         self._own = self.own_noise.through(self._equalizer) if self.own_noise else (0.0, 0.0)
+        self._interference = self._dispersed.diagonals()
         self._signal_power += self._interference[0] + energy(self._residual, axis=2)
 
     def _disperse(self, dispersion: AnyDispersion) -> None:

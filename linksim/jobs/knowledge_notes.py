@@ -60,10 +60,8 @@ def _as_built_gain(plan: Plan) -> float:
     if not whitens or plan.built is plan.ideal or plan.given or scenario.loading.against == "ideal":
         return 0.0
     # Most links end here, on figures that are at hand: no filter wins back more than was lost.
-    ideal, built = (
-        plan.ideal.noise.variance_through(transceiver.equalizer),
-        plan.forecaster.error_power(),
-    )
+    ideal = plan.ideal.noise.variance_through(transceiver.equalizer)
+    built = plan.forecaster.error_power()
     if np.log2(built[ideal > 0] / ideal[ideal > 0]).sum() <= _WORTH_A_NOTE / 2 * bits.sum():
         return 0.0
     known = plan.built.with_interference_of(transceiver.precoder)

@@ -32,10 +32,8 @@ def on_directions(scheme: Scheme, precoder: Array) -> Scheme:
         power = np.zeros_like(cost[:, 0])
         for _ in range(_ROUNDS):
             filters = _filters(scheme, problem, directions, power)
-            heard, noise = (
-                np.abs(filters @ arriving) ** 2,
-                problem.known.noise.variance_through(filters),
-            )
+            heard = np.abs(filters @ arriving) ** 2
+            noise = problem.known.noise.variance_through(filters)
             crosstalk = heard * uncancelled(power.shape[1], problem.feedback)
             gain = np.einsum("kss->ks", heard) / (noise + _sum(crosstalk, power) + (noise == 0))
             optimum = solve_fixed(gain, cost, problem.limits, gap=problem.gap)

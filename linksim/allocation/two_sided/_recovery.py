@@ -41,6 +41,7 @@ def recover(dual: Dual) -> FeasibleStreams:
     bound += np.sum((prices - dual.line_prices) * dual.mask)
 
     powered = dual.gains > _DROPPED_GAIN
+    # The bound turned them. Making them again is cheaper than memory for a copy.
     np.multiply(dual.vectors, weights, out=vectors)
     vectors *= np.sqrt(dual.powers)[:, :, None]
     power = in_blocks(lambda v, p: _weighted(v.mT, p), vectors, 1.0 * powered)
