@@ -56,7 +56,7 @@ def measure(lines=8, taps=512, tones=1600, fft_size=8192, prefix=640):
     with tempfile.TemporaryDirectory() as folder:
         base = reference_scenario(Path(folder), lines=lines, taps=taps)
         scenario = linksim.load_scenario(base, overrides)
-        with mock.patch("linksim.jobs.problem.solve", timed_solve):
+        with mock.patch("linksim.planning.problem.solve", timed_solve):
             result = linksim.run(scenario, workers=1)
     assert result.verdict != "disagrees"
     assert result.predicted.converged

@@ -17,7 +17,7 @@ from linksim.transceiver.schemes.registry import SCHEMES
 
 # With so many independent errors, the 99.9% interval is within 4%.
 EVENTS = 7000
-FEWEST_SYMBOLS, MOST_SYMBOLS = 3000, 150_000
+MIN_SYMBOLS, MAX_SYMBOLS = 3000, 150_000
 
 
 def draw(seed):
@@ -232,11 +232,11 @@ def prepared(seed):
     while high - low > 0.5:
         middle = (low + high) / 2
         # Roughly will do, so all errors are taken as Gaussian and steady.
-        rates = bit_error_rate(loaded, plan.forecaster.error_power(10 ** (middle / 10)))
+        rates = bit_error_rate(loaded, plan.predictor.error_power(10 ** (middle / 10)))
         low, high = (middle, high) if (rates * loaded).sum() < wanted * bits else (low, middle)
-    forecast = plan.forecaster.as_built(10 ** (middle / 10), FEWEST_SYMBOLS)
-    errors = max(forecast.bit_errors.sum(), 1e-9)
-    symbols = np.clip(EVENTS * (2 + forecast.burst_errors) / errors, FEWEST_SYMBOLS, MOST_SYMBOLS)
+    prediction = plan.predictor.as_built(10 ** (middle / 10), MIN_SYMBOLS)
+    errors = max(prediction.bit_errors.sum(), 1e-9)
+    symbols = np.clip(EVENTS * (2 + prediction.burst_errors) / errors, MIN_SYMBOLS, MAX_SYMBOLS)
     settings = {"run.noise_boost_db": round(middle, 1), "run.symbols": int(symbols)}
     return linksim.load_scenario(scenario, settings), keywords
 

@@ -12,7 +12,7 @@ from reference import CASES, median_seconds, row, table, write_reference
 from threadpoolctl import threadpool_limits
 
 import linksim
-from linksim.jobs.plan import make_plan
+from linksim.planning.plan import make_plan
 from linksim.simulation.chain import Chain
 
 # By the file of the kernel that Python calls, whatever that calls in turn.

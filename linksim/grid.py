@@ -1,7 +1,7 @@
 """The DMT grid: which tones are used, and how long a symbol is."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -196,6 +196,11 @@ class ToneGrid:
             folded = fold(taps[:, row].T, size, timing)
             result[:, row] = np.fft.rfft(folded).take(self.tones, axis=1).T
         return result
+
+
+def wideband(grid: ToneGrid) -> ToneGrid:
+    """The grid with every tone between DC and Nyquist, used or not."""
+    return replace(grid, tones=np.arange(1, grid.fft_size // 2))
 
 
 def _tapered(period: int, slope: int) -> Array:

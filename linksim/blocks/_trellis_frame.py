@@ -18,7 +18,7 @@ from linksim._arrays import Array
 from linksim.blocks.constellations import MAX_BITS, geometry, label_grid
 from linksim.errors import InputError
 
-FEWEST_SLOTS = 4
+MIN_SLOTS = 4
 """Two whole steps, which bring the state back to zero."""
 
 
@@ -63,9 +63,9 @@ def lay_out(bits: Array) -> Frame:
             f"the trellis code pairs 1-bit entries, but there are {len(ones)}; "
             "trellis_loading drops the last"
         )
-    if count_slots(flat) < FEWEST_SLOTS:
+    if count_slots(flat) < MIN_SLOTS:
         raise InputError(
-            f"the trellis code needs at least {FEWEST_SLOTS} loaded entries, counting two 1-bit "
+            f"the trellis code needs at least {MIN_SLOTS} loaded entries, counting two 1-bit "
             f"entries as one, not {count_slots(flat)}"
         )
     widths, partners = flat.copy(), np.arange(flat.size)

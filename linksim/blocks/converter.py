@@ -9,7 +9,7 @@ from linksim._jit import helper, lean_kernel
 from linksim.errors import InputError
 from linksim.lanes.vector import Vector, fill, floor, load, store, where
 
-_MOST_BITS = 24
+_MAX_BITS = 24
 
 
 class Converter:
@@ -39,7 +39,7 @@ class Converter:
         if not (np.isfinite(peaks) & (peaks >= 0)).all():
             raise InputError("peak_v: must be finite and not negative")
         if bits is not None:
-            checked_count(bits, "bits", 1, _MOST_BITS)
+            checked_count(bits, "bits", 1, _MAX_BITS)
         self.peak_v: Array = peaks.astype(float)
         """(lines,), or (1,) for all."""
         self.bits = bits

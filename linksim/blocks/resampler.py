@@ -11,7 +11,7 @@ from linksim._checks import checked_count, positive
 from linksim._jit import kernel
 from linksim.errors import InputError
 
-MOST_TAPS = 2049
+MAX_TAPS = 2049
 # Of each tap's polynomial in the fraction of a sample. Its own error lies near −170 dB.
 _DEGREE, _DEEPEST_DB = 10, 170.0
 # Outputs that are made together, in the first-level cache.
@@ -44,7 +44,7 @@ class Resampler:
     """
 
     def __init__(self, band: float = 0.8, taps: int = 49) -> None:
-        self.band, self.taps = positive("band", band), checked_count(taps, "taps", 5, MOST_TAPS)
+        self.band, self.taps = positive("band", band), checked_count(taps, "taps", 5, MAX_TAPS)
         if self.band >= 1:
             raise InputError(f"band must lie under 1, which is half the sample rate, not {band}")
         if taps % 2 == 0:

@@ -12,7 +12,7 @@ _ROUNDS, _GEARS = 3, 8
 ACQUISITION_SYMBOLS = BLOCK * (_ROUNDS + _GEARS - 2)
 """In these it takes every measurement at its word."""
 SETTLING_SYMBOLS = BLOCK * (_ROUNDS + _GEARS)
-MOST_PHASE_VARIANCE = 0.25
+MAX_PHASE_VARIANCE = 0.25
 """In rad², per symbol: what the lower pilots may leave open of the next one's phase."""
 
 # Later, an error of this many times the median of the latest ones is taken for a burst's: 5.4 σ.
@@ -29,7 +29,7 @@ def locks(frequencies: Array, noise: Array, most_drift: float) -> bool:
     least_snr = 4 if frequencies[0] * most_drift < 0.15 else 10
     known = 2 * np.cumsum(frequencies**2 / np.maximum(noise, 1e-100), axis=1)
     left_open = frequencies[1:] ** 2 / known[:, :-1]
-    return bool((noise[:, 0] * least_snr <= 1).all() and (left_open <= MOST_PHASE_VARIANCE).all())
+    return bool((noise[:, 0] * least_snr <= 1).all() and (left_open <= MAX_PHASE_VARIANCE).all())
 
 
 class TimingLoop:

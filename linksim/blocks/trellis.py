@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linksim._arrays import Array
-from linksim.blocks._trellis_frame import FEWEST_SLOTS, GRID_SCALES, count_slots
+from linksim.blocks._trellis_frame import GRID_SCALES, MIN_SLOTS, count_slots
 from linksim.blocks.constellations import checked_bits
 from linksim.blocks.lane_trellis import LaneTrellis
 from linksim.errors import InputError
@@ -18,7 +18,7 @@ def trellis_loading(bits: ArrayLike) -> Array:
     ones = np.flatnonzero(loading == 1)
     if len(ones) % 2:
         loading.flat[ones[-1]] = 0
-    return loading if count_slots(loading) >= FEWEST_SLOTS else np.zeros_like(loading)
+    return loading if count_slots(loading) >= MIN_SLOTS else np.zeros_like(loading)
 
 
 def trellis_overhead_bits(bits: ArrayLike) -> int:

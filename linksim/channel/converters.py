@@ -1,15 +1,15 @@
 """The converters with their ranges set, in volts, for the signal that a precoder sends."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
 from linksim._arrays import Array, energy
 from linksim.blocks.converter import Converter
-from linksim.channel.front_end import Rating
+from linksim.channel.front_end import ConverterSpec
 from linksim.channel.model import Channel
-from linksim.channel.noise import NoiseSource, StationaryNoise, SynchronousNoise, WhiteNoise
+from linksim.channel.noise import NoiseSource, StationaryNoise, SynchronousNoise
 from linksim.grid import ToneGrid
 from linksim.units import IMPEDANCE_OHM
 
@@ -17,9 +17,9 @@ from linksim.units import IMPEDANCE_OHM
 class RangedConverter(Converter):
     """For inputs of `power_w` (lines,)."""
 
-    def __init__(self, rating: Rating, power_w: Array) -> None:
+    def __init__(self, spec: ConverterSpec, power_w: Array) -> None:
         self.rms_v: Array = np.sqrt(IMPEDANCE_OHM * power_w)
-        super().__init__(self.rms_v * 10 ** (rating.headroom_db / 20), rating.bits)
+        super().__init__(self.rms_v * 10 ** (spec.headroom_db / 20), spec.bits)
 
     @property
     def noise_w(self) -> Array:
@@ -31,37 +31,41 @@ class RangedConverter(Converter):
 class Converters:
     dac: RangedConverter | None = None
     adc: RangedConverter | None = None
-    noise: tuple[NoiseSource, ...] = ()
-    """Their rounding errors, were those white and independent of the signal."""
+    dac_noise: tuple[NoiseSource, ...] = ()
+    """Its quantisation noise, taken as white and independent of the signal."""
+    adc_noise: tuple[NoiseSource, ...] = ()
 
 
-class Ranging:
-    """A modem sets its gains once, so neither a noise boost nor an impulse moves them."""
+class Agc:
+    """Automatic gain control (AGC): it sets each converter's range from the r.m.s. of its input.
+
+    A modem sets its gains once, so neither a noise boost nor an impulse moves them.
+    """
 
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
         if channel.front_end.adc:
             self._size = 2 * fft.next_fast_len(len(channel.taps), real=True)
             self._paths = fft.rfft(channel.taps, self._size, axis=0)
-            self._noise_w = sum(_power_w(each, channel) for each in channel.noise)
+            self._noise_w = np.einsum("kii->i", channel.wideband_covariance(channel.noise)).real
 
     def __call__(self, precoder: Array) -> Converters:
         """For x = precoder @ s, with `precoder` (tones, tx, streams) and unit-power s."""
         channel, dac, adc = self._channel, None, None
-        grid, noise = channel.grid, list[NoiseSource]()
-        if rating := channel.front_end.dac:
-            dac = RangedConverter(rating, energy(precoder, axis=2).sum(axis=0))
-            if rating.bits:
+        grid, dac_noise, adc_noise = channel.grid, list[NoiseSource](), list[NoiseSource]()
+        if spec := channel.front_end.dac:
+            dac = RangedConverter(spec, energy(precoder, axis=2).sum(axis=0))
+            if spec.bits:
                 # The prefix repeats the body's samples, and so their errors.
                 psd = np.tile(_psd_w_hz(dac.noise_w, grid), (grid.fft_size // 2 + 1, 1))
-                noise.append(SynchronousNoise(channel.taps, psd))
-        if rating := channel.front_end.adc:
-            rounding = dac.noise_w @ (channel.taps**2).sum(axis=0).T if dac else 0
-            adc = RangedConverter(rating, self._signal_w(precoder) + self._noise_w + rounding)
-            if rating.bits:
+                dac_noise.append(SynchronousNoise(channel.taps, psd))
+        if spec := channel.front_end.adc:
+            quantised = dac.noise_w @ (channel.taps**2).sum(axis=0).T if dac else 0
+            adc = RangedConverter(spec, self._signal_w(precoder) + self._noise_w + quantised)
+            if spec.bits:
                 levels = np.diag(np.sqrt(_psd_w_hz(adc.noise_w, grid)))
-                noise.append(StationaryNoise(levels[None], 1.0))
-        return Converters(dac, adc, tuple(noise))
+                adc_noise.append(StationaryNoise(levels[None], 1.0))
+        return Converters(dac, adc, tuple(dac_noise), tuple(adc_noise))
 
     def _signal_w(self, precoder: Array) -> Array:
         """(rx,), with the sidelobes: a long line may pass those far better than the tones."""
@@ -80,16 +84,3 @@ class Ranging:
 
 def _psd_w_hz(white_w: Array, grid: ToneGrid) -> Array:
     return white_w / (grid.sample_rate_hz / 2)
-
-
-def _power_w(source: NoiseSource, channel: Channel) -> Array:
-    """(rx,): at all frequencies, in the bands or not."""
-    grid = channel.grid
-    if isinstance(source, WhiteNoise):
-        return np.full(channel.receivers, source.psd_w_hz * grid.sample_rate_hz / 2)
-    if isinstance(source, StationaryNoise):
-        gain = (source.taps**2).sum(axis=(0, 2))
-        return np.asarray(gain * source.psd_w_hz * grid.sample_rate_hz / 2)
-    if isinstance(source, SynchronousNoise):
-        grid = replace(grid, tones=np.arange(1, grid.fft_size // 2))
-    return np.asarray(np.einsum("kii->i", source.ideal_covariance(grid, channel.receivers)).real)

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from linksim.grid import ToneGrid
-from linksim.scenario.front_end_section import MOST_OFFSET_PPM, USUAL_HEADROOM_DB, FrontEndSection
+from linksim.scenario.front_end_section import MAX_OFFSET_PPM, USUAL_HEADROOM_DB, FrontEndSection
 
-MOST_OFFSET = 1e-6 * MOST_OFFSET_PPM
+MAX_OFFSET = 1e-6 * MAX_OFFSET_PPM
 """What a receiver is built for."""
 
 
 @dataclass(frozen=True)
-class Rating:
+class ConverterSpec:
     """Of the converters at one end."""
 
     headroom_db: float
@@ -30,15 +30,15 @@ class Clock:
 
 @dataclass(frozen=True)
 class FrontEnd:
-    dac: Rating | None = None
-    adc: Rating | None = None
+    dac: ConverterSpec | None = None
+    adc: ConverterSpec | None = None
     clock: Clock | None = None
 
     @classmethod
     def of(cls, section: FrontEndSection) -> "FrontEnd":
         return cls(
-            _rating(section.clip_db, section.dac_bits),
-            _rating(section.adc_headroom_db, section.adc_bits),
+            _spec(section.clip_db, section.dac_bits),
+            _spec(section.adc_headroom_db, section.adc_bits),
             _clock(section.clock_offset_ppm, section.clock_tracking),
         )
 
@@ -53,7 +53,7 @@ class FrontEnd:
 
 def most_drift(grid: ToneGrid) -> float:
     """In samples per symbol: how far a receiver can pull its timing."""
-    return 1.5 * MOST_OFFSET * grid.symbol_samples
+    return 1.5 * MAX_OFFSET * grid.symbol_samples
 
 
 def _clock(offset_ppm: float | None, tracking: str) -> Clock | None:
@@ -62,5 +62,5 @@ def _clock(offset_ppm: float | None, tracking: str) -> Clock | None:
     return Clock(1e-6 * offset_ppm, tracking)
 
 
-def _rating(headroom_db: float | None, bits: int | None) -> Rating | None:
-    return Rating(headroom_db or USUAL_HEADROOM_DB, bits) if headroom_db or bits else None
+def _spec(headroom_db: float | None, bits: int | None) -> ConverterSpec | None:
+    return ConverterSpec(headroom_db or USUAL_HEADROOM_DB, bits) if headroom_db or bits else None

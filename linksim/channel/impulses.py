@@ -1,4 +1,4 @@
-"""Impulse noise: bursts of one white source, which all lines pick up."""
+"""Impulse noise, single or repetitive (REIN): bursts of one white source on all lines."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from linksim._arrays import Array
 from linksim.blocks.random import SymbolRandom
-from linksim.grid import ToneGrid
+from linksim.channel.noise import DirectNoise
+from linksim.grid import ToneGrid, wideband
 from linksim.units import dbm_to_watts
 
 
@@ -53,18 +54,26 @@ def drawn_gains(seed: int | list[int], pairs: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class ImpulseNoise:
+class ImpulseNoise(DirectNoise):
     trains: tuple[ImpulseTrain, ...]
     gains: Array
     """(rx,): real and flat, with a mean square of 1 over the lines."""
+    steady = False
+    known_between_samples = True
 
     @classmethod
     def on_lines(cls, trains: tuple[ImpulseTrain, ...], lines: int) -> "ImpulseNoise":
         return cls(trains, drawn_gains(trains[0].seed, lines))
 
-    def ideal_covariance(self, grid: ToneGrid, lines: int) -> Array:
+    def ideal_covariance(self, grid: ToneGrid, receivers: int) -> Array:
         """A modem trains between bursts, so filters and loading know nothing of them."""
-        return np.zeros((grid.tones.size, lines, lines), complex)
+        return np.zeros((grid.tones.size, receivers, receivers), complex)
+
+    def wideband_covariance(self, grid: ToneGrid, receivers: int) -> Array:
+        return self.ideal_covariance(wideband(grid), receivers)
+
+    def path_shape(self, timing: int, receivers: int) -> tuple[int, int]:
+        return 1, 1
 
     def psd_w_hz(self, grid: ToneGrid, first: int, samples: int) -> Array:
         """The PSD at each of `samples` samples from `first` on."""

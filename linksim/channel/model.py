@@ -1,6 +1,9 @@
 """What lies between the transmitter's samples and the receiver's: taps, timing and noise."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from linksim._arrays import Array
 from linksim.channel.front_end import FrontEnd
@@ -49,6 +52,16 @@ class Channel:
     def impulses(self) -> ImpulseNoise | None:
         return next((source for source in self.noise if isinstance(source, ImpulseNoise)), None)
 
+    @property
+    def noise_paths(self) -> list[tuple[int, int]]:
+        """For each source: the taps and the inputs of the filter that carries it."""
+        return [source.path_shape(self.timing, self.receivers) for source in self.noise]
+
+    @property
+    def longest_path(self) -> int:
+        """In taps, among the signal's and the noise's."""
+        return max([len(self.taps), *(taps for taps, _ in self.noise_paths)])
+
     def response(self) -> Array:
         """H of the ideal model: (tones, rx, tx)."""
         return self.grid.response(self.taps, self.timing)
@@ -59,3 +72,8 @@ class Channel:
             source.ideal_covariance(self.grid, self.receivers) for source in self.noise
         )
         return sum(others, start=first)
+
+    def wideband_covariance(self, sources: Iterable[NoiseSource]) -> Array:
+        """(bins, rx, rx), in W: of these sources on every FFT bin but DC and Nyquist."""
+        silence = np.zeros((self.grid.fft_size // 2 - 1, self.receivers, self.receivers), complex)
+        return sum((s.wideband_covariance(self.grid, self.receivers) for s in sources), silence)

@@ -10,9 +10,10 @@ from linksim._arrays import Array, keep_buffers_mapped
 from linksim.allocation import PowerLimits
 from linksim.channel.model import Channel
 from linksim.errors import InputError
-from linksim.jobs.knowledge import Knowledge
-from linksim.jobs.plan import Plan, make_knowledge, make_plan
-from linksim.jobs.problem import equalizer_taps, make_channel
+from linksim.jobs.memory import channel_within_memory
+from linksim.planning.knowledge import Knowledge
+from linksim.planning.plan import Plan, make_knowledge, make_plan
+from linksim.planning.problem import equalizer_taps
 from linksim.readers.arrays import named_arrays
 from linksim.readers.loading import (
     BESIDE_A_LOADING,
@@ -114,7 +115,7 @@ class Planner:
 
     @cached_property
     def _channel(self) -> Channel:
-        return make_channel(self._scenario, self.inputs.channel)
+        return channel_within_memory(self._scenario, self.inputs.channel)
 
     def _given(self) -> GivenLoading | None:
         channel, taps = self._channel, equalizer_taps(self._scenario)

@@ -191,7 +191,7 @@ def _entry(case: _Case, result: Result, saved: bool) -> Simulated:
     # A link that is simulated with a code has a net rate of its own.
     assumed = {} if result.predicted.coding else {"rate_net_bps": _net(bits, case, result)}
     predicted = result.predicted.model_copy(update=assumed)
-    # The channel file is ours, so doubts about its units are none of the user's business.
+    # The channel file is ours, so warnings about its units are none of the user's business.
     ours = (note for note in result.notes if not note.startswith(f"{CHANNEL_FILE}: "))
     notes = (*case.dump.notes, *case.model.notes, *ours)
     return Simulated.of(

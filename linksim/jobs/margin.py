@@ -17,9 +17,6 @@ from linksim._progress import in_notebook, of_margin
 from linksim.errors import InputError
 from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
 from linksim.jobs.memory import within_memory
-from linksim.jobs.notes import repeatability_notes
-from linksim.jobs.plan import Plan
-from linksim.jobs.predicted import predicted_result
 from linksim.jobs.probes import COUNTED_ERRORS, Prober, WrongWeights
 from linksim.jobs.record import job_of
 from linksim.jobs.scenarios import importance_objection, load_scenario
@@ -29,15 +26,18 @@ from linksim.montecarlo.executors import open_executor
 from linksim.montecarlo.statistics import is_evidence
 from linksim.output.folder import Out, open_folder
 from linksim.output.result_files import MARGIN_FILES, save_margin
+from linksim.planning.plan import Plan
 from linksim.results.margin import Margin
 from linksim.scenario.loader import ScenarioSource
 from linksim.scenario.model import Run, Scenario
 from linksim.simulation.chain import Chain
 from linksim.simulation.stages import StagesArgument
+from linksim.summaries.notes import repeatability_notes
+from linksim.summaries.predicted import predicted_result
 from linksim.units import from_db
 
-_MOST_BITS = 1e13
-_FEWEST_BURSTS = 50
+_MAX_BITS = 1e13
+_MIN_BURSTS = 50
 # Impulses put a floor under a code's waterfall, taken as so many times a Gaussian tail's slope.
 _WATERFALL = 5
 
@@ -109,7 +109,7 @@ def margin(
             if not plan.transceiver.bits.any():
                 raise InputError("no stream has the SINR for one bit, so there is no margin")
             pool = within_memory(pool, scenario, plan.link(scenario.run, inputs.stages))
-            result = predicted_result(job, plan)
+            result = predicted_result(job.header(), plan)
             predicted, band = _predicted_margin(plan, scenario.run, target_ber)
         prober = Prober(scenario, plan, inputs.stages, target_ber, pool, progress)
         found, notes, unrepeatable = None, [], []
@@ -165,7 +165,7 @@ def _verdict(
     for boost_db, judgement in prober.judgements:
         if judgement.faults or judgement.verdict == "not predicted":
             notes = [
-                f"At {boost_db:+.2f} dB: {fault}" for fault in judgement.faults + judgement.doubts
+                f"At {boost_db:+.2f} dB: {fault}" for fault in judgement.faults + judgement.warnings
             ]
             return judgement.verdict, judgement.basis, notes
     last = prober.judgements[-1][1]
@@ -225,7 +225,7 @@ def _for_margin(scenario: Scenario, target_ber: float, staged: bool) -> Scenario
                 "would depend on the length of each probe; set repeat_hz"
             )
         period = scenario.dmt.grid.symbol_clock_hz / train.repeat_hz
-        symbols = max(symbols, math.ceil(_FEWEST_BURSTS * period))
+        symbols = max(symbols, math.ceil(_MIN_BURSTS * period))
     if scenario.front_end.clock_offset_ppm and scenario.front_end.clock_tracking == "none":
         raise InputError(
             "front_end.clock_tracking: with 'none' the link fails at any noise, and has no margin"
@@ -235,9 +235,9 @@ def _for_margin(scenario: Scenario, target_ber: float, staged: bool) -> Scenario
         staged or importance_objection(scenario)
     ):
         estimator = "importance"
-    if estimator == "count" and COUNTED_ERRORS[1] / target_ber > _MOST_BITS:
+    if estimator == "count" and COUNTED_ERRORS[1] / target_ber > _MAX_BITS:
         raise InputError(
-            f"target BER: counting down to {target_ber:g} would take over {_MOST_BITS:g} bits; "
+            f"target BER: counting down to {target_ber:g} would take over {_MAX_BITS:g} bits; "
             "raise it, or use run.estimator = 'importance' where that is allowed: not with a "
             "code, impulses, a front end, stages, decision feedback or run.stop_errors"
         )
@@ -247,7 +247,7 @@ def _for_margin(scenario: Scenario, target_ber: float, staged: bool) -> Scenario
 
 
 def _predicted_ber(plan: Plan, run: Run, boost_db: float) -> tuple[float, float | None]:
-    return plan.forecaster.user_ber(plan.forecaster.as_built(float(from_db(boost_db)), run.symbols))
+    return plan.predictor.user_ber(plan.predictor.as_built(float(from_db(boost_db)), run.symbols))
 
 
 def _predicted_margin(

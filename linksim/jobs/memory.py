@@ -1,17 +1,19 @@
 """Refuses at once a job that would not fit in memory."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from linksim._arrays import Array
+from linksim.channel.build import build_channel
 from linksim.channel.front_end import FrontEnd
 from linksim.channel.ingress import station_taps
 from linksim.channel.model import Channel
-from linksim.channel.noise import StationaryNoise, SynchronousNoise, ToneNoise, WhiteNoise
 from linksim.errors import InputError
 from linksim.lanes.vector import WIDEST
 from linksim.montecarlo.executors import machine
 from linksim.montecarlo.executors.base import BatchExecutor
 from linksim.montecarlo.executors.threads import ThreadExecutor
+from linksim.planning.problem import make_channel
 from linksim.scenario.model import Scenario
 from linksim.simulation.engines.circular import shortcut_applies
 from linksim.simulation.link import CHUNK_SAMPLES, Link
@@ -35,18 +37,6 @@ _CHUNK_COPIES = 4
 _NOISE_TAP_MATRICES = 6
 # Each input and output of the convolution as samples and as a spectrum.
 _BLOCK_COPIES = 2
-
-
-def noise_paths(channel: Channel) -> list[tuple[int, int]]:
-    paths = []
-    for source in channel.noise:
-        if isinstance(source, StationaryNoise | SynchronousNoise):
-            paths.append((len(source.taps), source.taps.shape[2]))
-        elif isinstance(source, ToneNoise):
-            paths.append((channel.timing + 1, channel.receivers))
-        elif not isinstance(source, WhiteNoise):
-            paths.append((1, 1))
-    return paths
 
 
 def needed_bytes(
@@ -76,11 +66,11 @@ def needed_bytes(
 
 def link_bytes(scenario: Scenario, link: Link, workers: int, symbols: float) -> int:
     """Likewise while simulating. The plain chain pads every path and frame to the longest taps."""
-    channel, noise = link.channel, noise_paths(link.channel)
+    channel, noise = link.channel, link.channel.noise_paths
     needed = needed_bytes(scenario, channel.receivers, len(channel.taps), workers, noise)
     if link.engine != "time" or (shortcut_applies(link) and not scenario.run.save_waveforms):
         return needed
-    samples = channel.grid.symbol_samples + max([len(channel.taps), *(n for n, _ in noise)])
+    samples = channel.grid.symbol_samples + channel.longest_path
     inputs = channel.lines + sum(sources for _, sources in noise)
     filters = 8 * _TAP_MATRICES * samples * channel.receivers * inputs
     block = (8 if link.double_precision else 4) * samples * (inputs + channel.receivers)
@@ -89,7 +79,17 @@ def link_bytes(scenario: Scenario, link: Link, workers: int, symbols: float) -> 
     return needed + filters + int(workers * _BLOCK_COPIES * frames * block)
 
 
-def check_memory(scenario: Scenario, lines: int, taps: int = 0, noise: Paths = ()) -> None:
+def channel_within_memory(scenario: Scenario, arrays: Mapping[str, Array] | None) -> Channel:
+    """Checks the memory ahead of each step that could exhaust it. `arrays` stand for a file."""
+    if scenario.binder:
+        _check_memory(scenario, scenario.binder.receivers)
+    bare = build_channel(scenario, arrays)
+    noise = [*bare.noise_paths, (station_taps(scenario), len(scenario.radio))]
+    _check_memory(scenario, bare.receivers, len(bare.taps), noise)
+    return make_channel(scenario, bare)
+
+
+def _check_memory(scenario: Scenario, lines: int, taps: int = 0, noise: Paths = ()) -> None:
     if (needed := needed_bytes(scenario, lines, taps, 1, noise)) > machine.memory_bytes():
         raise _too_large(scenario, lines, max([taps, *(n for n, _ in noise)]), 1, needed)
 
@@ -108,8 +108,7 @@ def within_memory(
         if (needed := link_bytes(scenario, link, workers, symbols)) <= limit:
             return pool if workers == busy else ThreadExecutor(workers)
     channel = link.channel
-    taps = max([len(channel.taps), *(n for n, _ in noise_paths(channel))])
-    raise _too_large(scenario, channel.receivers, taps, fewest, needed)
+    raise _too_large(scenario, channel.receivers, channel.longest_path, fewest, needed)
 
 
 def _too_large(scenario: Scenario, lines: int, taps: int, workers: int, needed: int) -> InputError:

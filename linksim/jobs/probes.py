@@ -5,18 +5,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from linksim.jobs.plan import Plan
-from linksim.jobs.verdict import RISK, Expectation, Judgement, judge_tally
 from linksim.montecarlo.crossing import Probe
 from linksim.montecarlo.estimate import Estimate, StopRules
 from linksim.montecarlo.executors.base import BatchExecutor
 from linksim.montecarlo.runner import simulate
 from linksim.montecarlo.statistics import VERDICT_CONFIDENCE
+from linksim.planning.plan import Plan
 from linksim.results.margin import MarginPoint
 from linksim.scenario.model import Scenario
 from linksim.simulation.chain import Chain
 from linksim.simulation.stages import Stage
 from linksim.units import from_db
+from linksim.verdict.checks import RISK, Expectation, Judgement, judge_tally
 
 _FINE = {"importance": 0.02, "count": 0.25}
 _COARSE = {"importance": 0.2, "count": 0.6}
@@ -45,7 +45,7 @@ class Prober:
     ) -> None:
         self._settings, self._plan, self._pool = scenario.run, plan, pool
         self._bits, self._progress = (
-            plan.code.net_bits if plan.code else int(plan.transceiver.bits.sum()),
+            plan.code.payload_bits if plan.code else int(plan.transceiver.bits.sum()),
             progress,
         )
         self._target_ber, self._stages = target_ber, stages
@@ -79,12 +79,12 @@ class Prober:
             )
         tally = simulate(chain, rules, self._pool)[0].tally
         expected = self._expectation(float(from_db(boost_db)), tally.symbols)
-        judgement = judge_tally(tally, chain, self._plan.forecaster, expected, RISK / _LOOKS)
+        judgement = judge_tally(tally, chain, self._plan.predictor, expected, RISK / _LOOKS)
         estimate, sliced = (
             Estimate.of(judgement.tally, chain),
             Estimate.at_slicer(judgement.tally, chain),
         )
-        promised = None if judgement.doubts else expected.accuracy
+        promised = None if judgement.warnings else expected.accuracy
         predicted, accuracy = expected.decoded or (expected.ber, promised)
         before: dict[str, Any] = {
             "predicted_ber_before_decoding": expected.ber,
@@ -121,10 +121,10 @@ class Prober:
         return Probe(boost_db, estimate.ber, *intervals, with_burst)
 
     def _expectation(self, noise_gain: float, symbols: int) -> Expectation:
-        forecaster = self._plan.forecaster
-        built = forecaster.as_built(noise_gain, symbols)
+        predictor = self._plan.predictor
+        built = predictor.as_built(noise_gain, symbols)
         ber = float(built.bit_errors.sum() / self._plan.transceiver.bits.sum())
-        decoded = forecaster.user_ber(built) if self._plan.code else None
+        decoded = predictor.user_ber(built) if self._plan.code else None
         return Expectation(
             noise_gain, built.error_power, ber, built.accuracy, built.burst_errors, decoded
         )

@@ -5,19 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from linksim.errors import InputError
-from linksim.jobs.plan import Plan
-from linksim.jobs.problem import equalizer_taps
 from linksim.montecarlo.runner import State
 from linksim.output.checkpoint import CHECKPOINT_FILE, read_checkpoint, write_checkpoint
 from linksim.output.folder import Folder
 from linksim.output.result_files import save_arrays
+from linksim.planning.plan import Plan
+from linksim.planning.problem import equalizer_taps
 from linksim.readers.contents import MAX_UNPACKED_BYTES
 from linksim.readers.loading import LOADING_NAMES, checked_loading
 from linksim.readers.npz import read_npz
 from linksim.results.arrays import Allocation
 from linksim.results.summary import Summary
 from linksim.simulation.link import Link
-from linksim.transceiver.design import Transceiver
 
 _ALLOCATION_FILE = "allocation.npz"
 # 100 dB down: fifteen bits would not notice.
@@ -52,7 +51,7 @@ def with_saved_transceiver(plan: Plan, folder: Folder | None) -> Plan:
             "holds a run on a channel that other versions of linksim or its libraries made "
             "differently from this scenario; go on with those"
         )
-    kept = Transceiver(saved.bits, saved.precoder, saved.equalizer, plan.transceiver.feedback)
+    kept = plan.problem.transceiver(saved.bits, saved.precoder, saved.equalizer)
     if (pilots := plan.transceiver.pilots) and kept.bits[pilots.places].any():
         raise folder.refuse(
             "holds a run with pilot tones that other library versions chose; go on with those"

@@ -12,9 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from linksim._progress import in_notebook, of_run
 from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
-from linksim.jobs.measured import with_measurement
 from linksim.jobs.memory import within_memory
-from linksim.jobs.predicted import predicted_result
 from linksim.jobs.record import job_of
 from linksim.jobs.resume import Checkpoints, keep_longer_run, with_saved_transceiver
 from linksim.jobs.scenarios import load_scenario
@@ -31,6 +29,8 @@ from linksim.scenario.loader import ScenarioSource
 from linksim.scenario.model import Scenario
 from linksim.simulation.chain import Chain
 from linksim.simulation.stages import StagesArgument
+from linksim.summaries.measured import with_measurement
+from linksim.summaries.predicted import predicted_result
 
 Progress = Callable[[int, int], None]
 
@@ -95,7 +95,7 @@ def allocate(
     with in_notebook(None), open_folder(out, job, overwrite) as folder:
         keep_longer_run(folder, 0)
         with watch.stage("allocate"), threadpool_limits(1):
-            result = predicted_result(job, with_saved_transceiver(planner.plan, folder))
+            result = predicted_result(job.header(), with_saved_transceiver(planner.plan, folder))
         result = replace(result, timing=watch.timing())
         if folder:
             save_result(result, folder)
@@ -180,7 +180,7 @@ def run_on(
             plan = with_saved_transceiver(planner.plan, folder)
             link = plan.link(settings, planner.inputs.stages)
             pool = within_memory(pool, scenario, link, rules.symbols)
-            result = predicted_result(job, plan)
+            result = predicted_result(job.header(), plan)
             chain = Chain(link)
         with watch.stage("compile"):
             chain.measure(0, 1)
@@ -193,8 +193,8 @@ def run_on(
         watch.seconds["simulate"] = state.seconds
         if (scenario.impulses or link.sampling) and state.tally.symbols != settings.symbols:
             # The prediction is a mean over the bursts and the windows of the symbols that were run.
-            result = predicted_result(job, plan, state.tally.symbols)
-        result = with_measurement(result, state.tally, chain, plan.forecaster, rule)
+            result = predicted_result(job.header(), plan, state.tally.symbols)
+        result = with_measurement(result, state.tally, chain, plan.predictor, rule)
         result = _with_slicer_input(result, chain, state.tally.symbols)
         if settings.save_waveforms:
             result = _with_waveforms(result, chain, state.tally.symbols)

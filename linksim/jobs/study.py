@@ -13,8 +13,6 @@ from linksim._progress import in_notebook, of_many
 from linksim.channel.backoff import own_lengths_db, own_notes, tell_of_unverified_backoff
 from linksim.channel.binder.responses import binder_responses
 from linksim.errors import InputError
-from linksim.jobs.notching import notched_limits
-from linksim.jobs.problem import make_problem, power_limits
 from linksim.jobs.run import run
 from linksim.jobs.scenarios import load_scenario
 from linksim.montecarlo.executors.base import worker_count
@@ -22,11 +20,13 @@ from linksim.output.folder import Folder, Out, open_folder
 from linksim.output.identity import input_hashes
 from linksim.output.job import Job
 from linksim.output.records import RESULT_FILE
-from linksim.prediction.disturbance.moments import Moments
-from linksim.prediction.disturbance.tone_model import ToneModel
+from linksim.planning.notching import notched_limits
+from linksim.planning.problem import make_problem, power_limits
 from linksim.results.study import FIGURES, Study, StudyPoint, figure_points
 from linksim.scenario.loader import files_read
 from linksim.scenario.model import Scenario
+from linksim.tone_model.model import ToneModel
+from linksim.tone_model.moments import Moments
 from linksim.transceiver.design import Problem
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.units import dbm_to_watts
@@ -57,7 +57,7 @@ _VARIED = (
     "link.knowledge",
     "link.equalizer_taps",
 )
-_MOST_PAIRS = 10
+_MAX_PAIRS = 10
 _FILES = (*(f"figure{n}.{kind}" for n in FIGURES for kind in ("csv", "png")), RESULT_FILE)
 
 
@@ -109,8 +109,8 @@ def study(
     settings = {"run.symbols": 100, "binder.bonded": 1} | (_QUICK if quick else {})
     sides = [load_scenario(f"vdsl2-{d}", settings | dict(overrides or {})) for d in DIRECTIONS]
     base = sides[0]
-    if base.binder is None or base.binder.pairs > _MOST_PAIRS:
-        raise InputError(f"binder.pairs: the study visits every subset, so {_MOST_PAIRS} at most")
+    if base.binder is None or base.binder.pairs > _MAX_PAIRS:
+        raise InputError(f"binder.pairs: the study visits every subset, so {_MAX_PAIRS} at most")
     if base.binder.sensors or base.binder.common_mode_sensors:
         key = "sensors" if base.binder.sensors else "common_mode_sensors"
         raise InputError(f"binder.{key}: the study repeats the paper's figures, which have none")

@@ -19,7 +19,7 @@ from linksim.simulation.chain import Chain
 from linksim.simulation.recording import record
 from linksim.simulation.stages import StagesArgument
 
-_MOST_BYTES = 1 << 31
+_MAX_BYTES = 1 << 31
 
 
 def trace(
@@ -64,9 +64,9 @@ def trace(
         grid = plan.channel.grid
         # In double precision: two waveforms, and seven signals on the tones.
         each = 16 * plan.channel.receivers * (grid.symbol_samples + 7 * grid.tones.size)
-        if symbols * each > _MOST_BYTES:
+        if symbols * each > _MAX_BYTES:
             raise InputError(
-                f"symbols: a trace of this link holds {_MOST_BYTES // each:,} at most (2 GiB), "
+                f"symbols: a trace of this link holds {_MAX_BYTES // each:,} at most (2 GiB), "
                 f"not {symbols:,}"
             )
         link = replace(plan.link(settings, inputs.stages), blocks=plan.blocks)

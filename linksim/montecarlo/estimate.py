@@ -8,7 +8,7 @@ from linksim.simulation.chain import Chain
 from linksim.simulation.tally import Tally
 
 # Weights are skewed, and fewer symbols than this say nothing of their spread.
-FEWEST_WEIGHED_TRIALS = 10
+MIN_WEIGHED_TRIALS = 10
 _SMALL_BURST = 10
 
 
@@ -81,7 +81,7 @@ class Estimate:
 
     def interval(self, confidence: float = 0.95, burst: float = 0.0) -> tuple[float, float]:
         """For the BER. `burst` allows for one more cluster, of that many errors."""
-        if not self.bits or (not self.counted and self.trials < FEWEST_WEIGHED_TRIALS):
+        if not self.bits or (not self.counted and self.trials < MIN_WEIGHED_TRIALS):
             return 0.0, 1.0
         arguments = self.errors, self.squared_errors, self.trials, confidence
         low, high = error_interval(*arguments, self.unseen + self._weight_of(burst), self.counted)

@@ -10,7 +10,7 @@ VERDICT_CONFIDENCE = 0.999
 EVIDENCE_FACTOR = 3
 """An interval is evidence if it excludes a BER so many times higher, and so many times lower."""
 # The bits that an unseen error is taken to cost: the standard labels lose up to two a step.
-_LEAST_CLUSTER = 2.0
+_MIN_CLUSTER = 2.0
 _UNDERFLOW = 1e-150
 
 
@@ -29,7 +29,7 @@ def error_interval(
     clusters of one size, and Student's once errors are plentiful. `burst` is the size of a
     cluster that may not have been seen yet. Errors that are not `counted` are weights of any size.
     """
-    tail, unseen = (1 - confidence) / 2, _LEAST_CLUSTER * counted + burst
+    tail, unseen = (1 - confidence) / 2, _MIN_CLUSTER * counted + burst
     if squared_errors == 0:
         # Weights may have underflowed.
         return 0.0, float(max(unseen, _UNDERFLOW) * special.gammainccinv(1, tail))

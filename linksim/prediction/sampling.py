@@ -11,7 +11,7 @@ def deviations(samples: int) -> float:
     return float(special.stdtrit(samples - 1, 0.9995))
 
 
-def mean_doubt(samples: Array) -> float:
+def mean_error_bound(samples: Array) -> float:
     """Half of the 99.9% interval of the mean of independent samples."""
     return deviations(len(samples)) * float(samples.std(ddof=1) / np.sqrt(len(samples)))
 

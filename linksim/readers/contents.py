@@ -15,7 +15,7 @@ MAX_UNPACKED_BYTES = 2**31
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
 # No cable has such a gain: the figures are losses.
-_MOST_GAIN_DB = 30.0
+_MAX_GAIN_DB = 30.0
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def check_unpacked(place: str, size: int, limit: int) -> None:
 
 def gain_from_db(decibels: Array, label: str) -> Array:
     """Voltage gains. -inf is no coupling at all; NaN is left for the caller to report."""
-    for index in np.argwhere(decibels > _MOST_GAIN_DB)[:1]:
+    for index in np.argwhere(decibels > _MAX_GAIN_DB)[:1]:
         raise InputError(
             f"{label} is {decibels[tuple(index)]:+g} dB at tone {index[0]}, which looks like a "
             "loss; give gains, which are negative in dB"

@@ -25,7 +25,7 @@ _OPPOSITE = {
     "upstream": re.compile(r"(^|_)(ds|down|downstream|[avx]tu_?[oc])_"),
 }
 # Every DSL spectrum reaches above this in Hz, and those of VDSL2 stay below it in kHz.
-_LEAST_TOP_HZ = 1e5
+_MIN_TOP_HZ = 1e5
 
 
 def read_psd(path: Path | str, direction: str) -> tuple[Array, list[str]]:
@@ -59,7 +59,7 @@ def _breakpoints(table: Table, direction: str) -> tuple[Array, list[str]]:
     table, notes = ascending(table, column)
     f_hz, psd = frequencies_hz(table, column, unit, steps=True), filled(table, level)
     check_levels(table, psd)
-    if unit is None and f_hz[-1] < _LEAST_TOP_HZ:
+    if unit is None and f_hz[-1] < _MIN_TOP_HZ:
         raise InputError(
             f"its frequencies end at {f_hz[-1]:g}, which looks like kHz or MHz; head their "
             "column f_hz, f_khz or f_mhz"

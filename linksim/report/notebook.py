@@ -7,7 +7,7 @@ from linksim.report.layout import layout
 from linksim.report.text import Rows
 from linksim.results.document import Document, as_html
 
-_MOST_ROWS = 200
+_MAX_ROWS = 200
 _STYLE = """
 .linksim { max-width: 60em; overflow-wrap: anywhere }
 .linksim p { margin: .3em 0 }
@@ -33,6 +33,6 @@ def _html(document: Document) -> str:
 
 
 def _table(rows: Rows) -> str:
-    shown, left = rows[: _MOST_ROWS + 1], len(rows) - 1 - _MOST_ROWS
+    shown, left = rows[: _MAX_ROWS + 1], len(rows) - 1 - _MAX_ROWS
     more = f"<p>{left:,} more rows are left out here; <code>to_frame()</code> has them all.</p>"
     return markup.table(shown) + more * (left > 0)

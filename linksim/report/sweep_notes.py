@@ -8,7 +8,7 @@ from typing import Any
 from linksim.report.text import value
 from linksim.results.sweep import Sweep
 
-_MOST_NAMED = 12
+_MAX_NAMED = 12
 # A name such as 17a or 998e17 is no figure.
 _FIGURE = re.compile(r"(?<![\w.])([-+]?\d++(?:,\d{3})*+(?:\.\d+)?+(?:e[-+]\d+)?+)(?!\w|[.,]\d)")
 
@@ -41,7 +41,7 @@ def _merged(
     keys = _deciding_keys(figures, varied)
     cases = dict.fromkeys((_place(varied[index], keys), some) for index, some in figures.items())
     places, rows = zip(*cases, strict=True)
-    listed = len(cases) <= _MOST_NAMED
+    listed = len(cases) <= _MAX_NAMED
     slots = [_slot(column, listed) for column in zip(*rows, strict=True)]
     note = "".join(a + b for a, b in zip(words, [*slots, ""], strict=True))
     if listed:

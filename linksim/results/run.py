@@ -7,7 +7,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.channel.backoff import tell_of_unverified_backoff
-from linksim.forecast.spectrum import sent_psd_w_hz
+from linksim.prediction.spectrum.scenario import sent_psd_w_hz
 from linksim.results.arrays import Allocation, Streams, Waveforms
 from linksim.results.document import ARRAYS
 from linksim.results.frames import frame, marked

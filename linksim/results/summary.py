@@ -1,8 +1,9 @@
 """One link's figures, as every job that has a link reports them."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
+from linksim._note import Note
 from linksim.results.converters import ConverterRow
 from linksim.results.document import Document
 from linksim.results.figures import (
@@ -71,7 +72,7 @@ class Summary(Document):
             >>> result.warned("The length is a guess.").warnings
             ('The length is a guess.',)
         """
-        return replace(self, warnings=(*warnings, *self.warnings), notes=(*warnings, *self.notes))
+        return with_notes(self, *(Note(each, warning=True) for each in warnings))
 
     @property
     def judged_before_decoding(self) -> bool:
@@ -104,6 +105,16 @@ class Summary(Document):
             (20, (1603, 2))
         """
         return cls(**{f.name: getattr(summary, f.name) for f in fields(Summary)}, **more)
+
+
+_Summary = TypeVar("_Summary", bound=Summary)
+
+
+def with_notes(summary: _Summary, *notes: Note) -> _Summary:
+    """A copy with further notes. Warnings go ahead of all that it has, and the others behind."""
+    warnings = tuple(note for note in notes if note.warning)
+    ordered = (*warnings, *summary.notes, *(note for note in notes if not note.warning))
+    return replace(summary, notes=ordered, warnings=(*warnings, *summary.warnings))
 
 
 def promised_at_slicer(summary: Summary) -> bool:

@@ -9,7 +9,7 @@ from linksim.scenario.fields import Number, Section, Whole
 
 USUAL_HEADROOM_DB = 16.0
 """For a converter whose bits alone are given. Gaussian samples pass it once in 4e9."""
-MOST_OFFSET_PPM = 200
+MAX_OFFSET_PPM = 200
 
 _Bits = Annotated[Whole, Field(ge=2, le=24)]
 _Headroom = Annotated[Number, Field(ge=3, le=60)]
@@ -27,9 +27,7 @@ class FrontEndSection(Section):
     point, impulses aside: 3 to 60. With `adc_bits` alone, 16."""
     adc_bits: _Bits | None = None
     """The ADC's resolution, uniform over ± that full scale: 2 to 24."""
-    clock_offset_ppm: Annotated[Number, Field(ge=-MOST_OFFSET_PPM, le=MOST_OFFSET_PPM)] | None = (
-        None
-    )
+    clock_offset_ppm: Annotated[Number, Field(ge=-MAX_OFFSET_PPM, le=MAX_OFFSET_PPM)] | None = None
     """By how much the receiver's clock runs faster than the transmitter's: −200 to 200."""
     clock_tracking: Literal["steered", "rotor", "none"] = "steered"
     """What a loop on pilot tones does about that: steer the sampling instants, or only turn the

@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 
 from linksim.errors import suggestion
 
-_MOST_MESSAGES = 5
+_MAX_MESSAGES = 5
 _EXPECTED = {
     "float_type": "a number",
     "int_type": "a whole number",
@@ -27,8 +27,8 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
         by_key.setdefault(_key(detail, model), []).append(detail)
     deepest = [key for key in by_key if not any(other.startswith(key + ".") for other in by_key)]
     lines = [f"{key}: {_cause(key, by_key[key], model)}" for key in deepest]
-    if len(lines) > _MOST_MESSAGES:
-        lines[_MOST_MESSAGES:] = [f"and {len(lines) - _MOST_MESSAGES} more"]
+    if len(lines) > _MAX_MESSAGES:
+        lines[_MAX_MESSAGES:] = [f"and {len(lines) - _MAX_MESSAGES} more"]
     return "\n".join(lines)
 
 

@@ -21,6 +21,7 @@ from linksim.lanes.layout import Lanes
 from linksim.simulation.link import Link
 from linksim.simulation.receiver import Detected
 from linksim.simulation.transmitter import DATA, Data, Sent
+from linksim.transceiver.fec import DslCode
 
 # Well beyond the rounding of the decoder's single-precision metrics.
 _FAR_WORSE = 1.5
@@ -40,7 +41,7 @@ class DecodedWords:
 
 class Codec:
     def __init__(self, link: Link) -> None:
-        assert link.code is not None
+        assert isinstance(link.code, DslCode)
         self._code, self._qam = link.code, LaneQam(link.bits.T, link.labels)
         self._length, self._frame = link.code.codeword_bytes, link.code.frame_bits
         self._random = SymbolRandom(link.seed, DATA)

@@ -8,13 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.channel.converters import Converters, Ranging
+from linksim.channel.converters import Agc, Converters
 from linksim.channel.model import Channel
-from linksim.channel.noise import StationaryNoise
 from linksim.lanes.vector import WIDEST, WIDTH
 from linksim.simulation.sampling import Sampling
 from linksim.simulation.stages import Stage
-from linksim.transceiver.code import Code
+from linksim.transceiver.fec import Fec
 
 # About a tenth of a second per batch, up to 16 lines: little lead-in to repeat, and little to lose.
 _BATCH_SAMPLES = 1 << 24
@@ -23,7 +22,7 @@ CHUNK_SAMPLES = 3 << 19
 
 
 @dataclass(frozen=True, eq=False)
-class Blocks:
+class Factors:
     """The precoder and the equaliser taken apart, to be applied one by one."""
 
     whitener: Array
@@ -60,26 +59,26 @@ class Link:
     true_feedback: bool = False
     modulo_feedback: Array | None = None
     """Likewise, what a Tomlinson-Harashima precoder takes out."""
-    code: Code | None = None
+    code: Fec | None = None
     slicer_variance: Array | None = None
     """(tones, streams): the error power that the receiver measured in training."""
     shortcut: bool = True
     """Whether the `time` engine may take its shortcut."""
     stages: Mapping[str, Stage] = field(default_factory=dict)
-    blocks: Blocks | None = None
+    blocks: Factors | None = None
     """Given for stages and traces, which need the signal between the blocks."""
     sampling: Sampling | None = None
     """None samples on the transmitter's clock."""
 
     @cached_property
     def converters(self) -> Converters:
-        return Ranging(self.channel)(self.precoder)
+        return Agc(self.channel)(self.precoder)
 
     @property
     def trial_symbols(self) -> int:
         """Stretches of this length err nearly independently of each other."""
         # A narrow radio station keeps its level for as long as its taps last.
-        slow = (len(s.taps) for s in self.channel.noise if isinstance(s, StationaryNoise))
+        slow = (source.correlation_samples for source in self.channel.noise)
         return max(
             self.burst_trial_symbols, max(slow, default=0) // self.channel.grid.symbol_samples
         )
@@ -125,7 +124,7 @@ class Link:
 
     @property
     def chunk_symbols(self) -> int:
-        slow = [len(s.taps) for s in self.channel.noise if isinstance(s, StationaryNoise)]
+        slow = [source.correlation_samples for source in self.channel.noise]
         tails = self.channel.receivers * max([len(self.channel.taps), *slow])
         groups = CHUNK_SAMPLES // (WIDTH * (self._samples + tails))
         return min(WIDTH * max(groups, 1), 512)

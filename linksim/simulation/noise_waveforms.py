@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import singledispatch
 
 import numpy as np
@@ -13,7 +13,6 @@ from linksim.blocks.dmt import Dmt
 from linksim.blocks.precoding import semidefinite_cholesky
 from linksim.blocks.random import SymbolRandom
 from linksim.channel.impulses import ImpulseNoise
-from linksim.channel.model import Channel
 from linksim.channel.noise import (
     NoiseSource,
     StationaryNoise,
@@ -21,7 +20,7 @@ from linksim.channel.noise import (
     ToneNoise,
     WhiteNoise,
 )
-from linksim.grid import ToneGrid
+from linksim.grid import ToneGrid, wideband
 from linksim.lanes.layout import Lanes
 from linksim.lanes.matrix import LaneMatrix
 from linksim.lanes.random import LaneRandom, gaussian, hash_room
@@ -92,13 +91,10 @@ class NoisePath:
 
 def noise_sources(link: Link) -> tuple[list[WhiteWaveform], list[NoisePath]]:
     """The AWGN, and the sources that lie behind taps."""
-    white, paths = [], []
-    for index, source in enumerate(link.channel.noise if link.noise_gain else ()):
-        if isinstance(source, WhiteNoise):
-            white.append(WhiteWaveform(link, index, link.channel.receivers, source.psd_w_hz))
-        else:
-            paths.append(noise_path(source, link, index))
-    return white, paths
+    sources = link.channel.noise if link.noise_gain else ()
+    made = [noise_waveform(source, link, index) for index, source in enumerate(sources)]
+    white = [each for each in made if isinstance(each, WhiteWaveform)]
+    return white, [each for each in made if isinstance(each, NoisePath)]
 
 
 def tone_noise(random: LaneRandom, power: Array, link: Link) -> Source:
@@ -113,40 +109,36 @@ def tone_noise(random: LaneRandom, power: Array, link: Link) -> Source:
     return send
 
 
-def longest_noise_path(channel: Channel) -> int:
-    """In taps."""
-    lengths = [
-        len(s.taps) for s in channel.noise if isinstance(s, StationaryNoise | SynchronousNoise)
-    ]
-    delayed = any(isinstance(source, ToneNoise) for source in channel.noise)
-    return max([*lengths, channel.timing * delayed + 1])
-
-
 def white_deviation(psd_w_hz: float, grid: ToneGrid) -> float:
     """The r.m.s. volts of samples with this one-sided PSD."""
     return math.sqrt(psd_w_hz * IMPEDANCE_OHM * grid.sample_rate_hz / 2)
 
 
 @singledispatch
-def noise_path(source: NoiseSource, link: Link, index: int) -> NoisePath:
+def noise_waveform(source: NoiseSource, link: Link, index: int) -> NoisePath | WhiteWaveform:
     """`index` names the source's random process."""
     raise TypeError(f"{type(source).__name__} has no waveform")
 
 
-@noise_path.register
+@noise_waveform.register
+def _white(source: WhiteNoise, link: Link, index: int) -> WhiteWaveform:
+    return WhiteWaveform(link, index, link.channel.receivers, source.psd_w_hz)
+
+
+@noise_waveform.register
 def _stationary(source: StationaryNoise, link: Link, index: int) -> NoisePath:
     return NoisePath(source.taps, WhiteWaveform(link, index, source.taps.shape[2], source.psd_w_hz))
 
 
-@noise_path.register
+@noise_waveform.register
 def _synchronous(source: SynchronousNoise, link: Link, index: int) -> NoisePath:
-    grid = replace(link.channel.grid, tones=np.arange(1, link.channel.grid.fft_size // 2))
+    grid = wideband(link.channel.grid)
     power = link.noise_gain * source.psd_w_hz[grid.tones].T * grid.tone_spacing_hz
     send = tone_noise(LaneRandom(link.seed, NOISE, index), power, link)
     return NoisePath(source.taps, DmtWaveform(grid, send))
 
 
-@noise_path.register
+@noise_waveform.register
 def _per_tone(source: ToneNoise, link: Link, index: int) -> NoisePath:
     grid, receivers = link.channel.grid, link.channel.receivers
     covariance = link.noise_gain * source.ideal_covariance(grid, receivers)
@@ -160,7 +152,7 @@ def _per_tone(source: ToneNoise, link: Link, index: int) -> NoisePath:
     return NoisePath(delay, DmtWaveform(grid, lambda *span: colour.apply(white(*span))))
 
 
-@noise_path.register
+@noise_waveform.register
 def _impulses(source: ImpulseNoise, link: Link, index: int) -> NoisePath:
     def gate(first: int, samples: int) -> Array:
         return np.sqrt(source.psd_w_hz(link.channel.grid, first, samples)).astype(np.float32)

@@ -11,7 +11,7 @@ from linksim.training.smoothing import smoothed_covariance, smoothed_gains
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    front: Array
+    combiner: Array
     """(tones, rx, rx × taps): of the per-tone equaliser. The other two are behind it."""
     response: Array
     """(tones, rx, tx)."""
@@ -20,16 +20,16 @@ class Estimate:
 
 
 def smoothed_estimate(
-    sums: Correlations, front: Array, left: Array, groups: Array, tones: Array
+    sums: Correlations, combiner: Array, left: Array, groups: Array, tones: Array
 ) -> Estimate:
-    """From each tone's own least-squares `front`, and the covariance that it `left` of the pilots.
+    """From each tone's own least-squares `combiner`, and the covariance that it has `left`.
 
     Receivers with one number in `groups` (rx,) are one modem, which uses nothing of the others'.
     Each band of adjacent `tones` (indices) is smoothed alone.
     """
-    receivers, size = front.shape[1:]
+    receivers, size = combiner.shape[1:]
     extended, lines = sums.response(), sums.power.shape[1]
-    found = Estimate(front.copy(), np.empty_like(extended[:, :receivers]), np.zeros_like(left))
+    found = Estimate(combiner.copy(), np.empty_like(extended[:, :receivers]), np.zeros_like(left))
     bands = np.split(np.arange(len(tones)), np.flatnonzero(np.diff(tones) != 1) + 1)
     for group in np.unique(groups):
         own = np.flatnonzero(groups == group)
@@ -43,9 +43,11 @@ def smoothed_estimate(
             noise = left[square] * sums.freedom / freedom
             found.covariance[square] = smoothed_covariance(noise, freedom)
             if len(extra):
-                found.front[weights] = smoothed_gains(front[weights], excitation, noise, freedom)
+                found.combiner[weights] = smoothed_gains(
+                    combiner[weights], excitation, noise, freedom
+                )
             rows = np.ix_(band, own)
             pilots = np.sqrt(sums.symbols * sums.power[band])[:, None, :] * np.eye(lines)
-            raw = found.front[rows] @ extended[band[0] : band[-1] + 1]
+            raw = found.combiner[rows] @ extended[band[0] : band[-1] + 1]
             found.response[rows] = smoothed_gains(raw, pilots, noise, freedom)
     return found

@@ -9,7 +9,7 @@ import numpy as np
 from linksim._arrays import Array, energy, in_blocks
 from linksim.allocation import Optimum, PowerLimits, solve
 from linksim.blocks.modulo import modulo_power
-from linksim.prediction.disturbance.tone_model import ToneModel
+from linksim.tone_model.model import ToneModel
 from linksim.transceiver.pilot_tones import PilotTones
 
 Feedback = Literal["receiver", "transmitter"] | None
@@ -41,11 +41,12 @@ class Problem:
     """Whether a scheme that can chooses its directions again, for the bits that it loads."""
     sensor_lines: tuple[int, ...] = ()
     """The line, from 0, whose modem holds each of the first sensors."""
-    front: Array | None = None
+    combiner: Array | None = None
     """(tones, rx, rx × taps), with a per-tone equaliser: from the FFT outputs and the differences
     to the outputs of `known`. `loaded_against` and `gain_response` are ahead of it."""
     pilots: PilotTones | None = None
     """`limits` are what these leave to the data."""
+    pteq_taps: int = 1
 
     def beside(self, pilots: PilotTones | None) -> "Problem":
         """With their tones and their power set aside."""
@@ -56,9 +57,13 @@ class Problem:
         owners = enumerate(self.sensor_lines, self.known.response.shape[2])
         return [line, *(receiver for receiver, owner in owners if owner == line)]
 
-    def with_front(self, filters: Array) -> Array:
+    def transceiver(self, bits: Array, precoder: Array, equalizer: Array) -> "Transceiver":
+        """With this problem's kind of feedback and PTEQ. Its feedback filter is not yet set."""
+        return Transceiver(bits, precoder, equalizer, self.feedback, pteq_taps=self.pteq_taps)
+
+    def with_combiner(self, filters: Array) -> Array:
         """The whole receiver, for `filters` (tones, streams, rx) that were designed on `known`."""
-        return filters if self.front is None else np.asarray(filters @ self.front)
+        return filters if self.combiner is None else np.asarray(filters @ self.combiner)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +121,9 @@ class Transceiver:
     """(tones, streams, streams), strictly lower triangular: what the feedback takes out."""
     pilots: PilotTones | None = None
     """They are in `precoder` too, so that it holds all that is sent."""
+    pteq_taps: int = 1
+    """Of the per-tone equaliser (PTEQ). Past its first rx columns, `equalizer` weighs the
+    difference terms: for each further tap, one of every receiver."""
 
     def with_pilots(self, pilots: PilotTones | None) -> "Transceiver":
         if pilots is None:
@@ -147,9 +155,9 @@ class Transceiver:
         loop = None if loop is None else loop * scale - np.tril(residual, -1)
         return replace(self, equalizer=self.equalizer * scale, feedback_filter=loop)
 
-    def without_differences(self, receivers: int) -> "Transceiver":
+    def without_pteq(self, receivers: int) -> "Transceiver":
         """With only that part of its equaliser which weighs the FFT outputs."""
-        return replace(self, equalizer=self.equalizer[:, :, :receivers])
+        return replace(self, equalizer=self.equalizer[:, :, :receivers], pteq_taps=1)
 
     def with_bits(self, bits: Array) -> "Transceiver":
         """The same filters for other bits; streams that these leave empty fall silent."""

@@ -59,11 +59,11 @@ def as_given(
 ) -> Transceiver:
     """Without an `equalizer`, the receiver is the unbiased MMSE one that the scheme allows."""
     if equalizer is not None:
-        given = Transceiver(bits, precoder, equalizer, scheme.feedback).with_bits(bits)
+        given = problem.transceiver(bits, precoder, equalizer).with_bits(bits)
         return given.with_feedback_for(problem.gain_response)
     precoder = precoder * (bits > 0)[:, None, :]
-    filters = problem.with_front(_filters(scheme, problem, precoder, np.ones(bits.shape)))
-    return Transceiver(bits, precoder, filters, scheme.feedback).unbiased_for(problem.gain_response)
+    filters = problem.with_combiner(_filters(scheme, problem, precoder, np.ones(bits.shape)))
+    return problem.transceiver(bits, precoder, filters).unbiased_for(problem.gain_response)
 
 
 def _filters(scheme: Scheme, problem: Problem, directions: Array, power: Array) -> Array:

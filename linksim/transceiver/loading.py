@@ -18,7 +18,7 @@ from linksim.blocks.modulo import modulo_power
 from linksim.transceiver.design import Design, Problem, power_gains, reciprocal, uncancelled
 
 _FREE_ROUNDS = 2
-_MOST_ROUNDS = 7
+_MAX_ROUNDS = 7
 # Allowing for a little more interference than was found ends the iteration early.
 _HEADROOM = 1.05
 _ROUNDING = 1e-9
@@ -54,7 +54,7 @@ class _InterferenceLoader:
 
     def __init__(self, problem: Problem, design: Design) -> None:
         self._problem, self._design, self._model = problem, design, problem.loaded_against
-        self._filters = problem.with_front(design.filters)
+        self._filters = problem.with_combiner(design.filters)
         coupling = power_gains(self._filters, self._model.response, design.directions)
         self._signal = np.einsum("kss->ks", coupling)
         self._crosstalk = coupling * uncancelled(coupling.shape[1], problem.feedback)
@@ -82,7 +82,7 @@ class _InterferenceLoader:
         enough = self._problem.gap * self._energy[-1] * self._noise * reciprocal(self._signal)
         allowed = _HEADROOM * self._interference(np.minimum(start, enough))
         tried = []
-        for round_ in range(_MOST_ROUNDS):
+        for round_ in range(_MAX_ROUNDS):
             loading = self._load_for(self._noise + allowed)
             found = self._interference(loading.power, loading.bits)
             tried.append(self._supported(loading.power, found))

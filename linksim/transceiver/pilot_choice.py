@@ -6,9 +6,9 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.allocation import PowerLimits
-from linksim.blocks.timing_loop import MOST_PHASE_VARIANCE
+from linksim.blocks.timing_loop import MAX_PHASE_VARIANCE
 from linksim.grid import ToneGrid
-from linksim.prediction.disturbance.jitter import JITTER_VARIANCE
+from linksim.tone_model.timing_jitter import JITTER_VARIANCE
 from linksim.transceiver.design import Problem, reciprocal
 from linksim.transceiver.flat_signal import flat_power, on_own_lines
 from linksim.transceiver.pilot_tones import EASY_BAND, PilotTones
@@ -18,7 +18,7 @@ from linksim.transceiver.schemes.scheme import Scheme
 # the pilots' band feel it more, so those call for twice as many, where there are many.
 _USUAL_PILOTS, _TONES_PER_PILOT, _MANY_TONES = 4, 12, 200
 # A pilot is no stronger than the fullest stream, or than one of so many bits.
-_FEWEST_BITS = 8
+_MIN_BITS = 8
 _CLEAR_SNR, _SPARE = 100.0, 30.0
 
 
@@ -51,7 +51,7 @@ def choose_pilots(
     amplitudes, filters, snr = received(power)
     # A line that cannot carry a bit has no say.
     live = snr.max(axis=0) >= min(problem.gap, snr.max())
-    enough = problem.gap * 2 ** max(problem.max_bits, _FEWEST_BITS)
+    enough = problem.gap * 2 ** max(problem.max_bits, _MIN_BITS)
     scale = np.sqrt(enough / np.maximum(snr[:, live].min(axis=1, keepdims=True), enough))
     amplitudes, filters, snr = amplitudes * scale, filters / scale[:, :, None], snr * scale**2
 
@@ -106,7 +106,7 @@ def _filters(problem: Problem, amplitudes: Array, groups: list[list[int]]) -> Ar
     for clock, own in enumerate(groups):
         noise = known.noise.covariance[:, own][:, :, own]
         filters[:, clock, own] = np.linalg.solve(noise, arriving[:, own])[:, :, 0].conj()
-    filters = problem.with_front(filters)
+    filters = problem.with_combiner(filters)
     return np.asarray(
         filters * reciprocal(filters @ problem.gain_response @ amplitudes[:, :, None])
     )
@@ -129,7 +129,7 @@ def _places(snr: Array, frequencies: Array, slow: Array, count: int) -> Array:
         usable[places] = False
         known = merit[places].sum(axis=0)
         # Those so far must tell which turn the next is on, even if the noise rises.
-        highest = math.sqrt(2 * known.min() * MOST_PHASE_VARIANCE / _SPARE)
+        highest = math.sqrt(2 * known.min() * MAX_PHASE_VARIANCE / _SPARE)
         near = usable & (frequencies <= max(highest, 1.25 * frequencies[places].max()))
         if not near.any():
             break

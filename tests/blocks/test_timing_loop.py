@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from linksim.blocks.timing_loop import BLOCK, SETTLING_SYMBOLS, TimingLoop, locks
-from linksim.prediction.disturbance.jitter import DRIFT_VARIANCE, JITTER_VARIANCE, MEMORY_SYMBOLS
+from linksim.tone_model.timing_jitter import DRIFT_VARIANCE, JITTER_VARIANCE, MEMORY_SYMBOLS
 
 FREQUENCIES, CLOCKS = np.array([0.5, 2.0]), 1500
 WEIGHTS = FREQUENCIES**2 / (FREQUENCIES**2).sum()

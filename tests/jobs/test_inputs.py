@@ -10,7 +10,7 @@ from toys import bare, cli, cli_json, toy, toy_taps
 
 import linksim
 from linksim import InputError
-from linksim.jobs import knowledge
+from linksim.planning import knowledge
 from linksim.transceiver.schemes.registry import SCHEMES
 
 NOISY = {"run.noise_boost_db": 4, "run.symbols": 5000}

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import linksim
-from linksim.jobs.plan import make_plan
 from linksim.lanes.vector import WIDTH
+from linksim.planning.plan import make_plan
 from linksim.simulation.chain import Chain
 
 # Only the chain is compiled again: the link comes ready-made.

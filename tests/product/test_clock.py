@@ -10,13 +10,13 @@ import linksim
 from linksim.blocks import Resampler
 from linksim.blocks.timing_loop import TimingLoop
 from linksim.errors import InputError
-from linksim.forecast.sliding_window import WovenForecaster, unwoven
-from linksim.forecast.uncoded import Forecaster
-from linksim.jobs import clock
 from linksim.jobs.inputs import Inputs, Planner
-from linksim.jobs.plan import Plan
-from linksim.prediction.disturbance.jitter import JITTER_VARIANCE, MEMORY_SYMBOLS
+from linksim.planning import clock
+from linksim.planning.plan import Plan
+from linksim.prediction.effects.clock.stacked import WovenPredictor, unwoven
+from linksim.prediction.uncoded import Predictor
 from linksim.simulation.chain import Chain
+from linksim.tone_model.timing_jitter import JITTER_VARIANCE, MEMORY_SYMBOLS
 
 OFFSET, TRACKING = "front_end.clock_offset_ppm", "front_end.clock_tracking"
 # On one quiet line, where the window's sliding is most of the error.
@@ -131,7 +131,7 @@ def test_counts_do_not_depend_on_the_workers_or_on_a_checkpoint(tmp_path):
 def test_a_batch_far_into_a_run_locks_too():
     plan = Planner(scenario(), Inputs.of(toy_taps())).plan
     tally = Chain(plan.link(plan.scenario.run)).measure(10**12 - 500, 400)
-    expected = plan.forecaster.tracked.timing_variance(plan.scenario.run.noise_gain)
+    expected = plan.predictor.tracked.timing_variance(plan.scenario.run.noise_gain)
     assert tally.timing_energy / 400 < 4 * expected
 
 
@@ -178,7 +178,7 @@ def test_a_rotor_leaves_the_interference_of_the_offset():
     measured = Chain(plan.link(plan.scenario.run)).measure(0, 400).error_energy / 400
     middle, tones = slice(40, 80), plan.channel.grid.tones
     textbook_db = -10 * np.log10((np.pi * tones[middle] * 200e-6) ** 2 / 3)
-    for found in measured, plan.forecaster.error_power():
+    for found in measured, plan.predictor.error_power():
         assert np.mean(-10 * np.log10(found[middle, 0]) - textbook_db) == pytest.approx(0, abs=0.15)
 
 
@@ -188,7 +188,7 @@ def test_a_sliding_window_is_predicted_on_every_stream(ppm, symbols):
     # All streams share the error at the window's edge, so their spread shows a wrong model early.
     plan = Planner(scenario(ROTOR | {OFFSET: ppm}), Inputs.of(toy_taps(**QUIET))).plan
     link = plan.link(plan.scenario.run.model_copy(update={"noise_boost_db": -10}))
-    expected = plan.forecaster.tracked.over(symbols).error_power(link.noise_gain)
+    expected = plan.predictor.tracked.over(symbols).error_power(link.noise_gain)
     ratios = (Chain(link).measure(0, symbols).error_energy / symbols / expected)[link.bits > 0]
     assert ratios.std() < 1 / np.sqrt(symbols) and abs(ratios.mean() - 1) < 4.5 * np.sqrt(
         6 / symbols
@@ -203,7 +203,7 @@ def test_pilots_that_leak_into_each_other_err_together():
     plan = Planner(scenario(settings), Inputs.of({"h": taps})).plan
     symbols, link = 20_000, plan.link(plan.scenario.run)
     measured = Chain(link).measure(0, symbols).timing_energy / symbols
-    tracked = plan.forecaster.tracked.over(symbols)
+    tracked = plan.predictor.tracked.over(symbols)
     tolerance = 4.5 * np.sqrt(2 * MEMORY_SYMBOLS / symbols)
     assert abs(np.log(measured / tracked.timing_variance(link.noise_gain))) < tolerance
     apart = plan.transceiver.pilots.measurement_variance(tracked.pilot_noise(link.noise_gain))
@@ -214,14 +214,14 @@ def test_pilots_that_leak_into_each_other_err_together():
 def test_positions_that_share_their_draws_meet_those_that_have_their_own(settings):
     settings = {TRACKING: "rotor", OFFSET: 100} | settings
     plan = Planner(scenario(settings), Inputs.of(toy_taps())).plan
-    positions, gain = plan.forecaster.tracked._positions, plan.scenario.run.noise_gain
+    positions, gain = plan.predictor.tracked._positions, plan.scenario.run.noise_gain
     weights = np.arange(1.0, len(positions) + 1)
-    together = WovenForecaster(positions, lambda _: weights).at(gain)
+    together = WovenPredictor(positions, lambda _: weights).at(gain)
     counts, powers = (
         unwoven(each, len(positions)) for each in (together.bit_errors, together.error_power)
     )
     for place in 0, 4:
-        alone = Forecaster.at(positions[place], gain)
+        alone = Predictor.at(positions[place], gain)
         assert np.allclose(powers[place], alone.error_power, 1e-12, 0)
         assert counts[place].sum() == pytest.approx(
             alone.bit_errors.sum(), rel=alone.accuracy + together.accuracy

@@ -6,7 +6,7 @@ import pytest
 from toys import SPACING_HZ, cli, toy, toy_file
 
 import linksim
-from linksim.jobs.plan import make_plan
+from linksim.planning.plan import make_plan
 from linksim.simulation.chain import Chain
 
 CODES = ["rs", "trellis", "trellis+rs"]

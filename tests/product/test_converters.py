@@ -11,11 +11,11 @@ from toys import bare, cli, observed, toy_file, toy_taps
 import linksim
 from linksim import InputError
 from linksim.jobs.inputs import Inputs, Planner
-from linksim.jobs.plan import Plan
-from linksim.jobs.verdict import Expectation, judge_tally
 from linksim.montecarlo.statistics import misses
+from linksim.planning.plan import Plan
 from linksim.prediction.error_rate import bit_error_rate
 from linksim.simulation.chain import Chain
+from linksim.verdict.checks import Expectation, judge_tally
 
 # Enough tones for the samples to be nearly Gaussian.
 WIDE = {"dmt.fft_size": 512, "dmt.bands_hz": [[20e3, 1000e3]], "power.limit_dbm": 30}
@@ -215,12 +215,12 @@ def test_a_clip_in_the_prefix_alone_is_a_burst_too():
     # The equaliser weighs those samples, and this run has one such clip and no other.
     settings = {"front_end.adc_headroom_db": 13.5, "run.symbols": 100}
     plan = Planner(scenario := linksim.load_scenario("adsl-long", settings), Inputs.of()).plan
-    chain, forecast = Chain(plan.link(scenario.run)), plan.forecaster.as_built(1.0, 100)
-    tally, ber = chain.measure(27_864, 100), forecast.bit_errors.sum() / chain.link.bits.sum()
+    chain, prediction = Chain(plan.link(scenario.run)), plan.predictor.as_built(1.0, 100)
+    tally, ber = chain.measure(27_864, 100), prediction.bit_errors.sum() / chain.link.bits.sum()
     assert tally.adc.clipped_in_lead and tally.user_errors and not tally.adc.clipped_samples.any()
-    rest = forecast.accuracy, forecast.burst_errors, None
-    expected = Expectation(1.0, forecast.error_power, ber, *rest)
-    assert not judge_tally(tally, chain, plan.forecaster, expected).faults
+    rest = prediction.accuracy, prediction.burst_errors, None
+    expected = Expectation(1.0, prediction.error_power, ber, *rest)
+    assert not judge_tally(tally, chain, plan.predictor, expected).faults
 
 
 def test_pilot_tones_are_bounded_points():

@@ -12,8 +12,8 @@ from linksim.blocks.lane_qam import LaneQam
 from linksim.blocks.lane_trellis import LaneTrellis
 from linksim.channel.impulses import ImpulseNoise
 from linksim.channel.noise import StationaryNoise, ToneNoise
-from linksim.jobs.plan import Plan
 from linksim.lanes.layout import Lanes
+from linksim.planning.plan import Plan
 
 IMPULSES = [{"psd_dbm_hz": -112, "duration_s": 1e-4, "repeat_hz": 400}]
 RADIO = [{"frequency_hz": 1.2e5, "power_dbm": -75}]

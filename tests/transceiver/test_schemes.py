@@ -3,8 +3,8 @@ import pytest
 from toys import cli, toy, toy_taps
 
 import linksim
-from linksim.jobs.plan import make_plan
-from linksim.jobs.problem import make_problem
+from linksim.planning.plan import make_plan
+from linksim.planning.problem import make_problem
 from linksim.transceiver.design import continuous_bits
 from linksim.transceiver.schemes.registry import SCHEMES
 

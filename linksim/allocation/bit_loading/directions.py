@@ -13,7 +13,7 @@ import numpy as np
 from linksim._arrays import Array
 from linksim.allocation.limits import PowerLimits, budgets_and_mask
 
-_MOST_PASSES = 60
+_MAX_PASSES = 60
 # Passes that a tone may spend on one bit.
 _PATIENCE = 20
 # Newton's damping: at first, and its factors after an overshoot and after any other step.
@@ -109,7 +109,7 @@ class _Search:
     def run(self, prices: Array) -> None:
         k = np.flatnonzero(prices.any(axis=1))
         prices = prices[k]
-        for _ in range(_MOST_PASSES):
+        for _ in range(_MAX_PASSES):
             streams = self._streams(k, prices)
             hopeful = self._take_what_fits(streams)
             self._tries[k] += 1

@@ -17,7 +17,7 @@ from linksim.allocation.bit_loading._kernels import fill, load_tones, trim
 from linksim.allocation.limits import PowerLimits, budgets_and_mask
 from linksim.errors import InputError
 
-_MOST_BITS = 62
+_MAX_BITS = 62
 _MAX_PASSES = 40
 # The search for prices ends when the imbalance of the budgets is worth this share of the bits.
 _BALANCED = 5e-4
@@ -135,8 +135,8 @@ def budget_prices(
 
 
 def _energy_table(energy: Array | None, max_bits: int) -> Array:
-    if whole("max_bits", max_bits, lowest=0) > _MOST_BITS:
-        raise InputError(f"max_bits must be {_MOST_BITS} or less, not {max_bits}")
+    if whole("max_bits", max_bits, lowest=0) > _MAX_BITS:
+        raise InputError(f"max_bits must be {_MAX_BITS} or less, not {max_bits}")
     if energy is None:
         return 2.0 ** np.arange(max_bits + 1) - 1
     table = non_negative("energy", energy, bits=max_bits + 1)

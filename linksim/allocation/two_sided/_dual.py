@@ -14,7 +14,7 @@ from linksim.allocation.two_sided._tones import Tones
 # The first τ, as a share of what a stream's power is worth.
 _FIRST_SMOOTHING = 0.03
 # Scales the damping of Newton's step; it grows whenever a step had to be shortened.
-_LEAST_CAUTION = 0.2
+_MIN_CAUTION = 0.2
 _MAX_PROBES = 8
 # A search ends when the slope has fallen to this share of its first value.
 _LEVEL = 0.9
@@ -41,7 +41,7 @@ class Dual:
         # A budget that the mask cannot exhaust has a price of zero, and drops out.
         self.member: Array = member[:, mask.sum(axis=0) @ member > 1]
         self.steps = 0
-        self._caution = _LEAST_CAUTION
+        self._caution = _MIN_CAUTION
         self.budget_prices, self.prices, self.tau = _start(channel, mask, self.member)
         self._tones = tones = Tones(channel, mask, self.prices)
         self.vectors, self.gains, self.powers = tones.vectors, tones.gains, tones.powers
@@ -61,7 +61,7 @@ class Dual:
 
     def decrement(self) -> float:
         """How far Newton's step would lower the dual."""
-        return -self._newton(self.tau, _LEAST_CAUTION)[1]
+        return -self._newton(self.tau, _MIN_CAUTION)[1]
 
     def descend(self, max_steps: int) -> None:
         """One Newton step at the present τ; if it overshoots, a search for the minimum on it."""
@@ -82,12 +82,12 @@ class Dual:
             crossing = (far.slope - (far.value - near.value) / width) / (far.slope - near.slope)
             length = near.length + width * min(0.95, max(0.05, crossing))
         self._caution = (
-            max(_LEAST_CAUTION, self._caution / 3) if length == 1 else self._caution / length
+            max(_MIN_CAUTION, self._caution / 3) if length == 1 else self._caution / length
         )
 
     def scale_smoothing(self, factor: float) -> None:
         """Multiply τ by this factor, following the tangent of the path if τ shrinks."""
-        old_tau, self._caution = self.tau, _LEAST_CAUTION
+        old_tau, self._caution = self.tau, _MIN_CAUTION
         step = self._newton(old_tau * factor, self._caution)[0] if factor < 1 else 0.0
         self.tau *= factor
         self._centre(self.budget_prices + step, old_tau)

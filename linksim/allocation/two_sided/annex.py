@@ -33,7 +33,7 @@ _MASK_MOVES = 40
 # The masks are met this much more closely than the budgets, whose search must see through them.
 _MASK_LEAD = 0.01
 # A pass over a few tones counts as this share of a whole one, which bounds their number.
-_LEAST_PASS = 0.1
+_MIN_PASS = 0.1
 
 
 def solve_annex(
@@ -173,7 +173,7 @@ class _Search:
         self.loads[rows] = 1 - 1 / np.maximum(self.gains[rows], 1)
         self.basis[rows] = scale[:, :, None] * vh.conj().mT
         self.power[rows] = row_power(self.basis[rows] * np.sqrt(self.loads[rows])[:, None, :])
-        self.passes += max(len(rows) / len(self.mask), _LEAST_PASS)
+        self.passes += max(len(rows) / len(self.mask), _MIN_PASS)
 
     def _candidate(self) -> _Candidate:
         """Scale Φ's rows and columns onto the limits, and evaluate the dual."""

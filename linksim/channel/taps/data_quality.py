@@ -14,7 +14,7 @@ _GAP = 4.5
 # Of the tone spacing: how far a frequency may be off by rounding.
 _ROUNDING = 0.25
 _BLOCK = 64
-_LEAST_BLOCK = 24
+_MIN_BLOCK = 24
 
 
 def stretches(f: Array, tone_spacing: float = 0) -> list[slice]:
@@ -78,7 +78,7 @@ def without_stairs(f: Array, values: Array) -> tuple[Array, Array]:
     """One point in the middle of each step, if `values` (points, paths) is a staircase."""
     fresh = np.concatenate([[True], (values[1:] != values[:-1]).any(axis=1)])
     lengths = np.diff(np.flatnonzero(fresh), append=f.size)
-    if lengths.size < _LEAST_BLOCK or np.median(lengths) < 2:
+    if lengths.size < _MIN_BLOCK or np.median(lengths) < 2:
         return f, values
     # A long step is several that happen to be equal; as one point it would look like a gap.
     usual = int(np.median(lengths))
@@ -98,7 +98,7 @@ def roughness(f: Array, values: Array, level: Array | None = None) -> Array:
     result = np.zeros(values.shape)
     for run in stretches(f):
         count = run.stop - run.start
-        if count < _LEAST_BLOCK:
+        if count < _MIN_BLOCK:
             continue
         size = min(count, _BLOCK)
         starts = np.linspace(0, count - size, 2 * count // size - 1).astype(int)

@@ -26,9 +26,9 @@ from linksim.units import to_db
 
 # Data that few taps match to this share of their RMS gain are taken to be those taps' DFT.
 _EXACT = 1e-6
-_FEWEST_POINTS = 4
+_MIN_POINTS = 4
 # The fit's cost grows as the cube of its length.
-_MOST_TAPS = 4096
+_MAX_TAPS = 4096
 # The estimate of the roughness scatters, and a fit must not chase the noise where it is low.
 _ROUGHNESS_MARGIN = 1.5
 # Between and above the bands the response may be this much less true. Below them lies the tail.
@@ -41,7 +41,7 @@ _BEYOND_BANDS = 1 / 32
 _SPOILED = 4
 # Data serve as a model if they scatter by less than this share, have so many points, start
 # within so many tones of DC, and go on for so many cycles a sample above the bands.
-_CLEAN, _LEAST_POINTS, _NEAR_DC, _ROOM_TO_FADE = 1e-4, 24, 3, 1 / 16
+_CLEAN, _MIN_POINTS, _NEAR_DC, _ROOM_TO_FADE = 1e-4, 24, 3, 1 / 16
 
 
 def taps_from_tones(
@@ -81,7 +81,7 @@ def _short_filter(
     f_hz: Array, response: Array, grid: ToneGrid, levels: SignalLevels, max_taps: int
 ) -> FittedTaps | None:
     """The taps whose DFT sparse data are, if enough equations are left over to prove that."""
-    if (f_hz <= grid.sample_rate_hz / 2).sum() < _FEWEST_POINTS or not response.any():
+    if (f_hz <= grid.sample_rate_hz / 2).sum() < _MIN_POINTS or not response.any():
         return None
     cycles, gains, notes = _prepared(f_hz, response, grid)
     # A point gives two equations, and a magnitude one. Half of them only check the fit.
@@ -114,7 +114,7 @@ def _fitted(
     if found := _inverse_dft(cycles, gains, grid.fft_size, max_taps):
         taps, start = found
     else:
-        most = min(max_taps, _MOST_TAPS, 2 * grid.fft_size)
+        most = min(max_taps, _MAX_TAPS, 2 * grid.fft_size)
         fit = _exact_fit(cycles, _blends(gains), grid, most)
         if fit is None and (model := _as_model(cycles, gains, grid)):
             made = taps_from_model(model, grid, levels, max_taps)
@@ -135,7 +135,7 @@ def _fitted(
         notes.append(
             f"No fit of up to {most} taps follows H: on the worst tone the error is "
             f"{cut.over_noise_db:+.1f} dB over the noise. The limit is channel.max_taps, and "
-            f"{_MOST_TAPS} at most; a longer channel can be given as taps."
+            f"{_MAX_TAPS} at most; a longer channel can be given as taps."
         )
     return FittedTaps(taps, cut, tuple(notes))
 
@@ -174,7 +174,7 @@ def _prepared(f_hz: Array, response: Array, grid: ToneGrid) -> tuple[Array, Arra
     chosen[1:] &= cycles[:-1] < 0.5
     if chosen.sum() > 2 * grid.fft_size:
         chosen &= np.diff(cells, prepend=-1) > 0
-    if chosen.sum() < _FEWEST_POINTS:
+    if chosen.sum() < _MIN_POINTS:
         # Too few to fit, and not sparse: the bands hold only a few tones.
         at = grid.tones / grid.fft_size
         cycles, response = at, data_quality.interpolate_linearly(cycles, response, at)
@@ -264,12 +264,12 @@ def _as_model(cycles: Array, gains: Array, grid: ToneGrid) -> Response | None:
     """
     size, top, last = grid.fft_size, grid.tones[-1] / grid.fft_size, cycles[-1]
     whole = last >= 0.5 - 2 / size
-    if cycles.size < _LEAST_POINTS or len(data_quality.stretches(cycles, 1 / size)) > 1:
+    if cycles.size < _MIN_POINTS or len(data_quality.stretches(cycles, 1 / size)) > 1:
         return None
     if cycles[0] > min(_NEAR_DC, grid.tones[0]) / size or not (whole or last > top + _ROOM_TO_FADE):
         return None
     blends = _blends(gains)[cycles <= top]
-    if len(blends) < _LEAST_POINTS:
+    if len(blends) < _MIN_POINTS:
         return None
     if (_roughness(cycles[: len(blends)], blends) > _CLEAN * _level(blends)).mean() > 0.05:
         return None

@@ -23,7 +23,7 @@ Response = Callable[[Array], Array]
 
 # Shares of the Nyquist frequency.
 _ROLL_OFF = 1 / 4
-_LEAST_ROLL_OFF = 1 / 8
+_MIN_ROLL_OFF = 1 / 8
 # Lengths are searched on this many receivers and paths into each, to this share of themselves.
 _RECEIVERS = 4
 _PATHS = 8
@@ -76,7 +76,7 @@ def untouched_tones(grid: ToneGrid) -> Array:
 
 def _reaches_nyquist(grid: ToneGrid) -> bool:
     """Whether the bands leave no room to roll a response off above them."""
-    return bool(grid.tones[-1] > (1 - _LEAST_ROLL_OFF) * grid.fft_size / 2)
+    return bool(grid.tones[-1] > (1 - _MIN_ROLL_OFF) * grid.fft_size / 2)
 
 
 class SampledResponse:
@@ -221,7 +221,7 @@ def _sample(response: Response, grid: ToneGrid, period: int) -> Array:
     for start in range(0, f.size, chunk):
         part = slice(start, start + chunk)
         if _reaches_nyquist(grid):
-            ramp = 2 * smooth_step(0.5 - (1 - x[part]) / (2 * _LEAST_ROLL_OFF))
+            ramp = 2 * smooth_step(0.5 - (1 - x[part]) / (2 * _MIN_ROLL_OFF))
             shape = np.exp(-1j * twist[..., None] * ramp) if ramp.any() else ramp + 1
         else:
             shape = smooth_step((1 - x[part]) / (1 - edge))

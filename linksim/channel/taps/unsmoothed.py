@@ -9,7 +9,7 @@ from linksim.channel.taps.tolerance import SignalLevels
 from linksim.grid import ToneGrid
 
 # No instrument is this far off (1.6 dB) by scatter alone.
-_MOST_SCATTER = 0.2
+_MAX_SCATTER = 0.2
 # With this share of the tones so far off, smoothing has missed the point altogether.
 _WIDESPREAD = 0.1
 
@@ -29,7 +29,7 @@ def unsmoothed(
     given, fitted = response[nearest], grid.response(made.taps)
     error = np.linalg.norm(np.abs(given) - np.abs(fitted), axis=2)
     audible = error**2 * levels.psd_w_hz[:, None] > levels.noise_w_hz[:, None]
-    strays = (audible & (error > _MOST_SCATTER * np.linalg.norm(given, axis=2))).any(axis=1)
+    strays = (audible & (error > _MAX_SCATTER * np.linalg.norm(given, axis=2))).any(axis=1)
     if not strays.any():
         return made
     found = f"H jumps by more than measurement error on {strays.sum()} of the used tones"

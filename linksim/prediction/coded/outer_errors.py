@@ -25,7 +25,7 @@ from linksim.blocks.reed_solomon import ReedSolomon
 from linksim.blocks.scrambler import TAPS
 from linksim.errors import InputError
 from linksim.prediction.coded.events import GROUPS, ErrorEvents
-from linksim.prediction.sampling import factor_of, mean_doubt
+from linksim.prediction.sampling import factor_of, mean_error_bound
 
 # Alignments × bytes × run lengths in one pass. Beyond it, the alignments are sampled.
 _BUDGET = 1 << 19
@@ -157,7 +157,7 @@ def _jackknife(events: ErrorEvents, code: tuple[int, int, int, bool]) -> float:
     scales = ((events.groups != group) * GROUPS / (GROUPS - 1) for group in range(GROUPS))
     parts = (_Codewords(replace(events, rates=events.rates * scale), *code) for scale in scales)
     bers = np.array([part.outcomes(1.0)[0].mean() for part in parts])
-    return exp(min((GROUPS - 1) * mean_doubt(np.log(bers)), 700)) - 1 if bers.all() else inf
+    return exp(min((GROUPS - 1) * mean_error_bound(np.log(bers)), 700)) - 1 if bers.all() else inf
 
 
 def _sensitivity(words: "_Codewords", means: Array, doubt: float) -> float:
@@ -238,7 +238,7 @@ class _Codewords:
         # Error values are not random, so miscorrection is in doubt by all that it adds.
         factor *= 1 + factor_of(miscorrected.sum() / total)
         if self.sampled:
-            factor *= 1 + factor_of(mean_doubt(ber / ber.mean()))
+            factor *= 1 + factor_of(mean_error_bound(ber / ber.mean()))
         if self.depth == 1 or self.runs.shape[1] > 1:
             # Runs in adjacent bytes count as independent, but may be errors of one stream, which
             # exclude each other. At worst, every failure with such a pair is impossible.

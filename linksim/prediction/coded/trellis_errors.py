@@ -28,7 +28,7 @@ from linksim.blocks._trellis_frame import (
 from linksim.blocks.constellations import MAX_BITS, checked_bits, coordinates, label_grid
 from linksim.prediction.coded import _trellis_kernels as kernels
 from linksim.prediction.coded.events import GROUPS, ErrorEvents
-from linksim.prediction.sampling import factor_of, mean_doubt, stratified
+from linksim.prediction.sampling import factor_of, mean_error_bound, stratified
 from linksim.prediction.slicer.grid_points import GRID_SIDES
 
 _EVENTS = 12_000
@@ -37,8 +37,8 @@ _STEPS, _ROUNDS = 1 << 19, 8
 # Events are drawn as for the noise that puts their density in this range: long ones are then met,
 # but do not take over. If it takes more than so many steps down, plain noise is the more precise.
 _DENSITY, _COOLINGS = (1e-4, 0.15), 2
-_LEAST_NOISE = 0.25
-_MOST_BITS = 64
+_MIN_NOISE = 0.25
+_MAX_BITS = 64
 _SEED = 0x7E111
 
 
@@ -54,7 +54,7 @@ def trellis_events(
     frame, random = lay_out(loading), np.random.default_rng(_SEED)
     noise = grid_variances(loading, frame, variance)
     code = _tables(loading, frame, variance if assumed is None else assumed)
-    union = _Union(code, noise * max(_LEAST_NOISE / noise[frame.sizes > 0].max(), 1))
+    union = _Union(code, noise * max(_MIN_NOISE / noise[frame.sizes > 0].max(), 1))
     while union.density < _DENSITY[0]:
         union = _Union(code, union.noise * 1.25)
     for _ in range(_COOLINGS):
@@ -64,7 +64,7 @@ def trellis_events(
         return _common_events(code, np.sqrt(noise / 2), random)
 
     ways = stratified(union.leaving.ravel(), _EVENTS, random)
-    rates, positions = np.zeros(_EVENTS), np.full((_EVENTS, _MOST_BITS), -1, np.int32)
+    rates, positions = np.zeros(_EVENTS), np.full((_EVENTS, _MAX_BITS), -1, np.int32)
     tables = np.sqrt(noise / 2), union.bounds, union.moves, union.onward
     kernels.decode_events(code, *tables, ways, random, rates, positions)
     rates *= union.leaving.sum() / _EVENTS
@@ -125,7 +125,7 @@ def _common_events(
     frame, place = np.nonzero(wrong)
     begins, order = wrong[frame, place] == 2, np.arange(len(place))
     # Long events are cut into several.
-    rank = (order - np.maximum.accumulate(order * begins)) % _MOST_BITS
+    rank = (order - np.maximum.accumulate(order * begins)) % _MAX_BITS
     positions = np.full((np.count_nonzero(rank == 0), rank.max(initial=0) + 1), -1, np.int32)
     positions[np.cumsum(rank == 0) - 1, rank] = place
     rates = np.full(len(positions), 1 / len(wrong))
@@ -135,7 +135,7 @@ def _common_events(
 
 def _accuracy(samples: Array) -> float:
     """Of the mean of independent samples."""
-    return factor_of(mean_doubt(samples / samples.mean())) if samples.mean() else 0.0
+    return factor_of(mean_error_bound(samples / samples.mean())) if samples.mean() else 0.0
 
 
 def _tables(bits: Array, frame: Frame, assumed: ArrayLike) -> kernels.Tables:

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.prediction.disturbance.extended.dispersion import AnyDispersion
 from linksim.prediction.slicer.grid_points import GRID_SCALES
 from linksim.prediction.slicer.rates import STANDARD_ERRORS, Rates
 from linksim.prediction.slicer.sent_points import SentPoints
+from linksim.tone_model.pteq.isi import AnyIsi
 
-_MOST_LISTED = 256
+_MAX_LISTED = 256
 # More streams are picked while those in between leave this much doubt.
 _GOAL = 0.02
 # A smaller share of a rate than this is stated as doubt instead of being computed.
@@ -48,7 +48,7 @@ class ListedInterference:
 
     def __init__(
         self,
-        dispersion: AnyDispersion,
+        dispersion: AnyIsi,
         precoder: Array,
         equalizer: Array,
         residual: Array,
@@ -89,7 +89,7 @@ class ListedInterference:
         errors = worth * gaussian.rate
         misfit = float((errors * self._misfit(noise[0], *interference)).sum())
         if misfit <= _NEGLIGIBLE * errors.sum():
-            return gaussian.rate, gaussian.doubt(worth) + misfit
+            return gaussian.rate, gaussian.error_bound(worth) + misfit
 
         # Stream by stream, so that neighbours in this order are alike.
         streams, tones = np.nonzero(errors.T)
@@ -114,7 +114,7 @@ class ListedInterference:
                 break
         scale = np.zeros(worth.shape)
         scale[tones, streams] = factors * ~known
-        doubt = listed.doubt(weights) + gaussian.doubt(worth * scale) + between
+        doubt = listed.error_bound(weights) + gaussian.error_bound(worth * scale) + between
         return listed.rate + gaussian.rate * scale, doubt
 
     def _misfit(self, noise: Array, variance: Array, pseudo: Array) -> Array:
@@ -134,7 +134,7 @@ class ListedInterference:
         rates = self._drawn(entries, noise, weights, shorten=True)
         # Longer lists cost draws, so they serve only where the short ones leave most of the doubt.
         if weights @ rates.bias > max(
-            rates.doubt(weights) / 2, 2 * _NEGLIGIBLE * (weights @ rates.rate)
+            rates.error_bound(weights) / 2, 2 * _NEGLIGIBLE * (weights @ rates.rate)
         ):
             return self._drawn(entries, noise, weights, shorten=False)
         return rates
@@ -193,7 +193,7 @@ class ListedInterference:
         moments = np.array([variance, pseudo, (variance + abs(pseudo)) ** 2 / 2]).reshape(3, -1)
         rank = np.where(self._tied, -np.finfo(float).max, -variance).ravel()
         rank[own] = -np.inf
-        count = min(_MOST_LISTED, len(rank))
+        count = min(_MAX_LISTED, len(rank))
         first = np.argpartition(rank, count - 1)[:count]
         first = first[np.argsort(rank[first])]
         listed = moments[:, first]

@@ -39,11 +39,11 @@ class Rates:
         for field in fields(self):
             getattr(self, field.name)[where] = getattr(other, field.name)
 
-    def doubts(self) -> Array:
+    def error_bounds(self) -> Array:
         """A bound on the error of each rate."""
         return np.asarray(self.bias + STANDARD_ERRORS * self.deviation + MISSED_DRAWS * self.grain)
 
-    def doubt(self, weights: Array) -> float:
+    def error_bound(self, weights: Array) -> float:
         """A bound on the error of the sum of `weights * rate`."""
         spread = np.hypot.reduce((weights * self.deviation).ravel(), initial=0)
         missed = MISSED_DRAWS * (weights * self.grain).max(initial=0)

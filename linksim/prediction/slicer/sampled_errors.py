@@ -12,7 +12,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.prediction.slicer import crossings
-from linksim.prediction.slicer.faces import face_table
+from linksim.prediction.slicer.boundaries import face_table
 from linksim.prediction.slicer.grid_points import (
     GRID_SIDES,
     SHAPE_SCALES,
@@ -25,7 +25,7 @@ from linksim.prediction.slicer.grid_points import (
 from linksim.prediction.slicer.rates import Rates
 
 # Draws in one call, and the limits for each entry.
-_DRAWS, _FEWEST, _MOST = 1 << 20, 48, 1 << 17
+_DRAWS, _FEWEST, _MAX_CARRIERS = 1 << 20, 48, 1 << 17
 _CHUNK = 1 << 16
 # A trace of noise, in grid units, splits exact ties evenly, as any real noise does.
 _TRACE = 1e-14
@@ -85,7 +85,9 @@ def sampled_rates(
     # Each face of each entry is a stratum. One that is too unlikely to draw counts as doubt.
     ceiling = np.maximum(ceilings.sum(axis=1), np.finfo(float).tiny)
     shares = ceilings / ceiling[:, None]
-    effort = np.clip(draws * (weights * ceiling / (weights * ceiling).sum()), _FEWEST, _MOST)
+    effort = np.clip(
+        draws * (weights * ceiling / (weights * ceiling).sum()), _FEWEST, _MAX_CARRIERS
+    )
     counts = (np.ceil(shares * effort[:, None]) * (shares > 1e-6)).astype(np.int64)
     sums, ends = np.zeros((3, len(bits))), counts.sum(axis=1).cumsum()
     for part in np.split(np.arange(len(bits)), np.flatnonzero(np.diff(ends // _CHUNK)) + 1):

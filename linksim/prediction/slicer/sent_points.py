@@ -18,7 +18,7 @@ from linksim.prediction.slicer.grid_points import EVENLY_SPREAD
 
 # Checks are sought among this many points: few enough for one word to hold them all, and for none
 # to pass on all the probes by chance.
-_CHECKED_POINTS, _MOST_CHECKS, _PROBES = 64, 62, 192
+_CHECKED_POINTS, _MAX_CHECKS, _PROBES = 64, 62, 192
 
 Point = tuple[int, int, complex]
 """A tone, a stream, and a value there."""
@@ -104,7 +104,7 @@ class SentPoints:
                     left, summed = left ^ pivot[0], summed ^ pivot[1]
                 if left:
                     pivots[symbol, left.bit_length()] = left, summed
-                elif found < _MOST_CHECKS:
+                elif found < _MAX_CHECKS:
                     involved = [summed >> index & 1 for index in range(2 * place + 2)]
                     masks[: place + 1, :2] |= np.reshape(involved, (-1, 2)) << found
                     masks[place, 2] |= 1 << found

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from linksim._arrays import Array
-from linksim.channel.front_end import Rating
+from linksim.channel.front_end import ConverterSpec
 from linksim.grid import ToneGrid, ramp
 
 # Correlations are tabulated over arcsin ρ, in which Price's integrands are smooth.
@@ -63,9 +63,9 @@ class Distortion:
 
 
 @lru_cache(maxsize=16)
-def distortion(rating: Rating) -> Distortion:
-    peak = 10 ** (rating.headroom_db / 20)
-    step = 2 * peak / 2**rating.bits if rating.bits else 0.0
+def distortion(spec: ConverterSpec) -> Distortion:
+    peak = 10 ** (spec.headroom_db / 20)
+    step = 2 * peak / 2**spec.bits if spec.bits else 0.0
     top = peak - step / 2
     if step and (outermost := int(min(top, _REACH) / step)) < _FEW_THRESHOLDS / 2:
         gain, table = _staircase(step, step * np.arange(-outermost, outermost + 1))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.channel.front_end import Rating
+from linksim.channel.front_end import ConverterSpec
 from linksim.grid import ToneGrid
 from linksim.prediction.spectrum.correlation import (
     density,
@@ -21,7 +21,9 @@ _POINTS_PER_LOBE = 8
 class SentSpectrum:
     """From DC to half the sample rate: on a grid finer than the tones, and at `more_hz`."""
 
-    def __init__(self, grid: ToneGrid, dac: Rating | None, more_hz: Sequence[float] = ()) -> None:
+    def __init__(
+        self, grid: ToneGrid, dac: ConverterSpec | None, more_hz: Sequence[float] = ()
+    ) -> None:
         self._grid, self._overlap = grid, window_overlap(grid)
         self._distortion = distortion(dac) if dac else None
         self._steps = _POINTS_PER_LOBE * round(self._overlap.size / grid.fft_size)

@@ -28,7 +28,7 @@ OURS = "linksim"
 
 _LEGEND_COLUMNS, _LABEL_LINES = 28, 3
 _AXIS_COLUMNS = 56
-_MOST_UPRIGHT = 6
+_MAX_UPRIGHT = 6
 _MARGINS_PT = 65
 
 
@@ -78,7 +78,7 @@ def tick_values(ax: Axes, gid: str, numeric: bool) -> None:
     x = np.arange(x[-1] + 1)
     record = StrCategoryConverter.axisinfo(ax.xaxis.units, ax.xaxis)  # type: ignore[no-untyped-call]
     names = record.majfmt.format_ticks(x)
-    upright = x.size <= _MOST_UPRIGHT
+    upright = x.size <= _MAX_UPRIGHT
     box = (_AXIS_COLUMNS // (x.size + 1), _LABEL_LINES) if upright else (18, 1)
     shown, families = fitted(names, *box)
     ax.set_xticks(x, shown, family=families, rotation=0 if upright else 90)

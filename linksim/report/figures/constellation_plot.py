@@ -12,7 +12,7 @@ from linksim.results.trace import Trace
 
 _LEGIBLE_BITS = 6
 _WHOLE_BITS = 9
-_MOST_LABELS = 8
+_MAX_LABELS = 8
 # For each point of a trace: what its second axis counts, and its unit.
 _POINTS = {
     "qam": ("stream", "unit mean energy"),
@@ -100,7 +100,7 @@ def _of_trace(
     ax.ticklabel_format(scilimits=(-2, 4))
     megahertz = tone * trace.scenario.dmt.tone_spacing_hz / 1e6
     ax.set_title(f"{point}, tone {tone} ({megahertz:.3g} MHz)", fontsize="medium", pad=14)
-    if 1 < len(shown) <= _MOST_LABELS:
+    if 1 < len(shown) <= _MAX_LABELS:
         ax.legend(fontsize="small", markerscale=8 / size, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 

@@ -11,7 +11,7 @@ from linksim.errors import InputError
 from linksim.report.figures.axes import legend_beside, prepared
 from linksim.results.summary import Summary
 
-_MOST_NAMED = 8
+_MAX_NAMED = 8
 _STYLES: dict[str, Literal["-", "--"]] = {"dac": "-", "adc": "--"}
 
 
@@ -35,7 +35,7 @@ def peaks(result: Summary, *, ax: Axes | None = None) -> Axes:
     ax = prepared(ax, "peak over r.m.s. (dB)", "share of symbols above")
     rows = [row for row in result.converters if row.rms_v]
     lines = sorted({row.line for row in rows})
-    named = len(lines) <= _MOST_NAMED
+    named = len(lines) <= _MAX_NAMED
     for row in rows:
         assert row.measured is not None
         above = np.array(row.measured.symbols_above, float)

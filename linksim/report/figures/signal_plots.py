@@ -11,8 +11,8 @@ from linksim.report.figures.axes import flag_common_mode, literal, prepared
 from linksim.results.run import Result
 from linksim.units import to_db
 
-_MOST_CURVES = 4
-_MOST_NUMBERS = 8
+_MAX_CURVES = 4
+_MAX_NUMBERS = 8
 _TAP_RANGE_DB = 120
 _COUPLING_RANGE_DB = 60
 
@@ -39,7 +39,7 @@ def impulse_response(result: Result, *, ax: Axes | None = None) -> Axes:
     ax, lines = prepared(ax, delay, "tap gain (dB)"), taps.shape[2]
     direct = np.abs(np.einsum("tii->it", taps[:, :lines]))
     curves = {f"direct, line {line + 1}": gains for line, gains in enumerate(direct)}
-    if lines > _MOST_CURVES:
+    if lines > _MAX_CURVES:
         curves = {f"direct, strongest of {lines}": direct.max(axis=0)}
     crosstalk, sensed = np.zeros((2, len(taps)))
     # A row at a time: a large binder's taps are too many to copy.
@@ -131,7 +131,7 @@ def coupling(matrix: ArrayLike, *, title: str = "", ax: Axes | None = None) -> A
     levels = np.maximum(2 * to_db(gains), -_COUPLING_RANGE_DB)
     extent = (0.5, columns + 0.5, rows + 0.5, 0.5)
     image = ax.imshow(levels, cmap="Blues", vmin=-_COUPLING_RANGE_DB, vmax=0, extent=extent)
-    if max(rows, columns) > _MOST_NUMBERS:
+    if max(rows, columns) > _MAX_NUMBERS:
         ax.figure.colorbar(image, ax=ax, label="gain (dB under the largest)", extend="min")
     else:
         for (row, column), level in np.ndenumerate(levels):

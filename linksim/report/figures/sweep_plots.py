@@ -20,7 +20,7 @@ from linksim.results.figures import UNUSABLE_BER
 from linksim.results.sweep import Sweep, SweepPoint
 
 # More curves than colours cannot be told apart in a legend.
-_MOST_LABELS = 10
+_MAX_LABELS = 10
 
 
 def sweep_ber(sweep: Sweep, key: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -44,7 +44,7 @@ def sweep_ber(sweep: Sweep, key: str | None = None, *, ax: Axes | None = None) -
     key, curves = _curves(sweep, key)
     ax = prepared(ax, "", "")
     for label, points in curves.items():
-        ber_curve(points, key, label=label if len(curves) <= _MOST_LABELS else None, ax=ax)
+        ber_curve(points, key, label=label if len(curves) <= _MAX_LABELS else None, ax=ax)
     return ax
 
 
@@ -86,7 +86,7 @@ def sweep_rate(sweep: Sweep, key: str | None = None, *, ax: Axes | None = None) 
             ring = [x[i] for i in dead], [measured[i] for i in dead]
             ax.plot(*ring, "o", markersize=10, color="#b3261e", markerfacecolor="none")
             caution(ax, f"ringed: unusable, at a BER over {UNUSABLE_BER:g}")
-        if label and len(curves) <= _MOST_LABELS:
+        if label and len(curves) <= _MAX_LABELS:
             handles.append(Line2D([], [], color=colour, linewidth=5, label=literal(label)))
     handles += [
         Line2D(

@@ -16,7 +16,7 @@ from linksim.results.run import Result
 from linksim.units import watts_to_dbm
 
 _FREQUENCY = "frequency (MHz)"
-_MOST_CURVES = 8
+_MAX_CURVES = 8
 _PSD_RANGE_DB = 66
 _SKIRT = 1.05
 _BACKOFF_DB = 30
@@ -148,7 +148,7 @@ def bits(result: Result, *, ax: Axes | None = None) -> Axes:
     ax = prepared(ax, _FREQUENCY, "bits a tone, streams stacked")
     stack = np.cumsum(np.pad(result.allocation.bits, ((0, 0), (1, 0))), axis=1)
     count = stack.shape[1] - 1
-    few = count <= _MOST_CURVES
+    few = count <= _MAX_CURVES
     named = np.linspace(0, count - 1, count if few else 5).round()
     key: list[Artist] = []
     for index in range(count):
@@ -245,7 +245,7 @@ def _steps(result: Result, values: Array, tones: Array | None = None) -> tuple[A
 
 def _curves(values: Array) -> Array:
     """(curves, tones) from (tones, n): the columns, or the most, median and least of many."""
-    if values.shape[1] <= _MOST_CURVES:
+    if values.shape[1] <= _MAX_CURVES:
         return values.T
     summary, used = np.full((3, len(values)), np.nan), ~np.isnan(values).all(axis=1)
     summary[:, used] = [of(values[used], axis=1) for of in (np.nanmax, np.nanmedian, np.nanmin)]
@@ -255,7 +255,7 @@ def _curves(values: Array) -> Array:
 def _colour_key(values: Array, noun: str) -> list[Artist]:
     count = values.shape[1]
     names = [f"{noun} {index + 1}" for index in range(count) if count > 1]
-    if count > _MOST_CURVES:
+    if count > _MAX_CURVES:
         names = [f"most of {count} {noun}s", "median", "least"]
     return [Patch(color=f"C{index}", label=name) for index, name in enumerate(names)]
 

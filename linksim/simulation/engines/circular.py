@@ -14,7 +14,7 @@ from linksim.simulation.engines.paths import Share, Spans, SymbolPath, WaveformP
 from linksim.simulation.engines.windows import Arrival, Windows
 from linksim.simulation.link import Link
 from linksim.simulation.meter import Meter, MeteredConverter
-from linksim.simulation.noise_waveforms import DmtWaveform, longest_noise_path, noise_sources
+from linksim.simulation.noise_waveforms import DmtWaveform, noise_sources
 from linksim.simulation.stages import SAMPLE_POINTS, Hook, unchanged
 from linksim.simulation.transmitter import Source
 
@@ -29,7 +29,7 @@ def shortcut_applies(link: Link) -> bool:
     if link.sampling:
         return False
     channel = link.channel
-    longest = max(len(channel.taps), longest_noise_path(channel), channel.timing)
+    longest = max(channel.longest_path, channel.timing)
     return longest <= channel.grid.fft_size
 
 

@@ -11,7 +11,7 @@ from linksim.lanes.layout import Lanes
 from linksim.simulation.engines.base import Received, chunks
 from linksim.simulation.link import Link
 from linksim.simulation.meter import Meter, MeteredConverter
-from linksim.simulation.noise_waveforms import WhiteWaveform, longest_noise_path, noise_sources
+from linksim.simulation.noise_waveforms import WhiteWaveform, noise_sources
 from linksim.simulation.stages import Hook, unchanged
 from linksim.simulation.transmitter import Source
 
@@ -36,7 +36,7 @@ class LinearEngine:
         # A symbol's falling ramp lies in the next frame, and the taps carry it on from there.
         self._overlap_shape = channel.lines, channel.grid.transmit_window
         # Counted with the noise even if that is off, so that both passes have the same chunks.
-        length = max(length, longest_noise_path(channel))
+        length = channel.longest_path
         self._lead_frames = -(-(length - 1 + channel.grid.transmit_window) // self._period)
         self.reach = self._lead_frames + channel.timing // self._period + 2
 

@@ -52,6 +52,6 @@ class Scheme:
 
     def transceiver(self, problem: Problem, design: Design, loading: Loading) -> Transceiver:
         precoder = design.directions * np.sqrt(loading.power * (loading.bits > 0))[:, None, :]
-        filters = problem.with_front(design.filters)
-        rough = Transceiver(loading.bits, self.sends(precoder), filters, self.feedback)
+        filters = problem.with_combiner(design.filters)
+        rough = problem.transceiver(loading.bits, self.sends(precoder), filters)
         return rough.unbiased_for(problem.gain_response)

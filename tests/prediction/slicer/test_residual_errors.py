@@ -16,7 +16,7 @@ def first_stream(bits, variance, pseudo, row, labels="standard", folded=False):
     residual = np.zeros((1, len(bits), len(bits)), complex)
     residual[0, 0] = row
     rates = residual_error_rates(np.array([bits]), variance, pseudo, residual, labels, folded)
-    return rates.rate[0, 0], rates.doubts()[0, 0]
+    return rates.rate[0, 0], rates.error_bounds()[0, 0]
 
 
 def complex_normal(generator, *shape):
@@ -80,9 +80,9 @@ def test_rates_agree_with_counting(folded, labels, strength):
     wrong = np.bitwise_count(qam.slice(received) ^ sent) / np.maximum(bits, 1)
     pseudo = 0.8 * np.exp(0.8j) * variance
     rates = residual_error_rates(bits, variance, pseudo, residual, labels, folded)
-    allowed = 4.5 * np.sqrt(rates.rate / symbols) + rates.doubts()
+    allowed = 4.5 * np.sqrt(rates.rate / symbols) + rates.error_bounds()
     assert np.all(abs(wrong.mean(axis=0) - rates.rate) <= allowed)
-    assert rates.doubt(bits) < 0.01 * (bits * rates.rate).sum()
+    assert rates.error_bound(bits) < 0.01 * (bits * rates.rate).sum()
 
 
 def test_far_tail_behind_the_modulo():

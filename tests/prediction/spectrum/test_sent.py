@@ -8,7 +8,7 @@ from welch import deviations, expected_reading, unbroken, welch
 
 import linksim
 from linksim.blocks import Converter, Dmt
-from linksim.channel.front_end import Rating
+from linksim.channel.front_end import ConverterSpec
 from linksim.grid import ToneGrid
 from linksim.prediction.spectrum.distortion import distortion
 from linksim.prediction.spectrum.sent import SentSpectrum
@@ -35,13 +35,11 @@ def test_it_is_the_energy_spectrum_of_the_modulators_symbols(edges):
     assert 1234.5 in spectrum.frequencies_hz and (np.diff(spectrum.frequencies_hz) > 0).all()
 
 
-@pytest.mark.parametrize(
-    "rating", [(6, None), (12, None), (16, 2), (9, 4), (9, 5), (9, 6), (16, 8)]
-)
-def test_the_error_of_a_dac_has_the_correlation_of_its_hermite_series(rating):
+@pytest.mark.parametrize("spec", [(6, None), (12, None), (16, 2), (9, 4), (9, 5), (9, 6), (16, 8)])
+def test_the_error_of_a_dac_has_the_correlation_of_its_hermite_series(spec):
     x, step = np.linspace(-9, 9, 400_001, retstep=True)
-    weight, found = stats.norm.pdf(x) * step, distortion(Rating(*rating))
-    y = Converter(10 ** (rating[0] / 20), rating[1]).apply(x[None, None])[0, 0]
+    weight, found = stats.norm.pdf(x) * step, distortion(ConverterSpec(*spec))
+    y = Converter(10 ** (spec[0] / 20), spec[1]).apply(x[None, None])[0, 0]
     gain = weight @ (x * y)
     error, terms, before, hermite = y - gain * x, [0], np.ones(x.size), x
     for n in range(1, 60):

@@ -8,7 +8,7 @@ from toys import SPACING_HZ, observed, toy, toy_taps
 
 import linksim
 from linksim.blocks import Qam
-from linksim.jobs.plan import make_plan
+from linksim.planning.plan import make_plan
 from linksim.simulation.chain import Chain
 
 ENGINES = ["time", "tone"]
@@ -113,8 +113,10 @@ def test_the_noise_on_a_tone_is_psd_times_spacing_on_any_grid(tmp_path, size, pr
     expected = 1e-6 * np.abs(result.allocation.precoder[:, 0]) ** 2 / (1e-17 * SPACING_HZ)
     ratio = expected / 10 ** (result.streams.measured_sinr_db / 10)
     assert ratio.mean() == pytest.approx(1, abs=SIGMAS / np.sqrt(1000 * ratio.size))
-    pace = SPACING_HZ * size / (size + prefix)
-    assert result.predicted.rate_loaded_bps == pytest.approx(result.allocation.bits.sum() * pace)
+    symbol_rate = SPACING_HZ * size / (size + prefix)
+    assert result.predicted.rate_loaded_bps == pytest.approx(
+        result.allocation.bits.sum() * symbol_rate
+    )
 
 
 def test_memory_does_not_grow_with_the_run(tmp_path):

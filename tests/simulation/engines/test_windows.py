@@ -13,9 +13,9 @@ from linksim.channel.noise import SynchronousNoise, ToneNoise
 from linksim.channel.taps.timing import choose_timing
 from linksim.errors import InputError
 from linksim.grid import ToneGrid
-from linksim.jobs.plan import make_plan
-from linksim.prediction.disturbance.dispersion import Dispersion
+from linksim.planning.plan import make_plan
 from linksim.simulation.chain import Chain
+from linksim.tone_model.isi import Isi
 
 SIGMAS = stats.norm.isf(1e-4 / 2)
 SUFFIX = {"dmt.cyclic_suffix": 6}
@@ -131,9 +131,11 @@ def test_the_transmit_window_lowers_the_psd_outside_the_band(tmp_path):
 
 def test_the_symbol_rate_counts_the_suffix_less_the_overlap(tmp_path):
     result = linksim.allocate(toy(tmp_path, BOTH))
-    pace = SPACING_HZ * 128 / (128 + 16 + 7 - 4)
-    assert result.channel.symbol_rate_hz == pytest.approx(pace)
-    assert result.predicted.rate_loaded_bps == pytest.approx(result.allocation.bits.sum() * pace)
+    symbol_rate = SPACING_HZ * 128 / (128 + 16 + 7 - 4)
+    assert result.channel.symbol_rate_hz == pytest.approx(symbol_rate)
+    assert result.predicted.rate_loaded_bps == pytest.approx(
+        result.allocation.bits.sum() * symbol_rate
+    )
 
 
 @pytest.mark.parametrize("delay", [0, 2, 30])
@@ -143,7 +145,7 @@ def test_automatic_timing_finds_the_whole_guard_interval(delay):
     for spread, clean in ((7, True), (8, False)):
         taps = np.zeros((delay + spread + 1, 1, 1))
         taps[delay:] = 1
-        assert Dispersion(grid, taps, choose_timing(taps, grid)).interferes != clean
+        assert Isi(grid, taps, choose_timing(taps, grid)).interferes != clean
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,10 @@ from scipy import stats
 from toys import cli, toy, toy_file
 
 import linksim
-from linksim.jobs.plan import make_plan
 from linksim.montecarlo.estimate import Estimate, StopRules
 from linksim.montecarlo.executors.threads import ThreadExecutor
 from linksim.montecarlo.runner import simulate
+from linksim.planning.plan import make_plan
 from linksim.simulation.chain import Chain
 from linksim.simulation.importance.mean_shift import MeanShift
 

@@ -1,1 +1,0 @@
-"""A transceiver and a channel in, a bit error rate out."""

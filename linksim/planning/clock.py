@@ -1,0 +1,149 @@
+"""A clock's offset in a job: its pilots, its resampler, and what a result says of them."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from linksim._arrays import Array, energy
+from linksim.allocation import PowerLimits, whitener
+from linksim.blocks.resampler import MAX_TAPS, Resampler
+from linksim.channel.front_end import MAX_OFFSET
+from linksim.channel.model import Channel
+from linksim.channel.noise import ToneNoise
+from linksim.errors import InputError
+from linksim.prediction.link import LinkPredictor
+from linksim.readers.loading import GivenLoading
+from linksim.simulation.sampling import Sampling
+from linksim.tone_model.model import ToneModel
+from linksim.tone_model.rotor import RotorModel
+from linksim.transceiver.design import Problem
+from linksim.transceiver.flat_signal import flat_power
+from linksim.transceiver.pilot_choice import choose_pilots
+from linksim.transceiver.pilot_tones import EASY_BAND, PilotTones
+from linksim.transceiver.schemes.scheme import Scheme
+from linksim.units import to_db
+
+# The most that the resampler's own error may be of a stream's error power, and in the easy band.
+_MAX_SHARE, _EASY_SHARE = 1e-2, 1e-5
+_BESIDE = 1e-3
+# No prediction is checked under this error power.
+_MIN_POWER = 1e-13
+# While a loop finds the timing, the resampler's error on its pilots stays under this.
+_FINDING = 1e-3
+# Pilots that a user's bits displace may cost this share of the error power that those tolerate.
+_MAX_JITTER = 0.1
+# In radians per symbol: the lowest pilot's phase can be followed up to this speed.
+_FASTEST = 2.4
+
+
+def pilot_tones(
+    problem: Problem, scheme: Scheme, channel: Channel, given: GivenLoading | None
+) -> PilotTones:
+    """The best ones, or the best among those that the `given` bits leave empty."""
+    clock, grid = channel.front_end.clock, channel.grid
+    assert clock is not None
+
+    def among(free: Array) -> PilotTones | None:
+        return choose_pilots(problem, scheme, grid, MAX_OFFSET, free)
+
+    if (pilots := among(np.ones(grid.tones.size, bool))) is None:
+        raise InputError(
+            "front_end.clock_offset_ppm: no tone gets through that could carry a pilot"
+        )
+    if given and given.bits is not None and given.bits[pilots.places].any():
+        usual, pilots = grid.tones[pilots.places], among(given.bits.sum(axis=1) == 0)
+        tolerated = 1 / (problem.gap * np.maximum(2.0**given.bits - 1, 1e-300))
+        streams = given.bits.shape[1]
+        if pilots is None or (pilots.phase_variance(streams) > _MAX_JITTER * tolerated).any():
+            raise InputError(
+                f"{given.origin}: 'bits' leaves no tones empty that are good enough for the pilots "
+                f"that front_end.clock_offset_ppm needs; leave tone(s) {_listed(usual)} empty"
+            )
+    lowest = pilots.places[0]
+    if (speed := pilots.frequencies[lowest] * grid.symbol_samples * abs(clock.offset)) > _FASTEST:
+        most_ppm = math.floor(1e6 * abs(clock.offset) * _FASTEST / speed)
+        raise InputError(
+            f"front_end.clock_offset_ppm: at most ±{most_ppm} here, or the lowest pilot, on tone "
+            f"{grid.tones[lowest]}, would turn too fast to be followed"
+        )
+    return pilots
+
+
+def rotor_model(channel: Channel, ideal: ToneModel, limits: PowerLimits) -> RotorModel:
+    """The resampler shapes the symbols' edges, so it is chosen first, for any likely loading."""
+    clock, grid = channel.front_end.clock, channel.grid
+    assert clock is not None
+    if any(isinstance(source, ToneNoise) for source in channel.noise):
+        raise InputError(
+            "front_end.clock_tracking: 'rotor' samples between the transmitter's samples, where "
+            "noise that is given as R on the tones is not defined; use 'steered'"
+        )
+    arriving = ideal.response * np.sqrt(flat_power(limits, grid.tones.size))[:, None]
+    snr = energy(whitener(ideal.noise.covariance) @ arriving, axis=2).sum(axis=1)
+    useful = snr >= min(0.1, snr.max())
+    # Room for 20 dB more power or less noise, and for 10 dB less interference than a flat signal's.
+    least = np.maximum(0.01 / np.maximum(snr, 0.1), (np.pi * grid.tones * clock.offset) ** 2 / 30)
+    allowed = np.minimum(_MAX_SHARE * np.maximum(least, _MIN_POWER), _FINDING)[useful]
+    shares = 2 * grid.tones[useful] / grid.fft_size
+    for resampler in _resamplers(shares.max()):
+        if (_worst_error(resampler, shares) <= allowed).all():
+            break
+    return RotorModel.of(channel, clock.offset, resampler)
+
+
+def sampling(predictor: LinkPredictor, noise_gain: float) -> Sampling | None:
+    """With the shortest resampler whose own error does not show."""
+    grid, model = predictor.channel.grid, predictor.built_model
+    if (clock := predictor.channel.front_end.clock) is None:
+        return None
+    shares, pilots = 2 * grid.tones / grid.fft_size, predictor.transceiver.pilots
+    top = shares[predictor.transceiver.precoder.any(axis=(1, 2))].max(initial=shares[0])
+    error_of, fixed = resampler_errors(predictor, noise_gain), isinstance(model, RotorModel)
+    allowed = np.where(fixed | (np.pi * shares > EASY_BAND), _MAX_SHARE, _EASY_SHARE)
+    for resampler in [model.resampler] if isinstance(model, RotorModel) else _resamplers(top):
+        on_pilots = _worst_error(resampler, shares[pilots.places]).max() if pilots else 0
+        if ((errors := error_of(resampler)) <= allowed).all() and on_pilots <= _FINDING:
+            break
+    if errors.max() > _MAX_SHARE:
+        raise InputError(
+            f"front_end.clock_offset_ppm: on tone {grid.tones[errors.argmax()]}, the error of a "
+            f"resampler of {resampler.taps:,} taps is {to_db(errors.max()):+.0f} dB against the "
+            "noise, and may be -20 dB at most. The tone is too near half the sample rate; lower "
+            "the top of dmt.bands_hz, or double dmt.fft_size and the prefix"
+        )
+    return Sampling(clock, resampler, pilots)
+
+
+def resampler_errors(predictor: LinkPredictor, noise_gain: float) -> Callable[[Resampler], Array]:
+    """From a resampler to its own error over the error power: (tones,), on the worst stream."""
+    grid, transceiver = predictor.channel.grid, predictor.transceiver
+    shares, power = 2 * grid.tones / grid.fft_size, predictor.error_power(noise_gain)
+    gains = transceiver.equalizer @ predictor.built_model.response @ transceiver.precoder
+    # Where nothing tracks, the error is soon as strong as the signal.
+    power = np.maximum(power, 1 if predictor.drifts else _MIN_POWER)
+    heard, tracked, pilots = energy(gains, axis=2) / power, predictor.tracked, transceiver.pilots
+    if not (tracked and pilots) or isinstance(predictor.built_model, RotorModel):
+        return lambda resampler: _worst_error(resampler, shares) * heard.max(axis=1)
+    # A steered clock samples right beside the transmitter's samples, where the error grows in step.
+    variance = pilots.by_stream(tracked.timing_variance(noise_gain), heard.shape[1])
+    level = (heard * np.minimum(variance, 0.25)).max(axis=1) / _BESIDE**2
+    return lambda resampler: resampler.error(shares, _BESIDE) * level
+
+
+def _resamplers(top: float) -> Iterator[Resampler]:
+    """Ever longer ones for the band up to `top`, or for as much of it as is good to some 40 dB."""
+    taps = 9
+    while True:
+        yield Resampler(min(top, 1 - 2.5 / (taps - 1)), taps)
+        if taps == MAX_TAPS:
+            return
+        taps = min(taps * 5 // 4 | 1, MAX_TAPS)
+
+
+def _worst_error(resampler: Resampler, shares: Array) -> Array:
+    return np.asarray(np.max([resampler.error(shares, each) for each in (0.25, 0.5)], axis=0))
+
+
+def _listed(tones: Array) -> str:
+    return ", ".join(map(str, tones))

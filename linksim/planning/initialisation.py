@@ -1,0 +1,162 @@
+"""A modem that learns its line: its steps in their order. It has no channel, only `sound`."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from linksim._arrays import Array
+from linksim.allocation import PowerLimits
+from linksim.errors import InputError
+from linksim.planning.knowledge import behind_combiner
+from linksim.planning.loading import design_transceiver
+from linksim.planning.problem import equalizer_taps, make_problem, target_bits
+from linksim.readers.loading import GivenLoading
+from linksim.scenario.model import Scenario
+from linksim.tone_model.model import ToneModel
+from linksim.tone_model.moments import Moments
+from linksim.tone_model.pteq.moments import PteqMoments
+from linksim.training.estimate import smoothed_estimate
+from linksim.training.least_squares import correlate
+from linksim.training.measurement import Measurement, measure
+from linksim.training.pilots import Pilots, Sound
+from linksim.transceiver.design import Design, Problem, Transceiver, uncancelled
+from linksim.transceiver.flat_signal import flat_power
+from linksim.transceiver.measured_loading import MeasuredLoader, TrainedLoading
+from linksim.transceiver.pilot_tones import PilotTones
+from linksim.transceiver.pteq import receiver_groups, with_pteq
+from linksim.transceiver.schemes.registry import SCHEMES
+from linksim.units import to_db
+
+# No run.seed is as large, so the pilots are no run's data.
+_PILOT_SEEDS = 2**63
+# A loading is measured too if the noise was this far from its estimate. It stands unless the
+# noise has risen by so much more.
+_INTERFERENCE_DB, _RISE_DB = 0.5, 0.1
+_MAX_MEASUREMENTS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Initialisation:
+    scenario: Scenario
+    sound: Sound
+    limits: PowerLimits
+    receivers: int
+
+    def __post_init__(self) -> None:
+        taps = equalizer_taps(self.scenario)
+        # With fewer than two noise vectors for each weight, a filter loses over 3 dB.
+        fewest = self.lines + 2 * self.receivers * taps
+        if self.scenario.link.training_symbols < fewest:
+            raise InputError(
+                f"link.training_symbols: at least {fewest} here: one for each of {self.lines} "
+                f"line(s), and two for each of {self.receivers} receiver(s)"
+                + f" times {taps} link.equalizer_taps"
+                * (taps > 1)
+            )
+
+    @property
+    def lines(self) -> int:
+        return int(self.limits.line_power.size)
+
+    @cached_property
+    def pilot_power(self) -> Array:
+        """(tones, tx), in W per tone."""
+        return flat_power(self.limits, self.scenario.dmt.grid.tones.size)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """With H and R as the first pilots show them."""
+        sums, receivers = correlate(self.sound, self._pilots(0), self.pilot_power), self.receivers
+        # Its limits and options; what it knows comes below.
+        blank = np.tile(np.eye(receivers, dtype=complex), (len(self.pilot_power), 1, 1))
+        problem = self._problem_for(blank[:, :, : self.lines], blank)
+        groups = receiver_groups(problem, SCHEMES[self.scenario.link.scheme].joint_receivers)
+        raw = with_pteq(problem, sums.response(), sums.covariance, receivers, groups)
+        assert raw.combiner is not None
+        tones = self.scenario.dmt.grid.tones
+        found = smoothed_estimate(sums, raw.combiner, raw.known.noise.covariance, groups, tones)
+        problem = self._problem_for(found.response, found.covariance)
+        if equalizer_taps(self.scenario) == 1:
+            return problem
+        # The estimates hold what the combiner makes of the differences, so these count as empty.
+        extra = (0, found.combiner.shape[2] - receivers)
+        response = np.pad(found.response, ((0, 0), extra, (0, 0)))
+        noise = problem.known.noise
+        cross, shared = np.zeros((1, receivers, extra[1])), np.zeros((extra[1], extra[1]))
+        ahead = ToneModel(response, PteqMoments(noise.covariance, noise.pseudo, cross, shared))
+        return replace(
+            problem, combiner=found.combiner, loaded_against=ahead, gain_response=response
+        )
+
+    def train(
+        self, given: GivenLoading | None, pilots: PilotTones | None = None
+    ) -> tuple[TrainedLoading, int]:
+        """Designs on the estimates, measures behind those filters, and loads on that.
+
+        Also returns how many symbols the measuring took.
+        """
+        scenario, given = self.scenario, behind_combiner(self.problem, given)
+        problem = self.problem.beside(pilots)
+        scheme, symbols = SCHEMES[scenario.link.scheme], scenario.link.training_symbols
+        gap = problem.gap
+        if problem.whole_bits and not (given and given.precoder is not None):
+            # Such directions just fit their bits, so leave room for the measurement's deviation.
+            gap *= 1 + symbols**-0.5
+        _, design, probe = design_transceiver(scenario, scheme, replace(problem, gap=gap), given)
+        measured = self._measured(probe.with_pilots(pilots), phase=1)
+        loaded = self._loaded(problem, design, probe, measured, given)
+        expected = problem.loaded_against.noise.variance_through(probe.equalizer)
+        sent_as_given = given and given.bits is not None and given.precoder is not None
+        if measured.surprise_db(expected) < _INTERFERENCE_DB or sent_as_given:
+            return loaded, symbols
+        # The noise changed with the signal, so it may be interference, and change with it again.
+        for phase in range(2, _MAX_MEASUREMENTS + 1):
+            probe = loaded.transceiver
+            measured = self._measured(probe.with_pilots(pilots), phase)
+            seen = MeasuredLoader(problem, design, probe, measured).kept(own_gains=True).believed
+            if _mean_db(seen, loaded.believed) < _RISE_DB:
+                return replace(loaded, believed=seen), phase * symbols
+            loaded = self._loaded(problem, design, probe, measured, given)
+        return loaded, _MAX_MEASUREMENTS * symbols
+
+    def _measured(self, probe: Transceiver, phase: int) -> Measurement:
+        precoder, filters = probe.precoder, probe.equalizer
+        expected = filters @ self.problem.gain_response @ precoder
+        crosstalk = uncancelled(probe.bits.shape[1], probe.feedback)
+        return measure(self.sound, self._pilots(phase), precoder, filters, expected, crosstalk)
+
+    def _loaded(
+        self,
+        problem: Problem,
+        design: Design,
+        probe: Transceiver,
+        measured: Measurement,
+        given: GivenLoading | None,
+    ) -> TrainedLoading:
+        if given and given.precoder is not None:
+            # The design is the scheme's own, and what its truncation gave up binds no other.
+            problem = replace(problem, truncate=False)
+        loader = MeasuredLoader(problem, design, probe, measured)
+        if given is None or given.bits is None:
+            targeted = self.scenario.loading.target_rate_bps is not None
+            return loader.loaded(target_bits(self.scenario, self.lines) if targeted else None)
+        if given.precoder is None:
+            return loader.powered()
+        return loader.kept(own_gains=given.equalizer is not None)
+
+    def _problem_for(self, response: Array, covariance: Array) -> Problem:
+        return make_problem(
+            self.scenario, ToneModel(response, Moments.circular(covariance)), self.limits
+        )
+
+    def _pilots(self, phase: int) -> Pilots:
+        link = self.scenario.link
+        first = 2 * phase * link.training_symbols
+        return Pilots(_PILOT_SEEDS + link.training_seed, first, link.training_symbols)
+
+
+def _mean_db(powers: Array, reference: Array) -> float:
+    """Over the streams that have both."""
+    both = (powers > 0) & (reference > 0)
+    return float(to_db(powers[both] / reference[both]).sum() / max(both.sum(), 1))

@@ -1,0 +1,111 @@
+"""The receiver's window as a linear function of the points of all symbols that reach it.
+
+Where the channel outlasts the prefix, a transient makes the window's first samples larger than the
+rest, and those are the ones that a per-tone equaliser weighs most.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from linksim._arrays import Array
+from linksim.blocks.dmt import VOLTS
+from linksim.blocks.precoding import semidefinite_cholesky
+from linksim.blocks.tone_matrix import ToneMatrix
+from linksim.channel.model import Channel
+from linksim.prediction.effects.clipping.carriers import Carriers
+
+
+class Arrival:
+    """Of x = `precoder` @ s, of `carriers`, and of other `noise`, as from `wideband_covariance`.
+
+    Times count from the start of the body, and the window from −`lead`.
+    """
+
+    def __init__(
+        self, channel: Channel, precoder: Array, noise: Array, carriers: Carriers, lead: int
+    ) -> None:
+        self._channel, self._precoder, self._noise, self.lead = channel, precoder, noise, lead
+        grid = self._grid = channel.grid
+        self._carriers = carriers
+        self._sent = np.arange(-lead - len(channel.taps) + 1, grid.fft_size) + channel.timing
+        self._size = 2 * fft.next_fast_len(-(-self._sent.size // 2), real=True)
+        first, last = (self._sent[[0, -1]] + grid.cyclic_prefix) // grid.symbol_samples
+        reaching = (m for m in range(first - 1, last + 1) if self._gains(self._sent, m).any())
+        self.symbols = sorted({0, *reaching}, key=abs)
+        """Those that reach the window, counted from its own, which is the first."""
+        self.noise_shape = channel.receivers, self._size // 2 - 1
+        """Of the white draws behind the noise, which repeats only beyond the window."""
+        self.carriers = carriers.cycles.size
+
+    def samples(self, bodies: Array, white: Array | None, amplitudes: Array) -> Array:
+        """Volts (draws, rx, window), from `bodies` (draws, symbols, tx, FFT size), and the white
+        draws of the noise, if it is wanted, and of the carriers."""
+        sent = np.zeros((len(bodies), bodies.shape[2], self._size), np.float32)
+        for index, symbol in enumerate(self.symbols):
+            if (on := np.flatnonzero(gains := self._gains(self._sent, symbol))).size:
+                times = self._sent[on] - symbol * self._grid.symbol_samples
+                taken = bodies[:, index].take(times, axis=2, mode="wrap")
+                sent[:, :, on[0] : on[-1] + 1] += taken * gains[on].astype(np.float32)
+        spectrum = self._paths.apply(fft.rfft(sent, norm="forward"))
+        if white is not None:
+            spectrum[:, :, 1:-1] += self._coloured.apply(white)
+        volts = fft.irfft(spectrum, self._size, norm="forward")
+        volts = volts[:, :, len(self._channel.taps) - 1 : self._sent.size]
+        if self.carriers:
+            volts += 2 * ((amplitudes[:, None] * self._carriers.volts.T) @ self._turns).real
+        return np.asarray(volts)
+
+    def rows(self, line: int, time: int) -> tuple[dict[int, Array], Array, Array]:
+        """The sample is 2 Re Σ rows × draws: by index in `symbols`, of the noise, of carriers."""
+        signal = {index: each[:, 0].T for index, each in self._signal(time, [line]).items()}
+        turn = (time + self._channel.timing - self._sent[0]) / self._size
+        bins = np.arange(1, self._size // 2)
+        noise = self._colour[:, line].T * np.exp(2j * np.pi * turn * bins)
+        return signal, noise, self._carriers.volts[:, line] * self._turns[:, time + self.lead]
+
+    def signal_variances(self, time: int) -> Array:
+        """(symbols, tones, rx, streams), in V²: what each point adds to that sample."""
+        rows = self._signal(time, list(range(self._channel.receivers))).values()
+        return 2 * abs(np.array(list(rows) or np.zeros((1, 1, 1, 1)))) ** 2
+
+    def _signal(self, time: int, lines: list[int]) -> dict[int, Array]:
+        """From the points of each symbol that reaches this sample: (tones, lines, streams)."""
+        taps, found = self._channel.taps[:, lines], {}
+        latest = time + self._channel.timing
+        for index, symbol in enumerate(self.symbols):
+            if (gains := self._gains(latest - np.arange(len(taps)), symbol)).any():
+                origin = latest - symbol * self._grid.symbol_samples
+                response = self._grid.response(VOLTS * taps * gains[:, None, None], origin)
+                found[index] = response @ self._precoder
+        return found
+
+    def _gains(self, times: Array, symbol: int) -> Array:
+        """On that symbol's body, at the transmitter."""
+        own = times - symbol * self._grid.symbol_samples + self._grid.cyclic_prefix
+        return np.asarray(self._shape.take(own + 1, mode="clip"))
+
+    @cached_property
+    def _turns(self) -> Array:
+        return self._carriers.turns(np.arange(-self.lead, self._grid.fft_size))
+
+    @cached_property
+    def _shape(self) -> Array:
+        return np.pad(self._grid.transmit_shape, 1)
+
+    @cached_property
+    def _paths(self) -> ToneMatrix:
+        return ToneMatrix(fft.rfft(self._channel.taps, self._size, axis=0))
+
+    @cached_property
+    def _colour(self) -> Array:
+        """(bins, rx, rx), in volts. Each of our finer bins takes its share of the nearest one."""
+        bins = np.arange(1, self._size // 2) * self._grid.fft_size / self._size
+        nearest = np.clip(np.round(bins).astype(int) - 1, 0, len(self._noise) - 1)
+        shares = np.bincount(nearest)[nearest, None, None] ** -0.5
+        return np.asarray(VOLTS * shares * semidefinite_cholesky(self._noise)[nearest])
+
+    @cached_property
+    def _coloured(self) -> ToneMatrix:
+        return ToneMatrix(self._colour)

@@ -1,0 +1,1 @@
+"""Sampling frequency offset (SFO) and timing recovery."""

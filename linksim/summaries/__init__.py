@@ -1,0 +1,1 @@
+"""A plan and a tally, as a result's figures and notes."""
