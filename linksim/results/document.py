@@ -10,6 +10,7 @@ from pydantic import BaseModel, TypeAdapter
 
 from linksim._version import __version__
 from linksim.errors import InputError
+from linksim.results.saved_notes import saved_notes, with_restored_notes
 from linksim.scenario.model import Scenario
 
 FORMAT = 1
@@ -48,7 +49,8 @@ class Document:
         """Everything but the arrays, as `--json` prints it.
 
         Returns:
-            Plain dictionaries, lists, numbers and text, by the names of the attributes.
+            Plain dictionaries, lists, numbers and text, by the names of the attributes. Beside
+                `notes` is `note_codes`, with the code of each.
 
         Examples:
             >>> import linksim
@@ -57,6 +59,8 @@ class Document:
             (2, '17a', None)
         """
         plain = {f.name: _plain(getattr(self, f.name)) for f in fields(self) if not f.metadata}
+        if "notes" in plain:
+            plain |= saved_notes(vars(self)["notes"])
         return {"format": FORMAT, **plain}
 
     def to_json(self) -> str:
@@ -101,6 +105,7 @@ class Document:
         """
         types = get_type_hints(cls)
         try:
+            record = with_restored_notes(dict(record))
             names = (f.name for f in fields(cls) if f.name in record and not f.metadata)
             return cls(
                 **{n: TypeAdapter(types[n]).validate_python(record[n]) for n in names}, **arrays
@@ -126,4 +131,6 @@ def _plain(value: Any) -> Any:
         return value.model_dump(mode="json")
     if isinstance(value, Document):
         return value.to_dict()
+    if isinstance(value, str):
+        return str(value)  # not a Note
     return [_plain(item) for item in value] if isinstance(value, tuple) else value

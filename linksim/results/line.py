@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from linksim._arrays import Array
+from linksim._note import Note
 from linksim._record import Record
 from linksim.modem.dump import DIRECTIONS, Reported
 from linksim.modem.overhead import Overhead
 from linksim.results.document import ARRAYS, Document
 from linksim.results.frames import Row, frame
 from linksim.results.links import link_rows
+from linksim.results.saved_notes import saved_notes
 from linksim.results.summary import Summary
 
 if TYPE_CHECKING:
@@ -37,7 +39,7 @@ class OnlyReported(Record):
     measured: None = None
     verdict: None = None
     reported: Reported
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,4 +158,6 @@ def _rows(lines: tuple[Line, ...]) -> Iterator[Row]:
 
 
 def _plain(entry: Simulated | OnlyReported) -> dict[str, Any]:
-    return entry.to_dict() if isinstance(entry, Simulated) else entry.model_dump(mode="json")
+    if isinstance(entry, Simulated):
+        return entry.to_dict()
+    return entry.model_dump(mode="json") | saved_notes(entry.notes)

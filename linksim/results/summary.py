@@ -37,7 +37,8 @@ class Summary(Document):
         clock: The pilots, the resampler's error and the jitter, under a clock offset; or None.
         spectrum: The worst excess of the PSD really sent over the mask and the notches; or None.
         timing: Seconds of wall time spent allocating, compiling and simulating.
-        notes: What was assumed. Read them before quoting a figure.
+        notes: What was assumed. Read them before quoting a figure. Each is a string that also has a
+            `code` for scripts, which stays the same when its wording changes, and a flag `warning`.
         warnings: Those of the notes that bear on the verdict, or on the loading's promise.
     """
 
@@ -54,14 +55,26 @@ class Summary(Document):
     spectrum: SpectrumSummary | None = field(default=None, repr=False)
     """None without a mask, notches or back-off."""
     timing: Timing
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = field(default=(), repr=False)
+    notes: tuple[Note, ...] = ()
+    warnings: tuple[Note, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        """Makes notes of plain strings, and keeps `warnings` and the notes' flags in step."""
+        notes = tuple(Note.of(note, warning=note in self.warnings) for note in self.notes)
+        flagged = [note for note in notes if note.warning]
+        # A saved warning has its code only among the notes.
+        coded = {note: note for note in flagged}
+        warnings = [Note.of(coded.get(each, each), warning=True) for each in self.warnings]
+        warnings += [note for note in flagged if note not in self.warnings]
+        object.__setattr__(self, "notes", notes)
+        object.__setattr__(self, "warnings", tuple(warnings))
 
     def warned(self, *warnings: str) -> Self:
         """A copy with further warnings.
 
         Args:
-            *warnings: Sentences, which go ahead of its other warnings and notes.
+            *warnings: Sentences, which go ahead of its other warnings and notes. Their code
+                is "other".
 
         Returns:
             The copy. The result itself never changes.
@@ -72,7 +85,7 @@ class Summary(Document):
             >>> result.warned("The length is a guess.").warnings
             ('The length is a guess.',)
         """
-        return with_notes(self, *(Note(each, warning=True) for each in warnings))
+        return with_notes(self, *(Note.of(each, warning=True) for each in warnings))
 
     @property
     def judged_before_decoding(self) -> bool:
