@@ -41,7 +41,7 @@ _BEYOND_BANDS = 1 / 32
 _SPOILED = 4
 # Data serve as a model if they scatter by less than this share, have so many points, start
 # within so many tones of DC, and go on for so many cycles a sample above the bands.
-_CLEAN, _MIN_POINTS, _NEAR_DC, _ROOM_TO_FADE = 1e-4, 24, 3, 1 / 16
+_CLEAN, _MIN_MODEL_POINTS, _NEAR_DC, _ROOM_TO_FADE = 1e-4, 24, 3, 1 / 16
 
 
 def taps_from_tones(
@@ -264,12 +264,12 @@ def _as_model(cycles: Array, gains: Array, grid: ToneGrid) -> Response | None:
     """
     size, top, last = grid.fft_size, grid.tones[-1] / grid.fft_size, cycles[-1]
     whole = last >= 0.5 - 2 / size
-    if cycles.size < _MIN_POINTS or len(data_quality.stretches(cycles, 1 / size)) > 1:
+    if cycles.size < _MIN_MODEL_POINTS or len(data_quality.stretches(cycles, 1 / size)) > 1:
         return None
     if cycles[0] > min(_NEAR_DC, grid.tones[0]) / size or not (whole or last > top + _ROOM_TO_FADE):
         return None
     blends = _blends(gains)[cycles <= top]
-    if len(blends) < _MIN_POINTS:
+    if len(blends) < _MIN_MODEL_POINTS:
         return None
     if (_roughness(cycles[: len(blends)], blends) > _CLEAN * _level(blends)).mean() > 0.05:
         return None
