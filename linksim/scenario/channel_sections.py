@@ -39,8 +39,8 @@ _PSD_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", *WORKBOOK_SUFFIXES)
 
 
 class Variables(Section):
-    """What an .npz or .mat file calls each array. A struct's field is "name.field"; false means
-    none."""
+    """The names of the arrays in an .npz or .mat file. Write a struct's field as "name.field", and
+    false to leave an array out."""
 
     f: Text | None = None
     """The frequencies."""
@@ -57,86 +57,86 @@ class Variables(Section):
 
 
 class ChannelSection(Section):
-    """A channel file, and how any channel becomes taps. A key that does not apply to the file's
-    format is refused."""
+    """A channel file, and the conversion of any channel to taps. A key that does not apply to the
+    file's format is refused."""
 
     file: Text | None = None
     """An .npz, .mat, CSV or Touchstone file."""
     variables: Variables | None = None
     frequency_unit: Literal["Hz", "kHz", "MHz", "GHz"] | None = None
-    """For arrays and tables; by default the file's own, or else Hz."""
+    """The unit in arrays and tables. By default it is the one that the file gives, or else Hz."""
     gain_unit: Literal["linear", "dB"] | None = None
-    """For arrays and tables; by default the file's own, or else linear. dB is 20 log10 of the
-    voltage gain."""
+    """Likewise, or else linear. dB means 20 log10 of the voltage gain."""
     phase_unit: Literal["deg", "rad"] | None = None
-    """For arrays and tables; needed with a phase, unless the file gives it."""
+    """Likewise. It is required if the file has a phase without a unit."""
     tone_axis: Literal["first", "last"] | None = None
-    """Where arrays have their tones or taps; by default their shapes tell. The other axes stay (rx,
-    tx)."""
+    """The axis that holds the tones or taps, by default inferred from the shape. The other axes are
+    always (rx, tx)."""
     tx_ports: Ports | None = None
-    """For each line of a Touchstone file, the transmitter's port or its [plus, minus] ports; [1]
-    for a two-port."""
+    """For each line of a Touchstone file, the transmitter's port or its [plus, minus] ports. The
+    default for a two-port is [1]."""
     rx_ports: Ports | None = None
-    """Likewise the receivers', and then any sensors'; [2] for a two-port."""
+    """The receivers' ports, followed by any sensors' ports. The default for a two-port is [2]."""
     sensor_lines: Annotated[tuple[Pair, ...], Field(max_length=MAX_LINES)] = ()
-    """For each of a file's first sensors, the line whose modem holds it. Receivers that do not
-    cooperate hear only their own."""
+    """The line that each of the file's sensors belongs to, in order. Receivers that do not
+    cooperate use only their own sensors."""
     max_taps: Annotated[Whole, Field(ge=1, le=MAX_TAPS)] | None = None
-    """The most taps to make from a frequency response; by default the FFT size."""
+    """The maximum number of taps made from a frequency response; by default the FFT size."""
     timing: Literal["auto"] | Annotated[Whole, Field(ge=0, le=MAX_TAPS)] = "auto"
-    """Samples by which the receiver's window follows the transmitter's."""
+    """The delay in samples of the receiver's FFT window after the transmitter's."""
 
 
 class CableSection(Section):
-    """One stretch of a pair, from the exchange outwards."""
+    """One section of a pair. List the sections from the exchange outwards."""
 
     length_m: Metres
-    """Of the stretch, or of the stub."""
+    """The length of the section or the bridged tap."""
     cable: Text | None = None
-    """By default the binder's."""
+    """The cable type; by default the binder's."""
     bridged_tap: Flag = False
-    """An open stub at this point, which adds nothing to the loop's length."""
+    """Whether this is an open stub, which adds nothing to the loop's length."""
 
 
 Sections = Annotated[tuple[CableSection, ...], Field(min_length=1, max_length=100)]
 
 
 class Loop(Section):
-    """A pair with a make-up of its own."""
+    """A pair that has its own cable sections."""
 
     pair: Pair
-    """Its number."""
+    """The pair's number."""
     sections: Sections
-    """As `binder.sections`."""
+    """Its sections, written as in `binder.sections`."""
 
 
 class Binder(Section):
     """A modelled bundle of pairs, numbered from 1, that all start at the exchange."""
 
     pairs: Pair = 8
-    """How many it holds."""
+    """The number of pairs."""
     bonded: Pair | Pairs | None = None
-    """The pairs of the link: the first so many, or a list in the order of its lines. By default
-    all."""
+    """The pairs of the link: a number n for the first n, or a list in the order of the lines. By
+    default all pairs are bonded."""
     sensors: Annotated[tuple[Pair, ...], Field(max_length=MAX_LINES)] = ()
-    """Idle pairs that the receivers also listen to, if they cooperate."""
+    """Idle pairs that cooperating receivers use as noise sensors."""
     common_mode_sensors: Flag = False
-    """Gives each line's receiver a sensor for its common mode, by the unverified model of
+    """Give each line's receiver a common-mode sensor, with the unverified model of
     `[common_mode]`."""
     cable: Text = "26awg"
-    """The cable of every section that names none."""
+    """The cable type of every section that names none."""
     length_m: Metres | tuple[Metres, ...] | None = None
     """One length, or a list with one per pair. Give this or `sections`."""
     sections: Sections | None = None
     loops: tuple[Loop, ...] = ()
     seed: Seed = 1
-    """Picks the offsets and phases of the couplings."""
+    """The seed of the crosstalk's random offsets and phases."""
     fext_offsets: Text | None = None
-    """A table (victim, disturber) in dB over the 1% worst case, instead of drawn offsets."""
+    """A CSV file of FEXT offsets (victim, disturber) in dB over the 1% worst case, to replace the
+    random ones."""
     next_offsets: Text | None = None
     """The same for near-end crosstalk."""
     crosstalk_boost_db: Decibels = 0.0
-    """Raises every coupling, the link's own and the alien ones."""
+    """Raise all crosstalk, both the link's own and the disturbers'."""
 
     @property
     def bonded_pairs(self) -> tuple[int, ...]:
@@ -154,30 +154,31 @@ class CommonMode(Section):
     unverified."""
 
     balance_db: Annotated[Number, Field(ge=0, le=100)] = 40.0
-    """The loss between a pair's two modes. The line's own signal is so much weaker at its sensor,
-    and radio and impulses so much stronger."""
+    """The conversion loss between a pair's two modes. At the sensor, the line's own signal is this
+    much weaker, and RFI and impulses are this much stronger."""
     crosstalk_db: Decibels = 0.0
-    """Crosstalk into the common mode, over the law for the differential mode."""
+    """Crosstalk into the common mode, relative to that into the differential mode."""
     noise_db: Decibels = 10.0
-    """A sensor's own white noise, over `noise.awgn_dbm_hz`."""
+    """A sensor's own white noise, relative to `noise.awgn_dbm_hz`."""
 
 
 class Disturber(Section):
     """Other people's modems on a binder, one on each of `pairs`."""
 
     psd: Psd = "vdsl2"
-    """A system ("vdsl2", "adsl2+"), a mask's name, a level in dBm/Hz, breakpoints or a table's
-    file."""
+    """The transmit PSD: a system ("vdsl2", "adsl2+"), a mask's name, a level in dBm/Hz, breakpoints
+    or a CSV file."""
     psd_offset_db: Decibels = 0.0
-    """Added to it; −3.5 turns a mask into a nominal PSD."""
+    """An offset to that PSD; −3.5 turns a mask into a nominal PSD."""
     backoff: Backoff = "none"
-    """As `power.backoff`, for what each of its modems sends upstream, by that modem's own loop."""
+    """Upstream power back-off, as in `power.backoff`. Each modem uses its own loop's length."""
     pairs: Pairs | None = None
-    """By default the spare ones, if there are any. Only one entry may leave this out."""
+    """The pairs that it uses; by default all spare ones. Only one entry may leave this out."""
     start_m: Annotated[Number, Field(ge=0, le=20_000)] = 0.0
-    """Where its line starts, from the exchange."""
+    """Where its line starts, measured from the exchange."""
     end_m: Metres | None = None
-    """Where its line ends; by default with its pair. Past that, the last cable goes on."""
+    """Where its line ends; by default at the end of its pair. A longer line extends the pair's last
+    section."""
     coupling: Literal["fext", "next", "both"] = "fext"
     """Far-end crosstalk, near-end crosstalk, or both."""
     synchronous: Flag = True
@@ -190,7 +191,8 @@ class Noise(Section):
     awgn_dbm_hz: Level = -140.0
     """White noise, independent at each receiver."""
     alien_psd_dbm_hz: Level | None = None
-    """The white, unsynchronised sources behind a channel's `alien` paths; needed exactly then."""
+    """The PSD of the white, unsynchronised sources that feed a channel's `alien` paths. Give it
+    only with such paths, which require it."""
 
 
 def names_psd_file(psd: object) -> bool:

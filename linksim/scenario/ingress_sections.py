@@ -8,30 +8,30 @@ from linksim.scenario.fields import Flag, Hertz, Level, Number, Section, Seed
 
 
 class Impulses(Section):
-    """Bursts of white noise: one alone, or one in every 1 / `repeat_hz` seconds."""
+    """Impulse noise: one burst of white noise, or with `repeat_hz` a train of bursts (REIN)."""
 
     psd_dbm_hz: Level
-    """At the receivers, while a burst lasts."""
+    """The PSD at the receivers during a burst."""
     duration_s: Annotated[Number, Field(gt=0, le=1)]
-    """Of one burst."""
+    """The length of one burst."""
     start_s: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
-    """Of the first burst, from the start of the run."""
+    """The time of the first burst, from the start of the run."""
     repeat_hz: Annotated[Number, Field(ge=1e-6)] | None = None
     """Bursts per second; without it there is one burst."""
     random_times: Flag = False
     """Whether each burst falls anywhere in its period, instead of at its start."""
     seed: Seed = 1
-    """Picks those times; the first entry's also draws each line's gain."""
+    """The seed of those times. The first entry's seed also sets each line's random gain."""
 
 
 class Radio(Section):
-    """A narrowband station, which all lines pick up."""
+    """Radio-frequency interference (RFI) from a narrowband station, which all lines pick up."""
 
     frequency_hz: Hertz
-    """The carrier, on or off the tone grid."""
+    """The carrier frequency, which need not lie on a tone."""
     power_dbm: Level
-    """At each receiver, on average over the lines."""
+    """The power at each receiver, on average over the lines."""
     bandwidth_hz: Annotated[Number, Field(gt=0)] = 10e3
-    """Between the half-power points; a narrower one costs more taps."""
+    """The half-power bandwidth. A narrower station takes more taps to simulate."""
     seed: Seed = 1
-    """Draws each line's phase and gain (3 dB deviation)."""
+    """The seed of each line's random phase and gain (3 dB standard deviation)."""

@@ -28,33 +28,36 @@ from linksim.units import from_db
 
 
 class DmtSection(Section):
-    """The tones and the symbol. The profile and band plan supply what a scenario leaves out."""
+    """The tones and the DMT symbol. The profile and the band plan supply any key that you leave
+    out."""
 
     profile: Text = "17a"
-    """Supplies the FFT size, prefix, spacing, time share, power limit and bit cap."""
+    """The standard profile, which supplies the FFT size, prefix, tone spacing, time share, power
+    limit and `loading.max_bits`."""
     band_plan: Text = "998"
-    """Supplies the bands."""
+    """The band plan, which supplies `bands_hz`."""
     direction: Literal["downstream", "upstream"] = "downstream"
-    """Picks the side of the band plan, the masks and the crosstalk."""
+    """The direction, for the bands, the masks and the crosstalk."""
     fft_size: Annotated[Whole, Field(ge=4, le=MAX_FFT_SIZE, multiple_of=2)]
-    """Real samples per symbol body; even. Tone k lies at k times the spacing."""
+    """The number of real samples in a symbol, without prefix and suffix. It must be even."""
     cyclic_prefix: Annotated[Whole, Field(ge=0)]
     """Samples from a symbol's end that are sent ahead of it."""
     cyclic_suffix: Annotated[Whole, Field(ge=0)] = 0
     """Samples from a symbol's start that are sent after it; at most the FFT size."""
     transmit_window: Annotated[Whole, Field(ge=0)] = 0
-    """Samples of the ramp at each end of a symbol, which overlaps its neighbour's. It lowers the
-    PSD outside the bands. At most the prefix, and the suffix."""
+    """The length in samples of the ramp at each end of a symbol, which overlaps the next symbol's.
+    It lowers the PSD outside the bands, and may not exceed the prefix or the suffix."""
     receive_window: Annotated[Whole, Field(ge=0)] = 0
-    """Samples of the prefix that the receiver ramps in and folds onto the symbol's end. It cuts the
-    leakage of unsynchronised noise. At most the prefix less the transmit window."""
+    """Samples of the prefix that the receiver tapers and adds to the symbol's end, which reduces
+    the leakage of RFI and unsynchronised noise. It may not exceed the prefix less the transmit
+    window."""
     tone_spacing_hz: Annotated[Number, Field(ge=1e-3, le=1e9)]
-    """The distance between tones."""
+    """The distance between tones. Tone k lies at k times the spacing."""
     bands_hz: Annotated[tuple[tuple[Hertz, Hertz], ...], Field(min_length=1)]
     """`[[low, high], ...]`: the tones with low < f < high are used."""
     time_share: Annotated[Number, Field(ge=1e-6, le=1)] = 1.0
-    """The share of symbol periods that carry this direction's data. It scales rates, and no
-    waveform."""
+    """The share of symbol periods that carry this direction's data. It scales the rates, but does
+    not change the waveforms."""
 
     @property
     def grid(self) -> ToneGrid:
@@ -71,26 +74,25 @@ class DmtSection(Section):
 
 
 class Power(Section):
-    """What the transmitters may send."""
+    """The limits on what the transmitters send."""
 
     constraint: Literal["per-line", "total"] = "per-line"
     """With "total", the lines share the sum of their limits."""
     limit_dbm: Level | Annotated[tuple[Level, ...], Field(min_length=1)]
-    """Each line's power: one number, or a list with one per line."""
+    """Each line's power limit: one number, or a list with one per line."""
     mask: Psd = "none"
-    """The highest PSD: a mask's name, one level in dBm/Hz, `[[hz, dbm_hz], ...]`, or a table's
-    file."""
+    """The PSD mask: a mask's name, one level in dBm/Hz, `[[hz, dbm_hz], ...]`, or a CSV file."""
     notches_hz: Literal["amateur"] | tuple[tuple[Hertz, Hertz], ...] = ()
-    """`[[low, high], ...]` in which the mask is lowered, or "amateur" for the amateur radio
+    """Bands `[[low, high], ...]` in which the mask is lowered, or "amateur" for the amateur radio
     bands."""
     notch_dbm_hz: Level = -80.0
     """The mask inside the notches."""
     notching: Literal["tones", "spectrum"] = "tones"
-    """What keeps to that level: the tones inside the notches, or the spectrum that is really sent,
-    for which the tones beside them are lowered too."""
+    """"tones" limits only the tones inside the notches. "spectrum" also lowers the tones beside
+    them, until their sidelobes meet that level too."""
     backoff: Backoff = "none"
-    """Upstream power back-off, which lowers each line's mask by its electrical length: a set's name
-    such as "etsi-a", or `[[low_hz, high_hz, a, b], ...]`."""
+    """Upstream power back-off, which lowers the masks of short lines: a set's name such as
+    "etsi-a", or `[[low_hz, high_hz, a, b], ...]`."""
     electrical_length_db: (
         ElectricalLength | Annotated[tuple[ElectricalLength, ...], Field(min_length=1)] | None
     ) = None
@@ -99,14 +101,14 @@ class Power(Section):
     masking: Literal["optimal", "truncate"] = "optimal"
     """"truncate" allocates without the mask, and then cuts the result down to it."""
     solver: Literal["newton", "annex"] = "newton"
-    """"annex" runs the paper's own searches, repaired."""
+    """"annex" runs the algorithms of the paper's Annex, with repairs."""
 
 
 class LoadingSection(Section):
-    """How SINR becomes bits. The gap Γ is `gap_db + margin_db − coding_gain_db`."""
+    """The bit loading. The SNR gap Γ is `gap_db + margin_db − coding_gain_db`."""
 
     gap_db: Decibels = 9.8
-    """What uncoded QAM needs over capacity, at a symbol error rate of about 1e-7."""
+    """The SNR gap of uncoded QAM. The default is for a symbol error rate of about 1e-7."""
     margin_db: Decibels = 6.0
     """The rise of noise that the loading is meant to survive."""
     coding_gain_db: Decibels = 5.0
@@ -114,9 +116,9 @@ class LoadingSection(Section):
     max_bits: Annotated[Whole, Field(ge=1, le=15)] = 15
     """The most bits that one stream carries on one tone."""
     against: Literal["as-built", "ideal"] = "as-built"
-    """Which prediction of the SINR the loader believes."""
+    """The prediction of the SINR that the loader uses."""
     directions: Literal["continuous", "whole-bits"] = "continuous"
-    """Those of the continuous optimum, or ones chosen again to fit more whole bits under the
+    """"whole-bits" adjusts the precoder's directions, so that more whole bits fit under the
     mask."""
     target_rate_bps: Annotated[Number, Field(gt=0, le=1e15)] | None = None
     """Load this rate, before any code's overhead, at the largest margin. `margin_db` is then only
@@ -135,37 +137,38 @@ class LinkSection(Section):
     """The transceiver."""
 
     scheme: Text = "cholesky"
-    """How it precodes and receives: the name of a scheme."""
+    """How the lines cooperate in precoding and receiving."""
     true_feedback: Flag = False
-    """Feed back the points that were sent, so that errors do not propagate."""
+    """Make decision feedback use the points that were sent, so that errors do not propagate."""
     code: Literal["none", "rs", "trellis", "trellis+rs"] = "none"
-    """Reed-Solomon, the trellis code, or both."""
+    """The error correction: Reed-Solomon, the trellis code, or both."""
     labels: Literal["standard", "gray", "gfast"] = "standard"
     """How bits map to points. "gfast" is "standard" with G.fast's own 3-bit points."""
     knowledge: Literal["ideal", "as-built", "trained"] = "ideal"
-    """The H and R that it is designed on: the per-tone model's; those behind the real FFT window,
-    with leakage and interference; or estimates from pilots."""
+    """The H and R that the modem is designed for. "ideal" is the per-tone model, "as-built" adds
+    leakage, ISI and ICI, and "trained" estimates them from pilots."""
     training_symbols: Annotated[Whole, Field(ge=16, le=100_000)] = 256
-    """Pilot symbols from which a trained modem estimates H and R: 16 to 100,000. As many more
-    measure its SINR."""
+    """The pilot symbols from which a trained modem estimates H and R: 16 to 100,000. The same
+    number again measures its SINR."""
     training_seed: Seed = 1
-    """Picks the pilots and the noise of training, which `run.seed` does not."""
+    """The seed of the pilots and the noise in training. `run.seed` does not affect them."""
     equalizer_taps: Annotated[Whole, Field(ge=1, le=64)] = 1
-    """T of the per-tone equaliser, which cancels leakage and the cable's tail with T − 1 samples
-    of the prefix. Above 1 it needs other knowledge than "ideal"."""
+    """The taps T of the per-tone equaliser (PTEQ), which cancels ISI, ICI and leakage with T − 1
+    samples of the prefix. More than 1 needs "as-built" or "trained" knowledge."""
 
 
 class Coding(Section):
     """The Reed-Solomon code, its interleaver, and the scrambler."""
 
     codeword_bytes: Annotated[Whole, Field(ge=1, le=255)] = 255
-    """N. Without `rs`, only the stretch after which the scrambler restarts."""
+    """The codeword length N. Without `rs`, it only sets how often the scrambler restarts."""
     check_bytes: Annotated[Whole, Field(ge=0, le=16, multiple_of=2)] = 16
-    """R; even. The code corrects R / 2 wrong bytes."""
+    """The number R of check bytes, which must be even. The code corrects R / 2 wrong bytes."""
     interleaver_depth: Annotated[Whole, Field(ge=1, le=8192)] = 1
-    """D; shares no factor with N."""
+    """The depth D, which must have no common factor with N. A greater depth gives more impulse
+    noise protection (INP) and more delay."""
     scrambler: Flag = True
-    """Its descrambler turns each wrong bit into three."""
+    """Whether to scramble. The descrambler turns each wrong bit into three."""
 
 
 class Run(Section):
@@ -176,22 +179,23 @@ class Run(Section):
     estimator: Literal["count", "importance"] = "count"
     """Count errors, or estimate rare ones by importance sampling."""
     symbols: Annotated[Whole, Field(ge=1, le=10**12)] = 1000
-    """DMT symbols to simulate: exactly so many, unless another stop rule is met first."""
+    """The number of DMT symbols to simulate, unless another stop rule is met first."""
     stop_errors: Annotated[Whole, Field(ge=1, le=10**15)] | None = None
-    """Stop at so many counted bit errors."""
+    """Stop after this many bit errors."""
     stop_precision: Annotated[Number, Field(gt=0, lt=1)] | None = None
-    """Stop when the 95% interval lies within this share of the BER."""
+    """Stop when the 95% interval lies within this fraction of the BER."""
     stop_seconds: Annotated[Number, Field(gt=0)] | None = None
     """Stop after this much wall time of simulation."""
     seed: Seed = 1
-    """Picks the data and the noise."""
+    """The seed of the data and the noise."""
     noise_boost_db: Annotated[Number, Field(ge=-400, le=200)] = 0.0
-    """Raises all noise but the converters' after loading, as a margin test does."""
+    """Raise all noise except quantisation noise after loading, as a margin test does."""
     shortcut: Flag = True
-    """If false, the `time` engine runs the plain chain: prefix and linear convolution.
-    Training does not follow it, since no key of `[run]` may change the modem."""
+    """If false, the `time` engine uses plain linear convolution, which is slower. Training ignores
+    this, since no key of `[run]` may change the modem."""
     save_waveforms: Flag = False
-    """Keep the first symbols' volts. Needs the `time` engine, and `--out` on the command line."""
+    """Save the waveforms of the first symbols. This needs the `time` engine, and `--out` on the
+    command line."""
     save_mat: Flag = False
     """Also write the arrays into `--out` as `arrays.mat`."""
 
@@ -209,15 +213,15 @@ class Scenario(Section):
 
     Attributes:
         dmt: The tones and the symbol. `dmt.grid` is their `blocks.ToneGrid`.
-        channel: A channel file, and how any channel becomes taps.
+        channel: A channel file, and the conversion of any channel to taps.
         binder: The cable's model; None where the channel comes from a file or from arrays.
         common_mode: The model behind common-mode sensors.
         disturbers: Other systems in the binder.
         noise: The noise floor, and the level of a file's own sources.
-        radio: Stations that the pairs pick up.
-        impulses: Trains of noise bursts.
-        power: What the transmitters may send.
-        loading: How SINR becomes bits.
+        radio: Radio stations whose interference (RFI) the pairs pick up.
+        impulses: Impulse noise.
+        power: The limits on what the transmitters send.
+        loading: The bit loading.
         link: The transceiver.
         coding: The Reed-Solomon code, its interleaver, and the scrambler.
         front_end: The converters and clocks.
@@ -259,14 +263,14 @@ class Scenario(Section):
 
     @property
     def models_common_mode(self) -> bool:
-        """Whether its figures rest on that unverified model."""
+        """Whether its results depend on the unverified model of the common mode."""
         return self.binder is not None and self.binder.common_mode_sensors
 
     def locate(self, name: str) -> Path:
         """The path of a file that the scenario names.
 
         Args:
-            name: As a key such as `channel.file` gives it.
+            name: The value of a key such as `channel.file`.
 
         Returns:
             The path, from the scenario's own folder, or else from the working directory in which it
