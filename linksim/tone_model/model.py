@@ -1,4 +1,4 @@
-"""The channel as a prediction sees it: ideal, or as built."""
+"""The channel as each tone sees it, either ideal or as built."""
 
 from dataclasses import dataclass
 
@@ -8,68 +8,70 @@ from linksim._arrays import Array
 from linksim.channel.model import Channel
 from linksim.tone_model.isi import Isi
 from linksim.tone_model.moments import Moments
-from linksim.tone_model.noise import total_noise_moments
 from linksim.tone_model.pteq.isi import AnyIsi, PteqIsi
-from linksim.tone_model.pteq.noise import pteq_noise
+from linksim.tone_model.pteq.noise import received_noise
 from linksim.tone_model.quantisation import QuantisationNoise
 
 
 @dataclass(frozen=True, eq=False)
 class ToneModel:
+    """The model y = H x + z of every tone, where z is noise, ISI and ICI, and quantisation noise.
+
+    The three parts of z are taken to be uncorrelated. Only `noise` is fixed: the other two depend
+    on what is sent, so their moments are computed for a given precoder.
+    """
+
     response: Array
-    """From each tone to itself: (tones, rx, tx)."""
+    """H (tones, rx, tx): the gain from each tone to itself."""
     noise: Moments
     isi: AnyIsi | None = None
-    """None where the prefix covers the channel, or is taken to."""
+    """The ISI and ICI. It is None where the prefix covers the channel, or is assumed to."""
     converters: QuantisationNoise | None = None
-    """The modem's own noise, which no noise boost raises."""
+    """The quantisation noise of the DAC and the ADC, which a noise boost does not raise."""
 
     @classmethod
     def ideal(cls, channel: Channel) -> "ToneModel":
-        return cls(channel.response(), total_noise_moments(channel, leaking=False))
+        """The textbook model: the prefix covers the channel, and no noise leaks between tones."""
+        return cls(channel.response(), Moments.circular(channel.noise_covariance()))
 
     @classmethod
     def as_built(
         cls, channel: Channel, taps: int = 1, ideal: "ToneModel | None" = None
     ) -> "ToneModel":
-        """For a per-tone equaliser of several `taps`, its differences follow the receivers.
+        """The model behind the real FFT window, with ISI, ICI and the leakage of noise.
 
-        The channel's `ideal` model, if that is at hand, saves time. Where it is the whole truth it
-        is returned itself, and so is predicted only once.
+        With a PTEQ of several `taps`, the rows of H are the receivers and then their difference
+        terms. Passing the channel's `ideal` model saves time. If the two models are equal, `ideal`
+        itself is returned, so that the caller need not predict twice.
         """
         isi: AnyIsi
-        noise = total_noise_moments(channel, leaking=True)
+        noise = received_noise(channel, taps)
         if taps == 1:
             periodic = ideal.response if ideal else None
             isi = Isi(channel.grid, channel.taps, channel.timing, periodic=periodic)
             covered = isi.response is periodic and not isi.interferes
-            more = channel.impulses or channel.front_end.converts or channel.front_end.clock
-            if ideal and covered and not more and _same(noise, ideal.noise):
+            impaired = channel.impulses or channel.front_end.converts or channel.front_end.clock
+            if ideal and covered and not impaired and _same(noise, ideal.noise):
                 return ideal
         else:
             isi = PteqIsi(channel, taps)
-            noise = pteq_noise(channel, noise, taps)
-        return cls(
-            isi.response,
-            noise,
-            isi if isi.interferes else None,
-            QuantisationNoise(channel, taps) if channel.front_end.quantises else None,
-        )
+        quantisation = QuantisationNoise(channel, taps) if channel.front_end.quantises else None
+        return cls(isi.response, noise, isi if isi.interferes else None, quantisation)
 
     @property
     def follows_signal(self) -> bool:
-        """Whether some of what disturbs depends on the precoder."""
+        """Whether a part of the disturbance depends on the precoder."""
         return bool(self.isi or self.converters)
 
     def with_interference_of(self, precoder: Array) -> "ToneModel":
-        """A per-tone model, whose noise holds the interference of x = precoder @ s too."""
+        """A model whose noise includes the ISI, ICI and quantisation noise of this `precoder`."""
         if not self.follows_signal:
             return self
         parts = (each.moments(precoder) for each in (self.isi, self.converters) if each)
         return ToneModel(self.response, sum(parts, start=self.noise))
 
     def interference(self, precoder: Array, squares: Array | None, filters: Array) -> Array:
-        """E|e|² (tones, streams) behind `filters`, of all that follows the signal.
+        """The power (tones, streams) of the ISI, ICI and quantisation noise behind `filters`.
 
         `squares` (tones, streams) is each point's E[s²].
         """

@@ -1,4 +1,4 @@
-"""Second moments of what disturbs each tone."""
+"""The second moments of the disturbance on each tone, and how linear filters transform them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,10 +10,11 @@ from linksim._arrays import Array, in_blocks, is_diagonal
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """E[z zᴴ] and E[z zᵀ], each (tones, rx, rx), in W a tone.
+    """The covariance E[z zᴴ] and the pseudo-covariance E[z zᵀ], each (tones, rx, rx), in W a tone.
 
-    Leakage enters through the two edges of a real window, so it tends to lie along one direction
-    of the complex plane. The second moment, zero for ordinary noise, records that.
+    Behind a filter F they are exactly F E[z zᴴ] Fᴴ and F E[z zᵀ] Fᵀ. Ordinary noise is circular
+    (proper): its pseudo-covariance is zero. ISI, ICI and leaking noise enter through the two edges
+    of a real window, so they tend to lie along one axis of the complex plane, and are improper.
     """
 
     covariance: Array
@@ -25,14 +26,14 @@ class Moments:
 
     @classmethod
     def silent(cls, like: Array) -> "Moments":
-        """Of nothing, in the shape and type of `like`."""
+        """The moments of no disturbance, with the shape and type of `like`."""
         return cls.circular(_zeros(like))
 
     def __add__(self, other: "Moments") -> "Moments":
         return Moments(self.covariance + other.covariance, self.pseudo + other.pseudo)
 
     def between(self, filters: Array) -> "Moments":
-        """Of the outputs of `filters` (tones, streams, rx): each (tones, streams, streams)."""
+        """The moments (tones, streams, streams) behind `filters` (tones, streams, rx)."""
         covariance = filters @ self.covariance @ filters.conj().mT
         if self._proper:
             return Moments.circular(covariance)
@@ -42,7 +43,7 @@ class Moments:
         """E|z|² and E[z²] of each entry: (tones, rx)."""
         variance = np.maximum(np.einsum("kss->ks", self.covariance).real, 0)
         pseudo = np.einsum("kss->ks", self.pseudo)
-        # Where much has cancelled, rounding may leave a pair that no noise has.
+        # Where much has cancelled, round-off may break |E[z²]| ≤ E|z|².
         size = np.maximum(abs(pseudo), np.finfo(float).tiny)
         return variance, pseudo * (np.minimum(variance, size) / size)
 
@@ -54,7 +55,7 @@ class Moments:
         return variance, in_blocks(lambda f, p: np.vecdot(f.conj(), f @ p), filters, self.pseudo)
 
     def variance_through(self, filters: Array) -> Array:
-        """E|e|² alone."""
+        """E|e|² (tones, streams) behind each row of `filters`."""
         if self._uncorrelated:
             levels = np.einsum("kii->ki", self.covariance).real
             variance = in_blocks(lambda f, r: np.vecdot(f, f * r[:, None]).real, filters, levels)
@@ -72,5 +73,5 @@ class Moments:
 
 
 def _zeros(like: Array) -> Array:
-    """Read-only, and in no memory."""
+    """A read-only array of zeros that takes no memory."""
     return np.broadcast_to(like.dtype.type(0), like.shape)

@@ -1,4 +1,9 @@
-"""What each kind of noise source leaves on the tones, behind the receiver's real FFT window."""
+"""The moments that each kind of noise source leaves on the tones, with spectral leakage.
+
+Noise that is not periodic in the FFT window, such as alien crosstalk or radio-frequency
+interference (RFI), leaks through the window's sidelobes onto other tones. All results here are
+exact for the source's taps and the receiver's window.
+"""
 
 from functools import singledispatch
 
@@ -18,19 +23,18 @@ from linksim.channel.noise import (
 from linksim.grid import ToneGrid, wideband
 from linksim.tone_model.isi import Isi
 from linksim.tone_model.moments import Moments
-from linksim.tone_model.windowed_moments import DiagonalSums, midway, steps
+from linksim.tone_model.windowed_moments import DiagonalSums, midway, mirror, steps
 
 
-def total_noise_moments(channel: Channel, leaking: bool) -> Moments:
-    """Of all sources: as the real window sees them if `leaking`, or else by the per-tone model."""
-    if not leaking:
-        return Moments.circular(channel.noise_covariance())
+def total_noise_moments(channel: Channel) -> Moments:
+    """The sum of the moments of all the channel's sources, which are independent."""
     first, *others = (noise_moments(source, channel) for source in channel.noise)
     return sum(others, start=first)
 
 
 @singledispatch
 def noise_moments(source: NoiseSource, channel: Channel) -> Moments:
+    """The moments of one `source` on the FFT outputs."""
     raise TypeError(f"{type(source).__name__} has no moments")
 
 
@@ -50,31 +54,41 @@ def _white(source: WhiteNoise, channel: Channel) -> Moments:
 
 @noise_moments.register
 def _stationary(source: StationaryNoise, channel: Channel) -> Moments:
+    """The expected periodogram of stationary noise, whose autocorrelation is r(τ).
+
+    Behind a rectangular window the covariance of tone k is the DFT of r under Bartlett's triangle:
+
+        E[z zᴴ] ∝ Σ_τ (N − |τ|) r(τ) exp(−j 2π k τ / N)
+
+    The pseudo-covariance is a geometric series at each lag, which gives the division by `mirror`.
+    """
     grid = channel.grid
     size, correlation = grid.fft_size, path_correlation(source.taps)
     if grid.receive_window:
         return _behind_ramps(correlation, source.psd_w_hz, grid)
     correlation = correlation[:size]
-    # Negative lags are the transpose, so each sum is half of it; lag 0 belongs to both halves.
+    # The negative lags are added as a transpose below, so lag 0 would be counted twice.
     correlation[0] /= 2
     correlation *= source.psd_w_hz * grid.tone_spacing_hz / size
     triangle = size - np.arange(len(correlation))
     half = grid.response(correlation * triangle[:, None, None])
     skew = grid.response(correlation + correlation.mT).imag
-    mirror = (1 - np.exp(-4j * np.pi * grid.tones / size))[:, None, None]
     half += half.conj().mT
-    return Moments(half, skew * (2j / mirror))
+    return Moments(half, skew * (2j / mirror(grid)))
 
 
 def path_correlation(taps: Array) -> Array:
-    """E[y(n + lag) y(n)ᵀ] (lags from 0, rx, rx), for unit white sources behind `taps`."""
+    """E[y(n + τ) y(n)ᵀ] (τ from 0, rx, rx): the autocorrelation of white noise behind `taps`."""
     padded = fft.next_fast_len(2 * len(taps), real=True)
     paths = fft.rfft(taps, padded, axis=0)
     return np.asarray(fft.irfft(paths @ paths.conj().mT, padded, axis=0)[: len(taps)])
 
 
 def _behind_ramps(correlation: Array, psd_w_hz: float, grid: ToneGrid) -> Moments:
-    """For white sources whose paths have this `correlation` (lags from 0, rx, rx)."""
+    """The moments of stationary noise behind a receive window with ramps.
+
+    `correlation` is a `path_correlation`. The method is that of `windowed_moments`.
+    """
     reach, shape = len(correlation) - 1, grid.receive_shape
     lags = np.concatenate((correlation[:0:-1], correlation.mT))
     lags *= psd_w_hz * grid.tone_spacing_hz * grid.fft_size
@@ -88,13 +102,14 @@ def _behind_ramps(correlation: Array, psd_w_hz: float, grid: ToneGrid) -> Moment
 
 @noise_moments.register
 def _synchronous(source: SynchronousNoise, channel: Channel) -> Moments:
+    """A synchronous disturber sends DMT symbols, so it has a direct part, ISI and ICI."""
     tones, precoder = disturbers_precoder(source, channel.grid)
     isi = Isi(channel.grid, source.taps, channel.timing, tones)
     return isi.moments(precoder, whole=True)
 
 
 def disturbers_precoder(source: SynchronousNoise, grid: ToneGrid) -> tuple[Array, Array]:
-    """The tones that they send on, and their amplitudes there: (tones, sources, sources)."""
+    """The tones of synchronous disturbers, and their amplitudes (tones, sources, sources)."""
     every_tone = wideband(grid).tones
     amplitudes = np.sqrt(source.psd_w_hz[every_tone] * grid.tone_spacing_hz)
     return every_tone, amplitudes[:, None, :] * np.eye(amplitudes.shape[1])

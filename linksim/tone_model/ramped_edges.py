@@ -1,8 +1,15 @@
-"""Interference between symbols and tones, with any suffix and windows, or with none.
+"""ISI and ICI as the difference between linear and circular convolution, for any windows or none.
 
-Had the current symbol gone on for ever, each tone would arrive as H times itself. What is left is
-each other symbol under its own transmit window, less the current one's continuation in their
-place. These reach only the edges of the receiver's window.
+If the current symbol x_0 went on periodically for ever, the convolution with the taps h would be
+circular, and each tone would arrive as H x with no interference. The true signal differs from that
+by
+
+    e = h ∗ (Σ_{m ≠ 0} g_m x_m − (1 − g_0) x_0)
+
+where g_m is the transmit window of symbol m, and x_m its periodic extension. Each term is a
+periodic signal behind a gate, the taps and the receive window: a `WindowedPath`. The gates open
+only near the edges of the receive window, so the paths are short. The decomposition is exact, and
+the moments of different symbols add because their data are uncorrelated.
 
 Time 0 is the start of the receiver's FFT, and the first tap that is not zero has no delay.
 """
@@ -20,20 +27,21 @@ from linksim._arrays import Array
 from linksim.grid import ToneGrid
 from linksim.tone_model.moments import Moments
 from linksim.tone_model.windowed_moments import DiagonalSums, WindowedPath, add_wrapped
+from linksim.tone_model.windows import transmit_gain
 
 
 @dataclass(frozen=True, eq=False)
 class _Symbol:
-    """What is left of one symbol."""
+    """The terms of e that one symbol contributes."""
 
     origin: int
-    """Its own time, counted from the end of its prefix, at time 0."""
+    """The symbol's own time at time 0, counted from the end of its prefix."""
     sign: int
     paths: list[WindowedPath]
 
 
 class RampedEdges:
-    """See `Isi`."""
+    """Computes the results of `Isi`, whose docstrings describe the methods of the same names."""
 
     def __init__(
         self, grid: ToneGrid, taps: Array, timing: int, sent_tones: Array, periodic: Array
@@ -51,15 +59,14 @@ class RampedEdges:
         self.interferes = bool(present.size) and len(self._symbols) > 1
 
     def _reaching(self, taps: Array, timing: int) -> Iterator[_Symbol]:
-        """The current symbol first."""
+        """The symbols that contribute to e, with the current one first."""
         grid, period = self._grid, self._grid.symbol_samples
         first = 1 - grid.receive_window - len(taps)
         position = np.arange(first, grid.fft_size) + timing + grid.cyclic_prefix
-        shape = np.pad(grid.transmit_shape, 1)
         known: dict[bytes, WindowedPath] = {}
 
         def gate(offset: int) -> Array:
-            return np.asarray(shape.take(position - offset * period + 1, mode="clip"))
+            return transmit_gain(grid, position - offset * period - grid.cyclic_prefix)
 
         def path(gate: Array) -> WindowedPath:
             # A neighbour usually fills just the gap that the current symbol leaves.
@@ -77,7 +84,7 @@ class RampedEdges:
                 yield symbol(timing - offset * period, 1, gate(offset))
 
     def _own_gain(self, gain: Callable[[WindowedPath, ToneGrid, int], Array]) -> Array:
-        """(tones, rx, tx): of what is left of the current symbol, on the tone that sent it."""
+        """The `gain` (tones, rx, tx) from each tone to itself, over the current symbol's paths."""
         current, total = self._symbols[0], np.zeros(self.response.shape, complex)
         for path in current.paths:
             total += current.sign * gain(path, self._grid, current.origin)
@@ -89,7 +96,7 @@ class RampedEdges:
 
     def moments(self, precoder: Array, squares: Array | None, whole: bool) -> Moments:
         total, own = self._circular(precoder), precoder[self._own]
-        # The paths also carry a part of each tone's own gain.
+        # The paths also carry a part of `response`, which is signal and must be taken out.
         counted, image = self._linear @ own, self.own_image(precoder)
         direct = self.response @ own if whole else np.zeros_like(counted)
         cross = (direct - counted) @ image.mT
@@ -102,7 +109,7 @@ class RampedEdges:
         return total + self._improper(precoder, squares) + Moments(cross + cross.conj().mT, skew)
 
     def _circular(self, precoder: Array) -> Moments:
-        """Of all that is left, for points whose E[s²] is 0."""
+        """The moments of e for points with E[s²] = 0, whose signal is stationary in a symbol."""
         lags = self._to_lags(precoder.conj() @ precoder.mT)
         sums = DiagonalSums(self._grid, self.response.shape[1])
         pairs = Counter(p for each in self._symbols for p in product(each.paths, repeat=2))
@@ -113,7 +120,11 @@ class RampedEdges:
         return sums.moments()
 
     def _improper(self, precoder: Array, squares: Array) -> Moments:
-        """What E[s²] adds. It depends on the sum of two times: reflecting one makes that a lag."""
+        """The moments that points with E[s²] ≠ 0 add.
+
+        Their part of E[x(u) x(u′)ᵀ] depends on u + u′. Reversing time in one path turns that sum
+        into a lag, so the method for stationary signals applies again.
+        """
         by_sum = self._to_lags((precoder * squares[:, None, :]) @ precoder.mT)
         sums, transposed = (DiagonalSums(self._grid, self.response.shape[1]) for _ in range(2))
         size, origins = self._grid.fft_size, defaultdict(list)
@@ -128,6 +139,7 @@ class RampedEdges:
         return sums.reflected_moments(transposed)
 
     def _to_lags(self, per_tone: Array) -> Array:
+        """The autocorrelation (N, tx, tx) of a signal with this spectrum (Wiener-Khinchin)."""
         spectrum = np.zeros((self._grid.fft_size // 2 + 1, *per_tone.shape[1:]), complex)
         spectrum[self._sent] = per_tone
         return np.asarray(fft.irfft(spectrum, self._grid.fft_size, axis=0, norm="forward"))
@@ -139,14 +151,14 @@ class RampedEdges:
         size = self._grid.fft_size
         turns = np.exp(-2j * np.pi * np.arange(size) / size) / size
         for index, row in zip(indices, rows, strict=True):
-            tone, heard = self._grid.tones[index], {}
+            tone, traced = self._grid.tones[index], {}
             folded = np.zeros((len(self._symbols), size, precoder.shape[1]), complex)
             for total, symbol in zip(folded, self._symbols, strict=True):
                 for each in symbol.paths:
-                    if each not in heard:
+                    if each not in traced:
                         times = each.window_start + np.arange(len(each.window))
-                        heard[each] = _traced_back(each, row, turns[tone * times % size])
-                    add_wrapped(total, each.gate_start + symbol.origin, symbol.sign * heard[each])
+                        traced[each] = _traced_back(each, row, turns[tone * times % size])
+                    add_wrapped(total, each.gate_start + symbol.origin, symbol.sign * traced[each])
             spectrum = fft.ifft(folded, axis=1, norm="forward")
             both = np.concatenate((spectrum[:, self._sent], spectrum[:, -self._sent].conj()))
             plain, image = np.split((both.swapaxes(0, 1) @ precoder).swapaxes(0, 1), 2)
@@ -155,7 +167,10 @@ class RampedEdges:
 
 
 def _traced_back(path: WindowedPath, row: Array, carrier: Array) -> Array:
-    """Each sent sample's share (gate, tx) in the output of `row` (rx,) on `carrier` (window,)."""
+    """The gain (gate, tx) from each sent sample to one FFT output behind the filter `row` (rx,).
+
+    This is the transposed path, applied to the tone's `carrier` (window,).
+    """
     taps = (row @ path.taps)[::-1]
     size = fft.next_fast_len(len(taps) + len(carrier) - 1)
     product = fft.fft(taps, size, axis=0) * fft.fft(path.window * carrier, size)[:, None]

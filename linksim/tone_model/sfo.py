@@ -1,4 +1,4 @@
-"""Interference between tones, from samples that are not as far apart as the transmitter's."""
+"""The inter-carrier interference (ICI) of a sampling frequency offset (SFO)."""
 
 from collections.abc import Iterator, Sequence
 
@@ -10,35 +10,46 @@ from linksim.grid import ToneGrid, ramp
 from linksim.tone_model.isi import Isi
 from linksim.tone_model.moments import Moments
 
-# Up to this distance, a tone's leakage is summed at its shifted frequency.
 _NEAR = 16
+"""ICI from up to this many tones away is summed exactly."""
 
 
 class SfoIci:
-    """For samples 1 + `stretch` apart, which are on time in the middle of the window.
+    """The ICI where the receiver's samples are 1 + ε apart, with ε = `stretch`.
 
-    Tone l then lies at l (1 + stretch), and reaches tone k through the window's transform.
+    Tone l then lies at l (1 + ε), a distance d = l (1 + ε) − k from tone k. It reaches that tone
+    through the transform of the receive window, which is the Dirichlet kernel
+
+        sin(π d) / (N sin(π d / N))
+
+    times the transform of the window's ramp, and a phase. The samples are assumed to be on time in
+    the middle of the window, and the symbol to fill it. For a flat spectrum and a rectangular
+    window, the ICI on tone k is about (π k ε)² / 3 of the signal.
     """
 
     def __init__(self, grid: ToneGrid, stretch: float) -> None:
         self._grid, self._stretch = grid, stretch
         self.own_gain: Array = self.gains(grid.tones, grid.tones).real
-        """(tones,)."""
+        """(tones,): the gain from each tone to itself."""
 
-    def gains(self, heard: Array, sent: Array) -> Array:
-        """From the tones `sent` to the tones `heard`. A tone's mirror image is its negative."""
+    def gains(self, received: Array, sent: Array) -> Array:
+        """The exact gains from tones `sent` to tones `received`. Tone −l is the image of tone l."""
         grid, shift = self._grid, sent * self._stretch
-        size, distance = grid.fft_size, sent - heard + shift
-        # sin(π distance), which for a tiny shift must not be left to rounding.
-        sine = np.sin(np.pi * shift) * (1 - 2 * ((sent - heard) % 2))
+        size, distance = grid.fft_size, sent - received + shift
+        # sin(π distance), in a form that keeps its precision for a tiny shift.
+        sine = np.sin(np.pi * shift) * (1 - 2 * ((sent - received) % 2))
         below = size * np.sin(np.pi * distance / size)
         level = np.divide(sine, below, out=np.ones(below.shape), where=below != 0)
         middle = grid.window_middle - grid.cyclic_prefix
-        turn = np.exp(2j * np.pi * (sent - heard) * middle / size)
+        turn = np.exp(2j * np.pi * (sent - received) * middle / size)
         return np.asarray(level * self._ramp_gain(distance) * turn)
 
     def interference(self, covariance: Array) -> Array:
-        """(tones, n, n): what tones that arrive with this `covariance` leave on the others."""
+        """The covariance (tones, n, n) of the ICI, if the tones arrive with this `covariance`.
+
+        The points are taken to be circular and uncorrelated. Beyond `_NEAR` tones, d is
+        approximated by l − k except in sin(π d), which makes the sum a convolution.
+        """
         size, tones = self._grid.fft_size, self._grid.tones
         distance = fft.fftfreq(size, 1 / size)
         far, spread = abs(distance) > _NEAR, np.zeros(size)
@@ -59,67 +70,74 @@ class SfoIci:
         return np.asarray(total)
 
     def _ramp_gain(self, distance: Array) -> Array | float:
-        """The window is a square one, smoothed by the steps of its ramp."""
+        """The ramp's factor on the kernel: the window is a rectangle convolved with its steps."""
         size, slope = self._grid.fft_size, self._grid.receive_window
         if not slope:
             return 1.0
         steps = np.diff(ramp(slope), prepend=0, append=1)
         turn = np.exp(2j * np.pi * distance / size)
-        return np.asarray(
-            (np.polyval(steps, turn) * np.exp(-1j * np.pi * slope * distance / size)).real
-        )
+        centring = np.exp(-1j * np.pi * slope * distance / size)
+        return np.asarray((np.polyval(steps, turn) * centring).real)
 
 
 class SfoIsi(Isi):
-    """A `Isi` whose tones also leak into each other.
+    """The ISI and ICI of a long channel, together with the ICI of an SFO.
 
-    The window slides along the taps, which are given as its start, its middle and its end see them.
-    `moments` adds the two kinds of interference as if independent, and `overlap` has the rest.
+    Under an SFO the timing drifts within one FFT window, so `taps` holds three versions of the
+    channel: at the window's start, middle and end. As an approximation, the ISI is that of a fixed
+    channel, with the early taps of the end and the late taps of the start. The SFO's ICI uses the
+    middle.
+
+    `moments` adds the two kinds of interference as if they were uncorrelated. `overlap` gives the
+    cross term that this leaves out.
     """
 
     def __init__(self, grid: ToneGrid, taps: Sequence[Array], timing: int, stretch: float) -> None:
-        (start, middle, end), cut = taps, timing + sum(grid.guard) // 2
+        start, middle, end = taps
+        cut = timing + sum(grid.guard) // 2
         # Early taps reach only the window's end, and late ones only its start.
         edges = np.concatenate((end[:cut], start[cut:]))
         periodic = grid.response(edges, timing)
         super().__init__(grid, edges, timing, periodic=periodic)
-        self._leakage, self._arriving = SfoIci(grid, stretch), grid.response(middle, timing)
-        self._change = self._arriving * self._leakage.own_gain[:, None, None] - periodic
-        self.response, self.interferes = self.response + self._change, True
+        self._ici, self._arriving = SfoIci(grid, stretch), grid.response(middle, timing)
+        self._change = self._arriving * self._ici.own_gain[:, None, None] - periodic
+        self.response = self.response + self._change
+        self.interferes = True
 
     def moments(
         self, precoder: Array, squares: Array | None = None, whole: bool = False
     ) -> Moments:
         arriving = self._arriving @ precoder
-        leaked = self._leakage.interference(arriving @ arriving.conj().mT)
-        return super().moments(precoder, squares, whole) + Moments.circular(leaked)
+        ici = self._ici.interference(arriving @ arriving.conj().mT)
+        return super().moments(precoder, squares, whole) + Moments.circular(ici)
 
     def powers(self, precoder: Array, squares: Array | None, filters: Array) -> Array:
         return self.moments(precoder, squares).variance_through(filters)
 
     def overlap(self, precoder: Array, indices: Array, rows: Array) -> Array:
-        """(count,): the power that their correlation adds, behind the filters of `weights`."""
+        """The power (count,) that the cross term adds, for the arguments of `weights`."""
         parts = self._parts(precoder, indices, rows)
-        return np.array([2 * np.vdot(edges[:, 0], leaked).real for edges, leaked in parts])
+        return np.array([2 * np.vdot(edges[:, 0], ici).real for edges, ici in parts])
 
     def spread(self, index: int, sent: Array) -> Array:
         tones, arriving = self._grid.tones, self._arriving[index] @ sent
-        plain, image = (self._leakage.gains(tones, sign * tones[index]) for sign in (1, -1))
-        spread, plain[index] = super().spread(index, sent), 0
+        plain, image = (self._ici.gains(tones, sign * tones[index]) for sign in (1, -1))
+        plain[index] = 0
+        spread = super().spread(index, sent)
         spread[0] += np.outer(plain, arriving) + np.outer(image, arriving.conj())
         spread[0, index] += self._change[index] @ sent
         return spread
 
     def weights(self, precoder: Array, indices: Array, rows: Array) -> Iterator[Array]:
-        for weights, leaked in self._parts(precoder, indices, rows):
-            weights[:, 0] += leaked
+        for weights, ici in self._parts(precoder, indices, rows):
+            weights[:, 0] += ici
             yield weights
 
     def _parts(self, precoder: Array, indices: Array, rows: Array) -> Iterator[tuple[Array, Array]]:
-        """The weights of the edges, and those (2, sent tones, streams) of the leakage."""
+        """The weights of the channel's ISI and ICI, and the SFO's (2, sent tones, streams)."""
         tones, arriving = self._grid.tones, self._arriving @ precoder
         of_edges = super().weights(precoder, indices, rows)
         for index, row, edges in zip(indices, rows, of_edges, strict=True):
-            gains = self._leakage.gains(tones[index], np.array([tones, -tones]))
+            gains = self._ici.gains(tones[index], np.array([tones, -tones]))
             gains[0, index] = 0
             yield edges, gains[:, :, None] * [row @ arriving, row @ arriving.conj()]

@@ -1,11 +1,13 @@
-"""Each point's share in a tone's interference, where symbols have a prefix and square edges.
+"""A closed form of the ISI and ICI gains, for symbols with a cyclic prefix and no windows.
 
-With w = exp(2πj / N), tone l of a symbol reaches tone k ≠ l of the receiver's window as
+Each tap lets a symbol cover one stretch of the FFT window, and the DFT of a tone over that stretch
+is a geometric series. With w = exp(j 2π / N), tone l of the symbol therefore reaches tone k ≠ l as
 
     [ S(l) − S(k) − w^(−l·prefix) (T(l) − T(k)) ] / (N (1 − w^(l−k)))
 
-where T is the DFT of the taps through which that symbol starts inside the window, and S of those
-through which it ends inside. That is quicker than tracing the tone back through the taps.
+where T is the DFT of the taps through which the symbol starts inside the window, and S is that of
+the taps through which it ends inside. This is exact. It gives the same weights as `RampedEdges`,
+and is faster because it needs no FFT for each receiving tone.
 """
 
 from collections.abc import Iterator
@@ -22,25 +24,21 @@ class _Neighbour:
     """One symbol that overlaps the window. Arrays are (tones, rx, tx)."""
 
     offset: int
-    """Symbols after the current one."""
+    """The number of symbols by which it follows the current one."""
     direct: Array
     """The gain from each tone to itself."""
     terms: list[tuple[Array | None, Array]]
-    """Pairs (of k, of l) whose products sum to the numerator. None is the identity, and a
-    vector (tones,) is a multiple of it."""
-
-    @property
-    def current(self) -> bool:
-        return self.offset == 0
+    """The numerator, as a sum of products of a factor in k and a factor in l. None stands for
+    the identity, and a vector (tones,) for a multiple of it."""
 
 
 class SquareEdges:
-    """See `Isi.weights`."""
+    """Computes `Isi.weights` by the closed form."""
 
     def __init__(self, grid: ToneGrid, taps: Array, timing: int, sent_tones: Array) -> None:
         self._grid, self._sent = grid, sent_tones
         self._own = np.searchsorted(self._sent, grid.tones)
-        self._neighbours = sorted(self._overlapping(taps, timing), key=lambda n: not n.current)
+        self._neighbours = sorted(self._overlapping(taps, timing), key=lambda n: n.offset != 0)
         self.offsets = [n.offset for n in self._neighbours]
 
     def _overlapping(self, taps: Array, timing: int) -> Iterator[_Neighbour]:
@@ -78,20 +76,20 @@ class SquareEdges:
         ]  # fmt: skip
         for index, row in zip(indices, rows, strict=True):
             tone, own = self._grid.tones[index], self._own[index]
-            below = size * (1 - np.exp(2j * np.pi * (self._sent - tone) / size))
-            below[own] = np.inf
-            below_image = size * (1 - np.exp(2j * np.pi * (self._sent + tone) / size))
+            denominator = size * (1 - np.exp(2j * np.pi * (self._sent - tone) / size))
+            denominator[own] = np.inf
+            image_denominator = size * (1 - np.exp(2j * np.pi * (self._sent + tone) / size))
             plain, image = np.zeros((2, *shape), complex)
             for m, neighbour in enumerate(self._neighbours):
                 for (of_k, _), of_l in zip(neighbour.terms, sent[m], strict=True):
-                    front = row if of_k is None else row @ of_k[index]
-                    both = (np.stack([front, front.conj()]) @ of_l).reshape(2, *shape[1:])
+                    combined = row if of_k is None else row @ of_k[index]
+                    both = (np.stack([combined, combined.conj()]) @ of_l).reshape(2, *shape[1:])
                     plain[m] += both[0]
                     image[m] += both[1]
-                plain[m] *= 1 / below[:, None]
-                if not neighbour.current:
+                plain[m] *= 1 / denominator[:, None]
+                if neighbour.offset != 0:
                     plain[m, own] = row @ neighbour.direct[index] @ precoder[own]
-            image *= 1 / below_image[:, None]
+            image *= 1 / image_denominator[:, None]
             yield np.stack([plain, image.conj()])
 
 

@@ -1,10 +1,17 @@
-"""Second moments of a stationary signal that is gated, filtered, and then windowed.
+"""Exact second moments of the tones of a stationary signal that is gated, filtered and windowed.
 
-Let F(t, t′) be the covariance of the windowed samples. A tone's covariance is the DFT of the sums
-along F's diagonals, and its pseudo-covariance that of the sums along the anti-diagonals. Both
-follow from ΔF = F(t, t′) − F(t − 1, t′ − 1), summing by parts. The signal is stationary, so ΔF
-comes only from the samples at which the gate or the window changes: the work grows with the
-length of the ramps times that of the taps, and not with the square of the taps.
+Let F(t, t′) be the covariance of the windowed samples, and w = exp(j 2π / N). Tone k then has
+
+    E[z zᴴ] = Σ F(t, t′) w^(−k (t − t′)) / N²
+    E[z zᵀ] = Σ F(t, t′) w^(−k (t + t′)) / N²
+
+which are DFTs of the sums along F's diagonals and anti-diagonals. Summation by parts (Abel's
+transformation) gives both from ΔF = F(t, t′) − F(t − 1, t′ − 1): a diagonal's sum of F is that of
+−ΔF (t + t′) / 2, and the second DFT is that of ΔF divided by 1 − w^(−2k).
+
+The signal is stationary, so ΔF comes only from the samples at which the gate or the window changes.
+The work therefore grows with the length of the ramps times that of the taps, and not with the
+square of the taps. The tones must lie strictly between 0 and N / 2.
 """
 
 from collections.abc import Iterator, Mapping
@@ -17,8 +24,8 @@ from linksim._arrays import Array
 from linksim.grid import ToneGrid
 from linksim.tone_model.moments import Moments
 
-# Array elements in one step: enough to hide the interpreter, few enough to stay near the cache.
 _BLOCK = 2**17
+"""A step handles this many array elements, which hides Python's overhead and suits the cache."""
 
 
 def steps(shape: Array) -> tuple[Array, Array]:
@@ -29,7 +36,7 @@ def steps(shape: Array) -> tuple[Array, Array]:
 
 
 def midway(shape: Array) -> Array:
-    """The mean of `shape` and itself a sample later: one sample longer."""
+    """The mean of `shape` and its copy a sample later, for Δ(a b) = Δa midway(b) + midway(a) Δb."""
     return np.convolve(shape, [0.5, 0.5])
 
 
@@ -43,12 +50,12 @@ def add_wrapped(total: Array, start: int, values: Array) -> None:
 
 
 def mirror(grid: ToneGrid) -> Array:
-    """What differencing along a diagonal does to a DFT over t + t′: (tones, 1, 1)."""
+    """1 − w^(−2k) (tones, 1, 1): the factor by which Δ multiplies a DFT over t + t′."""
     return np.asarray(1 - np.exp(-4j * np.pi * grid.tones / grid.fft_size))[:, None, None]
 
 
 class DiagonalSums:
-    """Collects G, where ΔF(t, t′) = G(t, t′) + G(t′, t)ᵀ. Arrays are (fft_size, rx, rx)."""
+    """Accumulates the sums of G, where ΔF(t, t′) = G(t, t′) + G(t′, t)ᵀ. Arrays are (N, rx, rx)."""
 
     def __init__(self, grid: ToneGrid, lines: int) -> None:
         self._grid = grid
@@ -58,7 +65,7 @@ class DiagonalSums:
         """The sum of G at each t + t′."""
 
     def add_row(self, time: int, start: int, row: Array) -> None:
-        """`row` (samples, rx, rx) is G(time, t′) from t′ = `start` on."""
+        """Adds a `row` (samples, rx, rx), which is G(time, t′) from t′ = `start` on."""
         middle = (time + start + np.arange(len(row))) / 2
         add_wrapped(self.along, start - time, middle[:, None, None] * row)
         add_wrapped(self.across, start + time, row)
@@ -68,9 +75,9 @@ class DiagonalSums:
         return Moments(half + half.conj().mT, skew + skew.mT)
 
     def reflected_moments(self, other: "DiagonalSums") -> Moments:
-        """Where the transposed G is `other`'s, and t′ is −1 less the true time.
+        """The moments where t′ runs backwards, as −1 − t′, and `other` holds the transposed G.
 
-        That swaps the diagonals with the anti-diagonals.
+        Reversing one of the two times swaps the diagonals with the anti-diagonals.
         """
         (half, skew), (other_half, other_skew) = self._halves(), other._halves()
         turn = np.exp(2j * np.pi * self._grid.tones / self._grid.fft_size)[:, None, None]
@@ -84,7 +91,10 @@ class DiagonalSums:
 
 @dataclass(frozen=True, eq=False)
 class WindowedPath:
-    """window(t) Σ taps(t − u) gate(u) x(u). Each of the three arrays has its first index."""
+    """The linear map y(t) = window(t) Σ_u taps(t − u) gate(u) x(u).
+
+    Each of the three arrays comes with the time of its first entry.
+    """
 
     gate: Array
     gate_start: int
@@ -98,7 +108,7 @@ class WindowedPath:
     def trimmed(
         cls, gate: Array, gate_start: int, taps: Array, window: Array, window_start: int
     ) -> "WindowedPath":
-        """Without the samples and taps that cannot matter."""
+        """The path without the samples and taps that cannot reach its output."""
         first, last = (gate_start + int(u) for u in np.flatnonzero(gate)[[0, -1]])
         start, stop = max(window_start, first), min(window_start + len(window), last + len(taps))
         earliest = max(start - last, 0)
@@ -130,7 +140,7 @@ class WindowedPath:
         return grid.response(self.taps * weights, origin - self.taps_start)
 
     def image(self, grid: ToneGrid, origin: int) -> Array:
-        """The same from each tone's mirror image."""
+        """As `linear`, but from each tone's mirror image. It too is summed by parts."""
         total = np.zeros((grid.fft_size, *self.taps.shape[1:]))
         inputs = self.gate_start + np.arange(len(self.gate))
         outputs = self.window_start + 1 + np.arange(len(self.window))
@@ -145,11 +155,15 @@ class WindowedPath:
         return np.asarray(grid.response(total, -origin) / (grid.fft_size * mirror(grid)))
 
     def correlate(self, others: Mapping["WindowedPath", Array], sums: DiagonalSums) -> None:
-        """Adds this path against each other, for its E[x(u) x(u + τ)ᵀ]: (period, tx, tx)."""
+        """Adds to `sums` the G of this path's correlation with each of the `others`.
+
+        Each of those maps to the input's autocorrelation E[x(u) x(u + τ)ᵀ]: (period, tx, tx).
+        """
         self._window_steps(others, sums)
         self._gate_steps(others, sums)
 
     def _window_steps(self, others: Mapping["WindowedPath", Array], sums: DiagonalSums) -> None:
+        """Adds the part of G that comes from the changes of this path's window."""
         _, rx, tx = self.taps.shape
         ours = len(self.gate)
         size = fft.next_fast_len(ours + max(len(other.gate) for other in others) - 1, real=True)
@@ -172,6 +186,7 @@ class WindowedPath:
                     sums.add_row(time, other.window_start, received[:, index])
 
     def _gate_steps(self, others: Mapping["WindowedPath", Array], sums: DiagonalSums) -> None:
+        """Adds the part of G that comes from the changes of this path's gate."""
         _, rx, tx = self.taps.shape
         ours = len(self.window)
         size = fft.next_fast_len(ours + max(len(other.window) for other in others) - 1, real=True)
@@ -200,7 +215,7 @@ class WindowedPath:
             add_wrapped(sums.along, distances[0], along)
 
     def _taps_at(self, delays: Array) -> Array:
-        """(*delays.shape, rx, tx), and zero beyond the taps."""
+        """The taps (*delays.shape, rx, tx) at these delays, and zero beyond their ends."""
         index = delays - self.taps_start
         result = self.taps.take(index, axis=0, mode="clip")
         result[(index < 0) | (index >= len(self.taps))] = 0
@@ -208,7 +223,10 @@ class WindowedPath:
 
 
 class _Filter:
-    """A path's taps behind another gate, from the same start, for `count` outputs from `first`."""
+    """FFT convolution with a path's taps, for `count` outputs from time `first` on.
+
+    `gate` replaces the path's own gate, and starts at the same time.
+    """
 
     def __init__(self, path: WindowedPath, gate: Array, count: int, first: int) -> None:
         skip = first - path.gate_start - path.taps_start
@@ -226,7 +244,7 @@ class _Filter:
 
 
 def _spectrum(values: Array, weights: Array, size: int) -> Array:
-    """The real FFT of their product along the first axis, which is padded to `size`."""
+    """The real FFT of `values` × `weights` along the first axis, padded to `size`."""
     padded = np.empty((size, *values.shape[1:]))
     np.multiply(values, weights, out=padded[: len(values)])
     padded[len(values) :] = 0
@@ -234,7 +252,7 @@ def _spectrum(values: Array, weights: Array, size: int) -> Array:
 
 
 def _blocks(shape: Array, elements: int) -> Iterator[tuple[Array, Array]]:
-    """The steps of `shape`, a few at a time, where each takes so many array elements."""
+    """The `steps` of `shape` in blocks, if each step needs `elements` array elements."""
     where, heights = steps(shape)
     count = max(_BLOCK // elements, 1)
     for start in range(0, len(where), count):

@@ -1,4 +1,4 @@
-"""Interference between symbols and tones, on the extended observation."""
+"""ISI and ICI on the inputs of a PTEQ: the FFT outputs and the difference terms."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,12 @@ from linksim.tone_model.pteq.moments import OwnPoints, PteqMoments
 
 
 class PteqIsi:
-    """As `Isi`, with rx × `taps` observations in place of rx."""
+    """The counterpart of `Isi` for a PTEQ, with rx × `taps` inputs in place of rx.
+
+    The methods mean what they do there, and are exact under the same assumptions. What the
+    difference terms hold of a tone's own point is signal to that tone, so it is a part of
+    `response`.
+    """
 
     def __init__(self, channel: Channel, taps: int) -> None:
         grid, self._receivers = channel.grid, channel.receivers
@@ -22,7 +27,7 @@ class PteqIsi:
         self._gains = self._differences.gains
         self.response: Array = np.concatenate((self._outputs.response, self._gains.get(0, none)), 1)
         self._current = self.response[:, channel.receivers :]
-        # A difference may reach back to samples that the prefix does not protect.
+        # A difference term may reach back to samples that the prefix does not protect.
         self.interferes = self._outputs.interferes or bool(self._gains)
 
     def moments(self, precoder: Array, squares: Array | None = None) -> PteqMoments:
@@ -53,7 +58,7 @@ class PteqIsi:
     def weights(self, precoder: Array, indices: Array, rows: Array) -> Iterator[Array]:
         offsets = list(dict.fromkeys([*self._outputs.offsets, *self._gains]))
         more = len(offsets) - len(self._outputs.offsets)
-        # The differences first, so that each filter is one product.
+        # With the difference terms on the first axis, each filter needs only one product.
         sent = {m: (gains @ precoder).swapaxes(0, 1).copy() for m, gains in self._gains.items()}
         plain, extra = np.split(rows, [self._receivers], axis=1)
         of_outputs = self._outputs.weights(precoder, indices, plain)

@@ -1,4 +1,4 @@
-"""Second moments of the extended observation, without a matrix of (rx T)² for every tone."""
+"""The joint second moments of a PTEQ's inputs, without an (rx T)² matrix for every tone."""
 
 from dataclasses import dataclass
 
@@ -10,10 +10,10 @@ from linksim.tone_model.moments import Moments
 
 @dataclass(frozen=True, eq=False)
 class OwnPoints:
-    """A tone's own points s. What the differences hold of them is gain, and no disturbance."""
+    """What the difference terms hold of a tone's own points s, which is signal to that tone."""
 
     gains: Array
-    """(tones, differences, streams): from s. Its conjugate is the gain from conj(s)."""
+    """(tones, differences, streams): the gain from s. Its conjugate is the gain from conj(s)."""
     image: Array
     """(tones, rx, streams): from conj(s) to the FFT outputs."""
     squares: Array
@@ -22,14 +22,23 @@ class OwnPoints:
 
 @dataclass(frozen=True, eq=False)
 class PteqMoments(Moments):
-    """`covariance` and `pseudo` are of the FFT outputs z alone. Filters have rx T columns."""
+    """The moments of the disturbance z on the FFT outputs, and of the difference terms d.
+
+    `covariance` and `pseudo` describe z alone. All tones share d, so E[d dᵀ] is stored once. A
+    filter has rx T columns [a b], and the error e = a z + b d behind it has exactly
+
+        E|e|² = a E[z zᴴ] aᴴ + 2 Re(a E[z dᵀ] bᴴ) + b E[d dᵀ] bᴴ
+
+    once the tone's `own` points have been taken out of d.
+    """
 
     cross: Array
     """(tones, rx, differences): E[z dᵀ]."""
     shared: Array
     """(differences, differences), real: E[d dᵀ]."""
     own: OwnPoints | None = None
-    """Counted in d, and taken out of it on each tone."""
+    """The part of d that is signal. `cross` and `shared` include it, and the methods subtract
+    it."""
 
     def __add__(self, other: Moments) -> "PteqMoments":
         assert isinstance(other, PteqMoments) and not (self.own and other.own)
@@ -44,7 +53,7 @@ class PteqMoments(Moments):
     def between(self, filters: Array) -> Moments:
         plain, extra = np.split(filters, [self.cross.shape[1]], axis=2)
         outputs = super().between(plain)
-        # Each moment is a half and that half's transpose.
+        # Half of each moment is computed, and its transpose is added at the end.
         half = plain @ self.cross + extra @ (self.shared / 2)
         power, skew = half @ extra.conj().mT, half @ extra.mT
         if own := self.own:
@@ -61,7 +70,7 @@ class PteqMoments(Moments):
         return self.through(filters)[0]
 
     def whole_covariance(self, tones: slice) -> Array:
-        """(tones, rx T, rx T), for a few tones at a time."""
+        """The full covariance (tones, rx T, rx T) of z and d. It is large, so ask for few tones."""
         cross = self.cross[tones]
         shared = np.broadcast_to(self.shared, (len(cross), *self.shared.shape))
         if own := self.own:

@@ -1,4 +1,8 @@
-"""What each kind of noise source leaves in the differences, and how the tones share in it."""
+"""The exact moments of each kind of noise in a PTEQ's difference terms.
+
+The terms are correlated with the noise that leaks onto each tone, which is how a PTEQ cancels RFI
+and unsynchronised crosstalk.
+"""
 
 from functools import singledispatch
 
@@ -16,13 +20,17 @@ from linksim.channel.noise import (
 )
 from linksim.grid import ToneGrid
 from linksim.tone_model.moments import Moments
-from linksim.tone_model.noise import disturbers_precoder, path_correlation
-from linksim.tone_model.pteq.differences import SymbolDifferences, windowed_tones
+from linksim.tone_model.noise import disturbers_precoder, path_correlation, total_noise_moments
+from linksim.tone_model.pteq.differences import SymbolDifferences
 from linksim.tone_model.pteq.moments import PteqMoments
+from linksim.tone_model.windows import windowed_tones
 
 
-def pteq_noise(channel: Channel, outputs: Moments, taps: int) -> PteqMoments:
-    """Of all steady sources, whose moments on the FFT `outputs` are given."""
+def received_noise(channel: Channel, taps: int) -> Moments:
+    """The moments of all steady noise on the inputs of a PTEQ. One tap has only the FFT outputs."""
+    outputs = total_noise_moments(channel)
+    if taps == 1:
+        return outputs
     count = channel.receivers * (taps - 1)
     cross = np.zeros((*outputs.covariance.shape[:2], count), complex)
     shared = np.zeros((count, count))
@@ -36,7 +44,7 @@ def pteq_noise(channel: Channel, outputs: Moments, taps: int) -> PteqMoments:
 
 @singledispatch
 def _differences(source: NoiseSource, channel: Channel, taps: int) -> tuple[Array, Array]:
-    """E[z dᵀ] and E[d dᵀ]."""
+    """E[z dᵀ] and E[d dᵀ] of one source, for its FFT outputs z and its difference terms d."""
     raise TypeError(f"{type(source).__name__} has no moments behind a PTEQ")
 
 
@@ -54,17 +62,15 @@ def _stationary(source: StationaryNoise, channel: Channel, taps: int) -> tuple[A
 def _of_correlation(
     correlation: Array, psd_w_hz: float, grid: ToneGrid, taps: int
 ) -> tuple[Array, Array]:
-    """For white sources whose paths have this `correlation` (lags from 0, rx, rx)."""
+    """E[z dᵀ] and E[d dᵀ] of stationary noise, from its `path_correlation`."""
     size, count = grid.fft_size, correlation.shape[1] * (taps - 1)
     both_ways = np.concatenate((correlation[:0:-1].mT, correlation))
     both_ways = np.pad(both_ways, ((1, 1), (0, 0), (0, 0))) * psd_w_hz * grid.sample_rate_hz
 
     def with_difference(lags: Array) -> Array:
         """E[y(n) dᵀ], for a sample n that lies `lags` after the difference's first."""
-        first, second = (
-            both_ways.take(each + len(correlation), axis=0, mode="clip")
-            for each in (lags, lags - size)
-        )
+        first = both_ways.take(lags + len(correlation), axis=0, mode="clip")
+        second = both_ways.take(lags - size + len(correlation), axis=0, mode="clip")
         return np.asarray((first - second) / np.sqrt(size))
 
     window, back = np.arange(-grid.receive_window, size), np.arange(1, taps)
@@ -83,7 +89,7 @@ def _synchronous(source: SynchronousNoise, channel: Channel, taps: int) -> tuple
 
 @_differences.register
 def _per_tone(source: ToneNoise, channel: Channel, taps: int) -> tuple[Array, Array]:
-    """Its symbols arrive at the receiver's timing, so only their ramps reach the differences."""
+    """This noise is made of symbols at the receiver's timing, so only their ramps reach d."""
     grid, straight = channel.grid, np.eye(channel.receivers)[None]
     colour = semidefinite_cholesky(source.ideal_covariance(grid, channel.receivers))
     return SymbolDifferences(grid, straight, 0, grid.tones, taps).moments(colour)

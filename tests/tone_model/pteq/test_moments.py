@@ -1,4 +1,4 @@
-"""The extended observation's moments against the explicit map from every input to every entry."""
+"""The moments of a PTEQ's inputs against the explicit map from every input to every entry."""
 
 import numpy as np
 import pytest
@@ -81,30 +81,30 @@ def noise_of(grid, source, timing=0):
 def test_interference_equals_the_explicit_map(grid, length, timing):
     random, own = np.random.default_rng(length), np.arange(len(TONES))
     taps, precoder = random.standard_normal((length, 3, 2)), gaussian(random, len(TONES), 2, 2)
-    dispersion = PteqIsi(Channel(grid, taps, timing, ()), TAPS)
+    isi = PteqIsi(Channel(grid, taps, timing, ()), TAPS)
     plain, image = from_points(grid, taps, timing, precoder)
     for given, expected in (
-        (dispersion.response @ precoder, plain),
+        (isi.response @ precoder, plain),
         (
-            dispersion.own_image(precoder),
+            isi.own_image(precoder),
             image,
         ),
     ):
         np.testing.assert_allclose(given, expected[SPAN, own, :, own].mT, atol=1e-11)
     plain[SPAN, own, :, own] = 0
-    assert dispersion.interferes == (abs(plain).max() > 1e-11)
-    assert_moments(dispersion.moments(precoder), plain, image)
+    assert isi.interferes == (abs(plain).max() > 1e-11)
+    assert_moments(isi.moments(precoder), plain, image)
     squares = random.choice([0, 1j, 0.4], (len(TONES), 2))
-    assert_moments(dispersion.moments(precoder, squares), plain, image, squares[:, :, None, None])
+    assert_moments(isi.moments(precoder, squares), plain, image, squares[:, :, None, None])
 
-    spread, reached = dispersion.spread(2, 1j * precoder[2, :, 1]), 1j * (plain - image)[:, 2, 1]
+    spread, reached = isi.spread(2, 1j * precoder[2, :, 1]), 1j * (plain - image)[:, 2, 1]
     np.testing.assert_allclose(spread[0], reached[SPAN], atol=1e-10)
     row = gaussian(random, 3 * TAPS)
     np.testing.assert_allclose(
         ((spread @ row) ** 2).sum(axis=0), ((reached @ row) ** 2).sum(axis=0), atol=1e-9
     )
 
-    (weights,) = dispersion.weights(precoder, np.array([3]), row[None])
+    (weights,) = isi.weights(precoder, np.array([3]), row[None])
     expected = np.array([plain, image])[..., 3, :] @ row
     np.testing.assert_allclose(weights[:, 0], expected[:, SPAN], atol=1e-10)
     # The other symbols may come in any order.
