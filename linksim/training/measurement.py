@@ -1,6 +1,7 @@
-"""Each stream's gain and error, measured with the filters in place.
+"""Measures each stream's gains and error power, with the precoder and the equaliser in place.
 
-The first estimates cannot serve: a design steers streams to where their errors flatter it.
+The first estimates of H and R would overrate the SINR, because a design favours the directions in
+which their errors happen to look good. Fresh pilots are free of that selection bias.
 """
 
 from dataclasses import dataclass
@@ -10,10 +11,10 @@ import numpy as np
 from linksim._arrays import Array
 from linksim.training.pilots import BLOCK, Pilots, Sound
 
-# A coupling counts as crosstalk at this many times the power of its own estimation error.
 _SIGNIFICANT = 9
-# Of the noise's spectrum over symbols, so many stretches at least are averaged.
+"""A coupling counts as crosstalk if its power is this many times its estimation variance (3 σ)."""
 _STRETCHES = 8
+"""The error's spectrum over symbols is averaged over at least this many stretches."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,15 +22,15 @@ class Measurement:
     """Arrays are (tones, streams), and powers are those behind the filters."""
 
     gains: Array
-    """(tones, streams, streams): from each point to each slicer. Crosstalk that cannot be told
-    from noise is zero here, and a part of `noise`."""
+    """(tones, streams, streams): the gain from each point to each slicer. Crosstalk that cannot
+    be told from noise is zero here, and counts in `noise`."""
     noise: Array
-    """With the interference from other tones and symbols, and what errors of `gains` will add."""
+    """The error power, with ISI and ICI, and with what the errors of `gains` will add."""
     freedom: Array
-    """How many independent samples of circular noise `noise` is worth."""
+    """The effective number of independent, circular samples from which `noise` was measured."""
 
     def surprise_db(self, expected: Array) -> float:
-        """The r.m.s. distance of `noise` from the `expected` one, beyond that of chance."""
+        """The r.m.s. difference in dB of `noise` from `expected`, less what chance explains."""
         both = (self.noise > 0) & (expected > 0)
         excess = np.log(self.noise[both] / expected[both]) ** 2 - 1 / self.freedom[both]
         return float(10 / np.log(10) * np.sqrt(max(excess.sum(), 0) / max(both.sum(), 1)))
@@ -38,32 +39,38 @@ class Measurement:
 def measure(
     sound: Sound, pilots: Pilots, precoder: Array, filters: Array, expected: Array, crosstalk: Array
 ) -> Measurement:
-    """`expected` is the first estimate of `gains`. `crosstalk` (streams, streams) is 1 where the
-    column's stream disturbs the row's, and 0 where the receiver or the precoder will take it out.
+    """Sends the pilots through `precoder` and `filters`, and fits the gains by least squares.
+
+    `expected` is the first estimate of the gains. `crosstalk` (streams, streams) is 1 where the
+    column's stream disturbs the row's, and 0 where the receiver or the precoder will cancel it.
     """
     symbols, sent = pilots.symbols, np.asarray(precoder.any(axis=1))
     across, energy = np.zeros_like(expected), np.zeros(sent.shape)
-    spread = _Spread(sent.shape, symbols)
+    inflation = _VarianceInflation(sent.shape, symbols)
     for points, outputs, differences in pilots.exchange(sound, precoder):
         plain, extra = np.split(filters, [outputs.shape[1]], axis=2)
         error = plain @ outputs + extra @ differences - expected @ points
         across += error @ points.conj().mT
         energy += _power(error).sum(axis=2)
-        spread.add(error)
+        inflation.add(error)
     correction = across / symbols * sent[:, None, :]
     freedom = symbols - sent.sum(axis=1, keepdims=True)
     noise = np.maximum(energy - symbols * _power(correction).sum(axis=2), 0) / freedom
-    gains, blur = expected + correction, (noise / symbols)[:, :, None] * sent[:, None, :]
-    faint = (crosstalk > 0) & (_power(gains) < _SIGNIFICANT * blur)
-    # A measured coupling holds its own error. A gain that is set by it leaves as much behind.
-    noise += np.where(crosstalk > 0, _power(gains) * faint - blur, blur).sum(axis=2)
-    return Measurement(gains * ~faint, noise, freedom / spread.factor())
+    gains = expected + correction
+    variance = (noise / symbols)[:, :, None] * sent[:, None, :]
+    faint = (crosstalk > 0) & (_power(gains) < _SIGNIFICANT * variance)
+    # Estimation error inflates a measured crosstalk power, and remains where a gain is equalised.
+    noise += np.where(crosstalk > 0, _power(gains) * faint - variance, variance).sum(axis=2)
+    return Measurement(gains * ~faint, noise, freedom / inflation.factor())
 
 
-class _Spread:
-    """By how much a measured power varies more than that of white, circular noise.
+class _VarianceInflation:
+    """The factor by which a measured power varies more than that of white, circular noise.
 
-    Leakage lies along one axis, which halves the samples. A narrow station changes slowly.
+    It is estimated as mean(S²) / mean(S)² × (1 + |E[e²]|² / E[|e|²]²), where S is the spectrum of
+    the error e over symbols. The first factor is large for narrowband RFI, which changes slowly.
+    The second reaches 2 for leakage, which lies along one axis. Their product is a heuristic for
+    noise that is both, and each assumes Gaussian noise.
     """
 
     def __init__(self, shape: tuple[int, ...], symbols: int) -> None:
@@ -79,7 +86,7 @@ class _Spread:
         self._stretches += count
 
     def factor(self) -> Array:
-        """Each part is freed of what chance adds to it."""
+        """(tones, streams). Both factors are corrected for the bias of a finite sample."""
         total = self._spectrum.sum(axis=2)
         total[total == 0] = 1
         length, samples = self._length, self._length * self._stretches
@@ -90,10 +97,16 @@ class _Spread:
 
 
 def allowance(freedom: Array, exponent: float) -> Array:
-    """The factor on a measured noise power that keeps the mean error rate at exp(−`exponent`).
+    """The factor β on a measured noise power that keeps the mean error rate at exp(−E).
 
-    The measurement is the truth times a gamma variable of shape ν = `freedom`, so the mean rate
-    under a factor β is (1 + β · exponent / ν)^−ν.
+    E is the `exponent`. For Gaussian noise, the measurement is the true power times a gamma
+    variable of mean 1 and shape ν = `freedom`. A loading for β times the measurement then has a
+    mean error rate of (1 + β E / ν)^−ν, so
+
+        β = (exp(E / ν) − 1) / (E / ν)
+
+    This is exact for an error rate that is exponential in the SINR, as the Chernoff bound of QAM
+    is.
     """
     ratio = exponent / freedom
     return np.asarray(np.expm1(ratio) / ratio)

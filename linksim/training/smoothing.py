@@ -1,7 +1,8 @@
-"""Smoothing of H and R over tones, as wide as the data show to help.
+"""Smooths the estimates of H and R over tones, with a width that is chosen from the data.
 
-Each width gets an estimate of the error that it would leave, and each tone takes the best width of
-its neighbourhood. A radio station, a notch or a fast change makes the wide ones lose.
+The error that each width would leave is estimated, and each tone takes the width that is best in
+its neighbourhood. Narrow widths therefore win near RFI, a notch or a fast change of the channel.
+The choice is a heuristic, and assumes that the estimation errors of the tones are independent.
 """
 
 from collections.abc import Iterator
@@ -12,31 +13,32 @@ import scipy
 from linksim._arrays import Array
 from linksim.allocation import whitener
 
-_GAIN_WIDTHS, _GAIN_DEGREE = (7, 11, 19, 35, 67, 131), 4
+_GAIN_WIDTHS = (7, 11, 19, 35, 67, 131)
+_GAIN_DEGREE = 4
 _COVARIANCE_WIDTHS = (3, 7, 15, 31)
-# Tones over which the estimated errors are averaged, since one tone's would be chance.
 _NEIGHBOURHOOD = 15
+"""The estimated errors are summed over this many tones, because a single tone's is too noisy."""
 
 Candidate = tuple[Array, Array]
 """Matrices (tones, rows, columns), and the error that each tone's is expected to have."""
 
 
 def smoothed_covariance(raw: Array, freedom: int) -> Array:
-    """`raw` (tones, rx, rx) is worth `freedom` noise vectors on each of its adjacent tones."""
+    """Smooths `raw` (tones, rx, rx) over adjacent tones, each with `freedom` degrees of freedom."""
     return _best(_covariances(raw, freedom))
 
 
 def smoothed_gains(raw: Array, excitation: Array, noise: Array, freedom: int) -> Array:
-    """`raw` (tones, rx, inputs) was fitted by least squares, on each of its adjacent tones alone.
+    """Smooths `raw` (tones, rx, inputs), the least-squares fits of adjacent tones.
 
-    `excitation` is a square root of the sum of x xᴴ over the inputs x, for all tones or for each.
-    `noise` (tones, rx, rx) is the residuals' covariance, worth `freedom` noise vectors.
+    `excitation` is a square root of Σ x xᴴ over the inputs x, for all tones or for each. `noise`
+    (tones, rx, rx) is the residuals' covariance, which has `freedom` degrees of freedom.
     """
     return _best(_gains(raw, excitation, whitener(noise), freedom))
 
 
 def _best(candidates: Iterator[Candidate]) -> Array:
-    """The first stands, unless another beats it around a tone."""
+    """For each tone, the candidate with the least error around it. The first one wins a tie."""
     best, plain = next(candidates)
     best, least = best.copy(), np.zeros(len(plain))
     for matrices, error in candidates:
@@ -47,17 +49,21 @@ def _best(candidates: Iterator[Candidate]) -> Array:
 
 
 def _gains(raw: Array, excitation: Array, whitening: Array, freedom: int) -> Iterator[Candidate]:
-    """Local polynomial fits, with Stein's estimate of their squared error, in whitened units.
+    """Local polynomial fits, each with Stein's unbiased risk estimate (SURE) of its squared error:
 
-    Whitening matters: an error that is small beside the noise may be large where the noise is not.
+        risk = |fit − raw|² + 2 h − 1
+
+    Here h is a tone's weight in its own fit, and the unit is the variance of `raw`. Errors are
+    whitened first, because a receiver that cancels strong noise is sensitive to errors where the
+    noise is weak.
     """
     tones, receivers, _ = raw.shape
     yield raw, np.ones(tones)
-    # Without its delay, each path turns slowly.
-    heard = raw @ excitation
-    turn = np.angle((heard[1:] * heard[:-1].conj()).sum())
+    # The common delay is taken out, so that the phase changes slowly enough for a polynomial.
+    received = raw @ excitation
+    turn = np.angle((received[1:] * received[:-1].conj()).sum())
     delay = np.exp(1j * turn * np.arange(tones))[:, None, None]
-    # The inverse of an estimated covariance is too large by this.
+    # The inverse of a sample covariance is too large by this factor on average (inverse Wishart).
     inflation = freedom / (freedom - receivers)
     for width in (each for each in _GAIN_WIDTHS if each <= tones):
         fitted, own_weight = _local_fit(raw / delay, width, _GAIN_DEGREE)
@@ -67,21 +73,25 @@ def _gains(raw: Array, excitation: Array, whitening: Array, freedom: int) -> Ite
 
 
 def _covariances(raw: Array, freedom: int) -> Iterator[Candidate]:
-    """Moving averages, with the negative log-likelihood that fresh noise would have under them."""
+    """Moving averages M of R, each with the negative log-likelihood of fresh Gaussian noise:
+
+        log det M + tr(M⁻¹ R) + rx² / (width × freedom − rx)
+
+    The last term is a penalty like Akaike's, because M contains the R on which it is judged.
+    """
     tones, receivers, _ = raw.shape
     for width in (each for each in (1, *_COVARIANCE_WIDTHS) if each <= tones):
         mean = _local_fit(raw, width, 0)[0]
         whitening = whitener(mean)
         size = -2 * np.log(np.einsum("kii->ki", whitening).real).sum(axis=1)
         misfit = ((whitening @ raw) * whitening.conj()).real.sum(axis=(1, 2))
-        # A tone's own noise flatters an average that holds it, as in Akaike's criterion.
         yield mean, size + misfit + receivers**2 / (width * freedom - receivers)
 
 
 def _local_fit(values: Array, width: int, degree: int) -> tuple[Array, Array]:
-    """Savitzky and Golay's filter along axis 0, and the weight of each value in its own fit.
+    """The Savitzky-Golay filter along axis 0, and the weight of each value in its own fit.
 
-    Near an end, the window stops there.
+    Values near an end are read from the polynomial of the first or last whole window.
     """
     powers = np.vander(np.linspace(-1, 1, width), degree + 1)
     weights, half, count = powers @ np.linalg.pinv(powers), width // 2, len(values)

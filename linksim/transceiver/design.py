@@ -1,4 +1,4 @@
-"""What a scheme is given, and what it hands back."""
+"""The types of a design: its `Problem`, its continuous `Design` and the final `Transceiver`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,52 +13,60 @@ from linksim.tone_model.model import ToneModel
 from linksim.transceiver.pilot_tones import PilotTones
 
 Feedback = Literal["receiver", "transmitter"] | None
-"""Where each stream is freed of those before it: by decisions, or by precoding with a modulo."""
+"""Where earlier streams are cancelled: by decision feedback (DFE) in the receiver, or by
+Tomlinson-Harashima precoding (THP) in the transmitter."""
 
-# A gain error under this is the rounding of an exact gain.
-_ROUNDING = 1e-9
+_ROUND_OFF = 1e-9
+"""A gain error below this is floating-point round-off, and is set to zero."""
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What a modem knows of its channel, and what it may do. The truth is not in it."""
+    """What a modem knows of its channel, and the limits and options of its design."""
 
     known: ToneModel
     """H and R as `link.knowledge` has them. Filters and the continuous rate come from this."""
     loaded_against: ToneModel
+    """The model in which each stream must have the SINR for its bits."""
     gain_response: Array
-    """(tones, rx, tx): each stream's gain and feedback are set for this."""
+    """(tones, rx, tx): the channel for which each stream's gain and feedback are set."""
     limits: PowerLimits
     gap: float
-    """Γ, as a ratio."""
+    """The SNR gap Γ, as a ratio."""
     max_bits: int
     feedback: Feedback = None
     solver: Callable[..., Optimum] = solve
-    """For the schemes that coordinate at both ends."""
+    """The power allocator of the schemes that coordinate at both ends."""
     truncate: bool = False
-    """Whether those ignore the mask at first, and cut the result down to it."""
+    """Whether those schemes ignore the mask at first, and then cut their result down to it."""
     whole_bits: bool = False
-    """Whether a scheme that can chooses its directions again, for the bits that it loads."""
+    """Whether a scheme with free directions chooses them again for the bits that it has loaded."""
     sensor_lines: tuple[int, ...] = ()
     """The line, from 0, whose modem holds each of the first sensors."""
     combiner: Array | None = None
-    """(tones, rx, rx × taps), with a per-tone equaliser: from the FFT outputs and the differences
-    to the outputs of `known`. `loaded_against` and `gain_response` are ahead of it."""
+    """The PTEQ's combiner (tones, rx, rx × taps), from the FFT outputs and the difference terms
+    to the outputs of `known`. `loaded_against` and `gain_response` describe its inputs."""
     pilots: PilotTones | None = None
-    """`limits` are what these leave to the data."""
+    """The pilots for timing recovery. `limits` are what they leave to the data."""
     pteq_taps: int = 1
 
     def beside(self, pilots: PilotTones | None) -> "Problem":
-        """With their tones and their power set aside."""
+        """The problem with the tones and the power of these `pilots` set aside."""
         return replace(self, limits=pilots.left_of(self.limits), pilots=pilots) if pilots else self
 
     def receivers_of(self, line: int) -> list[int]:
-        """What a line's modem hears without cooperation: the line, and its own sensors."""
+        """The receivers that a line's modem has without cooperation: the line and its sensors."""
         owners = enumerate(self.sensor_lines, self.known.response.shape[2])
         return [line, *(receiver for receiver, owner in owners if owner == line)]
 
+    def limits_for(self, design: "Design") -> PowerLimits:
+        """The limits on its loading. Power that truncation has cut may not be spent again."""
+        if not self.truncate:
+            return self.limits
+        return replace(self.limits, line_power=np.einsum("kii->i", design.phi).real)
+
     def transceiver(self, bits: Array, precoder: Array, equalizer: Array) -> "Transceiver":
-        """With this problem's kind of feedback and PTEQ. Its feedback filter is not yet set."""
+        """A transceiver with this problem's kind of feedback and PTEQ, and no feedback filter."""
         return Transceiver(bits, precoder, equalizer, self.feedback, pteq_taps=self.pteq_taps)
 
     def with_combiner(self, filters: Array) -> Array:
@@ -83,14 +91,15 @@ class Design:
     interfering: bool = False
     """Whether streams disturb each other by design."""
     prices: Array | None = None
-    """(tones, lines): a hint for the loader."""
+    """(tones, lines): the Lagrange multipliers of the power limits, from which the loader
+    starts."""
     optimal_phi: Array | None = None
     """Set where directions, power and filters were chosen again for whole bits. The other fields
     and `phi` stay those of the continuous optimum."""
 
     @property
     def phi(self) -> Array:
-        """(tones, tx, tx), in W a tone."""
+        """The transmit covariance Φ (tones, tx, tx), in W a tone."""
         if self.optimal_phi is not None:
             return self.optimal_phi
         return in_blocks(lambda f, p: (f * p[:, None]) @ f.conj().mT, self.directions, self.power)
@@ -120,10 +129,11 @@ class Transceiver:
     feedback_filter: Array | None = None
     """(tones, streams, streams), strictly lower triangular: what the feedback takes out."""
     pilots: PilotTones | None = None
-    """They are in `precoder` too, so that it holds all that is sent."""
+    """The pilots for timing recovery. `precoder` includes them, so it describes all that is
+    sent."""
     pteq_taps: int = 1
-    """Of the per-tone equaliser (PTEQ). Past its first rx columns, `equalizer` weighs the
-    difference terms: for each further tap, one of every receiver."""
+    """The taps of the per-tone equaliser (PTEQ). Past its first rx columns, `equalizer` weighs
+    the difference terms: for each further tap, one of every receiver."""
 
     def with_pilots(self, pilots: PilotTones | None) -> "Transceiver":
         if pilots is None:
@@ -132,7 +142,7 @@ class Transceiver:
 
     @property
     def data_precoder(self) -> Array:
-        """Without the pilots."""
+        """The precoder without the pilots."""
         return self.precoder * (self.bits > 0)[:, None, :] if self.pilots else self.precoder
 
     def with_feedback_for(self, response: Array) -> "Transceiver":
@@ -149,7 +159,7 @@ class Transceiver:
         return unbiased.with_feedback_for(response)
 
     def with_errors(self, residual: Array) -> "Transceiver":
-        """From unbiased gains and exact feedback, to those that leave this `residual`."""
+        """A copy whose gains and feedback, unbiased and exact so far, leave this `residual`."""
         scale = (1 + np.einsum("kss->ks", residual) * reciprocal(self.wanted_gain))[:, :, None]
         loop = self.feedback_filter
         loop = None if loop is None else loop * scale - np.tril(residual, -1)
@@ -172,21 +182,22 @@ class Transceiver:
 
     @property
     def wanted_gain(self) -> Array:
-        """(tones, streams): from s to its slicer. It undoes the scaling behind a modulo."""
+        """(tones, streams): the intended gain from s to its slicer, which undoes THP's scaling."""
         folded = self.feedback == "transmitter"
         return np.asarray((np.sqrt(modulo_power(self.bits)) if folded else 1.0) * (self.bits > 0))
 
     def residual(self, response: Array) -> Array:
         """(tones, streams, streams): what each slicer gets of each stream, beyond what is wanted.
 
-        The diagonal is the gain error. Right decisions are taken to be fed back.
+        The diagonal is the gain error, and the rest is crosstalk. The decisions that are fed back
+        are assumed to be right, so error propagation is left out.
         """
         gains = in_blocks(lambda e, h, f: e @ h @ f, self.equalizer, response, self.precoder)
         if self.feedback_filter is not None:
             gains -= self.feedback_filter
         own = np.einsum("kss->ks", gains)
         own -= self.wanted_gain
-        own[np.abs(own) < _ROUNDING] = 0
+        own[np.abs(own) < _ROUND_OFF] = 0
         return np.asarray(gains)
 
 
@@ -195,7 +206,7 @@ def _own_gains(filters: Array, response: Array, precoder: Array) -> Array:
 
 
 def power_gains(filters: Array, response: Array, directions: Array) -> Array:
-    """(tones, streams, streams): from each direction to each filter's output."""
+    """(tones, streams, streams): the power gain from each direction to each filter's output."""
     return in_blocks(lambda e, h, f: np.abs(e @ h @ f) ** 2, filters, response, directions)
 
 
@@ -208,11 +219,11 @@ def continuous_bits(
     problem: Problem, directions: Array, filters: Array, power: Array, feedback: Feedback
 ) -> Array:
     """log2(1 + SINR / Γ) of each stream in the known model: (tones, streams)."""
-    heard = power_gains(filters, problem.known.response, directions)
-    heard *= power[:, None, :]
+    received = power_gains(filters, problem.known.response, directions)
+    received *= power[:, None, :]
     noise = problem.known.noise.variance_through(filters)
-    noise += np.vecdot(heard, uncancelled(heard.shape[1], feedback))
-    sinr = np.einsum("kss->ks", heard) * reciprocal(noise)
+    noise += np.vecdot(received, uncancelled(received.shape[1], feedback))
+    sinr = np.einsum("kss->ks", received) * reciprocal(noise)
     return np.asarray(np.log1p(sinr / problem.gap) / np.log(2))
 
 

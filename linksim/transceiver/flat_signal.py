@@ -1,4 +1,4 @@
-"""What a modem sends before it knows its line."""
+"""The flat spectrum that a modem sends before it knows its line."""
 
 import numpy as np
 
@@ -7,13 +7,13 @@ from linksim.allocation import PowerLimits
 
 
 def flat_power(limits: PowerLimits, tones: int) -> Array:
-    """(tones, lines), in W per tone: each line's power at one level, cut down to its mask."""
-    # Of a shared budget only the sum counts.
-    power = (
-        np.full_like(limits.line_power, limits.line_power.mean())
-        if limits.total
-        else limits.line_power
-    )
+    """(tones, lines), in W per tone: min(mask, level), at the level that spends each line's power.
+
+    Lines that share one budget get equal parts of it.
+    """
+    power = limits.line_power
+    if limits.total:
+        power = np.full_like(power, power.mean())
     if limits.mask is None:
         return np.tile(power / tones, (tones, 1))
     mask = np.sort(np.minimum(limits.mask, power), axis=0)

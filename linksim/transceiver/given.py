@@ -1,4 +1,4 @@
-"""A transceiver from a user's bits, precoder and equaliser: what is missing is designed."""
+"""A transceiver from a user's bits, precoder or equaliser. Whatever is missing is designed."""
 
 from dataclasses import replace
 
@@ -6,20 +6,14 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.allocation.one_sided.fixed_directions import solve_fixed
-from linksim.transceiver.design import (
-    Design,
-    Problem,
-    Transceiver,
-    continuous_bits,
-    uncancelled,
-    unit_columns,
-)
+from linksim.transceiver.design import Design, Problem, Transceiver, uncancelled, unit_columns
 from linksim.transceiver.receivers import mmse_filters, own_mmse_filters
+from linksim.transceiver.schemes._per_line import design_of
 from linksim.transceiver.schemes.scheme import Scheme
 
 _ROUNDS = 6
-# Crosstalk this far under the noise needs no loader of its own.
 _NEGLIGIBLE = 1e-6
+"""Crosstalk below this share of the noise does not need the loader for coupled streams."""
 
 
 def on_directions(scheme: Scheme, precoder: Array) -> Scheme:
@@ -27,30 +21,24 @@ def on_directions(scheme: Scheme, precoder: Array) -> Scheme:
     directions = unit_columns(precoder)
 
     def design(problem: Problem) -> Design:
-        """Filters and powers in turn, each the best for the other."""
+        """Alternates MMSE filters and water-filling: a heuristic where streams interfere."""
         cost, arriving = np.abs(directions) ** 2, problem.known.response @ directions
         power = np.zeros_like(cost[:, 0])
         for _ in range(_ROUNDS):
             filters = _filters(scheme, problem, directions, power)
-            heard = np.abs(filters @ arriving) ** 2
+            received = np.abs(filters @ arriving) ** 2
             noise = problem.known.noise.variance_through(filters)
-            crosstalk = heard * uncancelled(power.shape[1], problem.feedback)
-            gain = np.einsum("kss->ks", heard) / (noise + _sum(crosstalk, power) + (noise == 0))
+            crosstalk = received * uncancelled(power.shape[1], problem.feedback)
+            gain = np.einsum("kss->ks", received) / (noise + _sum(crosstalk, power) + (noise == 0))
             optimum = solve_fixed(gain, cost, problem.limits, gap=problem.gap)
             power = optimum.power
             if not (interfering := bool((_sum(crosstalk, power) > _NEGLIGIBLE * noise).any())):
                 break
         filters = _filters(scheme, problem, directions, power)
-        bits = continuous_bits(problem, directions, filters, power, problem.feedback)
-        gap, converged = optimum.duality_gap, optimum.converged
-        return Design(directions, power, filters, bits, gap, converged, interfering)
+        return design_of(problem, optimum, directions, filters, interfering)
 
     return replace(
-        scheme,
-        design=design,
-        sorts_streams=False,
-        free_directions=False,
-        sends=lambda precoder: precoder,
+        scheme, design=design, sorts_streams=False, free_directions=False, sends=Scheme.sends
     )
 
 

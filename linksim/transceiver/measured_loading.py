@@ -1,4 +1,4 @@
-"""A trained modem's last step: bits, powers and gains for what it measured behind its filters."""
+"""The last step of training: bits, powers and gains for the SINRs that the modem has measured."""
 
 from dataclasses import dataclass, replace
 
@@ -21,10 +21,11 @@ from linksim.transceiver.loading import power_for
 from linksim.transceiver.schemes.scheme import Scheme
 from linksim.transceiver.target_rate import largest_margin
 
-# At Γ, errors fall as exp(−1.5 Γ). Beyond 12 dB, a BER of 1e-12, a gap is margin for other things.
-_LARGEST_EXPONENT = 24.0
-# Crosstalk that costs this share of the bits needs the loader of interfering streams.
+_MAX_EXPONENT = 24.0
+"""At a gap Γ the error rate is about exp(−1.5 Γ). The exponent is capped at a gap of 12 dB, a
+BER near 1e-12, because any gap beyond that is margin for other things than estimation error."""
 _INTERFERING = 0.02
+"""If crosstalk costs more than this share of the bits, the loader for coupled streams is used."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,26 +39,26 @@ class TrainedLoading:
 
 
 class MeasuredLoader:
-    """Keeps the directions and filters of the `probe`, the transceiver that was measured.
+    """Loads a transceiver again after it has been measured, keeping its directions and filters.
 
-    It loads on a channel that ends behind those filters, so the loader is the usual one.
+    The measured transceiver is the `probe`. Its gains and noise are restated as a channel that ends
+    behind its filters, so the ordinary loader applies. The noise is first raised by an `allowance`
+    for the error of its measurement.
     """
 
     def __init__(
         self, problem: Problem, design: Design, probe: Transceiver, measured: Measurement
     ) -> None:
-        self._probe, streams = probe, probe.bits.shape[1]
+        self._probe = probe
+        streams = probe.bits.shape[1]
         power, directions = (np.abs(probe.precoder) ** 2).sum(axis=1), unit_columns(probe.precoder)
         response = measured.gains * reciprocal(np.sqrt(power))[:, None, :]
         response = response @ np.linalg.pinv(directions)
-        self._allowance = allowance(measured.freedom, min(1.5 * problem.gap, _LARGEST_EXPONENT))
-        self._believed, careful = (
-            ToneModel(response, Moments.circular(noise[:, :, None] * np.eye(streams)))
-            for noise in (measured.noise, measured.noise * self._allowance)
-        )
-        limits = problem.limits
-        if problem.truncate:
-            limits = replace(limits, line_power=np.einsum("kii->i", design.phi).real)
+        self._allowance = allowance(measured.freedom, min(1.5 * problem.gap, _MAX_EXPONENT))
+        noise = measured.noise[:, :, None] * np.eye(streams)
+        self._believed = ToneModel(response, Moments.circular(noise))
+        careful = ToneModel(response, Moments.circular(noise * self._allowance[:, :, None]))
+        limits = problem.limits_for(design)
         options = problem.gap, problem.max_bits, probe.feedback
         self._problem = Problem(careful, careful, response, limits, *options, pilots=problem.pilots)
         crosstalk = np.abs(measured.gains) ** 2 * uncancelled(streams, probe.feedback)
@@ -73,35 +74,33 @@ class MeasuredLoader:
         self._scheme = Scheme(lambda _: self._design, feedback=probe.feedback)
 
     def loaded(self, target_bits: int | None) -> TrainedLoading:
-        """With as many bits as fit, or with `target_bits` a symbol at the largest margin."""
+        """Loads as many bits as fit, or `target_bits` a symbol at the largest margin."""
         if target_bits is None:
             return self._with(self._scheme.load(self._problem)[1])
         rise_db, _, loading = largest_margin(self._scheme, self._problem, target_bits)
         return replace(self._with(loading), rise_db=rise_db)
 
     def powered(self) -> TrainedLoading:
-        """With the probe's bits, at the power that they need."""
+        """Keeps the probe's bits, and gives them the power that they need."""
         usual = Loading(self._probe.bits, self._design.power)
         return self._with(power_for(self._problem, self._design, usual.bits, usual))
 
     def kept(self, own_gains: bool) -> TrainedLoading:
-        """With the probe's bits and precoder, and if `own_gains` its equaliser too."""
+        """Keeps the probe's bits and precoder, and with `own_gains` its equaliser too."""
         bare = replace(self._probe, equalizer=self._design.filters)
         adjust = bare.with_feedback_for if own_gains else bare.unbiased_for
-        return replace(
-            self._whole(adjust(self._believed.response)), allowance=np.ones(bare.bits.shape)
-        )
+        loaded = self._whole(adjust(self._believed.response))
+        return replace(loaded, allowance=np.ones(bare.bits.shape))
 
     def _with(self, loading: Loading) -> TrainedLoading:
         return self._whole(self._scheme.transceiver(self._problem, self._design, loading))
 
     def _whole(self, behind: Transceiver) -> TrainedLoading:
-        """From a transceiver whose equaliser starts behind the probe's."""
+        """Joins the probe's equaliser to that of `behind`, which starts at its outputs."""
         model = self._believed
         power = model.noise.variance_through(behind.equalizer)
         power += (np.abs(behind.residual(model.response)) ** 2).sum(axis=2)
         equalizer = behind.equalizer @ self._probe.equalizer
         whole = replace(behind, equalizer=equalizer, pteq_taps=self._probe.pteq_taps)
-        return TrainedLoading(
-            whole, np.where((behind.bits > 0) & (power > 0), power, np.nan), self._allowance
-        )
+        believed = np.where((behind.bits > 0) & (power > 0), power, np.nan)
+        return TrainedLoading(whole, believed, self._allowance)

@@ -1,4 +1,4 @@
-"""Which tones become pilots, at what power, and how they are received."""
+"""Chooses the pilot tones for timing recovery, their power and their receive filters."""
 
 import math
 
@@ -8,69 +8,69 @@ from linksim._arrays import Array
 from linksim.allocation import PowerLimits
 from linksim.blocks.timing_loop import MAX_PHASE_VARIANCE
 from linksim.grid import ToneGrid
-from linksim.tone_model.timing_jitter import JITTER_VARIANCE
 from linksim.transceiver.design import Problem, reciprocal
 from linksim.transceiver.flat_signal import flat_power, on_own_lines
 from linksim.transceiver.pilot_tones import EASY_BAND, PilotTones
 from linksim.transceiver.schemes.scheme import Scheme
 
-# Four of the most telling tones keep the jitter near a hundredth of any stream's noise. Tones above
-# the pilots' band feel it more, so those call for twice as many, where there are many.
-_USUAL_PILOTS, _TONES_PER_PILOT, _MANY_TONES = 4, 12, 200
-# A pilot is no stronger than the fullest stream, or than one of so many bits.
+_USUAL_PILOTS = 4
+"""This many of the best tones keep the jitter's noise near a hundredth of any stream's noise."""
+_MANY_TONES = 200
+"""A grid of more tones gets twice the pilots if it can load above `EASY_BAND`, where jitter
+hurts most."""
+_TONES_PER_PILOT = 12
+"""At most one tone in this many becomes a pilot, but there is always one."""
 _MIN_BITS = 8
-_CLEAR_SNR, _SPARE = 100.0, 30.0
+"""A pilot's SNR is capped at what the largest constellation needs, or one of this many bits."""
+_CLEAR_SNR = 100.0
+"""The lowest pilot needs this SNR (20 dB), or half of the best tone's if that is less."""
+_NOISE_RESERVE = 30.0
+"""The pilots' phases should stay unambiguous if the noise rises by this factor."""
 
 
 def choose_pilots(
-    problem: Problem, scheme: Scheme, grid: ToneGrid, most_offset: float, free: Array
+    problem: Problem, scheme: Scheme, grid: ToneGrid, max_offset: float, free: Array
 ) -> PilotTones | None:
-    """Among the tones where `free` (tones,) holds; None if none of those gets through.
+    """Pilots among the tones where `free` (tones,) is true, or None if none of those gets through.
 
-    A pilot tells the timing as well as its SNR times its frequency squared. The lowest is slow
-    enough to be followed from symbol to symbol at a relative offset of `most_offset`.
+    The Cramér-Rao bound on the timing's variance is 1 / (2 Σ SNR ω²) for pilots at the frequencies
+    ω, so a greedy heuristic picks tones of high SNR × ω². Where possible, the lowest pilot turns by
+    at most π / 2 a symbol at a sampling frequency offset (SFO) of `max_offset`, so that it can be
+    acquired.
     """
     tones, receivers, lines = problem.known.response.shape
     groups = [problem.receivers_of(line) for line in range(lines)]
     groups = [list(range(receivers))] if scheme.joint_receivers else groups
-    heard = problem.loaded_against.with_interference_of(
-        on_own_lines(flat_power(problem.limits, tones))
-    )
+    flat = flat_power(problem.limits, tones)
+    model = problem.loaded_against.with_interference_of(on_own_lines(flat))
 
     def received(power: Array) -> tuple[Array, Array, Array]:
-        """Every tone as a pilot: its amplitudes, filters, and SNR (tones, clocks)."""
+        """The amplitudes, filters and SNR (tones, clocks) that each tone would have as a pilot."""
         amplitudes = _amplitudes(problem, scheme, power)
         filters = _filters(problem, amplitudes, groups)
-        return amplitudes, filters, reciprocal(heard.noise.variance_through(filters))
+        return amplitudes, filters, reciprocal(model.noise.variance_through(filters))
 
-    snr = received(flat_power(problem.limits, tones))[2]
+    snr = received(flat)[2]
     frequencies = 2 * np.pi * grid.tones / grid.fft_size
     high = (snr[frequencies > EASY_BAND] > problem.gap).any() and tones > _MANY_TONES
     count = min(max(tones // _TONES_PER_PILOT, 1), _USUAL_PILOTS * (2 if high else 1))
     power = _filling_power(problem.limits, snr.max(axis=1) / problem.gap, count)
     amplitudes, filters, snr = received(power)
-    # A line that cannot carry a bit has no say.
+    # A clock whose lines cannot carry a bit does not affect the choice.
     live = snr.max(axis=0) >= min(problem.gap, snr.max())
     enough = problem.gap * 2 ** max(problem.max_bits, _MIN_BITS)
     scale = np.sqrt(enough / np.maximum(snr[:, live].min(axis=1, keepdims=True), enough))
     amplitudes, filters, snr = amplitudes * scale, filters / scale[:, :, None], snr * scale**2
 
-    slow = frequencies * grid.symbol_samples * most_offset <= math.pi / 2
+    slow = frequencies * grid.symbol_samples * max_offset <= math.pi / 2
     places = _places(snr[:, live] * free[:, None], frequencies, slow, count)
     if not places.size:
         return None
     clocks = np.zeros(receivers, int)
     for clock, members in enumerate(groups):
         clocks[members] = clock
-    return PilotTones(
-        places,
-        frequencies,
-        amplitudes[places],
-        clocks,
-        filters[places],
-        snr[places].T,
-        JITTER_VARIANCE,
-    )
+    amplitudes, filters = amplitudes[places], filters[places]
+    return PilotTones(places, frequencies, amplitudes, clocks, filters, snr[places].T)
 
 
 def _filling_power(limits: PowerLimits, excess: Array, count: int) -> Array:
@@ -83,7 +83,7 @@ def _filling_power(limits: PowerLimits, excess: Array, count: int) -> Array:
     used = max(np.count_nonzero(np.sort(excess)[::-1] * tones >= ranks), 1)
     power = flat_power(limits, tones) * tones / used
     budget = limits.line_power.mean() if limits.total else limits.line_power
-    # So many pilots may take a quarter of the power.
+    # All the pilots together may take at most a quarter of the power.
     power = np.minimum(power, budget / (4 * count))
     return np.asarray(power if limits.mask is None else np.minimum(power, limits.mask))
 
@@ -99,7 +99,7 @@ def _amplitudes(problem: Problem, scheme: Scheme, power: Array) -> Array:
 
 
 def _filters(problem: Problem, amplitudes: Array, groups: list[list[int]]) -> Array:
-    """(tones, clocks, rx × taps): matched behind whitening, and of unit gain."""
+    """(tones, clocks, rx × taps): the whitened matched filters, scaled to unit gain."""
     known = problem.known
     arriving = known.response @ amplitudes[:, :, None]
     filters = np.zeros((len(arriving), len(groups), arriving.shape[1]), complex)
@@ -107,14 +107,18 @@ def _filters(problem: Problem, amplitudes: Array, groups: list[list[int]]) -> Ar
         noise = known.noise.covariance[:, own][:, :, own]
         filters[:, clock, own] = np.linalg.solve(noise, arriving[:, own])[:, :, 0].conj()
     filters = problem.with_combiner(filters)
-    return np.asarray(
-        filters * reciprocal(filters @ problem.gain_response @ amplitudes[:, :, None])
-    )
+    gain = filters @ problem.gain_response @ amplitudes[:, :, None]
+    return np.asarray(filters * reciprocal(gain))
 
 
 def _places(snr: Array, frequencies: Array, slow: Array, count: int) -> Array:
-    """`snr` is (tones, clocks). Each further pilot serves the clock that is worst off."""
-    weakest, merit = snr.min(axis=1), snr * frequencies[:, None] ** 2
+    """The indices of up to `count` pilots, for the `snr` (tones, clocks) of every tone.
+
+    The first is a `slow` tone if one is clear. Each further one is the best for the clock whose
+    timing is least certain so far.
+    """
+    weakest = snr.min(axis=1)
+    merit = snr * frequencies[:, None] ** 2
     if not weakest.any():
         return np.zeros(0, int)
     usable = weakest > 0
@@ -123,13 +127,13 @@ def _places(snr: Array, frequencies: Array, slow: Array, count: int) -> Array:
     clear = usable & (weakest >= min(_CLEAR_SNR, weakest[usable].max() / 2))
     among = clear & slow
     places = [int((merit.min(axis=1) * among).argmax() if among.any() else clear.argmax())]
-    # The loop starts from the lowest, which must be a clear one.
+    # Timing recovery starts from the lowest pilot, so no weak one may lie below the first.
     usable &= clear | (frequencies > frequencies[places[0]])
     while len(places) < count:
         usable[places] = False
         known = merit[places].sum(axis=0)
-        # Those so far must tell which turn the next is on, even if the noise rises.
-        highest = math.sqrt(2 * known.min() * MAX_PHASE_VARIANCE / _SPARE)
+        # The pilots so far must resolve the next one's 2π ambiguity, even if the noise rises.
+        highest = math.sqrt(2 * known.min() * MAX_PHASE_VARIANCE / _NOISE_RESERVE)
         near = usable & (frequencies <= max(highest, 1.25 * frequencies[places].max()))
         if not near.any():
             break

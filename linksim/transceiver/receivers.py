@@ -1,4 +1,4 @@
-"""Receive filters (tones, streams, rx), at any gain."""
+"""The receive filters (tones, streams, rx) that schemes share. Their gain is set later."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from linksim.transceiver.design import Problem, uncancelled, unit_columns
 
 
 def own_receivers(problem: Problem) -> Array:
-    """Each line's own receiver alone; sensors go unheard."""
+    """Filters that take each line's own receiver alone, and ignore the sensors."""
     tones, receivers, lines = problem.known.response.shape
     return np.tile(np.eye(lines, receivers, dtype=complex), (tones, 1, 1))
 
@@ -29,23 +29,30 @@ def own_mmse_filters(problem: Problem, directions: Array, power: Array) -> Array
 
 
 def matched_filters(whitening: Array, response: Array, directions: Array) -> Array:
-    """Uᴴ L⁻¹, for `directions` that stay orthogonal through L⁻¹ H."""
+    """The whitened matched filters Uᴴ L⁻¹, for `directions` that stay orthogonal through L⁻¹ H."""
     arrays = whitening, response, directions
     return in_blocks(lambda w, h, f: unit_columns(w @ h @ f).conj().mT @ w, *arrays)
 
 
 def mmse_filters(problem: Problem, directions: Array, power: Array) -> Array:
-    """Against the noise and all streams that the problem's feedback does not take out."""
+    """The MMSE filters against the noise and all streams that the feedback does not cancel."""
     whitening = whitener(problem.known.noise.covariance)
     arriving = whitening @ problem.known.response @ directions
     return np.asarray(_mmse(arriving, power, linear=problem.feedback is None) @ whitening)
 
 
 def _mmse(arriving: Array, power: Array, linear: bool) -> Array:
-    """For unit white noise, and each stream's whitened response (tones, rx, streams)."""
+    """The MMSE filters for unit white noise and the whitened responses a (tones, rx, streams):
+
+        w_j ∝ (I + Σ_i p_i a_i a_iᴴ)⁻¹ a_j
+
+    The sum is over all streams if `linear`. Otherwise it is over i > j, which gives the MMSE-DFE
+    and assumes right decisions. The result is exact. The inverse is kept as a square root and takes
+    in one stream at a time (Potter's update), which halves the dynamic range that round-off must
+    span.
+    """
     tones, receivers, streams = arriving.shape
     filters = np.empty_like(arriving)
-    # A square root of the inverse covariance, which halves the range that rounding must span.
     root = np.tile(np.eye(receivers, dtype=complex), (tones, 1, 1))
     for stream in reversed(range(streams)):
         seen = root @ arriving[:, :, stream, None]

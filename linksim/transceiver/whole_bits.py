@@ -10,24 +10,28 @@ from linksim.allocation.bit_loading.directions import redirect
 from linksim.allocation.bit_loading.levin_campello import budget_prices
 from linksim.allocation.limits import budgets_and_mask
 from linksim.transceiver.design import Design, Problem, reciprocal, unit_columns
-from linksim.transceiver.loading import gain_beside, load
+from linksim.transceiver.loading import Loader
 from linksim.transceiver.receivers import matched_filters
 
-# The loader rounds powers down to whole bits, and these are exactly on the edge.
-_ROUNDING = 1e-9
+_ROUND_OFF = 1e-9
+"""Powers are raised by this share, so that round-off cannot cost a stream its last bit."""
 
 
 def for_whole_bits(problem: Problem, design: Design, loading: Loading) -> tuple[Design, Loading]:
-    """Other directions and their bits, if those are more. `design` has orthogonal streams."""
+    """New directions and their loading if they carry more bits, and otherwise the given ones.
+
+    This is a heuristic, and `design` must have orthogonal streams.
+    """
     assert design.prices is not None
     whitening = whitener(problem.known.noise.covariance)
-    white, gain = whitening @ problem.known.response, gain_beside(problem, design, loading)
+    white = whitening @ problem.known.response
+    gain = Loader(problem, design).gain_beside(loading)
     needed = problem.gap * (2.0 ** np.arange(problem.max_bits + 1) - 1)
     cost, power = np.abs(design.directions) ** 2, loading.power * (loading.bits > 0)
     found = redirect(
         white,
         _as_loaded(white @ design.directions, gain),
-        needed * (1 + _ROUNDING),
+        needed * (1 + _ROUND_OFF),
         problem.limits,
         loading.bits.sum(axis=1),
         np.einsum("kls,ks->kl", cost, power),
@@ -45,7 +49,7 @@ def for_whole_bits(problem: Problem, design: Design, loading: Loading) -> tuple[
         filters=matched_filters(whitening, problem.known.response, directions),
         optimal_phi=design.phi,
     )
-    again = load(problem, turned)
+    again = Loader(problem, turned).load()
     return (turned, again) if again.bits.sum() > loading.bits.sum() else (design, loading)
 
 

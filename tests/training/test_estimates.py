@@ -29,11 +29,11 @@ def smoothed(response, root, symbols, tones=None, groups=None):
     """Each tone's own H and R, and the smoothed estimate."""
     count, receivers, lines = response.shape
     sums = correlate(line(response, root), Pilots(1, 0, symbols), np.ones((count, lines)))
-    front = np.tile(np.eye(receivers, dtype=complex), (count, 1, 1))
+    combiner = np.tile(np.eye(receivers, dtype=complex), (count, 1, 1))
     groups = np.zeros(receivers, int) if groups is None else groups
     tones = np.arange(count) if tones is None else tones
     raw = sums.covariance()
-    return sums.response(), raw, smoothed_estimate(sums, front, raw, groups, tones)
+    return sums.response(), raw, smoothed_estimate(sums, combiner, raw, groups, tones)
 
 
 def test_pilots_are_orthogonal_at_any_length():
@@ -69,7 +69,7 @@ def test_least_squares_meets_its_bound_whatever_the_chunks():
     assert level == pytest.approx(0.01, rel=4 / np.sqrt(3 * tones * (symbols - 2)))
 
 
-def test_smoothing_helps_but_spreads_neither_a_station_nor_a_band_edge():
+def test_smoothing_helps_but_spreads_neither_rfi_nor_a_band_edge():
     random, index = np.random.default_rng(3), np.arange(400)
     tones = index + 50 * (index >= 200)
     response = gaussian(random, 2, 2) * np.exp(-0.3j * tones - tones / 300)[:, None, None]

@@ -43,6 +43,7 @@ def design_of(
     filters: Array,
     interfering: bool = False,
 ) -> Design:
+    """The design with the powers of `optimum`, on these directions and filters."""
     bits = continuous_bits(problem, directions, filters, optimum.power, problem.feedback)
     return Design(
         directions=directions,

@@ -16,7 +16,7 @@ from linksim.transceiver.schemes._per_line import (
 
 
 def zero_forcing(problem: Problem) -> Design:
-    """H⁻¹ at the receiver, and water-filling on each line alone."""
+    """Zero forcing (ZF): H⁻¹ at the receiver, and water-filling on each line alone."""
     response = problem.known.response
     if response.shape[1] == response.shape[2]:
         return interference_free(problem, identities(problem), left_inverse(response))
@@ -27,12 +27,10 @@ def zero_forcing(problem: Problem) -> Design:
 
 
 def mmse_dfe(problem: Problem) -> Design:
-    """Whitening and MMSE decision feedback, first line first."""
+    """Whitening and an MMSE decision-feedback equaliser (DFE), which decides line 1 first."""
     response, noise = problem.known.response, problem.known.noise.covariance
-    optimum, alone = (
-        solve_dfe(response, noise, problem.limits, gap=problem.gap),
-        identities(problem),
-    )
+    optimum = solve_dfe(response, noise, problem.limits, gap=problem.gap)
+    alone = identities(problem)
     filters = mmse_filters(problem, alone, optimum.power)
     return design_of(problem, optimum, alone, filters, interfering=True)
 

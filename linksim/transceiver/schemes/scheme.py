@@ -8,7 +8,7 @@ import numpy as np
 from linksim._arrays import Array
 from linksim.allocation import Loading
 from linksim.transceiver.design import Design, Feedback, Problem, Transceiver
-from linksim.transceiver.loading import load
+from linksim.transceiver.loading import Loader
 from linksim.transceiver.whole_bits import for_whole_bits
 
 
@@ -19,15 +19,15 @@ class Scheme:
     joint_receivers: bool = True
     feedback: Feedback = None
     optimality: str = "global"
-    """What a duality gap of zero proves."""
+    """Whether a duality gap of zero proves a "global" or only a "local" optimum."""
     sorts_streams: bool = False
-    """Whether the fullest come first, so that empty ones are the last columns of a factor C."""
+    """Whether streams are sorted by their bits, so that empty ones are the last columns of C."""
     free_directions: bool = False
     """Whether it may send along any directions that stay orthogonal through L⁻¹ H."""
     cholesky: bool = False
     """Whether its precoder is the two blocks C and W, with C the Cholesky factor of Φ."""
     sends: Callable[[Array], Array] = lambda precoder: precoder
-    """The precoder that it uses in place of the one that its bits were loaded for."""
+    """Maps the precoder for which the bits were loaded to the one that is used."""
 
     @property
     def two_sided(self) -> bool:
@@ -41,7 +41,7 @@ class Scheme:
     def load(self, problem: Problem) -> tuple[Design, Loading]:
         """The continuous design and its whole bits, with their streams in one order."""
         design = self.design(problem)
-        loading = load(problem, design)
+        loading = Loader(problem, design).load()
         if problem.whole_bits and self.free_directions:
             design, loading = for_whole_bits(problem, design, loading)
         if not self.sorts_streams:

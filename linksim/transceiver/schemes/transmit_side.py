@@ -15,20 +15,20 @@ _SENSOR_ROUNDS = 4
 
 
 def diagonalising(problem: Problem) -> Design:
-    """H⁻¹ at the transmitter. The powers absorb the usual scaling by diag H."""
+    """The diagonalising precoder: H⁻¹ at the transmitter. The powers absorb its factor diag H."""
     return _precoded(problem, lambda response: unit_columns(left_inverse(response.mT).mT))
 
 
 def tomlinson_harashima(problem: Problem) -> Design:
-    """With H = L Q, sends along Qᴴ, and takes the lower triangle of L out beforehand."""
+    """Tomlinson-Harashima precoding (THP): for H = L Q, it sends along Qᴴ and precancels L."""
     return _precoded(problem, _triangularising)
 
 
 def _triangularising(response: Array) -> Array:
     lower, unitary = triangular_factor(response)
-    # On a singular tone a line may be left with nothing but rounding.
-    heard = np.abs(np.einsum("kii->ki", lower)) > 1e-12 * np.linalg.norm(response, axis=2)
-    return np.asarray(unitary.conj().mT * heard[:, None, :])
+    # On a singular tone a line may be left with nothing but round-off.
+    reached = np.abs(np.einsum("kii->ki", lower)) > 1e-12 * np.linalg.norm(response, axis=2)
+    return np.asarray(unitary.conj().mT * reached[:, None, :])
 
 
 def _precoded(problem: Problem, directions_for: Callable[[Array], Array]) -> Design:
@@ -46,6 +46,7 @@ def _precoded(problem: Problem, directions_for: Callable[[Array], Array]) -> Des
         filters = own_mmse_filters(problem, directions, np.zeros_like(power))
         directions = directions_for(filters @ response)
         bits = continuous_bits(problem, directions, filters, power, problem.feedback).sum(axis=1)
-        better, most = (bits > most)[:, None, None], np.maximum(bits, most)
+        better = (bits > most)[:, None, None]
+        most = np.maximum(bits, most)
         kept = np.where(better, directions, kept[0]), np.where(better, filters, kept[1])
     return max(plain, interference_free(problem, *kept), key=lambda each: each.stream_bits.sum())
