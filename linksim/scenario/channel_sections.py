@@ -66,9 +66,10 @@ class ChannelSection(Section):
     frequency_unit: Literal["Hz", "kHz", "MHz", "GHz"] | None = None
     """The unit in arrays and tables. By default it is the one that the file gives, or else Hz."""
     gain_unit: Literal["linear", "dB"] | None = None
-    """Likewise, or else linear. dB means 20 log10 of the voltage gain."""
+    """The unit in arrays and tables. By default it is the one that the file gives, or else linear.
+    dB means 20 log10 of the voltage gain."""
     phase_unit: Literal["deg", "rad"] | None = None
-    """Likewise. It is required if the file has a phase without a unit."""
+    """The unit in arrays and tables. It is required if the file has a phase without a unit."""
     tone_axis: Literal["first", "last"] | None = None
     """The axis that holds the tones or taps, by default inferred from the shape. The other axes are
     always (rx, tx)."""
