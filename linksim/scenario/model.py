@@ -28,8 +28,7 @@ from linksim.units import from_db
 
 
 class DmtSection(Section):
-    """The tones and the DMT symbol. The profile and the band plan supply any key that you leave
-    out."""
+    """The tones and the DMT symbol. The profile and the band plan supply most defaults."""
 
     profile: Text = "17a"
     """The standard profile, which supplies the FFT size, prefix, tone spacing, time share, power
