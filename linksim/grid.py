@@ -32,6 +32,7 @@ class ToneGrid:
         symbol period  = fft_size + prefix + suffix − transmit_window
         guard interval = prefix + suffix − 2 · transmit_window − receive_window
 
+    Taps outside the guard interval cause inter-symbol and inter-carrier interference (ISI and ICI).
     A scenario's own grid is `scenario.dmt.grid`.
 
     Args:
@@ -131,13 +132,13 @@ class ToneGrid:
 
     @property
     def guard(self) -> tuple[int, int]:
-        """The least and the most delay, in samples from the timing, that causes no interference."""
+        """The least and the most delay, in samples from the timing, that causes no ISI or ICI."""
         overlap = self.transmit_window
         return overlap - self.cyclic_suffix, self.cyclic_prefix - overlap - self.receive_window
 
     @property
     def guard_samples(self) -> int:
-        """The delay spread that causes no interference."""
+        """The delay spread that causes no ISI or ICI."""
         return self.guard[1] - self.guard[0]
 
     @property

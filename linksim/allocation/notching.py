@@ -93,10 +93,8 @@ def notched_mask(leakage: Leakage, room_w_hz: Array, mask: Array, demand: Demand
     unit = least / leakage.peak
     spare = np.minimum(mask, _SPARE * unit / len(mask) / weights.max(axis=0)[:, None])
     left = room_w_hz[leakage.priced] / least - weights @ (spare / unit).astype("f")
-    ceiling = np.minimum(np.minimum(mask, demand.most), demand.budget)
-    power = unit * _water_fill(
-        weights, left, demand.gain * unit, ceiling / unit, demand.budget / unit
-    )
+    cap = np.minimum(np.minimum(mask, demand.most), demand.budget)
+    power = unit * _water_fill(weights, left, demand.gain * unit, cap / unit, demand.budget / unit)
     power = np.minimum(power, mask - spare)
     both = np.hstack((power, spare))
     filled, spared = np.hsplit(
@@ -107,19 +105,19 @@ def notched_mask(leakage: Leakage, room_w_hz: Array, mask: Array, demand: Demand
     return np.asarray(np.minimum(mask, power / np.maximum(fullest, 1) + spare))
 
 
-def _water_fill(weights: Array, room: Array, gain: Array, ceiling: Array, budget: Array) -> Array:
-    """Nearly the p ≤ `ceiling` with most Σ log(1 + gain p), for weights @ p ≤ room, Σ p ≤ budget.
+def _water_fill(weights: Array, room: Array, gain: Array, cap: Array, budget: Array) -> Array:
+    """Nearly the p ≤ `cap` with most Σ log(1 + gain p), for weights @ p ≤ room, Σ p ≤ budget.
 
     Each price is multiplied by the share of its limit that is used. Neighbouring tones then swing
     against each other around the optimum, so the rounds are averaged.
     """
-    power, mean, prices = ceiling, np.zeros(ceiling.shape), np.full(room.shape, 1 / _PRICED)
+    power, mean, prices = cap, np.zeros(cap.shape), np.full(room.shape, 1 / _PRICED)
     power_price = 1 / budget
     for round_ in range(_ROUNDS):
         price = weights.T @ (prices / room).astype("f") + power_price
-        snr = np.maximum(gain * power, 1e-4 * np.minimum(gain * ceiling, 1))
+        snr = np.maximum(gain * power, 1e-4 * np.minimum(gain * cap, 1))
         # Its fixed point is 1 / price − 1 / gain, or 0.
-        power = np.minimum(ceiling, snr / (1 + snr) / price)
+        power = np.minimum(cap, snr / (1 + snr) / price)
         mean += (power - mean) * 5 / (round_ + 5)
         excess = np.log(weights @ (power + _TINY).astype("f") / room).clip(-2, 2)
         # A price that had faded would take long to grow back by factors alone.

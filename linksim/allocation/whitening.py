@@ -29,7 +29,7 @@ def whitener(noise_covariance: Array) -> Array:
         Le Nir et al., equations (7) and (12).
 
     Examples:
-        Two receivers hear one disturber, 20 dB over their own noise. The second output is nearly
+        One disturber reaches two receivers, 20 dB over their own noise. The second output is nearly
         their difference, which cancels it.
 
         >>> import numpy as np

@@ -4,6 +4,15 @@ Signals are (symbols, lines or streams, tones or samples), matrices are (tones, 
 are (taps, out, in). A tone of amplitude X carries |X|² watts, and samples are volts across 100 Ω.
 No block changes once it is made, so threads may share it. No conformance to a standard is claimed.
 
+These blocks deal with the usual impairments:
+
+- Inter-symbol and inter-carrier interference (ISI and ICI): `MimoFir` causes them, the prefix of
+  `Dmt` prevents them, and `PerToneEqualizer` (PTEQ) cancels what is left.
+- Radio-frequency interference (RFI): the receive window of `Dmt`, and the PTEQ.
+- Quantisation noise, and the clipping of a high peak-to-average power ratio (PAPR): `Converter`.
+- A sampling frequency offset (SFO): `Resampler`.
+- Impulse noise: `ReedSolomon` and `Interleaver` give impulse noise protection (INP).
+
 Examples:
     A whole link over two lines: allocate, load, send 100 symbols, and count the errors.
 

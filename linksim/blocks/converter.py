@@ -13,14 +13,15 @@ _MAX_BITS = 24
 
 
 class Converter:
-    """A DAC or an ADC: it clips each line at its full scale, and rounds it to 2^bits levels.
+    """A DAC or an ADC: it clips each line at its full scale, and quantises it to 2^bits levels.
 
     The levels lie at odd multiples of Δ / 2, with
 
         Δ = 2 · peak_v / 2^bits
 
     Inside the full scale, a signal that moves by several steps from sample to sample gains white
-    noise of power Δ² / 12.
+    quantisation noise of power Δ² / 12. DMT has a high peak-to-average power ratio (PAPR), so the
+    full scale trades that noise against clipping.
 
     Args:
         peak_v: The full scale in volts: one number, or (lines,). Zero silences a line.

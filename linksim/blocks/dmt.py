@@ -25,8 +25,10 @@ class Dmt:
 
         v[n] = √(2 · 100 Ω) · Re Σ_k X_k exp(j 2π k n / N)
 
-    The cyclic prefix makes a short channel act on each tone as one gain: y = H x + n.
-    Single precision stays single; anything else is computed in double.
+    The cyclic prefix makes a short channel act on each tone as one gain: y = H x + n. A longer
+    channel causes inter-symbol and inter-carrier interference (ISI and ICI). A receive window
+    lowers the leakage of radio-frequency interference (RFI). Single precision stays single;
+    anything else is computed in double.
 
     Args:
         grid: The tones, and the symbol's prefix, suffix and windows.
@@ -152,7 +154,7 @@ class Dmt:
             An array (symbols, lines, tones): complex amplitudes, in √W.
 
         Examples:
-            What strikes only the prefix does no harm.
+            Noise that hits only the prefix does no harm.
 
             >>> import numpy as np
             >>> from linksim.blocks import Dmt, ToneGrid

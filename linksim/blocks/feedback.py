@@ -73,7 +73,7 @@ class DecisionFeedback:
             An array (symbols, streams, tones): uint16 labels.
 
         Examples:
-            Both streams send label 0. Noise that strikes only the first makes both wrong.
+            Both streams send label 0. Noise that hits only the first makes both wrong.
 
             >>> import numpy as np
             >>> from linksim.blocks import DecisionFeedback, Qam

@@ -18,8 +18,9 @@ class Interleaver:
     """The convolutional interleaver, which spreads a burst of wrong bytes over many codewords.
 
     Byte j of each block is delayed by (depth − 1) · j bytes. With one codeword per block, a code
-    of R check bytes then corrects any burst of depth · R / 2 bytes. Each call starts from rest, on
-    a block boundary. The delays are ADSL's; that VDSL2 shares them is from memory, and unverified.
+    of R check bytes then corrects any burst of depth · R / 2 bytes. That length, in DMT symbols,
+    is the impulse noise protection (INP). Each call starts from rest, on a block boundary. The
+    delays are ADSL's; that VDSL2 shares them is from memory, and unverified.
 
     Args:
         block: Bytes per block, usually a codeword's length.

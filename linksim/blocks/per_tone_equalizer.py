@@ -1,4 +1,4 @@
-"""The per-tone equaliser: each tone's filter also sees the edges of the FFT window."""
+"""The per-tone equaliser (PTEQ): each tone's filter also sees the edges of the FFT window."""
 
 import math
 
@@ -13,16 +13,16 @@ from linksim.grid import ToneGrid
 
 
 class PerToneEqualizer:
-    """The per-tone equaliser: from received frames to the slicers' inputs.
+    """The per-tone equaliser (PTEQ): from received frames to the slicers' inputs.
 
     Each tone's filter weighs the FFT outputs of all receivers, and then, for t = 1 … `taps` − 1,
-    their differences
+    their difference terms
 
         d_t = (y[−t] − y[N − t]) / √(N · 50 Ω)
 
-    where y[0] follows the prefix and N is the FFT size. These hold what is not periodic: a cable's
-    tail, and unsynchronised noise. It is the receiver of Van Acker, Leus, Moonen and others. All is
-    computed in double precision.
+    where y[0] follows the prefix and N is the FFT size. These hold what is not periodic, so
+    the filter can cancel ISI and ICI, and the leakage of RFI and other unsynchronised noise. It is
+    the receiver of Van Acker, Leus, Moonen and others. All is computed in double precision.
 
     Args:
         grid: The symbols. Its prefix must hold `taps` − 1 samples.
@@ -39,7 +39,7 @@ class PerToneEqualizer:
         equalisers.
 
     Examples:
-        The tail of a line with one pole outlasts any prefix. A second tap removes all of it.
+        A line with one pole causes ISI and ICI behind any prefix. A second tap removes all of it.
 
         >>> import numpy as np
         >>> from linksim.blocks import Dmt, PerToneEqualizer, ToneGrid
@@ -71,7 +71,7 @@ class PerToneEqualizer:
             )
 
     def differences(self, frames: ArrayLike) -> Array:
-        """The differences d_t between the end of the prefix and the end of the body.
+        """The difference terms d_t between the end of the prefix and the end of the body.
 
         Args:
             frames: (symbols, rx, grid.symbol_samples): real volts.

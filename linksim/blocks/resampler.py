@@ -27,6 +27,8 @@ class Resampler:
     rounded to a table. On a sample it returns that sample. Its error falls by about
     14 (1 − `band`) dB per tap, down to −160 dB, and `error` gives it exactly.
 
+    Resampling at steps of 1 + ε models a sampling frequency offset (SFO), or corrects one.
+
     Args:
         band: The highest frequency that matters, as a share of half the sample rate; under 1.
         taps: How many samples each output weighs; odd, from 5 to 2,049.

@@ -1,4 +1,8 @@
-"""The loop that finds the transmitter's timing from pilot tones, and follows it."""
+"""Timing recovery: a loop that finds the transmitter's timing from pilot tones, and tracks it.
+
+Under a sampling frequency offset (SFO) the timing drifts at a constant rate, so the loop is of
+second order.
+"""
 
 import numpy as np
 
@@ -7,40 +11,40 @@ from linksim._arrays import Array
 BLOCK = 8
 """Symbols between two updates."""
 PHASE_GAIN, RATE_GAIN = 1 / 2, 1 / 6
-"""Once it has settled: α and β of an alpha-beta filter, damped as Benedict and Bordner have it."""
+"""α and β of the settled alpha-beta filter, with Benedict and Bordner's β = α² / (2 − α)."""
 _ROUNDS, _GEARS = 3, 8
 ACQUISITION_SYMBOLS = BLOCK * (_ROUNDS + _GEARS - 2)
-"""In these it takes every measurement at its word."""
+"""During these first symbols the loop rejects no measurement as an outlier."""
 SETTLING_SYMBOLS = BLOCK * (_ROUNDS + _GEARS)
 MAX_PHASE_VARIANCE = 0.25
-"""In rad², per symbol: what the lower pilots may leave open of the next one's phase."""
+"""The most variance, in rad², with which the lower pilots may predict the next pilot's phase."""
 
-# Later, an error of this many times the median of the latest ones is taken for a burst's: 5.4 σ.
+# After acquisition, an error of this many times the recent median (5.4 σ) is taken for an impulse.
 _OUTLIER, _REMEMBERED = 8, 4 * BLOCK
 _TIMES = np.arange(BLOCK) - (BLOCK - 1) / 2
 
 
-def locks(frequencies: Array, noise: Array, most_drift: float) -> bool:
-    """Whether under one lead-in in a thousand fails to settle.
+def locks(frequencies: Array, noise: Array, max_drift: float) -> bool:
+    """Whether acquisition should fail less than once in a thousand times: a heuristic.
 
-    `noise` (clocks, pilots) is over each pilot's power. The rest is as for `TimingLoop`.
+    `noise` (clocks, pilots) is relative to each pilot's power. The rest is as for `TimingLoop`.
     """
-    # If the first pilot can hardly turn from symbol to symbol, less is to be found.
-    least_snr = 4 if frequencies[0] * most_drift < 0.15 else 10
+    # If the first pilot can hardly turn from symbol to symbol, acquisition needs less SNR.
+    min_snr = 4 if frequencies[0] * max_drift < 0.15 else 10
     known = 2 * np.cumsum(frequencies**2 / np.maximum(noise, 1e-100), axis=1)
     left_open = frequencies[1:] ** 2 / known[:, :-1]
-    return bool((noise[:, 0] * least_snr <= 1).all() and (left_open <= MAX_PHASE_VARIANCE).all())
+    return bool((noise[:, 0] * min_snr <= 1).all() and (left_open <= MAX_PHASE_VARIANCE).all())
 
 
 class TimingLoop:
     """One second-order loop for each clock. It is told nothing but what the pilots show.
 
     `frequencies` (pilots,) are in radians per sample, the lowest first, and `weights`
-    (clocks, pilots) say how far each is trusted. `most_drift` is in samples per symbol.
+    (clocks, pilots) say how far each is trusted. `max_drift` is in samples per symbol.
     """
 
-    def __init__(self, frequencies: Array, weights: Array, most_drift: float) -> None:
-        self._frequencies, self._weights, self._most_drift = frequencies, weights, most_drift
+    def __init__(self, frequencies: Array, weights: Array, max_drift: float) -> None:
+        self._frequencies, self._weights, self._max_drift = frequencies, weights, max_drift
         self._delay, self.drift = np.zeros((2, len(weights)))
         """(clocks,): the samples by which each symbol comes later than the one before."""
         self._blocks, self._sizes = 0, np.zeros((0, len(weights)))
@@ -59,7 +63,7 @@ class TimingLoop:
             n, error = self._blocks - _ROUNDS + 1, self._error(pilots)
             late = error * max(2 * (2 * n - 1) / (n * (n + 1)), PHASE_GAIN)
             slope = error * max(6 / (n * (n + 1)), RATE_GAIN) * (n > 1) / BLOCK
-        self.drift = np.clip(self.drift - slope, -self._most_drift, self._most_drift)
+        self.drift = np.clip(self.drift - slope, -self._max_drift, self._max_drift)
         self._delay = self._delay - late + BLOCK * self.drift
         self._blocks += 1
 
@@ -73,13 +77,13 @@ class TimingLoop:
         return np.asarray((errors * kept).sum(axis=0) / np.maximum(kept.sum(axis=0), 1))
 
     def _fitted(self, pilots: Array) -> tuple[Array, Array]:
-        """The line through the block's errors. Each pilot tells the next which turn it is on."""
+        """The line through the block's errors. Each pilot resolves the next one's 2π ambiguity."""
         (late, slope, trusted), times = np.zeros((3, pilots.shape[1])), _TIMES[:, None]
         for index in range(pilots.shape[2]):
             frequency, weight = self._frequencies[index], self._weights[:, index]
             left = pilots[:, :, index] * np.exp(-1j * frequency * (late + slope * times))
             step = np.angle((left[1:] * left[:-1].conj()).sum(axis=0)) * (index == 0)
-            step = np.clip(step, *np.array([-2, 2]) * frequency * self._most_drift)
+            step = np.clip(step, *np.array([-2, 2]) * frequency * self._max_drift)
             left *= np.exp(-1j * step * times)
             # It is within half a turn at the block's start, if no longer in the middle.
             early = step * _TIMES[0]

@@ -187,7 +187,8 @@ class _Emitter:
 
     def intrinsic(self, name: str, value: Any) -> Any:
         scalar = getattr(value.type, "element", value.type)
-        name = f"llvm.{name}.{f'v{WIDTH}' * (scalar is not value.type)}{scalar.intrinsic_name}"
+        lanes = "" if scalar is value.type else f"v{WIDTH}"
+        name = f"llvm.{name}.{lanes}{scalar.intrinsic_name}"
         shape = ir.FunctionType(value.type, [value.type])
         return self.ir.call(cgutils.get_or_insert_function(self.ir.module, shape, name), [value])
 
@@ -348,10 +349,8 @@ def _where(call: _Emitter) -> Any:
     if isinstance(call.result, _Type):
         yes, no = (call.parts(i, call.result.dtype)[0] for i in (1, 2))
     else:
-        yes, no = (
-            call.values[1],
-            call.context.cast(call.ir, call.values[2], call.kinds[2], call.result),
-        )
+        yes = call.values[1]
+        no = call.context.cast(call.ir, call.values[2], call.kinds[2], call.result)
     return call.ir.select(call.values[0], yes, no)
 
 

@@ -106,7 +106,7 @@ def dual_bound(white, limits, prices):
 
 
 def assert_certified(channel, noise, limits, optimum, gap=1.0, tolerance=1e-6):
-    """Everything that an `Optimum` promises, recomputed with LAPACK."""
+    """Everything that an `Optimum` claims, recomputed with LAPACK."""
     white = np.linalg.solve(np.linalg.cholesky(noise), channel) / np.sqrt(gap)
     directions, power = optimum.directions, optimum.stream_power
     assert np.all(power >= 0)

@@ -22,9 +22,9 @@ def dfe_bits(channel, noise, power, gap):
 
 def dirty_paper_bits(channel, noise, precoder, gap):
     """(lines,)."""
-    heard = np.abs(channel @ precoder) ** 2
+    received = np.abs(channel @ precoder) ** 2
     sinr = [
-        heard[:, j, j] / (noise[:, j, j].real + heard[:, j, j + 1 :].sum(axis=1))
+        received[:, j, j] / (noise[:, j, j].real + received[:, j, j + 1 :].sum(axis=1))
         for j in range(channel.shape[1])
     ]
     return np.log1p(np.array(sinr) / gap).sum(axis=1) / np.log(2)

@@ -58,9 +58,11 @@ def test_they_leave_nearly_the_rate_of_a_convex_solver(grid):
     alone = np.eye(grid.tones.size)
     weights = in_notches(grid, alone, 0 * alone) / ROOM
 
-    def best(gain, ceiling, notched):
+    def best(gain, cap, notched):
         p = cp.Variable(gain.size, nonneg=True)
-        limits = [p <= ceiling, cp.sum(p) <= BUDGET] + [weights @ p <= 1] * notched
+        limits = [p <= cap, cp.sum(p) <= BUDGET]
+        if notched:
+            limits.append(weights @ p <= 1)
         rate = cp.sum(cp.log(1 / gain + p)) + np.log(gain).sum()
         return cp.Problem(cp.Maximize(rate), limits).solve("CLARABEL")
 

@@ -1,4 +1,4 @@
-"""Clipping and rounding, against their definitions and against Δ² / 12."""
+"""Clipping and quantisation, against their definitions and against Δ² / 12."""
 
 import numpy as np
 import pytest

@@ -46,5 +46,5 @@ def test_it_locks_where_it_says_that_it_does(snr, sure):
 
 def test_a_burst_on_the_pilots_does_not_move_it():
     blocks = SETTLING_SYMBOLS // BLOCK
-    calm, struck = (followed(1e-3, blocks + 2, at)[0][-BLOCK:] for at in (None, blocks))
-    assert np.mean(struck**2) < 1.3 * np.mean(calm**2)
+    calm, hit = (followed(1e-3, blocks + 2, at)[0][-BLOCK:] for at in (None, blocks))
+    assert np.mean(hit**2) < 1.3 * np.mean(calm**2)

@@ -80,7 +80,8 @@ def _optimise(link: "_Link", shares: Shares, gains: list[Array], convex: bool) -
             best = found if found.nats > (1 + 0.1 * TOLERANCE) * best.nats else best
         if best.nats <= (1 + 10 * TOLERANCE) * before:
             break
-    return StreamOptimum.of(best.share * shares.unit, best.nats, best.nats + best.promise(shares))
+    bound = best.nats + best.frank_wolfe_gap(shares)
+    return StreamOptimum.of(best.share * shares.unit, best.nats, bound)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,7 @@ class _Point:
     """Nats per share that a line takes from those that it disturbs."""
     nats: float
 
-    def promise(self, shares: Shares) -> float:
+    def frank_wolfe_gap(self, shares: Shares) -> float:
         """The Frank-Wolfe gap in nats."""
         return shares.linear_gain(self.gain / (1 + self.gain * self.share) - self.tax, self.share)
 
@@ -147,7 +148,7 @@ def _climb(link: _Link, shares: Shares, start: Array) -> _Point:
     """Rise from feasible shares to a stationary point, extrapolating each pair of steps."""
     point = link.at(start)
     for _ in range(_MAX_CYCLES):
-        if point.promise(shares) <= 0.5 * TOLERANCE * point.nats:
+        if point.frank_wolfe_gap(shares) <= 0.5 * TOLERANCE * point.nats:
             break
         first = _step(link, shares, point)
         second = _step(link, shares, first)

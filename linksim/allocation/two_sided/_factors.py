@@ -37,7 +37,7 @@ def split_streams(white: Array, factor: Array, powered: Array) -> Split:
     """The SVD of `white` @ `factor`, by rotations that keep weak streams accurate.
 
     `factor` is (tones, tx, streams). Only its `powered` (tones, streams) columns make up Φ; the
-    others come back as directions without power. Columns that nobody hears become zero.
+    others come back as directions without power. Columns that reach no receiver become zero.
     """
     vectors = factor.mT * np.where(powered, 1.0, _TRACE)[:, :, None]
     column_gain = row_power(white.mT)
@@ -45,16 +45,16 @@ def split_streams(white: Array, factor: Array, powered: Array) -> Split:
     floor = _NULL**2 * np.min(parts, axis=1, where=parts > 0, initial=1.0)
     vectors = np.ascontiguousarray(vectors, complex)
     snr = _orthogonal(white, vectors, floor)
-    # Streams beyond the number of sending lines are rounding dust, however long they look.
+    # Streams beyond the number of sending lines are only round-off, however long they look.
     place = np.argsort(np.argsort(-snr, axis=1), axis=1)
     vectors[place >= factor.any(axis=2).sum(axis=1, keepdims=True)] = 0
     # A vector that has nearly cancelled no longer matches its rotated output: go round again.
     snr = _orthogonal(white, vectors, floor)
     parts = np.einsum("ksj,kj->ks", np.abs(vectors) ** 2, column_gain)
-    heard = snr > np.maximum(_NULL**2 * parts, floor[:, None])
-    powered = powered & heard
-    order = np.arange(len(white))[:, None], np.lexsort((-snr, ~heard, ~powered), axis=1)
-    vectors = (vectors * heard[:, :, None])[order]
+    received = snr > np.maximum(_NULL**2 * parts, floor[:, None])
+    powered = powered & received
+    order = np.arange(len(white))[:, None], np.lexsort((-snr, ~received, ~powered), axis=1)
+    vectors = (vectors * received[:, :, None])[order]
     length = np.linalg.norm(vectors, axis=2)
     directions = np.ascontiguousarray(vectors.mT / np.where(length > 0, length, 1.0)[:, None, :])
     power = np.where(powered[order], length**2, 0.0)

@@ -83,12 +83,12 @@ def _fit(power: Array, dual: Dual) -> Array:
     Power left unspent would cost rate in the first order; moving it costs only in the second.
     """
     member = dual.member
-    ceiling = np.minimum(dual.mask, 2 * power)
+    cap = np.minimum(dual.mask, 2 * power)
     at_mask = dual.prices > dual.line_prices * (1 + 1e-12)
-    fitted = np.where(at_mask, ceiling, np.minimum(power, ceiling))
+    fitted = np.where(at_mask, cap, np.minimum(power, cap))
     for _ in range(3):
         free = np.where(at_mask, 0, fitted)
         spare, movable = 1 - fitted.sum(axis=0) @ member, free.sum(axis=0) @ member
         growth = np.divide(spare, movable, out=np.zeros_like(spare), where=movable > abs(spare))
-        fitted = np.minimum(fitted + free * (member @ growth), ceiling)
+        fitted = np.minimum(fitted + free * (member @ growth), cap)
     return np.asarray(_INSIDE * fitted / np.maximum(1, member @ (fitted.sum(axis=0) @ member)))

@@ -17,7 +17,7 @@ _MAX_NEWTON_STEPS = 60
 # A step that overshoots shrinks by this factor, 30 times at most.
 _BACK = 0.4
 _SHORTEST = _BACK**28.5
-# A tone is centred when Newton's step promises less than this many τ.
+# A tone is centred when Newton's step predicts a change of less than this many τ.
 _CENTRED = 0.002
 # Further from the centre than that, so that only Newton's step decides which masks bind.
 _OVERSPENT = 1.1
@@ -25,7 +25,7 @@ _OVERSPENT = 1.1
 SEARCH = np.dtype(
     [("value", float), ("change", float), ("length", float), ("steps", np.int64)], align=True
 )
-"""Of a tone: its Lagrangian, the change that Newton's step promises, the share of it being
+"""Of a tone: its Lagrangian, the change that Newton's step predicts, the share of it being
 tried, and the steps so far. One that is predicted from the last centre counts as step 0."""
 
 

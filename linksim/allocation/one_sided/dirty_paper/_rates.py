@@ -44,6 +44,6 @@ def matched_beams(channel: Array, shares: Shares) -> Array:
 
 def _reception(output: Array, gap: float) -> tuple[Array, Array]:
     """SINR / gap, and noise with interference: both (tones, rx)."""
-    heard = squared(output)
-    noise = 1 + np.triu(heard, 1).sum(axis=2)
-    return np.einsum("kjj->kj", heard) / (noise * gap), noise
+    received = squared(output)
+    noise = 1 + np.triu(received, 1).sum(axis=2)
+    return np.einsum("kjj->kj", received) / (noise * gap), noise
