@@ -23,11 +23,11 @@ class Note(str):
         return note
 
     @classmethod
-    def of(cls, text: str, warning: bool = False) -> Self:
-        """Any string as a note. A note keeps its code, and a warning stays one."""
+    def of(cls, text: str, warning: bool = False, code: str = "other") -> Self:
+        """Any string as a note. A note keeps its own code, and a warning stays one."""
         if isinstance(text, Note):
             return cls(text, text.code, text.warning or warning)
-        return cls(text, warning=warning)
+        return cls(text, code, warning)
 
     def prefixed(self, subject: str) -> "Note":
         """The same note, behind the file or the key that it is about."""
@@ -36,6 +36,5 @@ class Note(str):
     @classmethod
     def __get_pydantic_core_schema__(cls, *_: object) -> CoreSchema:
         # Pydantic's own schema for text would drop the code.
-        return core_schema.no_info_after_validator_function(
-            cls.of, core_schema.is_instance_schema(str)
-        )
+        text = core_schema.is_instance_schema(str)
+        return core_schema.no_info_after_validator_function(cls.of, text)

@@ -157,7 +157,7 @@ def _decimal_mark(
     body: list[Row], numerals: list[list[str | None]], separator: str, dense: bool
 ) -> str:
     """The mark of the first number that can be read in only one way."""
-    doubtful = None
+    ambiguous = None
     for number, text in _marked(body, numerals):
         if dense:
             return "," if "," in text else "."
@@ -166,9 +166,9 @@ def _decimal_mark(
             return marks[0]
         # Points are decimal unless semicolons suggest a locale in which they are not.
         if marks and ("," in text or separator == ";"):
-            doubtful = doubtful or (number, text)
-    if doubtful:
-        number, text = doubtful
+            ambiguous = ambiguous or (number, text)
+    if ambiguous:
+        number, text = ambiguous
         raise InputError(
             f"line {number}: {text!r} may have a decimal mark or a thousands separator, and no "
             "other number tells which; save without separators, or with another count of decimals"

@@ -1,10 +1,9 @@
 """Users' tables of numbers, as spreadsheets, scripts and instruments write them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from linksim._files.cells import (
     numeral,
     split_sheet,
 )
+from linksim._files.messages import errors_about
 from linksim._files.text import read_text
 from linksim.errors import InputError
 
@@ -28,8 +28,6 @@ _UNITS = re.compile(r"[kmg]?hz|db|dbm_hz|w_hz|deg|degrees?|rad|radians?|bits?|")
 _BLOCK_MARK = re.compile(r"(?i)(begin|(?P<end>end))( \w+)?")
 _COUNT = re.compile(r"(?i)[0-9]+([.,][0-9]*)?(e\+?[0-9]{1,2})?")
 _PLAIN_NUMBERS = "separated by commas, semicolons, tabs or spaces; write them plainly, as -60.5"
-
-_Parsed = TypeVar("_Parsed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +40,10 @@ class Table:
     """Each row's line in the file, from 1."""
     preamble: tuple[str, ...] = ()
     """The lines above the numbers: titles, comments and the header."""
+
+    def error(self, row: int, fault: str) -> InputError:
+        """For a fault in one row, which it names by its line in the file."""
+        return InputError(f"line {self.line_numbers[row]}: {fault}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,20 +79,16 @@ def normalised(header: str) -> str:
 
 def read_table(path: Path | str, least_columns: int = 2) -> Table:
     """A table of so many columns or more. Titles, comments and empty rows are passed over."""
-    return _read(path, lambda text: _table(text, least_columns))
+    text = read_text(path, MAX_BYTES)
+    with errors_about(path):
+        return _table(text, least_columns)
 
 
 def read_matrix(path: Path | str) -> Matrix:
     """A square table of decibels, with or without labels."""
-    return _read(path, _matrix)
-
-
-def _read(path: Path | str, parse: Callable[[str], _Parsed]) -> _Parsed:
     text = read_text(path, MAX_BYTES)
-    try:
-        return parse(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with errors_about(path):
+        return _matrix(text)
 
 
 def _table(text: str, least_columns: int) -> Table:

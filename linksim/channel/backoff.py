@@ -1,7 +1,6 @@
-"""Upstream power back-off: short loops send less, so that all arrive at one reference PSD."""
+"""Upstream power back-off (UPBO): short loops send less, so all arrive at one reference PSD."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +8,16 @@ from numpy.typing import ArrayLike
 
 from linksim import standards
 from linksim._arrays import Array
+from linksim._files.messages import errors_about
+from linksim._note import Note
 from linksim.errors import InputError
 from linksim.scenario.fields import Backoff
 from linksim.scenario.model import Scenario
 from linksim.standards.backoff import backoff_set
 from linksim.units import dbm_to_watts, to_db
+
+UNVERIFIED_BACKOFF = "unverified-backoff"
+"""The code of a note that the parameters or the electrical lengths are unverified."""
 
 _MHZ = 1e6
 # A mask lies this far over the nominal PSD.
@@ -29,7 +33,7 @@ _UNLIMITED_DBM_HZ = 300
 class BackoffRule:
     bands: Array
     """(bands, 4): low and high in Hz, and a and b of the reference PSD −a − b √f, f in MHz."""
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...] = ()
 
     @classmethod
     def of(cls, spec: Backoff, scenario: Scenario, key: str) -> "BackoffRule | None":
@@ -41,12 +45,12 @@ class BackoffRule:
         high, judged = (frequencies > _MHZ).sum(), rule.judged(frequencies).sum()
         if scenario.dmt.direction != "upstream" or judged == high:
             return rule
-        source = f", US1 and US2 of dmt.band_plan = {scenario.dmt.band_plan}"
-        note = (
-            f"{key} leaves out {high - judged:,} of the {high:,} tones above 1 MHz: they lie "
-            f"outside its bands{source * isinstance(spec, str)}."
+        named = f", which are US1 and US2 of dmt.band_plan = {scenario.dmt.band_plan}"
+        text = (
+            f"{key} leaves out {high - judged:,} of the {high:,} tones above 1 MHz, because they "
+            f"lie outside its bands{named if isinstance(spec, str) else ''}."
         )
-        return cls(rule.bands, (*rule.notes, note))
+        return cls(rule.bands, (*rule.notes, Note(text, "backoff-partial")))
 
     @classmethod
     def _given(cls, bands: Sequence[Sequence[float]], key: str) -> "BackoffRule":
@@ -58,14 +62,12 @@ class BackoffRule:
                     f"{key}.{row}: the edges are in Hz, and this band ends at {high:.7g} Hz. Each "
                     "must reach above 1 MHz, where the electrical length is judged; leave US0 out"
                 )
-        return cls(np.array(bands), ())
+        return cls(np.array(bands))
 
     @classmethod
     def _named(cls, name: str, scenario: Scenario, key: str) -> "BackoffRule":
-        try:
+        with errors_about(key):
             named = backoff_set(name)
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
         plan = standards.band_plan(scenario.dmt.band_plan)
         edges = [band for band in plan.bands_hz("upstream") if band[1] > _MHZ]
         if len(edges) < 2:
@@ -73,7 +75,8 @@ class BackoffRule:
                 f"{key}: {named.name!r} is for VDSL2's bands US1 and US2, which the band plan "
                 f"{plan.name!r} lacks; give [[low_hz, high_hz, a, b], ...]"
             )
-        notes = (f"The back-off parameters {named.name} are unverified.",) * (not named.verified)
+        text = f"The upstream power back-off (UPBO) parameters {named.name} are unverified."
+        notes = () if named.verified else (Note(text, UNVERIFIED_BACKOFF),)
         return cls(np.hstack((edges[:2], named.parameters)), notes)
 
     def _inside(self, frequencies_hz: Array) -> Array:
@@ -124,25 +127,28 @@ def own_lengths_db(scenario: Scenario, response: Array) -> tuple[float, ...]:
     return tuple(electrical_lengths_db(frequencies[judged], gains).tolist())
 
 
-def own_notes(scenario: Scenario, lengths_db: tuple[float, ...]) -> list[str]:
+def own_notes(scenario: Scenario, lengths_db: tuple[float, ...]) -> Iterator[Note]:
+    """How the link's own lines back off, or why they do not."""
     power = scenario.power
     if rule := own_rule(scenario):
-        estimated = power.electrical_length_db is None
-        source = "estimated by an unverified rule" if estimated else "as given"
         lengths = ", ".join(f"{length:.1f}" for length in lengths_db)
-        notes = [f"The lines back off for electrical lengths of {lengths} dB, {source}."]
-        if not estimated and (longest := max(lengths_db, default=0)) > _IMPLAUSIBLE_DB:
-            notes.append(
-                f"power.electrical_length_db is a loss in dB at 1 MHz, not metres: {longest:g} in "
-                "effect turns the back-off off. 100 m of 26 AWG have about 2.6 dB."
-            )
-        return [*notes, *rule.notes]
-    if power.backoff != "none":
-        return ["power.backoff plays no part: no upstream tone above 1 MHz lies in its bands."]
-    unused = power.electrical_length_db is not None
-    return ["power.electrical_length_db plays no part without power.backoff."] * unused
+        text = f"The lines back off their upstream power for electrical lengths of {lengths} dB"
+        if power.electrical_length_db is None:
+            yield Note(f"{text}, which an unverified rule estimated.", UNVERIFIED_BACKOFF)
+        else:
+            yield Note(f"{text}, as given.", "backoff-lengths")
+            if (longest := max(lengths_db, default=0)) > _IMPLAUSIBLE_DB:
+                yield Note(
+                    "power.electrical_length_db is a loss in dB at 1 MHz, not metres, and "
+                    f"{longest:g} dB turns the back-off off. 100 m of 26 AWG lose about 2.6 dB.",
+                    "implausible-length",
+                )
+        yield from rule.notes
+    elif power.backoff != "none":
+        yield unused_setting("power.backoff", "no upstream tone above 1 MHz lies in its bands")
+    elif power.electrical_length_db is not None:
+        yield unused_setting("power.electrical_length_db", "power.backoff is not set")
 
 
-def tell_of_unverified_backoff(notes: Iterable[str]) -> bool:
-    """Whether one of these notes says that a back-off's parameters or lengths are unverified."""
-    return any(re.search(r"\bbacks?[ -]off\b.* unverified", note) for note in notes)
+def unused_setting(key: str, reason: str) -> Note:
+    return Note(f"{key} has no effect, because {reason}.", "unused-setting")

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._files.messages import count_of, errors_about
+from linksim._note import Note
 from linksim.channel.backoff import own_lengths_db, own_notes, own_rule
 from linksim.channel.binder.disturbers import stationary_noise, synchronous_noise
 from linksim.channel.binder.responses import binder_responses
@@ -44,10 +46,8 @@ def build_channel(scenario: Scenario, arrays: Mapping[str, Array] | None = None)
     if (file := _read_file(scenario, grid, arrays)) is None:
         channel = _from_binder(scenario, grid, levels)
     else:
-        try:
+        with errors_about(file.path):
             channel, levels = _from_file(file, scenario, grid, levels)
-        except InputError as error:
-            raise InputError(f"{file.path}: {error}") from None
     timing = scenario.channel.timing
     if timing == "auto":
         # A binder's sensors carry little of our signal, so its lines decide.
@@ -78,11 +78,10 @@ def _given_response(file: ChannelFile, channel: Channel) -> Array:
     return np.exp(interpolate_linearly(file.frequencies_hz, nepers, channel.grid.frequencies_hz))
 
 
-def _checked_sensors(channel: Channel, owners: tuple[int, ...]) -> list[str]:
+def _checked_sensors(channel: Channel, owners: tuple[int, ...]) -> list[Note]:
     """The note on a file's sensors, if `owners` fits them."""
     sensors = channel.receivers - channel.lines
-    counts = f"has {channel.receivers} receivers for {channel.lines} transmitter"
-    counts += "s" * (channel.lines > 1)
+    counts = f"has {channel.receivers} receivers for {count_of(channel.lines, 'transmitter')}"
     if len(owners) > sensors:
         raise InputError(
             f"channel.sensor_lines: describes {len(owners)} sensor(s), but the channel {counts}"
@@ -92,7 +91,7 @@ def _checked_sensors(channel: Channel, owners: tuple[int, ...]) -> list[str]:
             f"channel.sensor_lines: there is no line {max(owners)}; the channel has {channel.lines}"
         )
     last = f"{sensors} are taken as sensors" if sensors > 1 else "is taken as a sensor"
-    return [f"The channel {counts}; the last {last}."] * (sensors > 0)
+    return [Note(f"The channel {counts}; the last {last}.", "sensors-assumed")] if sensors else []
 
 
 def _read_file(

@@ -1,4 +1,4 @@
-"""Noise from outside the binder, on top of any channel: radio stations and impulses."""
+"""Noise from outside the binder, on top of any channel: radio ingress (RFI) and impulses."""
 
 import math
 from dataclasses import dataclass, replace
@@ -52,7 +52,7 @@ def with_ingress(channel: Channel, scenario: Scenario) -> Channel:
     more: list[NoiseSource] = []
     receivers = _Receivers.of(channel, scenario)
     if scenario.radio:
-        paths = [_station(r, i, channel.grid, receivers) for i, r in enumerate(scenario.radio)]
+        paths = [_rfi_taps(r, i, channel.grid, receivers) for i, r in enumerate(scenario.radio)]
         length = max(map(len, paths))
         taps = np.stack([np.pad(p, ((0, length - len(p)), (0, 0))) for p in paths], axis=2)
         # White noise of 1 W in all, so that each path's energy is its power.
@@ -66,7 +66,7 @@ def with_ingress(channel: Channel, scenario: Scenario) -> Channel:
 
 
 def station_taps(scenario: Scenario) -> int:
-    """How many taps its stations will have, before they are made."""
+    """How many taps the RFI sources will have, before they are made."""
     return max((_length(radio, scenario.dmt.grid) for radio in scenario.radio), default=0)
 
 
@@ -74,7 +74,7 @@ def _length(radio: Radio, grid: ToneGrid) -> int:
     return round(min(_HALF_POWER_BINS * grid.sample_rate_hz / radio.bandwidth_hz, MAX_TAPS))
 
 
-def _station(radio: Radio, index: int, grid: ToneGrid, receivers: _Receivers) -> Array:
+def _rfi_taps(radio: Radio, index: int, grid: ToneGrid, receivers: _Receivers) -> Array:
     """Taps (taps, rx) that make white noise into Gaussian noise around the carrier."""
     rate = grid.sample_rate_hz
     if not radio.bandwidth_hz <= radio.frequency_hz <= rate / 2 - radio.bandwidth_hz:
@@ -99,6 +99,6 @@ def _station(radio: Radio, index: int, grid: ToneGrid, receivers: _Receivers) ->
 
 
 def _pickup(seed: list[int], count: int) -> tuple[Array, Array]:
-    """A station's voltage gain and its phase, in turns, on each of `count` pairs."""
+    """An RFI source's voltage gain and its phase, in turns, on each of `count` pairs."""
     random = np.random.default_rng(seed)
     return 10 ** (random.normal(0, _GAIN_SPREAD_DB, count) / 20), random.random(count)

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from linksim import standards
 from linksim._arrays import Array
+from linksim._files.messages import errors_about
+from linksim._note import Note
 from linksim.channel.backoff import own_rule
 from linksim.errors import InputError
 from linksim.readers.psd_csv import read_psd
@@ -29,10 +31,8 @@ def psd_w_hz(
         breakpoints = _read(spec, direction, key)[0]
         return dbm_to_watts(standards.interpolate_db(breakpoints, frequencies_hz))
     if isinstance(spec, str):
-        try:
+        with errors_about(key):
             mask = standards.mask(spec)
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
         return dbm_to_watts(mask.psd_dbm_hz(frequencies_hz, direction))
     if isinstance(spec, int | float):
         return dbm_to_watts(np.full(np.shape(frequencies_hz), spec))
@@ -48,7 +48,7 @@ def psd_w_hz(
 def shortfall(
     spec: Psd, frequencies_hz: Array, direction: standards.Direction, key: str
 ) -> str | None:
-    """Words for a PSD file that does not span the ascending `frequencies_hz`; otherwise None."""
+    """A message if a PSD file does not span the ascending `frequencies_hz`; otherwise None."""
     if not names_psd_file(spec):
         return None
     low, high = _read(spec, direction, key)[0][[0, -1], 0]
@@ -61,17 +61,15 @@ def shortfall(
     )
 
 
-def file_notes(spec: Psd, direction: standards.Direction, key: str) -> list[str]:
+def file_notes(spec: Psd, direction: standards.Direction, key: str) -> list[Note]:
     """How a PSD file was read; nothing for any other PSD."""
     notes = _read(spec, direction, key)[1] if names_psd_file(spec) else []
-    return [f"{key}: {note}" for note in notes]
+    return [note.prefixed(key) for note in notes]
 
 
-def _read(path: Psd, direction: standards.Direction, key: str) -> tuple[Array, list[str]]:
-    try:
+def _read(path: Psd, direction: standards.Direction, key: str) -> tuple[Array, list[Note]]:
+    with errors_about(key):
         return read_psd(str(path), direction)
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
 
 
 def notches_hz(scenario: Scenario) -> list[tuple[float, float]]:
@@ -89,7 +87,7 @@ def in_notches(scenario: Scenario, frequencies_hz: Array) -> Array:
 
 
 def is_masked(scenario: Scenario, lengths_db: Sequence[float] = ()) -> bool:
-    """By a mask, notches or back-off."""
+    """Whether a mask, notches or back-off limit the PSD."""
     power = scenario.power
     return power.mask != "none" or bool(power.notches_hz or (lengths_db and own_rule(scenario)))
 

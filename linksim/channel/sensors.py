@@ -14,7 +14,7 @@ class CommonModeGains:
     crosstalk: float
     """Over the differential mode's law."""
     ingress: float
-    """Over the radio and the impulses on its line."""
+    """Over the RFI and the impulses on its line."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> "CommonModeGains":

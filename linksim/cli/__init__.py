@@ -6,7 +6,6 @@ import gc
 import sys
 from typing import NoReturn
 
-from linksim.cli import line  # noqa: F401 (registers its command)
 from linksim.cli.commands import app
 from linksim.cli.display import warnings_shown
 from linksim.cli.interrupts import sure_interrupts

@@ -2,13 +2,15 @@
 
 import json
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import linksim
-from linksim._progress import PREPARING, of_many, of_margin, of_run
+from linksim._progress import PREPARING, Describe, of_many, of_margin, of_run
 from linksim.cli.display import progress_bar, show, show_json
 from linksim.cli.options import (
     Json,
@@ -20,12 +22,13 @@ from linksim.cli.options import (
     Workers,
     axes,
     overrides,
-    scenario_from,
 )
 from linksim.errors import InputError
 
 if TYPE_CHECKING:
     from linksim.results.document import Document
+
+_DUMPS = "Dumps of Broadcom, FRITZ!Box, OpenWrt, Lantiq or TR-181 modems, or CSV of tone and SNR."
 
 app = typer.Typer(
     add_completion=False,
@@ -48,7 +51,7 @@ def _top(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Send real bits over a multi-pair DSL link, and see whether the promised rate holds."""
+    """Simulate a multi-pair DSL link, and compare its measured rate and BER with predictions."""
 
 
 @app.command()
@@ -87,7 +90,7 @@ def allocate(
     workers: Workers = None,
     as_json: Json = False,
 ) -> None:
-    """Allocate power, load bits and predict, without simulating."""
+    """Allocate power, load bits and predict the rate and the BER, without simulating."""
     loaded = _savable(scenario, settings, out)
     with progress_bar(PREPARING):
         result = linksim.allocate(loaded, out=out, overwrite=overwrite)
@@ -104,17 +107,10 @@ def run(
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Predict, simulate and compare. With --out, an interrupted run goes on where it stopped."""
+    """Simulate the link and check the prediction. With --out, an interrupted run can resume."""
     loaded = _savable(scenario, settings, out)
-    with progress_bar(PREPARING) as shown:
-        result = linksim.run(
-            loaded,
-            out=out,
-            overwrite=overwrite,
-            workers=workers,
-            scheduler=scheduler,
-            progress=shown(of_run(loaded.run.symbols)),
-        )
+    with _job_options(out, overwrite, workers, of_run(loaded.run.symbols)) as options:
+        result = linksim.run(loaded, scheduler=scheduler, **options)
     _print(result, as_json)
 
 
@@ -129,18 +125,10 @@ def margin(
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Find, by simulation, the noise rise that the link survives."""
-    loaded = scenario_from(scenario, settings)
-    with progress_bar(PREPARING) as shown:
-        result = linksim.margin(
-            loaded,
-            target_ber=target_ber,
-            out=out,
-            overwrite=overwrite,
-            workers=workers,
-            scheduler=scheduler,
-            progress=shown(of_margin),
-        )
+    """Measure the SNR margin: how far the noise can rise before the BER reaches its target."""
+    loaded = linksim.load_scenario(scenario, overrides(settings))
+    with _job_options(out, overwrite, workers, of_margin) as options:
+        result = linksim.margin(loaded, target_ber=target_ber, scheduler=scheduler, **options)
     _print(result, as_json)
 
 
@@ -148,7 +136,8 @@ def margin(
 def sweep(
     scenario: ScenarioName,
     vary: Annotated[
-        list[str], typer.Option("--vary", metavar="KEY=A,B,C", help="One axis of the grid.")
+        list[str],
+        typer.Option("--vary", metavar="KEY=A,B,C", help="A key and its values."),
     ],
     settings: Settings = None,
     out: Out = None,
@@ -157,18 +146,10 @@ def sweep(
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Run a grid of scenarios. With --out, write a CSV table and plots."""
+    """Run every combination of the varied keys. With --out, write a CSV table and plots."""
     loaded = _savable(scenario, settings, out)
-    with progress_bar(PREPARING) as shown:
-        result = linksim.sweep(
-            loaded,
-            axes(vary),
-            out=out,
-            overwrite=overwrite,
-            workers=workers,
-            scheduler=scheduler,
-            progress=shown(of_many("points")),
-        )
+    with _job_options(out, overwrite, workers, of_many("points")) as options:
+        result = linksim.sweep(loaded, axes(vary), scheduler=scheduler, **options)
     _print(result, as_json)
     if failed := result.failures:
         raise InputError(
@@ -179,31 +160,49 @@ def sweep(
 
 @app.command()
 def study(
-    quick: Annotated[bool, typer.Option("--quick", help="Fewer tones and subsets.")] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="Use fewer tones and subsets.")] = False,
     settings: Settings = None,
     out: Out = None,
     overwrite: Overwrite = False,
     workers: Workers = None,
     as_json: Json = False,
 ) -> None:
-    """Redraw the paper's Figures 1 to 6. With --out, write them as PNG and CSV."""
-    with progress_bar(PREPARING) as shown:
-        result = linksim.study(
-            overrides(settings),
-            quick=quick,
-            out=out,
-            overwrite=overwrite,
-            workers=workers,
-            progress=shown(of_many("cases")),
-        )
+    """Compute Figures 1 to 6 of the paper by Le Nir et al. With --out, write PNG and CSV."""
+    with _job_options(out, overwrite, workers, of_many("cases")) as options:
+        result = linksim.study(overrides(settings), quick=quick, **options)
     _print(result, as_json)
 
 
+@app.command()
+def line(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help=_DUMPS)],
+    settings: Settings = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    workers: Workers = None,
+    as_json: Json = False,
+) -> None:
+    """Load bits on a real line's SNR, from its modem's per-tone dump, and simulate it."""
+    changes = overrides(settings)
+    with progress_bar("Simulating the line (the first run also compiles)"):
+        result = linksim.line(files, changes, out=out, overwrite=overwrite, workers=workers)
+    _print(result, as_json)
+
+
+@contextmanager
+def _job_options(
+    out: Path | None, overwrite: bool, workers: int | None, describe: Describe
+) -> Iterator[dict[str, Any]]:
+    """The arguments that the long jobs share, while their progress bar is shown."""
+    with progress_bar(PREPARING) as shown:
+        yield {"out": out, "overwrite": overwrite, "workers": workers, "progress": shown(describe)}
+
+
 def _savable(name: str, settings: list[str] | None, out: Path | None) -> "linksim.Scenario":
-    scenario = scenario_from(name, settings)
-    for key in ("save_waveforms", "save_mat"):
-        if getattr(scenario.run, key) and out is None:
-            raise InputError(f"run.{key}: needs --out, a folder to save in")
+    from linksim.output.result_files import check_savable
+
+    scenario = linksim.load_scenario(name, overrides(settings))
+    check_savable(scenario, out)
     return scenario
 
 

@@ -87,5 +87,5 @@ def progress_bar(waiting: str) -> Iterator[Callable[[Describe], Callback]]:
         try:
             yield lambda describe: partial(update, describe)
         except KeyboardInterrupt:
-            console.print("Interrupted. With --out, the same command (less --overwrite) goes on.")
+            console.print("Interrupted. If it had --out, repeat it without --overwrite to resume.")
             raise

@@ -1,15 +1,11 @@
 """The options that the commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-import linksim
 from linksim.errors import InputError
-
-if TYPE_CHECKING:
-    from linksim.scenario.model import Scenario
 
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A built-in name (see `scenarios`) or a TOML file.")
@@ -19,9 +15,10 @@ Settings = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Change a scenario key, e.g. run.symbols=500."),
 ]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the results here.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace other results in the folder.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in --out.")]
 Workers = Annotated[
-    int | None, Option("--workers", metavar="N", min=1, help="Threads; by default all cores.")
+    int | None,
+    Option("--workers", metavar="N", min=1, help="Threads; by default one per core."),
 ]
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Simulate on this Dask cluster.")
@@ -43,7 +40,3 @@ def axes(vary: list[str]) -> dict[str, list[Any]]:
     if len(dict(pairs)) < len(pairs):
         raise InputError("--vary: names one key twice; give all its values at once")
     return {key: parse_values(values) for key, values in pairs}
-
-
-def scenario_from(name: str, settings: list[str] | None) -> "Scenario":
-    return linksim.load_scenario(name, overrides(settings))

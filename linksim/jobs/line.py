@@ -14,6 +14,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim._files.atomic import replacing
+from linksim._note import Note
 from linksim.errors import InputError
 from linksim.jobs.run import run
 from linksim.jobs.scenarios import importance_objection, load_scenario
@@ -26,7 +27,8 @@ from linksim.output.folder import SCENARIO_FILE, Folder, Out, open_folder
 from linksim.output.job import Job
 from linksim.output.line_files import begun_by_counting, with_channel
 from linksim.output.records import RESULT_FILE
-from linksim.output.result_files import run_files
+from linksim.output.result_files import check_savable, run_files
+from linksim.readers.plausibility import IMPLAUSIBLE_CHANNEL
 from linksim.results.line import Line, LineReport, OnlyReported, Simulated, Spectrum
 from linksim.results.run import Result
 from linksim.scenario.loader import files_read, to_toml
@@ -43,7 +45,7 @@ _FIXED = {
     "noise": "the measured SNR holds all the noise (run.noise_boost_db raises it)",
     "power": "the measured SNR is true only of the PSD that the modem sent",
 }
-_NO_SNR = "The dump has no SNR for this direction, so nothing is predicted or simulated."
+_NO_SNR = Note("The dump has no SNR for this direction, so nothing is simulated.", "no-snr")
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,9 +113,7 @@ def line(
         if dump.tones(direction).size
     ]
     scenario = cases[0].scenario
-    for key in ("save_waveforms", "save_mat"):
-        if getattr(scenario.run, key) and out is None:
-            raise InputError(f"run.{key}: needs --out, a folder to save in")
+    check_savable(scenario, out)
     inputs = {f"dump {number}": _digest(dump) for number, dump in enumerate(dumps, 1)}
 
     with open_folder(out, _job(cases, inputs, paths), overwrite) as folder:
@@ -125,7 +125,8 @@ def line(
         lines = tuple(_line(number, dump, entries) for number, dump in enumerate(dumps, 1))
         report = LineReport(scenario=scenario, inputs=inputs, lines=lines, spectra=tuple(spectra))
         if folder:
-            _save(report, folder, _command(paths, overrides or {}))
+            save_report(report, folder, _command(paths, overrides or {}))
+            folder.write(RESULT_FILE, report.to_json() + "\n")
     return report
 
 
@@ -165,9 +166,8 @@ def _job(cases: list[_Case], inputs: Mapping[str, str], dumps: list[Path]) -> Jo
         files[f"{case.folder}/{CHANNEL_FILE}"] = case.model.channel
         writes += [f"{case.folder}/{name}" for name in (*run_files(case.scenario), SCENARIO_FILE)]
         # Its channel is not the user's, but one of `files`.
-        reads |= {
-            path: key for path, key in files_read(case.scenario).items() if key != "channel.file"
-        }
+        named = files_read(case.scenario)
+        reads |= {path: key for path, key in named.items() if key != "channel.file"}
     return Job("line", cases[0].scenario, inputs, files=files, reads=reads, writes=writes)
 
 
@@ -191,9 +191,10 @@ def _entry(case: _Case, result: Result, saved: bool) -> Simulated:
     # A link that is simulated with a code has a net rate of its own.
     assumed = {} if result.predicted.coding else {"rate_net_bps": _net(bits, case, result)}
     predicted = result.predicted.model_copy(update=assumed)
-    # The channel file is ours, so warnings about its units are none of the user's business.
-    ours = (note for note in result.notes if not note.startswith(f"{CHANNEL_FILE}: "))
-    notes = (*case.dump.notes, *case.model.notes, *ours)
+    read = (Note.of(note, code="dump-assumption") for note in case.dump.notes)
+    # linksim made the channel file, so the user cannot have mistaken its units.
+    of_run = (note for note in result.notes if note.code != IMPLAUSIBLE_CHANNEL)
+    notes = (*read, *case.model.notes, *of_run)
     return Simulated.of(
         replace(result, predicted=predicted, notes=notes),
         reported=case.dump.figures(case.direction),
@@ -235,8 +236,3 @@ def _command(paths: list[Path], overrides: Mapping[str, Any]) -> str:
     for key, value in plain(overrides).items():
         words += ["--set", f"{key}={json.dumps(value, ensure_ascii=False)}"]
     return shlex.join(words)
-
-
-def _save(report: LineReport, folder: Folder, command: str) -> None:
-    save_report(report, folder, command)
-    folder.write(RESULT_FILE, report.to_json() + "\n")

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from linksim._files.csv_out import csv_text
 from linksim._progress import in_notebook, of_many
-from linksim.channel.backoff import own_lengths_db, own_notes, tell_of_unverified_backoff
+from linksim.channel.backoff import UNVERIFIED_BACKOFF, own_lengths_db, own_notes
 from linksim.channel.binder.responses import binder_responses
 from linksim.errors import InputError
 from linksim.jobs.run import run
@@ -52,10 +52,7 @@ _QUICK = {
 _VARIED = (
     *("dmt.direction", "binder.bonded", "disturbers.0.psd", "disturbers.0.pairs", "link.scheme"),
     *("power.constraint", "power.masking", "loading.target_rate_bps", "run.save_waveforms"),
-    "run.save_mat",
-    "loading.file",
-    "link.knowledge",
-    "link.equalizer_taps",
+    *("run.save_mat", "loading.file", "link.knowledge", "link.equalizer_taps"),
 )
 _MAX_PAIRS = 10
 _FILES = (*(f"figure{n}.{kind}" for n in FIGURES for kind in ("csv", "png")), RESULT_FILE)
@@ -200,7 +197,7 @@ def _points(quick: bool, base: Scenario, disturber: str, size: int) -> Iterator[
             least_bps=rates.min(),
             most_bps=rates.max(),
             largest_duality_gap=gaps.max(),
-            backoff_unverified=tell_of_unverified_backoff(notes),
+            backoff_unverified=any(note.code == UNVERIFIED_BACKOFF for note in notes),
         )
         if quick and size not in (2, 6):
             yield point

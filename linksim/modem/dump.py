@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._note import Note
 from linksim._record import Record
 from linksim.errors import InputError
 from linksim.modem.mode import MAX_TONES, Mode
@@ -14,6 +15,7 @@ from linksim.readers.contents import NO_VALUE
 
 DIRECTIONS = ("downstream", "upstream")
 GROUP_SIZES = (1, 2, 4, 8, 16)
+ONE_CAPTURE = "Logs given together describe one line: give one capture at a time"
 
 # The range that a modem can report, with its unit.
 _RANGES = {
@@ -55,6 +57,7 @@ class Dump:
     stated_spacing_hz: float | None = None
     """What the dump's own frequencies show."""
     notes: tuple[str, ...] = ()
+    """What its reader assumed. Only those that a script would tell apart are `Note`s."""
 
     @property
     def tone_spacing_hz(self) -> float:
@@ -87,7 +90,7 @@ class Dump:
                     f"{origin}: {key} has {given.size} tones; the limit is {MAX_TONES}"
                 )
             tables[key] = values = without_fillers(name, given)
-            stale += int(np.isfinite(values[top:]).sum()) * (name == "SNR")
+            stale += int(np.isfinite(values[top:]).sum()) if name == "SNR" else 0
             values[top:] = np.nan
             low, high, unit = _RANGES[name]
             for tone in np.flatnonzero((values < low) | (values > high))[:1]:
@@ -98,11 +101,11 @@ class Dump:
         if stale:
             notes.append(
                 f"{self.mode} ends at tone {top - 1}. The SNR of {stale:,} tones above it was "
-                "left out, as it may remain from an earlier connection."
+                "left out, as it may be from an earlier connection."
             )
         if self.mode.standard is None:
-            spacing = f"{self.tone_spacing_hz:g} Hz"
-            spacing += " apart" if self.stated_spacing_hz else " apart (not so for 30a or G.fast)"
+            spacing = f"{self.tone_spacing_hz:g} Hz apart"
+            spacing += "" if self.stated_spacing_hz else ", which is wrong for 30a and G.fast"
             notes.append(f"No mode is named, so the line was taken as VDSL2, with tones {spacing}.")
         return replace(self, tables=tables, notes=tuple(notes))
 
@@ -131,13 +134,14 @@ def default_bands(mode: Mode, snr_db: Array, lacking: str) -> tuple[dict[str, Ar
         f"The mode, {mode}, names no annex, so the upstream was taken to end at tone 31, as in "
         "annex A. In annexes B, J and M it ends at 63: write the annex after the mode."
     )
-    return {"downstream": downstream, "upstream": ~downstream}, [note] * (mode.annex is None)
+    return {"downstream": downstream, "upstream": ~downstream}, [] if mode.annex else [note]
 
 
-def out_of_sync(state: object) -> str:
-    return (
-        f"The modem's state was {str(state)[:40]!r}, not in sync, so its tables may remain from "
-        "an earlier connection."
+def out_of_sync(state: object) -> Note:
+    return Note(
+        f"The modem's state was {str(state)[:40]!r}, not in sync, so its tables may be left over "
+        "from an earlier connection.",
+        "modem-out-of-sync",
     )
 
 

@@ -15,6 +15,7 @@ from scipy import fft
 
 from linksim import standards
 from linksim._arrays import Array
+from linksim._note import Note
 from linksim.grid import ToneGrid
 from linksim.modem.dump import Dump
 from linksim.modem.mode import GFAST
@@ -37,7 +38,7 @@ class Equivalent:
     """A scenario, which names `CHANNEL_FILE`."""
     channel: bytes
     """That file's content."""
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def equivalent(dump: Dump, direction: str) -> Equivalent:
@@ -78,14 +79,15 @@ def equivalent(dump: Dump, direction: str) -> Equivalent:
         # Rounded up, so that the mask alone binds.
         "power": {"limit_dbm": np.ceil(watts_to_dbm(psd.sum() * spacing) + 0.1), "mask": mask},
     }
-    shape = "follows Hlog, smoothed" if np.isfinite(hlog_db).any() else "is flat, for want of Hlog"
-    note = f"The channel {shape}; the noise gives each tone its measured SNR. {psd_note}"
-    notes = [note]
+    shape = "follows the smoothed Hlog" if np.isfinite(hlog_db).any() else "is flat (no Hlog)"
+    text = f"The simulated channel {shape}, and its noise gives each tone the measured SNR."
+    notes = [Note(f"{text} {psd_note}", "equivalent-channel")]
     if frame := profile.frame_symbols:
-        notes.append(
-            f"G.fast's directions take turns. Unless dmt.time_share is set, the {direction} is "
-            f"taken to have {frame[direction]} of {sum(frame.values())} symbol periods."
+        text = (
+            f"G.fast uses time-division duplexing. Unless dmt.time_share is set, the {direction} "
+            f"is taken to have {frame[direction]} of {sum(frame.values())} symbol periods."
         )
+        notes.append(Note(text, "time-share-assumed"))
     return Equivalent(tables, file.getvalue(), tuple(notes))
 
 
@@ -97,7 +99,7 @@ def _psd_dbm_hz(dump: Dump, direction: str, bands: list[Array]) -> tuple[Array, 
     if any(values.size for values in known):
         usual = np.median(np.concatenate(known))
         levels = np.array([np.median(values) if values.size else usual for values in known])
-        shape = "SNR + QLN - Hlog, one level a band"
+        shape = "the median of SNR + QLN - Hlog in each band"
     else:
         levels = np.full(len(bands), _NOMINAL_PSD_DBM_HZ)
         shape = "flat"

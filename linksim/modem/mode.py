@@ -113,8 +113,9 @@ def stated_mode(statements: Iterable[tuple[str, object]], origin: object) -> Mod
     return Mode(_only("standard", {standard, implied}, origin), annex_name, name)
 
 
-def refuse_gfast(mode: Mode, origin: object) -> Mode:
-    """For a modem's own format, whose layout under G.fast is not known."""
+def vendor_mode(statements: Iterable[tuple[str, object]], origin: object) -> Mode:
+    """`stated_mode` for a modem's own format. It refuses G.fast, whose layout is not known."""
+    mode = stated_mode(statements, origin)
     if mode.standard == GFAST:
         raise InputError(
             f"{origin}: the mode, G.fast, is not one that is read in this format, which is known "

@@ -1,8 +1,5 @@
 """A result for other programs: a table by tone, MATLAB arrays, and the page."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 import scipy
 
@@ -26,7 +23,9 @@ def save_report(document: Document, folder: Folder, command: str | None = None) 
 
 
 def save_tones(result: Result, folder: Folder) -> None:
-    folder.write(TONES_FILE, csv_text(_tone_rows(result)))
+    columns = tone_columns(result)
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    folder.write(TONES_FILE, csv_text(dict(zip(columns, row, strict=True)) for row in rows))
 
 
 def save_mat(result: Result, folder: Folder) -> None:
@@ -39,9 +38,3 @@ def save_mat(result: Result, folder: Folder) -> None:
         raise InputError("run.save_mat: an array is over the format's 2 GiB; use the .npz files")
     with folder.writing(MAT_FILE) as file:
         scipy.io.savemat(file, arrays, oned_as="column")  # type: ignore[arg-type]
-
-
-def _tone_rows(result: Result) -> Iterator[dict[str, Any]]:
-    columns = tone_columns(result)
-    for row in zip(*(column.tolist() for column in columns.values()), strict=True):
-        yield dict(zip(columns, row, strict=True))

@@ -46,7 +46,7 @@ def first_difference(there: Mapping[str, Any], here: Mapping[str, Any]) -> str |
         if there.get(key) != here.get(key):
             old, new = (keys.get(key, "unset") for keys in (there, here))
             # A profile's share may have been corrected since, without the user's doing.
-            advice = f" (--set {key}={old} goes on with it)" * (key == "dmt.time_share")
+            advice = f" (--set {key}={old} goes on with it)" if key == "dmt.time_share" else ""
             return f"{key} is {old} there, {new} here{advice}"
     return None
 

@@ -42,7 +42,15 @@ MARGIN_FILES = (_MARGIN_PLOT, PAGE_FILE, RESULT_FILE)
 def run_files(scenario: Scenario, report: bool = True) -> list[str]:
     """The names that a run needs. All its arrays are among them, as `load_result` reads any."""
     names = [RESULT_FILE, *(f"{name}.npz" for name in _ARRAY_FILES), CHECKPOINT_FILE]
-    return names + [MAT_FILE] * scenario.run.save_mat + [TONES_FILE, PAGE_FILE] * report
+    if scenario.run.save_mat:
+        names.append(MAT_FILE)
+    return [*names, TONES_FILE, PAGE_FILE] if report else names
+
+
+def check_savable(scenario: Scenario, out: object) -> None:
+    for key in ("save_waveforms", "save_mat"):
+        if getattr(scenario.run, key) and out is None:
+            raise InputError(f"run.{key}: needs --out, a folder to save in")
 
 
 def save_result(result: Result, folder: Folder, report: bool = True) -> None:

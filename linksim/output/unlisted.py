@@ -55,7 +55,7 @@ def inferred_listing(
     files = {}
     for name in names:
         if digest := file_sha256(folder / name):
-            files[name] = [digest] * _unchanged(folder / name, digest)
+            files[name] = [digest] if _unchanged(folder / name, digest) else []
     return files, folders
 
 
@@ -79,7 +79,7 @@ def keep_copies(folder: Path, paths: Iterable[Path]) -> None:
     except OSError as error:
         raise InputError(f"cannot keep copies in {place}: {error.strerror or error}") from None
     logging.getLogger(__name__).warning(
-        "%s: an older linksim wrote this folder, so edits in it cannot be told. Copies of its "
+        "%s: an older linksim wrote this folder, so edits in it cannot be detected. Copies of its "
         "files are kept in %s; delete them if you do not need them",
         folder,
         place.name,
@@ -90,9 +90,8 @@ def _unchanged(path: Path, digest: str) -> bool:
     try:
         if path.name == "channel.npz":
             # Without a manifest, the run had yet to begin, and nothing tells.
-            return bool(
-                read_record(path.with_name(MANIFEST_FILE))["inputs"]["channel.file"] == digest
-            )
+            manifest = read_record(path.with_name(MANIFEST_FILE))
+            return bool(manifest["inputs"]["channel.file"] == digest)
         if path.name == "scenario.toml":
             return _is_saved_scenario(path)
         if path.name == RESULT_FILE:

@@ -14,12 +14,10 @@ def named_arrays(
 ) -> dict[str, Array]:
     """Copies of the arrays in the dictionary `given`, which may hold no other names."""
     if not isinstance(given, Mapping):
-        raise InputError(
-            f"{argument}: expected a dictionary of arrays ({', '.join(names)}), not "
-            f"{type(given).__name__}"
-            + f"; a file is named by the key {argument}.file"
-            * isinstance(given, str | PathLike)
-        )
+        fault = f"expected a dictionary of arrays ({', '.join(names)}), not {type(given).__name__}"
+        if isinstance(given, str | PathLike):
+            fault += f"; a file is named by the key {argument}.file"
+        raise InputError(f"{argument}: {fault}")
     arrays = {}
     for name in given:
         if name in ignored or given[name] is None:

@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._files.messages import errors_about, quoted
 from linksim._files.table import Table, read_table
 from linksim.errors import InputError
 from linksim.grid import ToneGrid
+from linksim.readers.columns import filled
 from linksim.readers.contents import HERTZ
 
 _TONE = re.compile(r"(tone|bin|carrier|subcarrier)s?(_(index|number|no|nr|id))?|k")
@@ -20,10 +22,8 @@ _BITS = re.compile(r"(?:(?:bits?|b|stream|line|pair|s)_?)+(\d*)(?:_bits?)?|(\d+)
 def read_bits_csv(path: Path, grid: ToneGrid, streams: int) -> tuple[Array, list[str]]:
     """The bits (tones, streams), as yet unchecked, and notes."""
     table = read_table(path, least_columns=1)
-    try:
+    with errors_about(path):
         return _bits(_with_numbered_header(table, grid, streams), grid, streams)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _with_numbered_header(table: Table, grid: ToneGrid, streams: int) -> Table:
@@ -47,17 +47,17 @@ def _bits(table: Table, grid: ToneGrid, streams: int) -> tuple[Array, list[str]]
     index = _named(table, _STREAM)
     if tones is not None and index is not None and "bits" in table.headers:
         used = [table.headers.index("bits"), index]
-        values = _column(table, used[0])[:, None]
-        stream = _column(table, index)[:, None] - 1
+        values = filled(table, used[0])[:, None]
+        stream = filled(table, index)[:, None] - 1
         for row in np.flatnonzero(~np.isin(stream, np.arange(streams)))[:1]:
-            raise _at(table, row, f"{table.headers[index]!r} must count from 1 to {streams}")
+            raise table.error(row, f"{table.headers[index]!r} must count from 1 to {streams}")
     else:
         used = _stream_columns(table, streams, tones)
-        values = np.stack([_column(table, k) for k in used], 1)
+        values = np.stack([filled(table, k) for k in used], 1)
         stream = np.broadcast_to(np.arange(streams), values.shape)
     used += [k for k in (_named(table, _TONE), _named(table, _FREQUENCY)) if k is not None]
-    unused = [repr(name) for k, name in enumerate(table.headers) if name and k not in used][:20]
-    notes = [f"only the bits are read, and not {', '.join(unused)}."] * bool(unused)
+    unused = [name for k, name in enumerate(table.headers) if name and k not in used]
+    notes = [f"only the bits are read, so linksim ignored {quoted(unused)}."] if unused else []
     if tones is None:
         if len(values) != grid.tones.size:
             raise InputError(
@@ -67,31 +67,29 @@ def _bits(table: Table, grid: ToneGrid, streams: int) -> tuple[Array, list[str]]
         return values, notes
     ours = np.isin(tones, grid.tones)
     for row in np.flatnonzero(~ours & values.any(axis=1))[:1]:
-        raise _at(table, row, f"tone {tones[row]:g} has bits, but is not in the scenario's bands")
+        raise table.error(row, f"tone {tones[row]:g} has bits, but is not in the scenario's bands")
     _, firsts = np.unique(np.column_stack([tones, stream]), axis=0, return_index=True)
     for row in np.setdiff1d(np.arange(len(tones)), firsts)[:1]:
-        raise _at(table, row, f"tone {tones[row]:g} is given twice")
+        raise table.error(row, f"tone {tones[row]:g} is given twice")
     bits = np.full((grid.tones.size, streams), np.nan)
     bits[np.searchsorted(grid.tones, tones[ours])[:, None], stream[ours].astype(int)] = values[ours]
-    missing = int(np.isnan(bits).any(axis=1).sum())
-    notes += [f"{missing} of the scenario's tones are missing; those carry no bits."] * (
-        missing > 0
-    )
+    if missing := np.isnan(bits).any(axis=1).sum():
+        notes.append(f"{missing} of the scenario's tones are missing, so they carry no bits.")
     return np.where(np.isnan(bits), 0, bits), notes
 
 
 def _tones(table: Table, grid: ToneGrid, streams: int) -> Array | None:
     """Each row's tone index, if the table says."""
-    tones = None if (column := _named(table, _TONE)) is None else _column(table, column)
+    tones = None if (column := _named(table, _TONE)) is None else filled(table, column)
     if (column := _named(table, _FREQUENCY)) is not None:
         unit = table.headers[column].partition("_")[2] or "hz"
-        exact = _column(table, column) * HERTZ[unit] / grid.tone_spacing_hz
+        exact = filled(table, column) * HERTZ[unit] / grid.tone_spacing_hz
         tones = np.rint(exact) if tones is None else tones
         for row in np.flatnonzero(np.abs(exact - tones) > 0.25)[:1]:
             spacing = f"{grid.tone_spacing_hz:g} Hz"
-            raise _at(table, row, f"the frequency is not that of its tone, at {spacing} per tone")
+            raise table.error(row, f"the frequency is not that of its tone, at {spacing} per tone")
     if not any(table.headers) and table.values.shape[1] == streams + 1:
-        tones = _column(table, 0)
+        tones = filled(table, 0)
         if not (np.diff(tones) > 0).all():
             raise InputError(_width(streams + 1, streams))
     return tones
@@ -118,14 +116,3 @@ def _width(found: int, streams: int) -> str:
 
 def _named(table: Table, pattern: re.Pattern[str]) -> int | None:
     return next((k for k, name in enumerate(table.headers) if pattern.fullmatch(name)), None)
-
-
-def _column(table: Table, column: int) -> Array:
-    values = table.values[:, column]
-    for row in np.flatnonzero(~np.isfinite(values))[:1]:
-        raise _at(table, row, f"column {table.headers[column] or column + 1!r} has no number")
-    return values
-
-
-def _at(table: Table, row: int, fault: str) -> InputError:
-    return InputError(f"line {table.line_numbers[row]}: {fault}")

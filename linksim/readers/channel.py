@@ -9,12 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._files.messages import quoted
+from linksim._note import Note
 from linksim.errors import InputError
 from linksim.readers.channel_csv import read_channel_csv
-from linksim.readers.contents import Contents, Request
-from linksim.readers.doubts import doubts
+from linksim.readers.contents import Contents, Request, assumed
 from linksim.readers.matlab import read_mat
 from linksim.readers.npz import read_npz
+from linksim.readers.plausibility import channel_notes
 from linksim.readers.touchstone import read_touchstone
 from linksim.readers.variables import read_variables
 from linksim.scenario.channel_sections import FORMAT_KEYS, WORKBOOK_SUFFIXES, ChannelSection
@@ -69,7 +71,7 @@ class ChannelFile:
     """`H`: (points, rx, tx). Complex, or real for a magnitude."""
     noise_psd_w_hz: Array | None
     """`R`: (points, rx, rx), Hermitian and positive semidefinite."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     unit_assumed: bool = False
     """Whether neither the file nor the scenario said that `f` is in Hz."""
     sample_rate: float | None = None
@@ -132,9 +134,8 @@ def _checked(path: Path, contents: Contents) -> ChannelFile:
             "it holds both 'h' (taps) and 'H' (per tone); name one in channel.variables"
         )
     if "h" not in raw and "H" not in raw:
-        held = ", ".join(map(repr, [*raw, *others][:20])) or "nothing"
         raise InputError(
-            f"it holds neither 'h' (taps) nor 'H' (per tone), but {held}; "
+            f"it holds neither 'h' (taps) nor 'H' (per tone), but {quoted([*raw, *others])}; "
             "name the channel in channel.variables.H or .h, and a struct's field as 'name.field'"
         )
     per_tone = [name for name in ("H", "R") if name in raw]
@@ -173,10 +174,9 @@ def _checked(path: Path, contents: Contents) -> ChannelFile:
     if "R" in arrays:
         arrays["R"] = _semidefinite(arrays["R"], arrays["f"], raw["R"])
 
-    ignored = [f"ignored {', '.join(map(repr, others[:20]))}."] if others else []
-    notes = tuple(
-        f"{path.name}: {note}" for note in (*ignored, *contents.notes, *doubts(arrays, others))
-    )
+    ignored = [f"linksim ignored {quoted(others)}."] if others else []
+    found = *map(assumed, ignored + contents.notes), *channel_notes(arrays, others)
+    notes = tuple(note.prefixed(path.name) for note in found)
     taps, alien, f_hz, response, psd = map(arrays.get, ("h", "alien", "f", "H", "R"))
     return ChannelFile(
         path, taps, alien, f_hz, response, psd, notes, contents.unit_assumed, contents.sample_rate

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._files.messages import errors_about
 from linksim._files.table import Table, read_table
 from linksim.errors import InputError
 from linksim.readers.columns import (
@@ -46,10 +47,8 @@ _Paths = dict[tuple[int, int], dict[str, int]]
 
 def read_channel_csv(path: Path, request: Request) -> Contents:
     table = read_table(path)
-    try:
+    with errors_about(path):
         return _contents(table, request.keys)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _contents(table: Table, keys: ChannelSection) -> Contents:
@@ -62,9 +61,9 @@ def _contents(table: Table, keys: ChannelSection) -> Contents:
     through = _transmission(table)
     if through:
         notes.append(
-            f"H is {through} as it stands. The table gives no reference impedance, so 100 Ω was "
-            "assumed, as behind baluns. Straight from 50 Ω ports it is about 1 dB low; export "
-            "Touchstone to have it renormalised."
+            f"{through} was used as H unchanged. The table gives no reference impedance, so 100 Ω "
+            "was assumed, as with baluns. If it was measured directly on 50 Ω ports, H is about "
+            "1 dB too low; export a Touchstone file, which linksim can renormalise."
         )
     paths, noises, ignored = _sorted_columns(table, column, through, keys)
     _refuse_markers(table)
@@ -159,7 +158,7 @@ def _sorted_columns(
                 "H10_12_re or noise2_dbm_hz, counting lines from 1"
             )
         else:
-            ignored += [header or f"column {column + 1}"] * (column != frequency)
+            ignored += [] if column == frequency else [header or f"column {column + 1}"]
             continue
         if first != column:
             raise InputError(f"columns {first + 1} and {column + 1} both hold {header!r}")

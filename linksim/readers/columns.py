@@ -46,7 +46,7 @@ def ascending(table: Table, column: int) -> tuple[Table, list[str]]:
     if (rises > 0).sum() >= (rises < 0).sum():
         return table, []
     for row in np.flatnonzero(rises > 0)[:1] + 1:
-        raise InputError(f"line {table.line_numbers[row]}: the frequency rises, but most descend")
+        raise table.error(row, "the frequency rises, but most descend")
     turned = replace(table, values=table.values[::-1], line_numbers=table.line_numbers[::-1])
     return turned, ["its frequencies descend, so it was read from the bottom up."]
 
@@ -66,22 +66,15 @@ def frequencies_hz(table: Table, column: int, unit: str | None, *, steps: bool =
         refuse_unit_in_title(table, "[kmg]hz", "head the frequencies f_hz, f_khz or f_mhz")
     values, scale = filled(table, column), HERTZ[unit or "hz"]
     for row in np.flatnonzero((values < 0) | (values > 1e12 / scale))[:1]:
-        raise InputError(
-            f"line {table.line_numbers[row]}: the frequency {values[row]:g} is not between 0 "
-            "and 1 THz"
-        )
+        raise table.error(row, f"the frequency {values[row]:g} is not between 0 and 1 THz")
     rises = np.diff(values)
     for row in np.flatnonzero(rises < 0 if steps else rises <= 0)[:1] + 1:
-        raise InputError(
-            f"line {table.line_numbers[row]}: frequencies must ascend, but {values[row]:.9g} "
-            f"follows {values[row - 1]:.9g}"
-        )
+        fault = f"frequencies must ascend, but {values[row]:.9g} follows {values[row - 1]:.9g}"
+        raise table.error(row, fault)
     return values * scale
 
 
 def check_levels(table: Table, levels_dbm_hz: Array) -> None:
     for row in np.flatnonzero((levels_dbm_hz > 0) | (levels_dbm_hz < -400))[:1]:
-        raise InputError(
-            f"line {table.line_numbers[row]}: {levels_dbm_hz[row]:g} is no PSD in dBm/Hz, "
-            "which lies between -400 and 0"
-        )
+        fault = f"{levels_dbm_hz[row]:g} is no PSD in dBm/Hz, which lies between -400 and 0"
+        raise table.error(row, fault)

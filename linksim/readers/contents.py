@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._note import Note
 from linksim.errors import InputError
 from linksim.scenario.channel_sections import ChannelSection
 
@@ -37,6 +38,11 @@ class Contents:
     """Whether neither the file nor the scenario gives the unit of frequency."""
     sample_rate: float | None = None
     """Of the taps, if the file gives it; in the file's own unit."""
+
+
+def assumed(text: str) -> Note:
+    """A note on how a file was read. One that has a code already keeps it."""
+    return Note.of(text, code="file-assumption")
 
 
 def check_unpacked(place: str, size: int, limit: int) -> None:

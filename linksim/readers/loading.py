@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._files.messages import errors_about, quoted
+from linksim._note import Note
 from linksim.blocks.constellations import MAX_BITS
 from linksim.errors import InputError
 from linksim.grid import ToneGrid
 from linksim.readers.bits_csv import read_bits_csv
-from linksim.readers.contents import MAX_UNPACKED_BYTES
+from linksim.readers.contents import MAX_UNPACKED_BYTES, assumed
 from linksim.readers.matlab import read_mat
 from linksim.readers.npz import read_npz
 
@@ -38,7 +40,7 @@ class GivenLoading:
     """(tones, tx, streams), complex."""
     equalizer: Array | None
     """(tones, streams, rx or rx × taps), complex."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 def read_loading_file(
@@ -46,29 +48,25 @@ def read_loading_file(
 ) -> GivenLoading:
     suffix, origin = path.suffix.lower(), f"loading.file: {path}"
     notes: list[str] = []
-    try:
+    with errors_about("loading.file"):
         if suffix in _TABLES:
             bits, notes = read_bits_csv(path, grid, lines)
             arrays = {"bits": bits}
         elif suffix in _ARRAY_READERS:
             arrays, others = _ARRAY_READERS[suffix](path, LOADING_NAMES, MAX_UNPACKED_BYTES)
+            absent = set(LOADING_NAMES[:3]) - arrays.keys()
             for name in others:
-                if near := get_close_matches(
-                    name.lower(), set(LOADING_NAMES[:3]) - arrays.keys(), 1, 0.85
-                ):
+                if near := get_close_matches(name.lower(), absent, 1, 0.85):
                     raise InputError(f"{path}: holds {name!r}; did you mean {near[0]!r}?")
-            if strange := [repr(name) for name in others if name not in BESIDE_A_LOADING][:20]:
-                notes = [f"ignored {', '.join(strange)}."]
+            if strange := [name for name in others if name not in BESIDE_A_LOADING]:
+                notes = [f"linksim ignored {quoted(strange)}."]
                 if not arrays.keys() - {"tones"}:
-                    raise InputError(f"{path}: holds no 'bits' or 'precoder', but {strange[0]}")
+                    raise InputError(f"{path}: holds no 'bits' or 'precoder', but {strange[0]!r}")
         else:
-            raise InputError(
-                f"{path}: its name must end in {', '.join([*_ARRAY_READERS, *_TABLES])}"
-            )
-    except InputError as error:
-        raise InputError(f"loading.file: {error}") from None
-    notes = [f"{path.name}: {note}" for note in notes]
-    return checked_loading(origin, arrays, grid, lines, receivers, taps, tuple(notes))
+            suffixes = ", ".join([*_ARRAY_READERS, *_TABLES])
+            raise InputError(f"{path}: its name must end in {suffixes}")
+    coded = tuple(assumed(note).prefixed(path.name) for note in notes)
+    return checked_loading(origin, arrays, grid, lines, receivers, taps, coded)
 
 
 def checked_loading(
@@ -78,12 +76,10 @@ def checked_loading(
     lines: int,
     receivers: int,
     taps: int = 1,
-    notes: tuple[str, ...] = (),
+    notes: tuple[Note, ...] = (),
 ) -> GivenLoading:
-    try:
+    with errors_about(origin):
         return GivenLoading(origin, *_checked(arrays, grid.tones, lines, receivers, taps), notes)
-    except InputError as error:
-        raise InputError(f"{origin}: {error}") from None
 
 
 def _checked(
@@ -123,7 +119,7 @@ def _checked(
 
 
 def _equalizer_columns(shape: tuple[int, ...], streams: int, receivers: int, taps: int) -> int:
-    """It may weigh the differences of a per-tone equaliser too."""
+    """The width of an equaliser, which may also weigh the difference terms of a PTEQ."""
     theirs, spare = divmod(shape[2], receivers) if len(shape) == 3 else (1, 0)
     if spare or theirs < 2 or shape[1] != streams:
         return receivers

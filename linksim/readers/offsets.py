@@ -13,8 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._files.messages import errors_about
 from linksim._files.table import Matrix, normalised, read_matrix
+from linksim._note import Note
 from linksim.errors import InputError
+from linksim.readers.contents import assumed
 
 # Far above any cable: such figures are losses, or not decibels at all.
 _MAX_OFFSET_DB = 40.0
@@ -30,13 +33,13 @@ _Key = tuple[int, ...] | str
 """What tells a pair from the others: the numbers in its label, or else its name."""
 
 
-def read_offsets(path: Path | str, kind: str) -> tuple[Array, list[str]]:
+def read_offsets(path: Path | str, kind: str) -> tuple[Array, list[Note]]:
     """Offsets in dB, (victim, disturber), with 0 on the diagonal; and notes.
 
     `kind` is "fext" or "next".
     """
     matrix = read_matrix(path)
-    try:
+    with errors_about(path):
         rows, columns = _pairs(matrix)
         turned = _disturbers_in_rows(matrix)
         values = matrix.values([columns.index(pair) for pair in rows])
@@ -47,10 +50,9 @@ def read_offsets(path: Path | str, kind: str) -> tuple[Array, list[str]]:
                 f"line {matrix.rows[row][0]}: the offset from pair {disturber + 1} into pair "
                 f"{victim + 1} is {_fault(values[row, column])}"
             )
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     table = values[np.ix_(np.argsort(rows), np.argsort(columns))]
-    notes = [*_label_notes(matrix, rows, turned), *_doubts(table, matrix, kind)]
+    notes = list(map(assumed, _label_notes(matrix, rows, turned)))
+    notes += [Note(text, "implausible-offsets") for text in _implausible(table, matrix, kind)]
     return table.T if turned else table, notes
 
 
@@ -98,7 +100,7 @@ def _pairs(matrix: Matrix) -> tuple[list[int], list[int]]:
 
 def _listed(labels: Sequence[str]) -> str:
     shown = ", ".join(label[:20].replace("_", " ") for label in labels[:12])
-    return shown + ", …" * (len(labels) > 12)
+    return f"{shown}, …" if len(labels) > 12 else shown
 
 
 def _roles(text: str) -> list[bool]:
@@ -146,15 +148,15 @@ def _label_notes(matrix: Matrix, rows: list[int], turned: bool) -> Iterator[str]
         yield "its rows were read as the disturbers, as its labels say."
 
 
-def _doubts(table: Array, matrix: Matrix, kind: str) -> Iterator[str]:
+def _implausible(table: Array, matrix: Matrix, kind: str) -> Iterator[str]:
     named = set(re.findall(r"\b[FN]EXT\b", " ".join(matrix.preamble)))
     if named and kind.upper() not in named:
         yield f"the file says {named.pop()}, but was used for {kind.upper()}."
     offsets = table[~np.eye(len(table), dtype=bool) & np.isfinite(table)]
     if offsets.size and offsets.min() > 0:
-        yield "every offset is above the 1% worst case. Are these ratios or losses, not offsets?"
+        yield "every offset is above the 1% worst case, so these may be ratios or losses instead."
     elif offsets.size and np.median(offsets) < _LOW_MEDIAN_DB:
         yield (
-            f"the median offset is {np.median(offsets):.0f} dB. Are these whole couplings, and "
-            "not relative to the 1% worst case?"
+            f"the median offset is {np.median(offsets):.0f} dB, so these may be whole couplings. "
+            "Offsets should be relative to the 1% worst case."
         )

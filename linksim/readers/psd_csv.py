@@ -6,7 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._files.messages import errors_about, quoted
 from linksim._files.table import Table, read_table
+from linksim._note import Note
 from linksim.errors import InputError
 from linksim.readers.columns import (
     ascending,
@@ -17,6 +19,7 @@ from linksim.readers.columns import (
     listed,
     refuse_unit_in_title,
 )
+from linksim.readers.contents import assumed
 
 _LEVEL = re.compile(r"(.*_)?dbm_?(per_)?hz|psd|mask|level")
 _OTHER_LEVEL_UNITS = r"db[wvuµμ]\w*|dbm ?/ ?(?!hz)\w+|dbm per (?!hz)\w+|m?w/hz"
@@ -28,16 +31,14 @@ _OPPOSITE = {
 _MIN_TOP_HZ = 1e5
 
 
-def read_psd(path: Path | str, direction: str) -> tuple[Array, list[str]]:
+def read_psd(path: Path | str, direction: str) -> tuple[Array, list[Note]]:
     """Breakpoints (points, 2), in Hz and dBm/Hz, for a transmitter of `direction`; and notes."""
     table = read_table(path)
-    try:
+    with errors_about(path):
         return _breakpoints(table, direction)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
-def _breakpoints(table: Table, direction: str) -> tuple[Array, list[str]]:
+def _breakpoints(table: Table, direction: str) -> tuple[Array, list[Note]]:
     if table.headers == ("", ""):
         column, unit, level = 0, None, 1
     else:
@@ -64,10 +65,10 @@ def _breakpoints(table: Table, direction: str) -> tuple[Array, list[str]]:
             f"its frequencies end at {f_hz[-1]:g}, which looks like kHz or MHz; head their "
             "column f_hz, f_khz or f_mhz"
         )
-    others = [repr(h or k + 1) for k, h in enumerate(table.headers) if k not in (column, level)]
+    others = [h or k + 1 for k, h in enumerate(table.headers) if k not in (column, level)]
     if others:
-        notes.append(f"ignored the columns {', '.join(others[:20])}.")
-    return np.column_stack([f_hz, psd]), notes
+        notes.append(f"linksim ignored the columns {quoted(others)}.")
+    return np.column_stack([f_hz, psd]), list(map(assumed, notes))
 
 
 def _level_column(table: Table, direction: str) -> int:

@@ -33,7 +33,7 @@ def unmeasured(scattering: Array) -> Array:
 
 
 def _at_a_floor(scattering: Array) -> Array:
-    """(ports, ports): one tiny value in place of zeros, from a port that is heard only one way."""
+    """(ports, ports): one tiny value in place of zeros, from a port measured only one way."""
     peak = np.abs(scattering).max(axis=0)
     flat = (scattering == scattering[0]).all(axis=0) & (peak <= _FLOOR)
     return np.asarray(flat & (flat & (100 * peak < peak.T)).any(axis=0))
@@ -62,7 +62,7 @@ def completed(scattering: Array, mirror: Array) -> tuple[Array, list[str]]:
 
 
 def entry_name(row: int, column: int) -> str:
-    return f"S{row + 1}{',' * int(max(row, column) >= 9)}{column + 1}"
+    return f"S{row + 1}{',' if max(row, column) >= 9 else ''}{column + 1}"
 
 
 def renormalised(scattering: Array, old: Array, new: Array, definition: str | None) -> Array:

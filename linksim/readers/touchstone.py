@@ -69,14 +69,14 @@ def _contents(file: Standardised, request: Request) -> Contents:
     scattering, filled = completed(scattering, _mirror(tx, rx, reference))
     if filled:
         notes.append(
-            "some parameters are empty throughout, so were not measured. A cable is reciprocal and "
-            f"nearly symmetric, so they were taken: {', '.join(filled[:6])}"
+            "some parameters are empty at every frequency, so they were not measured. A cable is "
+            f"reciprocal and nearly symmetric, so linksim took {', '.join(filled[:6])}"
             + (f" and {len(filled) - 6} more." if len(filled) > 6 else ".")
         )
     mismatched = ends.any(axis=0) & (loads != reference).any(axis=0)
     if file.parameter == "s" and (mismatched & unmeasured(scattering).diagonal()).any():
         notes.append(
-            "its reflections are zero throughout, so were not measured, and it cannot be "
+            "its reflections are all zero, so they were not measured, and it cannot be "
             "renormalised. H is the transmission between the file's reference impedances, not "
             "between 100 Ω ends; for a 100 Ω cable between 50 Ω ports, that is about 1 dB low."
         )
@@ -91,9 +91,9 @@ def _contents(file: Standardised, request: Request) -> Contents:
             "not measured; check channel.tx_ports and channel.rx_ports"
         )
     if empty.any():
-        notes.append(f"{empty.sum()} crosstalk paths are zero throughout; were they measured?")
+        notes.append(f"{empty.sum()} crosstalk paths are all zero, and may not have been measured.")
     if unused := data.rank - sum(np.size(ports) for ports in (*tx, *rx)):
-        notes.append(f"{unused} ports are in no line, and end in their reference impedances.")
+        notes.append(f"{unused} unused ports were terminated in their reference impedances.")
     return Contents({"f": f_hz, "H": response}, notes=[*file.notes, *notes])
 
 

@@ -73,9 +73,9 @@ def standardised(text: str, suffix: str) -> Standardised:
         notes.append("its noise parameters describe an amplifier, and were not used.")
     full = keywords.get("matrix format", "full") == "full"
     records = _records(parts.data, ports, full, version_1)
-    promised = int(keywords.get("number of frequencies", len(records)))
-    if not records or promised != len(records):
-        of = f" of {promised}" if promised else ""
+    declared = int(keywords.get("number of frequencies", len(records)))
+    if not records or declared != len(records):
+        of = f" of {declared}" if declared else ""
         raise InputError(f"holds {len(records)}{of} frequencies; is it cut off?")
     references = keywords.get("reference", options["reference"]).split()
     if len(references) not in (1, ports):

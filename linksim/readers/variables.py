@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._files.messages import errors_about, quoted
 from linksim.errors import InputError
 from linksim.readers.contents import (
     HERTZ,
@@ -37,16 +38,16 @@ def read_variables(load: Loader, usual_axis: str | None, path: Path, request: Re
     given = {role: name for role, name in roles.items() if name}
     absent = roles.keys() - given.keys()
     # A name that was given to one role, or the rival of a role that was named, is not looked for.
-    unwanted = {*absent, *given.values(), *("H" * ("h" in given)), *("h" * ("H" in given))}
+    unwanted = {*absent, *given.values(), *(role.swapcase() for role in "hH" if role in given)}
     names = {role: role for role in Variables.model_fields if role not in unwanted} | given
     # Beside the taps, be they in a struct or not.
     rates = [re.sub(r"[^.]*$", rate, given.get("h", ""), count=1) for rate in _SAMPLE_RATES]
     found, others = load(path, {*names.values(), *rates}, MAX_UNPACKED_BYTES)
-    try:
+    with errors_about(path):
         keys = _with_named_units(keys, given)
         for role, name in given.items():
             if name not in found:
-                held = ", ".join(map(repr, [*found, *others][:20])) or "nothing"
+                held = quoted([*found, *others])
                 raise InputError(f"channel.variables.{role} is {name!r}, but the file holds {held}")
         arrays = {role: _vector(found[name]) for role, name in names.items() if name in found}
         notes = _turn(arrays, keys.tone_axis, usual_axis)
@@ -54,8 +55,6 @@ def read_variables(load: Loader, usual_axis: str | None, path: Path, request: Re
             others.append(names["phase"])
             del arrays["phase"]
         _convert(arrays, keys, names)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     rates = [name for name in rates if name in found and name not in names.values()]
     rate = None
     if rates and arrays.keys() & {"h", "alien"} and found[rates[0]].size == 1:
@@ -108,8 +107,7 @@ def _turn(arrays: dict[str, Array], given: str | None, usual: str | None) -> lis
             alien = alien[:, None, :] if lines == 1 else alien[:, :, None]
         arrays["alien"] = alien
     if turned and not given:
-        names = ", ".join(map(repr, turned))
-        notes.append(f"the axes of {names} were read as (rx, tx, tones or taps).")
+        notes.append(f"the axes of {quoted(turned)} were read as (rx, tx, tones or taps).")
     return notes
 
 

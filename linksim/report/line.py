@@ -49,11 +49,8 @@ def _rates(result: LineReport) -> Rows:
         for direction, entry in line.directions():
             if isinstance(entry, Simulated):
                 modem = entry.reported.attainable_rate_bps, entry.reported.rate_bps
-                rates = (
-                    entry.predicted.rate_net_bps,
-                    *modem,
-                    None if any(modem) else entry.table_rate_bps,
-                )
+                from_bits = None if any(modem) else entry.table_rate_bps
+                rates = entry.predicted.rate_net_bps, *modem, from_bits
                 cells = ("" if rate is None else text.rate(rate) for rate in rates)
                 rows.append((f"Line {number} {direction}", *cells))
     return list(zip(*(c for c in zip(*rows, strict=True) if any(c[1:])), strict=True))
@@ -65,7 +62,7 @@ def _reported(reported: Reported) -> dict[str, str]:
         ("Net rate, attainable", reported.attainable_rate_bps, rate),
         ("Net rate, in sync", reported.rate_bps, rate),
         ("Margin, in sync", reported.margin_db, decibels),
-        ("Bits a symbol", reported.bits_per_symbol, "{:,}".format),
+        ("Bits per symbol", reported.bits_per_symbol, "{:,}".format),
         ("Transmit power", reported.power_dbm, "{:.1f} dBm".format),
     )
     return {label: show(value) for label, value, show in cells if value is not None}
@@ -77,12 +74,12 @@ def _comparison(name: str, entry: Simulated) -> Rows:
     power = predicted.line_power_dbm[0]
     ours = {
         "Continuous rate": text.rate(predicted.rate_continuous_bps),
-        "Loaded (line) rate": text.rate(predicted.rate_loaded_bps),
+        "Loaded rate (line rate)": text.rate(predicted.rate_loaded_bps),
         "Net rate, attainable": text.rate(predicted.rate_net_bps),
         "Net rate, in sync": "",
         "Margin, as loaded": f"{predicted.loading_margin_db:.1f} dB",
         "Margin, in sync": "",
-        "Bits a symbol": f"{predicted.rate_loaded_bps / entry.channel.symbol_rate_hz:,.0f}",
+        "Bits per symbol": f"{predicted.rate_loaded_bps / entry.channel.symbol_rate_hz:,.0f}",
         "Transmit power": "silent" if power is None else f"{power:.1f} dBm",
     }
     for stage, (expected, found) in text.ber_pairs(entry).items():
@@ -97,15 +94,15 @@ def _details(entry: Simulated) -> list[tuple[str, str]]:
     rows = []
     if cost := entry.overhead:
         assumed = (
-            f"assumed: trellis {cost.trellis_bits:,} bits a symbol, Reed-Solomon "
+            f"assumed: trellis {cost.trellis_bits:,} bits per symbol, Reed-Solomon "
             f"{cost.rs_check_bytes} check bytes in {cost.rs_codeword_bytes}, "
         )
         if cost.sync_period_symbols:
             assumed += f"1 sync symbol in {cost.sync_period_symbols}"
         else:
-            assumed += f"{entry.channel.symbol_rate_hz:,.0f} data symbols a second"
+            assumed += f"{entry.channel.symbol_rate_hz:,.0f} data symbols per second"
         rows.append(("Overhead", assumed))
     if attainable := entry.reported.attainable_rate_bps:
         excess = entry.predicted.rate_net_bps / attainable - 1
-        rows.append(("Net rate", f"{excess:+.1%} on the modem's attainable rate"))
+        rows.append(("Net rate", f"{excess:+.1%} relative to the modem's attainable rate"))
     return rows + [row for row in text.details(entry) if row[0] in ("Counted", "SINR", "Code")]

@@ -52,19 +52,18 @@ def verdict(page: Layout, attributes: str = "") -> list[str]:
     name, meaning = escape(page.verdict or ""), escape(page.meaning)
     banner = f'<p{attributes} class="outcome {name}"><b>Verdict: {name}</b> ({meaning})</p>'
     warnings = [f'<p class="warning">{escape(warning)}</p>' for warning in page.warnings]
-    return [banner] * bool(name) + warnings
+    return [banner, *warnings] if name else warnings
 
 
 def table(rows: Rows) -> str:
     """It scrolls where it must, under a heading and a verdict that stay in sight."""
-    kinds = [' class="number"' * all(map(is_numeric, c[1:])) for c in zip(*rows, strict=True)]
+    columns = zip(*rows, strict=True)
+    kinds = [' class="number"' if all(map(is_numeric, c[1:])) else "" for c in columns]
     if rows[0][-1] == "verdict":
         kinds[-1] = ' class="verdict"'
 
     def line(tag: str, row: tuple[str, ...]) -> str:
-        cells = (
-            f"<{tag}{kind}>{_cell(cell)}</{tag}>" for kind, cell in zip(kinds, row, strict=True)
-        )
+        cells = (f"<{tag}{k}>{_cell(cell)}</{tag}>" for k, cell in zip(kinds, row, strict=True))
         return f"<tr>{''.join(cells)}</tr>\n"
 
     # A browser would not break a dotted key.

@@ -20,7 +20,7 @@ _STYLE = """
 def _html(document: Document) -> str:
     page = layout(document)
     first, *others = page.tables
-    parts = [f"<p><b>{escape(page.title)}</b></p>"] * bool(page.title)
+    parts = [f"<p><b>{escape(page.title)}</b></p>"] if page.title else []
     parts += [f'<p class="subtitle">{escape(page.subtitle)}</p>', _table(page.tables[first])]
     parts += [*markup.verdict(page), markup.pairs(page.details)]
     parts += [
@@ -35,4 +35,4 @@ def _html(document: Document) -> str:
 def _table(rows: Rows) -> str:
     shown, left = rows[: _MAX_ROWS + 1], len(rows) - 1 - _MAX_ROWS
     more = f"<p>{left:,} more rows are left out here; <code>to_frame()</code> has them all.</p>"
-    return markup.table(shown) + more * (left > 0)
+    return markup.table(shown) + (more if left > 0 else "")

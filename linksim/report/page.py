@@ -62,14 +62,14 @@ def _of_run(result: Result) -> Pictures:
         ("SINR by tone" + boosted(result), tone_plots.sinr),
         ("Bits by tone", tone_plots.bits),
         ("Transmit PSD", tone_plots.psd),
-        ("Impulse response against the prefix", signal_plots.impulse_response),
+        ("Impulse response and cyclic prefix", signal_plots.impulse_response),
     ]
     if result.training:
-        drawn.insert(1, ("The SINR that the modem believes", tone_plots.believed_sinr))
+        drawn.insert(1, ("Error of the modem's SINR estimate", tone_plots.believed_sinr))
     if result.measured and any(row.rms_v for row in result.converters):
-        drawn.append(("Peaks at the converters" + boosted(result), peak_plot.peaks))
+        drawn.append(("PAPR at the converters" + boosted(result), peak_plot.peaks))
     if result.measured and result.by_constellation:
-        drawn.append(("The slicer's input" + boosted(result), constellation_plot.constellation))
+        drawn.append(("Slicer input" + boosted(result), constellation_plot.constellation))
     return [(caption, picture(plot, result)) for caption, plot in drawn]
 
 
@@ -83,27 +83,24 @@ def _of_sweep(sweep: Sweep) -> Pictures:
 
 @pictures.register
 def _of_margin(margin: Margin) -> Pictures:
-    return [
-        (
-            "The search: BER against the rise of the noise",
-            picture(margin_plot.margin_search, margin),
-        )
-    ]
+    return [("Margin search: BER against noise rise", picture(margin_plot.margin_search, margin))]
 
 
 @pictures.register
 def _of_line(report: LineReport) -> Pictures:
-    return [
-        (f"{spectrum.name}: {caption}", picture(plot, spectrum))
-        for spectrum in report.spectra
-        for caption, plot, values in (
-            ("measured SNR", line_plots.measured_snr, spectrum.measured_snr_db),
-            ("bits", line_plots.loaded_bits, spectrum.bits),
-            ("the channel's gain, Hlog", line_plots.hlog, spectrum.hlog_db),
-            ("the quiet line's noise, QLN", line_plots.qln, spectrum.qln_dbm_hz),
-        )
-        if np.isfinite(values).any()
-    ]
+    drawn = []
+    for each in report.spectra:
+        snr = picture(line_plots.levels, each, each.measured_snr_db, "Measured SNR (dB)")
+        drawn.append((f"{each.name}: measured SNR", snr))
+        drawn.append((f"{each.name}: bits", picture(line_plots.loaded_bits, each)))
+        for caption, values, label in (
+            ("channel gain (Hlog)", each.hlog_db, "Hlog (dB)"),
+            ("quiet-line noise (QLN)", each.qln_dbm_hz, "QLN (dBm/Hz)"),
+        ):
+            if np.isfinite(values).any():
+                image = picture(line_plots.levels, each, values, label)
+                drawn.append((f"{each.name}: {caption}", image))
+    return drawn
 
 
 def _page(document: Document, command: str | None) -> Iterator[str]:
@@ -130,7 +127,7 @@ def _page(document: Document, command: str | None) -> Iterator[str]:
         yield "<h2>Details</h2>\n" + markup.pairs(page.details)
     yield f"<h2>To reproduce</h2>\n<p>With linksim {escape(document.version)}:</p>"
     if document.functions:
-        yield "<p>No command can: repeat the call in Python, with these functions.</p>"
+        yield "<p>This result used Python functions, so repeat the call in Python with these:</p>"
         yield markup.pairs(document.functions.items())
     else:
         yield f'<pre id="command">{escape(command or _command(document))}</pre>'

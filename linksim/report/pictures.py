@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from linksim.report.figures.axes import OURS
 
 
-def picture(plot: Callable[..., Axes], *arguments: Any, **options: Any) -> bytes:
+def picture(plot: Callable[..., Axes], *arguments: Any) -> bytes:
     figure = Figure(figsize=(7.2, 4.5), layout="constrained", gid=OURS)
-    plot(*arguments, ax=figure.subplots(), **options)
+    plot(*arguments, ax=figure.subplots())
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
     return image.getvalue()

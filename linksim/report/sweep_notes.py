@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from linksim.report.text import value
+from linksim.report.text import assignments, value
 from linksim.results.sweep import Sweep
 
+_CHECK_FAILED = "check-failed"
 _MAX_NAMED = 12
 # A name such as 17a or 998e17 is no figure.
 _FIGURE = re.compile(r"(?<![\w.])([-+]?\d++(?:,\d{3})*+(?:\.\d+)?+(?:e[-+]\d+)?+)(?!\w|[.,]\d)")
@@ -15,20 +16,27 @@ _FIGURE = re.compile(r"(?<![\w.])([-+]?\d++(?:,\d{3})*+(?:\.\d+)?+(?:e[-+]\d+)?+
 _Figures = tuple[str, ...]
 
 
+def disagreements(sweep: Sweep) -> Iterator[tuple[str, str]]:
+    """A row for each point that failed a check, with the reasons."""
+    for point in sweep.points:
+        if reasons := [note for note in point.notes if note.code == _CHECK_FAILED]:
+            yield "Disagrees", f"{assignments(point.vary)}: {' '.join(reasons)}"
+
+
 def sweep_notes(sweep: Sweep) -> list[tuple[str, str]]:
-    """Those of all points first. Others that differ only in their figures stand as one."""
-    shared = set.intersection(*(set(point.notes) for point in sweep.points))
+    """The other notes, with those of all points first. Any that differ only in figures merge."""
+    by_point = [[n for n in point.notes if n.code != _CHECK_FAILED] for point in sweep.points]
+    shared = set(by_point[0]).intersection(*by_point)
     # By a note's words, and by how many such came before it at its point.
     alike: dict[tuple[tuple[str, ...], int], dict[int, _Figures]] = {}
-    for index, point in enumerate(sweep.points):
+    for index, of_point in enumerate(by_point):
         seen: Counter[tuple[str, ...]] = Counter()
-        # The reason of a disagreement has a row of its own.
-        for note in point.notes[point.verdict == "disagrees" and bool(point.verdict_basis) :]:
+        for note in of_point:
             if note not in shared:
                 parts = tuple(_FIGURE.split(note))
                 alike.setdefault((parts[::2], seen[parts[::2]]), {})[index] = parts[1::2]
                 seen[parts[::2]] += 1
-    notes = [note for note in sweep.points[0].notes if note in shared]
+    notes: list[str] = [note for note in by_point[0] if note in shared]
     varied = [point.vary for point in sweep.points]
     notes += [_merged(words, figures, varied) for (words, _), figures in alike.items()]
     return [("Note", note) for note in notes]

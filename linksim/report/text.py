@@ -5,12 +5,14 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from linksim._files.messages import count_of
 from linksim.results.document import Document
 from linksim.results.figures import UNUSABLE_BER, Measured, Predicted
-from linksim.results.summary import Summary, promised_at_slicer
+from linksim.results.summary import Summary, slicer_ber_has_error_bound
 
 Rows = list[tuple[str, ...]]
 BEFORE, AFTER = "before decoding", "after decoding"
+NO_ERROR_BOUND = " (no error bound)"
 
 
 def rate(bits_per_second: float) -> str:
@@ -31,14 +33,14 @@ def estimate(found: float, interval: tuple[float, float], is_bound: bool = False
 def ber_pairs(result: Summary) -> dict[str, tuple[str, str]]:
     """Predicted and measured BER, by stage: "" without a code, or else before and after it."""
     predicted, measured = result.predicted, result.measured
-    user = ber(predicted.ber) + doubt(predicted.ber_accuracy)
+    user = ber(predicted.ber) + error_bound(predicted.ber_accuracy)
     found = estimate(measured.ber, measured.ber_interval, measured.ber_is_bound) if measured else ""
     if (coding := predicted.coding) is None:
         return {"": (user, found)}
     counted, before = measured.coding if measured else None, ""
     if counted:
         before = estimate(counted.ber_before_decoding, counted.ber_before_decoding_interval)
-    sliced = ber(coding.ber_before_decoding) + doubt(coding.ber_before_decoding_accuracy)
+    sliced = ber(coding.ber_before_decoding) + error_bound(coding.ber_before_decoding_accuracy)
     return {BEFORE: (sliced, before), AFTER: (f"about {user}", found)}
 
 
@@ -60,34 +62,37 @@ def is_numeric(cell: str) -> bool:
 
 
 def predicted_heading(result: Document, figure: str = "") -> str:
-    return f"predicted {figure}".strip() + " without stages" * result.staged
+    return f"predicted {figure}".strip() + (" without stages" if result.staged else "")
 
 
 def setting(result: Summary) -> str:
+    """The subtitle: what kind of link this is."""
     scenario, channel = result.scenario, result.channel
-    code = "" if scenario.link.code == "none" else f", code {scenario.link.code}"
-    loading, margin = scenario.loading, result.predicted.loading_margin_db
-    sensors = (channel.receivers or channel.lines) - channel.lines
-    listening = f" and {sensors} sensor{'s' * (sensors > 1)}" * (sensors > 0)
-    listening += unverified(result)
-    own = ", own loading" * result.own_loading
-    own += f", trained on {result.training.symbols:,} symbols" if result.training else ""
-    own += ", as-built knowledge" * (scenario.link.knowledge == "as-built")
-    taps = scenario.link.equalizer_taps
-    own += f", {taps} equaliser taps" * (taps > 1 and scenario.run.engine == "time")
+    link, loading = scenario.link, scenario.loading
+    lines = count_of(channel.lines, "line")
+    if sensors := (channel.receivers or channel.lines) - channel.lines:
+        lines += f" and {count_of(sensors, 'sensor')}"
+    margin = result.predicted.loading_margin_db
+    gap = loading.total_gap_db - loading.margin_db + margin
+    pteq = link.equalizer_taps > 1 and scenario.run.engine == "time"
     whole_bits = loading.directions == "whole-bits" and not result.own_loading
-    own += ", directions for whole bits" * whole_bits
-    own += ", a front end" * bool(scenario.front_end.given)
-    return (
-        f"{channel.lines} line{'s' * (channel.lines > 1)}{listening}, "
-        f"{channel.tones:,} tones{own}, scheme "
-        f"{scenario.link.scheme}{code}, engine {scenario.run.engine}, "
-        f"gap {loading.total_gap_db - loading.margin_db + margin:.4g} dB (margin {margin:.4g} dB)"
+    parts = (
+        f"{lines}{unverified(result)}, {channel.tones:,} tones",
+        "own loading" if result.own_loading else "",
+        f"trained on {result.training.symbols:,} symbols" if result.training else "",
+        "as-built knowledge" if link.knowledge == "as-built" else "",
+        f"PTEQ with {link.equalizer_taps} taps" if pteq else "",
+        "directions for whole bits" if whole_bits else "",
+        "with a front end" if scenario.front_end.given else "",
+        f"scheme {link.scheme}",
+        "" if link.code == "none" else f"code {link.code}",
+        f"{scenario.run.engine} engine, gap {gap:.4g} dB (margin {margin:.4g} dB)",
     )
+    return ", ".join(filter(None, parts))
 
 
 def unverified(result: Summary) -> str:
-    return " (unverified common mode)" * result.scenario.models_common_mode
+    return " (unverified common mode)" if result.scenario.models_common_mode else ""
 
 
 def noise_rise(*boosts_db: float) -> str:
@@ -106,17 +111,17 @@ def over_limits(result: Summary) -> str:
 
 
 def _throughput(figures: Predicted | Measured) -> str:
-    return rate(figures.throughput_bps) + " (unusable)" * (figures.ber > UNUSABLE_BER)
+    return rate(figures.throughput_bps) + (" (unusable)" if figures.ber > UNUSABLE_BER else "")
 
 
 def comparison(result: Summary) -> Rows:
     predicted, measured = result.predicted, result.measured
-    promise = "" if promised_at_slicer(result) else doubt(None)
+    caveat = "" if slicer_ber_has_error_bound(result) else NO_ERROR_BOUND
     rows: Rows = [
         ("", predicted_heading(result), "measured"),
         ("Continuous rate", rate(predicted.rate_continuous_bps), ""),
         ("Loaded rate", rate(predicted.rate_loaded_bps) + over_limits(result), ""),
-        ("Throughput", _throughput(predicted) + promise, _throughput(measured) if measured else ""),
+        ("Throughput", _throughput(predicted) + caveat, _throughput(measured) if measured else ""),
     ]
     if predicted.coding:
         rows.insert(3, ("Net rate", rate(predicted.rate_net_bps), ""))
@@ -129,12 +134,16 @@ def comparison(result: Summary) -> Rows:
     return rows if measured else [row[:2] for row in rows]
 
 
-def doubt(accuracy: float | None) -> str:
+def error_bound(accuracy: float | None) -> str:
+    """What follows a predicted BER with this relative error bound."""
     if accuracy is None:
-        return " (promises nothing)"
+        return NO_ERROR_BOUND
     if accuracy >= 1:
         return f" within a factor of {1 + accuracy:.2g}"
     return f" ± {accuracy:.0%}" if accuracy >= 0.005 else ""
+
+
+doubt = error_bound  # The name that benchmarks/search.py imports.
 
 
 def _part(found: float | None) -> str:
@@ -143,8 +152,9 @@ def _part(found: float | None) -> str:
 
 
 def _ber_headings(result: Summary) -> tuple[str, str]:
-    noise, promise = boosted(result), "" if promised_at_slicer(result) else doubt(None)
-    return predicted_heading(result, "BER") + noise + promise, "measured BER" + noise
+    noise = boosted(result)
+    caveat = "" if slicer_ber_has_error_bound(result) else NO_ERROR_BOUND
+    return predicted_heading(result, "BER") + noise + caveat, "measured BER" + noise
 
 
 def by_constellation(result: Summary) -> Rows:
@@ -178,19 +188,19 @@ def training(result: Summary) -> Rows:
         rows.append(("Rate lost", lost))
     figures = (
         ("Margin lost", found.margin_lost_db, "against as-built knowledge"),
-        ("Error of H", found.response_error_db, "of its energy, on the median tone"),
+        ("Error of H", found.response_error_db, "relative to the energy of H, on the median tone"),
         ("Error of R", found.covariance_error_db, "r.m.s. over directions, on the median tone"),
-        ("Believed SINR", found.believed_sinr_db, "mean over streams"),
-        ("True SINR", found.true_sinr_db, "likewise, at the design point's noise"),
+        ("Believed SINR", found.believed_sinr_db, "the modem's estimate, mean over streams"),
+        ("True SINR", found.true_sinr_db, "mean over streams, at the design point's noise"),
         ("Error of the SINR", found.sinr_error_rms_db, "r.m.s."),
-        ("Allowed for it", found.allowance_db, "in loading"),
+        ("SINR allowance", found.allowance_db, "held back in bit loading, for that error"),
     )
     return rows + [(name, f"{db:.2f} dB ({how})") for name, db, how in figures if db is not None]
 
 
 def _allowed(measured: Measured) -> str:
     if measured.sinr_error_allowed_db is None:
-        return " (not checked: errors are folded by a modulo, or lost in rounding)"
+        return " (not checked: a modulo folds the errors, or they are too small to resolve)"
     low, high = measured.sinr_error_allowed_db
     return f" (chance allows {low:+.2f} {f'to {high:+.2f}' if high < 100 else 'or more'})"
 
@@ -204,31 +214,32 @@ def _clock(result: Summary) -> list[tuple[str, str]]:
     if (clock := result.clock) is None:
         return []
     section = result.scenario.front_end
-    tracking = section.clock_tracking if clock.pilot_tones else "not tracked"
-    parts = [f"{section.clock_offset_ppm:+g} ppm, {tracking}"]
-    parts += [f"pilots on tones {', '.join(map(str, clock.pilot_tones))}"] * bool(clock.pilot_tones)
+    pilots = ", ".join(map(str, clock.pilot_tones))
+    recovery = f"{section.clock_tracking}, with pilots on tones {pilots}" if pilots else "off"
+    words = f"SFO {section.clock_offset_ppm:+g} ppm; timing recovery {recovery}"
     if clock.predicted_jitter_s is not None:
-        parts.append(f"r.m.s. jitter {1e12 * clock.predicted_jitter_s:,.4g} ps predicted")
-        parts[-1] += " without bursts" * bool(result.scenario.impulses or result.converters)
+        words += f"; r.m.s. jitter {1e12 * clock.predicted_jitter_s:,.4g} ps predicted"
+        words += " without bursts" if result.scenario.impulses or result.converters else ""
     if clock.measured_jitter_s is not None:
-        parts[-1] += f", {1e12 * clock.measured_jitter_s:,.4g} ps measured"
-    own = f"own error {-clock.resampler_error_db:.0f} dB under the noise"
-    return [("Clock", "; ".join(parts)), ("Resampler", f"{clock.resampler_taps:,} taps, {own}")]
+        words += f", {1e12 * clock.measured_jitter_s:,.4g} ps measured"
+    own = f"its own error is {-clock.resampler_error_db:.0f} dB below the noise"
+    return [("Clock", words), ("Resampler", f"{clock.resampler_taps:,} taps; {own}")]
 
 
 def _spectrum(result: Summary) -> list[tuple[str, str]]:
     if (found := result.spectrum) is None:
         return []
+    stages = " without stages" if result.staged else ""
     places = (
         ("PSD in bands", found.in_bands, "the mask", ""),
-        ("PSD outside", found.out_of_bands, "the mask", "; no transmit filter is modelled"),
+        ("PSD out of band", found.out_of_bands, "the mask", "; no transmit filter is modelled"),
         ("PSD in notches", found.in_notches, "their limit", ""),
     )
     return [
         (
             name,
             f"at worst {abs(worst.excess_db):.1f} dB {'over' if worst.excess_db > 0 else 'under'} "
-            f"{limit}{' without stages' * result.staged}: {worst.psd_dbm_hz:.1f} dBm/Hz at "
+            f"{limit}{stages}: {worst.psd_dbm_hz:.1f} dBm/Hz at "
             f"{worst.frequency_hz / 1e6:.4g} MHz on line {worst.line}{caveat}",
         )
         for name, worst, limit, caveat in places
@@ -251,40 +262,34 @@ def details(result: Summary) -> list[tuple[str, str]]:
         fates = f"{words.corrected_codewords:,} corrected, {words.failed_codewords:,} failed"
         rows.append(("Codewords", f"{words.codewords:,}: {fates}"))
     if coding := predicted.coding:
-        protection = f"impulse protection {coding.impulse_protection_symbols:.2f} symbols"
+        inp = f"impulse noise protection (INP) {coding.impulse_protection_symbols:.2f} symbols"
         latency = f"latency {1e3 * coding.latency_s:.2f} ms"
-        rows.append(("Code", f"{result.scenario.link.code}: {latency}, {protection}"))
+        rows.append(("Code", f"{result.scenario.link.code}: {latency}, {inp}"))
     if measured and measured.sinr_error_db is not None:
-        rows.append(
-            (
-                "SINR",
-                f"measured - predicted: mean {measured.sinr_error_db:+.3f} dB"
-                f"{_allowed(measured)}, r.m.s. "
-                f"{measured.sinr_error_rms_db:.2f} dB "
-                f"(sampling alone: {measured.sinr_error_rms_expected_db:.2f} dB)",
-            )
-        )
+        mean = f"mean {measured.sinr_error_db:+.3f} dB{_allowed(measured)}"
+        spread = f"r.m.s. {measured.sinr_error_rms_db:.2f} dB"
+        chance = f"chance alone gives {measured.sinr_error_rms_expected_db:.2f} dB"
+        rows.append(("SINR", f"measured minus predicted: {mean}, {spread} ({chance})"))
     rows += _clock(result)
     powers = ("silent" if p is None else f"{p:.2f}" for p in predicted.line_power_dbm)
     beyond = "" if predicted.within_limits else "; the loading exceeds its limits"
     rows.append(("Line power", f"{', '.join(powers)} dBm{beyond}"))
     rows += _spectrum(result)
-    proof = {"global": "", "local": " (a local optimum)"}
-    gap = f"duality gap {predicted.duality_gap:.1e}{proof[predicted.optimality]}"
-    rows.append(("Allocator", gap))
+    local = " (a local optimum)" if predicted.optimality == "local" else ""
+    rows.append(("Allocator", f"duality gap {predicted.duality_gap:.1e}{local}"))
     if predicted.rate_dirty_paper_bps is not None:
         rows.append(("Dirty paper", f"{rate(predicted.rate_dirty_paper_bps)} (MMSE, continuous)"))
-    taps = f"{channel.taps:,} tap{'s' * (channel.taps > 1)}, receiver timing {channel.timing}"
+    taps = f"{count_of(channel.taps, 'tap')}, symbol timing at sample {channel.timing}"
     if channel.cut_energy_db is not None:
-        taps += f"; what was cut lies {-channel.cut_energy_db:.0f} dB under the response"
+        taps += f"; the taps' error is {-channel.cut_energy_db:.0f} dB below the response"
     rows.append(("Channel", taps))
     if measured and measured.shortcut is not None:
-        ran = "the shortcut, window by window" if measured.shortcut else "the plain chain"
-        rows.append(("Engine", ran))
+        ran = "window by window (the shortcut)" if measured.shortcut else "in full (plain chain)"
+        rows.append(("Engine", f"time domain, convolved {ran}"))
     timing = result.timing
     spent = f"allocate {timing.allocate_s:.1f} s, compile {timing.compile_s:.1f} s"
     if measured and timing.simulate_s:
-        pace = measured.symbols / timing.simulate_s
-        spent += f", simulate {timing.simulate_s:.1f} s ({pace:,.0f} symbols/s)"
+        speed = measured.symbols / timing.simulate_s
+        spent += f", simulate {timing.simulate_s:.1f} s ({speed:,.0f} symbols/s)"
     rows.append(("Wall time", spent))
     return rows

@@ -25,11 +25,11 @@ class Allocation:
     """(taps, rx, tx): what the `time` engine convolves with."""
     equalizer: Array | None = None
     """(tones, streams, rx × taps): the slicer sees equalizer @ y, less any feedback. With more
-    than one of `link.equalizer_taps`, the differences of `blocks.PerToneEqualizer` follow y."""
+    than one of `link.equalizer_taps`, the difference terms of the PTEQ follow y."""
     known_H: Array | None = None
     """What the modem took H to be, unless that is the ideal model."""
     known_R: Array | None = None
-    """Likewise R, with the link's own interference in it."""
+    """Likewise R, with the link's own ISI and ICI in it."""
     feedback_filter: Array | None = None
     """(tones, streams, streams): what a scheme with feedback takes out of each stream."""
 

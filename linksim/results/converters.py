@@ -12,7 +12,7 @@ class MeasuredLevels(Record):
     clip_rate: float
     """Their share of the samples."""
     peak_db: tuple[float, ...]
-    """Rising peak-to-average ratios, 0.1 dB apart, over the r.m.s. that the range is set for."""
+    """Rising values of the PAPR, 0.1 dB apart, over the r.m.s. that the range is set for."""
     symbols_above: tuple[int, ...]
     """How many symbols had a peak above each of those."""
 
@@ -30,12 +30,12 @@ class ConverterRow(Record):
     line: int
     """From 1. Sensors follow the lines."""
     rms_v: float
-    """That its range is set for."""
+    """The r.m.s. voltage that its range is set for."""
     full_scale_v: float
     bits: int | None
     """None if it only clips."""
     noise_dbm_hz: float | None
-    """Δ² / 12, spread up to half the sample rate."""
+    """The quantisation noise, Δ² / 12, spread up to half the sample rate."""
     predicted_clip_rate: float
     """The share of its samples that pass the full scale, at the boosted noise."""
     measured: MeasuredLevels | None = None

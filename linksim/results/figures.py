@@ -28,6 +28,7 @@ class PredictedCoding(Record):
     """A symbol's bits, less the trellis code's overhead."""
     latency_s: float
     impulse_protection_symbols: float
+    """The impulse noise protection (INP)."""
 
 
 class MeasuredCoding(Record):
@@ -59,7 +60,7 @@ class Predicted(Record):
     ber: float
     """As built, at the boosted noise. With a code, an approximation to the BER after decoding."""
     ber_accuracy: float | None
-    """Relative; None where the prediction promises nothing."""
+    """The prediction's relative error bound; None where it has none."""
     ber_ideal: float
     burst_errors: float
     """The errors that one bad symbol may bring. The verdict allows for one such burst."""
@@ -128,7 +129,7 @@ class Training(Record):
     symbols: int
     """Of pilots for H and R."""
     sinr_symbols: int
-    """Of pilots that then measured the SINR: as many, or under interference a few times that."""
+    """Of pilots that then measured the SINR: as many, or under ISI and ICI a few times that."""
     response_error_db: float | None
     """The energy of the error of H over that of H, on the median tone."""
     covariance_error_db: float
@@ -148,7 +149,7 @@ class Training(Record):
 
 
 class ClockSummary(Record):
-    """Of `front_end.clock_offset_ppm`."""
+    """The timing recovery under a sampling frequency offset, `front_end.clock_offset_ppm`."""
 
     pilot_tones: tuple[int, ...]
     """Indices. They carry known points and no bits, and are the first stream of the precoder."""

@@ -37,10 +37,8 @@ def frame(rows: Iterable[Row] | Mapping[str, Any], **attrs: Any) -> "DataFrame":
 
 def marked(row: Row, staged: bool) -> Row:
     """With stages, a prediction's name says that it is of the link without them."""
-    return {
-        name + "_without_stages" * (staged and name.startswith(("predicted", "ideal"))): value
-        for name, value in row.items()
-    }
+    suffix = "_without_stages" if staged else ""
+    return {k + suffix if k.startswith(("predicted", "ideal")) else k: v for k, v in row.items()}
 
 
 def estimate(ber: float, interval: tuple[float, float], is_bound: bool) -> Row:

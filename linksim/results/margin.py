@@ -18,7 +18,7 @@ class MarginPoint(Record):
     ber_interval: tuple[float, float]
     predicted_ber: float
     predicted_ber_accuracy: float | None = 0.0
-    """Relative; None promises nothing."""
+    """The prediction's relative error bound; None where it has none."""
     ber_is_bound: bool = False
     """As in a run's `measured`."""
     predicted_ber_before_decoding: float | None = None
@@ -34,11 +34,11 @@ class Margin(Summary):
 
     Attributes:
         target_ber: The BER that defines the margin.
-        margin_db: As measured. None where the BER never crosses the target, or the probes could not
-            hem it in.
+        margin_db: As measured. None where the BER never crosses the target, or where the probes did
+            not bracket the crossing.
         margin_interval_db: Its 95% interval.
         predicted_margin_db: From the as-built prediction alone; None where that never crosses.
-        predicted_margin_promised: False where it rests on a decoded BER that promises nothing.
+        predicted_margin_promised: False where it rests on a decoded BER that has no error bound.
         probes: Each `noise_boost_db` that was simulated, ascending, with its `symbols`, `ber`,
             `ber_interval` and `predicted_ber`.
 

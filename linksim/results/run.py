@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.channel.backoff import tell_of_unverified_backoff
+from linksim.channel.backoff import UNVERIFIED_BACKOFF
 from linksim.prediction.spectrum.scenario import sent_psd_w_hz
 from linksim.results.arrays import Allocation, Streams, Waveforms
 from linksim.results.document import ARRAYS
 from linksim.results.frames import frame, marked
-from linksim.results.summary import Summary, promised_at_slicer
+from linksim.results.summary import Summary, slicer_ber_has_error_bound
 from linksim.units import watts_to_dbm
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ def tone_columns(result: Result) -> dict[str, Array]:
         )
     if scenario.models_common_mode:
         columns["unverified_common_mode"] = np.full(tones.shape, True)
-    if tell_of_unverified_backoff(result.notes):
+    if any(note.code == UNVERIFIED_BACKOFF for note in result.notes):
         columns["unverified_backoff"] = np.full(tones.shape, True)
     if result.spectrum and (worst := result.spectrum.in_notches) and worst.excess_db > 0:
         columns["predicted_notch_excess_db"] = np.full(tones.shape, worst.excess_db)
@@ -119,7 +119,7 @@ def tone_columns(result: Result) -> dict[str, Array]:
         columns["noise_boost_db"] = np.full(tones.shape, boost)
     if not result.predicted.within_limits:
         columns["within_limits"] = np.full(tones.shape, False)
-    if not promised_at_slicer(result):
+    if not slicer_ber_has_error_bound(result):
         columns["predicted_ber_promised"] = np.full(tones.shape, False)
     if result.verdict == "disagrees":
         columns["verdict"] = np.full(tones.shape, result.verdict)

@@ -34,7 +34,7 @@ class Summary(Document):
         by_line: The rates and errors of each line, on schemes with a stream per line.
         training: What a trained modem learned, against the truth; otherwise None.
         converters: For each converter and line, its levels and clips, under `[front_end]`.
-        clock: The pilots, the resampler's error and the jitter, under a clock offset; or None.
+        clock: The timing recovery's pilots and jitter, under a sampling frequency offset; or None.
         spectrum: The worst excess of the PSD really sent over the mask and the notches; or None.
         timing: Seconds of wall time spent allocating, compiling and simulating.
         notes: What was assumed. Read them before quoting a figure. Each is a string that also has a
@@ -130,7 +130,7 @@ def with_notes(summary: _Summary, *notes: Note) -> _Summary:
     return replace(summary, notes=ordered, warnings=(*warnings, *summary.warnings))
 
 
-def promised_at_slicer(summary: Summary) -> bool:
-    """Whether the prediction before any decoding holds, and with it those of its parts."""
+def slicer_ber_has_error_bound(summary: Summary) -> bool:
+    """Whether the predicted BER before any decoding has an error bound."""
     coding, accuracy = summary.predicted.coding, summary.predicted.ber_accuracy
     return (coding.ber_before_decoding_accuracy if coding else accuracy) is not None

@@ -25,8 +25,8 @@ class Trace:
         tx: Volts, a frame per symbol, prefix included; None on the `tone` engine.
         rx: Likewise, at the receiver's timing.
         fft: y = H x + n, in √W.
-        whitened: L⁻¹ y, where the R that the modem knows is L Lᴴ. A per-tone equaliser's
-            differences join in the next block, so this still holds what they cancel.
+        whitened: L⁻¹ y, where the R that the modem knows is L Lᴴ. A PTEQ's difference
+            terms join in the next block, so this still holds the ISI and ICI that they cancel.
         detected: The slicer's input, in units of the unit-power points.
         decided: The slicer's output, as `labels`.
         C: (tones, tx, tx), lower triangular, in √W, on a Cholesky scheme: what is sent has

@@ -126,7 +126,7 @@ def test_a_note_counts_the_tones_that_do_not_back_off(keys, left_out):
 def test_a_back_off_beside_all_tones_plays_no_part(key):
     notes = binder_responses(link := near_far(OFF | {key: [[20e6, 30e6, 47, 28]]})).notes
     (note,) = [note for note in (*notes, *own_notes(link, ())) if "back" in note]
-    assert note.startswith(f"{key} plays no part")
+    assert note.startswith(f"{key} has no effect")
 
 
 @pytest.mark.parametrize(("lengths", "warned"), [(900, True), ([24, 200], True), (45, False)])
@@ -176,7 +176,7 @@ def test_downstream_only_the_near_end_crosstalk_backs_off():
         return build_channel(near_far({"dmt.direction": "downstream"} | keys))
 
     idle = noise({})
-    assert sum("backoff plays no part" in note for note in idle.notes) == 2
+    assert sum("backoff has no effect" in note for note in idle.notes) == 2
     np.testing.assert_array_equal(idle.noise_covariance(), noise(OFF).noise_covariance())
     near_end = {"dmt.direction": "downstream", "disturbers.0.coupling": "next"}
     on, off = (binder_responses(near_far(near_end | keys)).aliens[0] for keys in ({}, OFF))

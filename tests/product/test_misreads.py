@@ -62,7 +62,7 @@ def test_a_results_arrays_are_doubles_and_its_noise_is_no_psd(tmp_path):
     assert "W per tone" in " ".join(read_channel_file(tmp_path / "out/arrays.mat").notes)
 
     arrays = {"f": saved["f"], "H": saved["H"], "R": saved["R"]}
-    assert "implausibly loud" in notes(linksim.allocate(toy(tmp_path, arrays=arrays)))
+    assert "implausibly high" in notes(linksim.allocate(toy(tmp_path, arrays=arrays)))
     arrays["R"] /= SPACING_HZ
     assert "W per tone" not in notes(linksim.allocate(toy(tmp_path, arrays=arrays)))
 
@@ -98,7 +98,7 @@ def test_units_in_variables_names_are_used(tmp_path):
     ("arrays", "note"),
     [
         ({"h": np.ones((2, 2, 2))}, "three equal axes"),
-        ({"f": F, "H": np.exp(-F / 1e5) + 0j}, "phase is zero throughout"),
+        ({"f": F, "H": np.exp(-F / 1e5) + 0j}, "phase is zero on every tone"),
     ],
 )
 def test_guesses_are_noted(tmp_path, arrays, note):

@@ -52,7 +52,7 @@ def test_tones_that_are_left_out_carry_nothing_and_a_note_says_so(tmp_path):
     [
         ("2,0\n15,4", "has 2 rows; expected .* 3 tones"),
         ("2,0,1\n15,4,1\n6,5,1", "3 column.* expected 2"),
-        ("2,0\n15,\n6,5", "line 2: column 2 has no number"),
+        ("2,0\n15,\n6,5", "line 2, column 2 holds no number"),
         ("2,0\n16,4\n6,5", "is 16 on tone 4, stream 1"),
         ("tone,b1,b2\n3,2,0\n5,1,1", "line 3: tone 5 has bits, but is not in"),
         ("tone,b1,b2\n3,2,0\n3,1,1", "line 3: tone 3 is given twice"),

@@ -119,9 +119,10 @@ def test_small_and_whole_numbers_are_not_taken_for_labels(file, text, table):
         ("0,-70\n-72,0", "whole couplings"),
     ],
 )
-def test_doubts(file, text, note):
+def test_implausible_offsets_are_noted(file, text, note):
     file.write_text(text)
-    assert note in " ".join(read_offsets(file, "fext")[1])
+    (found,) = [each for each in read_offsets(file, "fext")[1] if note in each]
+    assert found.code == "implausible-offsets"
 
 
 def test_a_real_table(shared_data):

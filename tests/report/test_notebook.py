@@ -107,7 +107,7 @@ def test_a_prediction_that_does_not_hold_says_so_in_every_table(tmp_path):
     result = linksim.run(link, out=tmp_path / "out")
     assert_is_the_file(result.to_frame(), tmp_path / "out" / "tones.csv")
     assert not result.to_frame().predicted_ber_promised.any()
-    assert "promises nothing" in layout(result).tables["By constellation"][0][2]
+    assert "no error bound" in layout(result).tables["By constellation"][0][2]
     assert not linksim.margin(link, target_ber=0.1).to_frame().predicted_ber_promised.any()
 
 

@@ -1,14 +1,16 @@
 from types import SimpleNamespace
 
-from linksim.report.sweep_notes import sweep_notes
+from linksim._note import Note
+from linksim.report.sweep_notes import disagreements, sweep_notes
 
 
-def rows(*notes, verdict="agrees"):
-    points = [
-        SimpleNamespace(vary={"k": k}, notes=some, verdict=verdict, verdict_basis="ber")
-        for k, some in enumerate(notes)
-    ]
-    return [words for _, words in sweep_notes(SimpleNamespace(points=points))]
+def point(notes, **vary):
+    return SimpleNamespace(vary=vary, notes=tuple(map(Note.of, notes)))
+
+
+def rows(*notes, of=sweep_notes):
+    points = [point(some, k=k) for k, some in enumerate(notes)]
+    return [words for _, words in of(SimpleNamespace(points=points))]
 
 
 def test_notes_that_differ_in_figures_stand_as_one_behind_those_of_all():
@@ -35,11 +37,7 @@ def test_only_the_keys_that_a_note_depends_on_are_named():
     def notes(a, b):
         return f"By b, {b + 1}.", *["By a."] * a, *["By both."] * (a == b)
 
-    points = [
-        SimpleNamespace(vary={"a": a, "b": b}, notes=notes(a, b), verdict=None)
-        for a in (0, 1)
-        for b in (0, 1)
-    ]
+    points = [point(notes(a, b), a=a, b=b) for a in (0, 1) for b in (0, 1)]
     assert [words for _, words in sweep_notes(SimpleNamespace(points=points))] == [
         "At b = 0 | 1: By b, [1 | 2].",
         "At a, b = 0, 0 | 1, 1: By both.",
@@ -52,5 +50,9 @@ def test_names_with_digits_are_not_figures():
     assert rows(*((note,) for note in notes)) == [f"At k = {k}: {n}" for k, n in enumerate(notes)]
 
 
-def test_only_the_first_reason_of_a_disagreement_is_left_to_its_own_row():
-    assert rows(("First.", "Second."), ("Other.",), verdict="disagrees") == ["At k = 0: Second."]
+def test_the_reasons_of_a_disagreement_are_left_to_its_own_row():
+    first, other = Note("First.", "check-failed"), Note("Other.", "check-failed")
+    notes = ("Second.", first), (first, other), ()
+    assert rows(*notes) == ["At k = 0: Second."]
+    assert rows(*notes[:2]) == ["At k = 0: Second."]
+    assert rows(*notes, of=disagreements) == ["k = 0: First.", "k = 1: First. Other."]

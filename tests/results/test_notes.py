@@ -7,10 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
 import linksim
 from linksim._note import Note
 from linksim.modem.dump import Reported
+from linksim.report.layout import layout
 from linksim.results.line import OnlyReported
 from linksim.results.summary import with_notes
 
@@ -126,6 +128,35 @@ def test_notes_saved_without_codes_get_those_that_linksim_acts_on(margin, text, 
     del record["note_codes"]
     opened = linksim.Margin.from_dict(record, "a test")
     assert described(opened.notes) == described(opened.warnings) == [(text, code, True)]
+
+
+def released(name):
+    return json.loads((RELEASED / name / "result.json").read_text())
+
+
+def test_a_released_margin_keeps_its_caution():
+    def cautions(record):
+        ax = Figure().subplots()
+        linksim.plots.margin_search(linksim.Margin.from_dict(record, "a test"), ax=ax)
+        return [text.get_text() for text in ax.texts]
+
+    burst = (
+        "Errors may come in bursts too rare for some probes, so the margin's interval may be too "
+        "narrow. With an unseen burst of the predicted size, the margin may be as low as 1.00 dB."
+    )
+    assert cautions(released("margin")) == []
+    (caution,) = cautions(released("margin") | {"notes": [burst], "warnings": [burst]})
+    assert "margin lower" in caution
+
+
+def test_a_released_sweep_keeps_its_reasons():
+    record, reason = released("sweep"), "The BER check failed: it is high."
+    point = record["points"][1]
+    point.update(verdict="disagrees", notes=[reason, *point["notes"]], warnings=[reason])
+    details = layout(linksim.Sweep.from_dict(record, "a test")).details
+    assert [row for row in details if reason in row[1]] == [
+        ("Disagrees", f"run.noise_boost_db = 7: {reason}")
+    ]
 
 
 def test_a_saved_code_counts_and_not_the_wording(margin):

@@ -48,8 +48,8 @@ def synchronous_noise(
     psd = _psd_w_hz(aliens, _all_tones_hz(grid))
     psd[[0, -1]] = 0
     sampled = SampledResponse(lambda f: _paths(aliens, f), grid, max_taps, align_sources=True)
-    loudest = replace(levels, psd_w_hz=psd[grid.tones].max(axis=1))
-    window = sampled.window(loudest, _UNDER_SIGNAL).shrunk(latest, max_taps)
+    strongest = replace(levels, psd_w_hz=psd[grid.tones].max(axis=1))
+    window = sampled.window(strongest, _UNDER_SIGNAL).shrunk(latest, max_taps)
     return SynchronousNoise(sampled.taps(window), psd), window.lead
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from linksim import standards
+from linksim._files.messages import errors_about
 from linksim.channel.binder.cables import Route, Segment, joined, route_length_m
 from linksim.channel.binder.crosstalk import PairSpan
 from linksim.errors import InputError
@@ -125,10 +126,8 @@ def _route(sections: Sequence[CableSection], cable: str, key: str) -> Route:
 
 
 def _cable_name(name: str, key: str) -> str:
-    try:
+    with errors_about(key):
         return standards.cable(name).name
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
 
 
 def _check_pairs(pairs: Sequence[int], binder: Binder, key: str) -> None:

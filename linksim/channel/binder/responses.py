@@ -8,13 +8,21 @@ import numpy as np
 
 from linksim import standards
 from linksim._arrays import Array
-from linksim.channel.backoff import BackoffRule, electrical_lengths_db
+from linksim._files.messages import errors_about
+from linksim._note import Note
+from linksim.channel.backoff import (
+    UNVERIFIED_BACKOFF,
+    BackoffRule,
+    electrical_lengths_db,
+    unused_setting,
+)
 from linksim.channel.binder.cables import insertion_gains, route_length_m, stretch
 from linksim.channel.binder.crosstalk import Kind, PairSpan, Paths, drawn_offsets
 from linksim.channel.binder.pairs import bonded_lines, disturber_lines, pair_routes, whole_pairs
 from linksim.channel.psd import file_notes, psd_w_hz, shortfall
 from linksim.channel.sensors import CommonModeGains
 from linksim.errors import InputError
+from linksim.readers.contents import assumed
 from linksim.readers.offsets import read_offsets
 from linksim.scenario.channel_sections import Binder, Disturber, names_psd_file
 from linksim.scenario.model import Scenario
@@ -41,7 +49,7 @@ class BinderResponses:
     """Complex voltage gain from the bonded pairs, delay included: (frequencies, rx, tx)."""
     aliens: tuple[AlienResponse, ...]
     lines: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     """Whatever was assumed on the user's behalf, a sentence each."""
 
 
@@ -53,7 +61,7 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
     direction, tones_hz = scenario.dmt.direction, scenario.dmt.grid.frequencies_hz
     routes = pair_routes(binder)
     bonded = bonded_lines(binder, routes)
-    notes: list[str] = []
+    notes: list[Note] = []
     factors = {kind: _factors(scenario, binder, kind, notes) for kind in _KINDS["both"]}
     used: set[Kind] = {"fext"} if binder.receivers > 1 else set()
     disturbing = disturber_lines(binder, scenario.disturbers, routes)
@@ -79,45 +87,40 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
             kind: direction if kind == "fext" else _OPPOSITE[direction]
             for kind in _KINDS[disturber.coupling]
         }
-        # A bad PSD is an error whether or not this disturber is heard.
+        # A bad PSD is an error whether or not this disturber adds any noise.
         for sends in senders.values():
             psd_w_hz(disturber.psd, (), sends, f"{key}.psd")
         rule = BackoffRule.of(disturber.backoff, scenario, f"{key}.backoff")
-        if not lines:
-            notes.append(f"{key} has no spare pair to use, so it adds no noise.")
-            continue
-        if all(line.end_m <= disturber.start_m for line in bonded):
-            notes.append(f"{key} starts beyond the bonded lines, so it adds no noise.")
+        if not lines or all(line.end_m <= disturber.start_m for line in bonded):
+            cause = "starts beyond the bonded lines" if lines else "has no spare pair to use"
+            notes.append(Note(f"{key} {cause}, so it adds no noise.", "silent-disturber"))
             continue
         notes.extend(_disturber_notes(disturber, lines, key))
-        if rule and "upstream" not in senders.values():
-            notes.append(f"{key}.backoff plays no part: only its downstream is heard.")
         idle_rule = rule and direction == "upstream" and not rule.touches(tones_hz)
-        if idle_rule and "upstream" in senders.values():
-            notes.append(f"{key}.backoff plays no part: no used tone lies in its bands.")
+        if rule and "upstream" not in senders.values():
+            notes.append(unused_setting(f"{key}.backoff", "only downstream signals couple in"))
+        elif idle_rule:
+            notes.append(unused_setting(f"{key}.backoff", "no used tone lies in its bands"))
         for kind, sends in senders.items():
             limit = None
             if rule and sends == "upstream":
                 limit = partial(rule.mask_w_hz, lengths_db=_lengths_db(rule, lines))
-                estimated = f"{key} backs off for lengths estimated by an unverified rule."
-                notes += [] if idle_rule else [estimated, *rule.notes]
+                text = f"{key} backs off for electrical lengths that an unverified rule estimated."
+                notes += [] if idle_rule else [Note(text, UNVERIFIED_BACKOFF), *rule.notes]
             used.add(kind)
             notes += file_notes(disturber.psd, sends, f"{key}.psd")
             if short := shortfall(disturber.psd, tones_hz, sends, f"{key}.psd"):
-                notes.append(f"{short}. Its end levels were taken to hold beyond its ends.")
-            aliens.append(
-                AlienResponse(
-                    paths(kind, lines),
-                    partial(_sent_psd, disturber, sends, len(lines), limit, key),
-                    disturber.synchronous,
-                )
-            )
+                text = f"{short}. Its first and last levels were taken to hold beyond its ends."
+                notes.append(Note(text, "psd-extended"))
+            psd = partial(_sent_psd, disturber, sends, len(lines), limit, key)
+            aliens.append(AlienResponse(paths(kind, lines), psd, disturber.synchronous))
 
     if drawn := [kind.upper() for kind in sorted(used) if _offsets_file(binder, kind) is None]:
-        notes.append(
-            f"{' and '.join(drawn)} offsets are drawn (binder.seed = {binder.seed}) from a beta "
-            "law whose parameters are unverified."
+        text = (
+            f"The {' and '.join(drawn)} offsets between pairs are drawn at random (binder.seed = "
+            f"{binder.seed}) from a beta distribution whose parameters are unverified."
         )
+        notes.append(Note(text, "unverified-crosstalk"))
     notes += _sensor_notes(scenario, binder)
     direct = paths("fext", bonded)
     return BinderResponses(direct, tuple(aliens), len(bonded), tuple(dict.fromkeys(notes)))
@@ -135,15 +138,17 @@ def _stacked(parts: Sequence[Response], f: Array) -> Array:
     return np.concatenate([part(f) for part in parts], axis=1)
 
 
-def _sensor_notes(scenario: Scenario, binder: Binder) -> Iterator[str]:
+def _sensor_notes(scenario: Scenario, binder: Binder) -> Iterator[Note]:
     if not binder.common_mode_sensors:
         return
     settings = ", ".join(f"{key} = {value:g}" for key, value in scenario.common_mode)
-    yield f"Every figure rests on an unverified model of the common mode ({settings})."
+    text = f"Every figure rests on an unverified model of the common mode ({settings})."
+    yield Note(text, "unverified-common-mode")
     if scenario.impulses:
-        yield (
-            "Impulses are strongest in the common mode, and filters are set between bursts: a "
-            "sensor that cancels steady noise may let more of them in."
+        yield Note(
+            "Impulse noise is strongest in the common mode, and the receiver is designed for the "
+            "noise between impulses. A sensor that cancels steady noise may let more of them in.",
+            "common-mode-impulses",
         )
 
 
@@ -151,21 +156,19 @@ def _offsets_file(binder: Binder, kind: Kind) -> str | None:
     return binder.fext_offsets if kind == "fext" else binder.next_offsets
 
 
-def _factors(scenario: Scenario, binder: Binder, kind: Kind, notes: list[str]) -> Array:
+def _factors(scenario: Scenario, binder: Binder, kind: Kind, notes: list[Note]) -> Array:
     """Complex amplitudes relative to the worst case, (victim, disturber). Adds to `notes`."""
     pairs = binder.pairs
     offsets_db, phases = drawn_offsets(binder.seed, kind, pairs)
     if (name := _offsets_file(binder, kind)) is not None:
         key = f"binder.{kind}_offsets"
-        try:
+        with errors_about(key):
             table, remarks = read_offsets(scenario.locate(name), kind)
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
-        notes += [f"{key}: {remark}" for remark in remarks]
+        notes += [remark.prefixed(key) for remark in remarks]
         if len(table) < pairs:
             raise InputError(f"{key}: {name} covers {len(table)} pairs; binder.pairs is {pairs}")
         if len(table) > pairs:
-            notes.append(f"{key} covers {len(table)} pairs; the first {pairs} are used.")
+            notes.append(assumed(f"{key} covers {len(table)} pairs; the first {pairs} are used."))
         offsets_db = table[:pairs, :pairs]
     return _amplitudes(binder, offsets_db, phases)
 
@@ -194,13 +197,12 @@ def _sent_psd(
     return np.asarray(each * from_db(disturber.psd_offset_db))
 
 
-def _disturber_notes(disturber: Disturber, lines: Sequence[PairSpan], key: str) -> Iterator[str]:
+def _disturber_notes(disturber: Disturber, lines: Sequence[PairSpan], key: str) -> Iterator[Note]:
     psd = disturber.psd
-    if (
-        isinstance(psd, str)
-        and not names_psd_file(psd)
-        and not (mask := standards.mask(psd)).verified
-    ):
-        yield f"The disturbers' mask {mask.name} is unverified against its Recommendation."
+    mask = standards.mask(psd) if isinstance(psd, str) and not names_psd_file(psd) else None
+    if mask and not mask.verified:
+        text = f"The disturbers' mask {mask.name} is unverified against its ITU-T Recommendation."
+        yield Note(text, "unverified-mask")
     if any(line.end_m > route_length_m(line.route) for line in lines):
-        yield f"{key} ends beyond its pairs, whose last cable is taken to go on to end_m."
+        text = f"{key}.end_m lies beyond the end of its pairs, so their last cable was extended."
+        yield Note(text, "cable-extended")

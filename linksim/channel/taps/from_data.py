@@ -14,6 +14,7 @@ import scipy
 from scipy import fft
 
 from linksim._arrays import Array
+from linksim._note import Note
 from linksim.channel.model import TapCut
 from linksim.channel.taps import data_quality, sparse
 from linksim.channel.taps.fir_fit import Fit, Points, Pull, Search, decaying
@@ -132,11 +133,12 @@ def _fitted(
         taps, start = _solved(fit, gains), fit.start
     cut = _cut(cycles, gains, taps, start, grid, levels)
     if spoiled:
-        notes.append(
-            f"No fit of up to {most} taps follows H: on the worst tone the error is "
-            f"{cut.over_noise_db:+.1f} dB over the noise. The limit is channel.max_taps, and "
-            f"{_MAX_TAPS} at most; a longer channel can be given as taps."
+        text = (
+            f"No filter of up to {most} taps fits H. On the worst tone, the error is "
+            f"{cut.over_noise_db:+.1f} dB relative to the noise. channel.max_taps can allow the "
+            f"fit up to {_MAX_TAPS} taps; give a longer channel as an impulse response."
         )
+        notes.append(Note(text, "poor-fit"))
     return FittedTaps(taps, cut, tuple(notes))
 
 
@@ -163,7 +165,7 @@ def _cut(
     return levels.cut(error, gain)
 
 
-def _prepared(f_hz: Array, response: Array, grid: ToneGrid) -> tuple[Array, Array, list[str]]:
+def _prepared(f_hz: Array, response: Array, grid: ToneGrid) -> tuple[Array, Array, list[Note]]:
     """Frequencies in cycles a sample, complex gains (points, rx, tx), and notes."""
     notes = []
     cycles = f_hz / grid.sample_rate_hz
@@ -183,13 +185,15 @@ def _prepared(f_hz: Array, response: Array, grid: ToneGrid) -> tuple[Array, Arra
     count = cycles.size
     cycles, gains = data_quality.without_stairs(cycles, response.reshape(count, -1))
     if cycles.size < count:
-        notes.append(
+        text = (
             f"H is constant over steps of about {count / cycles.size:.0f} points. Each step was "
             "read as one value at its middle, so that the steps cause no false echoes."
         )
+        notes.append(Note(text, "response-stepped"))
     if np.isrealobj(gains):
         gains = minimum_phase(cycles, gains, grid.fft_size)
-        notes.append("H is real, so it was read as a magnitude and given minimum phase.")
+        text = "H is real, so it was read as a magnitude and given minimum phase."
+        notes.append(Note(text, "minimum-phase"))
     return cycles, gains.reshape(cycles.size, *response.shape[1:]), notes
 
 
@@ -297,7 +301,7 @@ def _smooth_fit(
     grid: ToneGrid,
     levels: SignalLevels,
     most: int,
-    notes: list[str],
+    notes: list[Note],
 ) -> tuple[Fit, bool]:
     """The fit for `gains` (points, paths), and whether `most` taps were too few. Adds `notes`."""
     size, used = grid.fft_size, grid.tones / grid.fft_size
@@ -318,10 +322,11 @@ def _smooth_fit(
 
     if (scattered := tolerance > needed).mean() > 0.1:
         share = np.median(rough[scattered]) / np.median(level[scattered])
-        notes.append(
+        text = (
             f"H scatters by about {2 * to_db(1 + share):.2g} dB from point to point. This "
-            "roughness was taken for measurement error, and the taps follow H no closer."
+            "roughness was taken for measurement error, so the fitted taps smooth it out."
         )
+        notes.append(Note(text, "response-smoothed"))
     profile, shape = _delays(cycles, gains, size)
     fit, misfit = Search(Points(cycles, size), gains, tolerance, profile).smooth(shape, most)
     return fit, misfit > _SPOILED

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import fft
 
 from linksim._arrays import Array
+from linksim._note import Note
 from linksim.channel.model import TapCut
 from linksim.channel.taps.timing import spill
 from linksim.channel.taps.tolerance import UNDER_SIGNAL, SignalLevels, shortest
@@ -234,7 +235,7 @@ class FittedTaps:
     taps: Array
     """(taps, rx, tx), real, at the sample rate."""
     cut: TapCut
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     arrival: int = 0
     """The tap at which a modelled signal arrives, midway between the receivers' own."""
 
@@ -255,17 +256,17 @@ def taps_from_model(
     error, gain = sampled.errors(taps, window.lead)
     cut = levels.cut(error, gain)
     notes = []
-    if (
-        window != wanted
-        and (error * levels.psd_w_hz > levels.allowed(gain * levels.psd_w_hz)).any()
-    ):
-        notes.append(
-            f"The limit of {max_taps} taps (channel.max_taps) cut a tail that matters: on the "
-            f"worst tone the error in the response is {cut.over_noise_db:+.1f} dB over the noise."
+    matters = error * levels.psd_w_hz > levels.allowed(gain * levels.psd_w_hz)
+    if window != wanted and matters.any():
+        text = (
+            f"The impulse response was truncated to {max_taps} taps (channel.max_taps). On the "
+            f"worst tone, the error from this is {cut.over_noise_db:+.1f} dB relative to the noise."
         )
+        notes.append(Note(text, "taps-truncated"))
     if _reaches_nyquist(grid):
-        notes.append(
-            "The bands reach the Nyquist frequency, where real taps have a real gain: each path's "
-            "phase is turned by up to 90° over the top eighth of the tones. Magnitudes are kept."
+        text = (
+            "The bands reach the Nyquist frequency, where the gain must be real. So each path's "
+            "phase was rotated by up to 90° over the top eighth of the tones, at the same loss."
         )
+        notes.append(Note(text, "phase-rotated"))
     return FittedTaps(taps, cut, tuple(notes), window.lead + sampled.spread // 2)

@@ -4,6 +4,7 @@ import numpy as np
 import scipy
 
 from linksim._arrays import Array
+from linksim._note import Note
 from linksim.channel.taps.data_quality import bulk_delays, interpolate_linearly
 from linksim.channel.taps.tolerance import SignalLevels
 from linksim.grid import ToneGrid
@@ -15,7 +16,7 @@ _WIDEST = 1 / 4
 # Points so many tones apart leave nothing between them to assume.
 _CLOSE = 2
 # A miss of this share (0.5 dB) is the fit's fault, if it is so many times the worst error with
-# which so many points around it are foretold by their neighbours.
+# which so many points around it are predicted by their neighbours.
 _MISS, _OVER_SCATTER, _AROUND = 0.06, 5, 7
 # Between sparse points, a fit may leave their smooth curve by this share: 0.1 dB.
 _STRAY = 0.012
@@ -49,7 +50,7 @@ def strays_between(taps: Array, f_hz: Array, response: Array, grid: ToneGrid) ->
 def misses_smooth_data(
     taps: Array, f_hz: Array, response: Array, grid: ToneGrid, levels: SignalLevels
 ) -> bool:
-    """Whether `taps` audibly miss points of `response` that lie apart, on a smooth curve of loss.
+    """Whether `taps` miss widely spaced points of a smooth `response` by more than the noise.
 
     A loss that grows by several dB from point to point looks rough to the fit, which then gives up.
     """
@@ -57,8 +58,8 @@ def misses_smooth_data(
         return False
     size = np.linalg.norm(response, axis=2, keepdims=True)
     odd = np.arange(1, f_hz.size - 1, 2)
-    foretold = interpolated(f_hz[::2], size[::2], f_hz[odd])
-    scatter = np.abs(foretold - size[odd]) / (foretold + size[odd]).clip(np.finfo(float).tiny) * 2
+    predicted = interpolated(f_hz[::2], size[::2], f_hz[odd])
+    scatter = np.abs(predicted - size[odd]) / (predicted + size[odd]).clip(np.finfo(float).tiny) * 2
     scatter = scipy.ndimage.maximum_filter1d(scatter[..., 0], _AROUND, axis=0)
     scatter = interpolate_linearly(f_hz[odd], scatter, grid.frequencies_hz)
 
@@ -67,18 +68,19 @@ def misses_smooth_data(
     near[[0, -1]] = True
     given = interpolated(f_hz, size, grid.frequencies_hz)[..., 0]
     miss = np.abs(np.linalg.norm(grid.response(taps), axis=2) - given)
-    audible = miss**2 * levels.psd_w_hz[:, None] > levels.noise_w_hz[:, None]
+    over_noise = miss**2 * levels.psd_w_hz[:, None] > levels.noise_w_hz[:, None]
     excused = np.maximum(_MISS, _OVER_SCATTER * scatter)
     excused = np.where(given > _STRONG * given.max(axis=0), np.minimum(excused, _GROSS), excused)
-    return bool((audible & (miss > excused * given))[near].any())
+    return bool((over_noise & (miss > excused * given))[near].any())
 
 
-def interpolation_note(f_hz: Array, grid: ToneGrid) -> str:
+def interpolation_note(f_hz: Array, grid: ToneGrid) -> Note:
     count, widest_hz = _spacing(f_hz, grid)
-    return (
+    return Note(
         f"H has {count:,} points across the bands, up to {widest_hz / 1e3:,.0f} kHz apart. Between "
         "them its loss in dB and its phase were interpolated smoothly against √f, as for a plain "
-        "cable: a notch, an echo or a whole turn of phase there is missed."
+        "cable. Any notch, echo or whole turn of phase between two points is missed.",
+        "response-interpolated",
     )
 
 

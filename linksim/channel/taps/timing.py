@@ -21,7 +21,7 @@ _EFFORT = 2**20
 
 
 def spill(outside: Array, grid: ToneGrid, psd: Array) -> Array:
-    """The interference PSD (rx, tones) of the taps that miss one end of the prefix.
+    """The PSD (rx, tones) of the ISI and ICI from the taps beyond one end of the prefix.
 
     `outside` is (rx, tx, taps), and its tap n misses by n + 1 samples. Every transmitter sends
     `psd` (tones,), in any unit. This is an estimate for choosing windows, good for taps that
@@ -66,8 +66,8 @@ def _over_samples(outside: Array, grid: ToneGrid, psd: Array) -> Array:
     side = _to_lags(psd, grid)[:count]
     side[0] /= 2
     taps, timed = fft.rfft(np.array([outside, outside * (time + 1)]), size)
-    heard = fft.rfft(fft.irfft(taps * fft.rfft(side, size).conj(), size)[..., :count], size)
-    plain, weighted = fft.irfft((np.array([taps, timed]).conj() * heard).sum(axis=2), size)
+    correlated = fft.rfft(fft.irfft(taps * fft.rfft(side, size).conj(), size)[..., :count], size)
+    plain, weighted = fft.irfft((np.array([taps, timed]).conj() * correlated).sum(axis=2), size)
     diagonals = weighted[:, time] + weighted[:, -time] - time * plain[:, -time]
     diagonals[:, 0] /= 2
     return np.asarray(2 * fft.rfft(diagonals, grid.fft_size).real[:, grid.tones])

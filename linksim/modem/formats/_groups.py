@@ -64,13 +64,13 @@ def _true_size(
     if bits is None or not (bits.values > 0).any():
         return 1, [
             f"Each {direction} SNR value was taken as one tone. Under VDSL2 it may stand for up "
-            "to 16, and the rate is then too low: a capture with the bit table settles that."
+            "to 16 tones, and the rate is then too low. To settle this, capture the bit table too."
         ]
     loaded = np.flatnonzero(bits.values.repeat(bits.size) > 0)
     for size in GROUP_SIZES:
         if np.isin(loaded // size, measured).mean() >= _COVERED:
-            note = f"The {direction} SNR is given as per tone, but fits the bits in groups of"
-            return size, [f"{note} {size}, and was read so."] * (size > 1)
+            note = f"The {direction} SNR was read in groups of {size} tones, to match the bits."
+            return size, [note] if size > 1 else []
     raise InputError(
         f"{origin}: the {direction} SNR does not cover the tones that carry bits, in groups of "
         "any size; capture both again, in one connection"

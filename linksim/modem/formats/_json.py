@@ -13,7 +13,7 @@ from linksim.errors import InputError
 from linksim.modem.dump import GROUP_SIZES
 from linksim.modem.mode import MAX_TONES
 
-MAX_LINES = 16
+_MAX_LINES = 16
 Object = dict[str, Any]
 
 _NEXT = re.compile(r"\s*\{")
@@ -28,12 +28,19 @@ def objects(path: Path, text: str, mark: re.Pattern[str]) -> list[Object]:
     found: list[Object] = []
     for section in filter(mark.search, _SECTION.split(text)):
         for record, source in _objects(path, section):
-            found += [record] * bool(mark.search(source))
-            if len(found) > MAX_LINES:
-                raise InputError(f"{path}: holds over {MAX_LINES} captures; keep one")
+            found += [record] if mark.search(source) else []
+            if len(found) > _MAX_LINES:
+                raise InputError(f"{path}: holds over {_MAX_LINES} captures; keep one")
     if not found:
         raise InputError(f"{path}: not valid JSON, or cut off: no line opens the object with '{{'")
     return found
+
+
+def line_list(value: Any, path: Path, where: str) -> list[Any]:
+    """`value`, which must list the lines of a file. `where` says where the format has them."""
+    if not isinstance(value, list) or not 0 < len(value) <= _MAX_LINES:
+        raise InputError(f"{path}: should have a list of 1 to {_MAX_LINES} lines in {where}")
+    return value
 
 
 def member(record: Any, *keys: str) -> Object:

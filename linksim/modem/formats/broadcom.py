@@ -14,9 +14,11 @@ from typing import Any
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._note import Note
 from linksim.errors import InputError
 from linksim.modem.dump import (
     DIRECTIONS,
+    ONE_CAPTURE,
     Dump,
     Reported,
     default_bands,
@@ -25,7 +27,7 @@ from linksim.modem.dump import (
     out_of_sync,
     without_fillers,
 )
-from linksim.modem.mode import VDSL2, Mode, labelled, names_dsl, refuse_gfast, stated_mode
+from linksim.modem.mode import VDSL2, Mode, labelled, names_dsl, vendor_mode
 
 NAME, HOW = "a Broadcom log", "`adsl info --SNR`"
 
@@ -108,7 +110,7 @@ def read(texts: Mapping[Path, str]) -> list[Dump]:
         bands, assumed = _bands(plan, tables["SNR"])
     else:
         lacking = "band plan (`adsl info --pbParams`, under VDSL2)"
-        lacking += " and no mode (`--stats`)" * (mode.standard != VDSL2)
+        lacking += "" if mode.standard == VDSL2 else " and no mode (`--stats`)"
         bands, assumed = default_bands(mode, tables["SNR"], lacking)
     notes += [*assumed, *_state_notes(own[: snr.start], whole)]
     dump = Dump(display_name(snr.path), tables, mode, bands, reported, notes=tuple(notes))
@@ -121,16 +123,18 @@ def _mode(text: str, origin: str) -> Mode:
     for output in re.split(r"^.*[>#$] ", text, flags=_FLAGS):
         ours = _STATUS.search(output) or re.search("Link Power State:|VDSL2 Profile:", output)
         stated += [pair for pair in labelled(output) if ours or names_dsl(pair[1])]
-    return refuse_gfast(stated_mode(stated, origin), origin)
+    return vendor_mode(stated, origin)
 
 
-def _state_notes(before_snr: str, whole: str) -> list[str]:
+def _state_notes(before_snr: str, whole: str) -> list[Note]:
     states = re.findall(r"^[ \t]*Status:[ \t]*(\S.*)", before_snr, _FLAGS)[-1:]
     notes = [out_of_sync(state.strip()) for state in states if "showtime" not in state.lower()]
     if re.search(r"^[ \t]*Link Power State:[ \t]*L2", whole, _FLAGS):
-        notes.append("The line was saving power (state L2), so its SNR may be under the usual.")
+        text = "The line was saving power (state L2), so its SNR may be lower than usual."
+        notes.append(Note(text, "modem-low-power"))
     if re.search(r"^[ \t]*Trellis:.{0,40}OFF", whole, _FLAGS):
-        notes.append("The modem has its trellis code off; the prediction assumes it on.")
+        text = "The modem has its trellis code turned off, but the prediction assumes it is on."
+        notes.append(Note(text, "modem-trellis-off"))
     return notes
 
 
@@ -179,8 +183,7 @@ def _chosen(
     for other in others:
         if other.values != last.values:
             raise InputError(
-                f"{other.path} and {last.path} hold different {name} tables. Logs given together "
-                "describe one line: give one capture at a time"
+                f"{other.path} and {last.path} hold different {name} tables. {ONE_CAPTURE}"
             )
     if any(table.values != last.values for table in tables):
         notes.append(f"{name} was captured {len(tables)} times; the last whole table was used.")
@@ -191,10 +194,7 @@ def _band_plan(texts: Mapping[Path, str]) -> _Plan:
     plans = {path: plan for path, text in texts.items() if (plan := _last_plan(text))}
     last = next(reversed(plans.values()), {})
     if any(plan != last for plan in plans.values()):
-        raise InputError(
-            f"{listed(plans)} hold different band plans. Logs given together describe one line: "
-            "give one capture at a time"
-        )
+        raise InputError(f"{listed(plans)} hold different band plans. {ONE_CAPTURE}")
     return last
 
 
@@ -215,11 +215,10 @@ def _bands(plan: _Plan, snr_db: Array) -> tuple[dict[str, Array], list[str]]:
             bands[direction][first : last + 1] = True
     # The plan's first upstream band may overlap the downstream one, which the modem measures.
     bands["upstream"] &= ~bands["downstream"]
-    outside = (
-        np.isfinite(without_fillers("SNR", snr_db)) & ~bands["downstream"] & ~bands["upstream"]
-    )
+    measured = np.isfinite(without_fillers("SNR", snr_db))
+    outside = measured & ~bands["downstream"] & ~bands["upstream"]
     note = f"The SNR of {outside.sum():,} tones outside the band plan was left out."
-    return bands, [note] * bool(outside.any())
+    return bands, [note] if outside.any() else []
 
 
 def _figures(before: str, after: str) -> dict[str, Reported]:

@@ -18,15 +18,15 @@ from linksim._arrays import Array
 from linksim.errors import InputError
 from linksim.modem.dump import Dump, default_bands, display_name, out_of_sync
 from linksim.modem.formats._json import (
-    MAX_LINES,
     Object,
     group_size,
+    line_list,
     member,
     number,
     numbers,
     objects,
 )
-from linksim.modem.mode import MAX_TONES, Mode, refuse_gfast, stated_mode
+from linksim.modem.mode import MAX_TONES, Mode, vendor_mode
 
 NAME, HOW = "a FRITZ!Box spectrum", "the spectrum page's JSON"
 
@@ -46,7 +46,7 @@ def read(texts: Mapping[Path, str]) -> list[Dump]:
         ports = [port for record in objects(path, text, _MARK) for port in _ports(path, record)]
         overviews = _overviews(path, text)
         for count, port in enumerate(ports, 1):
-            suffix = f", port {count}" * (len(ports) > 1)
+            suffix = f", port {count}" if len(ports) > 1 else ""
             # Despite its name, "us" holds both directions.
             spectrum = member(port) | member(port, "US")
             overview = member(overviews[count - 1]) if count <= len(overviews) else {}
@@ -56,28 +56,22 @@ def read(texts: Mapping[Path, str]) -> list[Dump]:
 
 def _ports(path: Path, record: Object) -> list[Any]:
     ports = member(record, "DATA").get("PORTS", record.get("PORT"))
-    if not isinstance(ports, list) or not 0 < len(ports) <= MAX_LINES:
-        raise InputError(
-            f"{path}: a FRITZ!Box spectrum has a list of 1 to {MAX_LINES} lines in 'port' or "
-            "'data.ports', and this has none"
-        )
-    return ports
+    return line_list(ports, path, "'port' or 'data.ports', as a FRITZ!Box spectrum does")
 
 
 def _overviews(path: Path, text: str) -> list[Any]:
     """Each line's mode and state, from a raw save whose overview page is JSON, and not HTML."""
     with contextlib.suppress(InputError):
         record = objects(path, text, _OVERVIEW)[0]
-        if isinstance(
-            lines := (member(record, "DATA", "CONNECTIONDATA") or record).get("LINE"), list
-        ):
+        lines = (member(record, "DATA", "CONNECTIONDATA") or record).get("LINE")
+        if isinstance(lines, list):
             return lines
     return []
 
 
 def _line(spectrum: Object, overview: Object, origin: str, source: str) -> Dump:
     stated = (("mode", page.get("MODE")) for page in (spectrum, overview))
-    mode = refuse_gfast(stated_mode(stated, origin), origin)
+    mode = vendor_mode(stated, origin)
     snr_db = _per_tone(spectrum, "SNR", "SNR", origin) / 2
     tables = {"SNR": snr_db}
     if spectrum.get("ACT_BIT_VALUES"):
@@ -125,7 +119,7 @@ def _spacing(
     """From the ends of the page's frequency and tone axes, where it gives them; and notes."""
     tones = number(spectrum.get("MAX_SNR_TONE")) or size
     note = f"ACT_SNR_VALUES covers {size} tones, though MAX_SNR_TONE is {tones:g}."
-    notes = [note] * (abs(tones - size) > _group(spectrum, "SNR", origin))
+    notes = [note] if abs(tones - size) > _group(spectrum, "SNR", origin) else []
     if (stated := spectrum.get("MAX_SNR_FREQ")) is None:
         return None, notes
     for spacing in mode.tone_spacings_hz[:2]:

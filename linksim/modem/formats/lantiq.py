@@ -12,9 +12,9 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.errors import InputError
-from linksim.modem.dump import DIRECTIONS, GROUP_SIZES, Dump, display_name, listed
+from linksim.modem.dump import DIRECTIONS, GROUP_SIZES, ONE_CAPTURE, Dump, display_name, listed
 from linksim.modem.formats._groups import Grouped, decoded, per_tone
-from linksim.modem.mode import MAX_TONES, labelled, names_dsl, refuse_gfast, stated_mode
+from linksim.modem.mode import MAX_TONES, labelled, names_dsl, vendor_mode
 
 NAME, HOW = "a Lantiq log", "`dsl_cpe_pipe.sh g997dsnrg 1 1`"
 
@@ -51,7 +51,7 @@ def read(texts: Mapping[Path, str]) -> list[Dump]:
     """All the files together describe one line."""
     origin, notes = listed(texts), list[str]()
     stated = [pair for text in texts.values() for pair in labelled(text) if names_dsl(pair[1])]
-    mode = refuse_gfast(stated_mode(stated, origin), origin)
+    mode = vendor_mode(stated, origin)
     replies: dict[tuple[str, str], _Reply] = {}
     for path, text in texts.items():
         for reply in _replies(path, text, notes):
@@ -59,10 +59,8 @@ def read(texts: Mapping[Path, str]) -> list[Dump]:
             if not np.array_equal(earlier.table.values, reply.table.values, equal_nan=True):
                 what = f"{reply.direction} {reply.name}"
                 if earlier.path != path:
-                    raise InputError(
-                        f"{earlier.path} and {path} hold different tables of the {what}. Logs "
-                        "given together describe one line: give one capture at a time"
-                    )
+                    fault = f"{earlier.path} and {path} hold different tables of the {what}"
+                    raise InputError(f"{fault}. {ONE_CAPTURE}")
                 notes.append(f"The {what} was captured more than once; the last was used.")
             replies[key] = reply
     sources = [reply.path for reply in replies.values() if reply.name.startswith("SNR")]

@@ -9,7 +9,7 @@ from linksim.errors import InputError
 from linksim.modem.dump import DIRECTIONS, Dump, Reported, display_name, listed, out_of_sync
 from linksim.modem.formats._groups import Grouped, per_tone
 from linksim.modem.formats._json import Object, group_size, member, number, numbers, objects
-from linksim.modem.mode import refuse_gfast, stated_mode
+from linksim.modem.mode import vendor_mode
 
 NAME, HOW = "OpenWrt's JSON", "`ubus call dsl statistics`, and `metrics`"
 
@@ -47,13 +47,14 @@ def read(texts: Mapping[Path, str]) -> list[Dump]:
             "give one of `ubus call dsl statistics` and one of `metrics`"
         )
     labels = ("mode", "standard", "annex", "profile")
-    mode = stated_mode(((label, metrics.get(label.upper())) for label in labels), origin)
-    refuse_gfast(mode, origin)
+    mode = vendor_mode(((label, metrics.get(label.upper())) for label in labels), origin)
 
     tables: dict[str, Array] = {}
-    notes = [out_of_sync(metrics.get("STATE", "down"))] * (metrics.get("UP") is False)
+    notes: list[str] = []
+    if metrics.get("UP") is False:
+        notes.append(out_of_sync(metrics.get("STATE", "down")))
     if not metrics:
-        notes.append("The mode and the modem's rates are in `ubus call dsl metrics`: give it too.")
+        notes.append("For the mode and the modem's rates, give `ubus call dsl metrics` too.")
     for direction in DIRECTIONS:
         given = {name: t for name in _TABLES if (t := _table(path, statistics, name, direction))}
         found, assumed = per_tone(given, direction, mode, str(path))

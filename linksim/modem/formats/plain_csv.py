@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._files.messages import errors_about, quoted
 from linksim._files.table import Table, normalised, read_table
 from linksim.errors import InputError
 from linksim.modem.dump import (
@@ -64,12 +65,14 @@ def read(texts: Mapping[Path, str]) -> list[Dump]:
 
 def _line(path: Path, table: Table, lines: list[str]) -> Dump:
     columns = _columns(path, table.headers)
-    tones = _tones(path, table, columns.pop("tone"))
-    group, notes = _group(path, tones), []
+    with errors_about(path):
+        tones = _tones(table, columns.pop("tone"))
+        group = _group(tones)
+    notes = []
     if group > 1:
         notes.append(f"The rows lie {group} tones apart, so each stands for {group} tones.")
     if unused := [h for h in table.headers if h and not _meaning(h)]:
-        notes.append(f"Ignored the columns {', '.join(unused[:20])}.")
+        notes.append(f"linksim ignored the columns {quoted(unused)}.")
     # Less the header, whose words name columns.
     titles = [line for line in lines[: table.line_numbers[0] - 1] if not _is_header(line)]
     mode, spacings = title_mode(path, titles), title_spacings(titles)
@@ -106,9 +109,8 @@ def _line(path: Path, table: Table, lines: list[str]) -> Dump:
         keys = {"SNR": "downstream"} | {f"SNR {direction}": direction for direction in DIRECTIONS}
         named = (key for key in keys if key in tables)
         bands = {keys[key]: np.isfinite(without_fillers("SNR", tables[key])) for key in named}
-        notes += ["No direction is named, so the table was taken as downstream."] * (
-            "SNR" in tables
-        )
+        if "SNR" in tables:
+            notes.append("No direction is named, so the table was taken as downstream.")
     return Dump(display_name(path), tables, mode, bands, {}, spacing, tuple(notes)).checked(path)
 
 
@@ -171,11 +173,8 @@ def _spacing(path: Path, table: Table, column: int, tones: Array, mode: Mode) ->
     rounding = next(
         (s for s in steps if np.allclose(np.round(given / s) * s, given, equal_nan=True)), 0
     )
-    allowed = (
-        1
-        + _FREQUENCY_TOLERANCE * tones.max()
-        + min(rounding * scale / spacing / 2, tones.max() / 4)
-    )
+    rounding_tones = min(rounding * scale / spacing / 2, tones.max() / 4)
+    allowed = 1 + _FREQUENCY_TOLERANCE * tones.max() + rounding_tones
     for row in np.flatnonzero(miss > allowed)[:1]:
         known = " or ".join(f"{hertz:g}" for hertz in mode.tone_spacings_hz)
         raise InputError(
@@ -193,30 +192,25 @@ def _row_direction(path: Path, lines: list[str], number: int) -> int:
     return int(bool(named[1]))
 
 
-def _tones(path: Path, table: Table, column: int) -> Array:
+def _tones(table: Table, column: int) -> Array:
     tones = table.values[:, column]
     usable = (tones >= 0) & (tones < MAX_TONES) & (tones == np.floor(tones))
     for row in np.flatnonzero(~usable)[:1]:
-        raise InputError(
-            f"{path}: line {table.line_numbers[row]}: the tone is {tones[row]:g}, "
-            f"and should be an index from 0 to {MAX_TONES - 1}"
-        )
+        fault = f"the tone is {tones[row]:g}, and should be an index from 0 to {MAX_TONES - 1}"
+        raise table.error(row, fault)
     first = np.unique(tones, return_index=True)[1]
     for row in np.setdiff1d(np.arange(tones.size), first)[:1]:
-        raise InputError(
-            f"{path}: line {table.line_numbers[row]}: tone {tones[row]:g} comes a second time; "
-            "keep one capture"
-        )
+        raise table.error(row, f"tone {tones[row]:g} comes a second time; keep one capture")
     return tones.astype(int)
 
 
-def _group(path: Path, tones: Array) -> int:
+def _group(tones: Array) -> int:
     """How many tones a row stands for."""
     steps = np.diff(np.sort(tones))
     group = int(steps.min()) if steps.size else 1
     if group not in GROUP_SIZES or (steps % group).any():
         raise InputError(
-            f"{path}: the rows lie {group} or more tones apart; give every tone, "
+            f"the rows lie {group} or more tones apart; give every tone, "
             "or one row for each group of 2, 4, 8 or 16"
         )
     return group

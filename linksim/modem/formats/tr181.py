@@ -18,15 +18,15 @@ from linksim.errors import InputError
 from linksim.modem.dump import DIRECTIONS, Dump, Reported, display_name, out_of_sync
 from linksim.modem.formats._groups import MAX_GROUPS, Grouped, decoded, per_tone
 from linksim.modem.formats._json import (
-    MAX_LINES,
     Object,
     group_size,
+    line_list,
     member,
     number,
     numbers,
     objects,
 )
-from linksim.modem.mode import Mode, refuse_gfast, stated_mode
+from linksim.modem.mode import Mode, vendor_mode
 
 NAME, HOW = "TR-181 JSON", "`DSL.Lines` with `TestParams`"
 
@@ -47,7 +47,7 @@ def read(texts: Mapping[Path, str]) -> list[Dump]:
     for path, text in texts.items():
         lines = [line for record in objects(path, text, _MARK) for line in _lines(path, record)]
         for count, line in enumerate(lines, 1):
-            suffix = f", line {count}" * (len(lines) > 1)
+            suffix = f", line {count}" if len(lines) > 1 else ""
             dumps.append(_line(line, f"{path}{suffix}", display_name(path) + suffix))
     return dumps
 
@@ -55,12 +55,8 @@ def read(texts: Mapping[Path, str]) -> list[Dump]:
 def _lines(path: Path, record: Object) -> list[Object]:
     """Each with its channel's keys, where lines and channels pair off."""
     dsl = member(record, "DEVICE", "DSL") or member(record, "DSL") or record
-    lines, channels = dsl.get("LINES"), dsl.get("CHANNELS")
-    if not isinstance(lines, list) or not 0 < len(lines) <= MAX_LINES:
-        raise InputError(
-            f"{path}: TR-181 JSON has a list of 1 to {MAX_LINES} lines in 'DSL.Lines', and this "
-            "has none"
-        )
+    lines = line_list(dsl.get("LINES"), path, "'DSL.Lines', as TR-181 JSON does")
+    channels = dsl.get("CHANNELS")
     if not isinstance(channels, list) or len(channels) != len(lines):
         channels = [{}] * len(lines)
     rates = [{k: v for k, v in member(each).items() if "CURRRATE" in k} for each in channels]
@@ -69,10 +65,11 @@ def _lines(path: Path, record: Object) -> list[Object]:
 
 def _line(line: Object, origin: str, source: str) -> Dump:
     stated = ("mode", line.get("STANDARDUSED")), ("profile", line.get("CURRENTPROFILE"))
-    mode, given = refuse_gfast(stated_mode(stated, origin), origin), member(line, "TESTPARAMS")
+    mode = vendor_mode(stated, origin)
+    given = member(line, "TESTPARAMS")
     state = line.get("LINKSTATUS", line.get("STATUS", "up"))
     tables: dict[str, Array] = {}
-    notes = [out_of_sync(state)] * (str(state).lower() != "up")
+    notes: list[str] = [] if str(state).lower() == "up" else [out_of_sync(state)]
     for direction, suffix in _SUFFIXES.items():
         grouped = {}
         for name in ("SNR", "Hlog", "QLN"):
@@ -85,7 +82,7 @@ def _line(line: Object, origin: str, source: str) -> Dump:
                 notes.append(f"{key} only repeats the downstream values, so it was left out.")
                 continue
             if given[key.upper()].strip(", ").count(",") >= MAX_GROUPS:
-                notes.append(f"{key} runs on past {MAX_GROUPS} values; the rest was left out.")
+                notes.append(f"{key} has over {MAX_GROUPS} values; the rest were left out.")
             size = _size(given, f"{name.upper()}G{suffix.lower()}", mode, origin)
             grouped[name] = Grouped(values, size)
         found, assumed = per_tone(grouped, direction, mode, origin)

@@ -12,17 +12,6 @@ from linksim.report.figures.lettering import fitted, literal
 from linksim.results.document import Document
 from linksim.scenario.model import Scenario
 
-__all__ = [
-    "OURS",
-    "caution",
-    "flag_common_mode",
-    "flag_stages",
-    "legend_beside",
-    "literal",
-    "prepared",
-    "tick_values",
-]
-
 OURS = "linksim"
 """The gid of a figure that we made, and may therefore resize."""
 
@@ -70,7 +59,7 @@ def tick_values(ax: Axes, gid: str, numeric: bool) -> None:
         room = np.ptp(x) * (max(len(f"{value:.4g}") for value in x) + 1.5) / _AXIS_COLUMNS
         labelled = [x[0]]
         for value in x[1:]:
-            labelled += [value] * bool(value - labelled[-1] >= room)
+            labelled += [value] if value - labelled[-1] >= room else []
         ax.set_xticks(labelled)
         ax.set_xticks(x, minor=True)
         return

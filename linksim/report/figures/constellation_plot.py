@@ -19,7 +19,7 @@ _POINTS = {
     "rotated": ("input", "unit mean energy"),
     "precoded": ("line", "√W"),
     "fft": ("receiver", "√W"),
-    "whitened": ("output", "noise deviations"),
+    "whitened": ("output", "σ of the noise"),
     "detected": ("stream", "unit mean energy"),
 }
 

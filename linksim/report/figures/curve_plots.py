@@ -14,10 +14,10 @@ from linksim.report.figures.axes import (
     flag_common_mode,
     flag_stages,
     legend_beside,
-    literal,
     prepared,
     tick_values,
 )
+from linksim.report.figures.lettering import literal
 from linksim.report.text import noise_rise
 from linksim.results.summary import Summary
 
@@ -39,7 +39,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "bound": {"label": "upper bound", "linestyle": "", "marker": "$↧$", "markersize": 9},
     "as built": {"label": "as built", "linestyle": "-", "marker": "_"},
     "ideal": {"label": "ideal", "linestyle": "--", "linewidth": 1, "marker": "x", "markersize": 4},
-    "unpromised": {"label": "as built: promises nothing", "linestyle": ":", "marker": "$?$"},
+    "unbounded": {"label": "as built: no error bound", "linestyle": ":", "marker": "$?$"},
     "sliced as built": {"label": "before decoding: as built", "linestyle": "-.", "linewidth": 0.8},
     "sliced": {"label": "before decoding: measured", "linestyle": "", "marker": "s", "mfc": "none"},
 }
@@ -57,7 +57,7 @@ def ber_curve(
     """Measured BER with its 95% interval, and both predictions, against a scenario key.
 
     A run without errors, or importance sampling without evidence, is an arrow down from its upper
-    bound. A coded link also shows its BER before decoding, and a prediction that promises nothing
+    bound. A coded link also shows its BER before decoding, and a prediction with no error bound
     is drawn with question marks. The axis follows predictions down to about 1e-12.
 
     Args:
@@ -95,22 +95,17 @@ def ber_curve(
         style: dict[str, Any] = _STYLES[name] | ({} if numeric else {"linestyle": ""}) | changes
         ax.plot(where, rates, color=colour, gid=name, **style)
 
-    promised = np.array([result.predicted.ber_accuracy is not None for result in ordered])
+    bounded = np.array([result.predicted.ber_accuracy is not None for result in ordered])
     size = 5 if numeric else 18
-    draw(
-        "as built",
-        x,
-        np.where(promised, built, np.nan),
-        label=literal(label or ""),
-        markersize=size,
-    )
+    name = literal(label or "")
+    draw("as built", x, np.where(bounded, built, np.nan), label=name, markersize=size)
     if key != "run.noise_boost_db":
         _BOOSTS[ax.lines[-1]] = {result.scenario.run.noise_boost_db for result in ordered}
     if any(boosts := [boost for line in ax.lines for boost in _BOOSTS.get(line, ())]):
         ax.set_ylabel(f"bit error ratio, {noise_rise(*boosts)}")
-    draw("ideal", x, np.where(promised, ideal, np.nan))
-    if not promised.all():
-        draw("unpromised", x, np.where(promised, np.nan, built))
+    draw("ideal", x, np.where(bounded, ideal, np.nan))
+    if not bounded.all():
+        draw("unbounded", x, np.where(bounded, np.nan, built))
     if any(result.predicted.coding for result in ordered):
         expected, counted = np.array([_before_decoding(result) for result in ordered]).T
         draw("sliced as built", x, expected, marker="" if numeric else "_")
@@ -205,9 +200,8 @@ def _fit_and_explain(ax: Axes) -> None:
         if drawn[name]:
             hidden = f": under {bottom:.0e}" if max(drawn[name]) < bottom else ""
             joined = any(ln.get_gid() == name and ln.get_linestyle() != "None" for ln in ax.lines)
-            changes: dict[str, Any] = {"label": style["label"] + hidden} | (
-                {} if joined else {"linestyle": ""}
-            )
+            changes = {"label": style["label"] + hidden}
+            changes["linestyle"] = style["linestyle"] if joined else ""
             key.append(Line2D([], [], color="0.3", **style | changes))
     if key:
         legend_beside(ax, key)

@@ -62,7 +62,7 @@ def _fonts(text: str) -> tuple[list[str], set[str]]:
     absent = {c for c in text if not c.isspace() and not (c.isascii() and c.isprintable())}
     for family in [*families, *_installed()] if absent else []:
         if found := _drawable(family, absent):
-            families += [family] * (family not in families)
+            families += [] if family in families else [family]
             if not (absent := absent - found):
                 break
     return families, absent

@@ -7,20 +7,14 @@ from linksim.report.figures.axes import prepared
 from linksim.results.line import Spectrum
 
 
-def measured_snr(spectrum: Spectrum, *, ax: Axes) -> Axes:
-    return _levels(spectrum, spectrum.measured_snr_db, "Measured SNR (dB)", ax)
-
-
-def hlog(spectrum: Spectrum, *, ax: Axes) -> Axes:
-    return _levels(spectrum, spectrum.hlog_db, "Hlog (dB)", ax)
-
-
-def qln(spectrum: Spectrum, *, ax: Axes) -> Axes:
-    return _levels(spectrum, spectrum.qln_dbm_hz, "QLN (dBm/Hz)", ax)
+def levels(spectrum: Spectrum, values: Array, label: str, *, ax: Axes) -> Axes:
+    ax = prepared(ax, "Frequency (MHz)", label)
+    ax.plot(spectrum.frequencies_hz / 1e6, values, linewidth=0.8)
+    return ax
 
 
 def loaded_bits(spectrum: Spectrum, *, ax: Axes) -> Axes:
-    ax = prepared(ax, "Frequency (MHz)", "Bits a tone")
+    ax = prepared(ax, "Frequency (MHz)", "Bits per tone")
     megahertz = spectrum.frequencies_hz / 1e6
     ax.fill_between(megahertz, spectrum.bits, step="mid", alpha=0.5, linewidth=0, label="linksim")
     if (spectrum.reported_bits > 0).any():
@@ -29,10 +23,4 @@ def loaded_bits(spectrum: Spectrum, *, ax: Axes) -> Axes:
     ax.set_ylim(0, 17)
     ax.set_yticks(range(0, 16, 3))
     ax.legend(loc="upper right", ncols=2)
-    return ax
-
-
-def _levels(spectrum: Spectrum, values: Array, label: str, ax: Axes) -> Axes:
-    ax = prepared(ax, "Frequency (MHz)", label)
-    ax.plot(spectrum.frequencies_hz / 1e6, values, linewidth=0.8)
     return ax

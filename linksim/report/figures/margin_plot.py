@@ -27,20 +27,18 @@ def margin_search(margin: Margin, *, ax: Axes | None = None) -> Axes:
     flag_stages(ax, margin)
     flag_common_mode(ax, margin.scenario)
     rows = [
-        (p.noise_boost_db, p.predicted_ber, p.ber * (not p.ber_is_bound), *p.ber_interval)
+        (p.noise_boost_db, p.predicted_ber, 0 if p.ber_is_bound else p.ber, *p.ber_interval)
         for p in margin.probes
     ]
     x, predicted, measured, low, high = np.array(rows).T
     floor, seen = margin.target_ber * 1e-5, measured > 0
-    promised, predicted = (
-        np.array([p.predicted_ber_accuracy is not None for p in margin.probes]),
-        np.maximum(predicted, floor / 10),
-    )
-    if promised.any():
-        ax.plot(x, np.where(promised, predicted, np.nan), "_-", color="C0", label="as built")
-    if not promised.all():
-        doubtful = np.where(promised, np.nan, predicted)
-        ax.plot(x, doubtful, ":", marker="$?$", color="C0", label="as built: promises nothing")
+    bounded = np.array([p.predicted_ber_accuracy is not None for p in margin.probes])
+    predicted = np.maximum(predicted, floor / 10)
+    if bounded.any():
+        ax.plot(x, np.where(bounded, predicted, np.nan), "_-", color="C0", label="as built")
+    if not bounded.all():
+        unbounded = np.where(bounded, np.nan, predicted)
+        ax.plot(x, unbounded, ":", marker="$?$", color="C0", label="as built: no error bound")
     ax.set_yscale("log")
     if any(p.ber_before_decoding for p in margin.probes):
         pairs = [
@@ -56,8 +54,8 @@ def margin_search(margin: Margin, *, ax: Axes | None = None) -> Axes:
     ax.axhline(margin.target_ber, color="0.3", linestyle=":", label="target")
     if margin.margin_db is not None:
         ax.axvline(margin.margin_db, color="C2", label=f"margin {margin.margin_db:.2f} dB")
-        if any("unseen burst" in warning for warning in margin.warnings):
-            caution(ax, "bursts too rare for these probes may put the margin lower")
+        if any(warning.code == "unseen-burst" for warning in margin.warnings):
+            caution(ax, "error bursts too rare to show in these probes may put the margin lower")
     ax.set_ylim(max(ax.get_ylim()[0], floor), min(ax.get_ylim()[1], 1))
     ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return ax

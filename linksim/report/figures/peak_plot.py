@@ -16,14 +16,14 @@ _STYLES: dict[str, Literal["-", "--"]] = {"dac": "-", "adc": "--"}
 
 
 def peaks(result: Summary, *, ax: Axes | None = None) -> Axes:
-    """The distribution of the peak-to-average ratio at each converter, against its full scale.
+    """The CCDF of the peak-to-average power ratio (PAPR) at each converter, and its full scale.
 
     Args:
         result: Of a run with `front_end.clip_db`, `front_end.adc_headroom_db` or converter bits.
         ax: Where to draw; by default on a new figure.
 
     Returns:
-        The axes: for each ratio in dB, the share of the symbols whose peak lies above it.
+        The axes: for each PAPR in dB, the share of the symbols whose peak lies above it.
 
     Examples:
         >>> import linksim
@@ -32,7 +32,7 @@ def peaks(result: Summary, *, ax: Axes | None = None) -> Axes:
     """
     if not any(row.measured for row in result.converters):
         raise InputError("plots.peaks: needs a run with converters; set front_end.clip_db")
-    ax = prepared(ax, "peak over r.m.s. (dB)", "share of symbols above")
+    ax = prepared(ax, "PAPR (dB)", "share of symbols with a higher PAPR")
     rows = [row for row in result.converters if row.rms_v]
     lines = sorted({row.line for row in rows})
     named = len(lines) <= _MAX_NAMED
@@ -45,11 +45,9 @@ def peaks(result: Summary, *, ax: Axes | None = None) -> Axes:
     key = [Line2D([], [], color=f"C{i}", label=f"line {n}") for i, n in enumerate(lines) if named]
     for end, row in {row.end: row for row in rows}.items():
         colour = "k" if named else f"C{list(_STYLES).index(end)}"
-        key.append(
-            Line2D([], [], color=colour, linestyle=_STYLES[end], label=f"at the {end.upper()}")
-        )
+        key.append(Line2D([], [], color=colour, ls=_STYLES[end], label=f"at the {end.upper()}"))
         level_db = 20 * math.log10(row.full_scale_v / row.rms_v)
-        label = f"its full scale, {level_db:.1f} dB"
+        label = f"{end.upper()} full scale, {level_db:.1f} dB"
         key.append(ax.axvline(level_db, color="0.6", linestyle=_STYLES[end], lw=2.5, label=label))
     ax.set_yscale("log")
     legend_beside(ax, key)

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from linksim._arrays import Array
 from linksim.errors import InputError
 from linksim.grid import ToneGrid
-from linksim.report.figures.axes import flag_common_mode, literal, prepared
+from linksim.report.figures.axes import flag_common_mode, prepared
+from linksim.report.figures.lettering import literal
 from linksim.results.run import Result
 from linksim.units import to_db
 
@@ -59,7 +60,7 @@ def impulse_response(result: Result, *, ax: Axes | None = None) -> Axes:
     flag_common_mode(ax, result.scenario)
     grid = dmt.grid
     covered = (timing + grid.guard[0] - 0.5, timing + grid.guard[1] + 0.5)
-    label = "guard interval" if grid.windowed else "covered by the prefix"
+    label = "guard interval" if grid.windowed else "cyclic prefix"
     ax.axvspan(*covered, color="C8", alpha=0.2, lw=0, label=label, gid="prefix")
     if (peak := max(direct.max(), crosstalk.max(), sensed.max())) > 0:
         top = 20 * np.log10(peak) + 5

@@ -45,7 +45,7 @@ def paper_figure(study: Study, number: int, *, ax: Axes | None = None) -> Axes:
     points = sorted(figure_points(study, number), key=lambda p: (p.disturber, p.method, p.pairs))
     ax = prepared(ax, "coordinated pairs", "rate per line (Mbit/s)")
     if any(point.backoff_unverified for point in points):
-        caution(ax, "the back-off is unverified")
+        caution(ax, "the upstream power back-off is unverified")
     direction, methods = FIGURES[number]
     styles = dict(zip(methods, _STYLES, strict=False))
     for (disturber, method), group in groupby(points, lambda p: (p.disturber, p.method)):
@@ -64,9 +64,9 @@ def paper_figure(study: Study, number: int, *, ax: Axes | None = None) -> Axes:
         for m, (line, marker) in styles.items()
     ]
     ax.legend(handles=key, fontsize="small", loc="lower right")
-    shading = "; shaded: least to most" if len(methods) == 1 else ""
+    shading = "; shaded: min to max" if len(methods) == 1 else ""
     ax.set_title(
-        f"Figure {number}, {direction}{' (quick)' * study.quick}\n"
+        f"Figure {number}, {direction}{' (quick)' if study.quick else ''}\n"
         f"lines: mean continuous rate{shading}; marks: simulated throughput",
         fontsize="medium",
     )

@@ -1,6 +1,7 @@
 """A sweep against one of its keys, with a curve for each combination of the others."""
 
 from collections.abc import Collection
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -10,11 +11,11 @@ from linksim.report.figures.axes import (
     caution,
     flag_common_mode,
     legend_beside,
-    literal,
     prepared,
     tick_values,
 )
 from linksim.report.figures.curve_plots import axis_label, ber_curve, positions
+from linksim.report.figures.lettering import literal
 from linksim.report.text import assignments
 from linksim.results.figures import UNUSABLE_BER
 from linksim.results.sweep import Sweep, SweepPoint
@@ -73,26 +74,26 @@ def sweep_rate(sweep: Sweep, key: str | None = None, *, ax: Axes | None = None) 
             caution(ax, "the loading exceeds its limits at some points")
     for index, (label, points) in enumerate(curves.items()):
         x, ordered, numeric = positions(points, key)
-        colour, dashed, solid = f"C{index}", "--" * numeric, "-" * numeric
+        colour = f"C{index}"
+        # A line between categories would suggest values in between.
+        dashed: Any = "--" if numeric else ""
+        solid: Any = "-" if numeric else ""
         continuous = [point.predicted.rate_continuous_bps / 1e6 for point in ordered]
         ax.plot(x, continuous, f"x{dashed}", color=colour, linewidth=1, markersize=4)
         loaded = [point.predicted.rate_loaded_bps / 1e6 for point in ordered]
         ax.plot(x, loaded, f"_{solid}", color=colour, markersize=6 if numeric else 18)
         measured = [p.measured.throughput_bps / 1e6 for p in ordered if p.measured]
         ax.plot(x, measured, "o", color=colour, markersize=4, gid="measured")
-        if dead := [
-            i for i, p in enumerate(ordered) if p.measured and p.measured.ber > UNUSABLE_BER
-        ]:
+        dead = [i for i, p in enumerate(ordered) if p.measured and p.measured.ber > UNUSABLE_BER]
+        if dead:
             ring = [x[i] for i in dead], [measured[i] for i in dead]
             ax.plot(*ring, "o", markersize=10, color="#b3261e", markerfacecolor="none")
-            caution(ax, f"ringed: unusable, at a BER over {UNUSABLE_BER:g}")
+            caution(ax, f"circled points are unusable: their BER is over {UNUSABLE_BER:g}")
         if label and len(curves) <= _MAX_LABELS:
             handles.append(Line2D([], [], color=colour, linewidth=5, label=literal(label)))
     handles += [
-        Line2D(
-            [], [], color="0.3", linestyle="--" if numeric else "", marker="x", label="continuous"
-        ),
-        Line2D([], [], color="0.3", linestyle="-" if numeric else "", marker="_", label="loaded"),
+        Line2D([], [], color="0.3", linestyle=dashed, marker="x", label="continuous"),
+        Line2D([], [], color="0.3", linestyle=solid, marker="_", label="loaded"),
         Line2D([], [], color="0.3", linestyle="", marker="o", label="measured throughput"),
     ]
     # With whatever the caller drew there and labelled, such as a rate to compare with.

@@ -27,7 +27,7 @@ def psd(result: Result, *, ax: Axes | None = None) -> Axes:
     """Each line's transmit PSD against its mask: continuous, as loaded, and as really sent.
 
     What is sent has sidelobes and the DAC's errors, and is drawn by its peak around each tone.
-    More than eight lines are shown by their most, median and least on each tone.
+    More than eight lines are shown by their highest, median and lowest on each tone.
 
     Args:
         result: From `allocate` or `run`.
@@ -43,20 +43,14 @@ def psd(result: Result, *, ax: Axes | None = None) -> Axes:
     """
     ax = prepared(ax, _FREQUENCY, "transmit PSD (dBm/Hz)")
     allocation, dmt = result.allocation, result.scenario.dmt
-    loaded, continuous = (
-        watts_to_dbm(np.where(power > 0, power, np.nan) / dmt.tone_spacing_hz)
-        for power in (
-            (np.abs(allocation.precoder) ** 2).sum(axis=2),
-            np.einsum("kii->ki", allocation.phi).real,
-        )
-    )
+    loaded_w = (np.abs(allocation.precoder) ** 2).sum(axis=2)
+    powers = np.array([loaded_w, np.einsum("kii->ki", allocation.phi).real])
+    loaded, continuous = watts_to_dbm(np.where(powers > 0, powers, np.nan) / dmt.tone_spacing_hz)
     key = _colour_key(loaded, "line")
-    bold, faint = (1.6, 1.0), (0.7, 0.45)
-    styles = (bold, faint) if result.own_loading else (faint, bold)
-    for name, levels, (width, alpha) in zip(
-        ("loaded", "continuous"), (loaded, continuous), styles, strict=True
-    ):
-        key.append(_draw(ax, result, levels, name, linewidth=width, alpha=alpha))
+    bold, faint = (1.6, 1.0), (0.7, 0.45)  # line width and opacity
+    of_loaded, of_continuous = (bold, faint) if result.own_loading else (faint, bold)
+    key.append(_draw(ax, result, loaded, "loaded", *of_loaded))
+    key.append(_draw(ax, result, continuous, "continuous", *of_continuous))
     key += _draw_masks(ax, result)
     on_tones = [line.get_ydata() for line in ax.lines if line.get_gid() != "skirts"]
     levels = np.concatenate(on_tones, dtype=float)
@@ -98,7 +92,7 @@ def _draw_masks(ax: Axes, result: Result) -> list[Artist]:
 
 
 def _draw_sent(ax: Axes, result: Result) -> list[Artist]:
-    """The highest line, as an area behind the tones, and the fullest place of the notches."""
+    """The highest line, as an area behind the tones, and the worst place of the notches."""
     frequencies, levels = result.transmit_psd()
     _, starts = np.unique(
         (frequencies / result.scenario.dmt.tone_spacing_hz).round(), return_index=True
@@ -107,11 +101,8 @@ def _draw_sent(ax: Axes, result: Result) -> list[Artist]:
     if not np.isfinite(peaks).all():
         return []
     x, y = _steps(result, peaks, np.arange(peaks.size))
-    name = (
-        "really sent"
-        + ",\nhighest line" * (levels.shape[1] > 1)
-        + ",\nwithout stages" * result.staged
-    )
+    name = "really sent,\nhighest line" if levels.shape[1] > 1 else "really sent"
+    name += ",\nwithout stages" if result.staged else ""
     ax.plot(x, y, color="0.35", lw=0.7, zorder=1.8, gid="sent")
     ax.fill_between(x, y.min() - 100, y, color="0.88", lw=0, zorder=0.4)
     key: list[Artist] = [Patch(facecolor="0.88", edgecolor="0.35", label=name)]
@@ -121,7 +112,7 @@ def _draw_sent(ax: Axes, result: Result) -> list[Artist]:
     ]
     key += spans[:1]
     if worst := result.spectrum and result.spectrum.in_notches:
-        name = f"fullest notch:\n{worst.excess_db:+.1f} dB".replace("-", "−")
+        name = f"worst notch:\n{worst.excess_db:+.1f} dB".replace("-", "−")
         place = worst.frequency_hz / 1e6, worst.psd_dbm_hz
         key += ax.plot(*place, "ko", mfc="none", ms=8, zorder=4, label=name, gid="fullest")
     return key
@@ -145,7 +136,7 @@ def bits(result: Result, *, ax: Axes | None = None) -> Axes:
         >>> import linksim
         >>> ax = linksim.plots.bits(linksim.allocate({"binder": {"pairs": 2, "length_m": 900}}))
     """
-    ax = prepared(ax, _FREQUENCY, "bits a tone, streams stacked")
+    ax = prepared(ax, _FREQUENCY, "bits per tone, streams stacked")
     stack = np.cumsum(np.pad(result.allocation.bits, ((0, 0), (1, 0))), axis=1)
     count = stack.shape[1] - 1
     few = count <= _MAX_CURVES
@@ -166,7 +157,7 @@ def sinr(result: Result, *, ax: Axes | None = None) -> Axes:
     """Each loaded stream's SINR: as built, ideal, and measured after a run.
 
     The ideal one is drawn only if it differs somewhere by over 0.1 dB. More than eight streams are
-    shown by their most, median and least on each tone.
+    shown by their highest, median and lowest on each tone.
 
     Args:
         result: From `allocate` or `run`.
@@ -201,7 +192,7 @@ def sinr(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def believed_sinr(result: Result, *, ax: Axes | None = None) -> Axes:
-    """What a trained modem takes each loaded stream's SINR to be, over what it is.
+    """A trained modem's estimate of each loaded stream's SINR, minus the true SINR.
 
     Args:
         result: Of a scenario with `link.knowledge = "trained"`.
@@ -219,12 +210,12 @@ def believed_sinr(result: Result, *, ax: Axes | None = None) -> Axes:
     believed, true = result.streams.believed_sinr_db, result.streams.true_sinr_db
     if believed is None or true is None:
         raise InputError("believed_sinr: needs a result with link.knowledge = 'trained'")
-    ax = prepared(ax, _FREQUENCY, "believed over true SINR (dB)")
+    ax = prepared(ax, _FREQUENCY, "estimated minus true SINR (dB)")
     x = result.allocation.tones * result.scenario.dmt.tone_spacing_hz / 1e6
     errors = believed - true
     size = 2.5 if errors.size > 1000 else 5
     dots = np.repeat(x, errors.shape[1]), errors.ravel()
-    key: list[Artist] = [*ax.plot(*dots, ".", ms=size, mew=0, alpha=0.5, label="a stream")]
+    key: list[Artist] = [*ax.plot(*dots, ".", ms=size, mew=0, alpha=0.5, label="one stream")]
     if result.training and (allowance := result.training.allowance_db):
         key.append(ax.axhline(allowance, color="C1", ls="--", label="mean allowance"))
     return _finished(ax, result, key)
@@ -244,7 +235,7 @@ def _steps(result: Result, values: Array, tones: Array | None = None) -> tuple[A
 
 
 def _curves(values: Array) -> Array:
-    """(curves, tones) from (tones, n): the columns, or the most, median and least of many."""
+    """(curves, tones) from (tones, n): the columns, or the highest, median and lowest of many."""
     if values.shape[1] <= _MAX_CURVES:
         return values.T
     summary, used = np.full((3, len(values)), np.nan), ~np.isnan(values).all(axis=1)
@@ -256,7 +247,7 @@ def _colour_key(values: Array, noun: str) -> list[Artist]:
     count = values.shape[1]
     names = [f"{noun} {index + 1}" for index in range(count) if count > 1]
     if count > _MAX_CURVES:
-        names = [f"most of {count} {noun}s", "median", "least"]
+        names = [f"highest of {count} {noun}s", "median", "lowest"]
     return [Patch(color=f"C{index}", label=name) for index, name in enumerate(names)]
 
 
@@ -265,7 +256,6 @@ def _draw(
     result: Result,
     values: Array,
     name: str,
-    *,
     linewidth: float,
     alpha: float = 1,
     dashed: bool = False,

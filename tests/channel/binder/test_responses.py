@@ -117,7 +117,7 @@ def test_the_boost_raises_couplings_only():
         assert_allclose(after.paths(F), 10 * before.paths(F))
 
 
-def test_disturbers_that_cannot_be_heard_are_left_out_with_a_note():
+def test_disturbers_that_add_no_noise_are_left_out_with_a_note():
     for responses in (
         model({}, length_m=800),
         model({"start_m": 400}, pairs=2, bonded=1, length_m=[400, 800]),
@@ -135,7 +135,7 @@ def test_a_line_that_ends_before_the_disturber_starts_hears_nothing():
 def test_unverified_figures_are_noted(worst_case):
     notes = " ".join(model({}, length_m=800, bonded=4).notes)
     assert "998-m2x-a is unverified" in notes
-    assert "beta law" in notes
+    assert "beta distribution" in notes
     assert model({"psd": -60}, length_m=800, bonded=1, **worst_case).notes == ()
 
 

@@ -1,5 +1,6 @@
 """What a modem's table says of itself, in its titles and columns."""
 
+import numpy as np
 import pytest
 from modem.samples import LOG
 
@@ -45,9 +46,24 @@ def test_a_spacing_that_the_mode_lacks_is_refused(tmp_path):
         read_dumps([table(tmp_path, "Mode: ADSL2+\nTone spacing: 8.625 kHz\ntone,SNR")])
 
 
-def test_no_note_doubts_the_channel_that_linksim_made(tmp_path):
+def test_no_note_questions_the_channel_that_linksim_made(tmp_path):
     report = linksim.line(table(tmp_path, "tone,SNR"), {"run.symbols": 10})
     assert not any("channel.npz" in note for note in report.lines[0].downstream.notes)
+    codes = [note.code for note in report.lines[0].downstream.notes]
+    assert codes[:3] == ["dump-assumption", "dump-assumption", "equivalent-channel"]
+
+
+def test_the_notes_on_a_users_file_stay_whatever_its_name(tmp_path):
+    np.savez(tmp_path / "channel.npz", bits=np.full((len(TONES), 1), 2), remark=[1])
+    changes = {"run.symbols": 10, "loading.file": str(tmp_path / "channel.npz")}
+    notes = linksim.line(table(tmp_path, "tone,SNR"), changes).lines[0].downstream.notes
+    assert [note.code for note in notes if "'remark'" in note] == ["file-assumption"]
+
+
+def test_a_line_that_was_out_of_sync_or_saving_power_has_those_codes(tmp_path):
+    (tmp_path / "log").write_text(f"Status: Idle\n{LOG}Link Power State: L2\n")
+    notes = linksim.line(tmp_path / "log", {"run.symbols": 10}).lines[0].downstream.notes
+    assert {"modem-out-of-sync", "modem-low-power"} <= {note.code for note in notes}
 
 
 def test_a_terminals_timestamps_change_nothing(tmp_path):
