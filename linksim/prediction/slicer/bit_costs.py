@@ -1,11 +1,18 @@
-"""Wrong bits as a function of the slicer's input error, averaged over the points sent.
+"""The mean number of wrong bits as a function of the error at the slicer's input.
 
-A bit error rate is the mean of this cost under the error's distribution. Errors are in grid units
-here: neighbouring points are 2 apart, so nothing goes wrong while |x| and |y| are under 1. Every
-error distribution in use is symmetric about zero, so the cost is averaged over ±(x, y).
+For an error e = x + iy in grid units, the *cost* is the mean Hamming distance
 
-The cost is a staircase in |x|, plus one in |y|, plus a joint part. The joint part is zero for
-squares and for 1 bit, and for the others wherever |x| + |y| < 2.
+    c(e) = mean over the points s of d(label(s), label(slice(s + e)))
+
+If the error is independent of the point sent, the bit error rate is E[c(e)] / bits. Every error
+distribution in use is symmetric about zero, so the cost is also averaged over ±e. It is exact, and
+is split into three parts:
+
+    c(e) = staircase(|x|) + staircase(|y|) + joint(x, y)
+
+The staircases step at 1, 3, 5, and so on, so their means are sums of tail probabilities. The joint
+part is zero for squares and for 1 bit. For the other sizes it is zero wherever |x| + |y| < 2, so it
+matters only at high error rates.
 """
 
 from functools import cache, cached_property
@@ -15,16 +22,24 @@ from scipy import fft
 
 from linksim._arrays import Array
 from linksim.blocks.constellations import constellation, geometry, is_chequered, label_grid
+from linksim.prediction.slicer.grid_points import quarter_cells
 
-# For a few entries of a large cross's table, counting each is quicker than transforming them all.
-_FEW_ENTRIES, _SMALL_CROSS = 1024, 7
+# Up to this many entries of a cross's table are counted directly, which beats an FFT of them all.
+_FEW_ENTRIES = 1024
+# A cross of up to this many bits always gets its whole table.
+_SMALL_CROSS = 7
+# Low error rates need the staircases only this many cells out.
 _NEAR_CELLS = 8
-# From a cell's centre into each quarter between its diagonals.
+# These offsets lead from a cell's centre into each quarter, in the order of `quarter_cells`.
 _QUARTERS = ((-0.5, 0), (0, 0.5), (0, -0.5), (0.5, 0))
 
 
 class BitCosts:
-    """The cost of one labelled constellation."""
+    """The cost of one labelled constellation. Its tables are built only as far as needed.
+
+    Multiplying by `to_grid` takes an error on unit-energy points to the x + iy that the methods
+    take.
+    """
 
     def __init__(self, bits: int, labels: str) -> None:
         self.bits = bits
@@ -45,11 +60,11 @@ class BitCosts:
         return np.diff(self._levels(self.side))
 
     def steps_within(self, reach: float) -> Array:
-        """The first of `steps`, and at least those up to `reach`."""
+        """The first columns of `steps`, including all whose thresholds lie within `reach`."""
         return np.diff(self._levels(int(min(reach, 2 * self.side)) // 2 + 2))
 
     def _levels(self, cells: int) -> Array:
-        """So many of `_axis_levels` at least, or all. Low error rates need only the first."""
+        """Return `_axis_levels` for at least so many cells, or for all that there are."""
         levels = self._known_levels
         if levels.shape[1] < min(cells, self.side):
             few = cells <= _NEAR_CELLS < self.side
@@ -72,14 +87,14 @@ class BitCosts:
         return self._eight_points(x, y) if self.bits == 3 else self._cross(x, y)
 
     def joint(self, x: Array, y: Array) -> Array:
-        """What the staircases leave of the cost."""
+        """The whole cost less the staircases."""
         cost: Array = self.total(x, y) - self.staircases(x, y)
         return cost
 
     @cached_property
     def joint_bound(self) -> Array:
-        """Rises at |x| + |y| = 2, 4, 6, ... of a staircase that is never under |joint|."""
-        # Two samples a unit, off every boundary, meet every piece on which the cost is constant.
+        """The steps, at |x| + |y| = 2, 4, 6, ..., of a staircase that bounds |joint| above."""
+        # Two samples per unit, off the boundaries, meet every piece on which the cost is constant.
         axis = np.arange(-2 * self.side, 2 * self.side, 0.5, dtype=np.float32)
         x, y = np.meshgrid(axis + np.float32(0.2), axis[axis >= 0] + np.float32(0.35))
         ring = np.minimum((abs(x) + y) / 2, self.side).astype(np.intp)
@@ -95,7 +110,7 @@ class BitCosts:
             return np.array([[0, 0.5], [0, 0]])
         cell = np.arange(cells)
         if self.has_joint_part:
-            # Short of each cell's centre, where a diagonal boundary may cross the axis.
+            # Probe short of each cell's centre, since a diagonal boundary may cross the axis there.
             along = np.outer([1, 0], 2 * cell - 0.75)
             levels = self.total(along, along[::-1]).astype(float)
             levels[:, 0] = 0
@@ -114,7 +129,8 @@ class BitCosts:
         ]
         pulls = [(px * x + py * y).astype(np.float32) for px, py in points]
         wrong = np.zeros(x.shape, np.uint8)
-        # But for G.fast's, negating the points flips the same bits of every label: it is symmetric.
+        # Negating the points flips the same bits of every label, so this cost is already even.
+        # G.fast's points are the exception, and `total` averages them.
         for sent, (sx, sy) in enumerate(points):
             best, cost = pulls[sent], np.zeros(x.shape, np.uint8)
             for other, (px, py) in enumerate(points):
@@ -126,19 +142,19 @@ class BitCosts:
         return wrong / 8
 
     def _cross(self, x: Array, y: Array) -> Array:
+        """The cost for a cross, which is constant on each quarter of a cell."""
         reach = 2 * self.side
-        column, row = np.rint(x / 2), np.rint(y / 2)
-        right, up = x - 2 * column, y - 2 * row
+        column, row, quarter = quarter_cells(x, y)
         # Far out, the cost is constant along the diagonals, and away from them along the axes.
         shorter = np.minimum(np.minimum(abs(column), abs(row)), self.side)
         lead = abs(column) - abs(row)
         column = np.copysign(np.clip(shorter + lead, shorter, reach), column)
         row = np.copysign(np.clip(shorter - lead, shorter, reach), row)
         cell = ((column + reach) * (2 * reach + 1) + (row + reach)).astype(np.intp)
-        return self._cross_entries(4 * cell + 2 * (right > up) + (right > -up))
+        return self._cross_entries(4 * cell + quarter)
 
     def _cross_entries(self, entries: Array) -> Array:
-        """Of `_cross_table`. Low error rates need only those on the axes and near the origin."""
+        """Look up these flat indices of `_cross_table`, building it only if many are needed."""
         if self._whole is None and self.bits > _SMALL_CROSS:
             needed, where = np.unique(entries, return_inverse=True)
             missing = [entry for entry in needed.tolist() if entry not in self._counted]
@@ -151,7 +167,7 @@ class BitCosts:
         return np.asarray(self._whole.take(entries))
 
     def _count(self, entries: Array) -> Array:
-        """These entries of `_cross_table`, by comparing the labels sent with those decided."""
+        """Compute these entries of `_cross_table` directly, by comparing labels."""
         side, size = self.side, 4 * self.side + 1
         sent = label_grid(self.bits, self.labels).astype(np.int16)
         exists = -(sent >= 0).astype(np.int16)
@@ -163,10 +179,8 @@ class BitCosts:
             x, y = (np.arange(v[chosen].min(), v[chosen].max() + side) for v in (columns, rows))
             wide, tall = self._decisions(x - 2 * side, y - 2 * side)
             right, up = _QUARTERS[quarter]
-            across, along = (
-                abs(2 * (2 * v + 1 - 5 * side + to)).astype(np.int16)
-                for v, to in ((x, right), (y, up))
-            )
+            across = abs(2 * (2 * x + 1 - 5 * side + right)).astype(np.int16)
+            along = abs(2 * (2 * y + 1 - 5 * side + up)).astype(np.int16)
             wider = across[:, None] > along
             decided = np.where(wider, wide, tall)
             for at, i, j in zip(chosen, columns[chosen] - x[0], rows[chosen] - y[0], strict=True):
@@ -184,10 +198,11 @@ class BitCosts:
         )
 
     def _cross_table(self) -> Array:
-        """The cost by column, row, and the quarter of the cell between its diagonals.
+        """The cost by column, row and quarter of the cell, flattened.
 
-        With bits written as ±1, it is a sum over the bits of the correlation of the labels sent
-        with the labels decided.
+        With bits written as ±1, the agreement between the labels sent and the labels decided is a
+        cross-correlation, which an FFT gives for all errors at once. The cross is the union of a
+        wide and a tall bar, and the slicer uses the wide one where |x| > |y|.
         """
         side, reach = self.side, 2 * self.side
         grid = label_grid(self.bits, self.labels).astype(np.int16)
@@ -215,9 +230,8 @@ class BitCosts:
             table[:, :, half, :] += rising[half][:, :, None]
             table[:, :, :, half] += falling[half][:, ::-1, None]
         counts = np.rint(table, out=table).ravel()
-        return np.asarray(
-            (2 * self.bits * 2**self.bits - (counts + counts[::-1])) / 2**self.bits / 4
-        )
+        disagreement = 2 * self.bits * 2**self.bits - (counts + counts[::-1])
+        return np.asarray(disagreement / 2**self.bits / 4)
 
 
 @cache
@@ -227,11 +241,12 @@ def bit_costs(bits: int, labels: str) -> BitCosts:
 
 
 def _sign(labels: Array, bit: int) -> Array:
+    """One bit of each label, as +1 for 0 and −1 for 1."""
     return (1 - 2 * (labels >> bit & 1)).astype(np.float32)
 
 
 def _diagonal_gains(planes: Array, wide: Array, tall: Array) -> Array:
-    """(2, shifts, shifts): agreement gained as `wide` takes over half of the diagonal cells.
+    """The agreement (2, shifts, shifts) gained as `wide` takes half of each diagonal cell.
 
     Those are the upper left halves below the origin, then the lower right halves above it.
     """

@@ -1,8 +1,13 @@
-"""The boundaries that a point must cross to be decided wrongly, in grid units.
+"""The decision boundaries of each constellation, in grid units, as a table for `crossings`.
 
-A *face* is a rectangle of points s and a half-plane Re(conj(normal) (r − anchor s)) > distance. A
-decision on r is wrong only if r lies beyond a face that holds the point sent. Faces come in pairs,
-mirrored in the origin, and one of each pair is listed.
+One record stands for a boundary of every point s in a rectangle, which has a `centre` and `columns`
+by `rows` points. The received value r lies beyond it if
+
+    Re(conj(normal) (r − anchor s)) > distance
+
+With an `anchor` of 1 the boundary moves with the point sent, and with 0 it is fixed in the plane. A
+decision can be wrong only if r lies beyond a boundary of the point sent. Boundaries come in pairs
+that mirror each other in the origin, and only one of each pair is listed.
 """
 
 from functools import cache
@@ -14,7 +19,7 @@ from linksim._arrays import Array
 from linksim.blocks.constellations import MAX_BITS, coordinates, geometry
 from linksim.prediction.slicer.grid_points import rectangles
 
-FACE = np.dtype(
+_BOUNDARY = np.dtype(
     [
         ("normal", complex),
         ("anchor", float),
@@ -24,21 +29,21 @@ FACE = np.dtype(
         ("rows", float),
     ]
 )
-_Face = tuple[complex, float, float, complex, float, float]
+_Boundary = tuple[complex, float, float, complex, float, float]
 
 
 @cache
-def face_table(folded: bool, labels: str = "standard") -> Array:
-    """(bits, faces) of `FACE`, padded with faces that hold no point. `folded`: behind a modulo."""
+def boundary_table(folded: bool, labels: str = "standard") -> Array:
+    """The records (bits, boundaries), padded with empty ones. `folded` means behind a modulo."""
     listed = [_folded(bits) if folded else _plain(bits, labels) for bits in range(1, MAX_BITS + 1)]
-    table = np.zeros((MAX_BITS + 1, max(map(len, listed))), FACE)
-    for row, faces in zip(table[1:], listed, strict=True):
-        row[: len(faces)] = faces
+    table = np.zeros((MAX_BITS + 1, max(map(len, listed))), _BOUNDARY)
+    for row, boundaries in zip(table[1:], listed, strict=True):
+        row[: len(boundaries)] = boundaries
     return table
 
 
-def _folded(bits: int) -> list[_Face]:
-    """The fold gives every point neighbours on all sides."""
+def _folded(bits: int) -> list[_Boundary]:
+    """Behind a modulo, every point has neighbours on all four sides."""
     (x, y), (columns, rows) = rectangles()[..., bits]
     return [
         (normal, 1, 1, x[at] + 1j * y[at], columns[at], rows[at])
@@ -46,18 +51,20 @@ def _folded(bits: int) -> list[_Face]:
     ]
 
 
-def _plain(bits: int, labels: str) -> list[_Face]:
+def _plain(bits: int, labels: str) -> list[_Boundary]:
+    """Without a modulo, the outer points have no boundary on their outer side."""
     if bits in (1, 3):
-        # The bisector of every two points; those that bound no region only share out the errors.
+        # List the bisector of every two points. Redundant ones do no harm, since an error is
+        # shared among all the boundaries that it crosses.
         points = np.array([1, 1j]) @ coordinates(bits, labels)
         steps = [(s, t - s) for s, t in product(points, points) if s != t and s.real > 0]
         return [(step / abs(step), 1, abs(step) / 2, s, 1, 1) for s, step in steps]
     side, corner = geometry(bits).side, geometry(bits).corner
     inner, arm = side - 2 * corner, side - corner
-    # Toward +x: all the points that have a neighbour there.
-    faces: list[_Face] = [(1, 1, 1, -1, side - 1, inner)]
+    # List the boundaries toward +x, for the points with a neighbour there, then turn them to +y.
+    along_x: list[_Boundary] = [(1, 1, 1, -1, side - 1, inner)]
     for sign in (1, -1) if corner else ():
-        faces.append((1, 1, 1, -1 + 1j * sign * arm, inner - 1, corner))
+        along_x.append((1, 1, 1, -1 + 1j * sign * arm, inner - 1, corner))
         # Past the end of an arm, the boundary is the diagonal through the origin.
-        faces.append(((1 - 1j * sign) / 2**0.5, 0, 0, inner - 1 + 1j * sign * arm, 1, corner))
-    return faces + [(1j * n, a, d, 1j * c, rows, columns) for n, a, d, c, columns, rows in faces]
+        along_x.append(((1 - 1j * sign) / 2**0.5, 0, 0, inner - 1 + 1j * sign * arm, 1, corner))
+    return along_x + [(1j * n, a, d, 1j * c, high, wide) for n, a, d, c, wide, high in along_x]

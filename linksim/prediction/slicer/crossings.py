@@ -1,30 +1,60 @@
-"""Kernels that draw a slicer's input, given that it lies beyond one of the `faces`.
+"""Kernels that draw a slicer's input, given that it lies beyond a decision boundary.
 
-A draw picks a face, tilts the point sent and the interfering points toward it, and takes the
-Gaussian from beyond what is left of the way. Its weight is the true density over the one drawn
-from, shared among all the faces that it crossed (Owen, Maximov and Chertkov's union estimator).
-No weight exceeds the sum of the faces' *ceilings*, which are Chernoff bounds.
+This is importance sampling of a union of rare events (the estimator of Owen, Maximov and Chertkov),
+with exponential tilting. For one boundary at a distance D, let u be how far the point sent and the
+interfering points move the input toward it. A draw tilts those points by exp(λu), and then takes
+the Gaussian noise from its tail beyond D − u. Its weight is
 
-Per entry, in grid units: r = gain(s) + n + Σ_j paths[j](p_j), where a pair (a, b) takes p to
-a p + b conj(p). s is a point of `bits`, and n has the moments xx, yy, xy of `noise`. p_j is uniform
-on the rectangles `shapes[sizes[j]]`, each a row of x, y, columns, rows and coset. The `checks` of
-s and of each p_j, if there are any, are those of `SentPoints.checks`.
+    E[exp(λu)] exp(-λu) Q((D − u) / σ) / (the number of boundaries crossed)
+
+The division keeps an input that crosses several boundaries from counting several times, so weighted
+means are unbiased for any λ. The points are assumed to be uniform and independent of the noise. For
+independent points, no weight exceeds the boundary's Chernoff bound. The trellis code's parity
+checks enter as a further factor in the weight.
+
+A *pull* is a tilt with a direction: it weights a point p by exp(Re(conj(pull) p)). The CGF, or
+cumulant-generating function, is the log of the mean of that weight.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from linksim._arrays import Array
 from linksim._jit import helper, lean_kernel
 
+# A probability under exp(-740) is zero, or nearly so, in double precision.
 _UNDERFLOW_NEPERS = 740.0
+
+
+class Model(NamedTuple):
+    """Each entry's slicer sees r = gain(s) + n + Σ_j paths[j](p_j), in grid units.
+
+    A gain or a path is a pair (a, b), which takes p to a p + b conj(p).
+    """
+
+    boundaries: Array
+    """(bits, boundaries): the records of `boundary_table`."""
+    shapes: Array
+    """(sizes, rectangles, 5): each constellation's rectangles, as x, y, columns, rows and coset."""
+    bits: Array
+    """(entries,): the size of the point s."""
+    gains: Array
+    """(entries, 2)."""
+    noise: Array
+    """(entries, 3): the moments xx, yy and xy of the Gaussian n."""
+    paths: Array
+    """(entries, interferers, 2)."""
+    sizes: Array
+    """(entries, interferers): p_j is uniform on `shapes[sizes[j]]`."""
+    checks: Array
+    """(entries, 1 + interferers, 3), from `SentPoints.checks`; (entries, 0, 3) without a code."""
 
 
 @helper
 def _uniform(state: Array) -> float:
-    """SplitMix64, in (0, 1)."""
+    """Draw a uniform number in (0, 1) with the SplitMix64 generator."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
     word = (state[0] ^ state[0] >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ word >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
@@ -33,12 +63,17 @@ def _uniform(state: Array) -> float:
 
 @helper
 def _normal(state: Array) -> float:
+    """Draw a standard Gaussian by the Box-Muller method."""
     return math.sqrt(-2 * math.log(_uniform(state))) * math.cos(2 * math.pi * _uniform(state))
 
 
 @helper
 def _normal_beyond(depth: float, state: Array) -> float:
-    """By rejection: from the whole Gaussian, or from Robert's exponential."""
+    """Draw a standard Gaussian, given that it exceeds `depth`, by rejection sampling.
+
+    Proposals come from the whole Gaussian if `depth` is negative, and otherwise from a shifted
+    exponential (Robert's method).
+    """
     rate, value = (depth + math.sqrt(depth * depth + 4)) / 2, -math.inf
     while value < depth:
         if depth < 0:
@@ -51,8 +86,8 @@ def _normal_beyond(depth: float, state: Array) -> float:
 
 
 @lean_kernel
-def _levels(pull: float, count: float) -> tuple[float, float]:
-    """log E[exp(pull x)] and the tilted mean of x, for `count` centred levels 2 apart."""
+def _pam_cgf(pull: float, count: float) -> tuple[float, float]:
+    """Return log E[exp(pull x)] and the tilted mean of x, for `count` centred levels 2 apart."""
     rate = abs(pull)
     if rate * count < 1e-3:
         return pull * pull * (count * count - 1) / 6, pull * (count * count - 1) / 3
@@ -62,16 +97,19 @@ def _levels(pull: float, count: float) -> tuple[float, float]:
 
 
 @helper
-def _rectangle(pull: complex, centre: complex, columns: float, rows: float) -> tuple[float, float]:
-    """log E[exp(Re(conj(pull) p))] over a rectangle, and the tilted mean of that exponent."""
-    (x_log, x), (y_log, y) = _levels(pull.real, columns), _levels(pull.imag, rows)
+def _rectangle_cgf(pull: complex, centre: complex, wide: float, high: float) -> tuple[float, float]:
+    """Return the CGF of a rectangle of points, and the tilted mean of Re(conj(pull) p)."""
+    (x_log, x), (y_log, y) = _pam_cgf(pull.real, wide), _pam_cgf(pull.imag, high)
     middle = (pull.conjugate() * centre).real
     return middle + x_log + y_log, middle + pull.real * x + pull.imag * y
 
 
 @lean_kernel
-def _shape(pull: complex, shape: Array, shares: Array) -> tuple[float, float]:
-    """The same over all of a `shape`. Leaves each rectangle's tilted chance in `shares`."""
+def _shape_cgf(pull: complex, shape: Array, shares: Array) -> tuple[float, float]:
+    """Return the CGF of a whole constellation, and the tilted mean of Re(conj(pull) p).
+
+    It leaves each rectangle's tilted probability in `shares`.
+    """
     top, total, moment, points = -math.inf, 0.0, 0.0, 0.0
     for index in range(len(shape)):
         shares[index] = 0.0
@@ -79,7 +117,7 @@ def _shape(pull: complex, shape: Array, shares: Array) -> tuple[float, float]:
         x, y, columns, rows = shape[index, 0], shape[index, 1], shape[index, 2], shape[index, 3]
         if columns == 0:
             break
-        log_mean, mean = _rectangle(pull, complex(x, y), columns, rows)
+        log_mean, mean = _rectangle_cgf(pull, complex(x, y), columns, rows)
         mass = columns * rows
         points += mass
         if index == 0:
@@ -99,132 +137,121 @@ def _shape(pull: complex, shape: Array, shares: Array) -> tuple[float, float]:
 
 
 @helper
-def _level(pull: float, count: float, span: float, uniform: float) -> float:
-    """A tilted draw: steps back from the favoured end are geometric."""
+def _draw_pam(pull: float, count: float, span: float, uniform: float) -> float:
+    """Draw one of `count` tilted levels. The steps back from the favoured end are geometric."""
     back = -math.log(1 - uniform * span) / (2 * abs(pull)) if span > 1e-7 else uniform * count
     return math.copysign(1.0, pull) * (count - 1 - 2 * min(math.floor(back), count - 1))
 
 
 @helper
 def _span(pull: float, count: float) -> float:
+    """The mass that an endless geometric distribution puts on the first `count` tilted levels."""
     return -math.expm1(-2 * abs(pull) * count)
 
 
 @helper
 def _pull(normal: complex, path: Array) -> complex:
-    """Re(conj(pull) p) is how far p moves r along `normal`."""
+    """The pull for which Re(conj(pull) p) is how far p, through `path`, moves r along `normal`."""
     return complex(normal * path[0].conjugate() + normal.conjugate() * path[1])
 
 
 @helper
-def _carried(path: Array, point: complex) -> complex:
+def _through(path: Array, point: complex) -> complex:
     return complex(path[0] * point + path[1] * point.conjugate())
 
 
 @helper
 def _variance(normal: complex, noise: Array) -> float:
+    """The variance of the noise along `normal`."""
     a, b = normal.real, normal.imag
     return float(a * a * noise[0] + b * b * noise[1] + 2 * a * b * noise[2])
 
 
 @helper
-def _saddle(
-    face: Any, gain: Array, noise: Array, paths: Array, sizes: Array, shapes: Array, work: Array
-) -> tuple[float, float]:
-    """A tilt near the saddle point, and the log of the face's ceiling. A miss costs variance."""
-    own, variance = (
-        _pull(face.normal, gain) - face.anchor * face.normal,
-        _variance(face.normal, noise),
-    )
-    total = (own.real**2 * (face.columns**2 - 1) + own.imag**2 * (face.rows**2 - 1)) / 3
+def _saddle(boundary: Any, model: Model, at: int, work: Array) -> tuple[float, float]:
+    """Return a tilt λ near the saddle point, and the log of the Chernoff bound there.
+
+    At the saddle point, the tilted mean of r lies on the boundary. Any other tilt is still valid,
+    and only raises the variance of the estimate. The Gaussian's deviation σ sharpens the usual
+    bound by a factor of λσ√(2π), where that is over 1.
+    """
+    shapes, paths, sizes = model.shapes, model.paths[at], model.sizes[at]
+    own = _pull(boundary.normal, model.gains[at]) - boundary.anchor * boundary.normal
+    variance = _variance(boundary.normal, model.noise[at])
+    total = (own.real**2 * (boundary.columns**2 - 1) + own.imag**2 * (boundary.rows**2 - 1)) / 3
     for j in range(len(sizes)):
-        # The variance, from the mean that a faint tilt gives.
-        pull = _pull(face.normal, paths[j])
+        # Under a faint tilt, the mean is the tilt times the variance.
+        pull = _pull(boundary.normal, paths[j])
         if sizes[j] and pull != 0:
             faint = 1e-4 / (abs(pull) * shapes[sizes[j], 0, 3])
-            total += _shape(faint * pull, shapes[sizes[j]], work)[1] / faint**2
-    tilt, bound, gap = 0.0, 0.0, face.distance - (own.conjugate() * face.centre).real
-    # Bounded points yield less than a Gaussian does, so secant steps rise to the root.
+            total += _shape_cgf(faint * pull, shapes[sizes[j]], work)[1] / faint**2
+    tilt = bound = 0.0
+    gap = boundary.distance - (own.conjugate() * boundary.centre).real
+    # A tilt moves bounded points less than a Gaussian, so secant steps near the root from below.
     step = gap / (variance + total)
     while step * gap > 0.05 and step > 0 and bound > -_UNDERFLOW_NEPERS:
         trial = tilt + step
-        value, slope = _rectangle(trial * own, face.centre, face.columns, face.rows)
+        value, slope = _rectangle_cgf(trial * own, boundary.centre, boundary.columns, boundary.rows)
         for j in range(len(sizes)):
             if sizes[j]:
-                more = _shape(trial * _pull(face.normal, paths[j]), shapes[sizes[j]], work)
+                more = _shape_cgf(trial * _pull(boundary.normal, paths[j]), shapes[sizes[j]], work)
                 value, slope = value + more[0], slope + more[1]
-        value += trial * (trial * variance / 2 - face.distance)
+        value += trial * (trial * variance / 2 - boundary.distance)
         if not value < bound:
             step /= 4
             continue
-        left = face.distance - slope / trial - trial * variance
+        left = boundary.distance - slope / trial - trial * variance
         step = min(step * left / (gap - left), 3 * trial) if left < gap else 3 * trial
         tilt, bound, gap = trial, value, left
     return tilt, bound - math.log(max(tilt * math.sqrt(2 * math.pi * variance), 1.0))
 
 
-def aim(
-    faces: Array,
-    shapes: Array,
-    bits: Array,
-    gains: Array,
-    noise: Array,
-    paths: Array,
-    sizes: Array,
-) -> tuple[Array, Array]:
-    """The tilt and the ceiling of each face and its mirror image together: (entries, faces)."""
-    tilts, ceilings = np.zeros((2, len(bits), faces.shape[1]))
-    _aim(
-        faces, shapes, bits, gains, noise, paths, sizes, tilts, ceilings, np.empty(shapes.shape[1])
-    )
-    return tilts, ceilings
+def saddle_points(model: Model) -> tuple[Array, Array]:
+    """Return each boundary's tilt and Chernoff bound, both (entries, boundaries).
+
+    The bound is on the probability of crossing that boundary or its mirror image.
+    """
+    tilts, chernoff = np.zeros((2, len(model.bits), model.boundaries.shape[1]))
+    _saddle_points(model, tilts, chernoff, np.empty(model.shapes.shape[1]))
+    return tilts, chernoff
 
 
 @lean_kernel
-def _aim(
-    faces: Array,
-    shapes: Array,
-    bits: Array,
-    gains: Array,
-    noise: Array,
-    paths: Array,
-    sizes: Array,
-    tilts: Array,
-    ceilings: Array,
-    work: Array,
-) -> None:
-    for at in range(len(bits)):
-        for index, face in enumerate(faces[bits[at]]):
-            if face.columns:
-                tilt, bound = _saddle(
-                    face, gains[at], noise[at], paths[at], sizes[at], shapes, work
-                )
-                tilts[at, index] = tilt
+def _saddle_points(model: Model, tilts: Array, chernoff: Array, work: Array) -> None:
+    for at, bits in enumerate(model.bits):
+        for index, boundary in enumerate(model.boundaries[bits]):
+            if boundary.columns:
+                tilts[at, index], bound = _saddle(boundary, model, at, work)
                 if bound > -_UNDERFLOW_NEPERS:
-                    share = 2 * face.columns * face.rows / (1 << bits[at])
-                    ceilings[at, index] = share * math.exp(bound)
+                    share = 2 * boundary.columns * boundary.rows / (1 << bits)
+                    chernoff[at, index] = share * math.exp(bound)
 
 
 @helper
-def _crossed(faces: Array, sent: complex, received: complex) -> int:
+def _count_crossed(boundaries: Array, sent: complex, received: complex) -> int:
+    """Count the boundaries of `sent`, and their mirror images, that `received` lies beyond."""
     count = 0
-    for face in faces:
+    for boundary in boundaries:
         for sign in (1.0, -1.0):
-            offset = sign * sent - face.centre
-            if abs(offset.real) < face.columns and abs(offset.imag) < face.rows:
-                along = (face.normal.conjugate() * (received - face.anchor * sent)).real
-                count += sign * along > face.distance
+            offset = sign * sent - boundary.centre
+            if abs(offset.real) < boundary.columns and abs(offset.imag) < boundary.rows:
+                along = (boundary.normal.conjugate() * (received - boundary.anchor * sent)).real
+                count += sign * along > boundary.distance
     return count
 
 
 @helper
 def _parities(checks: Array, coset: int) -> int:
+    """The mask of the parity checks that a point of this coset flips."""
     return int(checks[0] * (coset & 1) ^ checks[1] * (coset >> 1))
 
 
 @helper
 def _checks_weight(checks: Array, syndrome: int) -> float:
-    """The code's density over that of independent points, for the checks that end at a point."""
+    """The likelihood ratio of coded to independent points, for the checks that end here.
+
+    Each check that holds doubles it, and any that fails makes it zero.
+    """
     ending, weight = checks[2], 1.0
     while ending:
         ending, weight = ending & ending - 1, 2 * weight
@@ -233,7 +260,7 @@ def _checks_weight(checks: Array, syndrome: int) -> float:
 
 @helper
 def _allow(shape: Array, shares: Array, checks: Array, syndrome: int, allowed: Array) -> float:
-    """Weight the `shares` by the checks, into `allowed`, and return their sum."""
+    """Set `allowed` to the rectangles' `shares` times their `_checks_weight`; return the sum."""
     total = 0.0
     for part in range(len(shape)):
         after = syndrome ^ _parities(checks, int(shape[part, 4]))
@@ -243,80 +270,55 @@ def _allow(shape: Array, shares: Array, checks: Array, syndrome: int, allowed: A
 
 
 def draw(
-    faces: Array,
-    shapes: Array,
-    bits: Array,
-    gains: Array,
-    noise: Array,
-    paths: Array,
-    sizes: Array,
-    checks: Array,
-    tilts: Array,
-    counts: Array,
-    keys: Array,
+    model: Model, tilts: Array, counts: Array, keys: Array, entries: Array
 ) -> tuple[Array, Array, Array]:
-    """`counts` (entries, faces) draws, in that order: s, r and the log weight of each.
+    """Make `counts` (entries, boundaries) draws for these `entries`, in that order.
 
-    A face's weights average to its share of the chance of crossing any, mirror image included.
-    The random numbers are a function of `keys` (entries,).
+    Returns s, r and the log weight of each draw. A boundary's weights average to its share of the
+    probability of crossing any, mirror image included. The random numbers are a function of `keys`
+    (entries,).
     """
-    points, parts = sizes.shape[1], shapes.shape[1]
-    sent, received = np.empty((2, counts.sum()), np.complex128)
+    points, parts = model.sizes.shape[1], model.shapes.shape[1]
+    sent, received = np.empty((2, counts[entries].sum()), np.complex128)
     results = sent, received, np.empty(len(sent))
-    room = np.empty((points, parts)), np.empty((points, parts, 2)), np.empty(points, complex)
-    more = np.empty(parts), np.empty(points, np.intp), np.empty(1, np.uint64)
-    arguments = faces, shapes, bits, gains, noise, paths, sizes, checks, tilts, counts, keys
-    _draw(*arguments, np.flatnonzero(counts), *results, *room, *more)
+    # A lean kernel cannot allocate, so its work space is made here.
+    tilted = np.empty((points, parts)), np.empty((points, parts, 2)), np.empty(points, complex)
+    work = *tilted, np.empty(parts), np.empty(points, np.intp), np.empty(1, np.uint64)
+    rows, columns = np.nonzero(counts[entries])
+    _draw(model, tilts, counts, keys, np.column_stack((entries[rows], columns)), results, work)
     return results
 
 
 @lean_kernel
 def _draw(
-    faces: Array,
-    shapes: Array,
-    bits: Array,
-    gains: Array,
-    noise: Array,
-    paths: Array,
-    sizes: Array,
-    checks: Array,
-    tilts: Array,
-    counts: Array,
-    keys: Array,
-    wanted: Array,
-    sent: Array,
-    received: Array,
-    log_weights: Array,
-    shares: Array,
-    spans: Array,
-    pulls: Array,
-    allowed: Array,
-    places: Array,
-    state: Array,
+    model: Model, tilts: Array, counts: Array, keys: Array, strata: Array, results: Any, work: Any
 ) -> None:
+    """Fill `results` for each row of `strata`, which names an entry and one of its boundaries."""
+    boundaries, shapes, bits, gains, noise, paths, sizes, checks = model
+    sent, received, log_weights = results
+    shares, spans, pulls, allowed, places, state = work
     coded, done = checks.shape[1] > 0, 0
-    for flat in wanted:
-        at, index = flat // counts.shape[1], flat % counts.shape[1]
-        face, tilt = faces[bits[at], index], tilts[at, index]
-        normal, own = (
-            face.normal,
-            tilt * (_pull(face.normal, gains[at]) - face.anchor * face.normal),
-        )
-        own_spans = _span(own.real, face.columns), _span(own.imag, face.rows)
-        log_mean = _rectangle(own, face.centre, face.columns, face.rows)[0]
-        log_mean += math.log(2 * face.columns * face.rows / (1 << bits[at]))
+    for stratum in strata:
+        at, index = stratum[0], stratum[1]
+        boundary, tilt = boundaries[bits[at], index], tilts[at, index]
+        normal = boundary.normal
+        own = tilt * (_pull(normal, gains[at]) - boundary.anchor * normal)
+        own_spans = _span(own.real, boundary.columns), _span(own.imag, boundary.rows)
+        log_mean = _rectangle_cgf(own, boundary.centre, boundary.columns, boundary.rows)[0]
+        log_mean += math.log(2 * boundary.columns * boundary.rows / (1 << bits[at]))
         found = 0
         for j in range(len(places)):
             places[found] = j
             found += sizes[at, j] != 0
         live = places[:found]
         for j in live:
-            shape, pulls[j] = shapes[sizes[at, j]], tilt * _pull(normal, paths[at, j])
-            log_mean += _shape(pulls[j], shape, shares[j])[0]
+            shape = shapes[sizes[at, j]]
+            pulls[j] = tilt * _pull(normal, paths[at, j])
+            log_mean += _shape_cgf(pulls[j], shape, shares[j])[0]
             for part in range(len(shape)):
                 spans[j, part, 0] = _span(pulls[j].real, shape[part, 2])
                 spans[j, part, 1] = _span(pulls[j].imag, shape[part, 3])
-        # The Gaussian along the normal, and across it given that.
+        # Split the Gaussian into its part along the normal, and its part across, given the first.
         spread, across = math.sqrt(_variance(normal, noise[at])), _variance(1j * normal, noise[at])
         lean = (_variance((1 + 1j) * normal, noise[at]) - spread**2 - across) / (2 * spread)
         rest = math.sqrt(max(across - lean**2, 1e-14))
@@ -324,11 +326,11 @@ def _draw(
         for rank in range(counts[at, index]):
             state[0] = ((keys[at] * 32 + index) << 22) + rank
             state[0] = _uniform(state) * 2.0**63
-            x = _level(own.real, face.columns, own_spans[0], _uniform(state))
-            y = _level(own.imag, face.rows, own_spans[1], _uniform(state))
-            point = face.centre + complex(x, y)
-            value, weight, syndrome = _carried(gains[at], point), 1.0, 0
-            # Half of the draws are for the face's mirror image, where both coset bits are flipped.
+            x = _draw_pam(own.real, boundary.columns, own_spans[0], _uniform(state))
+            y = _draw_pam(own.imag, boundary.rows, own_spans[1], _uniform(state))
+            point = boundary.centre + complex(x, y)
+            value, weight, syndrome = _through(gains[at], point), 1.0, 0
+            # Half of the draws are for the mirror image, where both coset bits are flipped.
             flip = 3 if _uniform(state) < 0.5 else 0
             if coded:
                 coset = int(point.real - 1) & 2 | int(point.imag - 1) >> 1 & 1
@@ -346,16 +348,17 @@ def _draw(
                 else:
                     while left > shares[j, part]:
                         left, part = left - shares[j, part], part + 1
-                x = _level(pulls[j].real, shapes[size, part, 2], spans[j, part, 0], _uniform(state))
-                y = _level(pulls[j].imag, shapes[size, part, 3], spans[j, part, 1], _uniform(state))
-                other = complex(shapes[size, part, 0] + x, shapes[size, part, 1] + y)
-                value += _carried(paths[at, j], other)
-            along = (normal.conjugate() * (value - face.anchor * point)).real
-            depth = min((face.distance - along) / spread, 40.0)
+                rectangle = shapes[size, part]
+                x = _draw_pam(pulls[j].real, rectangle[2], spans[j, part, 0], _uniform(state))
+                y = _draw_pam(pulls[j].imag, rectangle[3], spans[j, part, 1], _uniform(state))
+                value += _through(paths[at, j], complex(rectangle[0] + x, rectangle[1] + y))
+            # The Gaussian must cover the rest of the way to the boundary.
+            along = (normal.conjugate() * (value - boundary.anchor * point)).real
+            depth = min((boundary.distance - along) / spread, 40.0)
             beyond = _normal_beyond(depth, state)
             value += normal * complex(spread * beyond, lean * beyond + rest * _normal(state))
             tail = weight * math.erfc(depth / math.sqrt(2)) / 2
-            tail /= max(_crossed(faces[bits[at]], point, value), 1)
+            tail /= max(_count_crossed(boundaries[bits[at]], point, value), 1)
             sign = -1.0 if flip else 1.0
             sent[done], received[done] = sign * point, sign * value
             log_weights[done] = log_mean - tilt * along + np.log(tail)

@@ -1,4 +1,7 @@
-"""The labels that a slicer gets wrong, for errors that are given."""
+"""Slice random points plus given errors, and say which bits come out wrong.
+
+The predictions of clipping and impulse noise draw their own errors, and count wrong bits here.
+"""
 
 import numpy as np
 
@@ -20,13 +23,14 @@ def wrong_labels(
     folded: bool = False,
     feedback: Array | None = None,
 ) -> Array:
-    """Sent XOR decided, for `errors` on unit-power points: all (frames, streams, tones).
+    """Return the label sent XOR the label decided, for `errors` on unit-energy points.
 
-    `bits` is (streams, tones), and `sent` holds random words, whose low bits are the labels. If
-    `folded`, a modulo stands before the slicer. `feedback` (tones, streams, streams) passes wrong
-    decisions on.
+    `errors`, `sent` and the result are (frames, streams, tones), and `bits` is (streams, tones).
+    `sent` holds random words, whose low bits are the labels. If `folded`, a modulo stands before
+    the slicer. `feedback` (tones, streams, streams) passes wrong decisions on to later streams.
     """
-    flips, scales = np.zeros(errors.shape, np.uint16), grid_scales(bits, labels) * (bits > 0)
+    flips = np.zeros(errors.shape, np.uint16)
+    scales = grid_scales(bits, labels) * (bits > 0)
     errors = errors if feedback is None else errors.copy()
     for stream, scale in enumerate(scales.astype(np.float32)):
         error = errors[:, stream] * scale
@@ -47,6 +51,6 @@ def wrong_labels(
 
 
 def frame_flags(flips: Array, widths: Array) -> Array:
-    """From `flips` (frames, streams) of these `widths` to flags (frames, frame bits)."""
+    """Unpack `flips` (frames, streams), of `widths` bits each, into flags (frames, frame bits)."""
     flags = np.unpackbits(flips.astype("<u2").view(np.uint8), axis=1, bitorder="little")
     return flags[:, (np.arange(16) < widths[:, None]).ravel()].view(bool)

@@ -1,4 +1,9 @@
-"""Predicted bit error rates of the very constellations, labels and slicer that are simulated."""
+"""Bit error rates of the constellations, labels and slicer that the simulation uses.
+
+`bit_error_rate` takes a Gaussian error. `stream_error_rates` adds crosstalk from other streams' QAM
+points. It treats them as Gaussian where `gaussian_misfit` allows, and otherwise hands them to
+`stream_interference`.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +15,11 @@ from linksim.prediction.slicer.bit_costs import BitCosts, bit_costs
 from linksim.prediction.slicer.gaussian_errors import gaussian_wrong_bits
 from linksim.prediction.slicer.grid_points import standard_interferers
 
-# Past this, a bit error rate is one half to every digit; infinity would only breed NaN.
-_HUGE_VARIANCE = 1e60
-_HUGE_COUPLING = 1e30
-# Interference counts as Gaussian where that moves the rate by less than this share.
-_FOLDING_LIMIT = 5e-3
+# Variances are capped here, where the rate is one half to every digit. Infinity would give NaN.
+HUGE_VARIANCE = 1e60
+_MAX_COUPLING = 1e30
+# An effect is approximated, or left out, where that moves the rate by less than this share.
+MAX_MISFIT = 5e-3
 
 
 def bit_error_rate(
@@ -55,13 +60,13 @@ def bit_error_rate(
         ['4.3e-08', '3.5e-08', '2.4e-08']
     """
     check_labelling(labels)
-    loading, power, pseudo = _checked(bits, variance, pseudo_variance)
+    loading, power, pseudo = checked_moments(bits, variance, pseudo_variance)
     rate = np.zeros(loading.shape)
     for size in np.unique(loading[loading > 0]).tolist():
         costs, chosen = bit_costs(size, labels), loading == size
-        covariance = _grid_covariance(costs, power[chosen], pseudo[chosen])
+        covariance = grid_covariance(costs.to_grid, power[chosen], pseudo[chosen])
         rate[chosen] = gaussian_wrong_bits(costs, covariance)[0] / size
-    rate[power == _HUGE_VARIANCE] = 0.5
+    rate[power == HUGE_VARIANCE] = 0.5
     return rate
 
 
@@ -81,8 +86,8 @@ def stream_error_rates(
     where s_j is the unit-energy point that stream j sends there. That sum is bounded, so a Gaussian
     of the same power can overstate a low rate by orders of magnitude.
 
-    The points are folded into the Gaussian while they are weak (accuracy 0.5% at low rates and 2%
-    at high ones, or 8% for 3 bits under very improper errors). Otherwise they get exact tails
+    The points are treated as Gaussian while they are weak (accuracy 0.5% at low rates and 2% at
+    high ones, or 8% for 3 bits under very improper errors). Otherwise they get exact tails
     (0.1% to 2%), or are sampled (1% to 5%) from a budget that the entries of one call share.
 
     Args:
@@ -106,56 +111,56 @@ def stream_error_rates(
         3e-07, and not 2e-03
     """
     check_labelling(labels)
-    loading, power, pseudo = _checked(bits, variance, pseudo_variance)
+    loading, power, pseudo = checked_moments(bits, variance, pseudo_variance)
     coupling = _checked_coupling(coupling, loading)
-    sums = in_blocks(lambda c, b: _interference(c, b, labels), coupling, loading)
-    folded_power, folded_pseudo = power + sums[:, 0].real, pseudo + sums[:, 1]
+    sums = in_blocks(lambda c, b: _interference_moments(c, b, labels), coupling, loading)
+    total_power, total_pseudo = power + sums[:, 0].real, pseudo + sums[:, 1]
     cumulant = sums[:, 2].real
 
     rate, accuracy = np.zeros(loading.shape), np.zeros(loading.shape)
     for size in np.unique(loading[loading > 0]).tolist():
         costs, chosen = bit_costs(size, labels), np.nonzero(loading == size)
-        covariance = _grid_covariance(costs, folded_power[chosen], folded_pseudo[chosen])
-        misfit = _folding_error(costs, covariance, cumulant[chosen] * abs(costs.to_grid) ** 4)
-        easy = misfit <= _FOLDING_LIMIT
-        folded = chosen[0][easy], chosen[1][easy]
+        covariance = grid_covariance(costs.to_grid, total_power[chosen], total_pseudo[chosen])
+        misfit = gaussian_misfit(costs, covariance, cumulant[chosen] * abs(costs.to_grid) ** 4)
+        easy = misfit <= MAX_MISFIT
+        gaussian = chosen[0][easy], chosen[1][easy]
         wrong, bound = gaussian_wrong_bits(costs, covariance[:, easy])
-        rate[folded] = wrong / size
-        accuracy[folded] = misfit[easy] + bound / np.where(wrong > 0, wrong, 1)
+        rate[gaussian] = wrong / size
+        accuracy[gaussian] = misfit[easy] + bound / np.where(wrong > 0, wrong, 1)
         if easy.all():
             continue
 
-        # Imported late, so that predictions that are wholly Gaussian do not load the compiler.
+        # The late import saves wholly Gaussian predictions from loading the compiler.
         from linksim.prediction.slicer.stream_interference import Disturbance, interfered_wrong_bits
 
         hard = chosen[0][~easy], chosen[1][~easy]
-        noise = _grid_covariance(costs, power[hard], pseudo[hard])
+        noise = grid_covariance(costs.to_grid, power[hard], pseudo[hard])
         gains, sizes = _interferers(coupling[hard][:, None], loading[hard[0]], labels)
         errors = Disturbance(noise, gains[:, 0] * costs.to_grid, sizes)
         wrong, bound = interfered_wrong_bits(costs, errors)
-        # Doubt about a rate of zero could not be stated as a ratio.
+        # A rate of zero could not have a relative error bound.
         wrong = np.where(wrong > 0, wrong, bound / 2)
         rate[hard] = wrong / size
         accuracy[hard] = np.divide(bound, wrong, out=np.zeros_like(wrong), where=wrong > 0)
-    rate[power == _HUGE_VARIANCE] = 0.5
+    rate[power == HUGE_VARIANCE] = 0.5
     return rate, accuracy
 
 
 def _interferers(coupling: Array, bits: Array, labels: str) -> tuple[Array, Array]:
-    """The gains (tones, rows, points) and sizes of the standard points that are really sent."""
+    """The gains (tones, rows, points) and sizes of the interferers, as standard points."""
     gains = np.where(bits[:, None, :] > 0, coupling, np.complex128(0))
     gains, sizes = standard_interferers(gains.mT, bits, labels)
     return gains.mT, sizes
 
 
-def _interference(coupling: Array, bits: Array, labels: str) -> Array:
-    """(tones, 3, streams): its E|e|², its E[e²], and a bound on its fourth cumulant."""
+def _interference_moments(coupling: Array, bits: Array, labels: str) -> Array:
+    """The crosstalk's E|e|², E[e²] and a bound on its fourth cumulant: (tones, 3, streams)."""
     coupling = np.where(bits[:, :, None] > 0, coupling, 0)
     gains, sizes = _interferers(coupling, bits, labels)
     with np.errstate(over="ignore"):
         strengths = gains.real**2 + gains.imag**2
-    if not np.all(strengths <= _HUGE_COUPLING**2):
-        raise InputError(f"coupling must be finite, and at most {_HUGE_COUPLING:g} in magnitude")
+    if not np.all(strengths <= _MAX_COUPLING**2):
+        raise InputError(f"coupling must be finite, and at most {_MAX_COUPLING:g} in magnitude")
     # Of the standard constellations only that of 1 bit is improper, with E[s²] = i.
     binary = sizes[:, None, :] == 1
     power = strengths.sum(axis=2)
@@ -165,11 +170,17 @@ def _interference(coupling: Array, bits: Array, labels: str) -> Array:
     return np.stack([power, pseudo, cumulant], axis=1, dtype=complex)
 
 
-def _folding_error(costs: BitCosts, covariance: Array, cumulant: Array) -> Array:
-    """A bound on the relative error of taking the interference as Gaussian, where that is small.
+def gaussian_misfit(costs: BitCosts, covariance: Array, cumulant: Array) -> Array:
+    """Estimate the relative error of treating bounded interference as Gaussian.
 
-    It is twice the first Edgeworth term of each axis's tail, weighted by the size of that tail.
-    `cumulant` (entries,) bounds the fourth cumulant along any direction, in grid units.
+    In the Edgeworth expansion, a fourth cumulant κ changes a far tail Q(d), with d = 1 / σ, by a
+    share of about κ d⁴ / (24 σ⁴). This takes
+
+        2 κ (d⁴ + 6) / (24 σ⁴)
+
+    for each axis, weighted by the size of its tail relative to the larger one. The 6 covers near
+    tails, and the 2 is a safety factor. It is a heuristic bound, and holds only while it is small.
+    `cumulant` (entries,) bounds |κ| along any direction, in grid units.
     """
     axes = np.maximum(covariance[: 1 if costs.bits == 1 else 2], 1e-30)
     depth = 1 / axes
@@ -180,7 +191,7 @@ def _folding_error(costs: BitCosts, covariance: Array, cumulant: Array) -> Array
 
 
 def _checked_coupling(coupling: ArrayLike, bits: Array) -> Array:
-    """Entries to and from the streams that carry nothing may be anything."""
+    """Check `coupling`. Entries to and from streams that carry nothing may hold anything."""
     gains = np.asarray(coupling)
     if bits.ndim != 2 or gains.shape != (*bits.shape, bits.shape[1]):
         raise InputError(
@@ -194,17 +205,17 @@ def _checked_coupling(coupling: ArrayLike, bits: Array) -> Array:
     return gains
 
 
-def _grid_covariance(costs: BitCosts, variance: Array, pseudo_variance: Array) -> Array:
-    """(3, entries): the xx, yy and xy moments of the error, in grid units."""
-    power, pseudo = variance * abs(costs.to_grid) ** 2, pseudo_variance * costs.to_grid**2
+def grid_covariance(to_grid: Array | complex, variance: Array, pseudo_variance: Array) -> Array:
+    """The moments xx, yy and xy (3, entries) of the error, once multiplied by `to_grid`."""
+    power, pseudo = variance * np.abs(to_grid) ** 2, pseudo_variance * to_grid**2
     xx, yy = np.maximum(power + pseudo.real, 0), np.maximum(power - pseudo.real, 0)
     return np.array([xx / 2, yy / 2, pseudo.imag / 2])
 
 
-def _checked(
+def checked_moments(
     bits: ArrayLike, variance: ArrayLike, pseudo_variance: ArrayLike | None
 ) -> tuple[Array, Array, Array]:
-    """The arguments at one shape, finite, and with no moments where nothing is sent."""
+    """Check the arguments and broadcast them. Moments come back finite, and 0 for 0 bits."""
     loading, power = checked_bits(bits), np.asarray(variance)
     pseudo = np.asarray(0 if pseudo_variance is None else pseudo_variance)
     if power.dtype.kind not in "iuf" or pseudo.dtype.kind not in "iufc":
@@ -221,6 +232,6 @@ def _checked(
     # Rounding, in single precision too, may put a wholly improper error just over the limit.
     if not np.all(abs(pseudo) / (1 + 1e-5) <= power):
         raise InputError("pseudo_variance must not be NaN or exceed variance in magnitude")
-    capped = np.minimum(power, _HUGE_VARIANCE)
+    capped = np.minimum(power, HUGE_VARIANCE)
     shrink = capped / np.maximum(np.maximum(power, abs(pseudo)), np.finfo(float).tiny)
     return loading, capped, pseudo * shrink

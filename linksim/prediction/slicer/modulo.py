@@ -1,9 +1,15 @@
-"""The bit error rate of a receiver that folds its input into the modulo square, then slices.
+"""The bit error rate of a Tomlinson-Harashima receiver, which applies a modulo and then slices.
 
-Squares and 1 bit are exact: sums of Q functions, or Fourier series for wide errors. Crosses and 3
-bits take the ordinary integral, or a series in two dimensions. Their worst relative error is 3e-4
-for circular errors, 1.2e-3 where |E[z²]| / E|z|² is 0.9, and 1.2e-2 where it is 0.999. So
-`MODULO_ACCURACY` covers ratios up to 0.9. A link's prediction computes its own bound instead.
+The modulo makes the cost of `bit_costs` periodic, so the error acts as a wrapped Gaussian. A narrow
+error is integrated as without a modulo. For a wide one of covariance C, the cost's Fourier series
+converges faster:
+
+    E[c(e)] = Σ_ω c_ω exp(-ωᵀ C ω / 2)
+
+Squares and 1 bit are exact. Crosses and 3 bits need a numerical integral or a truncated series.
+Their worst relative error is 3e-4 for circular errors, 1.2e-3 where |E[z²]| / E|z|² is 0.9, and
+1.2e-2 where it is 0.999. So `MODULO_ACCURACY` covers ratios up to 0.9. A link's prediction uses the
+error bound of `modulo_rates` instead.
 """
 
 from functools import cache, cached_property
@@ -11,14 +17,23 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
-from scipy.special import erfc
 
 from linksim._arrays import Array
-from linksim.blocks.constellations import check_labelling, geometry, label_grid, refuse_chequered
+from linksim.blocks.constellations import check_labelling, label_grid, refuse_chequered
 from linksim.prediction.slicer.bit_costs import BitCosts
-from linksim.prediction.slicer.error_rate import _HUGE_VARIANCE, _checked
-from linksim.prediction.slicer.gaussian_errors import ROUNDING, gaussian_wrong_bits
-from linksim.prediction.slicer.grid_points import grid_label, nearest_point
+from linksim.prediction.slicer.error_rate import HUGE_VARIANCE, checked_moments, grid_covariance
+from linksim.prediction.slicer.gaussian_errors import (
+    ROUNDING,
+    SERIES_NEPERS,
+    gaussian_staircase,
+    gaussian_wrong_bits,
+)
+from linksim.prediction.slicer.grid_points import (
+    GRID_SCALES,
+    grid_label,
+    nearest_point,
+    quarter_cells,
+)
 
 MODULO_ACCURACY = 5e-3
 """The largest relative error that tests allow for 3 bits and crosses. The other sizes are exact.
@@ -26,9 +41,7 @@ MODULO_ACCURACY = 5e-3
 It holds while |E[z²]| ≤ 0.9 E|z|². Errors that lie nearly on a line can miss it at high rates.
 """
 
-# Series drop the terms that are under exp(-_DEPTH) times their first.
-_DEPTH = 36
-# Orders kept in two dimensions. Where the series is used, later ones have decayed by exp(-11).
+# The 2-D Fourier series keeps this many orders. Where it is used, the rest are under exp(-11).
 _ORDERS = 8
 
 
@@ -63,33 +76,32 @@ def modulo_bit_error_rate(
         3.87e-06 7.74e-06
     """
     check_labelling(labels)
-    return modulo_rates(*_checked(bits, variance, pseudo_variance), labels)[0]
+    return modulo_rates(*checked_moments(bits, variance, pseudo_variance), labels)[0]
 
 
 def modulo_rates(loading: Array, power: Array, pseudo: Array, labels: str) -> tuple[Array, Array]:
-    """`modulo_bit_error_rate` of checked arrays, and a bound on its absolute error."""
+    """Return `modulo_bit_error_rate` of checked arrays, and a bound on its absolute error."""
     refuse_chequered(labels, "the prediction behind a modulo")
-    rate, doubt = np.zeros(loading.shape), np.zeros(loading.shape)
+    rate, bound = np.zeros(loading.shape), np.zeros(loading.shape)
     for size in np.unique(loading[loading > 0]).tolist():
         chosen = loading == size
-        total, skew = (moment[chosen] * geometry(size).energy / 2 for moment in (power, pseudo))
-        xx, yy = np.maximum(total + skew.real, 0), np.maximum(total - skew.real, 0)
+        covariance = grid_covariance(GRID_SCALES[size], power[chosen], pseudo[chosen])
         if size % 2 and size > 1:
-            wrong, bound = _folded_costs(size, labels).mean(np.array([xx, yy, skew.imag]))
+            wrong, error = _folded_costs(size, labels).mean(covariance)
         else:
-            levels = _axis_costs(size, labels)
-            wrong = _periodic_mean(levels[0], xx) + _periodic_mean(levels[1], yy)
-            bound = ROUNDING * wrong
-        rate[chosen], doubt[chosen] = wrong / size, bound / size
-    rate[power == _HUGE_VARIANCE] = 0.5
-    return rate, doubt
+            by_axis = map(_periodic_mean, _axis_costs(size, labels), covariance[:2])
+            wrong = np.add(*by_axis)
+            error = ROUNDING * wrong
+        rate[chosen], bound[chosen] = wrong / size, error / size
+    rate[power == HUGE_VARIANCE] = 0.5
+    return rate, bound
 
 
 @cache
 def _axis_costs(bits: int, labels: str) -> Array:
-    """(2, side): mean wrong bits of a square or of 1 bit, by cyclic steps along x, then y."""
+    """The mean wrong bits (2, side) of a square or of 1 bit, by cyclic shift along x and y."""
     if bits == 1:
-        # The diagonal boundary drops out of the mean over both points: only the fold's remain.
+        # The diagonal boundary drops out of the mean over both points, leaving the modulo's edges.
         return np.array([[0, 0.5], [0, 0.5]])
     grid = label_grid(bits, labels)
     lines, cell = np.array([grid[:, 0], grid[0]]), np.arange(len(grid))
@@ -99,49 +111,46 @@ def _axis_costs(bits: int, labels: str) -> Array:
 
 def _periodic_mean(levels: Array, variance: Array) -> Array:
     """The mean of an even, periodic staircase whose cells are 2 wide, under a real Gaussian."""
-    side, mean = len(levels), np.zeros(len(variance))
-    # Tails converge fast for narrow errors, and the Fourier series for wide ones.
+    side = len(levels)
+    # Q functions converge fast for narrow errors, which never reach four periods out.
     wide = variance > side / 2
-    live, cell = np.flatnonzero(~wide & (variance > 0)), 0
-    while len(live):
-        step = levels[(cell + 1) % side] - levels[cell % side]
-        mean[live] += step * erfc((2 * cell + 1) / np.sqrt(2 * variance[live]))
-        cell += 1
-        live = live[(2 * cell + 1) ** 2 - 1 < 2 * _DEPTH * variance[live]]
+    mean = gaussian_staircase(np.diff(np.tile(levels, 4)), np.where(wide, 0, variance))
     spectrum = fft.fft(levels).real / side
     mean[wide] = spectrum[0]
     live, order = np.flatnonzero(wide), 1
     while len(live):
         decay = (np.pi * order / side) ** 2 / 2 * variance[live]
         mean[live] += 2 * spectrum[order % side] * np.sinc(order / side) * np.exp(-decay)
-        live, order = live[decay < _DEPTH], order + 1
+        live, order = live[decay < SERIES_NEPERS], order + 1
     return mean
 
 
 class _FoldedCosts(BitCosts):
-    """The cost of 3 bits or a cross behind the fold, which makes it periodic."""
+    """The periodic cost of 3 bits or a cross behind the modulo."""
 
     def mean(self, covariance: Array) -> tuple[Array, Array]:
-        """As `gaussian_wrong_bits`."""
+        """Return the mean wrong bits and their error bound, as `gaussian_wrong_bits` does."""
         xx, yy, xy = covariance
         # Rays sample a cost of many periods too coarsely, but its Fourier series is then short.
         wide = (xx + yy - np.hypot(xx - yy, 2 * xy)) / 2 > (self.side / 6) ** 2
         # No term exceeds the mean cost, and those left out add up to under 8 times their first.
-        wrong, doubt = np.empty(len(xx)), np.full(len(xx), 8 * np.exp(-11) * self.bits / 2)
-        wrong[~wide], doubt[~wide] = gaussian_wrong_bits(self, covariance[:, ~wide])
+        wrong, bound = np.empty(len(xx)), np.full(len(xx), 8 * np.exp(-11) * self.bits / 2)
+        wrong[~wide], bound[~wide] = gaussian_wrong_bits(self, covariance[:, ~wide])
         if wide.any():
             decays, coefficients = self._series(_ORDERS)
             wrong[wide] = np.exp(-covariance[:, wide].T @ decays) @ coefficients
-        return wrong, doubt
+        return wrong, bound
 
     def total(self, x: Array, y: Array) -> Array:
-        column, row = np.rint(x / 2), np.rint(y / 2)
-        right, up = x - 2 * column, y - 2 * row
+        column, row, quarter = quarter_cells(x, y)
         cell = (column % self.side * self.side + row % self.side).astype(np.intp)
-        return np.asarray(self._table.take(4 * cell + 2 * (right > up) + (right > -up)))
+        return np.asarray(self._table.take(4 * cell + quarter))
 
     def _series(self, orders: int) -> tuple[Array, Array]:
-        """The cost's Fourier terms: their decay by moment (3, terms), and their coefficients."""
+        """Return the cost's Fourier terms: their decay rates (3, terms), and their coefficients.
+
+        The three rates multiply the moments xx, yy and xy in the exponent.
+        """
         p, q = np.mgrid[: orders + 1, -orders : orders + 1].reshape(2, -1)
         a, b = np.pi / self.side * p, np.pi / self.side * q
         cells = fft.fft2(self._table.reshape(self.side, self.side, 4), axes=(0, 1))

@@ -1,10 +1,14 @@
-"""Bit error rates, with what is in doubt about them.
+"""Bit error rates together with their error bounds.
 
-The doubt adds up the terms that apply: the step of an integration; the fourth cumulant's term,
-where bounded interference is taken as Gaussian; the shift of a gain error or mirror image that is
-left out, times the slope of the tail; aliasing and truncation of exact tails; 4.5 standard errors
-of a sample, and six draws of its largest weight; the scatter and the largest gap between the
-streams that were picked; and all errors of streams that half a constellation reaches unseen.
+An error bound is a cautious estimate, not a proof. It adds up whichever of these terms apply:
+
+- the step size of a numerical integral, or the aliasing and truncation of a Laplace inversion;
+- the first Edgeworth term, where bounded interference is treated as Gaussian;
+- the shift due to a neglected gain error or mirror image, times the slope of the tail;
+- 4.5 standard errors of a sample, plus six draws of the largest weight;
+- the error of interpolating between the streams that `listed_interference` samples;
+- all errors of the streams that a point confined to half its constellation disturbs, where the
+  model leaves that out.
 """
 
 from dataclasses import dataclass, fields
@@ -15,36 +19,35 @@ import numpy as np
 from linksim._arrays import Array
 
 STANDARD_ERRORS = 4.5
+"""An error bound allows for this many standard errors of a sample mean."""
 MISSED_DRAWS = 6
-"""A sample's spread does not show an event that was due this often, and was missed."""
+"""It also allows for this many draws of a rare event that the sample missed altogether."""
 
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """Arrays of one shape. All the doubts are absolute."""
+    """Rates and the three parts of their absolute error, as arrays of one shape."""
 
     rate: Array
     bias: Array
     """A bound on the error that is not random."""
     deviation: Array
-    """The standard error of sampling, independent from entry to entry."""
-    grain: Array
-    """The most that one draw can add."""
+    """The standard error of sampling, which is independent from entry to entry."""
+    largest_draw: Array
+    """The most that one draw can add to the rate."""
 
     @classmethod
     def bounded(cls, rate: Array, accuracy: Array) -> "Rates":
+        """Rates that were not sampled, and whose relative error is at most `accuracy`."""
         return cls(rate, rate * accuracy, np.zeros(rate.shape), np.zeros(rate.shape))
 
     def put(self, where: Any, other: "Rates") -> None:
+        """Overwrite the entries at the index `where` with `other`."""
         for field in fields(self):
             getattr(self, field.name)[where] = getattr(other, field.name)
-
-    def error_bounds(self) -> Array:
-        """A bound on the error of each rate."""
-        return np.asarray(self.bias + STANDARD_ERRORS * self.deviation + MISSED_DRAWS * self.grain)
 
     def error_bound(self, weights: Array) -> float:
         """A bound on the error of the sum of `weights * rate`."""
         spread = np.hypot.reduce((weights * self.deviation).ravel(), initial=0)
-        missed = MISSED_DRAWS * (weights * self.grain).max(initial=0)
+        missed = MISSED_DRAWS * (weights * self.largest_draw).max(initial=0)
         return float((weights * self.bias).sum() + STANDARD_ERRORS * spread + missed)

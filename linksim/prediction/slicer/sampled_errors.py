@@ -1,7 +1,14 @@
-"""Bit error rates by importance sampling, for errors of any make: see `crossings`.
+"""Bit error rates by stratified importance sampling, where no analytic method applies.
 
-With every coupling at −40 dB, the sum over 8 × 1,600 entries is accurate to 0.6%, while a typical
-entry has a standard error of 7%. At 24 × 2,700 these are 0.5% and 12%.
+It covers gain errors, mirror images, the modulo, and points that the trellis code ties together.
+`crossings` draws slicer inputs beyond each decision boundary. This file shares the draws among the
+boundaries in proportion to their Chernoff bounds, slices them, and averages the weighted wrong
+bits. The estimate is unbiased, except that boundaries under a millionth of an entry's union bound
+are skipped and added to its error bound.
+
+Sums are far more accurate than single entries. With every coupling at −40 dB, the sum over 8 ×
+1,600 entries is accurate to 0.6%, while a typical entry has a standard error of 7%. At 24 × 2,700
+these are 0.5% and 12%.
 """
 
 from dataclasses import dataclass
@@ -12,7 +19,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.prediction.slicer import crossings
-from linksim.prediction.slicer.boundaries import face_table
+from linksim.prediction.slicer.boundaries import boundary_table
 from linksim.prediction.slicer.grid_points import (
     GRID_SIDES,
     SHAPE_SCALES,
@@ -24,8 +31,10 @@ from linksim.prediction.slicer.grid_points import (
 )
 from linksim.prediction.slicer.rates import Rates
 
-# Draws in one call, and the limits for each entry.
-_DRAWS, _FEWEST, _MAX_CARRIERS = 1 << 20, 48, 1 << 17
+# One call makes about this many draws by default, and keeps each entry within the two limits.
+_DRAWS = 1 << 20
+_MIN_DRAWS = 48
+_MAX_DRAWS = 1 << 17
 _CHUNK = 1 << 16
 # A trace of noise, in grid units, splits exact ties evenly, as any real noise does.
 _TRACE = 1e-14
@@ -33,9 +42,10 @@ _TRACE = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class SlicerInputs:
-    """gain(s) + z + Σ_j paths_j(p_j), for unit-energy points s and p_j, and a Gaussian z.
+    """The slicer sees gain(s) + z + Σ_j paths_j(p_j), for unit-energy points and Gaussian z.
 
-    A pair (a, b) takes p to a p + b conj(p). The first axis of every array is the entries.
+    The gain and each path are widely linear: a pair (a, b) takes p to a p + b conj(p). The first
+    axis of every array is the entries.
     """
 
     bits: Array
@@ -61,9 +71,9 @@ def sampled_rates(
     draws: float = _DRAWS,
     weights: Array | float = 1.0,
 ) -> Rates:
-    """Rates (entries,). Entries with different integer `keys` have independent sampling errors.
+    """Estimate the rates (entries,). Different integer `keys` give independent errors.
 
-    About `draws` are made, and spent where they tell most about the sum of `weights * rate`.
+    About `draws` are made, and are spent where they tell most about the sum of `weights * rate`.
     """
     bits, scale = inputs.bits, grid_scales(inputs.bits, labels)
     power, skew = inputs.variance * scale**2 / 2, inputs.pseudo * scale**2 / 2
@@ -74,46 +84,47 @@ def sampled_rates(
     paths, sizes = standard_interferers(inputs.paths, inputs.sizes, labels)
     paths = paths * ((1 + coded) * scale[:, None] / SHAPE_SCALES[sizes])[:, :, None]
     gain, paths = (np.ascontiguousarray(pairs, complex) for pairs in (inputs.gain, paths))
-    entries = bits, gain, noise, paths, np.ascontiguousarray(sizes)
-    tables = face_table(folded, labels), _shapes(coded)
-    tilts, ceilings = crossings.aim(*tables, *entries)
-    # The first Edgeworth term of each face's tail. Bounded points only ever thin a far one.
-    normals = tables[0]["normal"][bits]
+    sizes = np.ascontiguousarray(sizes)
+    boundaries = boundary_table(folded, labels)
+    model = crossings.Model(boundaries, _shapes(coded), bits, gain, noise, paths, sizes, checks)
+    tilts, chernoff = crossings.saddle_points(model)
+    # Where z is not quite Gaussian, the first Edgeworth term estimates each tail's relative error.
+    normals = boundaries["normal"][bits]
     along = power[:, None] + (skew[:, None] * normals.conj() ** 2).real
     misfits = (inputs.cumulant * scale**4)[:, None] / 24 * (tilts**4 + 6 / along**2)
 
-    # Each face of each entry is a stratum. One that is too unlikely to draw counts as doubt.
-    ceiling = np.maximum(ceilings.sum(axis=1), np.finfo(float).tiny)
-    shares = ceilings / ceiling[:, None]
-    effort = np.clip(
-        draws * (weights * ceiling / (weights * ceiling).sum()), _FEWEST, _MAX_CARRIERS
-    )
+    # Each boundary of each entry is a stratum. One too unlikely to draw adds to the error bound.
+    union = np.maximum(chernoff.sum(axis=1), np.finfo(float).tiny)
+    shares = chernoff / union[:, None]
+    importance = weights * union
+    effort = np.clip(draws * (importance / importance.sum()), _MIN_DRAWS, _MAX_DRAWS)
     counts = (np.ceil(shares * effort[:, None]) * (shares > 1e-6)).astype(np.int64)
     sums, ends = np.zeros((3, len(bits))), counts.sum(axis=1).cumsum()
     for part in np.split(np.arange(len(bits)), np.flatnonzero(np.diff(ends // _CHUNK)) + 1):
-        chosen = (array[part] for array in (*entries, checks, tilts, counts, keys))
-        sent, received, log_weight = crossings.draw(*tables, *chosen)
+        sent, received, log_weight = crossings.draw(model, tilts, counts, keys, part)
         stratum = np.arange(counts[part].size).repeat(counts[part].ravel())
         at = part[stratum // counts.shape[1]]
         value = _wrong_bits(bits[at], sent, received, labels, folded) / bits[at]
-        value = value * np.exp(log_weight - np.log(ceiling[at]))
+        value = value * np.exp(log_weight - np.log(union[at]))
         drawn = np.maximum(counts[part], 1)
-        mean, square = (
-            np.bincount(stratum, moment, drawn.size).reshape(drawn.shape) / drawn
-            for moment in (value, value**2)
-        )
-        # A single draw shows no spread; its square errs on the large side.
+        mean = np.bincount(stratum, value, drawn.size).reshape(drawn.shape) / drawn
+        square = np.bincount(stratum, value**2, drawn.size).reshape(drawn.shape) / drawn
+        # A single draw shows no spread, so its square stands in as a cautious variance.
         variance = np.where(drawn > 1, (square - mean**2) / np.maximum(drawn - 1, 1), square)
         misfit = mean * np.minimum(misfits[part], 1)
         sums[:, part] = np.sum([mean, misfit, np.maximum(variance, 0)], axis=2)
-    skipped = (ceilings * (counts == 0)).sum(axis=1)
-    grain = ceilings.sum(axis=1) / effort
-    return Rates(sums[0] * ceiling, skipped + sums[1] * ceiling, np.sqrt(sums[2]) * ceiling, grain)
+    skipped = (chernoff * (counts == 0)).sum(axis=1)
+    largest_draw = chernoff.sum(axis=1) / effort
+    return Rates(sums[0] * union, skipped + sums[1] * union, np.sqrt(sums[2]) * union, largest_draw)
 
 
 @cache
 def _shapes(by_coset: bool) -> Array:
-    """(sizes, rectangles, 5): x, y, columns, rows, coset. `by_coset`: split, and halved."""
+    """The constellations as rectangles (sizes, rectangles, 5) of x, y, columns, rows and coset.
+
+    If `by_coset`, each rectangle is split into its four cosets. Their points lie 4 apart, so the
+    coordinates are halved to restore a spacing of 2, and the caller doubles the paths.
+    """
     whole = rectangles().reshape(4, 4, -1).T
     if not by_coset:
         return np.ascontiguousarray(np.pad(whole, ((0, 0), (0, 0), (0, 1))))
@@ -130,6 +141,7 @@ def _shapes(by_coset: bool) -> Array:
 
 
 def _wrong_bits(bits: Array, sent: Array, received: Array, labels: str, folded: bool) -> Array:
+    """The number of wrong bits when the point `sent` arrives as `received`."""
     if folded:
         side = GRID_SIDES[bits]
         x, y = ((part + side) % (2 * side) - side for part in (received.real, received.imag))

@@ -1,8 +1,11 @@
-"""The joint law of the points of one symbol.
+"""The joint distribution of the points of one DMT symbol.
 
-Uncoded points are independent. A trellis code ties their *cosets*, the two low bits of their
-labels, by parity checks. Those near the ends of its frame are short: an odd frame's first point
-keeps to half of its constellation. They show wherever a few tones cause most of the interference.
+Uncoded points are independent and uniform. The trellis code ties their *cosets*, the two low bits
+of their labels, together by parity checks. The checks near the ends of its frame involve few
+points: in a frame with an odd number of points, the first uses only half of its constellation. Such
+checks matter wherever a few tones cause most of the ISI and ICI.
+
+The checks are found by encoding random data and looking for linear dependence over GF(2).
 """
 
 from collections.abc import Iterator
@@ -16,9 +19,12 @@ from linksim.blocks.constellations import constellation, is_chequered
 from linksim.blocks.trellis import Trellis
 from linksim.prediction.slicer.grid_points import EVENLY_SPREAD
 
-# Checks are sought among this many points: few enough for one word to hold them all, and for none
-# to pass on all the probes by chance.
-_CHECKED_POINTS, _MAX_CHECKS, _PROBES = 64, 62, 192
+# Parity checks are sought among this many points.
+_CHECKED_POINTS = 64
+# The checks that are kept must fit in the bits of one int64.
+_MAX_CHECKS = 62
+# With this many random codewords, no false check among those points holds for all by chance.
+_PROBES = 192
 
 Point = tuple[int, int, complex]
 """A tone, a stream, and a value there."""
@@ -26,18 +32,21 @@ Point = tuple[int, int, complex]
 
 @dataclass(frozen=True, eq=False)
 class SentPoints:
+    """The sizes of a symbol's points, and the parity checks between them."""
+
     sizes: Array
     """(tones, streams): bits, or `EVENLY_SPREAD`."""
     signatures: Array | None = None
     """(tones, streams, 2, words): each coset bit's values in some random codewords.
 
-    The code is linear, so bits are tied just as their signatures are.
+    The code is linear, so bits obey a parity check just when their signatures sum to zero. It is
+    None for independent points.
     """
     labels: str = "standard"
 
     @classmethod
     def of(cls, bits: Array, folded: bool, trellis: bool, labels: str = "standard") -> "SentPoints":
-        """`folded`: behind a modulo precoder, whose dither hides the points and their code."""
+        """Describe a loading. If `folded`, a modulo precoder's dither hides points and code."""
         if folded:
             return cls(EVENLY_SPREAD * (bits > 0))
         if not trellis:
@@ -69,7 +78,7 @@ class SentPoints:
         return squares
 
     def ties(self) -> Iterator[list[Point]]:
-        """Each set of points that share a coset bit, with their means where that bit is 0.
+        """Yield each set of points that share a coset bit, with their means given that it is 0.
 
         No other two points are correlated.
         """
@@ -87,9 +96,10 @@ class SentPoints:
                 yield members
 
     def checks(self, symbols: Array, tones: Array, streams: Array) -> Array:
-        """The parity checks among the first of these points, one in each bit of a mask.
+        """Find the parity checks among the first of these points, as masks (points, 3).
 
-        (points, 3): those on the coset's low bit, those on its high bit, and those that end there.
+        Each check has one bit in the masks. A point's three masks mark the checks that involve the
+        low bit of its coset, those that involve the high bit, and those whose last point it is.
         """
         assert self.signatures is not None
         masks, found = np.zeros((len(tones), 3), np.int64), 0

@@ -1,8 +1,13 @@
-"""The mean bit cost when other streams' QAM points are part of the error.
+"""The mean wrong bits under Gaussian noise plus the QAM points of other streams.
 
-Three methods, each with its own error bound, and each tried only where those before it fall short:
-the axis staircases from exact tails, with a bound on the joint part; sampling, which suits high
-error rates; and exact tails again, at whatever they cost.
+The interfering points are assumed to be uniform, and independent of each other, of the noise and of
+the point sent. Three methods are tried in turn, each only on the entries whose error bound is still
+too wide:
+
+- The staircases of the cost get exact tail probabilities from `tails`, with few nodes. The joint
+  part is not computed, but bounded. This suits low error rates.
+- Plain Monte Carlo sampling estimates the joint part and the whole cost. This suits high rates.
+- The exact tails are tried again with many more nodes, and then larger samples are drawn.
 """
 
 from dataclasses import dataclass
@@ -11,23 +16,24 @@ from functools import cache
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.blocks.constellations import MAX_BITS, coordinates, geometry
+from linksim.blocks.constellations import MAX_BITS
 from linksim.prediction.slicer.bit_costs import BitCosts
+from linksim.prediction.slicer.grid_points import GRID_SCALES, grid_point
+from linksim.prediction.slicer.rates import MISSED_DRAWS, STANDARD_ERRORS
 from linksim.prediction.slicer.tails import staircase_mean
 
+# An entry is refined until its relative error bound is under this.
 _GOAL = 0.02
+# The Laplace inversion may take this many nodes at the first try, and `_MAX_NODES` at the last.
 _QUICK_NODES = 400
-_ALL_NODES = 1 << 17
-# Noise is widened to this share of the interference, so that the number of nodes has a limit.
+_MAX_NODES = 1 << 17
+# The noise's deviation is raised to this share of the interference's, to limit the nodes.
 _NARROWEST = 2e-4
 _SAMPLES = (1024, 8192, 65536)
-# Entries times samples, for each size of constellation, that each larger sample may spend.
+# Each of the larger samples may spend this many draws on all entries of one constellation size.
 _SAMPLE_BUDGET = 1 << 19
 _CHUNK_SAMPLES = 1 << 14
-_STANDARD_ERRORS = 4.5
-_MISSED = 6
 _STAIRCASES, _JOINT, _WHOLE = range(3)
-_SCALES = np.array([0.0] + [geometry(bits).energy ** -0.5 for bits in range(1, MAX_BITS + 1)])
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class Disturbance:
     covariance: Array
     """(3, entries): the xx, yy and xy moments of the Gaussian n."""
     gains: Array
-    """(entries, interferers), complex; zero where `bits` is."""
+    """(entries, interferers): complex, and zero where `bits` is zero."""
     bits: Array
     """(entries, interferers)."""
 
@@ -46,30 +52,33 @@ class Disturbance:
 
 
 class _Estimates:
-    """The best so far of the staircases, the joint part and the whole cost, with error bounds."""
+    """The best estimates so far of the staircases, the joint part and the whole cost."""
 
     def __init__(self, entries: int) -> None:
         self.mean = np.zeros((3, entries))
         self.bound = np.full((3, entries), np.inf)
 
     def offer(self, part: int, entries: Array, mean: Array | float, bound: Array) -> None:
+        """Keep these estimates of one part wherever their error bound is the tighter."""
         better = bound < self.bound[part, entries]
         self.mean[part, entries] = np.where(better, mean, self.mean[part, entries])
         self.bound[part, entries[better]] = bound[better]
 
     def best(self) -> tuple[Array, Array]:
+        """Return the sum of the parts or the whole, whichever is tighter, and its error bound."""
         summed = self.bound[_STAIRCASES] + self.bound[_JOINT]
         mean = self.mean[_STAIRCASES] + self.mean[_JOINT]
         mean = np.where(summed <= self.bound[_WHOLE], mean, self.mean[_WHOLE])
         return np.maximum(mean, 0), np.minimum(summed, self.bound[_WHOLE])
 
     def worse_than(self, relative_error: float) -> Array:
+        """The indices of the entries whose relative error bound is above this."""
         mean, bound = self.best()
         return np.flatnonzero(bound > relative_error * mean)
 
 
 def interfered_wrong_bits(costs: BitCosts, errors: Disturbance) -> tuple[Array, Array]:
-    """Mean wrong bits (entries,), and a bound on their absolute error."""
+    """Return the mean wrong bits (entries,), and a bound on their absolute error."""
     estimates = _Estimates(len(errors.bits))
     if not costs.has_joint_part:
         estimates.bound[_JOINT] = 0
@@ -90,10 +99,10 @@ def interfered_wrong_bits(costs: BitCosts, errors: Disturbance) -> tuple[Array, 
     invert(np.arange(len(errors.bits)), _QUICK_NODES)
     sample(estimates.worse_than(_GOAL), _SAMPLES[0])
     short = estimates.worse_than(2 * _GOAL)
-    invert(short[np.isinf(estimates.bound[_STAIRCASES, short])], _ALL_NODES)
+    invert(short[np.isinf(estimates.bound[_STAIRCASES, short])], _MAX_NODES)
     for samples in _SAMPLES[1:]:
         short = estimates.worse_than(_GOAL)
-        # The budget goes to the entries that leave most doubt about the total.
+        # The budget goes to the entries with the largest absolute error bounds.
         ranked = short[np.argsort(-estimates.best()[1][short], kind="stable")]
         sample(ranked[: _SAMPLE_BUDGET // samples], samples)
     return estimates.best()
@@ -110,7 +119,7 @@ def _along(
     noise = a * a * xx + b * b * yy + 2 * a * b * xy
     floor = _NARROWEST**2 * np.maximum(np.sum(abs(errors.gains) ** 2, axis=1), 1e-6)
     variance = np.maximum(noise, floor)
-    gains = errors.gains * direction.conjugate() * _SCALES[errors.bits]
+    gains = errors.gains * direction.conjugate() / GRID_SCALES[errors.bits]
     mean, bound = staircase_mean(steps, first, variance, gains, errors.bits, max_nodes)
 
     # Widened noise misplaces only what lies within a few of its widths of a threshold.
@@ -125,34 +134,34 @@ def _along(
 
 
 def _staircases(costs: BitCosts, errors: Disturbance, max_nodes: int) -> tuple[Array, Array]:
+    """The mean of the cost's two staircases together, and its error bound."""
     x_mean, x_bound = _along(1 + 0j, costs.steps[0], 1.0, errors, max_nodes)
     y_mean, y_bound = _along(1j, costs.steps[1], 1.0, errors, max_nodes)
     return x_mean + y_mean, x_bound + y_bound
 
 
 def _joint_bound(costs: BitCosts, errors: Disturbance) -> Array:
-    """A bound on the joint part's mean: |x| + |y| is the larger of |x + y| and |x - y|."""
+    """A union bound on the joint part's mean, from |x| + |y| = max(|x + y|, |x - y|)."""
     total = np.zeros(len(errors.bits))
-    if len(total):
+    if len(total):  # Without entries, `joint_bound` need not be built.
         for diagonal in (1 + 1j, 1 - 1j):
-            mean, bound = _along(diagonal, costs.joint_bound, 2.0, errors, _ALL_NODES)
+            mean, bound = _along(diagonal, costs.joint_bound, 2.0, errors, _MAX_NODES)
             total += np.maximum(mean + bound, 0)
     return total
 
 
 @cache
 def _draws(samples: int, interferer: int) -> Array:
-    """(16, samples): unit-energy points of every size, in an order that is this interferer's own.
+    """Random unit-energy points (16 sizes, samples), in a different order for each interferer.
 
     The seed is fixed, so that a prediction is a pure function of its arguments.
     """
     generator = np.random.default_rng([samples, interferer, 1])
     draws = np.zeros((MAX_BITS + 1, samples), np.complex64)
     for bits in range(1, MAX_BITS + 1):
-        x, y = coordinates(bits, "standard")
         # Spreading the draws evenly over the points can only lower the error.
-        labels = generator.permutation(max(samples, len(x)))[:samples] % len(x)
-        draws[bits] = (x[labels] + 1j * y[labels]) * _SCALES[bits]
+        labels = generator.permutation(max(samples, 1 << bits))[:samples] % (1 << bits)
+        draws[bits] = grid_point(np.array(bits), labels, "standard") / GRID_SCALES[bits]
     return draws
 
 
@@ -179,8 +188,10 @@ def _sampled(costs: BitCosts, errors: Disturbance, samples: int) -> tuple[Array,
         joint = whole - costs.staircases(x, y) if costs.has_joint_part else 0 * whole[:, :1]
         for row, cost in enumerate((joint, whole)):
             mean[row, part] = cost.mean(axis=1)
-            bound[row, part] = _STANDARD_ERRORS * cost.std(axis=1) / np.sqrt(samples)
+            bound[row, part] = STANDARD_ERRORS * cost.std(axis=1) / np.sqrt(samples)
     # An event that the sample missed, or met only a few times, does not show in its spread.
-    bound[0] += _MISSED / samples * (costs.joint_bound[:2].sum() if costs.has_joint_part else 0)
-    bound[1] += _MISSED / samples * costs.steps[:, 0].sum()
+    bound[0] += (
+        MISSED_DRAWS / samples * (costs.joint_bound[:2].sum() if costs.has_joint_part else 0)
+    )
+    bound[1] += MISSED_DRAWS / samples * costs.steps[:, 0].sum()
     return mean, bound

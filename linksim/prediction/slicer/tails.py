@@ -1,8 +1,16 @@
-"""Tail probabilities of a Gaussian plus QAM interference, from its moment-generating function.
+"""Tail probabilities of a Gaussian plus QAM interference, by saddle-point integration.
 
-With M(s) = E[exp(s x)], P(x > t) is the integral of M(s) exp(-s t) / (2πi s) up any vertical line
-to the right of the origin. On the line through the saddle point the integrand hardly oscillates,
-so the trapezoid rule keeps its relative accuracy however small the probability is.
+This is the numerical inversion of a Laplace transform. With the moment-generating function (MGF)
+M(s) = E[exp(s x)],
+
+    P(x > t) = 1 / (2πi) ∫ M(s) exp(-s t) / s ds
+
+along any vertical line to the right of the origin. The noise and the interfering points are assumed
+to be independent, so M is the product of their MGFs, each of which has a closed form.
+
+On the line through the saddle point the integrand hardly oscillates, so the trapezoid rule keeps
+its relative accuracy however small the probability is. The result is exact but for the rule's
+aliasing and truncation, and a bound on those is returned with it.
 """
 
 import math
@@ -12,36 +20,39 @@ import numpy as np
 from linksim._arrays import Array
 from linksim._jit import inline, kernel
 
-# Aliasing is held this far, in nepers, under the Chernoff bound.
+# The trapezoid rule's aliasing is kept this many nepers under the Chernoff bound.
 _ALIAS_NEPERS = 12.0
-# The integral stops this many Gaussian widths up the line.
+# The integral stops where the Gaussian factor exp(-variance ω² / 2) is this many deviations out.
 _WIDTHS = 4.5
+# A probability under exp(-740) is zero, or nearly so, in double precision.
 _UNDERFLOW_NEPERS = 740.0
+# The integrand is evaluated at this many nodes at a time.
 _BLOCK = 256
 
 
 def staircase_mean(
     steps: Array, first: Array | float, variance: Array, gains: Array, bits: Array, max_nodes: int
 ) -> tuple[Array, Array]:
-    """Σ_k steps[k] P(|x| > first + 2k), and a bound on its absolute error; both (entries,).
+    """Return Σ_k steps[k] P(|x| > first + 2k) and a bound on its absolute error, each (entries,).
 
-    x = n + Σ_j Re(gains[entry, j] p_j). n is Gaussian with a positive `variance` (entries,), and
-    p_j is uniform on the grid points of `bits[entry, j]`. The work grows as the width of x over
-    that of n; an entry that would take more than `max_nodes` gets an infinite error.
+    Here x = n + Σ_j Re(gains[entry, j] p_j). The noise n is Gaussian with a positive `variance`
+    (entries,), and p_j is uniform on the grid points of `bits[entry, j]`. The work grows with the
+    ratio of the width of x to that of n. An entry that needs over `max_nodes` gets an infinite
+    error bound.
     """
     result = np.zeros((len(variance), 2))
     result[:, 1] = np.inf
     work = np.empty((6, _BLOCK), np.complex128)
     gains, bits = np.ascontiguousarray(gains), np.ascontiguousarray(bits)
-    ceiling = float(abs(np.cumsum(steps)).max())
+    highest = float(abs(np.cumsum(steps)).max())
     firsts = np.full(len(variance), first)
-    _invert(steps.copy(), ceiling, firsts, variance.copy(), gains, bits, max_nodes, work, result)
+    _invert(steps.copy(), highest, firsts, variance.copy(), gains, bits, max_nodes, work, result)
     return result[:, 0], result[:, 1]
 
 
 @kernel
 def _geometric(out: Array, count: int, start: complex, step: float, length: float) -> None:
-    """out[n] = exp(-length (start + i n step)), by doubling, so that the loop vectorises."""
+    """Set out[n] = exp(-length (start + i n step)). Doubling lets the loop vectorise."""
     out[0] = np.exp(-length * start)
     if count == 1:
         return
@@ -56,8 +67,12 @@ def _geometric(out: Array, count: int, start: complex, step: float, length: floa
 
 
 @kernel
-def _comb(product: Array, powers: Array, count: int, stages: int) -> None:
-    """Multiply by the mean of q**k over k < 2**stages, and raise q, in `powers`, to 2**stages."""
+def _times_pam(product: Array, powers: Array, count: int, stages: int) -> None:
+    """Multiply `product` by the scaled MGF of 2**stages evenly spaced levels (PAM).
+
+    For q in `powers`, that is the mean of q**k over k < 2**stages, which factors into terms (1 + q)
+    / 2, (1 + q²) / 2, and so on. `powers` is left holding q**(2**stages).
+    """
     for _ in range(stages):
         for n in range(count):
             q = powers[n]
@@ -66,13 +81,13 @@ def _comb(product: Array, powers: Array, count: int, stages: int) -> None:
 
 
 @kernel
-def _interference(
+def _scaled_mgf(
     gains: Array, bits: Array, start: complex, step: float, count: int, work: Array
 ) -> float:
-    """Return the interference's peak, and leave M(s) exp(-s peak) in work[0].
+    """Return the interference's peak, and leave its MGF times exp(-s peak) in work[0].
 
-    s = start + i n step for n < count. Taking out the peak leaves polynomials in decaying
-    exponentials, which cannot overflow.
+    The MGF is taken at s = start + i n step for n < count. The scaling leaves polynomials in
+    decaying exponentials, which cannot overflow.
     """
     product, big, small, ratio = work[0], work[1], work[2], work[3]
     for n in range(count):
@@ -85,7 +100,7 @@ def _interference(
         if size == 1:
             reach = abs(gains[j].real - gains[j].imag)
             _geometric(big, count, start, step, 2 * reach)
-            _comb(product, big, count, 1)
+            _times_pam(product, big, count, 1)
         elif size == 3:
             reach = _eight_points(gains[j], start, step, count, work)
         else:
@@ -95,8 +110,8 @@ def _interference(
             side = 1 << stages
             _geometric(big, count, start, step, 2 * a)
             _geometric(small, count, start, step, 2 * b)
-            _comb(product, big, count, stages)
-            _comb(product, small, count, stages)
+            _times_pam(product, big, count, stages)
+            _times_pam(product, small, count, stages)
             reach = (side - 1) * (a + b)
             if size % 2:
                 reach += side * (5 * a + 3 * b)
@@ -109,7 +124,10 @@ def _interference(
 
 @inline
 def _cross(q: complex, r: complex, ratio: complex) -> complex:
-    """The 32 points as a block of 6 by 4 and two rows of 4; `ratio` is q / r."""
+    """The scaled MGF of the 32-point cross, summed as a block of 6 by 4 and two rows of 4.
+
+    q and r are the decays for one step along each axis, and `ratio` is q / r.
+    """
     q2, r2 = q * q, r * r
     block = (1 + q2 + q2 * q2) * (1 + r) * (1 + r2)
     rows = ratio * (1 + q2) * (1 + r2 * r2 * r)
@@ -118,7 +136,7 @@ def _cross(q: complex, r: complex, ratio: complex) -> complex:
 
 @kernel
 def _eight_points(gain: complex, start: complex, step: float, count: int, work: Array) -> float:
-    """The factor of one 3-bit interferer, term by term. Returns its peak."""
+    """Multiply work[0] by the scaled MGF of one 3-bit interferer, and return its peak."""
     a, b = gain.real, -gain.imag
     levels = (a + b, a - b, a + 3 * b, 3 * a - b)
     peak = max(abs(levels[2]), abs(levels[3]))
@@ -138,9 +156,9 @@ def _eight_points(gain: complex, start: complex, step: float, count: int, work: 
 def _chernoff(
     tilt: float, first: float, variance: float, gains: Array, bits: Array, work: Array
 ) -> float:
-    """log(M(tilt) exp(-tilt first)), which is never under log P(x > first)."""
-    # A plain 1 would have Numba compile every callee again, for that literal.
-    peak = _interference(gains, bits, complex(tilt, 0), 0.0, np.int64(1), work)  # type: ignore[arg-type]
+    """The log of the Chernoff bound P(x > first) ≤ M(tilt) exp(-tilt first)."""
+    # With a plain 1, Numba would compile every callee again for that literal.
+    peak = _scaled_mgf(gains, bits, complex(tilt, 0), 0.0, np.int64(1), work)  # type: ignore[arg-type]
     return math.log(work[0, 0].real) + tilt * (peak - first + tilt * variance / 2)
 
 
@@ -148,10 +166,11 @@ def _chernoff(
 def _saddle(
     first: float, variance: float, gains: Array, bits: Array, work: Array
 ) -> tuple[float, float]:
-    """A tilt near the saddle point, and the Chernoff bound there.
+    """Return a real s near the saddle point, called the tilt, and the log Chernoff bound there.
 
-    The weight of 3 on log(tilt), for the integrand's 1, keeps the line clear of the pole at the
-    origin when the probability is large, which saves nodes.
+    It roughly minimises log M(s) − s first − 3 log s. The true saddle point has 1 in place of the
+    3. The larger weight keeps the line away from the pole at the origin when the probability is
+    large, which saves nodes. Any positive tilt gives the same integral.
     """
     total = variance
     for j in range(len(bits)):
@@ -176,7 +195,7 @@ def _saddle(
 @kernel
 def _invert(
     steps: Array,
-    ceiling: float,
+    highest: float,
     firsts: Array,
     variances: Array,
     all_gains: Array,
@@ -185,7 +204,10 @@ def _invert(
     work: Array,
     result: Array,
 ) -> None:
-    """Fill `result` (entries, 2); `ceiling` is the highest level of the staircase."""
+    """Fill `result` (entries, 2) with each integral and its error bound.
+
+    `highest` is the largest magnitude that the staircase reaches.
+    """
     product, decay, weight, phase = work[0], work[3], work[4], work[5]
     for entry in range(len(variances)):
         first, variance = firsts[entry], variances[entry]
@@ -212,9 +234,10 @@ def _invert(
         for offset in range(0, nodes, _BLOCK):
             count = min(_BLOCK, nodes - offset)
             start = complex(tilt, offset * step)
-            peak = _interference(gains, bits, start, step, count, work)
+            peak = _scaled_mgf(gains, bits, start, step, count, work)
             if offset == 0:
                 at_origin = product[0].real
+            # Horner's rule sums the staircase's transform, Σ_k steps[k] exp(-2 k s).
             _geometric(decay, count, start, step, 2.0)
             for n in range(count):
                 weight[n] = 0
@@ -232,6 +255,6 @@ def _invert(
         size = 0.0
         for k in range(used):
             size += abs(steps[k]) * math.exp(-2 * tilt * k)
-        cut = size * math.exp(bound - _WIDTHS**2 / 2) / (math.pi * _WIDTHS**2)
+        truncated = size * math.exp(bound - _WIDTHS**2 / 2) / (math.pi * _WIDTHS**2)
         result[entry, 0] = 2 * total * step / (math.pi * at_origin) * math.exp(bound)
-        result[entry, 1] = 2 * (4 * ceiling * math.exp(alias) + cut)
+        result[entry, 1] = 2 * (4 * highest * math.exp(alias) + truncated)

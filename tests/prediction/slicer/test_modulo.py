@@ -85,10 +85,10 @@ def test_limits():
 
 @pytest.mark.parametrize("bits", [3, 5])
 @pytest.mark.parametrize("improper", [0, 0.9, 0.9999])
-def test_the_stated_doubt_covers_the_integral(bits, improper):
+def test_the_error_bound_covers_the_integral(bits, improper):
     generator = np.random.default_rng(bits)
     for spread in np.geomspace(0.25, 5, 12):
         variance = np.array([2 * spread**2 / geometry(bits).energy])
         pseudo = improper * variance * np.exp(0.25j * np.pi * generator.choice([0, 2, spread]))
-        rate, doubt = modulo_rates(np.array([bits]), variance, pseudo, "standard")
-        assert abs(rate - integrated(bits, *variance, *pseudo, "standard")) <= doubt < 0.1 * rate
+        rate, bound = modulo_rates(np.array([bits]), variance, pseudo, "standard")
+        assert abs(rate - integrated(bits, *variance, *pseudo, "standard")) <= bound < 0.1 * rate

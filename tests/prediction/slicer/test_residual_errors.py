@@ -12,11 +12,18 @@ from linksim.prediction.slicer.error_rate import stream_error_rates
 from linksim.prediction.slicer.residual_errors import residual_error_rates
 
 
+def error_bounds(rates):
+    """The bound on each entry by itself."""
+    shape = rates.rate.shape
+    alone = np.eye(rates.rate.size).reshape(-1, *shape)
+    return np.reshape([rates.error_bound(weights) for weights in alone], shape)
+
+
 def first_stream(bits, variance, pseudo, row, labels="standard", folded=False):
     residual = np.zeros((1, len(bits), len(bits)), complex)
     residual[0, 0] = row
     rates = residual_error_rates(np.array([bits]), variance, pseudo, residual, labels, folded)
-    return rates.rate[0, 0], rates.error_bounds()[0, 0]
+    return rates.rate[0, 0], error_bounds(rates)[0, 0]
 
 
 def complex_normal(generator, *shape):
@@ -24,7 +31,7 @@ def complex_normal(generator, *shape):
 
 
 @pytest.mark.parametrize("seed", range(36))
-def test_doubt_covers_enumeration(seed):
+def test_the_error_bound_covers_enumeration(seed):
     generator = np.random.default_rng(seed)
     bits, labels = 2 + seed % 6, ["standard", "gray"][seed // 6 % 2]
     other = [1, 2, 0][seed // 12]
@@ -35,8 +42,8 @@ def test_doubt_covers_enumeration(seed):
     expected = np.mean(
         [polygon_ber(bits, variance, pseudo, labels, offset, 1 + row[0]) for offset in offsets]
     )
-    rate, doubt = first_stream([bits, other], variance, pseudo, row, labels)
-    assert abs(rate - expected) <= doubt < 0.04 * expected
+    rate, bound = first_stream([bits, other], variance, pseudo, row, labels)
+    assert abs(rate - expected) <= bound < 0.04 * expected
 
 
 @pytest.mark.parametrize("gain", [0.9, 1.1])
@@ -44,8 +51,8 @@ def test_a_shrink_differs_from_a_growth(gain):
     deviation = 0.1
     margins = np.array([gain, 2 - gain, 3 * gain - 2])
     expected = ndtr(-margins / deviation).sum() / 4
-    rate, doubt = first_stream([4], 2 * deviation**2 / 10, 0, [gain - 1], "gray")
-    assert abs(rate - expected) <= doubt < 0.02 * expected
+    rate, bound = first_stream([4], 2 * deviation**2 / 10, 0, [gain - 1], "gray")
+    assert abs(rate - expected) <= bound < 0.02 * expected
 
 
 @pytest.mark.parametrize(("bits", "labels"), list(product(range(1, 16), ["standard", "gray"])))
@@ -56,8 +63,8 @@ def test_large_errors_without_noise(bits, labels):
     nudges = 1e-9 * np.exp(2j * np.pi * (np.arange(8) + 0.5) / 8)
     for gain in 0.5, 2, -1, np.exp(1j * np.radians(10)), 1.001:
         wrong = [np.bitwise_count(qam.slice(gain * points + n) ^ sent).mean() for n in nudges]
-        rate, doubt = first_stream([bits], 0, 0, [gain - 1], labels)
-        assert abs(rate - np.mean(wrong) / bits) <= doubt <= 0.02 * rate
+        rate, bound = first_stream([bits], 0, 0, [gain - 1], labels)
+        assert abs(rate - np.mean(wrong) / bits) <= bound <= 0.02 * rate
 
 
 @pytest.mark.parametrize("folded", [False, True])
@@ -80,7 +87,7 @@ def test_rates_agree_with_counting(folded, labels, strength):
     wrong = np.bitwise_count(qam.slice(received) ^ sent) / np.maximum(bits, 1)
     pseudo = 0.8 * np.exp(0.8j) * variance
     rates = residual_error_rates(bits, variance, pseudo, residual, labels, folded)
-    allowed = 4.5 * np.sqrt(rates.rate / symbols) + rates.error_bounds()
+    allowed = 4.5 * np.sqrt(rates.rate / symbols) + error_bounds(rates)
     assert np.all(abs(wrong.mean(axis=0) - rates.rate) <= allowed)
     assert rates.error_bound(bits) < 0.01 * (bits * rates.rate).sum()
 
@@ -89,8 +96,8 @@ def test_far_tail_behind_the_modulo():
     deviation, spread = 0.05, 0.7
     even = (np.arange(4000) + 0.5) / 2000 - 1
     expected = 2 * ndtr((spread * even - 1) / deviation).mean()
-    rate, doubt = first_stream([2], deviation**2, 0, [spread / 3**0.5], folded=True)
-    assert abs(rate - expected) <= doubt < 0.02 * expected
+    rate, bound = first_stream([2], deviation**2, 0, [spread / 3**0.5], folded=True)
+    assert abs(rate - expected) <= bound < 0.02 * expected
 
 
 def test_a_rounding_error_in_the_gain_changes_nothing():

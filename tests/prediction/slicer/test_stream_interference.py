@@ -54,7 +54,7 @@ def test_accuracy_covers_enumeration(seed):
 
 
 @pytest.mark.parametrize("gain", np.geomspace(1e-3, 0.1, 9))
-def test_accuracy_holds_where_folding_gives_way(gain):
+def test_accuracy_holds_where_the_gaussian_approximation_gives_way(gain):
     rate, accuracy = first_stream(4, 0.005, 0, [gain], [1])
     assert abs(rate - enumerated_ber(4, 0.005, 0, [gain], [1])) <= accuracy * rate
     assert accuracy < 0.01
