@@ -1,15 +1,26 @@
-"""What is left of the errors after deinterleaving, Reed-Solomon decoding and descrambling.
+"""The errors that are left after deinterleaving, Reed-Solomon decoding and descrambling.
 
-Events become runs of wrong bytes within one codeword. A recursion along the codeword then gives
-the distribution of its wrong bytes, at each alignment of codeword and frame. It only adds and
-multiplies probabilities, so the far tail keeps its relative accuracy.
+A bounded-distance decoder with R check bytes corrects up to t = R / 2 wrong bytes. If each of the N
+bytes were wrong independently with probability p, a codeword would fail with the binomial tail
 
-Events are independent, so neither error propagation nor impulses are covered. The accuracy
-multiplies first-order bounds for what is left out: errors in the events' rates, and events that
-share a byte, raised to a power of up to R/2 + 1; the drawing of events and alignments; errors of
-one stream in adjacent bytes; the values of wrong bytes, which decide miscorrection; and runs at a
-message's edge. It is cautious: at BERs from 2e-4 to 1e-2 the real blocks give 1.00 to 1.04 of the
-predicted BER and failure rate, where it allows 13% to a factor of 56.
+    Σ_{i > t} C(N, i) p^i (1 − p)^(N − i)
+
+This file generalises that to bytes of unequal error rates, and to events that spoil several bytes.
+Each event becomes *runs* of wrong bytes, one for each codeword that it touches. Dynamic programming
+along the codeword then gives the distribution of its wrong bytes, for each alignment of codeword
+and frame. It only adds and multiplies probabilities, so the far tail keeps its relative accuracy.
+
+Events are assumed to be independent, so neither error propagation nor impulse noise is covered. The
+result is an approximation. Its accuracy is a heuristic: the product of first-order bounds for
+
+- errors in the events' rates, and events that share a byte, raised to a power of up to t + 1;
+- the sampling of events and of alignments;
+- errors of one stream in adjacent bytes, which exclude each other;
+- the values of wrong bytes, which decide miscorrection;
+- runs at the edge of a message.
+
+It is cautious. At BERs from 2e-4 to 1e-2 the real blocks give 1.00 to 1.04 of the predicted BER and
+failure rate, where it allows from 13% to a factor of 56.
 """
 
 from dataclasses import dataclass, replace
@@ -27,11 +38,11 @@ from linksim.errors import InputError
 from linksim.prediction.coded.events import GROUPS, ErrorEvents
 from linksim.prediction.sampling import factor_of, mean_error_bound
 
-# Alignments × bytes × run lengths in one pass. Beyond it, the alignments are sampled.
+# One pass covers at most this many alignments × bytes × run lengths, and samples any more.
 _BUDGET = 1 << 19
 # Smaller probabilities are dropped, so that no product is subnormal, which is slow.
 _NEGLIGIBLE = 1e-150
-# Mean wrong bits of a random nonzero byte: as it is, and descrambled, where 21 bits depend on it.
+# A random wrong byte has this many wrong bits on average. Descrambling spreads it over 21 bits.
 _RANDOM_BYTE_BITS = {False: 4 * 256 / 255, True: 10.5 * 256 / 255}
 
 
@@ -47,7 +58,7 @@ class OuterErrors:
         accuracy: The true `ber` and `failure_rate` are within a factor of 1 + `accuracy`.
 
     Examples:
-        At a BER of 1e-4 before decoding, nearly every codeword that is hit is mended.
+        At a BER of 1e-4 before decoding, nearly every codeword that is hit is corrected.
 
         >>> from linksim.prediction.outer_errors import outer_errors
         >>> from linksim.prediction.slicer_events import slicer_events
@@ -83,7 +94,7 @@ def outer_errors(
         check_bytes: R: even, up to 16. With 0 there is no code, and `length` may exceed 255.
         depth: The interleaver's; 1 for none. It shares no factor with `length`.
         scrambled: Whether a descrambler follows, which turns each wrong bit into three.
-        doubt: A further share by which all rates may be off, beyond the events' own accuracy.
+        doubt: A relative error bound on all rates, in addition to the events' own accuracy.
 
     Returns:
         The BER of the payload, the shares of codewords failed and corrected, and their accuracy.
@@ -122,11 +133,10 @@ def outer_errors(
             if drawn:
                 factor *= 1 + max(events.accuracy, _jackknife(events, code) if check_bytes else 0)
         else:
-            factor = spread ** (words.reach + 1)
+            factor = spread ** (words.t + 1)
         accuracy = factor - 1
-    return OuterErrors(
-        min(float(means[0]), 0.5), min(float(means[1]), 1.0), float(corrected.mean()), accuracy
-    )
+    mean_ber, failure_rate = np.minimum(means, [0.5, 1.0]).tolist()
+    return OuterErrors(mean_ber, failure_rate, float(corrected.mean()), accuracy)
 
 
 def _check(events: ErrorEvents) -> None:
@@ -139,115 +149,131 @@ def _check(events: ErrorEvents) -> None:
         raise InputError(f"events must lie within the frame of {events.frame_bits} bits")
 
 
-def miscorrection(length: int, reach: int, scrambled: bool, bits: Array) -> Array:
-    """The wrong payload bits that the decoder adds to a failed word, which has these already."""
-    # The share of words with one wrong byte too many that lie within reach of another codeword.
-    # The decoder then spoils `reach` more bytes.
-    mistaken, message = comb(length - reach - 1, reach) / 255**reach, 1 - 2 * reach / length
+def miscorrection(length: int, t: int, scrambled: bool, bits: Array) -> Array:
+    """The mean wrong payload bits that miscorrection adds to a failed word with `bits` wrong.
+
+    A word with t + 1 wrong bytes of random values lies within t bytes of another codeword with the
+    probability C(N − t − 1, t) / 255^t. The decoder then spoils t more bytes. As an approximation,
+    every failed word is treated as having t + 1 wrong bytes.
+    """
+    mistaken = comb(length - t - 1, t) / 255**t
+    message = 1 - 2 * t / length
     spoilt = np.full_like(bits, _RANDOM_BYTE_BITS[scrambled])
-    if reach == 1:
+    if t == 1:
         # The root α⁰ makes all wrong bytes sum to zero, so the new one is the sum of the old.
         copies = len(TAPS) + 1 if scrambled else 1
         spoilt = 4 * copies * (1 - 0.75 ** (bits / copies / message))
-    return np.asarray(mistaken * reach * message * spoilt)
+    return np.asarray(mistaken * t * message * spoilt)
 
 
 def _jackknife(events: ErrorEvents, code: tuple[int, int, int, bool]) -> float:
-    """The accuracy that the drawing of the events leaves, from leaving out each group in turn."""
+    """The BER's accuracy due to the sampling of events, by a delete-one-group jackknife.
+
+    It works on the log of the BER, which is nearly a power of the rates.
+    """
     scales = ((events.groups != group) * GROUPS / (GROUPS - 1) for group in range(GROUPS))
     parts = (_Codewords(replace(events, rates=events.rates * scale), *code) for scale in scales)
     bers = np.array([part.outcomes(1.0)[0].mean() for part in parts])
     return exp(min((GROUPS - 1) * mean_error_bound(np.log(bers)), 700)) - 1 if bers.all() else inf
 
 
-def _sensitivity(words: "_Codewords", means: Array, doubt: float) -> float:
-    """The factor by which the results move when all rates move by the factor `doubt`."""
+def _sensitivity(words: "_Codewords", means: Array, spread: float) -> float:
+    """The factor by which the results move when all rates move by the factor `spread`."""
     # Small steps are extrapolated from one pass: the results follow a power of the rates.
-    steps = [1 / doubt, doubt] if doubt > 1.05 else [1 / 1.05]
+    steps = [1 / spread, spread] if spread > 1.05 else [1 / 1.05]
     moved = np.array([words.outcomes(step)[:2].mean(axis=1) for step in steps])
     if not np.all(moved > 0):
         return inf
     power = np.max(np.log(moved / means) / np.log(steps)[:, None])
-    return float(doubt**power)
+    return float(spread**power)
 
 
 class _Codewords:
-    """The runs of wrong bytes, and the places in the frame at which codewords meet them."""
+    """The runs of wrong bytes, and the alignments in the frame at which codewords meet them.
+
+    `t` is the number of bytes that the code corrects, and `message` the number of payload bytes.
+    """
 
     def __init__(
         self, events: ErrorEvents, length: int, check_bytes: int, depth: int, scrambled: bool
     ) -> None:
         self.length, self.depth, self.scrambled = length, depth, scrambled
-        self.reach, self.message = check_bytes // 2, length - check_bytes
+        self.t, self.message = check_bytes // 2, length - check_bytes
         frame = int(events.frame_bits)
-        runs = np.zeros((frame, self.reach + 1, 2))
+        runs = np.zeros((frame, self.t + 1, 2))
         positions = np.ascontiguousarray(events.positions, np.int32)
         taps = TAPS if scrambled else (0, 0)
         scratch = np.empty(positions.shape[1], np.bool_)
-        rates, spacing = np.ascontiguousarray(events.rates, float), gcd(8, frame)
-        longest = _gather(rates, positions, spacing, depth, length, *taps, scratch, runs)
+        rates = np.ascontiguousarray(events.rates, float)
+        spacing = gcd(8, frame)
+        longest = _gather_runs(rates, positions, spacing, depth, length, *taps, scratch, runs)
         self.runs = np.ascontiguousarray(runs[:, :longest])
         totals = self.runs[:, :, 0].sum(axis=1)
         self.crowding = float(totals @ (totals / (totals.sum() or 1)))
+        """The rate of runs that begin in one byte, averaged with itself as the weight."""
         self.byte_bits = float(self.runs[:, :, 1].sum()) * spacing / frame
+        """The mean wrong bits per byte, if none is corrected."""
 
-        grain = gcd(8 * length, frame)
-        count = frame // grain
+        pitch = gcd(8 * length, frame)
+        count = frame // pitch
         taken = min(count, max(2, _BUDGET // (length * longest)))
         # A golden-ratio stride covers the frame evenly and falls in step with no loading.
         stride = round(0.6180339887 * count)
         while gcd(stride, count) != 1:
             stride += 1
-        self.starts = np.arange(taken) * stride % count * grain
+        self.starts = np.arange(taken) * stride % count * pitch
         self.sampled = taken < count
 
     def outcomes(self, scale: float) -> Array:
-        """(5, alignments) at `scale` times the rates.
+        """Return five results (5, alignments), with all rates multiplied by `scale`.
 
-        The BER; the shares of codewords failed and corrected; the BER that miscorrection adds;
-        and the chance that two runs of a codeword begin in adjacent bytes.
+        They are the BER, the share of codewords that fail, the share that are corrected, the BER
+        that miscorrection adds, and the probability that two runs of a codeword begin in adjacent
+        bytes.
         """
-        reach, length = self.reach, self.length
+        t = self.t
+        length = self.length
         results = np.zeros((4, len(self.starts)))
-        states = np.empty((length + 2 * self.runs.shape[1], reach + 2, 2))
+        states = np.empty((length + 2 * self.runs.shape[1], t + 2, 2))
         step = 8 * self.depth % len(self.runs)
-        _count(self.runs, scale, self.starts, step, length, self.message, states, results)
+        _count_bytes(self.runs, scale, self.starts, step, length, self.message, states, results)
         failed, corrected, wrong, adjacent = results
-        if reach == 0:
+        if t == 0:
             wrong = np.full_like(wrong, scale * self.byte_bits * self.message)
-        copies, old = len(TAPS) + 1, wrong / np.maximum(failed, _NEGLIGIBLE**2)
-        added = failed * miscorrection(length, reach, self.scrambled, old) / (8 * self.message)
+        copies = len(TAPS) + 1
+        old = wrong / np.maximum(failed, _NEGLIGIBLE**2)
+        added = failed * miscorrection(length, t, self.scrambled, old) / (8 * self.message)
         linear = wrong / (8 * self.message) + added
         if self.scrambled:
             # Copies of different runs cancel where they meet: `others` is the density of wrong
             # bits that a run finds around it in a failed word. The last copies leave the frame.
             inside = np.divide(linear, failed, out=np.zeros_like(linear), where=failed > 0)
-            others = (reach * inside + linear) / (reach + 1) / copies
+            others = (t * inside + linear) / (t + 1) / copies
             kept = 1 - sum(min(tap / (8 * self.message), 1) for tap in TAPS) / copies
             others = np.minimum(others * kept, 0.5)
             linear = linear * kept * (1 - 2 * others + 4 / 3 * others**2)
         return np.array([np.minimum(linear, 0.5), failed, corrected, added, adjacent])
 
     def method_factor(self, ber: Array, miscorrected: Array, adjacent: Array) -> float:
-        """The factor within which the method is right, if the rates are."""
+        """The factor within which the method is right, given exact rates."""
         total = ber.sum()
         # Runs at the edge of a message may fall on either side, and so may their copies.
         factor = 1 + (self.runs.shape[1] + 2 * self.scrambled) / self.message
         # Wrong bits of different runs cancel, and runs that overlap are left out.
         factor += 2 * self.crowding
-        # Error values are not random, so miscorrection is in doubt by all that it adds.
+        # Error values are not random, so all that miscorrection adds counts as uncertain.
         factor *= 1 + factor_of(miscorrected.sum() / total)
         if self.sampled:
             factor *= 1 + factor_of(mean_error_bound(ber / ber.mean()))
         if self.depth == 1 or self.runs.shape[1] > 1:
             # Runs in adjacent bytes count as independent, but may be errors of one stream, which
             # exclude each other. At worst, every failure with such a pair is impossible.
-            factor *= exp(comb(self.reach + 1, 2) * float(adjacent @ (ber / total)))
+            factor *= exp(comb(self.t + 1, 2) * float(adjacent @ (ber / total)))
         return float(factor)
 
 
 @kernel
-def _gather(
+def _gather_runs(
     rates: Array,
     positions: Array,
     spacing: int,
@@ -258,10 +284,12 @@ def _gather(
     taken: Array,
     runs: Array,
 ) -> int:
-    """Add up `runs` (first bit of the first byte, wrong bytes − 1, [rate, rate × wrong bits]).
+    """Deinterleave the events into runs, add those up in `runs`, and return the longest's length.
 
-    Bytes start at every multiple of `spacing` bits. `near` and `far` are the descrambler's taps,
-    or 0. Returns the longest run; the last column takes those that fail a codeword alone.
+    The axes of `runs` are the first bit of the run's first byte; its wrong bytes less 1; and its
+    rate or its rate × wrong bits. The last length also takes all longer runs, which fail a codeword
+    alone. Bytes can start at every multiple of `spacing` bits. `near` and `far` are the
+    descrambler's taps, or 0, and wrong bits are counted after descrambling.
     """
     frame, longest = runs.shape[0], 1
     for event in range(len(rates)):
@@ -307,7 +335,7 @@ def _gather(
 
 
 @kernel
-def _count(
+def _count_bytes(
     runs: Array,
     scale: float,
     starts: Array,
@@ -317,10 +345,13 @@ def _count(
     states: Array,
     results: Array,
 ) -> None:
-    """Fill `results` ([failed, corrected, wrong bits of failures, adjacent runs], alignments).
+    """Find the distribution of a codeword's wrong bytes, by a forward recursion over its bytes.
 
-    `states` is (next free byte, wrong bytes so far, [probability, probability × wrong bits]), and
-    its last count stands for every failure. Runs may reach in from the codeword before.
+    `results` (4, alignments) gets the probabilities of failure and of correction, the mean wrong
+    bits due to failures, and the probability of adjacent runs. The axes of `states` are the next
+    byte that no run covers; the wrong bytes so far; and the probability or the probability × wrong
+    bits. Its last count of bytes stands for every failure. Runs may reach in from the codeword
+    before.
     """
     frame, longest = runs.shape[0], runs.shape[1]
     lead, failure = longest - 1, states.shape[1] - 1
@@ -336,7 +367,7 @@ def _count(
             for size in range(longest):
                 total += scale * runs[bit, size, 0]
             summed, pairs, before = summed + total, pairs + total * before, total
-            # One run at most starts in a byte.
+            # Runs arrive as a Poisson process, but at most one starts in a byte.
             share = -np.expm1(-total) / total if total > 1e-9 else 1.0
             clean = np.exp(-total) if total > 0.5 else 1 - share * total
             for count in range(failure + 1):

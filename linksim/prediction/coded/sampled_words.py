@@ -1,7 +1,15 @@
-"""Codewords whose bytes lie in symbols of different error rates.
+"""Reed-Solomon decoding where the error rate varies by symbol, as under impulse noise or clipping.
 
-A codeword is cut into pieces, one for each symbol that carries some of it. Frames of wrong bits
-give the distribution of a piece's wrong bytes, and the pieces' distributions are convolved.
+Symbols are sorted into classes by how badly they are hit, and each class has a `Bank` of sampled
+frames of wrong bits. A codeword is cut into *pieces*, one for each symbol that carries some of it.
+A bank gives the empirical distribution of a piece's wrong bytes. The pieces are assumed to be
+independent given their classes, so the codeword's distribution is their convolution:
+
+    P(wrong bytes) = P_1 ∗ P_2 ∗ ...
+
+The codeword fails if it has more than t = R / 2 wrong bytes. This is a Monte Carlo estimate that
+keeps the bursts within a symbol. A class whose errors are too rare to sample is drawn with more
+noise and then *thinned*, which is a heuristic.
 """
 
 from collections.abc import Sequence
@@ -14,30 +22,32 @@ from linksim._jit import inline, kernel
 from linksim.blocks.scrambler import TAPS
 from linksim.prediction.coded.outer_errors import miscorrection
 
-# The wrong bytes of one event of the trellis code, roughly.
+# One error event of the trellis code spoils roughly this many bytes.
 _EVENT_BYTES = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Bank:
-    """The errors of one class of symbols."""
+    """A sample of the wrong bits in one class of symbols."""
 
     wrong: Array
-    """Flags (frames, frame bits)."""
+    """(frames, frame bits): whether each bit is wrong."""
     kept: float
-    """Under 1 if they were drawn with more noise: the share of the events that is real."""
+    """The true rate of events over their rate here. It is under 1 if the noise was raised."""
 
 
 class WordSample:
     """The codewords that hold the bits at `places`, counted along the line from the run's start.
 
-    `code` is its length, check bytes, depth and whether it is scrambled, as for `outer_errors`.
+    `code` holds the length, the check bytes, the interleaver's depth and whether there is a
+    scrambler, as for `outer_errors`.
     """
 
     def __init__(
         self, frame_bits: int, code: tuple[int, int, int, bool], places: Array, run_symbols: int
     ) -> None:
-        self._frame, (self._length, self._checks, depth, self._scrambled) = frame_bits, code
+        self._frame = frame_bits
+        self._length, self._checks, depth, self._scrambled = code
         # Byte j of a codeword lies j × depth bytes after its first.
         index = places // 8 % self._length * pow(depth, -1, self._length) % self._length
         starts = 8 * ((places // 8 - index * depth)[:, None] + depth * np.arange(self._length))
@@ -45,22 +55,21 @@ class WordSample:
         self._counted = (starts[:, -1] + 7) // frame_bits < run_symbols
         new = np.diff(first, prepend=first[:, :1] - 1) > 0
         self.symbols: Array = np.unique(first[new][:, None] + np.arange(6 // frame_bits + 2))
-        """Those that the codewords may meet."""
-        self._indices = np.searchsorted(self.symbols, first[new])[np.cumsum(new) - 1].reshape(
-            first.shape
-        )
+        """The indices of the symbols that the codewords may touch."""
+        pieces = np.cumsum(new).reshape(first.shape) - 1
+        self._indices = np.searchsorted(self.symbols, first[new])[pieces]
 
     def weights(self, interest: Array) -> Array:
-        """Of each codeword, in a mean over the run, if each of `symbols` was drawn so often.
+        """The importance weight of each codeword in a mean over the run.
 
-        A codeword belongs to the run if its last byte does.
+        `interest` is the relative density with which places were drawn in each of `symbols`. A
+        weight is 1 over the mean density of the codeword's bytes, or 0 if its last byte lies
+        outside the run.
         """
         inside = np.minimum((self._frame - self._offsets) / 8, 1)
         density = interest[self._indices] * inside + interest[self._indices + 1] * (1 - inside)
-        return np.asarray(
-            self._counted
-            / np.maximum(density.mean(axis=1), interest[interest > 0].min() / (8 * self._length))
-        )
+        least = interest[interest > 0].min() / (8 * self._length)
+        return np.asarray(self._counted / np.maximum(density.mean(axis=1), least))
 
     def wrong_bits(
         self,
@@ -71,10 +80,12 @@ class WordSample:
         trellis: bool,
         every: int = 1,
     ) -> tuple[Array, Array]:
-        """The mean wrong payload bits of `every` so many codewords; and without thinned banks.
+        """Return each codeword's mean wrong payload bits, with and without the thinned banks.
 
-        `classes` index the `banks`, for each of `symbols`. Codeword i meets part i % `replicas` of
-        each bank's frames. A piece has `stretch` bytes at most.
+        `classes` gives the index in `banks` for each of `symbols`. Each bank's frames are split
+        into `replicas` parts, and codeword i uses part i % `replicas`, so that the replicas are
+        independent. A piece has at most `stretch` bytes. Only one codeword in `every` is computed,
+        and the others get 0.
         """
         present = [bank for bank in banks if bank is not None]
         counts = np.array([len(bank.wrong) if bank else 0 for bank in banks])
@@ -83,13 +94,13 @@ class WordSample:
         wrong = np.pad(np.concatenate([bank.wrong for bank in present]), ((0, 0), (8, 16)))
         packed = np.packbits(wrong, axis=1, bitorder="little").T.astype(np.uint16, order="C")
         pairs = packed[:-1] | packed[1:] << 8
-        reach, message = self._checks // 2, self._length - self._checks
-        # A thinned piece is as much rarer as its events are, and without a code they all count.
-        events = np.maximum(np.arange(reach + 2) / (_EVENT_BYTES if trellis else 1), 1)
+        t, message = self._checks // 2, self._length - self._checks
+        # A piece that needs k events is rarer than in its bank by the factor `kept` to the power k.
+        events = np.maximum(np.arange(t + 2) / (_EVENT_BYTES if trellis else 1), 1)
         results = np.zeros((2, 2, len(self._indices)))
         taps = TAPS if self._scrambled else (0, 0)
         for result, shares in zip(results, (kept, kept == 1), strict=True):
-            _follow(
+            _convolve_pieces(
                 (self._indices, self._offsets, classes),
                 (pairs, np.cumsum(counts) - counts, counts // replicas, shares[:, None] ** events),
                 (self._frame, message, *taps, stretch, replicas, every),
@@ -99,46 +110,37 @@ class WordSample:
         each = bits / np.maximum(failed, 1e-300)
         # A spoilt byte adds nothing where half of the bits are wrong already.
         room = np.maximum(1 - each / (4 * message), 0)
-        total, sure = bits + failed * room * miscorrection(
-            self._length, reach, self._scrambled, each
-        )
-        return total, sure
+        added = miscorrection(self._length, t, self._scrambled, each)
+        total, unthinned = bits + failed * room * added
+        return total, unthinned
 
 
 @inline
-def _ones(word: int) -> int:
+def _count_ones(word: int) -> int:
+    """The population count of a 32-bit word."""
     word -= word >> 1 & 0x55555555
     word = (word & 0x33333333) + (word >> 2 & 0x33333333)
     return ((word + (word >> 4) & 0x0F0F0F0F) * 0x01010101 >> 24) & 0xFF
 
 
 @kernel
-def _follow(
+def _convolve_pieces(
     words: tuple[Array, Array, Array],
     banks: tuple[Array, Array, Array, Array],
     settings: tuple[int, int, int, int, int, int, int],
     results: Array,
 ) -> None:
-    """Fill `results` ([chance of failure, mean wrong bits], codewords).
+    """Fill `results` (2, codewords) with the probability of failure and the mean wrong bits.
 
-    Distributions are ([probability, probability × wrong bits], wrong bytes), and their last count
-    stands for every failure.
+    A distribution is indexed first by the probability or the probability × wrong bits, and then by
+    the number of wrong bytes. Its last count stands for every failure.
     """
     indices, offsets, classes = words
     pairs, firsts, counts, thinning = banks
     frame, message, near, far, stretch, replicas, every = settings
     length, failure, most = indices.shape[1], thinning.shape[1] - 1, counts.max()
-    values, hits, bits = (
-        np.zeros(most, np.int64),
-        np.zeros(most, np.int64),
-        np.zeros(most, np.int64),
-    )
-    copies = np.zeros(most, np.int64)
-    total, piece, joined = (
-        np.zeros((2, failure + 1)),
-        np.zeros((2, failure + 1)),
-        np.zeros((2, failure + 1)),
-    )
+    values, hits, bits, copies = np.zeros((4, most), np.int64)
+    total, piece, joined = np.zeros((3, 2, failure + 1))
     for word in range(0, len(indices), every):
         total[:], copies[:] = 0, 0
         total[0, 0], owner, size, frames = 1, -1, 0, 1
@@ -152,10 +154,9 @@ def _follow(
                     worst = symbol if classes[symbol] > classes[worst] else worst
             if worst != owner or size == stretch:
                 if size:
-                    _join(
-                        total, hits[:frames], bits[:frames], thinning[classes[owner]], piece, joined
-                    )
-                    if thinning[classes[owner], 1] < 1:
+                    shares = thinning[classes[owner]]
+                    _join(total, hits[:frames], bits[:frames], shares, piece, joined)
+                    if shares[1] < 1:
                         copies[:] = 0
                 if byte == length:
                     break
@@ -179,7 +180,7 @@ def _follow(
                 # Without a scrambler both taps are 0, and their copies cancel.
                 after = copies[k] ^ values[k] ^ values[k] << near ^ values[k] << far
                 hits[k] += values[k] != 0
-                bits[k] += _ones(after & inside) - _ones(copies[k] & inside)
+                bits[k] += _count_ones(after & inside) - _count_ones(copies[k] & inside)
                 copies[k], values[k] = after >> 8, 0
         results[0, word], results[1, word] = total[0, failure], total[1, failure]
 
@@ -188,7 +189,10 @@ def _follow(
 def _join(
     total: Array, hits: Array, bits: Array, thinning: Array, piece: Array, joined: Array
 ) -> None:
-    """Convolve `total` with the piece that these frames show, and clear them."""
+    """Convolve `total` with one piece's distribution, and clear `hits` and `bits`.
+
+    Those two hold the piece's wrong bytes and wrong bits in each sampled frame.
+    """
     if not hits.any():
         return
     failure = total.shape[1] - 1

@@ -1,4 +1,10 @@
-"""The patterns of wrong bits that a plain slicer leaves in a frame."""
+"""The patterns of wrong bits that a plain slicer leaves in a frame.
+
+This is the nearest-neighbour approximation: every wrong decision lands on an adjacent point, and
+all pairs of adjacent points are confused equally often. The pattern is the XOR of their labels. The
+rates are scaled to match each stream's expected wrong bits, so only the split among the patterns is
+approximate. It becomes exact for circular noise as the error rate falls.
+"""
 
 from functools import cache
 from math import inf
@@ -64,17 +70,19 @@ def slicer_events(
         rates.append(np.outer(stream_rates[streams], shares).ravel())
         padded = np.pad(places, ((0, 0), (0, most - width)), constant_values=-1)
         positions.append((padded + (padded >= 0) * starts[streams, None, None]).reshape(-1, most))
-    return ErrorEvents(
-        int(widths.sum()), np.concatenate(rates), np.concatenate(positions), _accuracy(stream_rates)
-    )
+    frame_bits = int(widths.sum())
+    accuracy = _accuracy(stream_rates)
+    return ErrorEvents(frame_bits, np.concatenate(rates), np.concatenate(positions), accuracy)
 
 
 def slicer_wrong_bits(bits: Array, labels: str, noise: Array, random: np.random.Generator) -> Array:
-    """Flags (frames, frame bits), for random points and `noise` (frames, *bits.shape)."""
+    """Slice random points plus `noise` (frames, *bits.shape), and flag the wrong bits.
+
+    The result is (frames, frame bits).
+    """
     widths = bits.ravel()
-    errors = noise.reshape(len(noise), -1) * (grid_scales(widths, labels) * (widths > 0)).astype(
-        np.float32
-    )
+    scales = (grid_scales(widths, labels) * (widths > 0)).astype(np.float32)
+    errors = noise.reshape(len(noise), -1) * scales
     frame, stream = np.nonzero(np.maximum(abs(errors.real), abs(errors.imag)) > 1)
     sizes = widths[stream]
     sent = random.integers(1 << sizes)
@@ -85,7 +93,11 @@ def slicer_wrong_bits(bits: Array, labels: str, noise: Array, random: np.random.
 
 
 def _accuracy(stream_rates: Array) -> float:
-    """Errors beyond the nearest neighbours: both axes err at once, or one errs by two cells."""
+    """A heuristic bound on the share of errors that go beyond the nearest neighbours.
+
+    Those need both axes to err at once, or one to err by two cells. The bound is p / (2 (1 − 2p)),
+    where p is the streams' symbol error rate, averaged with itself as the weight.
+    """
     total = stream_rates.sum()
     typical = float(stream_rates @ (stream_rates / total)) if total else 0.0
     return typical / 2 / (1 - 2 * typical) if typical < 0.5 else inf
@@ -93,7 +105,10 @@ def _accuracy(stream_rates: Array) -> float:
 
 @cache
 def _patterns(bits: int, labels: str, folded: bool) -> tuple[Array, Array]:
-    """Wrong bits between nearest neighbours, (patterns, bits) padded with −1, and their shares."""
+    """Return the wrong bits between nearest neighbours, and each pattern's share of the pairs.
+
+    The patterns are (patterns, bits): the places of the wrong bits, padded with −1.
+    """
     if bits == 1:
         return np.zeros((1, 1), np.int32), np.ones(1)
     grid = label_grid(bits, labels)

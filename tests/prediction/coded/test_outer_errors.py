@@ -115,9 +115,10 @@ def test_ber_rises_from_zero_to_a_half_at_most(checks):
     assert 0.49 < bers[-1] <= 0.5
 
 
-def test_doubt_about_the_rates_grows_by_the_power_of_the_code():
+def test_an_error_in_the_rates_grows_by_the_power_of_the_code():
     sure, unsure, lost = (
-        outer_errors(single_bits(17, 1e-9, doubt), 255, 16, 2, True) for doubt in (0, 0.1, inf)
+        outer_errors(single_bits(17, 1e-9, accuracy), 255, 16, 2, True)
+        for accuracy in (0, 0.1, inf)
     )
     assert (1 + unsure.accuracy) / (1 + sure.accuracy) == pytest.approx(1.1**9, rel=1e-3)
     assert lost.accuracy == inf

@@ -44,7 +44,7 @@ def test_patterns_are_as_frequent_as_in_noise(width, labels):
     assert seen.total() <= binom.isf(1e-5, len(flips), events.accuracy)
 
 
-def test_nothing_is_promised_when_most_decisions_are_wrong():
+def test_there_is_no_error_bound_when_most_decisions_are_wrong():
     assert slicer_events([4], [1e-9], "gray").accuracy < 1e-8
     assert slicer_events([4], [1.0], "gray").accuracy == inf
     assert len(slicer_events([0], [0.0], "gray").rates) == 0
