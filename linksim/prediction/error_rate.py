@@ -1,4 +1,7 @@
-"""The public path of `slicer.error_rate`."""
+"""Bit error rates of QAM under Gaussian noise and crosstalk.
+
+This is the public path. The code is in `linksim.prediction.slicer.error_rate`.
+"""
 
 from linksim.prediction.slicer.error_rate import bit_error_rate, stream_error_rates
 

@@ -1,4 +1,7 @@
-"""The public path of `coded.slicer_events`."""
+"""The patterns of wrong bits that a slicer leaves.
+
+This is the public path. The code is in `linksim.prediction.coded.slicer_events`.
+"""
 
 from linksim.prediction.coded.slicer_events import slicer_events
 

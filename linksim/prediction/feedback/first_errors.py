@@ -1,9 +1,17 @@
 """Importance sampling of one tone's points and errors, given that one stream's error is large.
 
-A *site* is one stream on one tone. Every wrong decision there has an error beyond ±1 grid unit
-along one of two axes (one, for 1 bit). A draw picks the axis, tilts the other streams' points
-toward it, and takes the Gaussian part from beyond what is left of the way. Its weight is the
-ratio of the true density to the one drawn from, so that weighted means are unbiased.
+A *site* is one stream on one tone. A wrong decision there needs an error beyond ±1 grid unit along
+one of two axes, or along the diagonal for 1 bit. A draw picks such a direction. Let u be how far
+the QAM points move the error that way. The draw tilts the points by exp(λu), and takes the Gaussian
+noise from its tail beyond 1 − u. Its weight is the likelihood ratio
+
+    E[exp(λu)] exp(-λu) Q((1 − u) / σ) / P(direction)
+
+which is halved if the error could have been drawn along either axis. Weighted means are then
+unbiased. The points are assumed to be uniform, and independent of each other and of the noise.
+
+`slicer.crossings` uses the same method for one stream. Here the errors of all streams of the tone
+are drawn together, with their correlation, since a wrong decision feeds into the others.
 """
 
 import numpy as np
@@ -12,14 +20,14 @@ from scipy import special
 from linksim._arrays import Array
 from linksim.prediction.slicer.grid_points import GRID_SIDES, TiltedPoints, grid_point
 
-# An interferer whose tilt would be weaker than this, in nepers rms, is drawn evenly.
+# An interferer is drawn uniformly if tilting would change its log density by less than this, rms.
 _WEAKEST_TILT = 0.15
 
 
 def keyed_uniforms(keys: Array, count: int) -> Array:
-    """(keys, count) numbers in (0, 1), each row a function of its integer key alone.
+    """Uniform numbers (keys, count) in (0, 1), each row a function of its integer key alone.
 
-    They are the SplitMix64 outputs at the places key · 2¹⁶ + 1, 2, 3, ...
+    They are the outputs of the SplitMix64 generator at the places key · 2¹⁶ + 1, 2, 3, ...
     """
     word = (keys.astype(np.uint64)[:, None] << 16) + np.arange(1, count + 1, dtype=np.uint64)
     word *= np.uint64(0x9E3779B97F4A7C15)
@@ -31,7 +39,10 @@ def keyed_uniforms(keys: Array, count: int) -> Array:
 
 
 class ErrorSampler:
-    """The error z + coupling @ s of each tone, where the matrices are in grid units."""
+    """Draws the errors z + coupling @ s of a tone, for a Gaussian z and QAM points s.
+
+    The matrices are (tones, streams, streams), in grid units.
+    """
 
     def __init__(
         self, bits: Array, covariance: Array, pseudo: Array, coupling: Array, labels: str
@@ -40,22 +51,20 @@ class ErrorSampler:
         self._roots = _real_roots(covariance, pseudo)
 
     def draw(self, tone: Array, stream: Array, keys: Array) -> tuple[Array, Array, Array]:
-        """One draw for each site named, from the random numbers of its key.
+        """Make one draw for each site named, from the random numbers of its key.
 
-        Returns the points and the errors, (draws, streams), and the log weights (draws,).
+        Returns the points and the errors, each (draws, streams), and the log weights (draws,).
         """
         bits, roots, coupling = self._bits[tone], self._roots[tone], self._coupling[tone]
         row, streams = np.arange(len(tone)), bits.shape[1]
         uniforms = keyed_uniforms(keys, 5 * streams + 3)
-        for_noise, for_points, (for_axis, for_sign, for_tail) = (
-            uniforms[:, : 2 * streams],
-            uniforms[:, 2 * streams : -3].reshape(-1, 3, streams),
-            uniforms[:, -3:].T,
-        )
+        for_noise = uniforms[:, : 2 * streams]
+        for_points = uniforms[:, 2 * streams : -3].reshape(-1, 3, streams)
+        for_axis, for_sign, for_tail = uniforms[:, -3:].T
         own_root = roots[row, stream] + 1j * roots[row, streams + stream]
         own_coupling, binary = coupling[row, stream], bits[row, stream] == 1
 
-        # Favour the noisier axis, but starve neither: interference may even them out.
+        # Favour the noisier axis, but keep draws for both, since interference may even them out.
         x_power, y_power = (np.sum(part**2, axis=1) for part in (own_root.real, own_root.imag))
         lead = 1 / np.maximum(y_power, 1e-30) - 1 / np.maximum(x_power, 1e-30)
         x_share = np.clip(special.expit(lead / 2), 0.25, 0.75)
@@ -68,15 +77,17 @@ class ErrorSampler:
         along, gains = (turn[:, None] * own_root).real, turn[:, None] * own_coupling
         spread = np.maximum(np.linalg.norm(along, axis=1), 1e-12)
         # A gain error would tilt the stream's own point to the edge, past which nothing goes wrong.
-        biased, edge = own_coupling[row, stream] != 0, np.zeros(bits.shape, complex)
+        biased = own_coupling[row, stream] != 0
+        edge = np.zeros(bits.shape, complex)
         edge[row, stream] = biased * np.where(binary, np.sign(turn.real), turn.conj())
         points, log_weight = self._points(bits, gains, edge, spread**2, for_points)
         depth = np.minimum((1 - np.sum(gains * points, axis=1).real) / spread, 1e3)
         log_tail = special.log_ndtr(-depth)
         beyond = -special.ndtri_exp(log_tail + np.log(for_tail))
 
-        # Setting one component of white noise leaves the rest with its conditional law.
-        white, unit = special.ndtri(for_noise), along / spread[:, None]
+        # White noise has independent components, so one can be set without changing the others.
+        white = special.ndtri(for_noise)
+        unit = along / spread[:, None]
         white += unit * (beyond - np.sum(unit * white, axis=1))[:, None]
         noise = np.einsum("nij,nj->ni", roots, white)
         errors = noise[:, :streams] + 1j * noise[:, streams:]
@@ -90,9 +101,9 @@ class ErrorSampler:
     def _points(
         self, bits: Array, gains: Array, edge: Array, variance: Array, uniforms: Array
     ) -> tuple[Array, Array]:
-        """Points that tend to make Re(gains · points) large, and their log weights."""
+        """Draw points tilted toward a large Re(gains · points), and give their log weights."""
         points = grid_point(bits, (uniforms[:, 0] * (1 << bits)).astype(np.intp), self._labels)
-        # The variance that each interferer adds; 2^b / 3 is near enough its energy an axis.
+        # Each interferer adds this variance. Its energy per axis is close to 2^b / 3.
         powers = np.where(
             bits == 1, (gains.real - gains.imag) ** 2, abs(gains) ** 2 * ((1 << bits) - 1) / 3
         )
@@ -110,10 +121,11 @@ class ErrorSampler:
 def _saddle_points(
     start: Array, variance: Array, draw: Array, sizes: Array, pulls: Array, edge: Array
 ) -> Array:
-    """Tilts (draws,) that put the mean error on the boundary; a miss only costs variance.
+    """Find the tilts (draws,) that put the mean error on the boundary, by the secant method.
 
-    The last four arguments list the interferers. `start` would be right if they were Gaussian.
-    Being bounded they yield less, so that secant steps from there rise to the root.
+    Any other tilt is still valid, and only raises the variance of the estimate. The last four
+    arguments list the tilted interferers. `start` would be the answer if they were Gaussian. A tilt
+    moves bounded points less, so the steps approach the root from below.
     """
     tilt, previous, previous_gap = start.copy(), np.zeros_like(start), np.ones_like(start)
     live = start * (1 - start * variance) > 1
@@ -133,9 +145,10 @@ def _saddle_points(
 
 
 def _real_roots(covariance: Array, pseudo: Array) -> Array:
-    """(tones, 2 streams, 2 streams): turns white noise into the real, then imaginary, parts of z.
+    """The square roots (tones, 2 streams, 2 streams) of the covariance of (Re z, Im z).
 
-    The symmetric root allows singular matrices, and moves smoothly with them.
+    They turn white noise into z. Unlike a Cholesky factor, the symmetric root of the correlation
+    matrix allows singular matrices, and varies continuously with them.
     """
     plus, minus = (covariance + pseudo) / 2, (covariance - pseudo) / 2
     real = np.block([[plus.real, -minus.imag], [plus.imag, minus.real]])

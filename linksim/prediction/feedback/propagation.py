@@ -1,16 +1,19 @@
-"""The bit errors that wrong decisions add behind decision feedback.
+"""Error propagation: the bit errors that a decision-feedback equaliser adds by its wrong decisions.
 
-Nothing differs from feeding back the true points until some stream fails. So tones are drawn on
-which one does, and each is decided twice: with the true points fed back, and with the decisions.
+A *genie-aided* equaliser feeds back the true points. The real one behaves the same until some
+stream fails. So `first_errors` draws tones on which one does, and each is decided both ways. Then
 
-The weighted ratio of the two counts scales the errors that were passed in, so the cost is the same
-at any error rate. Random numbers belong to a stream and tone, so a small change in the noise keeps
-nearly all draws. The accuracy is 3.3 standard errors, plus terms for the streams' own rates and
-for cascades too rare to be drawn.
+    real errors = genie-aided errors × Σ w (real wrong bits / genie-aided wrong bits) / Σ w
 
-On random 8 × 8 channels, errors grow by up to 3% with crosstalk of −20 dB per pair, and by a
-factor of 3.4 to 4 at 0 dB. From a BER of 1e-3 to 0.2 the total is within 1% of the simulated
-block's, and each stream's sum over tones within 6%.
+where w is a draw's importance weight times the wrong bits of the stream that it was drawn for. This
+is self-normalised importance sampling, which costs the same at any error rate and whose bias
+vanishes with many draws. It assumes Gaussian noise, independent uniform points, and feedback only
+within a tone. The error bound is 3.3 standard errors, plus heuristic terms for the error of the
+streams' own rates and for cascades too rare to be drawn.
+
+On random 8 × 8 channels, errors grow by up to 3% with crosstalk of −20 dB per pair, and by a factor
+of 3.4 to 4 at 0 dB. From a BER of 1e-3 to 0.2 the total is within 1% of the simulated block's, and
+each stream's sum over tones within 6%.
 """
 
 import numpy as np
@@ -25,6 +28,7 @@ from linksim.prediction.slicer.residual_errors import residual_error_rates
 
 _DRAWS = 30_000
 _CHUNK = 2048
+# This many standard errors span a 99.9% confidence interval.
 _STANDARD_ERRORS = 3.3
 
 
@@ -64,7 +68,7 @@ def propagation_errors(
         burst: E[n²] / E[n] of the wrong bits n on one tone of one symbol.
 
     Examples:
-        Under a feedback of 1, a wrong bit on stream 0 throws stream 1 every other time.
+        Under a feedback of 1, a wrong bit on stream 0 upsets stream 1 every other time.
 
         >>> import numpy as np
         >>> from linksim.prediction.error_rate import bit_error_rate
@@ -98,11 +102,10 @@ def propagation_errors(
     scale = GRID_SCALES[loading]
     product, ratio = scale[:, :, None] * scale[:, None], scale[:, :, None] / scale[:, None]
     feedback = feedback * ratio
-    sampler = ErrorSampler(
-        loading, covariance * product, pseudo * product, coupling * ratio, labels
-    )
+    moments = covariance * product, pseudo * product
+    sampler = ErrorSampler(loading, *moments, coupling * ratio, labels)
     shares = modelled / total
-    expected = _DRAWS * _effort(loading, feedback, shares)
+    expected = _DRAWS * _draw_shares(loading, feedback, shares)
     tone, stream, keys = _draws(expected)
     log_weight, wrong = np.empty(len(keys)), np.empty((2, len(keys), genie.shape[1]))
     for start in range(0, len(keys), _CHUNK):
@@ -116,7 +119,7 @@ def propagation_errors(
     weight = np.exp(log_weight - np.log(rates[site] * loading[site]))
     weight *= wrong[0, np.arange(len(keys)), stream] * shares[site] / expected[site]
     if not weight.any():
-        return extra, _ceiling(loading), 1.0
+        return extra, _worst_cascade(loading), 1.0
     weight /= weight.sum()
     # A tone with several wrong streams could be drawn at any of them, so they share it.
     before, after = wrong.sum(axis=2)
@@ -128,20 +131,20 @@ def propagation_errors(
 
     sampling = _STANDARD_ERRORS * np.linalg.norm(weight * (growth - mean))
     # The model's own rates are uncertain, which shifts weight between the sites.
-    doubts = np.minimum(own.bias[site] / rates[site], 1)
-    bias = weight @ (doubts * abs(growth - mean))
+    rate_errors = np.minimum(own.bias[site] / rates[site], 1)
+    bias = weight @ (rate_errors * abs(growth - mean))
     # Standard errors say nothing of cascades too rare to have been drawn.
-    unseen = _ceiling(loading) * (weight @ weight) if feedback.any() else 0.0
+    unseen = _worst_cascade(loading) * (weight @ weight) if feedback.any() else 0.0
     return _floored(extra * total, genie), float((sampling + bias + unseen) / mean), float(burst)
 
 
-def _ceiling(bits: Array) -> float:
-    """The mean wrong bits of the fullest tone, were it decided by chance."""
+def _worst_cascade(bits: Array) -> float:
+    """The mean wrong bits of the fullest tone, if all its decisions were random."""
     return float(bits.sum(axis=1).max() / 2)
 
 
 def _floored(extra: Array, genie: Array) -> Array:
-    """`extra`, with no entry under -`genie` and each stream's sum kept where that is possible."""
+    """Raise `extra` so that no entry is under −`genie`, keeping each stream's sum if possible."""
     errors = genie + extra
     kept = np.maximum(errors, 0)
     wanted, sums = np.maximum(errors.sum(axis=0), 0), kept.sum(axis=0)
@@ -149,13 +152,16 @@ def _floored(extra: Array, genie: Array) -> Array:
     return np.asarray(kept - genie)
 
 
-def _effort(bits: Array, feedback: Array, shares: Array) -> Array:
-    """The share (tones, streams) of the draws for each site, from its share of the errors."""
-    # A wrong step of 2 grid units throws a later stream once it moves that one by about 1.
-    thrown = np.minimum(2 * abs(feedback), 1) ** 2 * bits[:, :, None]
-    effort = shares * (1 + thrown.sum(axis=1) / 4)
+def _draw_shares(bits: Array, feedback: Array, shares: Array) -> Array:
+    """Share the draws among the sites (tones, streams), given their `shares` of the errors.
+
+    This heuristic favours sites whose errors are likely to spread. It affects only the variance.
+    """
+    # A wrong decision is 2 grid units off, and upsets a later stream if it moves that by about 1.
+    upset = np.minimum(2 * abs(feedback), 1) ** 2 * bits[:, :, None]
+    effort = shares * (1 + upset.sum(axis=1) / 4)
     effort /= effort.sum()
-    # Keep some for the streams and the sizes that seldom fail, whose sums are reported too.
+    # Keep some draws for the streams and the sizes that seldom fail, whose sums are reported too.
     groups = np.broadcast_to(np.arange(bits.shape[1]), bits.shape), bits
     mixed = 0.8 * effort
     for group in groups:
@@ -165,9 +171,10 @@ def _effort(bits: Array, feedback: Array, shares: Array) -> Array:
 
 
 def _draws(expected: Array) -> tuple[Array, Array, Array]:
-    """The tone, stream and key of each draw, for the `expected` (tones, streams) numbers of them.
+    """Return the tone, stream and key of each draw, for `expected` (tones, streams) draws.
 
-    Keys belong to sites, so a small change in the noise keeps nearly all the draws.
+    Keys belong to sites, so a small change in the noise keeps nearly all the draws (common random
+    numbers), and the prediction varies smoothly.
     """
     sites = np.arange(expected.size)
     counts = (expected.ravel() + keyed_uniforms(sites, 1)[:, 0]).astype(np.intp)
@@ -178,7 +185,7 @@ def _draws(expected: Array) -> tuple[Array, Array, Array]:
 
 
 def _decide_twice(bits: Array, feedback: Array, points: Array, errors: Array, labels: str) -> Array:
-    """Wrong bits (2, draws, streams): with true points fed back, then with decisions."""
+    """Count wrong bits (2, draws, streams): with true points fed back, then with decisions."""
     soft = points + errors
     genie = nearest_point(bits, soft)
     real = genie.copy()
@@ -202,7 +209,7 @@ def _checked_errors(errors: ArrayLike, bits: Array) -> Array:
 
 
 def _checked_matrices(matrices: ArrayLike, bits: Array, name: str) -> Array:
-    """As complex128, zero to and from the streams that carry nothing."""
+    """Check `matrices`, and return them as complex128, zeroed to and from empty streams."""
     array, wanted = np.asarray(matrices), (*bits.shape, bits.shape[1])
     if array.shape != wanted or array.dtype.kind not in "iufc":
         raise InputError(f"{name} must be numbers of shape {wanted}, not {array.shape}")

@@ -1,7 +1,12 @@
-"""The autocorrelation of a DMT waveform, averaged over time, and the PSD that it gives.
+"""The time-averaged autocorrelation of a DMT signal, and its PSD by the Wiener-Khinchin theorem.
 
-Symbols are independent, so only samples of one symbol are correlated: by the periodic correlation
-of its body, times the overlap of the transmit window with itself.
+The signal is cyclostationary. Its points are assumed to have zero mean, and to be uncorrelated from
+tone to tone and from symbol to symbol. Then only samples of one symbol are correlated, and
+
+    R[m] = (Σ_k P_k cos(2π k m / N)) (Σ_n w[n] w[n + m]) / L
+
+for tone powers P_k, an FFT size N, a transmit window w and a symbol period of L samples. Improper
+points, for which E[x²] is not zero, add the term of `image_correlation`. The result is exact.
 """
 
 import numpy as np
@@ -10,7 +15,7 @@ from scipy import fft
 from linksim._arrays import Array
 from linksim.grid import ToneGrid
 
-# What double precision leaves of a PSD, relative to its highest value.
+# A PSD is floored at this share of its peak, under which it would be rounding error.
 _ROUNDING = 1e-15
 
 
@@ -22,22 +27,22 @@ def tone_sum(grid: ToneGrid, weights: Array) -> Array:
 
 
 def window_overlap(grid: ToneGrid) -> Array:
-    """(lags,): the transmit window's autocorrelation, over the symbol period."""
+    """The transmit window's autocorrelation (lags,), divided by the symbol period."""
     shape = grid.transmit_shape
     size = fft.next_fast_len(2 * shape.size, real=True)
-    return np.asarray(
-        fft.irfft(abs(fft.rfft(shape, size)) ** 2, size)[: shape.size] / grid.symbol_samples
-    )
+    overlap = fft.irfft(abs(fft.rfft(shape, size)) ** 2, size)[: shape.size]
+    return np.asarray(overlap / grid.symbol_samples)
 
 
-def image_correlation(grid: ToneGrid, swing: Array) -> Array:
-    """(lags,): what improper points add, by being correlated with their mirror images.
+def image_correlation(grid: ToneGrid, image: Array) -> Array:
+    """The autocorrelation (lags,) that improper points add, through their mirror images.
 
-    Samples m and n of a body gain a correlation of `swing`[m + n], the `tone_sum` of E[x²].
+    Samples m and n of a symbol's body gain a correlation of `image`[m + n], where `image` is the
+    `tone_sum` of E[x²]. This weights it by the window, and averages it over time.
     """
     shape, slope = grid.transmit_shape, grid.transmit_window
     length = shape.size
-    by_sum = swing.take(np.arange(2 * length - 1) - 2 * grid.cyclic_prefix, mode="wrap")
+    by_sum = image.take(np.arange(2 * length - 1) - 2 * grid.cyclic_prefix, mode="wrap")
     # The window is symmetric, so each pair in the symbol's first half stands for its twin too.
     folded = by_sum[:length] + by_sum[::-1][:length]
     folded[-1] /= 2
@@ -56,9 +61,7 @@ def density(grid: ToneGrid, correlation: Array, steps: int, more_hz: Array) -> A
     It is taken at `steps` points per tone from DC to half the sample rate, and then at `more_hz`.
     """
     turns = np.outer(more_hz / grid.sample_rate_hz, np.arange(correlation.size))
-    sums = (
-        fft.rfft(correlation, steps * grid.fft_size).real,
-        np.cos(2 * np.pi * turns) @ correlation,
-    )
-    psd = (2 * np.concatenate(sums) - correlation[0]) * 2 / grid.sample_rate_hz
+    on_grid = fft.rfft(correlation, steps * grid.fft_size).real
+    sums = np.concatenate((on_grid, np.cos(2 * np.pi * turns) @ correlation))
+    psd = (2 * sums - correlation[0]) * 2 / grid.sample_rate_hz
     return np.asarray(np.maximum(psd, _ROUNDING * psd.max()))

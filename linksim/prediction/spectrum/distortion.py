@@ -1,7 +1,18 @@
-"""What a DAC adds to a Gaussian signal: clipping and rounding, by Price's theorem.
+"""The clipping and quantisation noise that a DAC adds to a Gaussian signal.
 
-Its output is the input times a gain, plus an error that is uncorrelated with the input (Bussgang).
-Powers here are relative to the input's, and levels to its r.m.s.
+By Bussgang's theorem, the output g(x) is the input times a gain, plus an error that is uncorrelated
+with the input. Price's theorem gives the correlation R of two outputs whose inputs have the
+correlation ρ:
+
+    dᵏR / dρᵏ = E[g⁽ᵏ⁾(x₁) g⁽ᵏ⁾(x₂)]
+
+The first derivative of a quantiser and the second of a clipper are sums of delta functions, so the
+right side has a closed form, which is integrated numerically. For a stationary Gaussian input that
+is exact. It is used for a clipper and for a coarse quantiser. A fine quantiser is approximated as a
+clipper plus uncorrelated quantisation noise. A DMT signal is close to Gaussian only if it has many
+tones.
+
+Powers here are relative to the input's power, and levels to its r.m.s.
 """
 
 from dataclasses import dataclass
@@ -17,35 +28,46 @@ from linksim.grid import ToneGrid, ramp
 # Correlations are tabulated over arcsin ρ, in which Price's integrands are smooth.
 _ANGLES = np.linspace(0, np.pi / 2, 1025)
 _MIDDLES = (_ANGLES[1:] + _ANGLES[:-1]) / 2
-# No Gaussian sample passes this level. More thresholds than these under it make a fine quantiser.
-_REACH, _FEW_THRESHOLDS = 8, 32
+# A Gaussian sample practically never exceeds this many deviations.
+_MAX_LEVEL = 8
+# A quantiser with more thresholds than this within ±`_MAX_LEVEL` counts as fine.
+_FEW_THRESHOLDS = 32
 
 
 @dataclass(frozen=True, eq=False)
 class Distortion:
+    """A DAC's gain, and the correlation of its errors."""
+
     power_gain: float
+    """The square of the Bussgang gain."""
     top: float
-    """The outermost level."""
+    """The outermost output level."""
     table: Array
-    """At `_ANGLES`: the correlation of the errors of two samples."""
+    """The correlation of the errors of two samples, at each arcsin ρ of `_ANGLES`."""
     fine_step: float = 0.0
-    """Δ, where the rounding is not in the table."""
+    """The step Δ of a fine quantiser, whose noise is not in the table; otherwise 0."""
 
     def between(self, rho: Array) -> Array:
-        """The correlation of the errors of two samples whose own correlation is `rho`."""
+        """The correlation of the errors of two samples whose own correlation is `rho`.
+
+        A fine quantiser adds Δ² / (2π²) Σ_k q^k / k², with q = exp(-4π² (1 − |ρ|) / Δ²). This
+        approximates Bennett's series, which has q^(k²), by a dilogarithm. Both give Δ² / 12 for
+        equal samples, and nearly 0 for samples that differ by a step or more.
+        """
         size = np.minimum(abs(rho), 1)
         error = np.interp(np.arcsin(size), _ANGLES, self.table)
         if step := self.fine_step:
-            # Bennett's sum. It is Δ² / 12 for equal samples, and 0 for those a step apart.
-            kept = np.exp(-((2 * np.pi / step) ** 2) * (1 - size))
-            error += step**2 / (2 * np.pi**2) * special.spence(1 - kept)
+            decay = np.exp(-((2 * np.pi / step) ** 2) * (1 - size))
+            error += step**2 / (2 * np.pi**2) * special.spence(1 - decay)
         return np.asarray(np.sign(rho) * error)
 
     def correlation(self, grid: ToneGrid, rho: Array, variance: Array) -> Array:
         """The error's autocorrelation (lags,), from a body's `rho` and `variance` (fft size,).
 
-        The prefix and the suffix repeat the body's samples, and so their errors. Where two
-        symbols overlap, the errors are new ones.
+        The prefix and the suffix repeat the body's samples, and so their errors. Where two symbols
+        overlap, the errors are new ones. The variance changes within a symbol. As a heuristic, that
+        scales the error's power by the change in clipping, and leaves the shape of its correlation
+        alone.
         """
         slope, length = grid.transmit_window, grid.transmit_shape.size
         lags, rising = np.arange(length), ramp(slope) ** 2
@@ -64,37 +86,48 @@ class Distortion:
 
 @lru_cache(maxsize=16)
 def distortion(spec: ConverterSpec) -> Distortion:
+    """The distortion of a DAC with this headroom and resolution."""
     peak = 10 ** (spec.headroom_db / 20)
     step = 2 * peak / 2**spec.bits if spec.bits else 0.0
     top = peak - step / 2
-    if step and (outermost := int(min(top, _REACH) / step)) < _FEW_THRESHOLDS / 2:
-        gain, table = _staircase(step, step * np.arange(-outermost, outermost + 1))
+    if step and (outermost := int(min(top, _MAX_LEVEL) / step)) < _FEW_THRESHOLDS / 2:
+        gain, table = _coarse_quantiser(step, step * np.arange(-outermost, outermost + 1))
         return Distortion(gain, top, table)
     return Distortion(float(special.erf(top / 2**0.5) ** 2), top, _clipping(top), step)
 
 
 def _clipping(level: float) -> Array:
-    """The output's correlation has a second derivative in ρ of closed form."""
+    """The error's correlation at `_ANGLES` for a clipper at ±`level`, by Price's theorem.
+
+    With A = `level`, d²R / dρ² = (exp(-A² / (1 + ρ)) − exp(-A² / (1 − ρ))) / (π √(1 − ρ²)).
+    Integrating twice from ρ = 0 leaves out the linear term, which is the signal's.
+    """
     rho = np.sin(_MIDDLES)
-    bend = (np.exp(-(level**2) / (1 + rho)) - np.exp(-(level**2) / (1 - rho))) / np.pi
-    return np.asarray(np.sin(_ANGLES) * _integral(bend) - _integral(rho * bend))
+    curvature = (np.exp(-(level**2) / (1 + rho)) - np.exp(-(level**2) / (1 - rho))) / np.pi
+    return np.asarray(np.sin(_ANGLES) * _integral(curvature) - _integral(rho * curvature))
 
 
-def _staircase(step: float, thresholds: Array) -> tuple[float, Array]:
-    """Here the first derivative is the joint density, summed over all pairs of thresholds."""
+def _coarse_quantiser(step: float, thresholds: Array) -> tuple[float, Array]:
+    """Return a quantiser's power gain, and its error's correlation at `_ANGLES`.
+
+    By Price's theorem, dR / dρ is Δ² times the inputs' joint density, summed over all pairs of
+    thresholds. Its value at ρ = 0 is the power gain.
+    """
     a, b = thresholds[:, None, None], thresholds[:, None]
     rho, root = np.sin(_MIDDLES), np.cos(_MIDDLES)
     joint = np.exp(-(a**2 - 2 * rho * a * b + b**2) / (2 * root**2)).sum(axis=(0, 1))
-    linear, scale = np.exp(-(thresholds**2) / 2).sum() ** 2, step**2 / (2 * np.pi)
+    linear = np.exp(-(thresholds**2) / 2).sum() ** 2
+    scale = step**2 / (2 * np.pi)
     return float(scale * linear), scale * _integral(joint - linear * root)
 
 
 def _integral(at_middles: Array) -> Array:
+    """The running integral up to each of `_ANGLES`, by the midpoint rule."""
     return np.asarray(np.append(0, np.cumsum(at_middles)) * _ANGLES[1])
 
 
 def _clipped_power(level: float, variance: Array) -> Array:
-    """Of the error, for samples of each `variance`."""
+    """The power of a clipper's Bussgang error, for Gaussian samples of each `variance`."""
     depth = level / np.sqrt(np.maximum(variance, 1e-12))
     beyond, height = special.erfc(depth / 2**0.5), np.exp(-(depth**2) / 2) / (2 * np.pi) ** 0.5
     return np.asarray(variance * (beyond * (1 - beyond + depth**2) - 2 * depth * height))

@@ -1,4 +1,4 @@
-"""The spectrum that a loaded link sends."""
+"""The transmit spectrum of a loaded link, from its scenario and its precoder."""
 
 import numpy as np
 
@@ -12,15 +12,16 @@ from linksim.transceiver.schemes.registry import SCHEMES
 
 
 def sent_spectrum(scenario: Scenario) -> SentSpectrum:
-    """Its frequencies include the edges of the notches."""
+    """The `SentSpectrum` of a scenario, whose frequencies include the edges of its notches."""
     edges = [edge for notch in notches_hz(scenario) for edge in notch]
     return SentSpectrum(scenario.dmt.grid, FrontEnd.of(scenario.front_end).dac, edges)
 
 
 def sent_psd_w_hz(scenario: Scenario, precoder: Array, bits: Array) -> tuple[Array, Array]:
-    """The frequencies, and the PSD (frequencies, lines) of x = precoder @ s.
+    """Return the frequencies, and the PSD (frequencies, lines) of x = precoder @ s.
 
-    The few points that the ends of a trellis tie together are taken as independent.
+    The few points that the trellis code correlates at the ends of its frame are treated as
+    independent.
     """
     link, spectrum = scenario.link, sent_spectrum(scenario)
     folded = SCHEMES[link.scheme].feedback == "transmitter"

@@ -1,4 +1,8 @@
-"""Each line's transmit PSD, with its sidelobes and what the DAC adds."""
+"""Each line's transmit PSD, with its sidelobes and the DAC's clipping and quantisation noise.
+
+It is the Fourier transform of gain² R_signal + R_error, where `correlation` gives the signal's
+autocorrelation, and `distortion` the DAC's gain and error.
+"""
 
 from collections.abc import Sequence
 
@@ -15,11 +19,12 @@ from linksim.prediction.spectrum.correlation import (
 )
 from linksim.prediction.spectrum.distortion import distortion
 
+# The PSD is evaluated at about this many frequencies in each sidelobe.
 _POINTS_PER_LOBE = 8
 
 
 class SentSpectrum:
-    """From DC to half the sample rate: on a grid finer than the tones, and at `more_hz`."""
+    """Computes PSDs from DC to half the sample rate, on a fine grid and at `more_hz`."""
 
     def __init__(
         self, grid: ToneGrid, dac: ConverterSpec | None, more_hz: Sequence[float] = ()
@@ -35,12 +40,12 @@ class SentSpectrum:
         self.frequencies_hz: Array = unsorted[self._order]
 
     def psd_w_hz(self, power: Array, pseudo: Array) -> Array:
-        """(frequencies, lines), for E|x|² = `power` and E[x²] = `pseudo`, each (tones, lines)."""
+        """The PSD (frequencies, lines), for E|x|² = `power` and E[x²] = `pseudo` (tones, lines)."""
         lines = zip(power.T, pseudo.T, strict=True)
         return np.array([self._density(np.add(*self._correlations(*line))) for line in lines]).T
 
     def floor_w_hz(self, power: Array) -> Array:
-        """The DAC's part of that alone, for proper points."""
+        """The PSD (frequencies, lines) of the DAC's error alone, for proper points."""
         errors = (self._correlations(line, np.zeros(line.size))[1] for line in power.T)
         return np.array([self._density(error) for error in errors]).T
 
@@ -48,14 +53,15 @@ class SentSpectrum:
         return np.asarray(density(self._grid, correlation, self._steps, self._more_hz)[self._order])
 
     def _correlations(self, power: Array, pseudo: Array) -> tuple[Array, Array]:
-        """Of one line's signal, and of its DAC's error."""
+        """The autocorrelations of one line's signal behind the DAC, and of the DAC's error."""
         grid, body = self._grid, tone_sum(self._grid, power)
-        signal, swing = self._overlap * np.resize(body, self._overlap.size), np.zeros(body.size)
+        signal = self._overlap * np.resize(body, self._overlap.size)
+        image = np.zeros(body.size)
         if pseudo.any():
-            swing = tone_sum(grid, pseudo)
-            signal += image_correlation(grid, swing)
+            image = tone_sum(grid, pseudo)
+            signal += image_correlation(grid, image)
         if self._distortion is None or (total := body[0]) == 0:
             return signal, np.zeros(signal.size)
-        variance = 1 + np.tile(swing[::2], 2) / total
+        variance = 1 + np.tile(image[::2], 2) / total
         error = self._distortion.correlation(grid, body / total, variance)
         return self._distortion.power_gain * signal, total * error
