@@ -1,4 +1,4 @@
-"""Decoded predictions against the simulated chain, and when they promise nothing."""
+"""Decoded predictions against the simulated chain, and when they have no error bound."""
 
 from pathlib import Path
 
@@ -17,7 +17,7 @@ def link(code, settings, job=linksim.run, **arguments):
     return job(scenario, channel=CLEAN, **arguments)
 
 
-def struck(code, psd_dbm_hz, duration_s, depth, scrambler=True, job=linksim.run, repeat_hz=100):
+def hit(code, psd_dbm_hz, duration_s, depth, scrambler=True, job=linksim.run, repeat_hz=100):
     train = {
         "psd_dbm_hz": psd_dbm_hz,
         "duration_s": duration_s,
@@ -56,7 +56,7 @@ def slow(*values):
     ],
 )
 def test_the_decoded_ber_under_impulses(code, psd_dbm_hz, duration_s, depth, scrambler):
-    assert_within_accuracy(struck(code, psd_dbm_hz, duration_s, depth, scrambler))
+    assert_within_accuracy(hit(code, psd_dbm_hz, duration_s, depth, scrambler))
 
 
 @pytest.mark.slow
@@ -70,9 +70,9 @@ def test_short_weak_bursts_defeat_the_trellis_code_far_sooner_than_white_noise()
 
 
 def test_the_prediction_finds_the_depth_that_protects():
-    # A burst of 100 µs strikes two symbols at most.
+    # A burst of 100 µs hits two symbols at most.
     results = [
-        struck("rs", -60, 1e-4, depth, job=linksim.allocate, repeat_hz=2) for depth in (8, 28, 64)
+        hit("rs", -60, 1e-4, depth, job=linksim.allocate, repeat_hz=2) for depth in (8, 28, 64)
     ]
     shallow, middle, deep = (result.predicted for result in results)
     protection = [each.coding.impulse_protection_symbols for each in (shallow, middle, deep)]
@@ -95,7 +95,7 @@ def test_the_decoded_ber_in_steady_noise(code, settings):
 
 
 @pytest.mark.parametrize("code", ["rs", "trellis"])
-def test_nothing_is_promised_of_a_gain_error(code):
+def test_there_is_no_error_bound_for_a_gain_error(code):
     settings = {"run.noise_boost_db": 5}
     healthy = link(code, settings, linksim.allocate)
     own = {key: getattr(healthy.allocation, key) for key in ("bits", "precoder", "equalizer")}
@@ -105,12 +105,12 @@ def test_nothing_is_promised_of_a_gain_error(code):
 
 
 @pytest.mark.parametrize(("code", "scheme"), [("trellis", "none"), ("rs", "mmse-dfe")])
-def test_nothing_is_promised_of_crosstalk_or_of_decision_feedback(code, scheme):
+def test_there_is_no_error_bound_for_crosstalk_or_of_decision_feedback(code, scheme):
     result = link(code, {"link.scheme": scheme, "run.noise_boost_db": 5}, linksim.allocate)
     assert result.predicted.ber_accuracy is None
 
 
-def test_nothing_is_promised_where_one_codeword_holds_streams_that_share_their_noise():
+def test_there_is_no_error_bound_where_a_codewords_streams_share_their_noise():
     arrays = {"h": 1e-3 * np.eye(2)[None], "alien": 1e-4 * np.ones((1, 2, 1))}
     settings = {
         "link": {"code": "rs", "scheme": "zf"},
@@ -119,7 +119,7 @@ def test_nothing_is_promised_where_one_codeword_holds_streams_that_share_their_n
     assert linksim.allocate(bare(settings), channel=arrays).predicted.ber_accuracy is None
 
 
-def test_nothing_is_promised_under_interference():
+def test_there_is_no_error_bound_under_interference():
     assert linksim.allocate(CASES / "coded-interference.toml").predicted.ber_accuracy is None
 
 
@@ -138,7 +138,7 @@ def test_the_margin_under_impulses_is_predicted():
 
 
 @pytest.mark.slow
-def test_impulses_lend_no_promise_to_steady_errors_that_have_none():
+def test_impulses_lend_no_error_bound_to_steady_errors_that_have_none():
     # With no prefix most of the error is interference, which the decoder's model takes for noise.
     dmt = {"profile": "adsl2+", "fft_size": 64, "cyclic_prefix": 0, "cyclic_suffix": 1}
     train = {"psd_dbm_hz": -125, "duration_s": 1e-4, "repeat_hz": 30, "random_times": True}

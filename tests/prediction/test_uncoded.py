@@ -94,7 +94,7 @@ def assert_meets_a_count(link, trellis=False, symbols=100_000, accuracy=0.03):
         ([[1, 3], [4, 1], [5, 2]], 0.05, 0.05, True),
     ],
 )
-def test_dispersion_and_gain_errors_meet_a_count(edges, bits, echo, gain_error, folded):
+def test_isi_and_gain_errors_meet_a_count(edges, bits, echo, gain_error, folded):
     assert_meets_a_count(small_link(bits, edges, echo, gain_error, folded))
 
 
@@ -111,9 +111,7 @@ def test_trellis_coded_points_meet_a_count(bits, edges):
 def test_streams_between_the_picks_are_within_the_accuracy(monkeypatch):
     _, model, transceiver = small_link(np.full((15, 4), 2), {}, 0.08, 0, depth=6)
     every = Predictor(transceiver, model, "standard").at(1.0)
-    monkeypatch.setattr(
-        "linksim.prediction.slicer.listed_interference.ListedInterference._PICKS", (12,) * 3
-    )
+    monkeypatch.setattr("linksim.prediction.slicer.listed_interference._PICKS", (12,) * 3)
     few = Predictor(transceiver, model, "standard").at(1.0)
     assert abs(few.bit_errors.sum() / every.bit_errors.sum() - 1) < few.accuracy < 0.1
 

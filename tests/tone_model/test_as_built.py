@@ -81,13 +81,11 @@ def assert_moments(moments, columns, variance):
 @pytest.mark.parametrize(("length", "timing"), SHAPES)
 def test_tabled_powers_equal_those_of_the_moments(grid, length, timing):
     random = np.random.default_rng(length)
-    dispersion = Isi(grid, random.standard_normal((length, 3, 2)), timing)
+    isi = Isi(grid, random.standard_normal((length, 3, 2)), timing)
     precoder, filters = (random.standard_normal((8, 2, size, 2)) @ [1, 1j] for size in (2, 3))
     for squares in (None, 1j * random.integers(0, 2, (8, 2))):
-        expected = dispersion.moments(precoder, squares).through(filters)[0]
-        np.testing.assert_allclose(
-            dispersion.powers(precoder, squares, filters), expected, atol=1e-9
-        )
+        expected = isi.moments(precoder, squares).through(filters)[0]
+        np.testing.assert_allclose(isi.powers(precoder, squares, filters), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize(("length", "timing"), SHAPES)
@@ -95,31 +93,31 @@ def test_interference_equals_the_explicit_map(grid, length, timing):
     random = np.random.default_rng(length)
     taps = random.standard_normal((length, 2, 2))
     precoder = random.standard_normal((GRID.tones.size, 2, 2, 2)) @ [1, 1j]
-    dispersion = Isi(grid, taps, timing)
+    isi = Isi(grid, taps, timing)
     columns = responses(grid, taps, timing, precoder, GRID.tones)
     for k in range(GRID.tones.size):
         own = columns[SPAN, k, :, :, k]
         linear = (own[:, 0] - 1j * own[:, 1]) / 2
-        np.testing.assert_allclose(linear.T, dispersion.response[k] @ precoder[k], atol=1e-11)
+        np.testing.assert_allclose(linear.T, isi.response[k] @ precoder[k], atol=1e-11)
         image = (own[:, 0] + 1j * own[:, 1]) / 2
-        np.testing.assert_allclose(image.T, dispersion.own_image(precoder)[k], atol=1e-11)
+        np.testing.assert_allclose(image.T, isi.own_image(precoder)[k], atol=1e-11)
         own -= linear[:, None] * np.array([[1], [1j]])
-    assert_moments(dispersion.moments(precoder), columns, 0.5)
-    assert dispersion.interferes == (np.abs(columns).max() > 1e-11)
+    assert_moments(isi.moments(precoder), columns, 0.5)
+    assert isi.interferes == (np.abs(columns).max() > 1e-11)
 
     bits = random.integers(1, 3, (GRID.tones.size, 2))
     diagonal = columns.sum(axis=3, keepdims=True) / np.sqrt(2)
     single = (bits == 1)[None, :, :, None, None, None]
     mixed = np.where(single, diagonal, columns)
-    assert_moments(dispersion.moments(precoder, 1j * (bits == 1)), mixed, 0.5)
+    assert_moments(isi.moments(precoder, 1j * (bits == 1)), mixed, 0.5)
 
-    spread, reached = dispersion.spread(2, 1j * precoder[2, :, 1]), columns[:, 2, 1, 1]
+    spread, reached = isi.spread(2, 1j * precoder[2, :, 1]), columns[:, 2, 1, 1]
     np.testing.assert_allclose(spread[0], reached[SPAN], atol=1e-10)
     np.testing.assert_allclose((spread**2).sum(axis=0), (reached**2).sum(axis=0), atol=1e-10)
 
     row = np.array([1 + 2j, -0.5j])
-    ((plain, image),) = dispersion.weights(precoder, np.array([3]), row[None])
-    np.testing.assert_allclose(image[0, 3], row @ dispersion.own_image(precoder)[3], atol=1e-11)
+    ((plain, image),) = isi.weights(precoder, np.array([3]), row[None])
+    np.testing.assert_allclose(image[0, 3], row @ isi.own_image(precoder)[3], atol=1e-11)
     weights = plain + image.conj(), -1j * (plain - image.conj())
     error = columns[..., 3, :] @ row
     for axis, expected in zip(weights, (error.real, error.imag), strict=True):

@@ -1,7 +1,9 @@
 """The receiver's window as a linear function of the points of all symbols that reach it.
 
 Where the channel outlasts the prefix, a transient makes the window's first samples larger than the
-rest, and those are the ones that a per-tone equaliser weighs most.
+rest, and those are the ones that a PTEQ weighs most.
+
+The signal's part is an exact convolution. Broadband noise is approximated by its spectrum by tone.
 """
 
 from functools import cached_property
@@ -18,9 +20,10 @@ from linksim.prediction.effects.clipping.carriers import Carriers
 
 
 class Arrival:
-    """Of x = `precoder` @ s, of `carriers`, and of other `noise`, as from `wideband_covariance`.
+    """The window's samples, from x = `precoder` @ s, from `carriers` and from other `noise`.
 
-    Times count from the start of the body, and the window from −`lead`.
+    `noise` is as from `wideband_covariance`. Times count from the end of the cyclic prefix, and the
+    window starts at −`lead`.
     """
 
     def __init__(
@@ -29,14 +32,15 @@ class Arrival:
         self._channel, self._precoder, self._noise, self.lead = channel, precoder, noise, lead
         grid = self._grid = channel.grid
         self._carriers = carriers
+        self._shape = np.pad(grid.transmit_shape, 1)
         self._sent = np.arange(-lead - len(channel.taps) + 1, grid.fft_size) + channel.timing
         self._size = 2 * fft.next_fast_len(-(-self._sent.size // 2), real=True)
         first, last = (self._sent[[0, -1]] + grid.cyclic_prefix) // grid.symbol_samples
         reaching = (m for m in range(first - 1, last + 1) if self._gains(self._sent, m).any())
         self.symbols = sorted({0, *reaching}, key=abs)
-        """Those that reach the window, counted from its own, which is the first."""
+        """The symbols that reach the window, counted from its own, which is the first."""
         self.noise_shape = channel.receivers, self._size // 2 - 1
-        """Of the white draws behind the noise, which repeats only beyond the window."""
+        """The shape of the white draws behind the noise, which repeats only beyond the window."""
         self.carriers = carriers.cycles.size
 
     def samples(self, bodies: Array, white: Array | None, amplitudes: Array) -> Array:
@@ -82,17 +86,13 @@ class Arrival:
         return found
 
     def _gains(self, times: Array, symbol: int) -> Array:
-        """On that symbol's body, at the transmitter."""
+        """The transmit window of that symbol, at these times."""
         own = times - symbol * self._grid.symbol_samples + self._grid.cyclic_prefix
         return np.asarray(self._shape.take(own + 1, mode="clip"))
 
     @cached_property
     def _turns(self) -> Array:
         return self._carriers.turns(np.arange(-self.lead, self._grid.fft_size))
-
-    @cached_property
-    def _shape(self) -> Array:
-        return np.pad(self._grid.transmit_shape, 1)
 
     @cached_property
     def _paths(self) -> ToneMatrix:

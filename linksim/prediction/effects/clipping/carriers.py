@@ -1,7 +1,10 @@
-"""Narrow noise, such as a radio station, as a few carriers of Gaussian amplitude.
+"""Narrowband noise, such as RFI, as a few carriers of Gaussian amplitude.
 
 Its envelope lasts through a window, so it clips on every crest. The harmonics of that, and its own
 leakage, depend on where it lies between two tones, which a spectrum by tone does not tell.
+
+The carriers are the bins of a DFT that is longer than the noise's filter and one symbol together.
+Their correlation over a symbol is therefore exact, but for the weakest bins, which are dropped.
 """
 
 from dataclasses import dataclass, replace
@@ -36,7 +39,7 @@ class Carriers:
 
 
 def split_narrow(channel: Channel) -> tuple[Carriers, tuple[NoiseSource, ...]]:
-    """The channel's narrow sources, true over any one symbol; and all its other noise."""
+    """Splits the channel's noise into the carriers of its narrow sources, and all the rest."""
     grid, broad = channel.grid, list[NoiseSource]()
     cycles, volts = [np.zeros(0)], [np.zeros((0, channel.receivers), complex)]
     for source in channel.noise:

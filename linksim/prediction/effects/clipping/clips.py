@@ -1,12 +1,15 @@
-"""Symbols that hold a clip, drawn with the weights that make their mean that of all symbols.
+"""Draws symbols that hold a clip, by importance sampling of a union of rare events.
 
-A draw picks a converter, a sample and a depth beyond the full scale, from the density of that
-sample. The rest of the symbol is Gaussian, given that sample (Slepian's model), so the clip has its
-true width, and other lines and later peaks clip with it. The clipped samples of a symbol share its
-weight, which counts each symbol once however many it has.
+A draw picks a converter, a sample and a depth beyond the full scale, and is weighted by the density
+of that sample. The rest of the symbol is Gaussian, given that sample (Slepian's model), so the clip
+has its true width, and other lines and later peaks clip with it. The clipped samples of a symbol
+share its weight, which counts each symbol once however many it has.
 
-What makes a peak at the receiver may disturb the slicers too: a long line's transient interferes,
-and a station leaks. So each draw also has the mean of those errors, given its peak.
+For a Gaussian signal, the weighted sum over the draws is an unbiased estimate of the mean over all
+symbols, up to the grid of depths. For real constellations, `Clips.misfit` is a heuristic allowance.
+
+What makes a peak at the receiver may disturb the slicers too: a long line's transient is ISI, and
+RFI leaks. So each draw also has the mean of those errors, given its peak.
 """
 
 from dataclasses import dataclass
@@ -25,12 +28,16 @@ from linksim.prediction.effects.clipping.arrival import Arrival
 from linksim.prediction.effects.clipping.waveforms import Waveform, sample_density
 from linksim.prediction.sampling import stratified
 
+DRAWS = 32
+"""The clips in one round. Rounds are independent of each other."""
+_SEED = 0xC11B
+_KEPT_BYTES = 1 << 26
 _STEP = 0.01
 # In deviations beyond the full scale.
 _DEPTHS = np.arange(_STEP / 2, 5, _STEP)
 # A sample's share of its symbol grows by e for each fifth of a deviation that it is deeper.
 _SHARPNESS = 5.0
-# The effort on the samples of a per-tone equaliser's differences, beside that on all others.
+# The effort on the samples of a PTEQ's difference terms, beside that on all others.
 _AT_EDGE = 0.3
 
 
@@ -42,7 +49,7 @@ class Clips:
     errors: Array
     """(draws, streams, tones): what clipping adds at the slicers."""
     leaks: Array
-    """Likewise, or (draws, 1, 1) zeros: what comes with the peak, clipped or not."""
+    """The ISI and leakage that come with the peak, clipped or not; (draws, 1, 1) zeros if none."""
     misfit: Array
     """(draws,): the share by which the model may be off there."""
 
@@ -75,11 +82,12 @@ class ClipSampler:
         arrival: Arrival | None = None,
         pteq_taps: int = 1,
     ) -> None:
-        self._channel, self._waveforms, self._grid = channel, waveforms, channel.grid
+        self._channel, self.waveforms, self._grid = channel, waveforms, channel.grid
         self._precoder, self._streams = ToneMatrix(precoder), precoder.shape[2]
         plain, self._from_differences = np.split(equalizer, [channel.receivers], axis=2)
         self._from_tx, self._from_rx = ToneMatrix(equalizer @ response), ToneMatrix(plain)
         self._edge = pteq_taps - 1
+        self._rounds: dict[int, Clips] = {}
         self._stretches, self._arrival = [], arrival
         if dac := waveforms.get("dac"):
             self._stretches.append(
@@ -101,6 +109,14 @@ class ClipSampler:
         body = (each for each in self._stretches if each.end == end and each.times.start >= 0)
         return np.asarray(sum(each.mass.sum(axis=0) for each in body) / self._grid.fft_size)
 
+    def round(self, index: int) -> Clips:
+        """One round of draws, which is the same each time that it is asked for."""
+        if (clips := self._rounds.get(index)) is None:
+            clips = self.draw(DRAWS, np.random.default_rng((_SEED, index)))
+            if len(self._rounds) * (clips.errors.nbytes + clips.leaks.nbytes) < _KEPT_BYTES:
+                self._rounds[index] = clips
+        return clips
+
     def draw(self, count: int, random: np.random.Generator) -> Clips:
         arrival, size = self._arrival, self._grid.fft_size
         shape = len(arrival.symbols) if arrival else 1, self._streams, self._grid.tones.size
@@ -111,14 +127,11 @@ class ClipSampler:
         chosen = stratified(self._effort.ravel(), count, random)
         weights = _STEP * self._effort.sum() / self._effort.take(chosen) / count
         own, misfit = np.zeros((2, count))
-        for draw, (depth, owner) in enumerate(
-            zip(*np.divmod(chosen, len(self._owners)), strict=True)
-        ):
+        for draw, cell in enumerate(chosen):
+            depth, owner = divmod(cell, len(self._owners))
             stretch, line = self._owners[owner]
-            waveform, time = (
-                self._waveforms[stretch.end],
-                stretch.times[random.integers(len(stretch.times))],
-            )
+            waveform = self.waveforms[stretch.end]
+            time = stretch.times[random.integers(len(stretch.times))]
             if arrival and stretch.end == "adc":
                 signal, noise, carriers = arrival.rows(line, time)
                 parts = [(white[draw], noise), (amplitudes[draw], carriers)]
@@ -146,13 +159,13 @@ class ClipSampler:
     def _stretch(
         self, end: str, times: range, deviation_v: Array, sinusoids: Array, edge: bool = False
     ) -> _Stretch:
-        waveform = self._waveforms[end]
+        waveform = self.waveforms[end]
         sizes = waveform.converter.peak_v / deviation_v + _DEPTHS[:, None]
         density = sample_density(sizes, sinusoids) * (waveform.converter.peak_v > 0)
         return _Stretch(end, times, _STEP * len(times) * density, sinusoids, edge)
 
     def _received_stretches(self, arrival: Arrival, noise: Array) -> list[_Stretch]:
-        """Shortest at the window's ends, where the variance changes most quickly."""
+        """Cuts the window into stretches, shortest at its ends, where the variance changes most."""
         channel, size, edge = self._channel, self._grid.fft_size, self._edge
         least, most = self._grid.guard
         reaches = len(channel.taps) - channel.timing - most, channel.timing + least
@@ -163,7 +176,7 @@ class ClipSampler:
         for start, stop in pairwise(cuts.tolist()):
             parts = arrival.signal_variances((start + stop) // 2)
             deviation = np.sqrt(parts.sum(axis=(0, 1, 3)) + noise_v2)
-            sinusoids = self._waveforms["adc"].sinusoids_of(parts, deviation)
+            sinusoids = self.waveforms["adc"].sinusoids_of(parts, deviation)
             weighed = -edge <= start < 0 or start >= size - edge
             stretches.append(
                 self._stretch("adc", range(start, stop), deviation, sinusoids, weighed)
@@ -171,11 +184,9 @@ class ClipSampler:
         return stretches
 
     def _bodies(self, points: Array) -> Array:
-        """Volts (draws, symbols, tx, FFT size)."""
-        size, sent = (
-            self._grid.fft_size,
-            self._precoder.apply(points.reshape(-1, *points.shape[2:])),
-        )
+        """The IFFT outputs in volts: (draws, symbols, tx, FFT size)."""
+        size = self._grid.fft_size
+        sent = self._precoder.apply(points.reshape(-1, *points.shape[2:]))
         spectrum = np.zeros((*sent.shape[:2], size // 2 + 1), sent.dtype)
         spectrum[:, :, self._grid.tones] = sent
         return _samples(spectrum, size).reshape(len(points), -1, sent.shape[1], size)
@@ -193,12 +204,12 @@ class ClipSampler:
         """The errors at the slicers, and the sum of all clipped samples' shares."""
         grid, size, bodies = self._grid, self._grid.fft_size, self._bodies(points)
         errors, shares, added = np.zeros_like(points[:, 0]), np.zeros(len(points)), None
-        if dac := self._waveforms.get("dac"):
+        if dac := self.waveforms.get("dac"):
             shares += _shares(bodies[:, 0], dac)
             added = _amplitudes(_overload(bodies[:, 0], dac))
             errors += self._from_tx.apply(added[:, :, grid.tones])
         if self._arrival:
-            adc, lead = self._waveforms["adc"], self._arrival.lead
+            adc, lead = self.waveforms["adc"], self._arrival.lead
             volts = self._arrival.samples(bodies, white, amplitudes)
             shares += _shares(volts, adc)
             if added is not None:
@@ -220,9 +231,8 @@ class ClipSampler:
         errors = self._from_rx.apply(_amplitudes(body)[:, :, grid.tones])
         weighed = differences[:, :, : self._edge].mT.reshape(len(window), -1)
         for draw in np.flatnonzero(weighed.any(axis=1)):
-            errors[draw] += (self._from_differences @ weighed[draw]).T / (
-                VOLTS * grid.fft_size**0.5
-            )
+            added = (self._from_differences @ weighed[draw]).T
+            errors[draw] += added / (VOLTS * grid.fft_size**0.5)
         return errors
 
     @cached_property
@@ -250,7 +260,10 @@ def _circular(shape: tuple[int, ...], random: np.random.Generator) -> Array:
 
 
 def _pin(parts: list[tuple[Array, Array]], volts: float, deviation: float) -> None:
-    """Moves white draws the least that makes 2 Re Σ draws × rows these `volts`."""
+    """Conditions white Gaussian draws, in place, on 2 Re Σ draws × rows being these `volts`.
+
+    They move by the least that does so, which gives the exact conditional distribution.
+    """
     step = (volts - sum(2 * (draws * row).real.sum() for draws, row in parts)) / deviation**2
     for draws, row in parts:
         draws += step * row.conj()
@@ -278,6 +291,7 @@ def _overload(volts: Array, waveform: Waveform) -> Array:
 
 
 def _share(sizes_v: Array, waveform: Waveform, lines: Array) -> Array:
+    """Each clipped sample's claim on its symbol's weight, up to a common factor."""
     depths = (sizes_v - waveform.converter.peak_v[lines]) / waveform.deviation_v[lines]
     return np.asarray(np.exp(np.minimum(_SHARPNESS * depths, 300)))
 

@@ -1,7 +1,11 @@
-"""The errors that clips add. They are rare, and strike every tone of a symbol at once.
+"""The bit errors and the error power that clips add at the slicers.
 
-Each drawn clip is added to random points and steady noise, and sliced. What counts is the errors
-with it less those without it, so the steady errors keep their own, finer prediction.
+Each drawn clip is added to random points and steady noise, and the sum is sliced. What counts is
+the errors with the clip less those without it, on the same draws (common random numbers). The
+steady errors therefore keep their own, finer prediction.
+
+The result is a Monte Carlo estimate, which takes the steady error as circular Gaussian noise. Its
+error bound is a 99.9% interval over independent rounds, with the clips' heuristic misfit added.
 """
 
 from collections.abc import Iterator
@@ -11,37 +15,22 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.blocks.modulo import modulo_side
-from linksim.prediction.effects.clipping.clips import Clips
-from linksim.prediction.effects.clipping.converters import ConverterModel
+from linksim.prediction.effects.base import PowerTerm, RunPrediction
+from linksim.prediction.effects.clipping.clips import Clips, ClipSampler
 from linksim.prediction.sampling import factor_of, mean_error_bound
 from linksim.prediction.slicer.decisions import wrong_labels
 from linksim.prediction.slicer.grid_points import GRID_SCALES
-from linksim.prediction.uncoded import Prediction
-from linksim.transceiver.design import Transceiver
+from linksim.prediction.uncoded import Predictor
 
-ROUNDS = 8
-"""Are drawn at a time, until the sampling doubt meets its goal or the work grows too large."""
+# So many rounds are drawn at a time, until the error bound meets its goal or the work is too much.
+_ROUNDS = 8
 _GOAL, _MAX_ROUNDS, _MAX_ENTRIES = 0.2, 128, 1 << 24
-# A clip rate that no run and no code would show.
-_NEVER = 1e-34
 _SEED = 0xB0257
 
 
 @dataclass(frozen=True, eq=False)
-class Bursts:
-    """The squared error W that clipping adds at each slicer: (tones, streams)."""
-
-    mean: Array
-    mean_square: Array
-    scale: Array
-    """E[W³] / E[W²]: how large a burst may be."""
-    accuracy: float
-    """Of `mean`, relative."""
-
-
-@dataclass(frozen=True, eq=False)
-class Struck:
-    """One round. Arrays are (draws, streams, tones)."""
+class ClippedSymbols:
+    """One round of draws. Arrays are (draws, streams, tones)."""
 
     clips: Clips
     noise: Array
@@ -53,53 +42,42 @@ class Struck:
 class ClippedRun:
     """At one noise level, at which the steady error has `power` (tones, streams)."""
 
-    def __init__(
-        self,
-        model: ConverterModel,
-        transceiver: Transceiver,
-        labels: str,
-        true_feedback: bool,
-        noise_gain: float,
-        power: Array,
-    ) -> None:
-        self._model, self._gain, self._labels = model, noise_gain, labels
-        self._bits = np.ascontiguousarray(transceiver.bits.T)
+    def __init__(self, sampler: ClipSampler, plain: Predictor, power: Array) -> None:
+        self._sampler, self._plain = sampler, plain
+        self._bits = np.ascontiguousarray(plain.transceiver.bits.T)
         self._deviation = np.sqrt(power.T / 2 * (self._bits > 0)).astype(np.float32, order="C")
-        self.folded = transceiver.feedback == "transmitter"
-        propagates = transceiver.feedback == "receiver" and not true_feedback
-        self.feedback = transceiver.feedback_filter if propagates else None
-        rates = (model.clip_rate(noise_gain, end).max() for end in model.waveforms(noise_gain))
-        self.happens = bool(self._bits.any() and max(rates) > _NEVER)
 
-    def rounds(self, first: int, count: int) -> Iterator[Struck]:
+    def rounds(self, first: int, count: int) -> Iterator[ClippedSymbols]:
         for index in range(first, first + count):
-            clips, random = (
-                self._model.clips(self._gain, index),
-                np.random.default_rng((_SEED, index)),
-            )
+            clips = self._sampler.round(index)
+            random = np.random.default_rng((_SEED, index))
             shape = clips.errors.shape
             noise = random.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
             sent = random.integers(1 << 16, size=shape, dtype=np.uint16)
-            yield Struck(clips, noise * self._deviation, sent)
+            yield ClippedSymbols(clips, noise * self._deviation, sent)
 
     def flips(self, errors: Array, sent: Array) -> Array:
-        return wrong_labels(self._bits, self._labels, errors, sent, self.folded, self.feedback)
+        """The wrong bits of each label, if these `errors` are added to the `sent` points."""
+        receiver = self._plain.modulo, self._plain.feedback_filter
+        return wrong_labels(self._bits, self._plain.labels, errors, sent, *receiver)
 
-    def added_to(self, steady: Prediction) -> tuple[Prediction, Bursts]:
+    def added_to(self, steady: RunPrediction, memory: int) -> RunPrediction:
+        """The prediction with clips, each of which may reach into `memory` symbols.
+
+        The first three moments of the squared error W that they add give a `PowerTerm`, whose
+        scale in Bernstein's inequality is taken as E[|W|³] / E[W²].
+        """
         added, powers = np.zeros(self._bits.shape), np.zeros((3, *self._bits.shape))
-        known, totals = float(steady.bit_errors.sum()), list[tuple[float, ...]]()
+        known = float(steady.bit_errors.sum())
+        totals: list[tuple[float, ...]] = []
         # Powers are summed relative to the steady one, so that their cubes stay in range.
         unit = np.where(self._deviation > 0, 2 * self._deviation.astype(float) ** 2, 1)
         while True:
-            for struck in self.rounds(len(totals), ROUNDS):
-                weights, errors, leaks = (
-                    struck.clips.weights,
-                    struck.clips.errors,
-                    struck.clips.leaks,
-                )
+            for drawn in self.rounds(len(totals), _ROUNDS):
+                weights, errors, leaks = drawn.clips.weights, drawn.clips.errors, drawn.clips.leaks
                 with_, without = (
-                    np.bitwise_count(self.flips(each, struck.sent)).astype(np.float32)
-                    for each in (errors + leaks + struck.noise, leaks + struck.noise)
+                    np.bitwise_count(self.flips(each, drawn.sent)).astype(np.float32)
+                    for each in (errors + leaks + drawn.noise, leaks + drawn.noise)
                 )
                 added += np.tensordot(weights, with_ - without, 1)
                 more = (with_ - without).sum(axis=(1, 2))
@@ -109,43 +87,54 @@ class ClippedRun:
                 powers += [
                     np.tensordot(weights, each, 1) for each in (gain, size**2, size**2 * size)
                 ]
-                each, misfit = size.sum(axis=(1, 2)), struck.clips.misfit
+                each, misfit = size.sum(axis=(1, 2)), drawn.clips.misfit
                 sums = more, more**2, abs(more) * misfit, each, each * misfit
                 totals.append((*(weights @ part for part in sums), weights.max()))
             wrong, squared, misfit, power, power_misfit, heaviest = np.transpose(totals)
             rounds, mean = len(totals), max(float(wrong.mean()), 0)
             # Had the heaviest draw brought one more error, the rounds might not show it.
-            doubt = mean_error_bound(wrong) + heaviest.max() / rounds
+            bound = mean_error_bound(wrong) + heaviest.max() / rounds
             work = rounds * errors.size
-            if doubt <= _GOAL * (known + mean) or rounds >= _MAX_ROUNDS or work >= _MAX_ENTRIES:
+            if bound <= _GOAL * (known + mean) or rounds >= _MAX_ROUNDS or work >= _MAX_ENTRIES:
                 break
         first, second, third = powers / rounds
-        bursts = Bursts(
-            (first * unit).T,
-            (second * unit**2).T,
-            (np.divide(third, second, out=np.zeros_like(third), where=second > 0) * unit).T,
-            float((mean_error_bound(power) + power_misfit.mean()) / max(power.mean(), 1e-300)),
+        mean_power = (first * unit).T
+        # A clip's error also beats with the steady error.
+        variance = (second * unit**2).T + 2 * abs(mean_power) * steady.error_power
+        scale = (np.divide(third, second, out=np.zeros_like(third), where=second > 0) * unit).T
+        accuracy = (mean_error_bound(power) + power_misfit.mean()) / max(power.mean(), 1e-300)
+        term = PowerTerm(
+            power=mean_power,
+            peak=scale / 2,
+            memory=memory,
+            rms=np.sqrt(variance / 2),
+            bias=abs(mean_power) * accuracy,
+            # One stream's mean rests on the draws of fewer lines.
+            stream_bias_factor=2 * len(self._bits) ** 0.5,
         )
         total = max(known + mean, 1e-300)
-        doubt += misfit.mean()
-        prediction = replace(
+        bound += misfit.mean()
+        return replace(
             steady,
-            error_power=steady.error_power + bursts.mean,
+            error_power=steady.error_power + mean_power,
             bit_errors=steady.bit_errors + mean * self._spread(added, first * unit).T,
-            accuracy=steady.accuracy * known / total + min(factor_of(float(doubt / total)), 1e3),
+            accuracy=steady.accuracy * known / total + min(factor_of(float(bound / total)), 1e3),
             burst_errors=steady.burst_errors + float(squared.mean() / total),
+            terms=(*steady.terms, term),
         )
-        return prediction, bursts
 
     def _squared(self, errors: Array) -> Array:
-        """As it is measured: behind the modulo, if there is one."""
-        if self.folded:
+        """The squared errors as they are measured: behind the modulo, if there is one."""
+        if self._plain.modulo:
             side = np.where(self._bits > 0, modulo_side(self._bits), 1)
             errors = errors - side * np.round(errors / side)
         return np.asarray(errors.real**2 + errors.imag**2)
 
     def _spread(self, added: Array, power: Array) -> Array:
-        """Each stream's share of the errors. Too few were drawn for each, so like ones pool."""
+        """Each stream's share of the errors.
+
+        Too few errors are drawn for each stream, so a line's streams with equal bits pool theirs.
+        """
         kinds = self._bits + (self._bits.max() + 1) * np.arange(len(self._bits))[:, None]
         exposure = (abs(power) * GRID_SCALES[self._bits] ** 2 + 1e-300) * (self._bits > 0)
         errors, exposures = (np.bincount(kinds.ravel(), each.ravel()) for each in (added, exposure))

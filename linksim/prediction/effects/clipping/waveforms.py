@@ -1,4 +1,9 @@
-"""The samples at one end of the line, as a periodic, nearly Gaussian process."""
+"""The distribution of the samples at a converter.
+
+A DMT sample is a sum of many bounded sinusoids. It is nearly Gaussian, but its tail is lighter,
+which matters at the PAPR where a converter clips. It is modelled as a sum of n equal sinusoids of
+random phase, with n chosen to match the true kurtosis. That choice is a heuristic.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,9 +21,11 @@ _SQUARE = 1.4
 
 
 def sample_density(sizes: Array, sinusoids: Array) -> Array:
-    """Of a sample's size in deviations, if it is the sum of so many `sinusoids` of random phase.
+    """The density of |x| at `sizes`, for a unit-variance sum x of so many equal `sinusoids`.
 
-    A sum of bounded points has a lighter tail than a Gaussian. This is its saddlepoint density.
+    This is Daniels's saddlepoint approximation, exp(K(t) − t x) / √(2π K″(t)) at K′(t) = x. A
+    sinusoid of random phase has the cumulant generating function K(t) = ln I₀(t). The relative
+    error is of the order of 1 / `sinusoids`.
     """
     # The share of its peak that each sinusoid must give, and the tilt that makes it do so.
     share = np.clip(sizes / np.sqrt(2 * sinusoids), 1e-9, 1 - 1e-4)
@@ -64,7 +71,7 @@ class Waveform:
 
     @cached_property
     def deviation_v(self) -> Array:
-        """(lines,); 1 for a silent line."""
+        """(lines,): the r.m.s. of the samples; 1 for a silent line."""
         total = self.power.sum(axis=0)
         return np.where(total > 0, VOLTS * np.sqrt(2 * total), 1.0)
 
@@ -74,13 +81,13 @@ class Waveform:
         return self.sinusoids_of(2 * VOLTS**2 * abs(self.signal[None]) ** 2, self.deviation_v)
 
     def sinusoids_of(self, variances: Array, deviation_v: Array) -> Array:
-        """Likewise of a sample to which points add `variances` (symbols, tones, lines, streams)."""
+        """The same for a sample whose points add `variances` (symbols, tones, lines, streams)."""
         shares = variances / deviation_v[:, None] ** 2
         lightness = (shares**2 * (2 - self.fourth[:, None])).sum(axis=(0, 1, 3))
         return np.asarray(1 / np.maximum(lightness, 1e-7))
 
     def misfit(self, sizes: Array, lines: Array) -> Array:
-        """A first-order allowance, as a share, for taking the symbol of such a peak as Gaussian.
+        """A heuristic for the relative error from taking the symbol of such a peak as Gaussian.
 
         The peak draws each point towards itself; bounded points thin the peaks beside it too; and
         one-bit points make the power vary over the symbol.
@@ -91,29 +98,8 @@ class Waveform:
 
     @cached_property
     def _variance(self) -> Array:
-        """(lines, samples), relative to its mean."""
+        """(lines, samples): each sample's variance, over the symbol's mean."""
         images = np.zeros((self.signal.shape[1], self.fft_size // 2), complex)
         images[:, self.tones] = np.einsum("kls,ks->lk", self.signal**2, self.squares)
         swing = fft.ifft(images, norm="forward").real * 2 * VOLTS**2
         return np.asarray(np.maximum(1 + swing / self.deviation_v[:, None] ** 2, 0.01))
-
-    def rounding_colour(self) -> Array:
-        """(lines,): how far the spectrum of the rounding error may be from a flat Δ² / 12.
-
-        The errors of two Gaussian samples have a correlation of about (6 / π²) exp(−2 π² v), where
-        v is the variance of their sum or difference in steps (Widrow's first term).
-        """
-        live = self.converter.step_v > 0
-        steps = self.deviation_v / np.where(live, self.converter.step_v, 1e-30)
-        unit = 2 * VOLTS**2 / self.deviation_v**2
-        lags = fft.irfft(self.power * unit / 2, self.fft_size, axis=0, norm="forward")[1:]
-        along = np.sign(lags) * np.exp(-4 * np.pi**2 * steps**2 * np.maximum(1 - abs(lags), 0))
-        ripple = abs(fft.rfft(np.pad(along, ((1, 0), (0, 0))), axis=0)).max(axis=0)
-        covariance = np.einsum("kis,kjs->ij", self.signal, self.signal.conj()).real
-        covariance += 0 if self.noise is None else self.noise.sum(axis=0).real
-        shared = abs(covariance) * np.outer(steps * unit**0.5, steps * unit**0.5)
-        apart = np.maximum(steps**2 + steps[:, None] ** 2 - 2 * shared, 0)
-        across = (np.exp(-2 * np.pi**2 * apart) * (1 - np.eye(live.size))) @ live
-        # With few steps across the signal, the error follows the signal itself.
-        coarse = 48 * steps**2 * np.exp(-2 * np.pi**2 * np.minimum(steps**2, 10))
-        return np.asarray(live * (6 / np.pi**2 * (ripple + across) + coarse))

@@ -1,1 +1,9 @@
-"""Impulse noise."""
+"""Impulse noise, such as REIN: bursts of white Gaussian noise at known times.
+
+| file | what it is for |
+|---|---|
+| `model` | the error model |
+| `hits` | which symbols of a run the bursts hit, and how hard |
+| `errors` | the mean of the errors at the slicers over those symbols |
+| `codewords` | the BER that they leave behind the interleaver and the decoders |
+"""

@@ -1,8 +1,12 @@
-"""The BER of the codewords that impulses strike.
+"""The BER behind the decoders under impulse noise.
 
-Struck symbols are sorted into classes by their own error rate. Each class gets frames of wrong
-bits, drawn with the bursts of its own symbols, since a burst makes neighbouring tones err together.
-Codewords are then followed through the interleaver, and meet the class of each symbol on their way.
+It is a Monte Carlo estimate with importance sampling. The symbols that are hit are sorted into
+classes by their error rate. Each class gets a bank of frames of wrong bits, drawn with the bursts
+of its own symbols, since a burst makes neighbouring tones err together. Codewords are then followed
+through the interleaver, and meet the class of each symbol on their way.
+
+The error bound is a 99.9% interval over independent replicas. Heuristic allowances are added for
+classes too weak to be drawn, for the spread within a class, and for errors that are not noise.
 """
 
 import math
@@ -16,11 +20,11 @@ from linksim.blocks.constellations import safe_squares
 from linksim.prediction.coded.sampled_words import Bank, WordSample
 from linksim.prediction.coded.slicer_events import slicer_wrong_bits
 from linksim.prediction.coded.trellis_errors import trellis_wrong_bits
+from linksim.prediction.decoded import DecodedPredictor, UserBer, with_hits
 from linksim.prediction.effects.impulses.errors import ImpulseRun
-from linksim.prediction.sampling import mean_error_bound, stratified
+from linksim.prediction.sampling import factor_of, mean_error_bound, stratified
 from linksim.prediction.slicer.error_rate import bit_error_rate
 from linksim.prediction.uncoded import Prediction
-from linksim.transceiver.fec import DslCode
 
 # Classes end at these BERs, as shares of the worst symbol's.
 _EDGES = np.array(
@@ -38,38 +42,55 @@ _LOUDER = 1.12
 _SEED = 0xC0DE
 
 
-class ImpulseWords:
-    """`bits` and `assumed`, the error power that a decoder expects, are (tones, streams)."""
+def decoded_under_impulses(run: ImpulseRun, decoder: DecodedPredictor) -> UserBer:
+    """Joins the errors of the codewords that are hit with those of steady noise."""
+    words = _ImpulseWords(decoder, run)
+    hit, bound, share = words.errors()
+    # No decoder makes more than this of the steady errors, so a finer bound is seldom needed.
+    most = decoder.max_ber(run.quiet)
+    quiet, accuracy = decoder.steady(run.quiet, run.noise_gain if most > 0.01 * hit else None)
+    ber = with_hits(quiet, hit, share)
+    if not (decoder.bounds_hits and ber):
+        return ber, None
+    bound += decoder.hit_misfit(words.typical_power(), run.quiet.error_power, run.noise_gain) * hit
+    # Steady errors with no error bound lie anywhere from none to the most, or to their estimate.
+    bound += max(most, quiet) if accuracy is None else quiet * accuracy
+    return ber, factor_of(float(bound / ber)) if bound < ber / 2 else None
 
-    def __init__(
-        self, code: DslCode, bits: Array, assumed: Array, labels: str, run: ImpulseRun
-    ) -> None:
-        self._code, self._bits, self._assumed, self._labels = code, bits, assumed, labels
-        self._run, self._random = run, np.random.default_rng(_SEED)
-        self._errors = run.errors_at(run.strikes.levels, run.strikes.patterns)
+
+class _ImpulseWords:
+    def __init__(self, decoder: DecodedPredictor, run: ImpulseRun) -> None:
+        self._decoder, self._run = decoder, run
+        self._code, self._bits, self._labels = decoder.code, decoder.bits, decoder.labels
+        self._random = np.random.default_rng(_SEED)
+        self._errors = run.errors_at(run.hits.levels, run.hits.patterns)
+
+    def typical_power(self) -> Array:
+        """(tones, streams): the mean error power of the hits, weighted by their errors."""
+        weights = self._run.hits.shares * self._errors
+        weights /= weights.max()
+        return self._run.power_of(weights / weights.sum())
 
     def errors(self) -> tuple[float, float, float]:
-        """Their part of the run's BER, its doubt, and their share of the run's codewords."""
-        code, strikes, random = self._code, self._run.strikes, self._random
+        """The hit codewords' part of the BER, its error bound, and their share of all codewords."""
+        code, hits, random = self._code, self._run.hits, self._random
         classes = self._classes(self._errors)
-        shares = np.bincount(classes, strikes.shares, len(_EDGES) + 2)
+        shares = np.bincount(classes, hits.shares, len(_EDGES) + 2)
         # Codewords are drawn mostly where the errors are, but a long, weak burst may be the one
         # that the interleaver cannot spread.
-        wrong = np.bincount(
-            classes, strikes.shares * self._errors / self._errors.max(), len(shares)
-        )
+        wrong = np.bincount(classes, hits.shares * self._errors / self._errors.max(), len(shares))
         effort = 0.9 * wrong / wrong.sum() + 0.1 * (shares > 0) / np.count_nonzero(shares)
         interest = effort / np.where(shares > 0, shares, 1)
         count = _REPLICAS * max(min(_BYTES // code.codeword_bytes, 1 << 13) // _REPLICAS, 1)
-        met = strikes.symbols[stratified(strikes.shares * interest[classes], count, random)]
+        met = hits.symbols[stratified(hits.shares * interest[classes], count, random)]
         words = WordSample(
             code.frame_bits,
             (code.codeword_bytes, code.check_bytes, code.depth, code.scrambled),
             met * code.frame_bits + random.integers(code.frame_bits, size=count),
-            strikes.run_symbols,
+            hits.run_symbols,
         )
-        states = strikes.levels_at(words.symbols), strikes.patterns_at(words.symbols)
-        found = self._classes(self._run.errors_at(*states)) * (strikes.seen_at(words.symbols) > 0)
+        states = hits.levels_at(words.symbols), hits.patterns_at(words.symbols)
+        found = self._classes(self._run.errors_at(*states)) * (hits.seen_at(words.symbols) > 0)
         weights = words.weights(interest[found])
 
         frames = min(_POINTS // np.count_nonzero(self._bits), _FRAMES) * effort
@@ -86,39 +107,43 @@ class ImpulseWords:
         payload = 8 * code.message_bytes
         replicas = (weights * bits / payload).reshape(-1, _REPLICAS).mean(axis=0)
         ber = float(replicas.mean())
-        # What rests on classes too weak to be drawn is in doubt by twice itself.
-        doubt = mean_error_bound(replicas) + 2 * float(np.mean(weights * (bits - sure))) / payload
-        doubt += ber * math.comb(code.check_bytes // 2 + 1, 2) * self._class_variance(classes)
+        # What rests on classes too weak to be drawn may be off by twice itself.
+        bound = mean_error_bound(replicas) + 2 * float(np.mean(weights * (bits - sure))) / payload
+        bound += ber * math.comb(code.check_bytes // 2 + 1, 2) * self._class_variance(classes)
         if mean_error_bound(replicas) >= 2 * ber:
             # Too few failures were drawn. Stretches of all frames are then combined freely.
             stretch = max(_STRETCH // code.depth, 1)
             bits = words.wrong_bits(found, banks, 1, stretch, code.trellis, _REPLICAS - 1)[0]
             ber = float(np.mean((weights * bits)[:: _REPLICAS - 1])) / payload
-            doubt = max(doubt, ber)
-        return ber, doubt, min(float(weights.mean()), 1.0)
+            bound = max(bound, ber)
+        return ber, bound, min(float(weights.mean()), 1.0)
 
     def _classes(self, errors: Array) -> Array:
-        """Of struck symbols with so many errors. Class 0 is for those that are not struck."""
+        """The classes of hits with so many errors. Class 0 is for symbols without a hit."""
         return np.asarray(1 + np.searchsorted(_EDGES, errors / self._errors.max()))
 
     def _class_variance(self, classes: Array) -> float:
-        """Of the error rate within a class, relative to its mean's square, where the errors are.
+        """The variance of the error rate within a class, over its squared mean, where errors are.
 
         The symbols of one codeword are drawn apart from each other, though one burst sets them all.
         """
-        shares, errors = self._run.strikes.shares, self._errors / self._errors.max()
+        shares, errors = self._run.hits.shares, self._errors / self._errors.max()
         sums = np.array([np.bincount(classes, shares * errors**power) for power in range(3)])
         count, first, second = sums[:, sums[1] > 1e-100]
         return float(np.average(np.maximum(second * count / first**2 - 1, 0), weights=second))
 
     def _bank(self, members: Array, frames: int) -> Bank:
-        """For these entries of the strikes; for none, of quiet symbols."""
+        """Frames of wrong bits for these entries of the hits; for none, of quiet symbols.
+
+        Where errors are too rare to be drawn, the noise is raised, and only a share of the errors
+        that it then causes is kept. That share is a heuristic.
+        """
         run, bits, random = self._run, self._bits, self._random
         shape, drawn = (frames, *bits.shape), members
         noise = random.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
         noise *= np.sqrt(run.quiet.error_power / 2 * (bits > 0))
         if members.size:
-            drawn = members[stratified(run.strikes.shares[members], frames, random)]
+            drawn = members[stratified(run.hits.shares[members], frames, random)]
             noise += run.draw(random.permutation(drawn), random)
         scale = self._scale(run.nearest(drawn))
         noise = (noise * scale.astype(np.float32)).mT
@@ -135,11 +160,11 @@ class ImpulseWords:
 
     def _wrong_bits(self, noise: Array) -> Array:
         if self._code.trellis:
-            return trellis_wrong_bits(self._bits.T, self._assumed.T, noise, self._random)
+            return trellis_wrong_bits(self._bits.T, self._decoder.assumed.T, noise, self._random)
         return slicer_wrong_bits(self._bits.T, self._labels, noise, self._random)
 
     def _scale(self, prediction: Prediction) -> Array:
-        """What brings each stream's noise to its prediction error rate, were it all Gaussian."""
+        """The gain that gives each stream its predicted error rate under Gaussian noise."""
         scale = np.ones(self._bits.shape)
         for size in np.unique(self._bits[self._bits > 0]).tolist():
             rates = prediction.bit_errors / size
@@ -152,9 +177,8 @@ class ImpulseWords:
     def _amplified(self, power: Array) -> dict[float, float]:
         """Rising gains on the noise, and the share of the errors to keep at each."""
         loaded = self._bits > 0
-        distance = safe_squares(self._bits[loaded], labels=self._labels)[0] * (
-            2 if self._code.trellis else 1
-        )
+        distance = safe_squares(self._bits[loaded], labels=self._labels)[0]
+        distance = 2 * distance if self._code.trellis else distance
         depth = distance / np.sqrt(np.maximum(power[loaded], 1e-30) / 2)
         rate, gain, shares = special.ndtr(-depth).mean(), 1.0, {}
         if rate < 1e-15:

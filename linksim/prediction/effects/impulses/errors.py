@@ -1,9 +1,13 @@
-"""The mean over a run's symbols, each with the share of a burst that its window holds.
+"""The errors at the slicers under impulse noise, as the mean over a run's symbols.
 
-Symbols are grouped by level. Errors are convex in the noise power while they are rare, and concave
-once they are common, so a group's mean lies between the errors at its mean level and the chord
-between its ends. The group with the widest such bracket is split, until the sum is narrow.
-Behind a per-tone equaliser, each pattern of struck samples in its differences is grouped apart.
+The noise is a Gaussian mixture: given its level and pattern (see `hits`), a symbol has Gaussian
+noise, which the steady predictor handles. The mean error power is exact.
+
+For the bit errors, symbols are grouped by pattern and level. Errors are convex in the noise power
+while they are rare, and concave once they are common. So a group's mean lies between the errors at
+its mean level (Jensen's inequality) and the chord between its ends (Edmundson-Madansky). The group
+with the widest such bracket is split until the sum is narrow, and the brackets enter the error
+bound. A sampled correction then allows for short bursts, whose noise is not circular.
 """
 
 from collections.abc import Callable
@@ -14,15 +18,16 @@ from typing import Any
 import numpy as np
 
 from linksim._arrays import Array
+from linksim.prediction.effects.base import SteadyPredictor
 from linksim.prediction.effects.impulses.hits import ImpulseHits
 from linksim.prediction.sampling import deviations, mean_error_bound, stratified
 from linksim.prediction.slicer.error_rate import bit_error_rate
 from linksim.prediction.slicer.grid_points import GRID_SCALES
 from linksim.prediction.slicer.modulo import modulo_bit_error_rate
-from linksim.prediction.uncoded import Prediction, Predictor
+from linksim.prediction.uncoded import Prediction
 from linksim.tone_model.moments import Moments
 from linksim.tone_model.pteq.impulses import burst_gains
-from linksim.transceiver.design import Transceiver
+from linksim.units import dbm_to_watts
 
 _GOAL, _MAX_LEVELS, _MORE_A_PATTERN = 0.01, 32, 4
 # Error powers, in grid units, between which every constellation's errors turn concave.
@@ -34,7 +39,7 @@ _SEED = 0x1A9
 
 @dataclass(frozen=True, eq=False)
 class _Group:
-    """The entries `first` to `stop` of the strikes. Errors are parts of the run's mean."""
+    """The entries `first` to `stop` of the hits. Errors are parts of the run's mean."""
 
     first: int
     stop: int
@@ -42,56 +47,58 @@ class _Group:
     """The least, the mean and the greatest."""
     errors: Array
     bracket: float
-    doubt: float
-    """Of the predictions themselves."""
+    """A bound on the error from predicting at three levels only."""
+    bound: float
+    """On the error of the predictions at those levels."""
 
 
 class ImpulseRun:
-    """One run at one noise level. Arrays are (tones, streams)."""
+    """One run, whose symbols between the hits are `quiet`. Arrays are (tones, streams)."""
 
     def __init__(
-        self,
-        predictor: Predictor,
-        transceiver: Transceiver,
-        strikes: ImpulseHits,
-        noise_gain: float,
+        self, steady: SteadyPredictor, noise_gain: float, hits: ImpulseHits, quiet: Prediction
     ) -> None:
-        self._predictor, self._transceiver, self._noise_gain = predictor, transceiver, noise_gain
-        self.strikes, self.quiet = strikes, predictor.at(noise_gain)
-        self._predictions = [{} if edges.any() else {0.0: self.quiet} for edges in strikes.edges]
+        self.noise_gain, self.hits, self.quiet = noise_gain, hits, quiet
+        self._steady, self._bits = steady, steady.plain.transceiver.bits
+        self._predictions = [{} if edges.any() else {0.0: self.quiet} for edges in hits.edges]
         """By pattern and level, for noise that is circular but for the pattern's part."""
-        filters = transceiver.equalizer * (np.sqrt(noise_gain) * (transceiver.bits > 0))[:, :, None]
-        self._coupling, self._from_edges = burst_gains(strikes.grid, filters, strikes.source.gains)
+        filters = steady.plain.transceiver.equalizer * (self._bits > 0)[:, :, None]
+        filters *= noise_gain**0.5
+        self._coupling, self._from_edges = burst_gains(hits.grid, filters, hits.source.gains)
 
-    def mean(self, labels: str, steady_pseudo: Array) -> Prediction:
-        """`steady_pseudo` is E[z²] of the noise between bursts."""
-        strikes, quiet = self.strikes, self.quiet
-        if not strikes.levels.size or not self._transceiver.bits.any():
-            return quiet
+    def mean(self) -> Prediction:
+        """The mean over the run's symbols, of which some must be hit."""
+        hits, quiet = self.hits, self.quiet
         groups = self._groups()
-        errors = quiet.bit_errors * max(1 - strikes.shares.sum(), 0)
-        doubt = quiet.accuracy * errors.sum() + sum(each.bracket + each.doubt for each in groups)
-        each_symbol = self.errors_at(strikes.levels, strikes.patterns)
-        doubt += deviations(len(strikes.levels) + 1) * strikes.deviation(each_symbol)
-        change, unsure = self._improper(labels, steady_pseudo)
+        errors = quiet.bit_errors * max(1 - hits.shares.sum(), 0)
+        bound = quiet.accuracy * errors.sum() + sum(each.bracket + each.bound for each in groups)
+        each_symbol = self.errors_at(hits.levels, hits.patterns)
+        bound += deviations(len(hits.levels) + 1) * hits.deviation(each_symbol)
+        change, change_bound = self._improper()
         errors = np.maximum(errors + sum(group.errors for group in groups) + change, 0)
         return Prediction(
-            self.power_of(strikes.shares),
+            self.power_of(hits.shares),
             errors,
-            float((doubt + unsure) / errors.sum()) if errors.any() else 0.0,
+            float((bound + change_bound) / errors.sum()) if errors.any() else 0.0,
             max(quiet.burst_errors, float(each_symbol[self._stops - 1].max())),
         )
 
+    def peak_powers(self) -> tuple[Array, Array]:
+        """What all trains would add if they never ended: through the PTEQ's difference terms,
+        which all tones share, and through the FFT."""
+        psd = sum(dbm_to_watts(train.psd_dbm_hz) for train in self.hits.source.trains)
+        return psd * (abs(self._from_edges) ** 2).sum(axis=2), psd * abs(self._coupling) ** 2
+
     def power_of(self, weights: Array | float, entries: Array | slice = np.s_[:]) -> Array:
-        """The error power, with so much of each of these `entries` of the strikes."""
-        strikes = self.strikes
-        levels = strikes.levels[entries]
+        """The error power, with so much of each of these `entries` of the hits."""
+        hits = self.hits
+        levels = hits.levels[entries]
         weights = np.broadcast_to(weights, levels.shape)
-        shares = np.bincount(strikes.patterns[entries], weights, len(strikes.edges))
-        return self._power(float(weights @ levels), shares @ strikes.edges)
+        shares = np.bincount(hits.patterns[entries], weights, len(hits.edges))
+        return self._power(float(weights @ levels), shares @ hits.edges)
 
     def errors_at(self, levels: Array, patterns: Array) -> Array:
-        """Roughly, the wrong bits of one symbol at each level and pattern."""
+        """The wrong bits of one symbol at each level and pattern, roughly interpolated."""
         errors = np.empty(len(levels))
         for pattern, predictions in enumerate(self._predictions):
             known, chosen = sorted(predictions), patterns == pattern
@@ -105,17 +112,17 @@ class ImpulseRun:
 
     def draw(self, entries: Array, random: np.random.Generator) -> Array:
         """(entries, tones, streams): what the bursts of these entries add at the slicers."""
-        strikes = self.strikes
-        bursts = strikes.draw(strikes.symbols[entries], random)
-        amplitudes = np.sqrt(strikes.edges[strikes.patterns[entries]])
+        hits = self.hits
+        bursts = hits.draw(hits.symbols[entries], random)
+        amplitudes = np.sqrt(hits.edges[hits.patterns[entries]])
         on_edges = np.inner(amplitudes * random.standard_normal(amplitudes.shape), self._from_edges)
         return np.asarray(bursts[:, :, None] * self._coupling.astype(np.complex64) + on_edges)
 
     def _typical(self, entries: Array, middle: Callable[[Array], Any]) -> tuple[int, float]:
         """Their commonest pattern, and the level with a prediction that is nearest their middle."""
-        patterns = self.strikes.patterns[entries]
+        patterns = self.hits.patterns[entries]
         pattern = int(np.bincount(patterns).argmax())
-        level = middle(self.strikes.levels[entries[patterns == pattern]])
+        level = middle(self.hits.levels[entries[patterns == pattern]])
         return pattern, min(self._predictions[pattern], key=lambda each: abs(each - level))
 
     def _power(self, level: float, edges: Array) -> Array:
@@ -124,19 +131,19 @@ class ImpulseRun:
 
     def _at(self, pattern: int, level: float) -> Prediction:
         if level not in (known := self._predictions[pattern]):
-            real = self._from_edges * np.sqrt(self.strikes.edges[pattern])
+            real = self._from_edges * np.sqrt(self.hits.edges[pattern])
             both = np.concatenate((real, np.sqrt(level) * self._coupling[:, :, None]), axis=2)
             burst = Moments(both @ both.conj().mT, real @ real.mT)
-            known[level] = self._predictor.at(self._noise_gain, burst)
+            known[level] = self._steady.at(self.noise_gain, burst)
         return known[level]
 
     @property
     def _stops(self) -> Array:
         """Where each pattern's entries end."""
-        return np.cumsum(np.bincount(self.strikes.patterns))
+        return np.cumsum(np.bincount(self.hits.patterns))
 
     def _groups(self) -> list[_Group]:
-        levels, spans = self.strikes.levels, pairwise([0, *self._stops.tolist()])
+        levels, spans = self.hits.levels, pairwise([0, *self._stops.tolist()])
         groups = [
             self._group(first, stop, levels[first], levels[stop - 1]) for first, stop in spans
         ]
@@ -156,10 +163,10 @@ class ImpulseRun:
         return groups
 
     def _group(self, first: int, stop: int, low: float, high: float) -> _Group:
-        """Its levels lie from `low` to `high`."""
-        levels, shares = self.strikes.levels[first:stop], self.strikes.shares[first:stop]
+        """The group of these entries, whose levels lie from `low` to `high`."""
+        levels, shares = self.hits.levels[first:stop], self.hits.shares[first:stop]
         share, mean = float(shares.sum()), float(np.average(levels, weights=shares))
-        pattern = int(self.strikes.patterns[first])
+        pattern = int(self.hits.patterns[first])
         if levels[-1] - levels[0] <= 1e-9 * mean or not low < mean < high:
             only = self._at(pattern, float(levels[-1]))
             errors = share * only.bit_errors
@@ -174,50 +181,53 @@ class ImpulseRun:
         errors = np.tensordot(weights, [least, middle, most], 1)
         bracket = share * max(spread, 1 - spread) * abs(least + upper * (most - least) - middle)
         # Across the bend, a wide group is only known to rise with its level.
-        scale, edges = GRID_SCALES[self._transceiver.bits] ** 2, self.strikes.edges[pattern]
+        scale, edges = GRID_SCALES[self._bits] ** 2, self.hits.edges[pattern]
         quiet, loud = (self._power(level, edges) * scale for level in (low, high))
         bends = (quiet < _BEND[1]) & (loud > _BEND[0]) & (loud > 2 * quiet)
         below = float(shares[levels < mean].sum())
         ends = below * least + (share - below) * middle, below * middle + (share - below) * most
         bracket = np.where(bends, np.maximum(abs(errors - ends[0]), abs(ends[1] - errors)), bracket)
-        doubt = weights @ [each.accuracy * each.bit_errors.sum() for each in predictions]
-        return _Group(first, stop, (low, mean, high), errors, float(bracket.sum()), float(doubt))
+        bound = weights @ [each.accuracy * each.bit_errors.sum() for each in predictions]
+        return _Group(first, stop, (low, mean, high), errors, float(bracket.sum()), float(bound))
 
-    def _improper(self, labels: str, steady_pseudo: Array) -> tuple[Array, float]:
-        """What changes because a burst that fills part of a window is not circular, and its doubt.
+    def _improper(self) -> tuple[Array, float]:
+        """The change of the bit errors for noise that is not circular, and its error bound.
 
-        It is sampled, as the difference between two Gaussian error rates.
+        A burst that fills only part of a window has E[z²] ≠ 0. The change is sampled, as the
+        difference between the Gaussian error rates with and without that moment.
         """
-        strikes, bits = self.strikes, self._transceiver.bits
-        random, loaded = np.random.default_rng(_SEED), np.flatnonzero(bits)
+        hits, bits = self.hits, self._bits
+        steady_pseudo = self._steady.plain.noise(self.noise_gain)[1]
+        random = np.random.default_rng(_SEED)
+        loaded = np.flatnonzero(bits)
         # At worst, all of the power lies along one axis.
-        worst = self.errors_at(2 * strikes.levels, strikes.patterns)
-        drawn = stratified(strikes.shares * worst / worst.max(), _SHAPES, random)
+        worst = self.errors_at(2 * hits.levels, hits.patterns)
+        drawn = stratified(hits.shares * worst / worst.max(), _SHAPES, random)
         each = min(_PAIRS // _SHAPES, len(loaded))
-        weights = strikes.shares @ worst / worst[drawn] * len(loaded) / each
+        weights = hits.shares @ worst / worst[drawn] * len(loaded) / each
         entries = np.resize(random.permutation(loaded), (_SHAPES, each))
         sizes, coupling, power, steady = (
             values.take(entries)
             for values in (bits, self._coupling, self.quiet.error_power, steady_pseudo)
         )
         real = self._from_edges[np.divmod(entries, bits.shape[1])]
-        real *= np.sqrt(strikes.edges[strikes.patterns[drawn], None])
-        power = power + strikes.levels[drawn, None] * abs(coupling) ** 2
+        real *= np.sqrt(hits.edges[hits.patterns[drawn], None])
+        power = power + hits.levels[drawn, None] * abs(coupling) ** 2
         power, steady = power + (abs(real) ** 2).sum(axis=2), steady + (real**2).sum(axis=2)
-        pseudo = strikes.pseudo_levels(strikes.symbols[drawn])
+        pseudo = hits.pseudo_levels(hits.symbols[drawn])
         pseudo = steady + coupling**2 * np.take_along_axis(pseudo, entries // bits.shape[1], 1)
-        folded = self._transceiver.feedback == "transmitter"
-        rate = modulo_bit_error_rate if folded else bit_error_rate
+        labels = self._steady.plain.labels
+        rate = modulo_bit_error_rate if self._steady.plain.modulo else bit_error_rate
         circular, true = (
             weights[:, None] * sizes * rate(sizes, power, pseudo_variance=moment, labels=labels)
             for moment in (steady, pseudo)
         )
         change = np.bincount(entries.ravel(), (true - circular).ravel(), bits.size) / _SHAPES
-        # The change is in doubt as far as the Gaussian rate misses the full prediction.
+        # The change may be off by as much as the Gaussian rate misses the full prediction.
         pattern, level = self._typical(drawn, np.median)
-        full, edges = self._at(pattern, level).bit_errors.sum(), strikes.edges[pattern]
+        full, edges = self._at(pattern, level).bit_errors.sum(), hits.edges[pattern]
         power, steady = self._power(level, edges), steady_pseudo + self._from_edges**2 @ edges
         plain = np.sum(bits * rate(bits, power, pseudo_variance=steady, labels=labels))
         misfit = abs(full - plain) / max(min(full, plain), 1e-300)
-        doubt = mean_error_bound((true - circular).sum(axis=1)) + min(misfit, 1) * abs(change.sum())
-        return change.reshape(bits.shape), float(doubt)
+        bound = mean_error_bound((true - circular).sum(axis=1)) + min(misfit, 1) * abs(change.sum())
+        return change.reshape(bits.shape), float(bound)

@@ -1,8 +1,10 @@
-"""What impulses leave in the receiver's window, symbol by symbol.
+"""What impulses leave in the receiver's FFT window, symbol by symbol.
 
-A symbol's level is the PSD of the steady white noise that would put the same power on a tone.
-The samples that a per-tone equaliser takes differences of are left out of it: the PSDs on those
-are the symbol's pattern.
+A symbol's *level* is the PSD of the steady white noise that would put the same power on a tone:
+Σ PSD(t) w(t)² / N, over the window w of an FFT of size N. The samples of a PTEQ's difference terms
+are left out of it, since they weigh far more. The PSDs on those are the symbol's *pattern*.
+
+Levels and patterns are exact for gated white noise. Only in a very long run are the hits sampled.
 """
 
 from collections.abc import Iterator
@@ -16,13 +18,13 @@ from linksim.grid import ToneGrid
 from linksim.tone_model.pteq.impulses import edge_times
 from linksim.units import dbm_to_watts
 
-# Of each train, this many struck symbols are listed; more are sampled from the whole run.
+# Of each train, this many hits are listed; more are sampled from the whole run.
 _HORIZON = 1 << 20
 _SEED = 0x57121CE
 
 
 class ImpulseHits:
-    """The struck symbols of one run, by pattern and rising level, once for each burst."""
+    """The symbols that impulses hit in one run, by pattern and rising level, once a burst."""
 
     def __init__(
         self, source: ImpulseNoise, grid: ToneGrid, timing: int, symbols: int, taps: int = 1
@@ -31,20 +33,17 @@ class ImpulseHits:
         self._lead = max(grid.receive_window, taps - 1)
         self._opens = grid.cyclic_prefix + timing - self._lead
         self._shape = np.pad(grid.receive_shape, (self._lead - grid.receive_window, 0))
-        self._width, edges = len(self._shape), edge_times(grid, taps) + self._lead
+        self._width = len(self._shape)
+        edges = edge_times(grid, taps) + self._lead
         self._shape[edges] = 0
         on_edge = np.isin(np.arange(self._width), edges)
-        self._energy, self._seen = (
-            np.append(0, np.cumsum(each)) / grid.fft_size
-            for each in (self._shape**2, self._shape**2 + on_edge)
-        )
+        self._energy = np.append(0, np.cumsum(self._shape**2)) / grid.fft_size
+        self._seen = np.append(0, np.cumsum(self._shape**2 + on_edge)) / grid.fft_size
         # A sum of random numbers, one for each train and sample, stands for a pattern.
-        marks = np.random.default_rng(_SEED).integers(
-            1 << 63, size=(len(source.trains), len(edges))
-        )
-        self._marks = np.zeros((len(source.trains), self._width + 1), np.int64)
-        self._marks[:, edges + 1] = marks
-        self._marks = self._marks.cumsum(axis=1)
+        random = np.random.default_rng(_SEED)
+        marks = np.zeros((len(source.trains), self._width + 1), np.int64)
+        marks[:, edges + 1] = random.integers(1 << 63, size=(len(marks), len(edges)))
+        self._marks = marks.cumsum(axis=1)
         end = self._opens + (symbols - 1) * grid.symbol_samples + self._width
         counts = [int(train.period_at(grid, end + 1)) + 1 for train in source.trains]
         # Past the horizon, random times repeat: they are as random as the true ones.
@@ -53,35 +52,35 @@ class ImpulseHits:
             for train, count in zip(source.trains, counts, strict=True)
         ]
         listed = map(self._listed, source.trains, self._places, counts)
-        struck, energies, stands_for = map(np.concatenate, zip(*listed, strict=True))
-        levels = self.levels_at(struck)
-        self._keys, first, patterns = np.unique(self._keys_at(struck), True, True)
+        hit, energies, stands_for = map(np.concatenate, zip(*listed, strict=True))
+        levels = self.levels_at(hit)
+        self._keys, first, patterns = np.unique(self._keys_at(hit), True, True)
         order = np.lexsort((levels, patterns))
-        self.symbols: Array = struck[order]
+        self.symbols: Array = hit[order]
         self.levels: Array = levels[order]
         """In W/Hz."""
         self.patterns: Array = patterns[order]
         """Indices into `edges`."""
-        self.edges: Array = self._gates(struck[first], edges)
+        self.edges: Array = self._gates(hit[first], edges)
         """(patterns, samples): the PSD on each of the samples of `edge_times`."""
-        self.shares: Array = (stands_for * energies / self.seen_at(struck) / symbols)[order]
-        """Of the run's symbols, that each entry stands for."""
+        self.shares: Array = (stands_for * energies / self.seen_at(hit) / symbols)[order]
+        """The share of the run's symbols that each entry stands for."""
         self._sampled = np.sqrt(1 - 1 / stands_for[order])
 
     def deviation(self, values: Array) -> float:
-        """Of `shares @ values`, from the sampling of a long run."""
+        """The standard error of `shares @ values`, which is 0 unless the hits were sampled."""
         return float(np.linalg.norm(self.shares * self._sampled * values))
 
     def levels_at(self, symbols: Array) -> Array:
-        """Of any symbols of the run, struck or not."""
+        """The levels of any symbols of the run, hit or not."""
         return self._sums(symbols, self._energy)
 
     def seen_at(self, symbols: Array) -> Array:
-        """Likewise with the samples of the differences: 0 only where nothing is struck."""
+        """The levels with the samples of the difference terms. They are 0 only without a hit."""
         return self._sums(symbols, self._seen)
 
     def patterns_at(self, symbols: Array) -> Array:
-        """Of struck symbols. One too rare to have been listed gets the commonest."""
+        """The patterns of these hits. One too rare to have been listed gets the commonest."""
         keys = self._keys_at(symbols)
         found = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
         return np.where(self._keys[found] == keys, found, np.bincount(self.patterns).argmax())
@@ -129,10 +128,8 @@ class ImpulseHits:
         """For each burst that may meet a window: its train, its PSD, and its span in it."""
         opens = self._opens + symbols * self.grid.symbol_samples
         for index, (train, places) in enumerate(zip(self.source.trains, self._places, strict=True)):
-            first, psd = (
-                train.period_at(self.grid, opens - 1),
-                float(dbm_to_watts(train.psd_dbm_hz)),
-            )
+            first = train.period_at(self.grid, opens - 1)
+            psd = float(dbm_to_watts(train.psd_dbm_hz))
             # A period is no shorter than a window, but both of their edges are rounded.
             for number in (first + later for later in range(3 if train.repeat_hz else 1)):
                 starts = train.starts(self.grid, number, places[number % len(places)])
@@ -143,7 +140,7 @@ class ImpulseHits:
         return np.clip(starts, 0, self._width), np.clip(ends, 0, self._width)
 
     def _listed(self, train: ImpulseTrain, places: Array, count: int) -> tuple[Array, Array, Array]:
-        """The symbols that a train strikes, its part of their levels, and how many each is for."""
+        """The symbols that a train hits, its part of their levels, and how many each stands for."""
         period = self.grid.symbol_samples
         reach = (train.samples(self.grid) + self._width) // period + 1
         taken = min(count * reach, _HORIZON)

@@ -73,8 +73,8 @@ def test_weighted_draws_have_the_rate_and_the_power_of_plain_ones(sigmas):
     errors = np.fft.rfft(volts.clip(-peak, peak) - volts, norm="forward")[:, GRID.tones] / VOLTS
     plain = np.column_stack((errors.any(axis=1), (abs(errors) ** 2).sum(axis=1)))
     for ours, theirs in zip(drawn.T, plain.T, strict=True):
-        doubt = np.hypot(mean_error_bound(ours), mean_error_bound(theirs))
-        assert abs(ours.mean() - theirs.mean()) < doubt < 0.3 * theirs.mean()
+        bound = np.hypot(mean_error_bound(ours), mean_error_bound(theirs))
+        assert abs(ours.mean() - theirs.mean()) < bound < 0.3 * theirs.mean()
 
 
 def test_a_station_between_two_bins_keeps_its_power():

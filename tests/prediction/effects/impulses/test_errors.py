@@ -8,6 +8,7 @@ from toys import bare, toy_taps
 
 import linksim
 from linksim.planning.plan import make_plan
+from linksim.prediction.effects.impulses.hits import ImpulseHits
 from linksim.prediction.error_rate import bit_error_rate
 
 CASES = Path(__file__).parents[3] / "verdict" / "cases"
@@ -37,11 +38,12 @@ def test_the_mean_is_within_its_accuracy_of_every_symbols_own_rate(tmp_path, tra
     }
     plan, symbols = make_plan(bare(settings, alien=False)), 600
     prediction, bits = plan.predictor.as_built(1.3, symbols), plan.transceiver.bits
-    run, every = prediction.struck, np.arange(symbols)
+    channel, every = plan.channel, np.arange(symbols)
+    hits = ImpulseHits(channel.impulses, channel.grid, channel.timing, symbols)
     steady, pseudo = (1.3 * m for m in plan.built.noise.through(plan.transceiver.equalizer))
-    heard = 1.3 * 4312.5 * (plan.transceiver.equalizer @ plan.channel.impulses.gains) ** 2
-    power = steady + run.strikes.levels_at(every)[:, None, None] * abs(heard)
-    pseudo = pseudo + run.strikes.pseudo_levels(every)[:, :, None] * heard
+    received = 1.3 * 4312.5 * (plan.transceiver.equalizer @ plan.channel.impulses.gains) ** 2
+    power = steady + hits.levels_at(every)[:, None, None] * abs(received)
+    pseudo = pseudo + hits.pseudo_levels(every)[:, :, None] * received
     exact = np.sum(bits * bit_error_rate(bits, power, pseudo_variance=pseudo)) / symbols
     assert exact == pytest.approx(prediction.bit_errors.sum(), rel=prediction.accuracy)
     assert prediction.accuracy < 0.1

@@ -29,10 +29,10 @@ def make(trains, window=0, symbols=SYMBOLS):
     return ImpulseHits(ImpulseNoise(tuple(made), np.ones(1)), grid, TIMING, symbols)
 
 
-def by_samples(strikes):
+def by_samples(hits):
     """The gate (symbols, samples) in W/Hz, and each sample's gain to the tones at that PSD."""
-    grid = strikes.grid
-    gate = strikes.source.psd_w_hz(grid, TIMING, SYMBOLS * 144).reshape(SYMBOLS, 144)
+    grid = hits.grid
+    gate = hits.source.psd_w_hz(grid, TIMING, SYMBOLS * 144).reshape(SYMBOLS, 144)
     gains = Dmt(grid).demodulate(np.eye(144)[:, None])[:, 0]
     return gate, gains * np.sqrt(IMPEDANCE_OHM * grid.fft_size / 2)
 
@@ -40,23 +40,23 @@ def by_samples(strikes):
 @pytest.mark.parametrize("window", [0, 11])
 @pytest.mark.parametrize("trains", TRAINS)
 def test_both_moments_are_those_behind_the_demodulator(trains, window):
-    strikes, every = make(trains, window), np.arange(SYMBOLS)
-    gate, gains = by_samples(strikes)
+    hits, every = make(trains, window), np.arange(SYMBOLS)
+    gate, gains = by_samples(hits)
     levels = gate @ abs(gains[:, 0]) ** 2
-    np.testing.assert_allclose(strikes.levels_at(every), levels, atol=1e-12)
-    np.testing.assert_allclose(strikes.pseudo_levels(every), gate @ gains**2, atol=1e-12)
-    assert strikes.shares @ strikes.levels == pytest.approx(levels.mean(), rel=1e-12)
-    assert strikes.shares.sum() == pytest.approx(np.mean(levels > 0), rel=1e-12)
-    assert strikes.deviation(strikes.levels) == 0
+    np.testing.assert_allclose(hits.levels_at(every), levels, atol=1e-12)
+    np.testing.assert_allclose(hits.pseudo_levels(every), gate @ gains**2, atol=1e-12)
+    assert hits.shares @ hits.levels == pytest.approx(levels.mean(), rel=1e-12)
+    assert hits.shares.sum() == pytest.approx(np.mean(levels > 0), rel=1e-12)
+    assert hits.deviation(hits.levels) == 0
 
 
 def test_drawn_noise_has_the_bursts_correlation_between_tones():
-    strikes, draws = make(TRAINS[0], 11), 20_000
-    (gate, gains), symbol = by_samples(strikes), strikes.symbols[-1]
-    noise = strikes.draw(np.full(draws, symbol), np.random.default_rng(1))
+    hits, draws = make(TRAINS[0], 11), 20_000
+    (gate, gains), symbol = by_samples(hits), hits.symbols[-1]
+    noise = hits.draw(np.full(draws, symbol), np.random.default_rng(1))
     expected = gains.T * gate[symbol] @ gains.conj()
-    spread = strikes.levels[-1] * np.sqrt(2 / draws)
-    assert abs(expected[0, 1]) > 0.5 * strikes.levels[-1]
+    spread = hits.levels[-1] * np.sqrt(2 / draws)
+    assert abs(expected[0, 1]) > 0.5 * hits.levels[-1]
     assert abs(noise.T @ noise.conj() / draws - expected).max() < 4 * spread
 
 

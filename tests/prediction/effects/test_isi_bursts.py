@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from linksim.prediction.isi_bursts import isi_burst
+from linksim.prediction.effects.isi_bursts import isi_burst
 from linksim.prediction.uncoded import Prediction
 
 
@@ -14,7 +14,7 @@ def burst(copies, leaked):
 
 
 @pytest.mark.parametrize("copies", [2, 171, 1000])
-def test_a_burst_grows_in_proportion_to_the_streams_that_one_leak_strikes(copies):
+def test_a_burst_grows_in_proportion_to_the_streams_that_one_leak_hits(copies):
     leaked = [0.9, 0.5, 0.1]
     assert burst(copies, leaked) == pytest.approx(copies * burst(1, leaked), rel=1e-9)
 
