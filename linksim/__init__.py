@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from linksim.results.sweep import Sweep
     from linksim.results.trace import Trace
     from linksim.scenario.model import Scenario
-    from linksim.simulation.stages import Stage
+    from linksim.simulation.sample_blocks.stages import Stage
 
 __all__ = [
     "InputError",
@@ -64,7 +64,7 @@ _HOMES = {
     "jobs.study": ("study",),
     "jobs.sweep": ("sweep",),
     "jobs.trace": ("trace",),
-    "simulation.stages": ("Stage",),
+    "simulation.sample_blocks.stages": ("Stage",),
     "results": ("LineReport", "Margin", "Result", "Study", "Sweep", "Trace"),
     "jobs.scenarios": ("load_scenario",),
     "scenario.model": ("Scenario",),

@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import sys
+from dataclasses import fields, replace
 from types import SimpleNamespace
 from unittest import mock
 
@@ -11,6 +12,7 @@ import numpy as np
 
 import linksim
 from linksim.cli import main
+from linksim.simulation.sample_blocks.base import BlockPass
 from linksim.simulation.sounding import sound
 from linksim.simulation.transmitter import Transmitter, random_data
 
@@ -64,14 +66,27 @@ def bare(overrides=None, alien=True):
 def sender(link):
     """The link's own amplitudes, as an engine asks for them."""
     transmitter, data = Transmitter(link), random_data(link)
-    return lambda first, count: transmitter.precode(transmitter.mapped(data, first, count))
+    return lambda first, count: transmitter.precode(
+        transmitter.mapped(data, first, count), BlockPass()
+    )
 
 
 def observed(link, first, symbols):
     """What its receiver sees: (symbols, rx × taps, tones)."""
     send = sender(link)
     chunks = sound(link, lambda *span: send(*span).array(), first, symbols)
-    return np.concatenate([tones for _, tones in chunks])
+    tones, terms = map(np.concatenate, zip(*chunks, strict=True))
+    return np.concatenate((tones, terms[:, :, None].repeat(tones.shape[2], axis=2)), axis=1)
+
+
+def altered(link, **changes):
+    """A copy with these fields of its line, its transceiver or its settings changed."""
+    parts = {}
+    for name in ("line", "transceiver", "settings"):
+        part = getattr(link, name)
+        own = {f.name: changes.pop(f.name) for f in fields(part) if f.name in changes}
+        parts[name] = replace(part, **own)
+    return replace(link, **parts, **changes)
 
 
 def unlist(folder):

@@ -10,10 +10,12 @@ from linksim._arrays import Array, keep_buffers_mapped
 from linksim.allocation import PowerLimits
 from linksim.channel.model import Channel
 from linksim.errors import InputError
+from linksim.jobs.compatibility import check_options
 from linksim.jobs.memory import channel_within_memory
 from linksim.planning.knowledge import Knowledge
 from linksim.planning.plan import Plan, make_knowledge, make_plan
 from linksim.planning.problem import equalizer_taps
+from linksim.planning.truth import Truth
 from linksim.readers.arrays import named_arrays
 from linksim.readers.loading import (
     BESIDE_A_LOADING,
@@ -25,8 +27,7 @@ from linksim.readers.loading import (
 from linksim.results.arrays import Allocation
 from linksim.scenario.channel_sections import Variables
 from linksim.scenario.model import Scenario
-from linksim.simulation.stages import SAMPLE_POINTS, Stage, StagesArgument, checked_stages
-from linksim.transceiver.schemes.registry import SCHEMES
+from linksim.simulation.sample_blocks.stages import StageBlock, StagesArgument, checked_stages
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ LoadingArgument = Arrays | Allocation | Callable[[LoadingModel], Arrays] | None
 class Inputs:
     channel: dict[str, Array] | None
     loading: dict[str, Array] | Callable[[LoadingModel], Arrays] | None
-    stages: dict[str, Stage]
+    stages: tuple[StageBlock, ...]
 
     @classmethod
     def of(
@@ -81,9 +82,7 @@ class Inputs:
             raise InputError(f"channel: the scenario has {described} already; keep one")
         if self.loading is not None and scenario.loading.file:
             raise InputError("loading: the scenario has a loading.file already; keep one")
-        for point in self.stages:
-            if objection := _stage_objection(point, scenario):
-                raise InputError(f"stages[{point!r}]: {objection}")
+        check_options(scenario, self.stages)
 
 
 class Planner:
@@ -111,7 +110,7 @@ class Planner:
 
     @cached_property
     def _knowledge(self) -> Knowledge:
-        return make_knowledge(self._scenario, self._channel)
+        return make_knowledge(Truth.of(self._scenario, self._channel, self.inputs.stages))
 
     @cached_property
     def _channel(self) -> Channel:
@@ -128,26 +127,3 @@ class Planner:
 def _loading_arrays(given: object, argument: str = "loading") -> dict[str, Array]:
     given = vars(given) if isinstance(given, Allocation) else given
     return named_arrays(argument, given, LOADING_NAMES, BESIDE_A_LOADING)
-
-
-def _stage_objection(point: str, scenario: Scenario) -> str | None:
-    run, link = scenario.run, scenario.link
-    if run.estimator == "importance":
-        return (
-            "importance sampling assumes a linear chain with known Gaussian noise, which a stage "
-            "need not be; set run.estimator = 'count'"
-        )
-    if point in SAMPLE_POINTS and run.engine != "time":
-        return "the 'tone' engine has no samples; set run.engine = 'time'"
-    if point == "rx" and run.save_waveforms:
-        return "run.save_waveforms would save the samples ahead of it; use linksim.trace"
-    if (
-        point == "detected"
-        and SCHEMES[link.scheme].feedback == "receiver"
-        and not link.true_feedback
-    ):
-        return (
-            "this point lies inside the loop of decision feedback; use 'whitened', or set "
-            "link.true_feedback = true"
-        )
-    return None

@@ -16,8 +16,9 @@ from linksim._arrays import Array
 from linksim._files.atomic import replacing
 from linksim._note import Note
 from linksim.errors import InputError
+from linksim.jobs.compatibility import importance_objection
 from linksim.jobs.run import run
-from linksim.jobs.scenarios import importance_objection, load_scenario
+from linksim.jobs.scenarios import load_scenario
 from linksim.modem.dump import DIRECTIONS, Dump, Reported
 from linksim.modem.equivalent import CHANNEL_FILE, Equivalent, equivalent
 from linksim.modem.formats import read_dumps

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cache, partial
@@ -13,13 +13,15 @@ from functools import cache, partial
 import scipy
 from threadpoolctl import threadpool_limits
 
+from linksim._note import Note
 from linksim._progress import in_notebook, of_margin
 from linksim.errors import InputError
+from linksim.jobs.compatibility import importance_objection
 from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
 from linksim.jobs.memory import within_memory
 from linksim.jobs.probes import COUNTED_ERRORS, Prober, WrongWeights
 from linksim.jobs.record import job_of
-from linksim.jobs.scenarios import importance_objection, load_scenario
+from linksim.jobs.scenarios import load_scenario
 from linksim.jobs.stopwatch import Stopwatch
 from linksim.montecarlo.crossing import FARTHEST_DB, Crossing, find_crossing
 from linksim.montecarlo.executors import open_executor
@@ -28,13 +30,16 @@ from linksim.output.folder import Out, open_folder
 from linksim.output.result_files import MARGIN_FILES, save_margin
 from linksim.planning.plan import Plan
 from linksim.results.margin import Margin
+from linksim.results.summary import with_notes
 from linksim.scenario.loader import ScenarioSource
 from linksim.scenario.model import Run, Scenario
 from linksim.simulation.chain import Chain
-from linksim.simulation.stages import StagesArgument
+from linksim.simulation.sample_blocks.base import SampleBlock
+from linksim.simulation.sample_blocks.stages import StagesArgument
 from linksim.summaries.notes import repeatability_notes
 from linksim.summaries.predicted import predicted_result
 from linksim.units import from_db
+from linksim.verdict.expectation import Expectation
 
 _MAX_BITS = 1e13
 _MIN_BURSTS = 50
@@ -92,7 +97,7 @@ def margin(
     if not 1e-30 <= target_ber <= 0.1:
         raise InputError(f"target BER: should be from 1e-30 to 0.1, not {target_ber:g}")
     inputs, watch = Inputs.of(channel, loading, stages), Stopwatch()
-    scenario = _for_margin(load_scenario(scenario), target_ber, bool(inputs.stages))
+    scenario = _for_margin(load_scenario(scenario), target_ber, inputs.stages)
     inputs.check(scenario)
     planner = Planner(scenario, inputs)
     options = {"--target-ber": target_ber, "the stop rules": _stop_rules(scenario)}
@@ -108,17 +113,18 @@ def margin(
             plan = planner.plan
             if not plan.transceiver.bits.any():
                 raise InputError("no stream has the SINR for one bit, so there is no margin")
-            pool = within_memory(pool, scenario, plan.link(scenario.run, inputs.stages))
-            result = predicted_result(job.header(), plan)
+            link = plan.link(scenario.run)
+            pool = within_memory(pool, scenario, link)
+            expected = Expectation.of(plan.predictor, 1.0, scenario.run.symbols)
+            result = predicted_result(job.header(), plan, expected)
             predicted, band = _predicted_margin(plan, scenario.run, target_ber)
-        prober = Prober(scenario, plan, inputs.stages, target_ber, pool, progress)
-        found, notes, unrepeatable = None, [], []
-        if inputs.stages:
-            unrepeatable = repeatability_notes(Chain(plan.link(scenario.run, inputs.stages)))
+        prober, found, notes = Prober(scenario, plan, target_ber, pool, progress), None, []
+        unrepeatable = repeatability_notes(Chain(link)) if inputs.stages else []
         steepness = _WATERFALL if plan.code and scenario.impulses else 1
         with watch.stage("simulate"), contextlib.suppress(WrongWeights):
             if not (found := find_crossing(prober, target_ber, steepness)):
-                notes.append(f"The BER stays on one side of the target over ±{FARTHEST_DB} dB.")
+                text = f"The BER stays on one side of the target over ±{FARTHEST_DB} dB."
+                notes.append(Note(text, "no-crossing"))
         verdict, basis, reasons = _verdict(
             prober, found, band, partial(_predicted_ber, plan, scenario.run), target_ber
         )
@@ -126,23 +132,20 @@ def margin(
             found = None
             reasons.append(_unsettled_note(prober))
         elif found and prober.too_short:
-            reasons.append(
+            text = (
                 "Errors may come in bursts too rare for some probes, so the margin's interval may "
                 "be too narrow. With an unseen burst of the predicted size, the margin may be "
                 f"as low as {found.earliest:.2f} dB."
             )
-        promised = band is None or math.isfinite(band[0])
-        if not promised:
-            reasons.append("The predicted margin promises nothing, as the BER that it rests on.")
+            reasons.append(Note(text, "unseen-burst", warning=True))
+        bounded = band is None or math.isfinite(band[0])
+        if not bounded:
+            text = "The predicted margin has no error bound, since the BER behind it has none."
+            reasons.append(Note(text, "no-error-bound", warning=True))
+        result = replace(result, timing=watch.timing(), verdict=verdict, verdict_basis=basis)
         outcome = Margin.of(
-            replace(
-                result,
-                timing=watch.timing(),
-                verdict=verdict,
-                verdict_basis=basis,
-                notes=(*result.notes, *notes),
-            ).warned(*reasons, *unrepeatable),
-            predicted_margin_promised=promised,
+            with_notes(result, *reasons, *unrepeatable, *notes),
+            predicted_margin_promised=bounded,
             target_ber=target_ber,
             margin_db=found.estimate if found else None,
             margin_interval_db=found.interval if found else None,
@@ -160,12 +163,13 @@ def _verdict(
     band: tuple[float, float] | None,
     predicted_ber: Callable[[float], tuple[float, float | None]],
     target_ber: float,
-) -> tuple[str, str, list[str]]:
+) -> tuple[str, str, list[Note]]:
     """The verdict, its basis, and notes. Every probe is checked as a run is."""
     for boost_db, judgement in prober.judgements:
-        if judgement.faults or judgement.verdict == "not predicted":
+        if judgement.verdict in ("disagrees", "not predicted"):
             notes = [
-                f"At {boost_db:+.2f} dB: {fault}" for fault in judgement.faults + judgement.warnings
+                Note(f"At {boost_db:+.2f} dB: {note}", note.code, warning=True)
+                for note in judgement.notes
             ]
             return judgement.verdict, judgement.basis, notes
     last = prober.judgements[-1][1]
@@ -179,32 +183,35 @@ def _verdict(
     low, (seen, high) = found.earliest, found.strict_interval
     if band is None or band[0] > high or low > band[1]:
         note = f"The margin check failed: the run shows {low:.2f} to {high:.2f} dB (99.9%)."
-        return "disagrees", "ber", [note]
+        return "disagrees", "ber", [Note(note, "check-failed", warning=True)]
     # Weights count only as far as the noise that they assume has been checked, and the allowance
     # for a burst must not be what meets the prediction.
-    trusted = (last.tally.weighted is None or last.verdict == "agrees") and seen <= band[1]
+    trusted = (
+        "weighted.errors" not in last.tally.counters or last.verdict == "agrees"
+    ) and seen <= band[1]
     if trusted and is_evidence((predicted_ber(low)[0], predicted_ber(high)[0]), target_ber):
         return "agrees", "ber", []
     if last.basis != "ber" and last.verdict == "agrees":
         return last.verdict, last.basis, []
     note = "A verdict needs longer probes: raise run.symbols, and lower run.stop_precision."
-    return "too few errors", "ber", [note]
+    return "too few errors", "ber", [Note(note, "too-few-errors", warning=True)]
 
 
-def _unsettled_note(prober: Prober) -> str:
+def _unsettled_note(prober: Prober) -> Note:
     causes = []
     if prober.ruled_by_peaks:
-        causes.append("rare peaks of interference rule the BER, which importance sampling misses")
+        causes.append("rare peaks of ISI dominate the BER, which importance sampling misses")
     if prober.too_short:
         causes.append("errors may come in bursts too rare for probes of this length")
     cause = ", and ".join(causes) or (
         "the BER may have a floor near the target, or the stop rules ended them too soon"
     )
-    count = " with run.estimator = 'count'" * prober.ruled_by_peaks
-    return (
-        f"The probes did not hem the margin in: {cause}. "
-        f"Raise the target BER, or raise run.symbols{count}."
+    count = " with run.estimator = 'count'" if prober.ruled_by_peaks else ""
+    text = (
+        "No margin is given, because no two probes lie clearly on either side of the target: "
+        f"{cause}. Raise the target BER, or raise run.symbols{count}."
     )
+    return Note(text, "margin-not-bracketed", warning=True)
 
 
 def _stop_rules(scenario: Scenario) -> list[float | None]:
@@ -212,7 +219,7 @@ def _stop_rules(scenario: Scenario) -> list[float | None]:
     return [run.symbols, run.stop_errors, run.stop_precision, run.stop_seconds]
 
 
-def _for_margin(scenario: Scenario, target_ber: float, staged: bool) -> Scenario:
+def _for_margin(scenario: Scenario, target_ber: float, stages: Sequence[SampleBlock]) -> Scenario:
     settings = scenario.run
     for key in ("save_waveforms", "save_mat"):
         if getattr(settings, key):
@@ -230,16 +237,13 @@ def _for_margin(scenario: Scenario, target_ber: float, staged: bool) -> Scenario
         raise InputError(
             "front_end.clock_tracking: with 'none' the link fails at any noise, and has no margin"
         )
-    estimator = settings.estimator
-    if "estimator" not in settings.model_fields_set and not (
-        staged or importance_objection(scenario)
-    ):
+    estimator, objection = settings.estimator, importance_objection(scenario, stages)
+    if "estimator" not in settings.model_fields_set and not objection:
         estimator = "importance"
     if estimator == "count" and COUNTED_ERRORS[1] / target_ber > _MAX_BITS:
         raise InputError(
             f"target BER: counting down to {target_ber:g} would take over {_MAX_BITS:g} bits; "
-            "raise it, or use run.estimator = 'importance' where that is allowed: not with a "
-            "code, impulses, a front end, stages, decision feedback or run.stop_errors"
+            + ("raise it" if objection else "raise it, or use run.estimator = 'importance'")
         )
     # The search sets the boost, so the margin is always measured from the design point.
     changes = {"run.estimator": estimator, "run.noise_boost_db": 0, "run.symbols": symbols}
@@ -247,7 +251,8 @@ def _for_margin(scenario: Scenario, target_ber: float, staged: bool) -> Scenario
 
 
 def _predicted_ber(plan: Plan, run: Run, boost_db: float) -> tuple[float, float | None]:
-    return plan.predictor.user_ber(plan.predictor.as_built(float(from_db(boost_db)), run.symbols))
+    expected = Expectation.of(plan.predictor, float(from_db(boost_db)), run.symbols)
+    return expected.ber, expected.accuracy
 
 
 def _predicted_margin(
@@ -272,7 +277,7 @@ def _predicted_margin(
             for step in (0.05, 0.2, 0.8, 3.2):
                 if (rise := excess(root + step) - excess(root - step)) > 2 * math.log1p(accuracy):
                     break
-            doubt = math.log1p(accuracy) / max(rise / (2 * step), 1e-6) + resolution
-            return root, (root - doubt, root + doubt)
+            bound = math.log1p(accuracy) / max(rise / (2 * step), 1e-6) + resolution
+            return root, (root - bound, root + bound)
         near = far
     return None, None

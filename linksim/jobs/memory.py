@@ -13,7 +13,7 @@ from linksim.lanes.vector import WIDEST
 from linksim.montecarlo.executors import machine
 from linksim.montecarlo.executors.base import BatchExecutor
 from linksim.montecarlo.executors.threads import ThreadExecutor
-from linksim.planning.problem import make_channel
+from linksim.planning.truth import make_channel
 from linksim.scenario.model import Scenario
 from linksim.simulation.engines.circular import shortcut_applies
 from linksim.simulation.link import CHUNK_SAMPLES, Link
@@ -68,12 +68,14 @@ def link_bytes(scenario: Scenario, link: Link, workers: int, symbols: float) -> 
     """Likewise while simulating. The plain chain pads every path and frame to the longest taps."""
     channel, noise = link.channel, link.channel.noise_paths
     needed = needed_bytes(scenario, channel.receivers, len(channel.taps), workers, noise)
-    if link.engine != "time" or (shortcut_applies(link) and not scenario.run.save_waveforms):
+    if link.settings.engine != "time" or (
+        shortcut_applies(link) and not scenario.run.save_waveforms
+    ):
         return needed
     samples = channel.grid.symbol_samples + channel.longest_path
     inputs = channel.lines + sum(sources for _, sources in noise)
     filters = 8 * _TAP_MATRICES * samples * channel.receivers * inputs
-    block = (8 if link.double_precision else 4) * samples * (inputs + channel.receivers)
+    block = (8 if link.settings.double_precision else 4) * samples * (inputs + channel.receivers)
     # A batch begins with the frames whose tails reach it.
     frames = min(link.chunk_symbols, symbols + samples / channel.grid.symbol_samples)
     return needed + filters + int(workers * _BLOCK_COPIES * frames * block)
@@ -112,7 +114,7 @@ def within_memory(
 
 
 def _too_large(scenario: Scenario, lines: int, taps: int, workers: int, needed: int) -> InputError:
-    paths = f", with paths of {taps:,} taps," * bool(taps)
+    paths = f", with paths of {taps:,} taps," if taps else ""
     message = (
         f"{lines} lines on {scenario.dmt.grid.tones.size:,} tones{paths} need about "
         f"{needed / 1e9:,.1f} GB of memory for {workers} worker(s), and this machine or its "

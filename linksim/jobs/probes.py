@@ -1,22 +1,22 @@
 """The runs of a margin search."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from linksim.montecarlo.crossing import Probe
-from linksim.montecarlo.estimate import Estimate, StopRules
 from linksim.montecarlo.executors.base import BatchExecutor
 from linksim.montecarlo.runner import simulate
+from linksim.montecarlo.sampler import StopRules
 from linksim.montecarlo.statistics import VERDICT_CONFIDENCE
 from linksim.planning.plan import Plan
 from linksim.results.margin import MarginPoint
 from linksim.scenario.model import Scenario
 from linksim.simulation.chain import Chain
-from linksim.simulation.stages import Stage
 from linksim.units import from_db
-from linksim.verdict.checks import RISK, Expectation, Judgement, judge_tally
+from linksim.verdict.checks import RISK, Judgement, judge_tally
+from linksim.verdict.expectation import Expectation
 
 _FINE = {"importance": 0.02, "count": 0.25}
 _COARSE = {"importance": 0.2, "count": 0.6}
@@ -38,17 +38,13 @@ class Prober:
         self,
         scenario: Scenario,
         plan: Plan,
-        stages: Mapping[str, Stage],
         target_ber: float,
         pool: BatchExecutor,
         progress: Callable[[float, float], None] | None,
     ) -> None:
         self._settings, self._plan, self._pool = scenario.run, plan, pool
-        self._bits, self._progress = (
-            plan.code.payload_bits if plan.code else int(plan.transceiver.bits.sum()),
-            progress,
-        )
-        self._target_ber, self._stages = target_ber, stages
+        self._bits = plan.code.payload_bits if plan.code else int(plan.transceiver.bits.sum())
+        self._target_ber, self._progress = target_ber, progress
         self.points: list[MarginPoint] = []
         self.judgements: list[tuple[float, Judgement]] = []
         # Whether any fine probe was too short for bursts of errors, or ruled by peaks.
@@ -56,16 +52,12 @@ class Prober:
 
     def __call__(self, boost_db: float, fine: bool) -> Probe:
         settings = self._settings
-        chain = Chain(
-            self._plan.link(settings.model_copy(update={"noise_boost_db": boost_db}), self._stages)
-        )
-        symbols = chain.link.batch_symbols * (_IMPORTANCE_BATCHES if fine else 1)
+        chain = Chain(self._plan.link(settings.model_copy(update={"noise_boost_db": boost_db})))
+        symbols = chain.batch_symbols * (_IMPORTANCE_BATCHES if fine else 1)
         if settings.estimator == "count":
             # At least a batch, which gives the SINR check something to go on.
             errors = COUNTED_ERRORS[fine]
-            symbols = max(
-                math.ceil(errors / (self._target_ber * self._bits)), chain.link.batch_symbols
-            )
+            symbols = max(math.ceil(errors / (self._target_ber * self._bits)), chain.batch_symbols)
         if self._plan.channel.impulses:
             symbols = max(symbols, settings.symbols)
         rules = StopRules(symbols, None, _COARSE[settings.estimator], settings.stop_seconds)
@@ -78,16 +70,11 @@ class Prober:
                 precision=settings.stop_precision or usual,
             )
         tally = simulate(chain, rules, self._pool)[0].tally
-        expected = self._expectation(float(from_db(boost_db)), tally.symbols)
-        judgement = judge_tally(tally, chain, self._plan.predictor, expected, RISK / _LOOKS)
-        estimate, sliced = (
-            Estimate.of(judgement.tally, chain),
-            Estimate.at_slicer(judgement.tally, chain),
-        )
-        promised = None if judgement.warnings else expected.accuracy
-        predicted, accuracy = expected.decoded or (expected.ber, promised)
+        expected = Expectation.of(self._plan.predictor, float(from_db(boost_db)), tally.symbols)
+        judgement = judge_tally(tally, chain, expected, RISK / _LOOKS)
+        estimate, sliced = chain.estimate(judgement.tally), chain.slicer_estimate(judgement.tally)
         before: dict[str, Any] = {
-            "predicted_ber_before_decoding": expected.ber,
+            "predicted_ber_before_decoding": expected.slicer_ber,
             "ber_before_decoding": sliced.ber,
             "ber_before_decoding_interval": sliced.interval(),
         }
@@ -98,18 +85,18 @@ class Prober:
                 symbols=tally.symbols,
                 ber=estimate.ber,
                 ber_interval=estimate.interval(),
-                predicted_ber=predicted,
-                predicted_ber_accuracy=accuracy,
+                predicted_ber=expected.ber,
+                predicted_ber_accuracy=expected.accuracy,
                 ber_is_bound=estimate.is_bound,
-                **(before if expected.decoded else {}),
+                **(before if self._plan.code else {}),
             )
         )
-        if tally.weighted and not judgement.tally.weighted:
+        if settings.estimator == "importance" and sliced.counted:
             raise WrongWeights
         if self._progress:
             self._progress(boost_db, estimate.ber)
         # The burst is a predicted size, so it stays out of the intervals that are reported.
-        burst = expected.burst_errors if fine and not self._plan.code else 0.0
+        burst = expected.at_slicer.burst_errors if fine and not self._plan.code else 0.0
         short = estimate.too_short_for(burst)
         self.too_short |= short
         self.ruled_by_peaks |= fine and estimate.ruled_by_peaks
@@ -119,12 +106,3 @@ class Prober:
             estimate.interval(VERDICT_CONFIDENCE, burst)[1],
         )
         return Probe(boost_db, estimate.ber, *intervals, with_burst)
-
-    def _expectation(self, noise_gain: float, symbols: int) -> Expectation:
-        predictor = self._plan.predictor
-        built = predictor.as_built(noise_gain, symbols)
-        ber = float(built.bit_errors.sum() / self._plan.transceiver.bits.sum())
-        decoded = predictor.user_ber(built) if self._plan.code else None
-        return Expectation(
-            noise_gain, built.error_power, ber, built.accuracy, built.burst_errors, decoded
-        )

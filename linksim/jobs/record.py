@@ -43,9 +43,10 @@ def job_of(
             files[f"{section}.npz"] = content = npz_bytes(arrays, Path(out, f"{section}.npz"))
             hashes[f"{section}.file"] = sha256(content)
     options, functions, unresumable = dict(options or {}), {}, None
-    for point, stage in inputs.stages.items():
+    for block in inputs.stages:
+        point, stage = block.point, block.stage
         functions[f"stages.{point}"] = stage.name or _name(stage.function)
-        memory = f" with a memory of {stage.memory_symbols}" * bool(stage.memory_symbols)
+        memory = f" with a memory of {stage.memory_symbols}" if stage.memory_symbols else ""
         options[f"stages.{point}"] = (repr(stage.name) if stage.name else "unnamed") + memory
         unresumable = unresumable if stage.name else _UNNAMED.format(point)
     if loading is None and callable(inputs.loading):
@@ -64,7 +65,7 @@ def saved_inputs(inputs: Inputs) -> list[str]:
     """The names that `job_of` gives to the files of a run."""
     given = {"channel.npz": inputs.channel, "loading.npz": inputs.loading}
     names = [name for name, arrays in given.items() if arrays is not None]
-    return names + [SCENARIO_FILE] * bool(names and not inputs.stages)
+    return [*names, SCENARIO_FILE] if names and not inputs.stages else names
 
 
 def _name(function: object) -> str:

@@ -31,7 +31,7 @@ def with_saved_transceiver(plan: Plan, folder: Folder | None) -> Plan:
         return plan
     try:
         arrays = read_npz(path, (*LOADING_NAMES, "H", "feedback_filter"), MAX_UNPACKED_BYTES)[0]
-        channel, response = plan.channel, plan.ideal.response
+        channel, response = plan.channel, plan.truth.ideal.response
         shape = channel.grid, channel.lines, channel.receivers, equalizer_taps(plan.scenario)
         saved = checked_loading(str(path), arrays, *shape)
     except InputError as error:
@@ -56,7 +56,7 @@ def with_saved_transceiver(plan: Plan, folder: Folder | None) -> Plan:
         raise folder.refuse(
             "holds a run with pilot tones that other library versions chose; go on with those"
         )
-    kept = kept.with_pilots(pilots).with_feedback_for(plan.built.response)
+    kept = kept.with_pilots(pilots).with_feedback_for(plan.truth.built.response)
     if plan.trained and kept.feedback_filter is not None:
         # It was measured, and is not the channel's.
         loop = arrays.get("feedback_filter", np.zeros(0))

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from linksim._note import Note
 from linksim._progress import in_notebook, of_run
 from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
 from linksim.jobs.memory import within_memory
@@ -17,20 +18,22 @@ from linksim.jobs.record import job_of
 from linksim.jobs.resume import Checkpoints, keep_longer_run, with_saved_transceiver
 from linksim.jobs.scenarios import load_scenario
 from linksim.jobs.stopwatch import Stopwatch
-from linksim.montecarlo.estimate import StopRules
 from linksim.montecarlo.executors import open_executor
 from linksim.montecarlo.executors.base import BatchExecutor
 from linksim.montecarlo.runner import simulate
+from linksim.montecarlo.sampler import StopRules
 from linksim.output.folder import Out, open_folder
 from linksim.output.result_files import run_files, save_result
 from linksim.results.arrays import Waveforms
 from linksim.results.run import Result
+from linksim.results.summary import with_notes
 from linksim.scenario.loader import ScenarioSource
 from linksim.scenario.model import Scenario
 from linksim.simulation.chain import Chain
-from linksim.simulation.stages import StagesArgument
+from linksim.simulation.sample_blocks.stages import StagesArgument
 from linksim.summaries.measured import with_measurement
 from linksim.summaries.predicted import predicted_result
+from linksim.verdict.expectation import Expectation
 
 Progress = Callable[[int, int], None]
 
@@ -95,7 +98,9 @@ def allocate(
     with in_notebook(None), open_folder(out, job, overwrite) as folder:
         keep_longer_run(folder, 0)
         with watch.stage("allocate"), threadpool_limits(1):
-            result = predicted_result(job.header(), with_saved_transceiver(planner.plan, folder))
+            plan, settings = with_saved_transceiver(planner.plan, folder), scenario.run
+            expected = Expectation.of(plan.predictor, settings.noise_gain, settings.symbols)
+            result = predicted_result(job.header(), plan, expected)
         result = replace(result, timing=watch.timing())
         if folder:
             save_result(result, folder)
@@ -124,8 +129,8 @@ def run(
         channel: Your own channel's arrays, as for `allocate`.
         loading: Your own bits, precoder or equaliser, as for `allocate`.
         stages: Your own blocks, as functions or `Stage`s, by the point of the chain whose signal
-            they change: "qam", "precoded", "tx", "rx", "fft", "whitened" or "detected". The
-            verdict is then "not predicted".
+            they change: "qam", "precoded", "tx", "rx", "fft", "whitened" or "detected". A trained
+            modem trains through those from "precoded" to "fft". The verdict is "not predicted".
         out: A folder for the result's files. A run goes on from a checkpoint there.
         overwrite: Whether other results in `out` may be replaced, as for `allocate`.
         workers: How many threads, by default one per core; or how many workers `executor` has. The
@@ -178,9 +183,10 @@ def run_on(
         keep_longer_run(folder, rules.symbols)
         with watch.stage("allocate"):
             plan = with_saved_transceiver(planner.plan, folder)
-            link = plan.link(settings, planner.inputs.stages)
+            link = plan.link(settings)
             pool = within_memory(pool, scenario, link, rules.symbols)
-            result = predicted_result(job.header(), plan)
+            expected = Expectation.of(plan.predictor, settings.noise_gain, settings.symbols)
+            result = predicted_result(job.header(), plan, expected)
             chain = Chain(link)
         with watch.stage("compile"):
             chain.measure(0, 1)
@@ -191,10 +197,11 @@ def run_on(
         state, rule = simulate(chain, rules, pool, start, save, progress)
         keep_longer_run(folder, state.tally.symbols)
         watch.seconds["simulate"] = state.seconds
-        if (scenario.impulses or link.sampling) and state.tally.symbols != settings.symbols:
-            # The prediction is a mean over the bursts and the windows of the symbols that were run.
-            result = predicted_result(job.header(), plan, state.tally.symbols)
-        result = with_measurement(result, state.tally, chain, plan.predictor, rule)
+        if (scenario.impulses or link.line.sampling) and state.tally.symbols != settings.symbols:
+            # The prediction is a mean over the impulses and windows of the symbols that were run.
+            expected = Expectation.of(plan.predictor, settings.noise_gain, state.tally.symbols)
+            result = predicted_result(job.header(), plan, expected)
+        result = with_measurement(result, state.tally, chain, expected, rule)
         result = _with_slicer_input(result, chain, state.tally.symbols)
         if settings.save_waveforms:
             result = _with_waveforms(result, chain, state.tally.symbols)
@@ -216,6 +223,7 @@ def _with_waveforms(result: Result, chain: Chain, symbols: int) -> Result:
     kept = min(
         symbols, max(_WAVEFORM_BYTES // (2 * np.dtype(link.real_type).itemsize * samples), 1)
     )
-    notes = [f"The waveforms hold the first {kept} symbols (512 MiB)."] * (kept < symbols)
-    waveforms = Waveforms(*chain.waveforms(kept))
-    return replace(result, waveforms=waveforms, notes=(*result.notes, *notes))
+    if kept < symbols:
+        note = Note(f"The waveforms hold the first {kept} symbols (512 MiB).", "waveforms-cut")
+        result = with_notes(result, note)
+    return replace(result, waveforms=Waveforms(*chain.waveforms(kept)))

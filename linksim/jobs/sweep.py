@@ -32,7 +32,7 @@ from linksim.results.sweep import Failure, Sweep, SweepPoint
 from linksim.scenario.loader import ScenarioSource, files_read
 from linksim.scenario.model import Scenario
 from linksim.scenario.overrides import plain
-from linksim.simulation.stages import StagesArgument
+from linksim.simulation.sample_blocks.stages import StagesArgument
 
 MAX_POINTS = 10_000
 

@@ -17,7 +17,7 @@ from linksim.results.trace import Trace
 from linksim.scenario.loader import ScenarioSource
 from linksim.simulation.chain import Chain
 from linksim.simulation.recording import record
-from linksim.simulation.stages import StagesArgument
+from linksim.simulation.sample_blocks.stages import StagesArgument
 
 _MAX_BYTES = 1 << 31
 
@@ -55,9 +55,8 @@ def trace(
     """
     symbols = checked_count(symbols, "symbols", 1, 10**9)
     scenario, inputs = load_scenario(scenario), Inputs.of(channel, loading, stages)
-    # A trace weighs nothing, saves nothing, and needs whole frames.
-    changes = {"estimator": "count", "save_waveforms": False, "shortcut": False}
-    settings = scenario.run.model_copy(update=changes)
+    # A trace weighs nothing and saves nothing.
+    settings = scenario.run.model_copy(update={"estimator": "count", "save_waveforms": False})
     inputs.check(scenario.model_copy(update={"run": settings}))
     with threadpool_limits(1):
         plan = Planner(scenario, inputs).plan
@@ -69,14 +68,16 @@ def trace(
                 f"symbols: a trace of this link holds {_MAX_BYTES // each:,} at most (2 GiB), "
                 f"not {symbols:,}"
             )
-        link = replace(plan.link(settings, inputs.stages), blocks=plan.blocks)
+        # It needs whole frames, and the signal between the transceiver's steps.
+        settings = settings.model_copy(update={"shortcut": False})
+        link = replace(plan.link(settings), factors=plan.factors)
         within_memory(ThreadExecutor(1), scenario, link, symbols)
         signals = record(Chain(link), symbols)
     return Trace(
         scenario=scenario,
         tones=grid.tones,
         bits=link.bits,
-        C=plan.blocks.factor,
-        W=plan.blocks.rotation,
+        C=plan.factors.factor,
+        W=plan.factors.rotation,
         **signals,
     )

@@ -32,12 +32,12 @@ class Probe:
     """The upper ends of both intervals, if they allow for a burst that has not been met."""
 
     @property
-    def ceiling(self) -> float:
+    def upper(self) -> float:
         """Without the burst, a probe that has met none would pass for one under the target."""
         return max(self.interval[1], self.with_burst[0])
 
     @property
-    def strict_ceiling(self) -> float:
+    def strict_upper(self) -> float:
         return max(self.strict_interval[1], self.with_burst[1])
 
 
@@ -87,12 +87,12 @@ def find_crossing(
         if reach > _WIDEST_REACH_DB:
             break
         reach *= 2
-        if below.ceiling > target:
+        if below.upper > target:
             below = finely(below.boost_db - reach)
         if above.interval[0] < target:
             above = finely(above.boost_db + reach)
-    hemmed = below.ceiling <= target <= above.interval[0]
-    narrowed = _narrowed(finely, below, above, target, steepness) if hemmed else None
+    bracketed = below.upper <= target <= above.interval[0]
+    narrowed = _narrowed(finely, below, above, target, steepness) if bracketed else None
     below, inner, above = narrowed or (below, below, above)
     estimate = _between(below, above, below.ber, above.ber, target)
 
@@ -110,7 +110,7 @@ def find_crossing(
     # Bounds that fall with the noise give no line, and must not leave the strict interval inside.
     first, last = ends(lambda each: each.strict_interval)
     strict = min(first, low), max(last, high)
-    earliest = min(early(lambda each: each.strict_ceiling), strict[0])
+    earliest = min(early(lambda each: each.strict_upper), strict[0])
     return Crossing(estimate, (low, high), strict, earliest, settled=narrowed is not None)
 
 
@@ -123,11 +123,11 @@ def _narrowed(
         if _too_close_to_bend(below, above, target, steepness):
             return below, below, above
         middle = probe((start_db + above.boost_db) / 2)
-        if middle.ceiling <= target:
+        if middle.upper <= target:
             below = middle
         elif middle.interval[0] >= target:
             above = middle
-        elif not is_evidence((middle.interval[0], middle.ceiling), target):
+        elif not is_evidence((middle.interval[0], middle.upper), target):
             return None
         elif _on_line(below, middle, above):
             return below, middle, above
@@ -143,7 +143,7 @@ def _too_close_to_bend(below: Probe, above: Probe, target: float, steepness: flo
     second derivative of ln(floor + tail) over the span, and a parabola sags by an eighth of that.
     """
     tail = (special.ndtri(target) ** 2 + 1) / 2 * (above.boost_db - below.boost_db) / _DB_PER_NEPER
-    rise = math.log(above.ber / max(below.ber, below.ceiling / 3))
+    rise = math.log(above.ber / max(below.ber, below.upper / 3))
     return bool((steepness * tail - rise) * rise / 8 <= math.log(above.interval[1] / above.ber) / 2)
 
 

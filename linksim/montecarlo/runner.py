@@ -5,10 +5,9 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from linksim.montecarlo.estimate import StopRules
 from linksim.montecarlo.executors.base import BatchExecutor
-from linksim.simulation.chain import Chain
-from linksim.simulation.tally import Tally
+from linksim.montecarlo.sampler import Sampler, StopRules
+from linksim.montecarlo.tally import Tally
 
 _SAVE_EVERY_S = 1.0
 # A slow disk is written to less often, so that saving takes at most this share of the time.
@@ -24,7 +23,7 @@ class State:
 
 
 def simulate(
-    chain: Chain,
+    sampler: Sampler,
     rules: StopRules,
     pool: BatchExecutor,
     start: State | None = None,
@@ -36,25 +35,25 @@ def simulate(
     `save` gets states of whole batches only, so a run that goes on from one, for however long, has
     the batches of an unbroken run. It is also called when an exception ends the run.
     """
-    if start and (rule := rules.met(start.tally, chain, start.seconds)):
+    if start and (rule := rules.met(start.tally, sampler, start.seconds)):
         return start, rule
     state = whole = saved = start
     began = time.perf_counter() - (start.seconds if start else 0)
     due = 0.0
-    batches = pool.batches(chain, start.tally.symbols if start else 0, rules.symbols)
+    batches = pool.batches(sampler, start.tally.symbols if start else 0, rules.symbols)
     try:
         with contextlib.closing(batches):
             for tally in batches:
                 now = time.perf_counter()
-                state = State(tally + (state.tally if state else None), now - began)
-                if tally.symbols == chain.link.batch_symbols:
+                state = State(tally + state.tally if state else tally, now - began)
+                if tally.symbols == sampler.batch_symbols:
                     whole = state
                 if save and whole and now >= due:
                     save(saved := whole)
                     due = now + max(_SAVE_EVERY_S, (time.perf_counter() - now) / _SAVING_SHARE)
                 if progress:
-                    progress(state.tally.symbols, state.tally.user_errors)
-                if rule := rules.met(state.tally, chain, state.seconds):
+                    progress(state.tally.symbols, sampler.counted_errors(state.tally))
+                if rule := rules.met(state.tally, sampler, state.seconds):
                     return state, rule
     finally:
         if save and whole and whole is not saved:

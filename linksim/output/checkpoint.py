@@ -1,29 +1,24 @@
 """A run's state between whole batches, as an .npz file."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from linksim.errors import InputError
 from linksim.montecarlo.runner import State
+from linksim.montecarlo.tally import Tally
 from linksim.output.folder import Folder
 from linksim.output.hashes import bits_sha256
 from linksim.simulation.link import Link
-from linksim.simulation.tally import Decoded, Levels, Tally, Weighted
 
 CHECKPOINT_FILE = "checkpoint.npz"
 _FORMAT = 1
-_PARTS: dict[str, type] = {"weighted": Weighted, "decoded": Decoded, "dac": Levels, "adc": Levels}
+# A checkpoint without these counters is damaged.
+_CORE = "bit_errors", "error_energy", "squared_errors"
 
 
 def write_checkpoint(folder: Folder, state: State, link: Link) -> None:
     arrays = {"format": _FORMAT, "seconds": state.seconds, "loading": bits_sha256(link.bits)}
     arrays["trial_symbols"] = link.trial_symbols
-    for name, value in vars(state.tally).items():
-        if name in _PARTS and value is not None:
-            arrays |= {f"{name}.{inner}": part for inner, part in vars(value).items()}
-        elif value is not None:
-            arrays[name] = value
+    arrays |= {"symbols": state.tally.symbols, **state.tally.counters}
     with folder.writing(CHECKPOINT_FILE) as file:
         np.savez(file, **arrays)  # type: ignore[arg-type]
 
@@ -38,12 +33,7 @@ def read_checkpoint(folder: Folder, link: Link) -> State | None:
         newer, loading, seconds = (saved.pop(name) for name in ("format", "loading", "seconds"))
         trial = saved.pop("trial_symbols", link.burst_trial_symbols)
         if newer <= _FORMAT:
-            for part, kind in _PARTS.items():
-                if names := [name for name in saved if name.startswith(f"{part}.")]:
-                    saved[part] = kind(
-                        **{name.partition(".")[2]: saved.pop(name) for name in names}
-                    )
-            tally = Tally(**saved)
+            tally = Tally(saved.pop("symbols"), {name: saved[name] for name in (*_CORE, *saved)})
     except Exception:  # A flipped bit in a zip file can raise nearly anything.
         raise folder.refuse("is damaged", CHECKPOINT_FILE) from None
     if newer > _FORMAT:
@@ -61,9 +51,5 @@ def read_checkpoint(folder: Folder, link: Link) -> State | None:
 
 def _regrouped(tally: Tally, ratio: int) -> Tally:
     """For trials `ratio` times as long, whose squared sums are at most so many times as large."""
-    parts = {
-        name: replace(part, squared_errors=ratio * part.squared_errors)
-        for name in ("weighted", "decoded")
-        if (part := getattr(tally, name))
-    }
-    return replace(tally, squared_errors=ratio * tally.squared_errors, **parts)
+    squared = {k: ratio * v for k, v in tally.counters.items() if k.endswith("squared_errors")}
+    return Tally(tally.symbols, tally.counters | squared)

@@ -1,4 +1,8 @@
-"""A clock's offset in a job: its pilots, its resampler, and what a result says of them."""
+"""What a sampling frequency offset (SFO) needs: pilot tones, and a resampler.
+
+The pilots are the modem's, for timing recovery. The resampler is the simulation's: it interpolates
+the line at the receiver's instants, and is made so long that its own error does not show.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -10,7 +14,6 @@ from linksim.allocation import PowerLimits, whitener
 from linksim.blocks.resampler import MAX_TAPS, Resampler
 from linksim.channel.front_end import MAX_OFFSET
 from linksim.channel.model import Channel
-from linksim.channel.noise import ToneNoise
 from linksim.errors import InputError
 from linksim.prediction.link import LinkPredictor
 from linksim.readers.loading import GivenLoading
@@ -24,23 +27,24 @@ from linksim.transceiver.pilot_tones import EASY_BAND, PilotTones
 from linksim.transceiver.schemes.scheme import Scheme
 from linksim.units import to_db
 
-# The most that the resampler's own error may be of a stream's error power, and in the easy band.
+# The resampler's error may be this share of a stream's error power; in the easy band, the second.
 _MAX_SHARE, _EASY_SHARE = 1e-2, 1e-5
+# A small part of a sample, at which the slope of the resampler's error is taken.
 _BESIDE = 1e-3
 # No prediction is checked under this error power.
 _MIN_POWER = 1e-13
-# While a loop finds the timing, the resampler's error on its pilots stays under this.
-_FINDING = 1e-3
-# Pilots that a user's bits displace may cost this share of the error power that those tolerate.
+# While the loop acquires the timing, the resampler's error on its pilots stays under this.
+_ACQUISITION_ERROR = 1e-3
+# If a user's bits displace the pilots, jitter may take this share of the error that they tolerate.
 _MAX_JITTER = 0.1
 # In radians per symbol: the lowest pilot's phase can be followed up to this speed.
-_FASTEST = 2.4
+_MAX_PILOT_SPEED = 2.4
 
 
 def pilot_tones(
     problem: Problem, scheme: Scheme, channel: Channel, given: GivenLoading | None
 ) -> PilotTones:
-    """The best ones, or the best among those that the `given` bits leave empty."""
+    """The best tones for timing recovery, among those that the `given` bits leave empty."""
     clock, grid = channel.front_end.clock, channel.grid
     assert clock is not None
 
@@ -61,8 +65,10 @@ def pilot_tones(
                 f"that front_end.clock_offset_ppm needs; leave tone(s) {_listed(usual)} empty"
             )
     lowest = pilots.places[0]
-    if (speed := pilots.frequencies[lowest] * grid.symbol_samples * abs(clock.offset)) > _FASTEST:
-        most_ppm = math.floor(1e6 * abs(clock.offset) * _FASTEST / speed)
+    if (
+        speed := pilots.frequencies[lowest] * grid.symbol_samples * abs(clock.offset)
+    ) > _MAX_PILOT_SPEED:
+        most_ppm = math.floor(1e6 * abs(clock.offset) * _MAX_PILOT_SPEED / speed)
         raise InputError(
             f"front_end.clock_offset_ppm: at most ±{most_ppm} here, or the lowest pilot, on tone "
             f"{grid.tones[lowest]}, would turn too fast to be followed"
@@ -71,20 +77,15 @@ def pilot_tones(
 
 
 def rotor_model(channel: Channel, ideal: ToneModel, limits: PowerLimits) -> RotorModel:
-    """The resampler shapes the symbols' edges, so it is chosen first, for any likely loading."""
+    """Its resampler shapes the symbols' edges, so it is chosen first, for any likely loading."""
     clock, grid = channel.front_end.clock, channel.grid
     assert clock is not None
-    if any(isinstance(source, ToneNoise) for source in channel.noise):
-        raise InputError(
-            "front_end.clock_tracking: 'rotor' samples between the transmitter's samples, where "
-            "noise that is given as R on the tones is not defined; use 'steered'"
-        )
     arriving = ideal.response * np.sqrt(flat_power(limits, grid.tones.size))[:, None]
     snr = energy(whitener(ideal.noise.covariance) @ arriving, axis=2).sum(axis=1)
     useful = snr >= min(0.1, snr.max())
     # Room for 20 dB more power or less noise, and for 10 dB less interference than a flat signal's.
     least = np.maximum(0.01 / np.maximum(snr, 0.1), (np.pi * grid.tones * clock.offset) ** 2 / 30)
-    allowed = np.minimum(_MAX_SHARE * np.maximum(least, _MIN_POWER), _FINDING)[useful]
+    allowed = np.minimum(_MAX_SHARE * np.maximum(least, _MIN_POWER), _ACQUISITION_ERROR)[useful]
     shares = 2 * grid.tones[useful] / grid.fft_size
     for resampler in _resamplers(shares.max()):
         if (_worst_error(resampler, shares) <= allowed).all():
@@ -93,7 +94,7 @@ def rotor_model(channel: Channel, ideal: ToneModel, limits: PowerLimits) -> Roto
 
 
 def sampling(predictor: LinkPredictor, noise_gain: float) -> Sampling | None:
-    """With the shortest resampler whose own error does not show."""
+    """The receiver's clock, with the shortest resampler whose own error does not show."""
     grid, model = predictor.channel.grid, predictor.built_model
     if (clock := predictor.channel.front_end.clock) is None:
         return None
@@ -103,7 +104,7 @@ def sampling(predictor: LinkPredictor, noise_gain: float) -> Sampling | None:
     allowed = np.where(fixed | (np.pi * shares > EASY_BAND), _MAX_SHARE, _EASY_SHARE)
     for resampler in [model.resampler] if isinstance(model, RotorModel) else _resamplers(top):
         on_pilots = _worst_error(resampler, shares[pilots.places]).max() if pilots else 0
-        if ((errors := error_of(resampler)) <= allowed).all() and on_pilots <= _FINDING:
+        if ((errors := error_of(resampler)) <= allowed).all() and on_pilots <= _ACQUISITION_ERROR:
             break
     if errors.max() > _MAX_SHARE:
         raise InputError(
@@ -122,17 +123,17 @@ def resampler_errors(predictor: LinkPredictor, noise_gain: float) -> Callable[[R
     gains = transceiver.equalizer @ predictor.built_model.response @ transceiver.precoder
     # Where nothing tracks, the error is soon as strong as the signal.
     power = np.maximum(power, 1 if predictor.drifts else _MIN_POWER)
-    heard, tracked, pilots = energy(gains, axis=2) / power, predictor.tracked, transceiver.pilots
+    signal, tracked, pilots = energy(gains, axis=2) / power, predictor.tracked, transceiver.pilots
     if not (tracked and pilots) or isinstance(predictor.built_model, RotorModel):
-        return lambda resampler: _worst_error(resampler, shares) * heard.max(axis=1)
-    # A steered clock samples right beside the transmitter's samples, where the error grows in step.
-    variance = pilots.by_stream(tracked.timing_variance(noise_gain), heard.shape[1])
-    level = (heard * np.minimum(variance, 0.25)).max(axis=1) / _BESIDE**2
+        return lambda resampler: _worst_error(resampler, shares) * signal.max(axis=1)
+    # A steered clock samples right beside the transmitter's samples, where the error is linear.
+    variance = pilots.by_stream(tracked.timing_variance(noise_gain), signal.shape[1])
+    level = (signal * np.minimum(variance, 0.25)).max(axis=1) / _BESIDE**2
     return lambda resampler: resampler.error(shares, _BESIDE) * level
 
 
 def _resamplers(top: float) -> Iterator[Resampler]:
-    """Ever longer ones for the band up to `top`, or for as much of it as is good to some 40 dB."""
+    """Ever longer resamplers for the band up to `top`, or as far as each is good to 40 dB."""
     taps = 9
     while True:
         yield Resampler(min(top, 1 - 2.5 / (taps - 1)), taps)

@@ -1,4 +1,10 @@
-"""A modem that learns its line: its steps in their order. It has no channel, only `sound`."""
+"""A modem's initialisation. It cannot see the channel, and can only send pilots through `sound`.
+
+1. Pilots on every line give least-squares estimates of H and R, and of the PTEQ's combiner.
+2. The scheme designs its filters on those estimates.
+3. Further pilots go through these filters, and measure each stream's gain and SINR.
+4. The bits are loaded on that measurement. Where ISI rules, steps 3 and 4 are repeated.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,8 +36,8 @@ from linksim.units import to_db
 
 # No run.seed is as large, so the pilots are no run's data.
 _PILOT_SEEDS = 2**63
-# A loading is measured too if the noise was this far from its estimate. It stands unless the
-# noise has risen by so much more.
+# If the measured noise is this far from its estimate, the new loading is measured again. It is
+# kept unless its noise has risen by more than the second figure.
 _INTERFERENCE_DB, _RISE_DB = 0.5, 0.1
 _MAX_MEASUREMENTS = 5
 
@@ -48,16 +54,20 @@ class Initialisation:
         # With fewer than two noise vectors for each weight, a filter loses over 3 dB.
         fewest = self.lines + 2 * self.receivers * taps
         if self.scenario.link.training_symbols < fewest:
+            times = f" times {taps} link.equalizer_taps" if taps > 1 else ""
             raise InputError(
                 f"link.training_symbols: at least {fewest} here: one for each of {self.lines} "
-                f"line(s), and two for each of {self.receivers} receiver(s)"
-                + f" times {taps} link.equalizer_taps"
-                * (taps > 1)
+                f"line(s), and two for each of {self.receivers} receiver(s){times}"
             )
 
     @property
     def lines(self) -> int:
         return int(self.limits.line_power.size)
+
+    @property
+    def span_symbols(self) -> int:
+        """All pilots have indices under this."""
+        return self._pilots(_MAX_MEASUREMENTS + 1).first
 
     @cached_property
     def pilot_power(self) -> Array:
@@ -68,7 +78,7 @@ class Initialisation:
     def problem(self) -> Problem:
         """With H and R as the first pilots show them."""
         sums, receivers = correlate(self.sound, self._pilots(0), self.pilot_power), self.receivers
-        # Its limits and options; what it knows comes below.
+        # This problem serves only for its limits and options.
         blank = np.tile(np.eye(receivers, dtype=complex), (len(self.pilot_power), 1, 1))
         problem = self._problem_for(blank[:, :, : self.lines], blank)
         groups = receiver_groups(problem, SCHEMES[self.scenario.link.scheme].joint_receivers)
@@ -79,7 +89,7 @@ class Initialisation:
         problem = self._problem_for(found.response, found.covariance)
         if equalizer_taps(self.scenario) == 1:
             return problem
-        # The estimates hold what the combiner makes of the differences, so these count as empty.
+        # The estimates are those behind the combiner, so the difference terms count as empty.
         extra = (0, found.combiner.shape[2] - receivers)
         response = np.pad(found.response, ((0, 0), extra, (0, 0)))
         noise = problem.known.noise

@@ -6,12 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.allocation import PowerLimits
-from linksim.channel.model import Channel
-from linksim.planning.clock import pilot_tones, rotor_model
+from linksim.planning.clock import pilot_tones
 from linksim.planning.loading import design_transceiver
-from linksim.planning.notching import notched_limits
-from linksim.planning.problem import equalizer_taps, make_problem, power_limits
+from linksim.planning.problem import make_problem
+from linksim.planning.truth import Truth
 from linksim.readers.loading import GivenLoading
 from linksim.scenario.model import Scenario
 from linksim.tone_model.model import ToneModel
@@ -24,16 +22,18 @@ from linksim.transceiver.pteq import receiver_groups, with_pteq
 from linksim.transceiver.schemes.registry import SCHEMES
 
 _MAX_ROUNDS = 4
-# The share of the bits that a change of interference must be worth, for another round.
+# The design is repeated while the change of its ISI is worth more than this share of the bits.
 _SETTLED = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Designed:
+    """What a `Knowledge` makes of its line."""
+
     problem: Problem
     """The one that the scheme solved."""
     rise_db: float
-    """By which a target rate raised the gap."""
+    """The dB by which a target rate raised the gap."""
     design: Design
     transceiver: Transceiver
     trained: "Trained | None" = None
@@ -41,7 +41,7 @@ class Designed:
 
 @dataclass(frozen=True, eq=False)
 class Trained:
-    """What a trained modem believes, and what to hold that against."""
+    """What a trained modem believes, and the design to compare it with."""
 
     loaded: TrainedLoading
     sinr_symbols: int
@@ -52,48 +52,34 @@ class Trained:
 
 
 class Knowledge:
-    """The two models of the truth, and a modem that knows the ideal one, as in the paper."""
+    """`link.knowledge = "ideal"`: the modem knows the per-tone model exactly, as in the paper."""
 
-    def __init__(self, scenario: Scenario, channel: Channel) -> None:
-        self.scenario, self.channel = scenario, channel
-
-    @cached_property
-    def limits(self) -> PowerLimits:
-        scenario, channel = self.scenario, self.channel
-        given = power_limits(scenario, channel.lines, channel.electrical_length_db)
-        return notched_limits(scenario, given, self.ideal)
-
-    @cached_property
-    def ideal(self) -> ToneModel:
-        return ToneModel.ideal(self.channel)
-
-    @cached_property
-    def built(self) -> ToneModel:
-        """What the engine simulates: on the `tone` engine, `ideal` itself."""
-        if (clock := self.channel.front_end.clock) and clock.tracking == "rotor":
-            return rotor_model(self.channel, self.ideal, self.limits)
-        timed, taps = self.scenario.run.engine == "time", equalizer_taps(self.scenario)
-        return ToneModel.as_built(self.channel, taps, self.ideal) if timed else self.ideal
+    def __init__(self, scenario: Scenario, truth: Truth) -> None:
+        self.scenario = scenario
+        self.truth = truth
 
     @cached_property
     def problem(self) -> Problem:
         """What the modem knows before it has chosen a precoder."""
-        return make_problem(self.scenario, self.ideal, self.limits)
+        return make_problem(self.scenario, self.truth.ideal, self.truth.limits)
 
     def design(self, given: GivenLoading | None) -> Designed:
         problem = self.problem.beside(self.pilot_tones(given))
         return self._solve(self._loading_on_truth(problem), given)
 
     def pilot_tones(self, given: GivenLoading | None = None) -> PilotTones | None:
-        """If the receiver tracks its clock: on tones that the `given` bits leave empty."""
-        if (clock := self.channel.front_end.clock) is None or clock.tracking == "none":
+        """For timing recovery, on tones that the `given` bits leave empty. None without it."""
+        if (clock := self.truth.channel.front_end.clock) is None or clock.tracking == "none":
             return None
         scheme = SCHEMES[self.scenario.link.scheme]
-        return pilot_tones(self._loading_on_truth(self.problem), scheme, self.channel, given)
+        return pilot_tones(self._loading_on_truth(self.problem), scheme, self.truth.channel, given)
 
     def _loading_on_truth(self, problem: Problem) -> Problem:
-        against = self.built if self.scenario.loading.against == "as-built" else self.ideal
-        return replace(problem, loaded_against=against, gain_response=self.built.response)
+        """Filters follow the known model, but bits and gains are set for the true one."""
+        against = (
+            self.truth.built if self.scenario.loading.against == "as-built" else self.truth.ideal
+        )
+        return replace(problem, loaded_against=against, gain_response=self.truth.built.response)
 
     def _solve(self, problem: Problem, given: GivenLoading | None) -> Designed:
         scheme = SCHEMES[self.scenario.link.scheme]
@@ -102,22 +88,22 @@ class Knowledge:
 
 
 class AsBuiltKnowledge(Knowledge):
-    """The exact moments behind the real FFT window, with the link's own interference as noise."""
+    """The modem knows the moments behind its real FFT window, and takes its own ISI as noise."""
 
     @cached_property
     def problem(self) -> Problem:
         return self._problem_beside(
-            on_own_lines(flat_power(self.limits, self.channel.grid.tones.size))
+            on_own_lines(flat_power(self.truth.limits, self.truth.channel.grid.tones.size))
         )
 
     def design(self, given: GivenLoading | None) -> Designed:
-        """Interference follows the precoder, so design until it settles, and keep the best."""
+        """ISI depends on the precoder, so this designs until both settle, and keeps the best."""
         problem, tried, given = self.problem, [], behind_combiner(self.problem, given)
         pilots = self.pilot_tones(given)
         for _ in range(_MAX_ROUNDS):
             tried.append(self._solve(self._loading_on_truth(problem.beside(pilots)), given))
             transceiver = tried[-1].transceiver
-            if not self.built.follows_signal or not transceiver.bits.any():
+            if not self.truth.built.follows_signal or not transceiver.bits.any():
                 break
             before, problem = problem, self._problem_beside(transceiver.precoder)
             if _change(transceiver, before.known, problem.known) < _SETTLED:
@@ -125,19 +111,18 @@ class AsBuiltKnowledge(Knowledge):
         return max(reversed(tried), key=lambda each: (each.rise_db, each.transceiver.bits.sum()))
 
     def _problem_beside(self, precoder: Array) -> Problem:
-        known = self.built.with_interference_of(precoder)
+        """With the ISI and quantisation noise of this `precoder` in R, behind any PTEQ."""
+        known = self.truth.built.with_interference_of(precoder)
         if not isinstance(known.noise, PteqMoments):
-            return make_problem(self.scenario, known, self.limits)
-        problem, covariance = (
-            make_problem(self.scenario, self.ideal, self.limits),
-            known.noise.whole_covariance,
-        )
+            return make_problem(self.scenario, known, self.truth.limits)
+        problem = make_problem(self.scenario, self.truth.ideal, self.truth.limits)
+        covariance = known.noise.whole_covariance
         groups = receiver_groups(problem, SCHEMES[self.scenario.link.scheme].joint_receivers)
         return with_pteq(problem, known.response, covariance, len(groups), groups)
 
 
 def behind_combiner(problem: Problem, given: GivenLoading | None) -> GivenLoading | None:
-    """An equaliser of rx columns was made for the H and R that the problem's combiner leaves."""
+    """A user's one-tap equaliser was made for the H and R behind the PTEQ, so it goes there."""
     receivers = problem.known.response.shape[1]
     if given is None or given.equalizer is None or given.equalizer.shape[2] != receivers:
         return given
@@ -148,5 +133,5 @@ def _change(transceiver: Transceiver, before: ToneModel, after: ToneModel) -> fl
     """What the change of the noise at the slicers is worth, as a share of the bits."""
     filters = transceiver.without_pteq(before.response.shape[1]).equalizer
     old, new = (each.noise.variance_through(filters) for each in (before, after))
-    heard = (old > 0) & (new > 0)
-    return float(np.abs(np.log2(new[heard] / old[heard])).sum() / transceiver.bits.sum())
+    live = (old > 0) & (new > 0)
+    return float(np.abs(np.log2(new[live] / old[live])).sum() / transceiver.bits.sum())

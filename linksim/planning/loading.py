@@ -17,7 +17,7 @@ from linksim.transceiver.schemes.scheme import Scheme
 from linksim.transceiver.target_rate import largest_margin
 from linksim.units import from_db, to_db
 
-# Unit columns, √mW or a PSD in place of √W miss by 30 dB or more. No loading is meant to.
+# A precoder in the wrong unit (unit columns, √mW, a PSD) is off by 30 dB or more.
 _WRONG_POWER_DB = 25
 _WRONG_SINR_DB = 15
 _WRONG_GAIN = 5
@@ -56,6 +56,7 @@ def _load(scenario: Scenario, scheme: Scheme, problem: Problem) -> tuple[float, 
 def _for_bits(
     scenario: Scenario, scheme: Scheme, problem: Problem, given: GivenLoading
 ) -> tuple[Design, Transceiver]:
+    """The user's bits on the scheme's directions, at the power that they need."""
     assert given.bits is not None
     design, usual = scheme.load(problem)
     loading = power_for(problem, design, given.bits, usual)
@@ -84,7 +85,7 @@ def _check_fit(scenario: Scenario, scheme: Scheme, given: GivenLoading) -> None:
 
 
 def check_precoder_unit(problem: Problem, given: GivenLoading) -> None:
-    """`problem` knows the ideal model: others hold the interference of a signal at full power."""
+    """Refuses a precoder whose power is absurd. `problem` must know the ideal model."""
     if given.bits is None or given.precoder is None or not (loaded := given.bits > 0).any():
         return
     precoder, limits = given.precoder * loaded[:, None, :], problem.limits
@@ -92,7 +93,7 @@ def check_precoder_unit(problem: Problem, given: GivenLoading) -> None:
     if limits.mask is not None:
         allowed = np.minimum(allowed, limits.mask.sum(axis=0))
     excess_db = float(to_db((np.abs(precoder) ** 2).sum() / allowed.sum()))
-    # No power is a mistake if it is what the bits need.
+    # Any power is plausible if it is what the bits need.
     filters = mmse_filters(problem, precoder, ones := np.ones(loaded.shape))
     supported = continuous_bits(problem, precoder, filters, ones, problem.feedback)[loaded]
     spare_db = np.median(to_db((2**supported - 1) / (2.0 ** given.bits[loaded] - 1)))

@@ -17,20 +17,24 @@ from linksim.tone_model.model import ToneModel
 from linksim.transceiver.flat_signal import flat_power
 from linksim.units import dbm_to_watts, from_db, watts_to_dbm
 
-# An analyser that is tuned to a notch's edge also hears what lies just outside.
+# An analyser that is tuned to a notch's edge also receives what lies just outside.
 _GUARD_TONES = 1
-# Whole bits leave part of each mask unused, so the masks may hold more than the budget.
+# Whole bits leave part of each tone's mask unused, so the masks may sum to this times the budget.
 _OVERBOOKING = 1.44
 # A tone may meet more noise than the per-tone model has, and need more power for its bits.
 _MORE_NOISE = 2.0
-# The spectrum of the clipping error follows the loading, which is yet to come.
+# The DAC's noise depends on the loading, which is not yet known, so several likely ones are tried.
 _FLOOR_ALLOWANCE, _SHARES_LOADED = 1.25, (1.0, 0.7, 0.5)
+# The DAC's noise must leave the tones this share of a notch's level.
 _MIN_ROOM = 0.02
 _MAX_WEIGHTS = 1 << 27
 
 
 def notched_limits(scenario: Scenario, limits: PowerLimits, model: ToneModel) -> PowerLimits:
-    """The masks are set ahead of any design, for the per-tone `model`."""
+    """Lowers the masks beside each notch, until the tones' sidelobes keep under its level.
+
+    This comes ahead of any design, so what each tone is worth is judged on the per-tone `model`.
+    """
     grid, power = scenario.dmt.grid, scenario.power
     if power.notching == "tones" or limits.mask is None or not notches_hz(scenario):
         return limits
@@ -61,6 +65,7 @@ def notched_limits(scenario: Scenario, limits: PowerLimits, model: ToneModel) ->
 
 
 def _demand(scenario: Scenario, model: ToneModel, line_power: Array) -> Demand:
+    """Each tone's SNR per watt over the gap, and the least and the most power that it can use."""
     loading, lines = scenario.loading, line_power.size
     gram = in_blocks(
         lambda h, r: h.conj().mT @ np.linalg.solve(r, h), model.response, model.noise.covariance
@@ -88,14 +93,14 @@ def _likely_powers(limits: PowerLimits, gain: Array) -> list[Array]:
 
 
 def _floor_w_hz(scenario: Scenario, powers: list[Array], frequencies_hz: Array) -> Array:
-    """(frequencies, lines): the room to leave for the clipping and rounding of any of `powers`."""
+    """(frequencies, lines): the room to leave for the DAC's noise under any of these `powers`."""
     spectrum, level = sent_spectrum(scenario), scenario.power.notch_dbm_hz
     floors = reduce(np.maximum, map(spectrum.floor_w_hz, powers)).T
     floor = np.array([np.interp(frequencies_hz, spectrum.frequencies_hz, f) for f in floors]).T
     if _FLOOR_ALLOWANCE * floor.max() > (1 - _MIN_ROOM) * dbm_to_watts(level):
         at, line = np.unravel_index(floor.argmax(), floor.shape)
         raise InputError(
-            f"power.notching: the DAC's clipping and rounding alone may put "
+            f"power.notching: the DAC's clipping and quantisation alone may put "
             f"{watts_to_dbm(floor.max()):.1f} dBm/Hz on line {line + 1} at "
             f"{frequencies_hz[at] / 1e6:.4g} MHz, and with a margin of 1 dB that leaves the "
             f"tones no room under power.notch_dbm_hz = {level:g}; raise front_end.clip_db if it "

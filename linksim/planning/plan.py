@@ -1,27 +1,27 @@
 """From a scenario to a loaded transceiver, which serves any seed, length and noise boost."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from linksim._arrays import Array, energy, in_blocks
-from linksim.allocation import PowerLimits, whitener
+from linksim.allocation import whitener
 from linksim.allocation.one_sided.dirty_paper.solver import solve_dirty_paper
 from linksim.blocks.precoding import triangular_factor
 from linksim.channel.model import Channel
 from linksim.planning.clock import sampling
 from linksim.planning.knowledge import AsBuiltKnowledge, Knowledge, Trained
 from linksim.planning.loading import check_precoder_unit
-from linksim.planning.problem import make_channel, make_problem
+from linksim.planning.problem import make_problem
 from linksim.planning.trained import TrainedKnowledge
+from linksim.planning.truth import Truth
+from linksim.planning.unmodelled import learned_blocks, predicted_labels, unmodelled_parts
 from linksim.prediction.link import LinkPredictor
 from linksim.readers.loading import GivenLoading
 from linksim.scenario.model import Run, Scenario
-from linksim.simulation.link import Factors, Link
-from linksim.simulation.stages import Stage
-from linksim.tone_model.model import ToneModel
+from linksim.simulation.link import Factors, Link, Settings
+from linksim.simulation.sample_blocks.stages import StageBlock
 from linksim.tone_model.pteq.moments import PteqMoments
 from linksim.transceiver.design import Design, Problem, Transceiver
 from linksim.transceiver.fec import CODES, Fec
@@ -35,17 +35,11 @@ _ROUNDING = 5e-14
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    scenario: Scenario
-    """Of its [run] section, only the engine counts."""
-    channel: Channel
-    ideal: ToneModel
-    """The truth by the per-tone model, whatever the modem knows."""
-    built: ToneModel
-    """What the engine simulates: on the `tone` engine, `ideal` itself."""
+    """A modem on its line. Of the scenario's `[run]`, only the engine has shaped it."""
+
+    truth: Truth
     problem: Problem
     """What the modem knew, and what its data could send."""
-    limits: PowerLimits
-    """Of all that is sent, pilots too."""
     design: Design
     """The scheme's continuous optimum, whoever chose the bits."""
     transceiver: Transceiver
@@ -56,101 +50,113 @@ class Plan:
     """Beside `thp`: the MMSE dirty-paper rate, in bits a symbol."""
     trained: Trained | None = None
 
+    @property
+    def scenario(self) -> Scenario:
+        return self.truth.scenario
+
+    @property
+    def channel(self) -> Channel:
+        return self.truth.channel
+
     @cached_property
     def code(self) -> Fec | None:
         """None for an uncoded link, or for one that carries nothing."""
         scenario, bits = self.scenario, self.transceiver.bits
         return CODES[scenario.link.code].build(scenario.coding, bits) if bits.any() else None
 
-    def link(self, run: Run, stages: Mapping[str, Stage] | None = None) -> Link:
-        equalizer, cancelled = self.transceiver.equalizer, self.transceiver.feedback_filter
-        noise_gain = run.noise_gain
-        importance = run.estimator == "importance"
+    def link(self, run: Run) -> Link:
+        """What the simulation gets, for the seed, the noise and the estimator of this `run`."""
+        line, options, assumed = self.truth.line, self.scenario.link, None
+        if self.channel.front_end.clock:
+            line = replace(line, sampling=sampling(self.predictor, run.noise_gain))
+        if run.estimator == "importance":
+            assumed = self.truth.built.noise.through(self.transceiver.equalizer)
+        double = self._rounding_shows(self.transceiver.equalizer, run.noise_gain)
         return Link(
-            channel=self.channel,
-            bits=self.transceiver.bits,
-            precoder=self.transceiver.precoder,
-            equalizer=equalizer,
-            labels=self.scenario.link.labels,
-            engine=run.engine,
-            seed=run.seed,
-            noise_gain=noise_gain,
-            assumed_noise=self.built.noise.through(equalizer) if importance else None,
-            double_precision=self._rounding_shows(equalizer, noise_gain),
-            decision_feedback=cancelled if self.transceiver.feedback == "receiver" else None,
-            true_feedback=self.scenario.link.true_feedback,
+            line,
+            self.transceiver,
+            Settings(run.engine, run.seed, run.noise_gain, run.shortcut, double, assumed),
+            labels=options.labels,
+            true_feedback=options.true_feedback,
             code=self.code,
             slicer_variance=self.predictor.assumed_power if self.code else None,
-            modulo_feedback=cancelled if self.transceiver.feedback == "transmitter" else None,
-            shortcut=run.shortcut,
-            stages=stages or {},
-            blocks=self.blocks if stages else None,
-            sampling=sampling(self.predictor, noise_gain) if self.channel.front_end.clock else None,
-        )
-
-    @cached_property
-    def blocks(self) -> Factors:
-        noise, precoder = self.problem.known.noise.covariance, self.transceiver.precoder
-        filters = self.transceiver.without_pteq(self.channel.receivers).equalizer
-        blocks = Factors(whitener(noise), filters @ np.linalg.cholesky(noise))
-        if not SCHEMES[self.scenario.link.scheme].cholesky:
-            return blocks
-        _, lines, streams = precoder.shape
-        factor, rotation = triangular_factor(
-            np.pad(precoder, ((0, 0), (0, 0), (0, lines - streams)))
-        )
-        return replace(blocks, factor=factor, rotation=rotation[:, :, :streams])
-
-    def _rounding_shows(self, equalizer: Array, noise_gain: float) -> bool:
-        """Whether single precision would add a thousandth to the noise of some stream."""
-        noise = np.einsum("kii->k", self.built.noise.covariance).real
-        sent = self.built.response, self.transceiver.precoder
-        signal = in_blocks(lambda h, f: energy(h @ f, axis=2), *sent).sum(axis=1)
-        level = (signal + noise_gain * noise) / self.channel.receivers
-        # Each tone's own rounding, and that of the samples, which spreads over all tones.
-        spread = level.sum() / (self.channel.grid.fft_size / 2)
-        if isinstance(self.built.noise, PteqMoments):
-            # Noise from outside the bands is cancelled now, and its rounding is not.
-            spread += noise_gain * self.built.noise.shared.diagonal().max()
-        plain, extra = np.split(np.abs(equalizer) ** 2, [self.channel.receivers], axis=2)
-        # A difference has the rounding of two samples.
-        rounding = (level[:, None] + spread) * plain.sum(axis=2) + 2 * spread * extra.sum(axis=2)
-        rounding *= _ROUNDING
-        return bool(
-            (rounding > 1e-3 * noise_gain * self.built.noise.variance_through(equalizer)).any()
+            factors=self.factors if any(isinstance(b, StageBlock) for b in line.blocks) else None,
         )
 
     @cached_property
     def predictor(self) -> LinkPredictor:
-        models, options = (self.channel, self.ideal, self.built), self.scenario.link
-        ideal = self.transceiver.without_pteq(self.channel.receivers)
-        if self.given is None or self.given.equalizer is None:
-            ideal = ideal.unbiased_for(self.ideal.response)
+        """What the prediction gets: the same transceiver, on the line's two models."""
+        truth, options, built = self.truth, self.scenario.link, self.transceiver
+        own_gains = self.given is not None and self.given.equalizer is not None
+        if learned_blocks(truth) and not own_gains:
+            # Its gains undo those blocks, which the models leave out.
+            built = built.unbiased_for(truth.built.response)
+        ideal = built.without_pteq(self.channel.receivers)
+        if not own_gains:
+            ideal = ideal.unbiased_for(truth.ideal.response)
             if self.trained:
-                ideal = ideal.with_errors(self.transceiver.residual(self.built.response))
+                ideal = ideal.with_errors(built.residual(truth.built.response))
         return LinkPredictor(
-            *models,
-            self.transceiver,
+            self.channel,
+            truth.ideal,
+            truth.built,
+            built,
             ideal,
             self.code,
-            options.labels,
+            predicted_labels(options),
             options.true_feedback,
             self.trained.loaded.believed if self.trained else None,
+            tuple(unmodelled_parts(truth)),
+        )
+
+    @cached_property
+    def factors(self) -> Factors:
+        noise, precoder = self.problem.known.noise.covariance, self.transceiver.precoder
+        filters = self.transceiver.without_pteq(self.channel.receivers).equalizer
+        factors = Factors(whitener(noise), filters @ np.linalg.cholesky(noise))
+        if not SCHEMES[self.scenario.link.scheme].cholesky:
+            return factors
+        _, lines, streams = precoder.shape
+        factor, rotation = triangular_factor(
+            np.pad(precoder, ((0, 0), (0, 0), (0, lines - streams)))
+        )
+        return replace(factors, factor=factor, rotation=rotation[:, :, :streams])
+
+    def _rounding_shows(self, equalizer: Array, noise_gain: float) -> bool:
+        """Whether single precision would add a thousandth to the noise of some stream."""
+        noise = np.einsum("kii->k", self.truth.built.noise.covariance).real
+        sent = self.truth.built.response, self.transceiver.precoder
+        signal = in_blocks(lambda h, f: energy(h @ f, axis=2), *sent).sum(axis=1)
+        level = (signal + noise_gain * noise) / self.channel.receivers
+        # Each tone's own rounding, and that of the samples, which spreads over all tones.
+        spread = level.sum() / (self.channel.grid.fft_size / 2)
+        if isinstance(self.truth.built.noise, PteqMoments):
+            # The PTEQ cancels noise from outside the bands, but not that noise's rounding.
+            spread += noise_gain * self.truth.built.noise.shared.diagonal().max()
+        plain, extra = np.split(np.abs(equalizer) ** 2, [self.channel.receivers], axis=2)
+        # A difference term has the rounding of two samples.
+        rounding = (level[:, None] + spread) * plain.sum(axis=2) + 2 * spread * extra.sum(axis=2)
+        rounding *= _ROUNDING
+        return bool(
+            (
+                rounding > 1e-3 * noise_gain * self.truth.built.noise.variance_through(equalizer)
+            ).any()
         )
 
 
-def make_knowledge(scenario: Scenario, channel: Channel) -> Knowledge:
+def make_knowledge(truth: Truth) -> Knowledge:
     kinds = {"ideal": Knowledge, "as-built": AsBuiltKnowledge, "trained": TrainedKnowledge}
-    return kinds[scenario.link.knowledge](scenario, channel)
+    return kinds[truth.scenario.link.knowledge](truth.scenario, truth)
 
 
 def make_plan(
     scenario: Scenario, knowledge: Knowledge | None = None, given: GivenLoading | None = None
 ) -> Plan:
     """By default on the scenario's own channel, and with the loading of its scheme."""
-    knowledge = knowledge or make_knowledge(scenario, make_channel(scenario))
+    knowledge = knowledge or make_knowledge(Truth.of(scenario))
+    truth = knowledge.truth
     if given:
-        check_precoder_unit(make_problem(scenario, knowledge.ideal, knowledge.limits), given)
+        check_precoder_unit(make_problem(scenario, truth.ideal, truth.limits), given)
     designed, scheme = knowledge.design(given), SCHEMES[scenario.link.scheme]
     transceiver = designed.transceiver
     if usable := CODES[scenario.link.code].usable_bits:
@@ -163,12 +169,8 @@ def make_plan(
         dirty_paper = solve_dirty_paper(*model, problem.limits, gap=gap).rate_bits
     margin_db = scenario.loading.margin_db + designed.rise_db
     return Plan(
-        scenario,
-        knowledge.channel,
-        knowledge.ideal,
-        knowledge.built,
+        truth,
         designed.problem,
-        knowledge.limits,
         designed.design,
         transceiver,
         given,

@@ -1,19 +1,14 @@
-"""From a scenario to its channel, and to the problem that a scheme solves."""
+"""From a scenario to the allocation problem that a scheme solves."""
 
 import contextlib
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from linksim._arrays import Array, in_blocks
 from linksim.allocation import PowerLimits, solve
 from linksim.allocation.two_sided.annex import solve_annex
-from linksim.channel.build import build_channel
-from linksim.channel.front_end import FrontEnd
-from linksim.channel.ingress import with_ingress
-from linksim.channel.model import Channel
 from linksim.channel.psd import mask_w_hz
 from linksim.channel.sensors import sensor_lines
 from linksim.errors import InputError
@@ -28,19 +23,13 @@ from linksim.units import dbm_to_watts, from_db
 _NOISE_RANGE_DB = 140
 
 
-def make_channel(scenario: Scenario, bare: Channel | None = None) -> Channel:
-    """Adds RFI, impulses and the front end to the `bare` channel of `build_channel`."""
-    channel = with_ingress(bare or build_channel(scenario), scenario)
-    return replace(channel, front_end=FrontEnd.of(scenario.front_end))
-
-
 def equalizer_taps(scenario: Scenario) -> int:
-    """Those in use: the `tone` engine has no samples, and nothing for them to cancel."""
+    """The PTEQ's taps in use. The `tone` engine has no samples for them, and no ISI to cancel."""
     return scenario.link.equalizer_taps if scenario.run.engine == "time" else 1
 
 
 def make_problem(scenario: Scenario, known: ToneModel, limits: PowerLimits) -> Problem:
-    """The scenario's allocation problem, for a modem that believes `known` in everything."""
+    """The scenario's allocation problem, for a modem that takes `known` as the whole truth."""
     _check_noise_range(known)
     return Problem(
         known=known,
@@ -60,7 +49,7 @@ def make_problem(scenario: Scenario, known: ToneModel, limits: PowerLimits) -> P
 
 def _check_noise_range(known: ToneModel) -> None:
     noise = known.noise.covariance
-    # A Cholesky factor clears most noise by a wide margin, and far sooner than its eigenvalues.
+    # Most noise is far inside the range, which a Cholesky factor shows faster than eigenvalues do.
     floor = np.einsum("kii->k", noise).real * from_db(20 - _NOISE_RANGE_DB)
     with contextlib.suppress(np.linalg.LinAlgError):
         if in_blocks(_has_factor, noise, floor).all():

@@ -132,7 +132,7 @@ class Training(Record):
     """Of pilots that then measured the SINR: as many, or under ISI and ICI a few times that."""
     response_error_db: float | None
     """The energy of the error of H over that of H, on the median tone."""
-    covariance_error_db: float
+    covariance_error_db: float | None
     """The r.m.s. error of R's level over the directions of the receivers, on the median tone."""
     rate_lost_bps: float | None
     """Of the rate that as-built knowledge loads; None where the rate or the bits are given, and

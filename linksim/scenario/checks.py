@@ -1,10 +1,9 @@
-"""Rules that span several keys of a scenario."""
+"""Values that must fit each other. jobs/compatibility.py refuses pairs of options."""
 
 import math
 from itertools import count
 
 from linksim.errors import InputError
-from linksim.scenario.front_end_section import check_front_end
 from linksim.scenario.model import DmtSection, Power, Scenario
 
 
@@ -13,10 +12,7 @@ def check(scenario: Scenario) -> None:
     _check_power(scenario.power)
     _check_code(scenario)
     _check_impulses(scenario)
-    _check_knowledge(scenario)
     _check_equalizer(scenario)
-    check_front_end(scenario.front_end, scenario.run.engine)
-    _check_rotor(scenario)
     if scenario.channel.file is not None and scenario.binder is not None:
         raise InputError("channel.file and [binder] both describe the channel: keep one")
     if scenario.channel.sensor_lines and scenario.binder is not None:
@@ -29,16 +25,10 @@ def check(scenario: Scenario) -> None:
             "disturbers: they need a [binder] to couple through; "
             "a channel file brings its own noise, as `alien` or `R`"
         )
-    if not scenario.run.shortcut and scenario.run.engine != "time":
-        raise InputError("run.shortcut: only run.engine = 'time' has a shortcut to turn off")
-    if scenario.run.save_waveforms and scenario.run.engine != "time":
-        raise InputError("run.save_waveforms: only run.engine = 'time' has waveforms")
 
 
 def _check_code(scenario: Scenario) -> None:
-    link, coding = scenario.link, scenario.coding
-    if "trellis" in link.code and link.labels != "standard":
-        raise InputError("link.labels: the trellis code's cosets need the 'standard' labels")
+    coding = scenario.coding
     if coding.check_bytes >= coding.codeword_bytes:
         raise InputError("coding.check_bytes: must be fewer than coding.codeword_bytes")
     if math.gcd(coding.codeword_bytes, depth := coding.interleaver_depth) > 1:
@@ -49,48 +39,15 @@ def _check_code(scenario: Scenario) -> None:
         )
 
 
-def _check_knowledge(scenario: Scenario) -> None:
-    if (knowledge := scenario.link.knowledge) != "ideal" and scenario.loading.against == "ideal":
-        raise InputError(
-            f"loading.against: a modem with link.knowledge = {knowledge!r} has no ideal model to "
-            "load against; leave one of the two out"
-        )
-
-
 def _check_equalizer(scenario: Scenario) -> None:
-    if (taps := scenario.link.equalizer_taps) == 1:
-        return
-    if scenario.link.knowledge == "ideal":
-        raise InputError(
-            "link.equalizer_taps: the ideal model has no leakage and no interference to cancel; "
-            "set link.knowledge = 'as-built', or link.equalizer_taps = 1"
-        )
-    if taps > (most := scenario.dmt.cyclic_prefix + 1):
+    if scenario.link.equalizer_taps > (most := scenario.dmt.cyclic_prefix + 1):
         raise InputError(
             f"link.equalizer_taps: at most {most}, since each but the first takes a sample of "
             "dmt.cyclic_prefix"
         )
 
 
-def _check_rotor(scenario: Scenario) -> None:
-    front_end, link = scenario.front_end, scenario.link
-    if front_end.clock_offset_ppm is None or front_end.clock_tracking != "rotor":
-        return
-    if link.equalizer_taps > 1:
-        raise InputError(
-            "front_end.clock_tracking: behind a 'rotor' the window slides, and the weights of a "
-            "per-tone equaliser hold for one position; use 'steered', or link.equalizer_taps = 1"
-        )
-    if link.knowledge == "trained":
-        raise InputError(
-            "front_end.clock_tracking: training runs on the transmitter's clock, and would miss "
-            "the interference that a 'rotor' leaves; use 'steered', or link.knowledge = 'as-built'"
-        )
-
-
 def _check_impulses(scenario: Scenario) -> None:
-    if scenario.impulses and scenario.run.engine != "time":
-        raise InputError("impulses: they are waveforms, so they need run.engine = 'time'")
     for index, train in enumerate(scenario.impulses):
         if train.random_times and train.repeat_hz is None:
             raise InputError(f"impulses.{index}.random_times: needs repeat_hz, their mean rate")

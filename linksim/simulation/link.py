@@ -1,18 +1,17 @@
-"""Everything that a worker needs to simulate: arrays and stages, no scenario and no files."""
+"""Everything that a worker needs to simulate: arrays and blocks, no scenario and no files."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from linksim._arrays import Array
-from linksim.channel.converters import Agc, Converters
 from linksim.channel.model import Channel
 from linksim.lanes.vector import WIDEST, WIDTH
+from linksim.simulation.sample_blocks.base import SampleBlock
 from linksim.simulation.sampling import Sampling
-from linksim.simulation.stages import Stage
+from linksim.transceiver.design import Transceiver
 from linksim.transceiver.fec import Fec
 
 # About a tenth of a second per batch, up to 16 lines: little lead-in to repeat, and little to lose.
@@ -36,48 +35,69 @@ class Factors:
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class Line:
+    """All that happens to the signal that is not the transceiver's doing."""
+
     channel: Channel
-    bits: Array
-    """(tones, streams)."""
-    precoder: Array
-    """(tones, tx, streams)."""
-    equalizer: Array
-    """(tones, streams, rx × taps): whitening, detection and gain in one. Past the first rx entries
-    it weighs the differences between the prefix and the end of the body, the nearest first."""
-    labels: str
-    engine: str
-    seed: int
-    noise_gain: float
+    blocks: tuple[SampleBlock, ...] = ()
+    """Those at one point act in this order."""
+    sampling: Sampling | None = None
+    """The receiver's own clock. None samples on the transmitter's."""
+
+    @property
+    def lead_symbols(self) -> int:
+        """How many symbols must pass before the blocks' memories are full."""
+        return sum(block.memory_symbols for block in self.blocks)
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """How a link is simulated."""
+
+    engine: str = "time"
+    seed: int = 1
+    noise_gain: float = 1.0
     """Multiplies all noise power."""
+    shortcut: bool = True
+    """Whether the `time` engine may take its shortcut."""
+    double_precision: bool = False
     assumed_noise: tuple[Array, Array] | None = None
     """For importance sampling, whose weights assume them: E|z|² and E[z²] of the noise behind the
     equaliser, before `noise_gain`; each (tones, streams). None counts errors instead."""
-    double_precision: bool = False
-    decision_feedback: Array | None = None
-    """(tones, streams, streams), strictly lower triangular: what the receiver takes out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    line: Line
+    transceiver: Transceiver
+    settings: Settings
+    labels: str = "standard"
     true_feedback: bool = False
-    modulo_feedback: Array | None = None
-    """Likewise, what a Tomlinson-Harashima precoder takes out."""
     code: Fec | None = None
     slicer_variance: Array | None = None
-    """(tones, streams): the error power that the receiver measured in training."""
-    shortcut: bool = True
-    """Whether the `time` engine may take its shortcut."""
-    stages: Mapping[str, Stage] = field(default_factory=dict)
-    blocks: Factors | None = None
-    """Given for stages and traces, which need the signal between the blocks."""
-    sampling: Sampling | None = None
-    """None samples on the transmitter's clock."""
+    """(tones, streams): the error power that the receiver's decoder expects."""
+    factors: Factors | None = None
+    """Given for stages and traces, which need the signal between the transceiver's steps."""
+
+    @property
+    def channel(self) -> Channel:
+        return self.line.channel
+
+    @property
+    def bits(self) -> Array:
+        """(tones, streams)."""
+        return self.transceiver.bits
 
     @cached_property
-    def converters(self) -> Converters:
-        return Agc(self.channel)(self.precoder)
+    def blocks(self) -> tuple[SampleBlock, ...]:
+        """The line's, prepared for this link."""
+        link = self.channel, self.transceiver, self.settings.seed
+        return tuple(block.prepared(*link) for block in self.line.blocks)
 
     @property
     def trial_symbols(self) -> int:
         """Stretches of this length err nearly independently of each other."""
-        # A narrow radio station keeps its level for as long as its taps last.
+        # Narrow RFI keeps its level for as long as its taps last.
         slow = (source.correlation_samples for source in self.channel.noise)
         return max(
             self.burst_trial_symbols, max(slow, default=0) // self.channel.grid.symbol_samples
@@ -97,28 +117,25 @@ class Link:
 
     @property
     def real_type(self) -> type:
-        return np.float64 if self.double_precision else np.float32
+        return np.float64 if self.settings.double_precision else np.float32
 
     @property
     def complex_type(self) -> type:
-        return np.complex128 if self.double_precision else np.complex64
-
-    @property
-    def equalizer_taps(self) -> int:
-        return int(self.equalizer.shape[2] // self.channel.receivers)
+        return np.complex128 if self.settings.double_precision else np.complex64
 
     @property
     def window_lead(self) -> int:
         """The samples of the prefix that the receiver takes too."""
-        return max(self.channel.grid.receive_window, self.equalizer_taps - 1)
+        return max(self.channel.grid.receive_window, self.transceiver.pteq_taps - 1)
 
     @property
     def batch_symbols(self) -> int:
         """The same on every CPU, since stop rules are applied between batches."""
         # A clock's loop settles anew in each batch, which takes some five groups.
-        groups = max(_BATCH_SAMPLES // self._samples // WIDEST, 28 if self.sampling else 8)
+        groups = max(_BATCH_SAMPLES // self._samples // WIDEST, 28 if self.line.sampling else 8)
         # Importance sampling is slower, and needs few symbols.
-        usual = min(WIDEST * (groups if self.assumed_noise is None else groups // 2), 2048)
+        groups = groups if self.settings.assumed_noise is None else groups // 2
+        usual = min(WIDEST * groups, 2048)
         trial = self.decoded_trial_symbols
         return trial * max(usual // trial, 2)
 

@@ -43,9 +43,9 @@ class WhiteWaveform:
         psd_w_hz: float,
         gate: Callable[[int, int], Array] | None = None,
     ) -> None:
-        self._random = SymbolRandom(link.seed, NOISE, index)
-        self.key = LaneRandom(link.seed, NOISE, index).key
-        self._deviation = white_deviation(link.noise_gain * psd_w_hz, link.channel.grid)
+        self._random = SymbolRandom(link.settings.seed, NOISE, index)
+        self.key = LaneRandom(link.settings.seed, NOISE, index).key
+        self._deviation = white_deviation(link.settings.noise_gain * psd_w_hz, link.channel.grid)
         shape = lines, link.channel.grid.symbol_samples
         self.deviations, self.gate = np.full(shape, self._deviation, np.float32), gate
 
@@ -91,7 +91,7 @@ class NoisePath:
 
 def noise_sources(link: Link) -> tuple[list[WhiteWaveform], list[NoisePath]]:
     """The AWGN, and the sources that lie behind taps."""
-    sources = link.channel.noise if link.noise_gain else ()
+    sources = link.channel.noise if link.settings.noise_gain else ()
     made = [noise_waveform(source, link, index) for index, source in enumerate(sources)]
     white = [each for each in made if isinstance(each, WhiteWaveform)]
     return white, [each for each in made if isinstance(each, NoisePath)]
@@ -133,18 +133,18 @@ def _stationary(source: StationaryNoise, link: Link, index: int) -> NoisePath:
 @noise_waveform.register
 def _synchronous(source: SynchronousNoise, link: Link, index: int) -> NoisePath:
     grid = wideband(link.channel.grid)
-    power = link.noise_gain * source.psd_w_hz[grid.tones].T * grid.tone_spacing_hz
-    send = tone_noise(LaneRandom(link.seed, NOISE, index), power, link)
+    power = link.settings.noise_gain * source.psd_w_hz[grid.tones].T * grid.tone_spacing_hz
+    send = tone_noise(LaneRandom(link.settings.seed, NOISE, index), power, link)
     return NoisePath(source.taps, DmtWaveform(grid, send))
 
 
 @noise_waveform.register
 def _per_tone(source: ToneNoise, link: Link, index: int) -> NoisePath:
     grid, receivers = link.channel.grid, link.channel.receivers
-    covariance = link.noise_gain * source.ideal_covariance(grid, receivers)
+    covariance = link.settings.noise_gain * source.ideal_covariance(grid, receivers)
     colour = LaneMatrix(semidefinite_cholesky(covariance), link.complex_type)
     white = tone_noise(
-        LaneRandom(link.seed, NOISE, index), np.ones((receivers, grid.tones.size)), link
+        LaneRandom(link.settings.seed, NOISE, index), np.ones((receivers, grid.tones.size)), link
     )
     # A plain delay lines its symbols up with the receiver's window.
     delay = np.zeros((link.channel.timing + 1, receivers, receivers))

@@ -1,4 +1,4 @@
-"""Any amplitudes through the channel and its noise, as training sends them."""
+"""Any amplitudes through the line that the data meet, as training sends them."""
 
 from collections.abc import Callable, Iterator
 
@@ -8,23 +8,26 @@ from linksim._arrays import Array
 from linksim.lanes.layout import Lanes
 from linksim.simulation.engines.select import engine_for
 from linksim.simulation.link import Link
+from linksim.simulation.sample_blocks.base import BlockPass
 
 
 def sound(
-    link: Link, amplitudes: Callable[[int, int], Array], first: int, symbols: int
-) -> Iterator[tuple[int, Array]]:
-    """In chunks: the first symbol, and what the receiver observed (symbols, rx × taps, tones).
+    link: Link, amplitudes: Callable[[int, int], Array], first: int, symbols: int, offset: int = 0
+) -> Iterator[tuple[Array, Array]]:
+    """In chunks: the FFT outputs (symbols, rx, tones), and the PTEQ's difference terms.
 
     `amplitudes` gives (symbols, tx, tones) in √W from the first symbol and a count, and is asked
-    for the neighbouring symbols too. The link's bits and filters play no part.
+    for the neighbouring symbols too. They pass the line's blocks from "precoded" to "fft", which
+    are told each symbol's index plus `offset`. The link's bits and filters play no part.
     """
+    blocks, lead = BlockPass(link.blocks, offset=offset), link.line.lead_symbols
 
     def send(start: int, count: int) -> Lanes:
-        return Lanes.of(np.asarray(amplitudes(start, count), link.complex_type))
+        sent: Array = np.asarray(amplitudes(start, count), link.complex_type)
+        return Lanes.of(blocks.apply("precoded", start, sent))
 
-    for received in engine_for(link).observe(send, first, symbols):
-        observed = received.tones.array()
-        if received.differences:
-            differences = received.differences.array().repeat(observed.shape[2], axis=2)
-            observed = np.concatenate((observed, differences), axis=1)
-        yield received.first, observed
+    for received in engine_for(link).observe(send, first - lead, lead + symbols, blocks):
+        tones = blocks.apply("fft", received.first, received.tones.array())
+        terms = received.differences.array() if received.differences else tones[:, :0].real
+        early = max(first - received.first, 0)
+        yield tones[early:], terms[early:, :, 0]

@@ -14,7 +14,7 @@ from linksim.lanes.layout import Lanes
 from linksim.lanes.matrix import LaneMatrix
 from linksim.lanes.random import LaneRandom
 from linksim.simulation.link import Link
-from linksim.simulation.stages import Hook, hooked, unchanged
+from linksim.simulation.sample_blocks.base import BlockPass
 
 # The names of a run's independent random processes.
 DATA, NOISE, DITHER, SIDES = range(4)
@@ -29,7 +29,7 @@ Data = Callable[[int, int], Lanes]
 def random_data(link: Link) -> Data:
     """Uncoded random bits."""
     masks = np.ascontiguousarray((1 << link.bits.T.astype(int)) - 1, np.uint16)
-    return partial(LaneRandom(link.seed, DATA).labels, masks=masks)
+    return partial(LaneRandom(link.settings.seed, DATA).labels, masks=masks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +45,9 @@ class DitheredModulo:
     """Tomlinson-Harashima precoding, with the dither that both ends know."""
 
     def __init__(self, link: Link) -> None:
-        assert link.modulo_feedback is not None
-        self.block = TomlinsonHarashima(link.modulo_feedback, link.bits.T)
-        self._random = SymbolRandom(link.seed, DITHER)
+        assert link.transceiver.feedback_filter is not None
+        self.block = TomlinsonHarashima(link.transceiver.feedback_filter, link.bits.T)
+        self._random = SymbolRandom(link.settings.seed, DITHER)
 
     def precode(self, first: int, points: Array) -> Array:
         return self.block.precode(points, self._dither(first, points))
@@ -64,27 +64,27 @@ class DitheredModulo:
 class Transmitter:
     def __init__(self, link: Link) -> None:
         self._qam, self._type = LaneQam(link.bits.T, link.labels), link.complex_type
-        self._modulo = None if link.modulo_feedback is None else DitheredModulo(link)
-        self._rotation, precoder, blocks = None, link.precoder, link.blocks
-        if blocks and blocks.rotation is not None and blocks.factor is not None:
-            self._rotation, precoder = LaneMatrix(blocks.rotation, self._type), blocks.factor
+        self._modulo = DitheredModulo(link) if link.transceiver.feedback == "transmitter" else None
+        self._rotation, precoder, parts = None, link.transceiver.precoder, link.factors
+        if parts and parts.rotation is not None and parts.factor is not None:
+            self._rotation, precoder = LaneMatrix(parts.rotation, self._type), parts.factor
         self._precoder = LaneMatrix(precoder, self._type)
-        self._sampling, self._seed = link.sampling, link.seed
+        self._sampling, self._seed = link.line.sampling, link.settings.seed
 
     def mapped(self, data: Data, first: int, symbols: int) -> Sent:
         labels = data(first, symbols)
         return Sent(first, labels, self._qam.map(labels, self._type))
 
-    def precode(self, sent: Sent, hook: Hook = unchanged) -> Lanes:
+    def precode(self, sent: Sent, blocks: BlockPass) -> Lanes:
         """The amplitudes on (tx, tones)."""
-        streams = hooked(hook, "qam", sent.first, sent.points)
+        streams = blocks.apply_lanes("qam", sent.first, sent.points)
         if self._modulo:
             streams = Lanes.of(self._modulo.precode(sent.first, streams.array()))
         if self._rotation:
-            streams = hooked(hook, "rotated", sent.first, self._rotation.apply(streams))
+            streams = blocks.apply_lanes("rotated", sent.first, self._rotation.apply(streams))
         amplitudes = self._precoder.apply(streams)
         if self._sampling and (pilots := self._sampling.pilots):
             points = self._sampling.pilot_points(self._seed, sent.first, amplitudes.symbols)
             theirs = Lanes.of((points[:, None] * pilots.amplitudes.T).astype(amplitudes.dtype))
             amplitudes.rows[:, :, (2 * pilots.places[:, None] + [0, 1]).ravel()] = theirs.rows
-        return hooked(hook, "precoded", sent.first, amplitudes)
+        return blocks.apply_lanes("precoded", sent.first, amplitudes)

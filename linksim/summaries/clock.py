@@ -1,15 +1,17 @@
-"""What a result says of a clock's offset."""
+"""What a result says of a sampling frequency offset (SFO), and of its timing recovery."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._note import Note
+from linksim.montecarlo.tally import Tally
 from linksim.planning.clock import resampler_errors, sampling
 from linksim.planning.plan import Plan
 from linksim.results.figures import ClockSummary
 from linksim.results.run import Result
-from linksim.scenario.model import Scenario
 from linksim.simulation.link import Link
-from linksim.simulation.tally import Tally
 from linksim.transceiver.pilot_tones import PilotTones
 from linksim.units import to_db
 
@@ -31,36 +33,25 @@ def clock_summary(plan: Plan, noise_gain: float, symbols: int) -> ClockSummary |
 
 
 def measured_clock(result: Result, tally: Tally, link: Link) -> ClockSummary | None:
-    pilots = link.sampling.pilots if link.sampling else None
-    if result.clock is None or pilots is None or tally.timing_energy is None:
+    pilots = link.line.sampling.pilots if link.line.sampling else None
+    if result.clock is None or pilots is None or "timing_energy" not in tally.counters:
         return result.clock
-    variance, rate_hz = tally.timing_energy / tally.symbols, link.channel.grid.sample_rate_hz
+    variance, rate_hz = tally["timing_energy"] / tally.symbols, link.channel.grid.sample_rate_hz
     return result.clock.model_copy(
         update={"measured_jitter_s": _rms(variance, pilots, link.bits, rate_hz)}
     )
 
 
-def clock_notes(scenario: Scenario) -> list[str]:
-    section, notes = scenario.front_end, []
-    if section.clock_offset_ppm is None:
-        idle = section.clock_tracking != "steered"
-        return ["front_end.clock_tracking plays no part without front_end.clock_offset_ppm."] * idle
-    if section.clock_tracking == "rotor" and scenario.loading.against == "as-built":
-        notes.append(
-            "A rotor's window stands up to half a sample early or late, and the bits are loaded "
-            "for the worst place at any offset, even 0 ppm. That costs rate where the prefix is "
+def clock_notes(plan: Plan) -> Iterator[Note]:
+    clock = plan.channel.front_end.clock
+    if clock and clock.tracking == "rotor" and plan.scenario.loading.against == "as-built":
+        text = (
+            "A rotor's FFT window is up to half a sample early or late, and the bits are loaded "
+            "for the worst position at any SFO, even 0 ppm. That costs rate where the prefix is "
             "short for the channel and the bands come near half the sample rate: lower the top "
             "of dmt.bands_hz, lengthen dmt.cyclic_prefix, or use 'steered'."
         )
-    if scenario.link.knowledge == "trained":
-        notes.append(
-            "The modem trains on the transmitter's clock, and meets the offset after that."
-        )
-    if scenario.run.save_waveforms:
-        notes.append(
-            "The saved rx is on the transmitter's clock; linksim.trace has the receiver's."
-        )
-    return notes
+        yield Note(text, "rotor-worst-position")
 
 
 def _rms(variance: Array, pilots: PilotTones, bits: Array, sample_rate_hz: float) -> float | None:

@@ -1,213 +1,145 @@
-"""What a result says in words, before anything is measured."""
+"""What a result says of its scenario, its stages and the standing of its prediction."""
 
-from collections.abc import Iterable, Sequence
-
-import numpy as np
+from collections.abc import Iterator
 
 from linksim import standards
-from linksim.channel.sensors import sensor_lines
+from linksim._note import Note
 from linksim.planning.plan import Plan
-from linksim.readers.loading import stream_name
 from linksim.results.figures import Predicted
 from linksim.scenario.channel_sections import CommonMode, names_psd_file
-from linksim.scenario.model import Coding, Power, Scenario
+from linksim.scenario.model import Scenario
 from linksim.simulation.chain import Chain
 from linksim.simulation.recording import unrepeatable_points
-from linksim.transceiver.schemes.registry import SCHEMES
-from linksim.units import to_db, watts_to_dbm
-
-_USUAL_NOTCH = Power.model_fields["notch_dbm_hz"].default
-# A precoder may have passed through single precision.
-_ROUNDING = 1 + 1e-6
-_SHORT_DB = 0.05
-_DELAY_STEPS = 16
+from linksim.simulation.sample_blocks.base import LINE_POINTS
+from linksim.simulation.sample_blocks.stages import StageBlock
+from linksim.transceiver.fec import CODES
+from linksim.verdict.expectation import Expectation
 
 
-def limit_notes(plan: Plan) -> list[str]:
-    """One for each kind of limit that the loading exceeds."""
-    notes, limits, bits, grid = [], plan.limits, plan.transceiver.bits, plan.channel.grid
-    sent = (np.abs(plan.transceiver.precoder) ** 2).sum(axis=2)
-    power, allowed = sent.sum(axis=0), limits.line_power
-    if limits.total:
-        power, allowed = power.sum(keepdims=True), allowed.sum(keepdims=True)
-    if count := int((power > _ROUNDING * allowed).sum()):
-        line = int((power / allowed).argmax())
-        who = "all lines together send" if limits.total else f"line {line + 1} sends"
-        notes.append(
-            f"The loading exceeds power.limit_dbm{f' on {count} lines' * (count > 1)}: {who} "
-            f"{watts_to_dbm(power[line]):.2f} dBm, "
-            f"{to_db(power[line] / allowed[line]):.2g} dB too much."
+def validity_notes(expected: Expectation) -> Iterator[Note]:
+    for each in map(Note.of, expected.at_slicer.warnings):
+        yield Note(f"The prediction does not hold. {each}", each.code, warning=True)
+    if expected.accuracy is None and not expected.at_slicer.warnings:
+        text = (
+            "The predicted BER after decoding has no error bound here, and may be off by any "
+            "factor. Its method needs errors that are Gaussian and independent between streams, "
+            "or codewords that fail often enough to be sampled."
         )
-    if limits.mask is not None and (over := sent > _ROUNDING * limits.mask).any():
-        k, j = np.unravel_index((sent / limits.mask).argmax(), sent.shape)
-        notes.append(
-            f"The loading exceeds the mask on {over.any(axis=1).sum():,} tone(s), most on tone "
-            f"{grid.tones[k]} of line {j + 1}, by {to_db(sent[k, j] / limits.mask[k, j]):.2g} dB."
+        yield Note(text, "no-error-bound", warning=True)
+
+
+def block_notes(plan: Plan, scenario: Scenario) -> Iterator[Note]:
+    blocks = plan.truth.line.blocks
+    stages = [block.point for block in blocks if isinstance(block, StageBlock)]
+    if stages:
+        text = f"The chain has stages at {', '.join(stages)}. The prediction leaves them out."
+        yield Note(text, "stages", warning=True)
+    if plan.trained and (missed := [point for point in stages if point not in LINE_POINTS]):
+        text = (
+            f"The training pilots cannot pass the stages at {', '.join(missed)}, so the modem has "
+            "not adapted to them. Pilots pass the points from 'precoded' to 'fft'."
         )
-    if (fuller := np.argwhere(bits > plan.scenario.loading.max_bits)).size:
-        notes.append(
-            f"The loading exceeds loading.max_bits on {len(fuller):,} stream(s), first on "
-            f"{stream_name(grid.tones, fuller[0])}."
+        yield Note(text, "stages-not-trained", warning=True)
+    behind = [block.name for block in blocks if block.point == "rx"]
+    if plan.channel.front_end.clock:
+        behind.insert(0, "front_end.clock_offset_ppm")
+    if scenario.run.save_waveforms and behind:
+        text = (
+            f"The saved rx is the signal at the end of the line, ahead of {', '.join(behind)}. "
+            "linksim.trace has the signal that the FFT gets."
         )
-    return notes
+        yield Note(text, "waveforms-ahead")
 
 
-def loading_notes(plan: Plan) -> list[str]:
-    """What became of a loading of the user's own, and of sensors."""
-    name, given, bits = plan.scenario.link.scheme, plan.given, plan.transceiver.bits
-    scheme, notes = SCHEMES[name], []
-    own_receiver = given is not None and given.equalizer is not None
-    owned = len(sensor_lines(plan.scenario))
-    unheard = plan.channel.receivers - plan.channel.lines - owned
-    if unheard and not (scheme.joint_receivers or own_receiver):
-        notes.append(
-            f"The receivers of {name!r} do not cooperate, so the sensors that "
-            "channel.sensor_lines gives to no line go unheard."
+def repeatability_notes(chain: Chain) -> Iterator[Note]:
+    for point in unrepeatable_points(chain):
+        text = (
+            f"The stage at {point} gave two answers for one symbol, so these counts depend on how "
+            "the run was cut up, and cannot be repeated. Draw its random numbers from `first`, and "
+            "declare its memory: see linksim.Stage."
         )
-    if given is None:
-        return notes
-    receiver = "MMSE with decision feedback" if scheme.feedback else "linear MMSE"
-    if not scheme.joint_receivers:
-        receiver = "MMSE over each line and its own sensors" if owned else "one gain per line"
-    if own_receiver:
-        whose = "bits, precoder and equaliser are your own"
-    elif given.precoder is None:
-        whose = f"bits are your own, on the directions of {name!r} and at the power that they need"
-    else:
-        parts = "directions" if given.bits is None else "bits and precoder"
-        whose = f"{parts} are your own, and the receiver is {receiver}"
-    notes += [*given.notes, f"The {whose}. The continuous rate is the optimum of {name!r}."]
-    if given.precoder is not None and plan.problem.whole_bits:
-        notes.append("loading.directions plays no part with a precoder of your own.")
-    if given.bits is None:
-        return notes
-    if dropped := int((given.bits - bits).sum()):
-        notes.append(
-            f"{dropped} bit(s) of the loading were dropped, which the trellis code cannot pair."
-        )
-    if plan.scenario.loading.target_rate_bps:
-        notes.append("loading.target_rate_bps plays no part, since the bits are given.")
-    return notes
+        yield Note(text, "stage-not-repeatable", warning=True)
 
 
-def shortfall_notes(plan: Plan) -> list[str]:
-    """Where a user's bits lack the SINR that they need, and a likely cause."""
-    bits, notes = plan.transceiver.bits, []
-    if plan.given is None or plan.given.bits is None:
-        return []
-    needed_db = plan.scenario.loading.total_gap_db + to_db(2.0**bits - 1)
-    short_db = needed_db + to_db(plan.predictor.error_power())
-    if count := int((short_db > _SHORT_DB).sum()):
-        worst = np.array(np.unravel_index(short_db.argmax(), bits.shape))
-        notes.append(
-            f"{count:,} of {(bits > 0).sum():,} streams lack the SINR that their bits need at this "
-            f"gap and margin, most on {stream_name(plan.channel.grid.tones, worst)}, by "
-            f"{short_db.max():.2f} dB."
-        )
-        if plan.given.equalizer is not None and (delay := _delay_error(plan)):
-            notes.append(
-                f"The equaliser is off by a delay of {delay:.1f} samples. linksim chooses the "
-                "channel's delay and the receiver's timing itself, so design on the H of a loading "
-                "function's model, or of `allocate`."
-            )
-    return notes
-
-
-def _delay_error(plan: Plan) -> float | None:
-    """The delay in samples that explains the streams' phase errors, if one does."""
-    transceiver, grid = plan.transceiver, plan.channel.grid
-    gains = np.einsum(
-        "ksr,krs->ks", transceiver.equalizer, plan.built.response @ transceiver.precoder
-    )
-    phasors = np.zeros(_DELAY_STEPS * grid.fft_size, complex)
-    phasors[grid.tones] = (np.exp(1j * np.angle(gains)) * (gains != 0)).sum(axis=1)
-    fit = np.fft.ifft(phasors, norm="forward").real / max(int(np.count_nonzero(gains)), 1)
-    delay = np.fft.fftfreq(fit.size, 1 / grid.fft_size)[fit.argmax()]
-    return float(delay) if fit.max() > 0.9 > fit[0] else None
-
-
-def repeatability_notes(chain: Chain) -> list[str]:
-    return [
-        f"The stage at {point} gave two answers for one symbol, so these counts depend on how the "
-        "run was cut up, and cannot be repeated. Draw its random numbers from `first`, and declare "
-        "its memory: see linksim.Stage."
-        for point in unrepeatable_points(chain)
-    ]
-
-
-def promise_notes(predicted: Predicted, warnings: Sequence[str]) -> list[str]:
-    if warnings:
-        return [f"The prediction does not hold. {each}" for each in warnings]
-    note = (
-        "The predicted BER after decoding promises nothing here, and may be off by any factor: "
-        "its method needs errors that are Gaussian and independent between streams, or codewords "
-        "that fail often enough to be drawn."
-    )
-    return [note] * (predicted.ber_accuracy is None)
-
-
-def stage_notes(functions: Iterable[str]) -> list[str]:
-    points = [key.removeprefix("stages.") for key in functions if key.startswith("stages.")]
-    note = (
-        f"The chain has stages at {', '.join(points)}. Predictions are for the link without them."
-    )
-    return [note] * bool(points)
-
-
-def scenario_notes(scenario: Scenario, predicted: Predicted, symbols: int) -> list[str]:
-    notes, mask = [], scenario.power.mask
-    named = isinstance(mask, str) and mask != "none" and not names_psd_file(mask)
-    if named and not standards.mask(str(mask)).verified:
-        notes.append(f"power.mask = {mask} is unverified against its Recommendation.")
-    for key, look_up in (("profile", standards.profile), ("band_plan", standards.band_plan)):
-        if not look_up(name := getattr(scenario.dmt, key)).verified:
-            notes.append(f"dmt.{key} = {name} is unverified against its Recommendation.")
-    if not predicted.converged:
-        notes.append(
-            f"The allocator did not converge: its rate may lie {predicted.duality_gap:.1e} "
-            "(relative) under the optimum. The allocation is still feasible."
-        )
-    if scenario.power.masking == "truncate":
-        notes.append("The duality gap is that of the optimum before truncation by the mask.")
-    if scenario.loading.target_rate_bps and predicted.loading_margin_db < 0:
-        notes.append("loading.target_rate_bps is reached only at a negative margin.")
-    if predicted.rate_loaded_bps == 0:
-        few = ", or too few for the trellis code to end in" * ("trellis" in scenario.link.code)
-        notes.append(f"No stream has the SINR for one bit{few}, so nothing is sent.")
-    if scenario.power.notch_dbm_hz != _USUAL_NOTCH and not scenario.power.notches_hz:
-        notes.append("power.notch_dbm_hz plays no part without power.notches_hz.")
-    if scenario.power.notching != "tones" and not scenario.power.notches_hz:
-        notes.append("power.notching plays no part without power.notches_hz.")
-    elif scenario.power.notching != "tones" and not scenario.dmt.transmit_window:
-        notes.append(
-            "power.notching = 'spectrum' costs rate far from the notches too, since sidelobes fall "
-            "slowly. A dmt.transmit_window wins much of it back."
-        )
-    if scenario.common_mode != CommonMode() and not scenario.models_common_mode:
-        notes.append("[common_mode] plays no part without binder.common_mode_sensors.")
+def scenario_notes(scenario: Scenario, predicted: Predicted, symbols: int) -> Iterator[Note]:
+    yield from _unverified_notes(scenario)
+    yield from _allocation_notes(scenario, predicted)
+    for key, condition in _idle_keys(scenario):
+        yield Note(f"{key} plays no part {condition}.", "idle-key")
     if any(t.start_s * scenario.dmt.grid.symbol_clock_hz >= symbols for t in scenario.impulses):
-        notes.append("Some impulses start only after the run's last symbol.")
-    unused = {
-        "none": "codeword_bytes check_bytes interleaver_depth scrambler",
-        "trellis": "check_bytes interleaver_depth",
-    }
-    for key in unused.get(scenario.link.code, "").split():
-        if getattr(scenario.coding, key) != getattr(Coding(), key):
-            notes.append(f"coding.{key} plays no part with link.code = {scenario.link.code}.")
+        yield Note("Some impulses start only after the run's last symbol.", "late-impulses")
     if predicted.ber > max(2 * predicted.ber_ideal, 1e-15) and not scenario.impulses:
-        cause = (
-            "the channel outlasts the cyclic prefix, or unsynchronised noise leaks between tones"
-        )
+        cause = "ISI beyond the cyclic prefix, and the leakage of unsynchronised noise"
         if scenario.front_end.given:
-            cause = "it knows no front end, no leakage and no interference"
-        notes.append(
-            f"The per-tone model is too hopeful here: {cause}. The as-built figure counts that."
+            cause = "the front end, ISI and the leakage of noise"
+        text = (
+            f"The per-tone model is too optimistic here, since it leaves out {cause}. The as-built "
+            "prediction counts them."
         )
+        yield Note(text, "ideal-too-optimistic")
     if boost := scenario.run.noise_boost_db:
-        rounds = scenario.front_end.dac_bits or scenario.front_end.adc_bits
-        which = "All noise" + " but the converters'" * bool(rounds)
-        notes.append(
+        quantises = scenario.front_end.dac_bits or scenario.front_end.adc_bits
+        which = "All noise but the quantisation noise" if quantises else "All noise"
+        text = (
             f"{which} was {'raised' if boost > 0 else 'lowered'} by {abs(boost):g} dB after "
             "loading (run.noise_boost_db); at 0 the link is at its design point."
         )
-    return notes
+        yield Note(text, "noise-boost")
+
+
+def _unverified_notes(scenario: Scenario) -> Iterator[Note]:
+    mask = scenario.power.mask
+    named = isinstance(mask, str) and mask != "none" and not names_psd_file(mask)
+    if named and not standards.mask(str(mask)).verified:
+        text = f"power.mask = {mask} is unverified against its Recommendation."
+        yield Note(text, "unverified-mask")
+    for key, look_up in (("profile", standards.profile), ("band_plan", standards.band_plan)):
+        if not look_up(name := getattr(scenario.dmt, key)).verified:
+            text = f"dmt.{key} = {name} is unverified against its Recommendation."
+            yield Note(text, f"unverified-{key.replace('_', '-')}")
+
+
+def _allocation_notes(scenario: Scenario, predicted: Predicted) -> Iterator[Note]:
+    power = scenario.power
+    if not predicted.converged:
+        text = (
+            f"The allocator did not converge: its rate may lie {predicted.duality_gap:.1e} "
+            "(relative) under the optimum. The allocation still keeps to the limits."
+        )
+        yield Note(text, "not-converged")
+    if power.masking == "truncate":
+        text = "The duality gap is that of the optimum before truncation by the mask."
+        yield Note(text, "truncated")
+    if scenario.loading.target_rate_bps and predicted.loading_margin_db < 0:
+        text = "loading.target_rate_bps is reached only at a negative margin."
+        yield Note(text, "negative-margin")
+    if predicted.rate_loaded_bps == 0:
+        few = ", or too few have it for the code" if CODES[scenario.link.code].usable_bits else ""
+        yield Note(f"No stream has the SINR for one bit{few}, so nothing is sent.", "nothing-sent")
+    if power.notching != "tones" and power.notches_hz and not scenario.dmt.transmit_window:
+        text = (
+            "power.notching = 'spectrum' costs rate far from the notches too, since sidelobes fall "
+            "slowly. A dmt.transmit_window wins much of it back."
+        )
+        yield Note(text, "window-advised")
+
+
+def _idle_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    """The keys that were changed from their defaults to no effect, and why."""
+    link = scenario.link
+    idle = {f"coding.{key}": f"with link.code = {link.code}" for key in CODES[link.code].idle_keys}
+    if not scenario.power.notches_hz:
+        idle |= dict.fromkeys(("power.notch_dbm_hz", "power.notching"), "without power.notches_hz")
+    if link.knowledge != "trained":
+        keys = "link.training_symbols", "link.training_seed"
+        idle |= dict.fromkeys(keys, "without link.knowledge = 'trained'")
+    if scenario.front_end.clock_offset_ppm is None:
+        idle["front_end.clock_tracking"] = "without front_end.clock_offset_ppm"
+    if scenario.run.engine != "time":
+        idle["link.equalizer_taps"] = "on the 'tone' engine, where nothing leaks between tones"
+    for key, condition in idle.items():
+        section, name = getattr(scenario, key.split(".")[0]), key.split(".")[1]
+        if getattr(section, name) != type(section).model_fields[name].default:
+            yield key, condition
+    if scenario.common_mode != CommonMode() and not scenario.models_common_mode:
+        yield "[common_mode]", "without binder.common_mode_sensors"

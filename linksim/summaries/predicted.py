@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._note import Note
 from linksim.planning.plan import Plan
 from linksim.prediction.uncoded import Prediction
 from linksim.results.arrays import Allocation, Streams
@@ -18,37 +19,27 @@ from linksim.results.figures import (
     Timing,
 )
 from linksim.results.run import Result
+from linksim.results.summary import with_notes
 from linksim.summaries.clock import clock_notes, clock_summary
 from linksim.summaries.converters import converter_notes, converter_rows
-from linksim.summaries.knowledge_notes import knowledge_notes
-from linksim.summaries.notes import (
-    limit_notes,
-    loading_notes,
-    promise_notes,
-    scenario_notes,
-    shortfall_notes,
-    stage_notes,
-)
-from linksim.summaries.pteq_notes import pteq_notes
+from linksim.summaries.loading_notes import limit_notes, loading_notes, shortfall_notes
+from linksim.summaries.notes import block_notes, scenario_notes, validity_notes
+from linksim.summaries.receiver_notes import knowledge_notes, pteq_notes
 from linksim.summaries.spectrum import overfill_notes, spectrum_summary
-from linksim.summaries.training import believed_and_true_db, overrating_notes, training_summary
+from linksim.summaries.training import believed_and_true_db, training_notes, training_summary
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.units import to_db, watts_to_dbm
+from linksim.verdict.expectation import Expectation
 
 
-def predicted_result(header: Mapping[str, Any], plan: Plan, symbols: int | None = None) -> Result:
-    """For a run of `symbols`, by default the scenario's. `header` has a `Document`'s fields."""
-    scenario = header["scenario"]
-    symbols, excesses = symbols or scenario.run.symbols, limit_notes(plan)
-    channel, bits, precoder = plan.channel, plan.transceiver.bits, plan.transceiver.precoder
-    gain, known = scenario.run.noise_gain, plan.problem.known
-    built = plan.predictor.as_built(gain, symbols)
-    ideal = built if plan.built is plan.ideal else plan.predictor.ideal(gain)
-    symbol_rate, design, scheme = (
-        channel.grid.symbol_rate_hz,
-        plan.design,
-        SCHEMES[scenario.link.scheme],
-    )
+def predicted_result(header: Mapping[str, Any], plan: Plan, expected: Expectation) -> Result:
+    """`header` has a `Document`'s fields. Only its scenario has this run's `[run]`."""
+    scenario, channel, design, truth = header["scenario"], plan.channel, plan.design, plan.truth
+    bits, precoder, known = plan.transceiver.bits, plan.transceiver.precoder, plan.problem.known
+    gain, built = expected.noise_gain, expected.at_slicer
+    ideal = built if truth.built is truth.ideal else plan.predictor.ideal(gain)
+    symbol_rate, scheme = channel.grid.symbol_rate_hz, SCHEMES[scenario.link.scheme]
+    excesses = list(limit_notes(plan))
     line_power = (np.abs(precoder) ** 2).sum(axis=(0, 2))
     unclipped = built.clipping.without if built.clipping else built
     from_clips = ratio((built.bit_errors - unclipped.bit_errors).sum(), bits.sum())
@@ -63,17 +54,16 @@ def predicted_result(header: Mapping[str, Any], plan: Plan, symbols: int | None 
         rate_dirty_paper_bps=plan.dirty_paper_bits and plan.dirty_paper_bits * symbol_rate,
         loading_margin_db=plan.margin_db,
         line_power_dbm=tuple(float(watts_to_dbm(p)) if p > 0 else None for p in line_power),
-        ber=ratio(built.bit_errors.sum(), bits.sum()),
-        ber_accuracy=None if built.warnings else built.accuracy,
+        ber=expected.slicer_ber,
+        ber_accuracy=expected.slicer_accuracy,
         ber_ideal=ratio(ideal.bit_errors.sum(), bits.sum()),
         burst_errors=built.burst_errors,
         within_limits=not excesses,
         ber_from_clipping=from_clips if channel.front_end.converts else None,
     )
-    final = _after_decoding(predicted, plan, built, ideal)
     believed_db, true_db = believed_and_true_db(plan)
     training, spectrum = training_summary(plan), spectrum_summary(plan)
-    return Result(
+    result = Result(
         **header,
         channel=ChannelSummary(
             lines=channel.lines,
@@ -86,7 +76,7 @@ def predicted_result(header: Mapping[str, Any], plan: Plan, symbols: int | None 
             cut_energy_db=channel.cut.energy_db if channel.cut else None,
             cut_over_noise_db=channel.cut.over_noise_db if channel.cut else None,
         ),
-        predicted=final,
+        predicted=_after_decoding(predicted, plan, expected, ideal),
         by_constellation=tuple(
             ConstellationRow(
                 bits=int(size),
@@ -107,22 +97,12 @@ def predicted_result(header: Mapping[str, Any], plan: Plan, symbols: int | None 
         training=training,
         spectrum=spectrum,
         converters=converter_rows(plan, gain),
-        clock=clock_summary(plan, gain, symbols),
+        clock=clock_summary(plan, gain, expected.symbols),
         timing=Timing(allocate_s=0, compile_s=0, simulate_s=0),
-        notes=(
-            *channel.notes,
-            *loading_notes(plan),
-            *scenario_notes(scenario, predicted, symbols),
-            *knowledge_notes(plan),
-            *overrating_notes(training, plan.built.isi is not None),
-            *pteq_notes(plan),
-            *converter_notes(plan, predicted),
-            *clock_notes(scenario),
-        ),
         allocation=Allocation(
             tones=channel.grid.tones,
-            H=plan.ideal.response,
-            R=plan.ideal.noise.covariance,
+            H=truth.ideal.response,
+            R=truth.ideal.noise.covariance,
             phi=design.phi,
             bits=bits,
             precoder=precoder,
@@ -139,22 +119,32 @@ def predicted_result(header: Mapping[str, Any], plan: Plan, symbols: int | None 
             believed_sinr_db=believed_db,
             true_sinr_db=true_db,
         ),
-    ).warned(
-        *stage_notes(header["functions"]),
+    )
+    return with_notes(
+        result,
+        *map(Note.of, channel.notes),
+        *loading_notes(plan),
+        *scenario_notes(scenario, predicted, expected.symbols),
+        *knowledge_notes(plan),
+        *(training_notes(plan, training) if training else ()),
+        *pteq_notes(plan),
+        *converter_notes(plan, scenario, predicted),
+        *clock_notes(plan),
+        *block_notes(plan, scenario),
         *shortfall_notes(plan),
         *excesses,
         *overfill_notes(plan, spectrum),
-        *promise_notes(final, built.warnings),
+        *validity_notes(expected),
     )
 
 
 def _after_decoding(
-    uncoded: Predicted, plan: Plan, built: Prediction, ideal: Prediction
+    uncoded: Predicted, plan: Plan, expected: Expectation, ideal: Prediction
 ) -> Predicted:
     code, symbol_rate = plan.code, plan.channel.grid.symbol_rate_hz
     if code is None:
         return uncoded
-    ber, accuracy = plan.predictor.user_ber(built)
+    ber = expected.ber
     coding = PredictedCoding(
         ber_before_decoding=uncoded.ber,
         ber_before_decoding_accuracy=uncoded.ber_accuracy,
@@ -166,8 +156,8 @@ def _after_decoding(
         "rate_net_bps": code.payload_bits * symbol_rate,
         "throughput_bps": code.payload_bits * symbol_rate * (1 - ber),
         "ber": ber,
-        "ber_accuracy": accuracy,
-        "ber_ideal": ber if ideal is built else plan.predictor.user_ber(ideal)[0],
+        "ber_accuracy": expected.accuracy,
+        "ber_ideal": ber if ideal is expected.at_slicer else plan.predictor.user_ber(ideal)[0],
         "coding": coding,
     }
     return Predicted(**dict(uncoded) | changes)

@@ -1,8 +1,11 @@
 """The spectrum that a plan sends, held against its mask and its notches."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._note import Note
 from linksim.channel.psd import in_notches, is_masked, plain_mask_w_hz
 from linksim.planning.plan import Plan
 from linksim.prediction.spectrum.scenario import sent_psd_w_hz
@@ -18,10 +21,8 @@ def spectrum_summary(plan: Plan) -> SpectrumSummary | None:
     if not is_masked(scenario, lengths):
         return None
     frequencies, psd = sent_psd_w_hz(scenario, plan.transceiver.precoder, plan.transceiver.bits)
-    mask, place = (
-        plain_mask_w_hz(scenario, frequencies, lengths),
-        frequencies / grid.tone_spacing_hz,
-    )
+    mask = plain_mask_w_hz(scenario, frequencies, lengths)
+    place = frequencies / grid.tone_spacing_hz
     inside = np.isin(np.floor(place + 1e-9), grid.tones) & np.isin(
         np.ceil(place - 1e-9), grid.tones
     )
@@ -48,15 +49,15 @@ def spectrum_summary(plan: Plan) -> SpectrumSummary | None:
     )
 
 
-def overfill_notes(plan: Plan, spectrum: SpectrumSummary | None) -> list[str]:
+def overfill_notes(plan: Plan, spectrum: SpectrumSummary | None) -> Iterator[Note]:
     """For notches only. Ripple in the bands is slight, and a modem's filter makes the skirts."""
     worst, power = spectrum.in_notches if spectrum else None, plan.scenario.power
     if worst is None or worst.excess_db < _VISIBLE_DB:
-        return []
-    dac, limits = plan.channel.front_end.dac, plan.limits
+        return
+    dac, limits = plan.channel.front_end.dac, plan.truth.limits
     sent = (np.abs(plan.transceiver.precoder) ** 2).sum(axis=2)
     if power.notching == "tones":
-        cause = "Sidelobes and the DAC's errors fill" if dac else "Sidelobes fill"
+        cause = "Sidelobes and the DAC's noise fill" if dac else "Sidelobes fill"
         advice = f"{cause} it; power.notching = 'spectrum' lowers the tones beside it."
         if plan.given and plan.given.bits is not None:
             advice += " A loading of your own must then keep to those lower masks."
@@ -64,11 +65,12 @@ def overfill_notes(plan: Plan, spectrum: SpectrumSummary | None) -> list[str]:
         advice = "The loading does not keep to the masks that power.notching = 'spectrum' sets."
     else:
         advice = (
-            "The DAC's errors take more than power.notching = 'spectrum' left for them; raise "
+            "The DAC's noise takes more than power.notching = 'spectrum' left for it; raise "
             "front_end.clip_db or front_end.dac_bits."
         )
-    return [
-        f"A notch is overfilled by {worst.excess_db:.1f} dB: line {worst.line} sends "
+    text = (
+        f"A notch's level is exceeded by {worst.excess_db:.1f} dB: line {worst.line} sends "
         f"{worst.psd_dbm_hz:.1f} dBm/Hz at {worst.frequency_hz / 1e6:.4g} MHz, where "
         f"power.notch_dbm_hz is {power.notch_dbm_hz:g}. {advice}"
-    ]
+    )
+    yield Note(text, "notch-exceeded", warning=True)

@@ -28,6 +28,10 @@ class Fec(Protocol):
         """The user's bits in one DMT symbol."""
 
     @property
+    def message_bits(self) -> int:
+        """The user's bits in one codeword."""
+
+    @property
     def delay_symbols(self) -> float:
         """From the first bit of a codeword entering the encoder to the codeword being whole."""
 
@@ -59,6 +63,10 @@ class DslCode:
     @property
     def message_bytes(self) -> int:
         return self.codeword_bytes - self.check_bytes
+
+    @property
+    def message_bits(self) -> int:
+        return 8 * self.message_bytes
 
     @property
     def payload_bits(self) -> float:

@@ -2,16 +2,16 @@
 
 import math
 
-from linksim.channel.front_end import FrontEnd
 from linksim.montecarlo.estimate import MIN_WEIGHED_TRIALS, Estimate
 from linksim.simulation.link import Link
+from linksim.verdict.expectation import Expectation
 from linksim.verdict.tolerance import PowerTolerance
 
 # So many independent errors put the interval well inside a factor of three.
 _ENOUGH_EVENTS = 30
 _ENOUGH_TRIALS = 500
-# In nepers: what may remain of the doubt about the noise, beside the interval.
-_LITTLE_DOUBT = 0.6
+# In nepers: the slack that a verdict can bear beside the interval.
+_SMALL_SLACK = 0.6
 _LONG_RUN, _ENDLESS_RUN = 1e4, 1e12
 
 
@@ -19,15 +19,15 @@ def advice(
     sliced: Estimate,
     symbols: int,
     link: Link,
-    ber: float,
-    burst_errors: float,
-    scatter: PowerTolerance,
-    doubt: float,
+    expected: Expectation,
+    tolerance: PowerTolerance,
+    slack: float,
 ) -> str:
-    """For the predicted `ber`. `doubt` is that of importance sampling about its noise."""
+    """`slack` is how far, in nepers, the noise check leaves a weighted BER open."""
+    ber, burst_errors = expected.slicer_ber, expected.at_slicer.burst_errors
     impulses, instead = link.channel.impulses, "raise run.noise_boost_db"
     if impulses and all(train.repeat_hz is None for train in impulses.trains):
-        return "A verdict needs many bursts, which no longer run brings: set repeat_hz."
+        return "A verdict needs many impulses, and a longer run brings no more: set repeat_hz."
     if not sliced.counted and sliced.trials < MIN_WEIGHED_TRIALS:
         needed = float(_ENOUGH_TRIALS * link.trial_symbols)
     elif sliced.counted or sliced.ruled_by_peaks or sliced.too_short_for(burst_errors):
@@ -36,13 +36,18 @@ def advice(
         # One unseen burst must stay a small part of the errors.
         errors = _ENOUGH_EVENTS * max(cluster, burst_errors / 2)
         needed = errors / max(ber * count.bits / symbols, 1e-300)
-        linear = link.channel.front_end == FrontEnd()
-        if sliced.counted and linear and not (link.code or impulses) and scatter.mostly_independent:
+        linear = not link.line.blocks and not link.line.sampling
+        if (
+            sliced.counted
+            and linear
+            and not (link.code or impulses)
+            and tolerance.mostly_independent
+        ):
             instead += " or set run.estimator = 'importance'"
     else:
-        # The interval must shrink to about the prediction's size, and the doubt as a square root.
+        # The interval must shrink to about the prediction's size, and the slack falls as a root.
         excess = sliced.interval()[1] / max(ber, 1e-300)
-        needed = symbols * max(2 * excess, (min(doubt, 10) / _LITTLE_DOUBT) ** 2)
+        needed = symbols * max(2 * excess, (min(slack, 10) / _SMALL_SLACK) ** 2)
     clock = link.channel.grid.symbol_clock_hz
     for train in impulses.trains if impulses else ():
         if train.repeat_hz and train.start_s * clock >= symbols:

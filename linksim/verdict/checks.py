@@ -1,13 +1,19 @@
-"""Whether a measurement meets its prediction: every check, and what each one found."""
+"""Whether a measurement meets its prediction: every check, and what each one found.
+
+- SINR: the error power at the slicers, on average and on each stream.
+- Noise: under importance sampling, the noise power that its weights assume.
+- BER: the interval of the errors at the slicers.
+- Decoder: things that no working decoder does, and the BER after decoding.
+"""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from linksim._arrays import Array
-from linksim.montecarlo.estimate import Estimate
+from linksim._note import Note
 from linksim.montecarlo.statistics import (
     EVIDENCE_FACTOR,
     VERDICT_CONFIDENCE,
@@ -16,32 +22,20 @@ from linksim.montecarlo.statistics import (
     judge,
     misses,
 )
-from linksim.prediction.link import LinkPredictor
+from linksim.montecarlo.tally import Tally
 from linksim.readers.loading import stream_name
 from linksim.simulation.chain import Chain
-from linksim.simulation.tally import Tally
+from linksim.simulation.codec import Decoded
+from linksim.simulation.importance.sampler import Weighted
+from linksim.simulation.sample_blocks.converters import any_clipped
 from linksim.units import to_db
 from linksim.verdict.advice import advice
+from linksim.verdict.expectation import Expectation
 from linksim.verdict.tolerance import PowerTolerance, error_tolerance, noise_tolerance
 
 BEFORE_DECODING = "ber before decoding"
 RISK = 1 - VERDICT_CONFIDENCE
-"""Of a false alarm from one check of an error rate. The checks of powers take a tenth each."""
-
-
-@dataclass(frozen=True, eq=False)
-class Expectation:
-    """The as-built prediction of one run."""
-
-    noise_gain: float
-    error_power: Array
-    """(tones, streams)."""
-    ber: float
-    """At the slicer."""
-    accuracy: float
-    burst_errors: float
-    decoded: tuple[float, float | None] | None
-    """With a code, the BER behind it and its accuracy, if any is promised."""
+"""The chance of a false alarm from one check of a BER. A check of a power has a tenth of it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,76 +56,75 @@ class Judgement:
     tally: Tally
     """What was judged: without its weights, if they proved wrong."""
     sinr: PowerCheck | None
-    faults: tuple[str, ...]
-    """A sentence for each check that failed."""
-    advice: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    """Why no prediction holds."""
+    notes: tuple[Note, ...] = ()
+    """The reasons: the checks that failed, how to get more errors, or the validity warnings."""
 
 
-def judge_tally(
-    tally: Tally,
-    chain: Chain,
-    predictor: LinkPredictor,
-    expected: Expectation,
-    risk: float = RISK,
-) -> Judgement:
-    link, faults = chain.link, []
+def judge_tally(tally: Tally, chain: Chain, expected: Expectation, risk: float = RISK) -> Judgement:
+    link = chain.link
     basis = BEFORE_DECODING if link.code else "ber"
-    clipped = any(each and each.any_clipped for each in (tally.dac, tally.adc))
-    scatter = error_tolerance(predictor, expected.noise_gain, tally.symbols, clipped)
-    sinr = _power_check(scatter, tally.error_energy, tally.symbols, chain, risk)
-    if (warnings := tuple(predictor.warnings(expected.noise_gain))) or link.stages:
-        return Judgement("not predicted", basis, tally, sinr, (), warnings=warnings)
+    run = expected.predictor, expected.noise_gain, expected.symbols
+    tolerance = error_tolerance(*run, clipped=any_clipped(tally))
+    sinr = _power_check(tolerance, tally["error_energy"], tally.symbols, chain, risk)
+    if expected.slicer_accuracy is None or not all(block.predicted for block in link.blocks):
+        return Judgement(
+            "not predicted", basis, tally, sinr, tuple(map(Note.of, expected.at_slicer.warnings))
+        )
+
+    faults = []
     if sinr and sinr.fault:
         faults.append(f"The SINR check failed: the error power at the slicer {sinr.fault}.")
-    noise = _noise_check(tally, chain, predictor, risk)
-    if fault := noise and noise.fault:
+    noise = _noise_check(tally, chain, expected, risk)
+    if noise and noise.fault:
         faults.append(
-            f"The noise check failed: the noise that importance sampling saw {fault}. Its weights "
-            "are then wrong, so the BER is the plain count."
+            f"The noise check failed: the noise that importance sampling saw {noise.fault}. Its "
+            "weights are then wrong, so the BER is the plain count."
         )
-        tally = replace(tally, weighted=None)
+        tally = tally.without("weighted")
 
-    sliced, verdict = Estimate.at_slicer(tally, chain), None
-    stage = " before decoding" * bool(link.code)
+    sliced, verdict = chain.slicer_estimate(tally), None
+    ber, accuracy = expected.slicer_ber, expected.slicer_accuracy
     # Behind the weights, the plain count can still object.
     for estimate in filter(None, (sliced, sliced.count)):
-        allowed = estimate.interval(1 - risk, expected.burst_errors)
-        found = judge(estimate.interval(1 - risk), allowed, expected.ber, expected.accuracy)
+        allowed = estimate.interval(1 - risk, expected.at_slicer.burst_errors)
+        found = judge(estimate.interval(1 - risk), allowed, ber, accuracy)
         verdict = verdict or found
         if found == "disagrees":
-            faults.append(f"The BER check failed{stage}: {_miss(allowed, expected.ber)}.")
+            where = " before decoding" if link.code else ""
+            faults.append(f"The BER check failed{where}: {_miss(allowed, ber)}.")
             break
-    doubt = (0.0, 0.0) if sliced.counted else _noise_doubt(noise, expected.ber)
+    slack = (0.0, 0.0) if sliced.counted else _noise_slack(noise, ber)
     low, high = sliced.interval(1 - risk)
-    widened = low * math.exp(-doubt[0]), high * math.exp(min(doubt[1], 700))
-    if verdict == "agrees" and not is_evidence(widened, expected.ber):
+    widened = low * math.exp(-slack[0]), high * math.exp(min(slack[1], 700))
+    if verdict == "agrees" and not is_evidence(widened, ber):
         verdict = "too few errors"
+
     if decoder := _decoder_faults(tally, chain, expected, risk):
         basis = basis if faults else "ber"
     if faults or decoder:
-        return Judgement("disagrees", basis, tally, sinr, (*faults, *decoder))
-    if verdict == "agrees" and Estimate.of(tally, chain).bits:
-        return Judgement("agrees", basis, tally, sinr, ())
-    notes: tuple[str, ...] = ()
-    if expected.accuracy >= EVIDENCE_FACTOR - 1:
-        notes = ("The prediction is too loose here for any run to confirm it.",)
+        notes = tuple(Note(fault, "check-failed", warning=True) for fault in faults + decoder)
+        return Judgement("disagrees", basis, tally, sinr, notes)
+    if verdict == "agrees" and chain.estimate(tally).bits:
+        return Judgement("agrees", basis, tally, sinr)
+    if accuracy >= EVIDENCE_FACTOR - 1:
+        text = "The prediction's error bound is too wide here for any run to confirm it."
     elif verdict != "agrees" and sliced.bits:
-        prediction = expected.ber, expected.burst_errors, scatter
-        notes = (advice(sliced, tally.symbols, link, *prediction, max(doubt)),)
-    return Judgement("too few errors", basis, tally, sinr, (), notes)
+        text = advice(sliced, tally.symbols, link, expected, tolerance, max(slack))
+    else:
+        return Judgement("too few errors", basis, tally, sinr)
+    note = Note(text, "too-few-errors", warning=True)
+    return Judgement("too few errors", basis, tally, sinr, (note,))
 
 
 def _power_check(
-    scatter: PowerTolerance, energy: Array, symbols: int, chain: Chain, risk: float
+    tolerance: PowerTolerance, energy: Array, symbols: int, chain: Chain, risk: float
 ) -> PowerCheck | None:
-    checked = scatter.checked
+    checked = tolerance.checked
     if not checked.any():
         return None
-    ratios = np.divide(energy / symbols, scatter.power, out=np.ones(checked.shape), where=checked)
-    mean, bounds = float(ratios[checked].mean()), scatter.mean_bounds(symbols, risk / 10)
-    low, high = scatter.stream_bounds(symbols, risk / 10)
+    ratios = np.divide(energy / symbols, tolerance.power, out=np.ones(checked.shape), where=checked)
+    mean, bounds = float(ratios[checked].mean()), tolerance.mean_bounds(symbols, risk / 10)
+    low, high = tolerance.stream_bounds(symbols, risk / 10)
     fault, strays = None, checked & ~((low <= ratios) & (ratios <= high))
     if not bounds[0] <= mean <= bounds[1]:
         fault = f"is on average {_stray(mean, *bounds)}"
@@ -139,7 +132,7 @@ def _power_check(
         at = np.argwhere(strays)[np.abs(to_db(ratios[strays])).argmax()]
         worst = _stray(*(float(array[tuple(at)]) for array in (ratios, low, high)))
         where = stream_name(chain.link.channel.grid.tones, at)
-        fault = f"strays on {strays.sum():,} stream(s); on {where} it is {worst}"
+        fault = f"is out of range on {strays.sum():,} stream(s); on {where} it is {worst}"
     return PowerCheck(ratios[checked], bounds, fault)
 
 
@@ -152,17 +145,18 @@ def _stray(ratio: float, low: float, high: float) -> str:
 
 
 def _noise_check(
-    tally: Tally, chain: Chain, predictor: LinkPredictor, risk: float
+    tally: Tally, chain: Chain, expected: Expectation, risk: float
 ) -> PowerCheck | None:
-    weighted, assumed, gain = tally.weighted, chain.link.assumed_noise, chain.link.noise_gain
+    weighted, assumed = tally.group("weighted", Weighted), chain.link.settings.assumed_noise
     if weighted is None or assumed is None or not weighted.noise_symbols:
         return None
-    scatter = noise_tolerance(predictor, gain, gain * assumed[0])
+    gain = chain.link.settings.noise_gain
+    tolerance = noise_tolerance(expected.predictor, gain, gain * assumed[0])
     energy = np.asarray(weighted.noise_energy)
-    return _power_check(scatter, energy, weighted.noise_symbols, chain, risk)
+    return _power_check(tolerance, energy, weighted.noise_symbols, chain, risk)
 
 
-def _noise_doubt(noise: PowerCheck | None, ber: float) -> tuple[float, float]:
+def _noise_slack(noise: PowerCheck | None, ber: float) -> tuple[float, float]:
     """In nepers: how far the BER would fall and rise over the noise levels that the check allows.
 
     Weighted errors hardly follow the real noise, so only that check ties them to it.
@@ -177,11 +171,11 @@ def _noise_doubt(noise: PowerCheck | None, ber: float) -> tuple[float, float]:
 
 
 def _decoder_faults(tally: Tally, chain: Chain, expected: Expectation, risk: float) -> list[str]:
-    code, decoded = chain.link.code, tally.decoded
-    if code is None or decoded is None or expected.decoded is None:
+    code, decoded = chain.link.code, tally.group("decoded", Decoded)
+    if code is None or decoded is None:
         return []
-    interval, faults = Estimate.of(tally, chain).interval(1 - risk), []
-    sliced = Estimate.at_slicer(tally, chain).interval(1 - risk)[1]
+    interval, faults = chain.estimate(tally).interval(1 - risk), []
+    sliced = chain.slicer_estimate(tally).interval(1 - risk)[1]
     overhead = int(chain.link.bits.sum()) / code.payload_bits
     if decoded.failed_needlessly:
         faults.append(
@@ -198,7 +192,7 @@ def _decoder_faults(tally: Tally, chain: Chain, expected: Expectation, risk: flo
             f"The decoder check failed: no working decoder turns a BER of at most {sliced:.1e} "
             f"into one of at least {interval[0]:.1e}."
         )
-    ber, accuracy = expected.decoded
+    ber, accuracy = expected.ber, expected.accuracy
     if accuracy is not None and misses(interval, ber, accuracy):
         faults.append(f"The BER check failed after decoding: {_miss(interval, ber)}.")
     return faults

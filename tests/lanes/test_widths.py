@@ -22,7 +22,7 @@ from linksim.lanes.vector import WIDTH
 from linksim.simulation.chain import Chain
 with open(sys.argv[1], "rb") as file:
     tally = Chain(pickle.load(file)).measure(3, 75)
-counts = tally.bit_errors.tolist(), tally.decoded.bit_errors, tally.error_energy.tolist()
+counts = tally["bit_errors"].tolist(), tally["decoded.bit_errors"], tally["error_energy"].tolist()
 print(json.dumps([WIDTH, *counts]))
 """
 CPUS = {4: ("x86-64", "+sse2"), 8: ("haswell", "+avx,+avx2,+fma")}
@@ -52,8 +52,8 @@ def test_a_narrower_cpu_counts_the_same_errors(width, tmp_path):
     found, errors, decoded, energy = json.loads(output)
     own = Chain(link).measure(3, 75)
     assert found == width
-    assert own.bit_errors.sum() > 1000
+    assert own["bit_errors"].sum() > 1000
     # Without fused multiply-adds a point on a boundary may fall on its other side.
-    assert np.abs(errors - own.bit_errors).sum() <= 1e-3 * own.bit_errors.sum()
-    assert decoded == pytest.approx(own.decoded.bit_errors, rel=1e-2)
-    np.testing.assert_allclose(energy, own.error_energy, rtol=1e-3)
+    assert np.abs(errors - own["bit_errors"]).sum() <= 1e-3 * own["bit_errors"].sum()
+    assert decoded == pytest.approx(own["decoded.bit_errors"], rel=1e-2)
+    np.testing.assert_allclose(energy, own["error_energy"], rtol=1e-3)

@@ -3,6 +3,7 @@
 import json
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,9 +13,9 @@ import linksim
 from linksim.channel.build import build_channel
 from linksim.jobs.inputs import Inputs, Planner
 from linksim.planning.plan import make_plan
-from linksim.planning.problem import make_channel
 from linksim.planning.trained import TrainedKnowledge
-from linksim.summaries.training import overrating_notes, training_summary
+from linksim.planning.truth import Truth, make_channel
+from linksim.summaries.training import training_notes, training_summary
 from linksim.transceiver.schemes.registry import SCHEMES
 
 TRAINED = {"link.knowledge": "trained"}
@@ -67,10 +68,10 @@ def test_longer_training_loses_less_of_the_as_built_rate():
 
 def test_it_uses_neither_model_of_the_truth():
     scenario = bare(TRAINED)
+    truth = Truth.of(scenario, make_channel(scenario, build_channel(scenario, toy_taps())))
     knowledge = TrainedKnowledge(
-        scenario, make_channel(scenario, build_channel(scenario, toy_taps()))
+        scenario, SimpleNamespace(line=truth.line, channel=truth.channel, limits=truth.limits)
     )
-    knowledge.ideal = knowledge.built = None
     loaded, _ = knowledge._initialisation.train(None)
     np.testing.assert_array_equal(loaded.transceiver.bits, planned().transceiver.bits)
 
@@ -114,12 +115,15 @@ def test_interference_is_measured_again_at_the_new_powers():
 
 
 def test_a_note_says_when_the_modem_overrates_itself():
-    found = training_summary(planned())
-    assert not overrating_notes(found)
+    plan = make_plan(linksim.load_scenario("adsl-long", TRAINED | {"channel.timing": 20}))
+    found = training_summary(plan).model_copy(
+        update={"believed_sinr_db": 30.0, "true_sinr_db": 30.0, "rate_lost_bps": 0.0}
+    )
+    assert not list(training_notes(plan, found))
     wrong = found.model_copy(update={"believed_sinr_db": found.true_sinr_db + 1})
-    assert "overrates its SINR by 1.0 dB" in overrating_notes(wrong)[0]
+    assert "overrates its SINR by 1.0 dB" in next(training_notes(plan, wrong))
     greedy = found.model_copy(update={"rate_lost_bps": -4000.0})
-    assert "paid for in BER" in overrating_notes(greedy)[0]
+    assert next(training_notes(plan, greedy)).code == "trained-loads-more"
 
 
 def test_no_note_blames_interference_where_there_is_none():

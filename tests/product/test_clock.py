@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from toys import bare, cli, toy_file, toy_taps
+from toys import altered, bare, cli, toy_file, toy_taps
 
 import linksim
 from linksim.blocks import Resampler
@@ -102,7 +102,7 @@ def test_heavy_jitter_is_predicted_and_loaded_for(monkeypatch):
     def faint(*arguments):
         found, gain = healthy(*arguments), 0.15
         weaker = {"amplitudes": gain * found.amplitudes, "snr": gain**2 * found.snr}
-        return replace(found, filters=found.filters / gain, **weaker)
+        return altered(found, filters=found.filters / gain, **weaker)
 
     monkeypatch.setattr(clock, "choose_pilots", faint)
     result = run({"run.symbols": 4000, "run.noise_boost_db": 0})
@@ -132,7 +132,7 @@ def test_a_batch_far_into_a_run_locks_too():
     plan = Planner(scenario(), Inputs.of(toy_taps())).plan
     tally = Chain(plan.link(plan.scenario.run)).measure(10**12 - 500, 400)
     expected = plan.predictor.tracked.timing_variance(plan.scenario.run.noise_gain)
-    assert tally.timing_energy / 400 < 4 * expected
+    assert tally["timing_energy"] / 400 < 4 * expected
 
 
 WINDOWS = {"dmt.cyclic_suffix": 4, "dmt.transmit_window": 2, "dmt.receive_window": 4}
@@ -175,7 +175,7 @@ def test_a_rotor_leaves_the_interference_of_the_offset():
     flat = {"bits": np.full(116, 2), "precoder": np.full((116, 1, 1), 2e-3)}
     flat["bits"][[0, 1, 2, 3]] = 0
     plan = Planner(scenario(settings), Inputs.of({"h": taps}, flat)).plan
-    measured = Chain(plan.link(plan.scenario.run)).measure(0, 400).error_energy / 400
+    measured = Chain(plan.link(plan.scenario.run)).measure(0, 400)["error_energy"] / 400
     middle, tones = slice(40, 80), plan.channel.grid.tones
     textbook_db = -10 * np.log10((np.pi * tones[middle] * 200e-6) ** 2 / 3)
     for found in measured, plan.predictor.error_power():
@@ -188,8 +188,8 @@ def test_a_sliding_window_is_predicted_on_every_stream(ppm, symbols):
     # All streams share the error at the window's edge, so their spread shows a wrong model early.
     plan = Planner(scenario(ROTOR | {OFFSET: ppm}), Inputs.of(toy_taps(**QUIET))).plan
     link = plan.link(plan.scenario.run.model_copy(update={"noise_boost_db": -10}))
-    expected = plan.predictor.tracked.over(symbols).error_power(link.noise_gain)
-    ratios = (Chain(link).measure(0, symbols).error_energy / symbols / expected)[link.bits > 0]
+    expected = plan.predictor.tracked.over(symbols).error_power(link.settings.noise_gain)
+    ratios = (Chain(link).measure(0, symbols)["error_energy"] / symbols / expected)[link.bits > 0]
     assert ratios.std() < 1 / np.sqrt(symbols) and abs(ratios.mean() - 1) < 4.5 * np.sqrt(
         6 / symbols
     )
@@ -202,11 +202,13 @@ def test_pilots_that_leak_into_each_other_err_together():
     settings = ROTOR | {"dmt": dmt, "power.mask": -60}
     plan = Planner(scenario(settings), Inputs.of({"h": taps})).plan
     symbols, link = 20_000, plan.link(plan.scenario.run)
-    measured = Chain(link).measure(0, symbols).timing_energy / symbols
+    measured = Chain(link).measure(0, symbols)["timing_energy"] / symbols
     tracked = plan.predictor.tracked.over(symbols)
     tolerance = 4.5 * np.sqrt(2 * MEMORY_SYMBOLS / symbols)
-    assert abs(np.log(measured / tracked.timing_variance(link.noise_gain))) < tolerance
-    apart = plan.transceiver.pilots.measurement_variance(tracked.pilot_noise(link.noise_gain))
+    assert abs(np.log(measured / tracked.timing_variance(link.settings.noise_gain))) < tolerance
+    apart = plan.transceiver.pilots.measurement_variance(
+        tracked.pilot_noise(link.settings.noise_gain)
+    )
     assert np.log(measured / (JITTER_VARIANCE * apart)) > tolerance
 
 
@@ -285,7 +287,7 @@ def test_a_margin_is_found_behind_the_loop():
         ({OFFSET: 201}, "clock_offset_ppm"),
         ({"run.engine": "tone"}, "acts on samples"),
         ({"run.estimator": "importance"}, "front_end.clock_offset_ppm"),
-        ({TRACKING: "rotor", "link.knowledge": "trained"}, "would miss the interference"),
+        ({TRACKING: "rotor", "link.knowledge": "trained"}, "would miss the ICI"),
         (ROTOR | {"link.knowledge": "as-built", "link.equalizer_taps": 2}, "the window slides"),
         ({"dmt.fft_size": 8192, "dmt.bands_hz": [[12e6, 12.1e6]], OFFSET: 200}, "too fast"),
     ],
@@ -295,12 +297,17 @@ def test_what_cannot_work_is_refused(settings, message):
         allocate(settings)
 
 
+def test_a_rotor_runs_unpredicted_under_noise_that_is_given_on_the_tones():
+    arrays = {"h": toy_taps(lines=1)["h"], "f": [0, 3e5], "R": np.full((2, 1, 1), 1e-16)}
+    result = linksim.run(scenario(ROTOR | {"noise": {}}), channel=arrays)
+    assert (result.verdict, result.predicted.ber_accuracy) == ("not predicted", None)
+    assert result.warnings[0].code == "not-modelled"
+    assert abs(result.measured.sinr_error_db) < 1
+
+
 def test_more_refusals(monkeypatch):
     with pytest.raises(InputError, match="has no margin"):
         linksim.margin(scenario({TRACKING: "none"}), channel=toy_taps(), target_ber=1e-3)
-    arrays = {"h": toy_taps(lines=1)["h"], "f": [0, 3e5], "R": np.full((2, 1, 1), 1e-16)}
-    with pytest.raises(InputError, match="given as R"):
-        linksim.allocate(scenario(ROTOR | {"noise": {}}), channel=arrays)
     monkeypatch.setattr(clock, "_resamplers", lambda top: iter([Resampler(0.1, 5)]))
     with pytest.raises(InputError, match="-20 dB at most"):
         run(ROTOR, toy_taps(**QUIET))
@@ -312,7 +319,7 @@ def in_sampling(change):
 
         def link(*arguments):
             found = healthy(*arguments)
-            return replace(found, sampling=change(found.sampling))
+            return altered(found, sampling=change(found.line.sampling))
 
         monkeypatch.setattr(Plan, "link", link)
 
@@ -320,12 +327,12 @@ def in_sampling(change):
 
 
 def with_clock(**changes):
-    return in_sampling(lambda found: replace(found, clock=replace(found.clock, **changes)))
+    return in_sampling(lambda found: altered(found, clock=replace(found.clock, **changes)))
 
 
 def with_filters(factor):
     def change(found):
-        return replace(found, pilots=replace(found.pilots, filters=factor * found.pilots.filters))
+        return altered(found, pilots=replace(found.pilots, filters=factor * found.pilots.filters))
 
     return in_sampling(change)
 

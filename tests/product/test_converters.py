@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from toys import bare, cli, observed, toy_file, toy_taps
+from toys import altered, bare, cli, observed, toy_file, toy_taps
 
 import linksim
 from linksim import InputError
@@ -15,7 +15,9 @@ from linksim.montecarlo.statistics import misses
 from linksim.planning.plan import Plan
 from linksim.prediction.error_rate import bit_error_rate
 from linksim.simulation.chain import Chain
-from linksim.verdict.checks import Expectation, judge_tally
+from linksim.simulation.sample_blocks.converters import Levels
+from linksim.verdict.checks import judge_tally
+from linksim.verdict.expectation import Expectation
 
 # Enough tones for the samples to be nearly Gaussian.
 WIDE = {"dmt.fft_size": 512, "dmt.bands_hz": [[20e3, 1000e3]], "power.limit_dbm": 30}
@@ -46,21 +48,22 @@ def link_of(front_end, more=None, taps=12):
 @pytest.mark.parametrize("more", [{}, WINDOWS | EQUALISED, {"dmt.fft_size": 480}])
 def test_the_shortcut_converts_as_the_plain_chain_does(more):
     link = link_of({"clip_db": 6, "adc_headroom_db": 6}, more, taps=40)
-    quick, plain = (observed(replace(link, shortcut=each), -2, 21) for each in (True, False))
+    quick, plain = (observed(altered(link, shortcut=each), -2, 21) for each in (True, False))
     np.testing.assert_allclose(quick, plain, rtol=0, atol=2e-5 * abs(plain).max())
-    quick, plain = (Chain(replace(link, shortcut=each)).measure(3, 21) for each in (True, False))
-    for ours, theirs in ((quick.dac, plain.dac), (quick.adc, plain.adc)):
+    quick, plain = (Chain(altered(link, shortcut=each)).measure(3, 21) for each in (True, False))
+    for end in ("dac", "adc"):
+        ours, theirs = quick.group(end, Levels), plain.group(end, Levels)
         assert (ours.peaks.sum(axis=1) == 21).all()
         np.testing.assert_allclose(ours.energy, theirs.energy, rtol=1e-4)
         np.testing.assert_allclose(ours.clipped_samples, theirs.clipped_samples, atol=1)
         assert ours.clipped_in_lead == pytest.approx(theirs.clipped_in_lead, abs=1)
-    assert bool(plain.adc.clipped_in_lead) == bool(link.window_lead)
+    assert bool(plain["adc.clipped_in_lead"]) == bool(link.window_lead)
 
 
 def test_and_rounds_as_it_does_where_rounding_errors_decide_no_step():
     link = link_of({"dac_bits": 6, "adc_bits": 7}, WINDOWS | EQUALISED, taps=40)
-    link = replace(link, double_precision=True)
-    quick, plain = (observed(replace(link, shortcut=each), -2, 21) for each in (True, False))
+    link = altered(link, double_precision=True)
+    quick, plain = (observed(altered(link, shortcut=each), -2, 21) for each in (True, False))
     np.testing.assert_allclose(quick, plain, rtol=0, atol=1e-12 * abs(plain).max())
 
 
@@ -215,12 +218,12 @@ def test_a_clip_in_the_prefix_alone_is_a_burst_too():
     # The equaliser weighs those samples, and this run has one such clip and no other.
     settings = {"front_end.adc_headroom_db": 13.5, "run.symbols": 100}
     plan = Planner(scenario := linksim.load_scenario("adsl-long", settings), Inputs.of()).plan
-    chain, prediction = Chain(plan.link(scenario.run)), plan.predictor.as_built(1.0, 100)
-    tally, ber = chain.measure(27_864, 100), prediction.bit_errors.sum() / chain.link.bits.sum()
-    assert tally.adc.clipped_in_lead and tally.user_errors and not tally.adc.clipped_samples.any()
-    rest = prediction.accuracy, prediction.burst_errors, None
-    expected = Expectation(1.0, prediction.error_power, ber, *rest)
-    assert not judge_tally(tally, chain, plan.predictor, expected).faults
+    chain = Chain(plan.link(scenario.run))
+    tally = chain.measure(27_864, 100)
+    assert tally["adc.clipped_in_lead"] and not tally["adc.clipped_samples"].any()
+    assert chain.counted_errors(tally)
+    judgement = judge_tally(tally, chain, Expectation.of(plan.predictor, 1.0, 100))
+    assert judgement.verdict in ("agrees", "too few errors")
 
 
 def test_pilot_tones_are_bounded_points():
@@ -260,7 +263,7 @@ def test_a_planted_fault_disagrees(monkeypatch, front_end, fault):
 
     def faulty(*arguments):
         link = healthy(*arguments)
-        return replace(link, channel=replace(link.channel, front_end=fault(link.channel.front_end)))
+        return altered(link, channel=replace(link.channel, front_end=fault(link.channel.front_end)))
 
     monkeypatch.setattr(Plan, "link", faulty)
     assert run(front_end, {"run.symbols": 4000}).verdict == "disagrees"

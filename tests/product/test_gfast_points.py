@@ -91,12 +91,34 @@ def test_they_lower_the_ber_at_the_same_rate(tmp_path):
     assert own.by_constellation[-1].predicted_ber < usual.by_constellation[-1].predicted_ber / 5
 
 
-@pytest.mark.parametrize(
-    "setting", [{"link.code": "trellis"}, {"link.scheme": "thp"}, {"link.scheme": "mmse-dfe"}]
-)
-def test_what_they_cannot_serve_is_refused(tmp_path, setting):
+def test_the_trellis_code_refuses_them(tmp_path):
     with pytest.raises(linksim.InputError, match=r"link\.labels: "):
-        toy(tmp_path, GFAST | setting)
+        toy(tmp_path, GFAST | {"link.code": "trellis"})
+
+
+@pytest.mark.parametrize("scheme", ["thp", "mmse-dfe"])
+def test_under_feedback_they_run_unpredicted(tmp_path, scheme):
+    settings = GFAST | {"link.scheme": scheme, "run.symbols": 1000}
+    quiet, noisy = (
+        linksim.run(toy(tmp_path, settings | {"run.noise_boost_db": db})) for db in (-6, 6)
+    )
+    assert (quiet.allocation.bits == 3).sum() > 20
+    assert quiet.measured.bit_errors == 0 < noisy.measured.bit_errors
+    assert (noisy.verdict, noisy.predicted.ber_accuracy) == ("not predicted", None)
+    assert [note.code for note in noisy.warnings] == ["not-modelled"]
+
+
+def test_behind_a_modulo_importance_sampling_meets_the_count(tmp_path):
+    settings = GFAST | {"link.scheme": "thp", "run.symbols": 4000, "run.noise_boost_db": 7}
+    counted, weighted = (
+        next(row for row in result.by_constellation if row.bits == 3)
+        for estimator in ("count", "importance")
+        for result in [linksim.run(toy(tmp_path, settings | {"run.estimator": estimator}))]
+    )
+    # Errors come up to three at a time, and the weighted estimate is the finer of the two.
+    assert counted.bit_errors > 200
+    tolerance = 4 * np.sqrt(3 / counted.bit_errors)
+    assert weighted.measured_ber == pytest.approx(counted.measured_ber, rel=tolerance)
 
 
 def test_the_modulo_prediction_refuses_them():

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from toys import bare, toy_taps
+from toys import altered, bare, toy_taps
 
 import linksim
 from linksim.blocks import Interleaver, ReedSolomon
@@ -37,33 +37,33 @@ def in_link(change):
 def noise_off_by(db):
     def change(plan, link):
         # Importance sampling goes on assuming the noise that was asked for.
-        factor, assumed = 10 ** (db / 10), link.assumed_noise
+        factor, assumed = 10 ** (db / 10), link.settings.assumed_noise
         assumed = assumed and tuple(part / factor for part in assumed)
-        return replace(link, noise_gain=link.noise_gain * factor, assumed_noise=assumed)
+        return altered(link, noise_gain=link.settings.noise_gain * factor, assumed_noise=assumed)
 
     return in_link(change)
 
 
 def with_noise(link, sources):
-    return replace(link, channel=replace(link.channel, noise=tuple(sources)))
+    return altered(link, channel=replace(link.channel, noise=tuple(sources)))
 
 
 @in_link
 def no_whitening(plan, link):
-    colour = np.linalg.cholesky(plan.ideal.noise.covariance)
-    faulty = replace(plan.transceiver, equalizer=link.equalizer @ colour)
-    return replace(link, equalizer=faulty.unbiased_for(plan.built.response).equalizer)
+    colour = np.linalg.cholesky(plan.truth.ideal.noise.covariance)
+    faulty = replace(plan.transceiver, equalizer=link.transceiver.equalizer @ colour)
+    return altered(link, equalizer=faulty.unbiased_for(plan.truth.built.response).equalizer)
 
 
 @in_link
 def no_leakage(plan, link):
     grid = link.channel.grid
-    return with_noise(link, [ToneNoise(plan.ideal.noise.covariance / grid.tone_spacing_hz)])
+    return with_noise(link, [ToneNoise(plan.truth.ideal.noise.covariance / grid.tone_spacing_hz)])
 
 
 @in_link
 def no_tail(plan, link):
-    return replace(link, engine="tone")
+    return altered(link, engine="tone")
 
 
 @in_link
@@ -79,14 +79,14 @@ def no_radio(plan, link):
 
 @in_link
 def gain_error(plan, link):
-    return replace(link, equalizer=1.01 * link.equalizer)
+    return altered(link, equalizer=1.01 * link.transceiver.equalizer)
 
 
 @in_link
 def gain_error_on_one_stream(plan, link):
-    equalizer = link.equalizer.copy()
+    equalizer = link.transceiver.equalizer.copy()
     equalizer[20, 0] *= 1.02
-    return replace(link, equalizer=equalizer)
+    return altered(link, equalizer=equalizer)
 
 
 def wrong_label(monkeypatch):

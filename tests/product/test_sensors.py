@@ -10,7 +10,7 @@ from toys import bare, toy_taps
 import linksim
 from linksim import InputError, plots
 from linksim.channel.binder.responses import binder_responses
-from linksim.planning.problem import make_channel
+from linksim.planning.truth import make_channel
 from linksim.report.layout import layout
 from linksim.transceiver.schemes.registry import SCHEMES
 

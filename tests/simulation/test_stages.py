@@ -11,7 +11,7 @@ from toys import bare, toy, toy_taps
 import linksim
 from linksim import InputError, Stage
 from linksim.blocks import SymbolRandom
-from linksim.simulation.stages import POINTS
+from linksim.simulation.sample_blocks.base import POINTS
 
 NOISY = {"run.noise_boost_db": 5, "run.symbols": 3000}
 
@@ -132,14 +132,20 @@ def test_a_stage_with_state_or_undeclared_memory_gets_a_warning(tmp_path, point)
         ({}, {"fft": lambda y: None}, "'fft'.*returned NoneType"),
         ({}, {"rx": lambda v: 1j * v}, "real volts"),
         ({}, {"qam": lambda s: s * np.nan}, "'qam'.*NaN"),
-        ({"run.estimator": "importance"}, {"fft": nothing}, "importance sampling"),
         ({"link.scheme": "mmse-dfe"}, {"detected": nothing}, "inside the loop"),
-        ({"run.save_waveforms": True}, {"rx": nothing}, "save_waveforms"),
     ],
 )
 def test_refusals_name_the_stage_and_the_reason(tmp_path, settings, stages, message):
     with pytest.raises(InputError, match=f"^stages.*{message}"):
         linksim.run(toy(tmp_path, settings), stages=stages)
+
+
+def test_saved_waveforms_say_which_stage_they_have_not_passed(tmp_path):
+    scenario = toy(tmp_path, {"run.save_waveforms": True, "run.symbols": 20})
+    result = linksim.run(scenario, stages={"rx": lambda volts: 0 * volts})
+    (note,) = (note for note in result.notes if note.code == "waveforms-ahead")
+    assert "stages['rx']" in note
+    np.testing.assert_array_equal(result.waveforms.rx, linksim.run(scenario).waveforms.rx)
 
 
 def test_saved_waveforms_pass_the_transmitters_stages(tmp_path):
@@ -181,7 +187,7 @@ def test_margins_and_sweeps_count_through_stages(tmp_path):
         scenario, {"run.estimator": ["count", "importance"]}, stages=halved, out=tmp_path / "s"
     )
     assert [point.verdict for point in sweep.points] == ["not predicted"]
-    assert "importance sampling" in sweep.failures[0].error
+    assert "biased by stages['precoded']" in sweep.failures[0].error
 
 
 def test_stages_go_to_workers_or_are_refused(tmp_path, monkeypatch):

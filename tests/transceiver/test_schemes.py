@@ -58,8 +58,8 @@ def test_one_sided_schemes_keep_to_their_side_and_report_each_line(tmp_path, sch
     scenario = toy(tmp_path, {"link.scheme": scheme, "run.noise_boost_db": 6})
     link, result = make_plan(scenario).link(scenario.run), linksim.run(scenario)
     across = 1 - np.eye(3)
-    assert (link.precoder * across).any() == (scheme in ("dp", "thp"))
-    assert (link.equalizer * across).any() == (scheme in ("zf", "mmse-dfe"))
+    assert (link.transceiver.precoder * across).any() == (scheme in ("dp", "thp"))
+    assert (link.transceiver.equalizer * across).any() == (scheme in ("zf", "mmse-dfe"))
     lines, predicted = result.by_line, result.predicted
     assert sum(line.bit_errors for line in lines) == result.measured.bit_errors
     assert sum(line.rate_loaded_bps for line in lines) == pytest.approx(predicted.rate_loaded_bps)
@@ -76,10 +76,10 @@ def test_cholesky_dfe_sends_a_triangle_and_loses_nothing_at_no_gap(tmp_path):
     scenario = toy(tmp_path, {"link.scheme": "cholesky-dfe", **NO_GAP})
     plan = make_plan(scenario)
     assert not np.triu(plan.transceiver.precoder, 1).any()
-    design, problem = plan.design, make_problem(scenario, plan.ideal, plan.limits)
+    design, problem = plan.design, make_problem(scenario, plan.truth.ideal, plan.truth.limits)
     filters = design.filters
     attained = continuous_bits(problem, design.directions, filters, design.power, "receiver")
-    h, r = plan.ideal.response, plan.ideal.noise.covariance
+    h, r = plan.truth.ideal.response, plan.truth.ideal.noise.covariance
     capacity = np.linalg.slogdet(np.eye(3) + np.linalg.solve(r, h @ design.phi @ h.conj().mT))[1]
     np.testing.assert_allclose(attained.sum(axis=1), capacity / np.log(2))
 

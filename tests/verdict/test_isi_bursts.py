@@ -7,7 +7,6 @@ from toys import bare
 import linksim
 from linksim.jobs.inputs import Inputs, Planner
 from linksim.jobs.probes import Prober
-from linksim.montecarlo.estimate import Estimate
 from linksim.montecarlo.executors import open_executor
 from linksim.simulation.chain import Chain
 
@@ -31,10 +30,10 @@ def planned(scenario):
 def test_weights_that_are_short_of_bursts_do_not_disagree(boost_db, symbols, count):
     scenario = link(estimator="importance", noise_boost_db=boost_db)
     plan = planned(scenario)
-    chain = Chain(plan.link(scenario.run, {}))
+    chain = Chain(plan.link(scenario.run))
     built = plan.predictor.as_built(10 ** (boost_db / 10), symbols)
     ber = built.bit_errors.sum() / plan.transceiver.bits.sum()
-    runs = [Estimate.of(chain.measure(symbols * index, symbols), chain) for index in range(count)]
+    runs = [chain.estimate(chain.measure(symbols * index, symbols)) for index in range(count)]
     fooled = [run for run in runs if run.interval(0.999)[1] < ber]
     assert len(fooled) > 2
     assert all(run.too_short_for(built.burst_errors) for run in fooled)

@@ -8,8 +8,8 @@ from typing import Protocol
 
 from linksim.errors import InputError
 from linksim.montecarlo.executors.machine import cores
-from linksim.simulation.chain import Chain
-from linksim.simulation.tally import Tally
+from linksim.montecarlo.sampler import Sampler
+from linksim.montecarlo.tally import Tally
 
 MAX_WORKERS = 1024
 
@@ -17,7 +17,7 @@ Tallies = Generator[Tally, None, None]
 
 
 class BatchExecutor(Protocol):
-    def batches(self, chain: Chain, first: int, stop: int) -> Tallies:
+    def batches(self, sampler: Sampler, first: int, stop: int) -> Tallies:
         """The tallies of symbols `first` to `stop`, a batch at a time."""
         ...
 
@@ -31,9 +31,9 @@ def worker_count(workers: int | None) -> int:
     return workers
 
 
-def spans(chain: Chain, first: int, stop: int) -> Iterator[tuple[int, int]]:
+def spans(sampler: Sampler, first: int, stop: int) -> Iterator[tuple[int, int]]:
     """The first symbol and the length of each batch."""
-    size = chain.link.batch_symbols
+    size = sampler.batch_symbols
     return ((start, min(size, stop - start)) for start in range(first, stop, size))
 
 

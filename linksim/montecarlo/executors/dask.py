@@ -1,6 +1,6 @@
 """Batches on a Dask distributed cluster.
 
-Each worker gets a link's arrays once. The scheduler needs no linksim, and only the coordinator
+Each worker gets the sampler once. The scheduler needs no linksim, and only the coordinator
 reads and writes files.
 """
 
@@ -16,7 +16,7 @@ from typing import Any
 from linksim.errors import InputError
 from linksim.montecarlo.executors.base import Tallies, in_order, spans
 from linksim.montecarlo.executors.futures import measure, new_key, packed
-from linksim.simulation.chain import Chain
+from linksim.montecarlo.sampler import Sampler
 
 _CONNECT_S = 5
 _COUNT_EVERY_S = 2.0
@@ -56,9 +56,9 @@ class DaskExecutor:
         self._threads: int | None = None
         self._counted_at = 0.0
 
-    def batches(self, chain: Chain, first: int, stop: int) -> Tallies:
+    def batches(self, sampler: Sampler, first: int, stop: int) -> Tallies:
         try:
-            yield from self._batches(chain, first, stop)
+            yield from self._batches(sampler, first, stop)
         except ModuleNotFoundError as error:
             package = str(error.name).partition(".")[0]
             raise _ClusterError(f"a worker lacks {package}; install it on each") from None
@@ -72,7 +72,7 @@ class DaskExecutor:
                 raise _ClusterError(f"the cluster failed: {' '.join(str(error).split())}") from None
             raise
 
-    def _batches(self, chain: Chain, first: int, stop: int) -> Tallies:
+    def _batches(self, sampler: Sampler, first: int, stop: int) -> Tallies:
         client, key, name = self._client, new_key(), f"{measure.__module__}:{measure.__name__}"
 
         # Sent by value, and naming linksim only in text, so that the scheduler need not have it.
@@ -83,10 +83,10 @@ class DaskExecutor:
         # Dask then copies it to each worker once.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            link = client.submit(bytes, packed(chain.link), key=f"link-{uuid.uuid4().hex}")
+            parcel = client.submit(bytes, packed(sampler), key=f"link-{uuid.uuid4().hex}")
         submitted = (
-            client.submit(batch, key, link, *span, pure=False, priority=-span[0])
-            for span in spans(chain, first, stop)
+            client.submit(batch, key, parcel, *span, pure=False, priority=-span[0])
+            for span in spans(sampler, first, stop)
         )
         yield from in_order(submitted, lambda: 2 * self._count_threads() + 2, self._result)
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from linksim.lanes.layout import Lanes
-from linksim.simulation.meter import Meter
-from linksim.simulation.stages import Hook, unchanged
+from linksim.simulation.sample_blocks.base import BlockPass
 from linksim.simulation.transmitter import Source
 
 
@@ -18,7 +17,7 @@ class Received:
     tones: Lanes
     """On (rx, tones)."""
     differences: Lanes | None = None
-    """For the per-tone equaliser, real, on ((taps − 1) × rx, 1)."""
+    """The PTEQ's difference terms, real, on ((taps − 1) × rx, 1)."""
 
 
 class Engine(Protocol):
@@ -26,12 +25,7 @@ class Engine(Protocol):
     """How many symbols before and after a batch it may ask for."""
 
     def observe(
-        self,
-        send: Source,
-        first: int,
-        symbols: int,
-        hook: Hook = unchanged,
-        meter: Meter | None = None,
+        self, send: Source, first: int, symbols: int, blocks: BlockPass
     ) -> Iterator[Received]:
         """In chunks. `send` is asked for consecutive symbols, and for each once."""
         ...

@@ -9,24 +9,27 @@ from functools import partial
 import numpy as np
 
 from linksim.lanes.layout import Lanes, empty_rows
+from linksim.montecarlo.tally import Counters
 from linksim.simulation.engines.base import Received, chunks
+from linksim.simulation.engines.fused_converter import FusedConverter
 from linksim.simulation.engines.paths import Share, Spans, SymbolPath, WaveformPath
 from linksim.simulation.engines.windows import Arrival, Windows
 from linksim.simulation.link import Link
-from linksim.simulation.meter import Meter, MeteredConverter
 from linksim.simulation.noise_waveforms import DmtWaveform, noise_sources
-from linksim.simulation.stages import SAMPLE_POINTS, Hook, unchanged
+from linksim.simulation.sample_blocks.base import BlockPass
+from linksim.simulation.sample_blocks.converters import ConverterBlock
 from linksim.simulation.transmitter import Source
 
 
 def shortcut_applies(link: Link) -> bool:
     """Whether nothing reaches past a neighbouring symbol.
 
-    It never makes whole frames, so it steps aside for a stage or a resampler that wants them.
+    It never makes whole frames, so it steps aside for a resampler, and for any block on the samples
+    but the converters, which its kernels apply themselves.
     """
-    if link.engine != "time" or not link.shortcut or any(p in link.stages for p in SAMPLE_POINTS):
+    if link.settings.engine != "time" or not link.settings.shortcut or link.line.sampling:
         return False
-    if link.sampling:
+    if any(b.needs_samples and not isinstance(b, ConverterBlock) for b in link.line.blocks):
         return False
     channel = link.channel
     longest = max(channel.longest_path, channel.timing)
@@ -40,7 +43,7 @@ class CircularEngine:
         self._link, grid = link, link.channel.grid
         self.lead = link.window_lead
         white, noise = noise_sources(link)
-        dac = MeteredConverter.of(link, "dac")
+        dac = FusedConverter.at("tx", link)
         self._signal = SymbolPath(link.channel.taps, grid, link, self.lead, dac)
         self._paths: list[SymbolPath | WaveformPath] = [self._signal]
         self._aliens: list[Callable[[Spans], Iterator[Share]]] = []
@@ -49,7 +52,7 @@ class CircularEngine:
                 self._paths.append(
                     modem := SymbolPath(each.taps, each.source.grid, link, self.lead)
                 )
-                self._aliens.append(partial(modem.shares, each.source.send))
+                self._aliens.append(partial(modem.shares, each.source.send, counters=Counters()))
             else:
                 self._paths.append(other := WaveformPath(each.taps, link, self.lead))
                 self._aliens.append(partial(other.shares, each.source))
@@ -64,25 +67,23 @@ class CircularEngine:
         )
 
     def observe(
-        self,
-        send: Source,
-        first: int,
-        symbols: int,
-        hook: Hook = unchanged,
-        meter: Meter | None = None,
+        self, send: Source, first: int, symbols: int, blocks: BlockPass
     ) -> Iterator[Received]:
-        arrivals = self._arrivals(send, first, symbols, meter)
-        return map(partial(self._windows.received, meter=meter), arrivals)
+        arrivals = self._arrivals(send, first, symbols, blocks.counters)
+        return map(partial(self._windows.received, counters=blocks.counters), arrivals)
 
     def windows(self, send: Source, first: int, symbols: int) -> Iterator[Lanes]:
         """What each chunk's FFTs are made from: volts on (rx, lead + FFT size)."""
-        return map(self._windows.volts, self._arrivals(send, first, symbols))
+        return map(self._windows.volts, self._arrivals(send, first, symbols, Counters()))
 
     def _arrivals(
-        self, send: Source, first: int, symbols: int, meter: Meter | None = None
+        self, send: Source, first: int, symbols: int, counters: Counters
     ) -> Iterator[Arrival]:
         spans = chunks(first, first + symbols, self._link.chunk_symbols)
-        shares = self._signal.shares(send, spans, meter), *(alien(spans) for alien in self._aliens)
+        shares = (
+            self._signal.shares(send, spans, counters),
+            *(alien(spans) for alien in self._aliens),
+        )
         return (self._summed(start, [next(each) for each in shares]) for start, _ in spans)
 
     def _summed(self, first: int, shares: list[Share]) -> Arrival:

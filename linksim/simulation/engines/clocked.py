@@ -1,4 +1,4 @@
-"""The plain chain, sampled on the receiver's own clock.
+"""The plain chain, sampled on the receiver's own clock: an SFO, and timing recovery.
 
 Times are in samples. The line's waveform is known on the transmitter's clock, and is interpolated
 at the instants at which the receiver samples it.
@@ -16,8 +16,7 @@ from linksim.lanes.layout import Lanes
 from linksim.simulation.engines.base import Received, chunks
 from linksim.simulation.engines.linear import LinearEngine
 from linksim.simulation.link import Link
-from linksim.simulation.meter import Meter
-from linksim.simulation.stages import Hook, unchanged
+from linksim.simulation.sample_blocks.base import BlockPass
 from linksim.simulation.transmitter import Source
 
 # A window that is so many frames astray holds nothing of its symbol, and is let go no further.
@@ -27,35 +26,34 @@ _ASTRAY = 2
 class ClockedEngine(LinearEngine):
     """Each batch finds the timing anew, in symbols ahead of it that are not counted.
 
-    A modem does that once, at leisure, so no impulse strikes before its loop can ignore one.
+    A modem does that once, at leisure, so no impulse hits before its loop can ignore one. The
+    counter "timing_energy" (clocks,) sums the squared error of the tracked timing, in samples².
     """
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
-        assert link.sampling is not None
-        self._sampling, self._pilots, grid = link.sampling, link.sampling.pilots, link.channel.grid
-        self._offset, self._middle = link.sampling.clock.offset, grid.window_middle
+        assert link.line.sampling is not None
+        self._sampling, self._pilots, grid = (
+            link.line.sampling,
+            link.line.sampling.pilots,
+            link.channel.grid,
+        )
+        self._offset, self._middle = link.line.sampling.clock.offset, grid.window_middle
         self._lead_in = SETTLING_SYMBOLS if self._pilots else 0
         self._margin = _ASTRAY + 1 + self._sampling.resampler.reach // self._period + 1
         self.reach += self._lead_in + self._margin
 
     def observe(
-        self,
-        send: Source,
-        first: int,
-        symbols: int,
-        hook: Hook = unchanged,
-        meter: Meter | None = None,
+        self, send: Source, first: int, symbols: int, blocks: BlockPass
     ) -> Iterator[Received]:
         start, stop, margin = first - self._lead_in, first + symbols, self._margin
         calm = start + ACQUISITION_SYMBOLS if self._pilots else None
-        arriving = self._arriving(
-            send, start - margin, stop - start + 2 * margin, hook, meter, calm
-        )
-        blocks = self._sampled(_Waveform(arriving, margin), start, stop, hook, meter)
+        arriving = self._arriving(send, start - margin, stop - start + 2 * margin, blocks, calm)
+        sampled = self._sampled(_Waveform(arriving, margin), start, stop, blocks)
         done, parts = first, list[tuple[Array, Array]]()
-        for index, tones, differences in blocks:
-            parts += [(tones, differences)] * (index >= first)
+        for index, tones, differences in sampled:
+            if index >= first:
+                parts.append((tones, differences))
             end = index + len(tones)
             if end - done >= self._link.chunk_symbols or end == stop:
                 tones, differences = map(np.concatenate, zip(*parts, strict=True))
@@ -64,7 +62,7 @@ class ClockedEngine(LinearEngine):
                 done, parts = end, []
 
     def _sampled(
-        self, line: "_Waveform", start: int, stop: int, hook: Hook, meter: Meter | None
+        self, line: "_Waveform", start: int, stop: int, blocks: BlockPass
     ) -> Iterator[tuple[int, Array, Array]]:
         """Block by block: the first symbol, the FFT outputs and the differences."""
         pilots, period, offset = self._pilots, self._period, self._offset
@@ -82,16 +80,16 @@ class ClockedEngine(LinearEngine):
             true = float(gained) + offset * middles
             step = 1 + (loop.drift / period if loop and tracking == "steered" else np.zeros(1))
             frames = self._frames(line, index, (taken - true) / (1 + offset), step / (1 + offset))
-            frames = self._converted(index, frames, hook, meter)
+            frames = blocks.apply("rx", index, frames)
             tones, differences = self._dmt.demodulate(frames), self._differences(frames)
             if pilots and loop:
                 if tracking == "rotor":
                     turns = np.exp(-1j * (taken - expected)[:, :, None] * pilots.frequencies)
                     tones *= turns[:, pilots.clocks]
                 if count == BLOCK:
-                    loop.update(self._heard(index, tones, differences))
-                if meter:
-                    meter.add_timing(index, expected - true)
+                    loop.update(self._pilot_gains(index, tones, differences))
+                errors = blocks.counters.in_batch(index, expected - true)
+                blocks.counters.add({"timing_energy": (errors**2).sum(axis=0)})
             yield index, tones, differences
 
     def _frames(self, line: "_Waveform", first: int, late: Array, step: Array) -> Array:
@@ -109,12 +107,12 @@ class ClockedEngine(LinearEngine):
             frames[:, own] = values.reshape(-1, count, period).swapaxes(0, 1)
         return frames
 
-    def _heard(self, first: int, tones: Array, differences: Array) -> Array:
+    def _pilot_gains(self, first: int, tones: Array, differences: Array) -> Array:
         """(symbols, clocks, pilots): what was received of each pilot, over its known point."""
         assert self._pilots is not None
         places, filters = self._pilots.places, self._pilots.filters
         observed = np.concatenate((tones[:, :, places], differences.repeat(places.size, 2)), 1)
-        points = self._sampling.pilot_points(self._link.seed, first, len(tones))
+        points = self._sampling.pilot_points(self._link.settings.seed, first, len(tones))
         return np.asarray(np.einsum("pcr,srp->scp", filters, observed) * points[:, None].conj())
 
 

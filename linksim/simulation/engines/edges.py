@@ -11,8 +11,8 @@ from linksim.lanes.fft import LaneFft, Plan, add_samples, forward
 from linksim.lanes.layout import empty_rows
 from linksim.lanes.matrix import LaneMatrix, Product, multiply
 from linksim.lanes.vector import WIDTH, fill, following, lane_numbers, load, preceding, store, where
+from linksim.simulation.engines.fused_converter import FusedConverter
 from linksim.simulation.link import Link
-from linksim.simulation.meter import MeteredConverter
 
 Excerpt = tuple[Array, int, int, Array, int]
 """What an edge needs of one chunk's input:
@@ -46,7 +46,7 @@ class Edge:
         step: int,
         weights: Array,
         places: Array,
-        dac: MeteredConverter | None = None,
+        dac: FusedConverter | None = None,
     ) -> None:
         self.length, self.step, self.places = len(taps), step, places
         """`places` (2, length): sent, and assumed."""

@@ -10,9 +10,8 @@ from linksim.blocks.dmt import VOLTS, Dmt
 from linksim.lanes.layout import Lanes
 from linksim.simulation.engines.base import Received, chunks
 from linksim.simulation.link import Link
-from linksim.simulation.meter import Meter, MeteredConverter
 from linksim.simulation.noise_waveforms import WhiteWaveform, noise_sources
-from linksim.simulation.stages import Hook, unchanged
+from linksim.simulation.sample_blocks.base import BlockPass
 from linksim.simulation.transmitter import Source
 
 
@@ -27,7 +26,6 @@ class LinearEngine:
         channel = link.channel
         self._link, self._period = link, channel.grid.symbol_samples
         self._dmt = Dmt(channel.grid)
-        self._dac, self._adc = (MeteredConverter.of(link, end) for end in ("dac", "adc"))
         self._white, self._noise = noise_sources(link)
         paths = [channel.taps, *(path.taps for path in self._noise)]
         length = max(map(len, paths))
@@ -41,35 +39,25 @@ class LinearEngine:
         self.reach = self._lead_frames + channel.timing // self._period + 2
 
     def observe(
-        self,
-        send: Source,
-        first: int,
-        symbols: int,
-        hook: Hook = unchanged,
-        meter: Meter | None = None,
+        self, send: Source, first: int, symbols: int, blocks: BlockPass
     ) -> Iterator[Received]:
-        for index, frames in self._arriving(send, first, symbols, hook, meter):
-            frames = self._converted(index, frames, hook, meter)
-            ends = Lanes.of(self._differences(frames)) if self._link.equalizer_taps > 1 else None
+        for index, frames in self._arriving(send, first, symbols, blocks):
+            frames = blocks.apply("rx", index, frames)
+            terms = self._differences(frames)
+            ends = Lanes.of(terms) if terms.size else None
             yield Received(index, Lanes.of(self._dmt.demodulate(frames)), ends)
 
     def _arriving(
-        self,
-        send: Source,
-        first: int,
-        symbols: int,
-        hook: Hook,
-        meter: Meter | None,
-        calm: int | None = None,
+        self, send: Source, first: int, symbols: int, blocks: BlockPass, calm: int | None = None
     ) -> Iterator[tuple[int, Array]]:
-        """In chunks, at the receiver's timing. No impulse strikes before the symbol `calm`."""
+        """In chunks, at the receiver's timing. No impulse hits before the symbol `calm`."""
         late_frames, shift = divmod(self._link.channel.timing, self._period)
         start = first - self._lead_frames
         stop = first + symbols + late_frames + (shift > 0)
         tail, done, pending = self._fir.silence(), first, None
         overlap = np.zeros(self._overlap_shape, self._fir.dtype)
         for index, count in chunks(start, stop, self._link.chunk_symbols):
-            frames = hook("tx", index, self._sent(index, send(index, count), overlap, meter))
+            frames = self._sent(index, send(index, count), overlap, blocks)
             frames = self._line(index, frames, tail, calm)[max(first + late_frames - index, 0) :]
             if shift and len(frames):
                 frames, pending = _retime(pending, frames, shift), frames[-1]
@@ -77,23 +65,17 @@ class LinearEngine:
                 yield done, frames
                 done += len(frames)
 
-    def _converted(self, first: int, frames: Array, hook: Hook, meter: Meter | None) -> Array:
-        return hook("rx", first, self._adc.frames(first, frames, meter) if self._adc else frames)
-
-    def _sent(
-        self, first: int, amplitudes: Lanes, overlap: Array, meter: Meter | None = None
-    ) -> Array:
-        frames = self._dmt.modulate(amplitudes.array(), overlap)
-        return self._dac.frames(first, frames, meter) if self._dac else frames
+    def _sent(self, first: int, amplitudes: Lanes, overlap: Array, blocks: BlockPass) -> Array:
+        return blocks.apply("tx", first, self._dmt.modulate(amplitudes.array(), overlap))
 
     def _differences(self, frames: Array) -> Array:
-        """(symbols, (taps − 1) × rx, 1)."""
+        """The PTEQ's difference terms: (symbols, (taps − 1) × rx, 1)."""
         grid = self._link.channel.grid
-        back = grid.cyclic_prefix - np.arange(1, self._link.equalizer_taps)
+        back = grid.cyclic_prefix - np.arange(1, self._link.transceiver.pteq_taps)
         differences = (frames[..., back] - frames[..., back + grid.fft_size]).swapaxes(1, 2)
         return np.asarray(differences.reshape(len(frames), -1, 1) / (VOLTS * grid.fft_size**0.5))
 
-    def waveforms(self, send: Source, symbols: int, hook: Hook = unchanged) -> tuple[Array, Array]:
+    def waveforms(self, send: Source, symbols: int, blocks: BlockPass) -> tuple[Array, Array]:
         """Volts sent and received during the first symbols: each (lines, samples).
 
         Our transmitter is silent before them, so that rx is the taps applied to tx, plus noise.
@@ -105,7 +87,7 @@ class LinearEngine:
         received = np.empty((self._fir.outputs, symbols, self._period), self._fir.dtype)
         overlap = np.zeros(self._overlap_shape, self._fir.dtype)
         for index, count in chunks(0, symbols, self._link.chunk_symbols):
-            frames = hook("tx", index, self._sent(index, send(index, count), overlap))
+            frames = self._sent(index, send(index, count), overlap, blocks)
             sent[:, index : index + count] = frames.swapaxes(0, 1)
             received[:, index : index + count] = self._line(index, frames, tail).swapaxes(0, 1)
         return sent.reshape(lines, -1), received.reshape(len(received), -1)

@@ -20,9 +20,10 @@ from linksim.lanes.layout import Lanes, empty_rows
 from linksim.lanes.matrix import LaneMatrix
 from linksim.lanes.random import gaussian, hash_room
 from linksim.lanes.vector import WIDTH, load, store
+from linksim.montecarlo.tally import Counters
 from linksim.simulation.engines.edges import Edge, Excerpt
+from linksim.simulation.engines.fused_converter import FusedConverter
 from linksim.simulation.link import Link
-from linksim.simulation.meter import Meter, MeteredConverter
 from linksim.simulation.noise_waveforms import WhiteWaveform
 from linksim.simulation.transmitter import Source
 
@@ -57,7 +58,7 @@ class SymbolPath:
         grid: ToneGrid,
         link: Link,
         lead: int,
-        dac: MeteredConverter | None = None,
+        dac: FusedConverter | None = None,
     ) -> None:
         timing, size, period = link.channel.timing, grid.fft_size, grid.symbol_samples
         self._fft, self._dac = LaneFft(size, link.real_type, grid.tones), dac
@@ -83,12 +84,13 @@ class SymbolPath:
                 self.edges.append(Edge(near, link, step < 0, step, weights, places, dac))
         self._times = np.array([t for edge in self.edges for t in edge.places.flat], np.int64)
 
-    def shares(self, send: Source, spans: Spans, meter: Meter | None = None) -> Iterator[Share]:
+    def shares(self, send: Source, spans: Spans, counters: Counters) -> Iterator[Share]:
         """`send` is called for each span, and where taps reach there, for a symbol either side."""
         steps = [edge.step for edge in self.edges]
-        before, after = [(spans[0][0] - 1, 1)] * (-1 in steps), [(sum(spans[-1]), 1)] * (1 in steps)
+        before = [(spans[0][0] - 1, 1)] if -1 in steps else []
+        after = [(sum(spans[-1]), 1)] if 1 in steps else []
         drawn = (
-            self._with_excerpt(span[0], send(*span), meter) for span in (*before, *spans, *after)
+            self._with_excerpt(span[0], send(*span), counters) for span in (*before, *spans, *after)
         )
         # By their step: an excerpt, and its symbol that adjoins the chunk.
         neighbours = {-1: (next(drawn)[1], 0)} if before else {}
@@ -107,10 +109,10 @@ class SymbolPath:
         return map(share, spans)
 
     def _with_excerpt(
-        self, first: int, amplitudes: Lanes, meter: Meter | None
+        self, first: int, amplitudes: Lanes, counters: Counters
     ) -> tuple[Lanes, Array]:
         if self._dac:
-            return self._converted(self._dac, first, amplitudes, meter)
+            return self._converted(self._dac, first, amplitudes, counters)
         rows = amplitudes.flat
         excerpt = empty_rows((len(rows), self._times.size), rows.dtype)
         if self.edges:
@@ -118,7 +120,7 @@ class SymbolPath:
         return amplitudes, excerpt
 
     def _converted(
-        self, dac: MeteredConverter, first: int, amplitudes: Lanes, meter: Meter | None
+        self, dac: FusedConverter, first: int, amplitudes: Lanes, counters: Counters
     ) -> tuple[Lanes, Array]:
         """The excerpt is of the DAC's input, since two symbols' ramps are added ahead of it."""
         (lines, groups), size = amplitudes.rows.shape[:2], self._fft.size
@@ -130,7 +132,7 @@ class SymbolPath:
             excerpt[line] = samples[:, self._times]
             dac.rows(line, samples, levels, VOLTS)
             self._output.forward(samples, spectrum.rows[line], 1 / (VOLTS * size))
-        dac.record(first, levels, meter)
+        dac.count(first, levels, counters)
         return spectrum, excerpt.reshape(lines * groups, self._times.size, WIDTH)
 
 
@@ -140,10 +142,8 @@ class WaveformPath:
     def __init__(self, taps: Array, link: Link, lead: int) -> None:
         grid, self._link, self._inputs = link.channel.grid, link, taps.shape[2]
         size, self._reach = grid.fft_size, len(taps) - 1 + lead
-        self._fft, self._offset = (
-            LaneFft(size, link.real_type),
-            grid.cyclic_prefix + link.channel.timing,
-        )
+        self._fft = LaneFft(size, link.real_type)
+        self._offset = grid.cyclic_prefix + link.channel.timing
         self.bins = self._fft.bins
         self.response = LaneMatrix(fft.rfft(taps, size, axis=0, norm="forward"), link.complex_type)
         times = np.arange(-self._reach, 0)

@@ -9,8 +9,8 @@ from linksim.simulation.link import Link
 
 
 def engine_for(link: Link) -> Engine:
-    if link.engine == "tone":
+    if link.settings.engine == "tone":
         return ToneEngine(link)
-    if link.sampling:
+    if link.line.sampling:
         return ClockedEngine(link)
     return CircularEngine(link) if shortcut_applies(link) else LinearEngine(link)

@@ -13,15 +13,16 @@ from linksim.lanes.fft import LaneFft, Plan, forward, inverse
 from linksim.lanes.layout import Lanes, empty_rows
 from linksim.lanes.random import gaussian, hash_room
 from linksim.lanes.vector import WIDTH, load, store
+from linksim.montecarlo.tally import Counters
 from linksim.simulation.engines.base import Received
+from linksim.simulation.engines.fused_converter import FusedConverter
 from linksim.simulation.link import Link
-from linksim.simulation.meter import Meter, MeteredConverter
 from linksim.simulation.noise_waveforms import WhiteWaveform
 
 _Additions = tuple[Array, int, Array, Array, int, int, Array]
 """An `Arrival`'s ends and head; the white noises' keys, deviations, first symbol, offset, room."""
 _Front = tuple[Array, float, Array]
-"""The receive window's ramp; the gain of the equaliser's differences, and their rows."""
+"""The receive window's ramp; the gain of the PTEQ's difference terms, and their rows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Windows:
         self._link, self._lead, channel, grid = link, lead, link.channel, link.channel.grid
         self._synthesis = LaneFft(grid.fft_size, link.real_type, bins)
         self._analysis = LaneFft(grid.fft_size, link.real_type, grid.tones)
-        self._adc = MeteredConverter.of(link, "adc")
+        self._adc = FusedConverter.at("rx", link)
         self._rising: Array = ramp(grid.receive_window).astype(link.real_type)
         self._offset = int(grid.cyclic_prefix + channel.timing - lead)
         self._keys = np.array([each.key for each in white], np.uint64)
@@ -53,11 +54,11 @@ class Windows:
         """On (rx, lead + FFT size)."""
         shape = len(arrival.spectrum.rows), self._lead + self._analysis.size
         windows = Lanes.empty(arrival.spectrum.symbols, shape, self._link.real_type)
-        for line, rows in enumerate(self._lines(arrival, None)):
+        for line, rows in enumerate(self._lines(arrival, Counters())):
             windows.rows[line] = rows
         return windows
 
-    def _lines(self, arrival: Arrival, meter: Meter | None) -> Iterator[Array]:
+    def _lines(self, arrival: Arrival, counters: Counters) -> Iterator[Array]:
         """Each receiver's windows (groups, samples, WIDTH) in turn, in the same memory."""
         spectrum, additions, adc = arrival.spectrum, self._additions(arrival), self._adc
         receivers, groups = spectrum.rows.shape[:2]
@@ -71,13 +72,13 @@ class Windows:
                 adc.rows(line, rows, levels)
             yield rows
         if adc and levels:
-            adc.record(arrival.first, levels, meter)
+            adc.count(arrival.first, levels, counters)
 
-    def received(self, arrival: Arrival, meter: Meter | None = None) -> Received:
+    def received(self, arrival: Arrival, counters: Counters) -> Received:
         link, spectrum, size = self._link, arrival.spectrum, self._analysis.size
         receivers = len(spectrum.rows)
         tones = Lanes.empty(spectrum.symbols, (receivers, self._analysis.bins.size), spectrum.dtype)
-        entries = (link.equalizer_taps - 1) * receivers
+        entries = (link.transceiver.pteq_taps - 1) * receivers
         differences = Lanes.empty(spectrum.symbols, (entries, 1), link.real_type)
         front, gain = (self._rising, 1 / (VOLTS * size**0.5), differences.rows), 1 / (VOLTS * size)
         if self._synthesis.plan and self._analysis.plan and not self._adc:
@@ -85,7 +86,7 @@ class Windows:
             before = self._synthesis.plan, spectrum.rows, self._additions(arrival)
             _receive(*before, window, self._lead, front, self._analysis.plan, gain, tones.rows)
         else:
-            for line, rows in enumerate(self._lines(arrival, meter)):
+            for line, rows in enumerate(self._lines(arrival, counters)):
                 for group, window in enumerate(rows):
                     _take_prefix(window, (line, group), receivers, self._lead, front)
                 self._analysis.forward(rows, tones.rows[line], gain)

@@ -5,6 +5,8 @@ each decision really saw. It is shifted onto a decision boundary, the real slice
 errors are weighted by the likelihood ratio of that one decision's noise.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
@@ -12,35 +14,57 @@ from linksim._arrays import Array
 from linksim.blocks.constellations import safe_squares
 from linksim.blocks.random import SymbolRandom
 from linksim.lanes.layout import Lanes
+from linksim.montecarlo.tally import Counters
 from linksim.simulation.importance.mean_shift import MeanShift
 from linksim.simulation.link import Link
 from linksim.simulation.receiver import Receiver
-from linksim.simulation.tally import Weighted
+from linksim.simulation.sample_blocks.base import BlockPass
 from linksim.simulation.transmitter import SIDES, Sent
+
+
+@dataclass(frozen=True, eq=False)
+class Weighted:
+    """The counters "weighted"."""
+
+    errors: Array
+    """(tones, streams): bit errors, each times its likelihood ratio."""
+    squared_errors: float
+    interference: Array
+    """(tones, streams, 2): the summed squared error without noise, along each decision axis."""
+    least_depth: float
+    """The closest that any noiseless decision came to a boundary, in deviations of its noise."""
+    noise_energy: Array | float = 0.0
+    """(tones, streams): the summed squared noise that the decisions really saw."""
+    noise_symbols: int = 0
+    """The symbols in that sum. Older checkpoints have none."""
 
 
 class ImportanceSampler:
     def __init__(self, link: Link, receiver: Receiver) -> None:
-        self._receiver, self._random = receiver, SymbolRandom(link.seed, SIDES)
-        assert link.assumed_noise is not None
-        variance, pseudo = (link.noise_gain * part.T for part in link.assumed_noise)
-        margin, turn = safe_squares(link.bits.T, link.modulo_feedback is not None, link.labels)
+        self._receiver, self._random = receiver, SymbolRandom(link.settings.seed, SIDES)
+        assert link.settings.assumed_noise is not None
+        variance, pseudo = (
+            link.settings.noise_gain * part.T for part in link.settings.assumed_noise
+        )
+        folded = link.transceiver.feedback == "transmitter"
+        margin, turn = safe_squares(link.bits.T, folded, link.labels)
         self._shift = MeanShift(margin, turn, variance, pseudo)
 
-    def weigh(self, sent: Sent, noisy: Lanes, quiet: Lanes) -> tuple[Weighted, Array]:
+    def weigh(self, sent: Sent, noisy: Lanes, quiet: Lanes, counters: Counters) -> Array:
         """From the equalised tones, with noise and without.
 
-        Also returns each symbol's weighted errors, from which the caller sums the squares.
+        Returns each symbol's weighted errors, from which the caller sums the squares.
         """
-        offset = (self._receiver.decide(sent, quiet).soft - sent.points).array()
+        offset = (self._receiver.decide(sent, quiet, BlockPass()).soft - sent.points).array()
         sides = self._random.labels(sent.first, noisy.symbols, np.full(self._shift.shape, 2))
         noise = (noisy - quiet).array()
         shifts, weights, squares, depth = self._shift.apply(offset, noise, sides)
-        decided = self._receiver.decide(sent, noisy + Lanes.of(shifts)).labels
+        decided = self._receiver.decide(sent, noisy + Lanes.of(shifts), BlockPass()).labels
         weights *= np.bitwise_count(sent.labels.array() ^ decided.array())
         energy = (noise.real**2 + noise.imag**2).sum(axis=0, dtype=float)
         sums = Weighted(weights.sum(axis=0).T, 0.0, squares.T, depth, energy.T, len(noise))
-        return sums, weights.sum(axis=(1, 2))
+        counters.add(vars(sums), "weighted")
+        return np.asarray(weights.sum(axis=(1, 2)))
 
     def unseen(self, weighted: Weighted, symbols: int) -> tuple[float, float]:
         """The weight of one peak of interference that is higher than any met so far, and of all.

@@ -1,12 +1,10 @@
 """The shortcut against the plain engine, sample by sample."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from toys import observed, sender
+from toys import altered, observed, sender
 
 from linksim.channel.impulses import ImpulseNoise, ImpulseTrain
 from linksim.channel.model import Channel
@@ -14,7 +12,9 @@ from linksim.channel.noise import StationaryNoise, SynchronousNoise, ToneNoise, 
 from linksim.grid import ToneGrid
 from linksim.simulation.engines.circular import CircularEngine, shortcut_applies
 from linksim.simulation.engines.linear import LinearEngine
-from linksim.simulation.link import Link
+from linksim.simulation.link import Line, Link, Settings
+from linksim.simulation.sample_blocks.base import BlockPass
+from linksim.transceiver.design import Transceiver
 
 
 def link_with(size=32, prefix=4, timing=0, taps=3, aliens=3, double=False, edges=(), equalizer=1):
@@ -33,7 +33,8 @@ def link_with(size=32, prefix=4, timing=0, taps=3, aliens=3, double=False, edges
     channel = Channel(grid, random.normal(size=(taps, 3, 2)), timing, noise)
     precoder, filters = random.normal(size=(4, 2, 2)) + 0j, np.ones((4, 2, 3 * equalizer))
     bits = np.full((4, 2), 4)
-    return Link(channel, bits, precoder, filters, "standard", "time", 1, 1.0, None, double)
+    transceiver = Transceiver(bits, precoder, filters, pteq_taps=equalizer)
+    return Link(Line(channel), transceiver, Settings(double_precision=double))
 
 
 @st.composite
@@ -48,7 +49,7 @@ def links(draw):
 
 
 def assert_close(found, expected, link):
-    tolerance = (1e-13 if link.double_precision else 1e-5) * np.abs(expected).max()
+    tolerance = (1e-13 if link.settings.double_precision else 1e-5) * np.abs(expected).max()
     np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance)
 
 
@@ -57,7 +58,9 @@ def test_windows_hold_the_samples_of_the_linear_convolution(link, symbols):
     assert shortcut_applies(link)
     engine, grid = CircularEngine(link), link.channel.grid
     period, start = grid.symbol_samples, grid.cyclic_prefix + link.channel.timing - engine.lead
-    rx = LinearEngine(link).waveforms(sender(link), symbols + 8)[1][:, 3 * period + start :]
+    rx = LinearEngine(link).waveforms(sender(link), symbols + 8, BlockPass())[1][
+        :, 3 * period + start :
+    ]
     expected = rx[:, : symbols * period].reshape(3, symbols, period).swapaxes(0, 1)
     windows = [each.array() for each in engine.windows(sender(link), 3, symbols)]
     assert_close(np.concatenate(windows), expected[..., : engine.lead + grid.fft_size], link)
@@ -65,14 +68,14 @@ def test_windows_hold_the_samples_of_the_linear_convolution(link, symbols):
 
 @given(links())
 def test_both_engines_observe_the_same_tones_and_differences(link):
-    quick, plain = (observed(replace(link, shortcut=each), -2, 21) for each in (True, False))
-    assert quick.shape == (21, link.equalizer.shape[2], 4)
+    quick, plain = (observed(altered(link, shortcut=each), -2, 21) for each in (True, False))
+    assert quick.shape == (21, link.transceiver.equalizer.shape[2], 4)
     assert_close(quick, plain, link)
 
 
 def test_a_difference_is_a_sample_of_the_prefix_less_its_copy():
     link = link_with(equalizer=3, double=True)
-    rx = LinearEngine(link).waveforms(sender(link), 3)[1][:, 2 * 36 + 4 - 2 :]
+    rx = LinearEngine(link).waveforms(sender(link), 3, BlockPass())[1][:, 2 * 36 + 4 - 2 :]
     expected = np.concatenate([rx[:, 1] - rx[:, 33], rx[:, 0] - rx[:, 32]]) / np.sqrt(50 * 32)
     assert_close(observed(link, 2, 1)[0, 3:, 0], expected, link)
 

@@ -1,10 +1,9 @@
 import tracemalloc
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import signal, stats
-from toys import SPACING_HZ, observed, toy, toy_taps
+from toys import SPACING_HZ, altered, observed, toy, toy_taps
 
 import linksim
 from linksim.blocks import Qam
@@ -49,7 +48,7 @@ def test_saved_waveforms_are_the_convolution_plus_the_set_noise(tmp_path):
 def test_a_silent_transmitter_still_sees_the_set_noise_on_every_tone(tmp_path):
     arrays = toy_taps()
     link = link_of(toy(tmp_path, arrays=arrays))
-    _, rx = Chain(replace(link, precoder=0 * link.precoder)).waveforms(4000)
+    _, rx = Chain(altered(link, precoder=0 * link.transceiver.precoder)).waveforms(4000)
     f, psd = signal.welch(rx[0] / 10, 128 * SPACING_HZ, nperseg=256, noverlap=0, detrend=False)
     gain = (np.abs(np.fft.rfft(arrays["alien"][:, 0], 256, axis=0)) ** 2).sum(axis=1)
     # DC and Nyquist have no mirror image to fold in, and half the degrees of freedom.
@@ -75,10 +74,10 @@ def test_a_tally_equals_its_slow_twin(tmp_path):
     soft = detected.soft.array()
     wrong = np.bitwise_count(sent.labels.array() ^ Qam(link.bits.T).slice(soft)).astype(int)
     tally = Chain(link).measure(0, 50)
-    np.testing.assert_array_equal(tally.bit_errors, wrong.sum(axis=0).T)
-    assert tally.squared_errors == (wrong.sum(axis=(1, 2)) ** 2).sum() > 0
+    np.testing.assert_array_equal(tally["bit_errors"], wrong.sum(axis=0).T)
+    assert tally["squared_errors"] == (wrong.sum(axis=(1, 2)) ** 2).sum() > 0
     energy = (np.abs(soft - sent.points.array()) ** 2).sum(axis=0).T
-    np.testing.assert_allclose(tally.error_energy, energy, rtol=1e-5)
+    np.testing.assert_allclose(tally["error_energy"], energy, rtol=1e-5)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import signal, stats
-from toys import SPACING_HZ, observed, toy, toy_taps
+from toys import SPACING_HZ, altered, observed, toy, toy_taps
 
 import linksim
 from linksim.blocks.dmt import Dmt
@@ -90,7 +90,7 @@ def test_samples_are_the_same_however_the_run_is_cut(tmp_path, length, timing):
     link = link_of(toy(tmp_path, BOTH, lines=2))
     alien = SynchronousNoise(h, np.full((65, 2), 1e-8))
     channel = replace(link.channel, taps=h, timing=timing, noise=(*link.channel.noise, alien))
-    link = replace(link, channel=channel)
+    link = altered(link, channel=channel)
     count = link.chunk_symbols + 20
     whole = observed(link, 0, count)
     cuts = [(0, 1), (1, 6), (7, count - 7)]
@@ -110,7 +110,7 @@ def test_noise_given_per_tone_arrives_as_given(tmp_path):
     covariance = 1e-12 * np.array([[2, 1j], [-1j, 1]])
     noise = ToneNoise(np.tile(covariance / SPACING_HZ, (link.channel.grid.tones.size, 1, 1)))
     channel = replace(link.channel, timing=5, noise=(noise,))
-    seen = observed(replace(link, channel=channel, precoder=0 * link.precoder), 0, 2000)
+    seen = observed(altered(link, channel=channel, precoder=0 * link.transceiver.precoder), 0, 2000)
     samples = seen[:, 0].size
     found = np.einsum("mik,mjk->ij", seen, seen.conj()) / samples
     np.testing.assert_allclose(found, covariance, atol=SIGMAS * 2e-12 / np.sqrt(samples))

@@ -1,14 +1,12 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
-from toys import cli, toy, toy_file
+from toys import altered, cli, toy, toy_file
 
 import linksim
-from linksim.montecarlo.estimate import Estimate, StopRules
 from linksim.montecarlo.executors.threads import ThreadExecutor
 from linksim.montecarlo.runner import simulate
+from linksim.montecarlo.sampler import StopRules
 from linksim.planning.plan import make_plan
 from linksim.simulation.chain import Chain
 from linksim.simulation.importance.mean_shift import MeanShift
@@ -123,8 +121,8 @@ def test_intervals_cover_the_exact_value_over_200_seeds(tmp_path, estimator, boo
     exact = np.dot([3, 2, -1], stats.norm.sf(depth * np.array([1, 3, 5]))) / 4
     covered = 0
     for seed in range(200):
-        chain = Chain(replace(link, seed=seed))
+        chain = Chain(altered(link, seed=seed))
         tally = simulate(chain, rules, ThreadExecutor(1))[0].tally
-        low, high = Estimate.of(tally, chain).interval()
+        low, high = chain.estimate(tally).interval()
         covered += low <= exact <= high
     assert stats.binom.ppf(1e-3, 200, 0.95) <= covered < 200

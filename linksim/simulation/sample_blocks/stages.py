@@ -6,7 +6,6 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,26 +13,10 @@ from numpy.typing import ArrayLike
 from linksim._arrays import Array
 from linksim._checks import checked_count
 from linksim.errors import InputError, suggestion
-from linksim.lanes.layout import Lanes
+from linksim.montecarlo.tally import Counters
+from linksim.simulation.sample_blocks.base import POINTS, SampleBlock
 
-POINTS = ("qam", "precoded", "tx", "rx", "fft", "whitened", "detected")
-SAMPLE_POINTS = ("tx", "rx")
-_LONGEST_MEMORY = 1024
-
-Hook = Callable[[str, int, Array], Array]
-"""From a point, a first symbol and the signal there, to the signal to go on with."""
-
-
-def unchanged(point: str, first: int, signal: Array) -> Array:
-    return signal
-
-
-def hooked(hook: Hook, point: str, first: int, signal: Lanes) -> Lanes:
-    """A hook sees the layout of the public blocks."""
-    if hook is unchanged:
-        return signal
-    given = signal.array()
-    return signal if (returned := hook(point, first, given)) is given else Lanes.of(returned)
+_MAX_MEMORY_SYMBOLS = 1024
 
 
 @dataclass(frozen=True)
@@ -41,7 +24,8 @@ class Stage:
     """A block of your own, for `stages=`. A bare function stands for `Stage(function)`.
 
     It is called on a few consecutive symbols at a time, from several threads at once, in any
-    order, and for some symbols more than once. So it must keep no state between calls.
+    order, and for some symbols more than once. So it must keep no state between calls. A trained
+    modem's pilots pass the stages from "precoded" to "fft" too, ahead of the run's first symbol.
 
     Args:
         function: From a signal (symbols, lines or streams, tones or samples) to one of that shape,
@@ -72,44 +56,52 @@ class Stage:
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise InputError(f"a stage needs a function, not {type(self.function).__name__}")
-        checked_count(self.memory_symbols, "a stage's memory_symbols", 0, _LONGEST_MEMORY)
+        checked_count(self.memory_symbols, "a stage's memory_symbols", 0, _MAX_MEMORY_SYMBOLS)
         if self.name is not None and not (isinstance(self.name, str) and self.name):
             raise InputError(f"a stage's name must be some text, not {self.name!r}")
 
-    @cached_property
-    def _takes_first(self) -> bool:
-        try:
-            return "first" in inspect.signature(self.function).parameters
-        except (TypeError, ValueError):  # Some built-in functions have no signature.
-            return False
 
-    def _apply(self, point: str, first: int, signal: Array) -> Array:
+class StageBlock(SampleBlock):
+    """A user's stage at its point. It checks what the function returns."""
+
+    def __init__(self, point: str, stage: Stage) -> None:
+        self.name = f"stages[{point!r}]"
+        self.point = point
+        self.memory_symbols = stage.memory_symbols
+        self.stage = stage
+        try:
+            self._takes_first = "first" in inspect.signature(stage.function).parameters
+        except (TypeError, ValueError):  # Some built-in functions have no signature.
+            self._takes_first = False
+
+    def apply(self, first: int, signal: Array, counters: Counters) -> Array:
         # A copy, so that the function may work in place.
-        returned = self.function(signal.copy(), **({"first": first} if self._takes_first else {}))
-        result, place = np.asarray(returned), f"stages[{point!r}]"
+        arguments = {"first": first} if self._takes_first else {}
+        returned = self.stage.function(signal.copy(), **arguments)
+        result = np.asarray(returned)
         if result.dtype.kind not in "iufc" or result.shape != signal.shape:
             found = result.shape if result.dtype.kind in "iufc" else type(returned).__name__
-            last = "samples" if point in SAMPLE_POINTS else "tones"
+            last = "samples" if self.needs_samples else "tones"
             raise InputError(
-                f"{place}: returned {found}; expected an array of the shape that it was given, "
+                f"{self.name}: returned {found}; expected an array of the shape that it was given, "
                 f"{signal.shape}: (symbols, lines or streams, {last})"
             )
-        if np.iscomplexobj(result) and point in SAMPLE_POINTS:
-            raise InputError(f"{place}: returned complex numbers; expected real volts")
+        if np.iscomplexobj(result) and self.needs_samples:
+            raise InputError(f"{self.name}: returned complex numbers; expected real volts")
         with np.errstate(over="ignore"):
             result = result.astype(signal.dtype, order="C")
         if not np.isfinite(result).all():
-            raise InputError(f"{place}: returned NaN or infinity; expected finite numbers")
+            raise InputError(f"{self.name}: returned NaN or infinity; expected finite numbers")
         return result
 
 
 StagesArgument = Mapping[str, Stage | Callable[..., ArrayLike]] | None
 
 
-def checked_stages(stages: StagesArgument) -> dict[str, Stage]:
+def checked_stages(stages: StagesArgument) -> tuple[StageBlock, ...]:
     """In the order of the chain."""
     if stages is None:
-        return {}
+        return ()
     if not isinstance(stages, Mapping):
         raise InputError(
             f"stages: expected a dictionary from points to functions, not {type(stages).__name__}"
@@ -117,24 +109,8 @@ def checked_stages(stages: StagesArgument) -> dict[str, Stage]:
     for point, stage in stages.items():
         if point not in POINTS:
             hint = suggestion(str(point), POINTS)
-            raise InputError(f"stages: {point!r} is no point of the chain; {hint}")
+            raise InputError(f"stages: {point!r} is not a point of the chain; {hint}")
         if not (isinstance(stage, Stage) or callable(stage)):
             raise InputError(f"stages[{point!r}]: expected a function, not {type(stage).__name__}")
-    ordered = ((point, stages[point]) for point in POINTS if point in stages)
-    return {point: s if isinstance(s, Stage) else Stage(s) for point, s in ordered}
-
-
-def stage_hook(stages: Mapping[str, Stage]) -> Hook:
-    """For one pass over consecutive symbols, before which the stages remember silence."""
-    earlier: dict[str, Array] = {}
-
-    def hook(point: str, first: int, signal: Array) -> Array:
-        if (stage := stages.get(point)) is None:
-            return signal
-        if memory := stage.memory_symbols:
-            silence = np.zeros((memory, *signal.shape[1:]), signal.dtype)
-            signal = np.concatenate((earlier.get(point, silence), signal))
-            earlier[point] = signal[-memory:]
-        return stage._apply(point, first - memory, signal)[memory:]
-
-    return hook if stages else unchanged
+    given = {point: s if isinstance(s, Stage) else Stage(s) for point, s in stages.items()}
+    return tuple(StageBlock(point, given[point]) for point in POINTS if point in given)

@@ -1,0 +1,79 @@
+"""Training sounds the line that the data meet."""
+
+import numpy as np
+import pytest
+from scipy import signal
+from toys import bare, toy_taps
+
+import linksim
+from linksim import Stage
+
+TRAINED = {"link.knowledge": "trained", "run.symbols": 2000, "run.noise_boost_db": 4}
+
+
+def run(stages, settings=None, taps=None):
+    scenario = bare(TRAINED | (settings or {}))
+    return linksim.run(scenario, channel=taps or toy_taps(), stages=stages)
+
+
+def codes(result):
+    return {note.code for note in result.notes}
+
+
+@pytest.mark.parametrize("settings", [{}, {"link.equalizer_taps": 3}, {"link.scheme": "thp"}])
+@pytest.mark.parametrize("point", ["precoded", "tx"])
+def test_a_gain_at_the_transmitter_is_learned_as_a_weaker_channel_is(point, settings):
+    weaker = toy_taps() | {"h": 0.95 * toy_taps()["h"]}
+    staged, plain = run({point: lambda x: 0.95 * x}, settings), run(None, settings, weaker)
+    np.testing.assert_array_equal(staged.allocation.bits, plain.allocation.bits)
+    assert staged.measured.bit_errors == pytest.approx(plain.measured.bit_errors, abs=3)
+    assert plain.measured.bit_errors > 10
+
+
+@pytest.mark.parametrize("point", ["rx", "fft"])
+def test_a_gain_at_the_receiver_costs_nothing(point):
+    staged, plain = run({point: lambda y: 0.5 * y}), run(None)
+    np.testing.assert_array_equal(staged.allocation.bits, plain.allocation.bits)
+    assert staged.measured.bit_errors == pytest.approx(plain.measured.bit_errors, abs=3)
+
+
+def test_a_filter_with_memory_is_learned_as_the_same_taps_in_the_channel_are():
+    taps = [1, 0, 0, 0.3]
+
+    def echo(volts):
+        return np.stack(np.hsplit(signal.lfilter(taps, 1, np.hstack(volts)), len(volts)))
+
+    longer = toy_taps() | {"h": signal.convolve(toy_taps()["h"], np.reshape(taps, (4, 1, 1)))}
+    timing = {"channel.timing": 0}
+    staged, plain = run({"tx": Stage(echo, memory_symbols=1)}, timing), run(None, timing, longer)
+    np.testing.assert_array_equal(staged.allocation.bits, plain.allocation.bits)
+    assert staged.measured.bit_errors == pytest.approx(plain.measured.bit_errors, abs=3)
+
+
+def test_what_needs_the_truth_is_withheld():
+    result = run({"tx": lambda volts: 0.95 * volts})
+    assert result.verdict == "not predicted"
+    assert result.predicted.ber < 1e-3
+    assert result.predicted.ber_accuracy is None
+    assert result.training.believed_sinr_db > 0
+    assert result.training.true_sinr_db is None and result.streams.true_sinr_db is None
+    assert "not-modelled" in codes(result) and "stages-not-trained" not in codes(result)
+
+
+def test_a_note_names_the_stages_that_pilots_cannot_pass():
+    same = dict.fromkeys(("qam", "fft", "whitened", "detected"), lambda x: x)
+    (note,) = (note for note in run(same).warnings if note.code == "stages-not-trained")
+    assert "stages at qam, whitened, detected," in note
+
+
+def test_a_stage_draws_other_numbers_in_training_than_in_the_run():
+    seen = {"training": set(), "run": set()}
+
+    def spy(tones, first):
+        phase = "training" if tones.dtype == np.complex128 else "run"
+        seen[phase].update(range(first, first + len(tones)))
+        return tones
+
+    run({"fft": spy})
+    assert len(seen["training"]) >= 512
+    assert max(seen["training"]) < min(seen["run"])
