@@ -12,7 +12,7 @@ import numpy as np
 import linksim
 from linksim.jobs.inputs import Inputs, Planner
 from linksim.prediction.error_rate import bit_error_rate
-from linksim.report.text import doubt
+from linksim.report.text import error_bound
 from linksim.transceiver.schemes.registry import SCHEMES
 
 # With so many independent errors, the 99.9% interval is within 4%.
@@ -269,7 +269,7 @@ def main(first=0, stop=500):
         widths.append((high - low) / max(high + low, 1e-300))
         accuracies += [] if accuracy is None else [accuracy]
         if result.verdict != "agrees":
-            figures = f"{ber:.2e}{doubt(accuracy)} against {low:.2e} to {high:.2e}"
+            figures = f"{ber:.2e}{error_bound(accuracy)} against {low:.2e} to {high:.2e}"
             print(f"{seed}: {result.verdict}; {figures}. {result.notes[0]}", flush=True)
     print(dict(verdicts))
     for name, values in (("95% interval", widths), ("stated accuracy", accuracies)):

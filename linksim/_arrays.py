@@ -46,3 +46,8 @@ def keep_buffers_mapped() -> None:
     in a process is enough.
     """
     np.empty(31 << 20, np.uint8)
+
+
+def reciprocal(values: Array) -> Array:
+    """1 / values, and 0 where they are 0."""
+    return np.asarray(np.divide(1, values, out=np.zeros_like(values), where=values != 0))

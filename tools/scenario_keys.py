@@ -16,7 +16,8 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference" / "keys.md"
 OPENING = """<!-- Written by tools/scenario_keys.py: edit the models' docstrings, not this page. -->
 # Scenario keys
 
-Every key of a [scenario](commands.md#scenarios). `--set section.key=value` changes one. A number
+This page lists every key of a [scenario](commands.md#scenarios). `--set section.key=value`
+changes one. A number
 indexes a list from 0: `disturbers.0.start_m=200`. [Schemes](../methods/allocation.md#schemes), and
 [profiles, masks and cables](standards.md), have pages of their own.
 """
@@ -36,7 +37,7 @@ def default(key, field):
     if name in FROM_PROFILE.get(section, ()):
         return "the profile's"
     if field.is_required():
-        return "needed"
+        return "required"
     return "" if field.default in (None, (), "") else f"`{json.dumps(field.default)}`"
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from linksim._arrays import Array
+from linksim._note import Note
 from linksim.channel.front_end import FrontEnd
 from linksim.channel.impulses import ImpulseNoise
 from linksim.channel.noise import NoiseSource
@@ -33,7 +34,7 @@ class Channel:
     """Independent sources, the AWGN among them."""
     cut: TapCut | None = None
     """None where the user gave the taps."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     """Whatever was assumed on the user's behalf, a sentence each."""
     electrical_length_db: tuple[float, ...] = ()
     """Of each line, if they back off."""

@@ -22,6 +22,7 @@ from linksim.tone_model.model import ToneModel
 from linksim.tone_model.rotor import RotorModel
 from linksim.transceiver.design import Problem
 from linksim.transceiver.flat_signal import flat_power
+from linksim.transceiver.loading import phase_variance
 from linksim.transceiver.pilot_choice import choose_pilots
 from linksim.transceiver.pilot_tones import EASY_BAND, PilotTones
 from linksim.transceiver.schemes.scheme import Scheme
@@ -59,7 +60,7 @@ def pilot_tones(
         usual, pilots = grid.tones[pilots.places], among(given.bits.sum(axis=1) == 0)
         tolerated = 1 / (problem.gap * np.maximum(2.0**given.bits - 1, 1e-300))
         streams = given.bits.shape[1]
-        if pilots is None or (pilots.phase_variance(streams) > _MAX_JITTER * tolerated).any():
+        if pilots is None or (phase_variance(pilots, streams) > _MAX_JITTER * tolerated).any():
             raise InputError(
                 f"{given.origin}: 'bits' leaves no tones empty that are good enough for the pilots "
                 f"that front_end.clock_offset_ppm needs; leave tone(s) {_listed(usual)} empty"

@@ -26,12 +26,13 @@ from linksim.training.estimate import smoothed_estimate
 from linksim.training.least_squares import correlate
 from linksim.training.measurement import Measurement, measure
 from linksim.training.pilots import Pilots, Sound
-from linksim.transceiver.design import Design, Problem, Transceiver, uncancelled
+from linksim.transceiver.design import Design, Problem, uncancelled
 from linksim.transceiver.flat_signal import flat_power
 from linksim.transceiver.measured_loading import MeasuredLoader, TrainedLoading
 from linksim.transceiver.pilot_tones import PilotTones
 from linksim.transceiver.pteq import receiver_groups, with_pteq
 from linksim.transceiver.schemes.registry import SCHEMES
+from linksim.transceiver.transceiver import Transceiver
 from linksim.units import to_db
 
 # No run.seed is as large, so the pilots are no run's data.

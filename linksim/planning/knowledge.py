@@ -14,12 +14,13 @@ from linksim.readers.loading import GivenLoading
 from linksim.scenario.model import Scenario
 from linksim.tone_model.model import ToneModel
 from linksim.tone_model.pteq.moments import PteqMoments
-from linksim.transceiver.design import Design, Problem, Transceiver
+from linksim.transceiver.design import Design, Problem
 from linksim.transceiver.flat_signal import flat_power, on_own_lines
 from linksim.transceiver.measured_loading import TrainedLoading
 from linksim.transceiver.pilot_tones import PilotTones
 from linksim.transceiver.pteq import receiver_groups, with_pteq
 from linksim.transceiver.schemes.registry import SCHEMES
+from linksim.transceiver.transceiver import Transceiver
 
 _MAX_ROUNDS = 4
 # The design is repeated while the change of its ISI is worth more than this share of the bits.

@@ -9,12 +9,13 @@ from linksim.errors import InputError
 from linksim.planning.problem import target_bits
 from linksim.readers.loading import GivenLoading, stream_name
 from linksim.scenario.model import Scenario
-from linksim.transceiver.design import Design, Problem, Transceiver, continuous_bits
+from linksim.transceiver.design import Design, Problem, continuous_bits
 from linksim.transceiver.given import as_given, on_directions
 from linksim.transceiver.loading import power_for
 from linksim.transceiver.receivers import mmse_filters
 from linksim.transceiver.schemes.scheme import Scheme
 from linksim.transceiver.target_rate import largest_margin
+from linksim.transceiver.transceiver import Transceiver
 from linksim.units import from_db, to_db
 
 # A precoder in the wrong unit (unit columns, √mW, a PSD) is off by 30 dB or more.

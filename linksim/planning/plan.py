@@ -23,10 +23,11 @@ from linksim.scenario.model import Run, Scenario
 from linksim.simulation.link import Factors, Link, Settings
 from linksim.simulation.sample_blocks.stages import StageBlock
 from linksim.tone_model.pteq.moments import PteqMoments
-from linksim.transceiver.design import Design, Problem, Transceiver
+from linksim.transceiver.design import Design, Problem
 from linksim.transceiver.fec import CODES, Fec
 from linksim.transceiver.schemes._per_line import behind
 from linksim.transceiver.schemes.registry import SCHEMES
+from linksim.transceiver.transceiver import Transceiver
 from linksim.units import from_db
 
 # The power of the rounding error that the single-precision chain adds, relative to its signal.

@@ -13,8 +13,9 @@ from linksim.planning.problem import equalizer_taps
 from linksim.readers.loading import GivenLoading
 from linksim.simulation.link import Link, Settings
 from linksim.simulation.sounding import sound
-from linksim.transceiver.design import Problem, Transceiver
+from linksim.transceiver.design import Problem
 from linksim.transceiver.flat_signal import on_own_lines
+from linksim.transceiver.transceiver import Transceiver
 
 # No run.seed is as large, so training never meets the noise of a run.
 _NOISE_SEEDS = 2**64

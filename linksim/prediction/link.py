@@ -16,8 +16,8 @@ from linksim.prediction.effects.registry import Effects
 from linksim.prediction.uncoded import Predictor
 from linksim.tone_model.model import ToneModel
 from linksim.tone_model.moments import Moments
-from linksim.transceiver.design import Transceiver
 from linksim.transceiver.fec import DslCode, Fec
+from linksim.transceiver.transceiver import Transceiver
 
 
 @dataclass(frozen=True, eq=False)

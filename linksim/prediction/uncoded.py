@@ -28,7 +28,7 @@ from linksim.prediction.slicer.residual_errors import residual_error_rates
 from linksim.prediction.slicer.sent_points import SentPoints
 from linksim.tone_model.model import ToneModel
 from linksim.tone_model.moments import Moments
-from linksim.transceiver.design import Transceiver
+from linksim.transceiver.transceiver import Transceiver
 
 
 @dataclass(frozen=True, eq=False)

@@ -143,9 +143,6 @@ def error_bound(accuracy: float | None) -> str:
     return f" ± {accuracy:.0%}" if accuracy >= 0.005 else ""
 
 
-doubt = error_bound  # The name that benchmarks/search.py imports.
-
-
 def _part(found: float | None) -> str:
     """The BER of some streams; there is none where even the whole is only a bound."""
     return "" if found is None else ber(found)

@@ -11,8 +11,8 @@ from linksim.channel.model import Channel
 from linksim.lanes.vector import WIDEST, WIDTH
 from linksim.simulation.sample_blocks.base import SampleBlock
 from linksim.simulation.sampling import Sampling
-from linksim.transceiver.design import Transceiver
 from linksim.transceiver.fec import Fec
+from linksim.transceiver.transceiver import Transceiver
 
 # About a tenth of a second per batch, up to 16 lines: little lead-in to repeat, and little to lose.
 _BATCH_SAMPLES = 1 << 24

@@ -17,7 +17,7 @@ from linksim.verdict.expectation import Expectation
 
 
 def validity_notes(expected: Expectation) -> Iterator[Note]:
-    for each in map(Note.of, expected.at_slicer.warnings):
+    for each in expected.at_slicer.warnings:
         yield Note(f"The prediction does not hold. {each}", each.code, warning=True)
     if expected.accuracy is None and not expected.at_slicer.warnings:
         text = (
@@ -64,8 +64,8 @@ def repeatability_notes(chain: Chain) -> Iterator[Note]:
 def scenario_notes(scenario: Scenario, predicted: Predicted, symbols: int) -> Iterator[Note]:
     yield from _unverified_notes(scenario)
     yield from _allocation_notes(scenario, predicted)
-    for key, condition in _idle_keys(scenario):
-        yield Note(f"{key} plays no part {condition}.", "idle-key")
+    for key, condition in _unused_keys(scenario):
+        yield Note(f"{key} has no effect {condition}.", "unused-setting")
     if any(t.start_s * scenario.dmt.grid.symbol_clock_hz >= symbols for t in scenario.impulses):
         yield Note("Some impulses start only after the run's last symbol.", "late-impulses")
     if predicted.ber > max(2 * predicted.ber_ideal, 1e-15) and not scenario.impulses:
@@ -124,7 +124,7 @@ def _allocation_notes(scenario: Scenario, predicted: Predicted) -> Iterator[Note
         yield Note(text, "window-advised")
 
 
-def _idle_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
+def _unused_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
     """The keys that were changed from their defaults to no effect, and why."""
     link = scenario.link
     idle = {f"coding.{key}": f"with link.code = {link.code}" for key in CODES[link.code].idle_keys}

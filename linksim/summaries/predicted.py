@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._note import Note
 from linksim.planning.plan import Plan
-from linksim.prediction.uncoded import Prediction
+from linksim.prediction.effects.base import RunPrediction
 from linksim.results.arrays import Allocation, Streams
 from linksim.results.figures import (
     ChannelSummary,
@@ -41,7 +40,7 @@ def predicted_result(header: Mapping[str, Any], plan: Plan, expected: Expectatio
     symbol_rate, scheme = channel.grid.symbol_rate_hz, SCHEMES[scenario.link.scheme]
     excesses = list(limit_notes(plan))
     line_power = (np.abs(precoder) ** 2).sum(axis=(0, 2))
-    unclipped = built.clipping.without if built.clipping else built
+    unclipped = built.without or built
     from_clips = ratio((built.bit_errors - unclipped.bit_errors).sum(), bits.sum())
     predicted = Predicted(
         rate_continuous_bps=design.stream_bits.sum() * symbol_rate,
@@ -122,7 +121,7 @@ def predicted_result(header: Mapping[str, Any], plan: Plan, expected: Expectatio
     )
     return with_notes(
         result,
-        *map(Note.of, channel.notes),
+        *channel.notes,
         *loading_notes(plan),
         *scenario_notes(scenario, predicted, expected.symbols),
         *knowledge_notes(plan),
@@ -139,7 +138,7 @@ def predicted_result(header: Mapping[str, Any], plan: Plan, expected: Expectatio
 
 
 def _after_decoding(
-    uncoded: Predicted, plan: Plan, expected: Expectation, ideal: Prediction
+    uncoded: Predicted, plan: Plan, expected: Expectation, ideal: RunPrediction
 ) -> Predicted:
     code, symbol_rate = plan.code, plan.channel.grid.symbol_rate_hz
     if code is None:

@@ -6,10 +6,11 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.allocation.one_sided.fixed_directions import solve_fixed
-from linksim.transceiver.design import Design, Problem, Transceiver, uncancelled, unit_columns
+from linksim.transceiver.design import Design, Problem, uncancelled, unit_columns
 from linksim.transceiver.receivers import mmse_filters, own_mmse_filters
 from linksim.transceiver.schemes._per_line import design_of
 from linksim.transceiver.schemes.scheme import Scheme
+from linksim.transceiver.transceiver import Transceiver
 
 _ROUNDS = 6
 _NEGLIGIBLE = 1e-6

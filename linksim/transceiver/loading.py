@@ -14,12 +14,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, reciprocal
 from linksim.allocation import Loading, load_bits
 from linksim.allocation.bit_loading.coupled import load_coupled
 from linksim.blocks.constellations import MAX_BITS
 from linksim.blocks.modulo import modulo_power
-from linksim.transceiver.design import Design, Problem, power_gains, reciprocal, uncancelled
+from linksim.tone_model.timing_jitter import JITTER_VARIANCE
+from linksim.transceiver.design import Design, Problem, power_gains, uncancelled
+from linksim.transceiver.pilot_tones import PilotTones
 
 _FREE_ROUNDS = 2
 """After this many rounds the interference allowed for may only grow, which damps oscillation."""
@@ -60,7 +62,7 @@ class Loader:
         self._follows_signal = self._model.follows_signal or problem.pilots is not None
         if problem.pilots:
             # Timing jitter rotates every stream that reaches a slicer, even a cancelled one.
-            self._jitter = coupling * problem.pilots.phase_variance(coupling.shape[1])[:, :, None]
+            self._jitter = coupling * phase_variance(problem.pilots, coupling.shape[1])[:, :, None]
         self._noise = self._model.noise.variance_through(self._filters)
         sizes = np.arange(problem.max_bits + 1)
         self._modulo = problem.feedback == "transmitter"
@@ -165,3 +167,9 @@ class Loader:
         noise = self._noise + interference + self._design.interfering * self._crosstalk_power(power)
         energy = power * self._signal * reciprocal(noise) * (1 + _ROUND_OFF) / self._problem.gap
         return Loading(np.searchsorted(self._energy, energy, side="right") - 1, power)
+
+
+def phase_variance(pilots: PilotTones, streams: int) -> Array:
+    """(tones, streams), in rad²: the timing jitter that the modem expects behind these pilots."""
+    jitter = JITTER_VARIANCE * pilots.measurement_variance(1 / np.maximum(pilots.snr, 1e-30))
+    return np.outer(pilots.frequencies**2, pilots.by_stream(jitter, streams))

@@ -4,22 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, reciprocal
 from linksim.allocation import Loading
 from linksim.tone_model.model import ToneModel
 from linksim.tone_model.moments import Moments
 from linksim.training.measurement import Measurement, allowance
-from linksim.transceiver.design import (
-    Design,
-    Problem,
-    Transceiver,
-    reciprocal,
-    uncancelled,
-    unit_columns,
-)
+from linksim.transceiver.design import Design, Problem, uncancelled, unit_columns
 from linksim.transceiver.loading import power_for
 from linksim.transceiver.schemes.scheme import Scheme
 from linksim.transceiver.target_rate import largest_margin
+from linksim.transceiver.transceiver import Transceiver
 
 _MAX_EXPONENT = 24.0
 """At a gap Γ the error rate is about exp(−1.5 Γ). The exponent is capped at a gap of 12 dB, a

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, reciprocal
 from linksim.allocation import PowerLimits
 from linksim.blocks.timing_loop import MAX_PHASE_VARIANCE
 from linksim.grid import ToneGrid
-from linksim.transceiver.design import Problem, reciprocal
+from linksim.transceiver.design import Problem
 from linksim.transceiver.flat_signal import flat_power, on_own_lines
 from linksim.transceiver.pilot_tones import EASY_BAND, PilotTones
 from linksim.transceiver.schemes.scheme import Scheme

@@ -6,7 +6,6 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.allocation import PowerLimits
-from linksim.tone_model.timing_jitter import JITTER_VARIANCE
 
 EASY_BAND = 0.8 * np.pi
 """Pilots stay below this frequency, in radians per sample, where a short resampler is accurate."""
@@ -51,11 +50,6 @@ class PilotTones:
     def by_stream(self, values: Array, streams: int) -> Array:
         """Gives each stream the value of its clock: (clocks,) to (streams,)."""
         return np.asarray(values[np.resize(self.clocks, streams)])
-
-    def phase_variance(self, streams: int) -> Array:
-        """(tones, streams), in rad²: the jitter that the modem expects."""
-        jitter = JITTER_VARIANCE * self.measurement_variance(1 / np.maximum(self.snr, 1e-30))
-        return np.outer(self.frequencies**2, self.by_stream(jitter, streams))
 
     def sent_with(self, precoder: Array) -> Array:
         """`precoder` (tones, tx, streams), with the pilots on their tones."""

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, reciprocal
 from linksim.allocation import Loading, whitener
 from linksim.allocation.bit_loading.directions import redirect
 from linksim.allocation.bit_loading.levin_campello import budget_prices
 from linksim.allocation.limits import budgets_and_mask
-from linksim.transceiver.design import Design, Problem, reciprocal, unit_columns
+from linksim.transceiver.design import Design, Problem, unit_columns
 from linksim.transceiver.loading import Loader
 from linksim.transceiver.receivers import matched_filters
 

@@ -67,9 +67,7 @@ def judge_tally(tally: Tally, chain: Chain, expected: Expectation, risk: float =
     tolerance = error_tolerance(*run, clipped=any_clipped(tally))
     sinr = _power_check(tolerance, tally["error_energy"], tally.symbols, chain, risk)
     if expected.slicer_accuracy is None or not all(block.predicted for block in link.blocks):
-        return Judgement(
-            "not predicted", basis, tally, sinr, tuple(map(Note.of, expected.at_slicer.warnings))
-        )
+        return Judgement("not predicted", basis, tally, sinr, expected.at_slicer.warnings)
 
     faults = []
     if sinr and sinr.fault:

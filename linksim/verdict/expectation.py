@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from linksim.prediction.link import LinkPredictor, RunPrediction
+from linksim.prediction.effects.base import RunPrediction
+from linksim.prediction.link import LinkPredictor
 
 
 @dataclass(frozen=True, eq=False)

@@ -121,7 +121,7 @@ def test_a_sweep_and_a_margin_keep_their_arrays(tmp_path):
     vary = {"power.limit_dbm": [0, 5]}
     first, again = (linksim.sweep(scenario, vary, **given, out=tmp_path / "s") for _ in range(2))
     assert [p.timing for p in first.points] == [p.timing for p in again.points]
-    assert "No command can" in (tmp_path / "s" / "report.html").read_text(encoding="utf-8")
+    assert "used Python functions" in (tmp_path / "s" / "report.html").read_text(encoding="utf-8")
     point = cli_json("run", tmp_path / "s" / first.points[1].folder / "scenario.toml")
     assert point["measured"] == first.points[1].to_dict()["measured"]
     with pytest.raises(InputError, match=r"loading\.file is data"):

@@ -145,7 +145,7 @@ def test_a_note_on_some_points_reaches_the_terminal_the_page_and_the_table(tmp_p
     said = cli(
         "sweep", toy_file(tmp_path), "--set", "run.symbols=5", *vary, "--out", tmp_path / "o"
     )
-    note = "power.notch_dbm_hz plays no part without power.notches_hz."
+    note = "power.notch_dbm_hz has no effect without power.notches_hz."
     row = f"At power.notch_dbm_hz = -70: {note}"
     for words in said.out, (tmp_path / "o" / "report.html").read_text():
         assert row in " ".join(words.split())

@@ -142,8 +142,8 @@ def test_an_interrupted_sweep_repeats_nothing_that_was_saved(tmp_path, monkeypat
 
     def spy(chain, first, symbols):
         if symbols > 1:
-            batches.append((chain.link.seed, first))
-        if (chain.link.seed, first) == (2, 4096) and batches.count((2, 4096)) == 1:
+            batches.append((chain.link.settings.seed, first))
+        if (chain.link.settings.seed, first) == (2, 4096) and batches.count((2, 4096)) == 1:
             raise KeyboardInterrupt
         return measure(chain, first, symbols)
 

@@ -58,7 +58,7 @@ def test_there_is_no_figure_without_a_limit_or_a_signal():
     beyond = allocated(KEPT | {"power.notches_hz": "amateur"})
     assert beyond.spectrum.in_notches is None
     assert beyond.predicted.rate_loaded_bps == allocated({}).predicted.rate_loaded_bps
-    assert any("plays no part" in n for n in allocated({"power.notching": "spectrum"}).notes)
+    assert any("has no effect" in n for n in allocated({"power.notching": "spectrum"}).notes)
 
 
 @pytest.mark.parametrize(

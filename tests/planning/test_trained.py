@@ -217,7 +217,7 @@ def test_the_command_line_shows_the_training(tmp_path):
     done = cli("allocate", toy_file(tmp_path), "--set", "link.knowledge=trained")
     assert all(words in done.out for words in ("Rate lost", "Believed SINR", "True SINR"))
     done = cli("allocate", toy_file(tmp_path), "--set", "link.training_symbols=64", "--json")
-    assert "link.training_symbols plays no part" in " ".join(json.loads(done.out)["notes"])
+    assert "link.training_symbols has no effect" in " ".join(json.loads(done.out)["notes"])
 
 
 def test_too_few_pilots_are_refused():

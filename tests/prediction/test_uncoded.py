@@ -15,7 +15,7 @@ from linksim.channel.noise import WhiteNoise
 from linksim.grid import ToneGrid
 from linksim.prediction.uncoded import Predictor
 from linksim.tone_model.model import ToneModel
-from linksim.transceiver.design import Transceiver
+from linksim.transceiver.transceiver import Transceiver
 
 CASES = Path(__file__).parent / "cases"
 SIZE = 32

@@ -268,7 +268,10 @@ def test_a_loop_that_may_fail_to_lock_is_not_predicted():
 def test_the_command_line_shows_the_clock_in_a_run_and_sweeps_it(tmp_path):
     arguments = toy_file(tmp_path), "--workers", 1, "--set", "run.symbols=64"
     shown = " ".join(cli("run", *arguments, "--set", f"{OFFSET}=20").out.split())
-    assert "+20 ppm, steered; pilots on tones" in shown and "ps measured" in shown
+    assert (
+        "SFO +20 ppm; timing recovery steered, with pilots on tones" in shown
+        and "ps measured" in shown
+    )
     points = linksim.sweep(
         scenario({"run.symbols": 300}), {OFFSET: [0, 50]}, channel=toy_taps(), workers=1
     ).points

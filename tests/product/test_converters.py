@@ -307,7 +307,7 @@ def test_a_run_that_goes_on_counts_as_an_unbroken_one(tmp_path):
     resumed, unbroken = run(front_end, longer, out=tmp_path), run(front_end, longer, workers=2)
     assert resumed.converters == unbroken.converters == linksim.load_result(tmp_path).converters
     assert resumed.converters[0].measured.symbols_above[0] == first + 50
-    assert "Peaks at the converters" in (tmp_path / "report.html").read_text()
+    assert "PAPR at the converters" in (tmp_path / "report.html").read_text()
 
 
 def test_a_sweep_over_bits_and_a_margin_by_counting(tmp_path):

@@ -138,7 +138,7 @@ def test_notes_point_to_the_taps_and_say_where_they_play_no_part():
     assert "try link.equalizer_taps = 4." in notes(ONE_TAP)
     assert "equalizer_taps" not in notes({})
     assert "equalizer_taps" not in notes(ONE_TAP | {"radio": [], "dmt.cyclic_prefix": 32})
-    assert "equalizer_taps plays no part" in notes({"run.engine": "tone"})
+    assert "equalizer_taps has no effect" in notes({"run.engine": "tone"})
 
 
 @pytest.mark.parametrize(

@@ -133,7 +133,7 @@ def test_own_bits_go_on_the_new_directions_and_an_own_precoder_stays():
     given = {"precoder": np.tile(np.eye(3), (len(own.bits), 1, 1))}
     kept = linksim.allocate(small(WHOLE), loading=given)
     assert not (kept.allocation.precoder * (1 - np.eye(3))).any()
-    assert any("loading.directions plays no part" in note for note in kept.notes)
+    assert any("loading.directions has no effect" in note for note in kept.notes)
 
 
 @pytest.mark.parametrize(

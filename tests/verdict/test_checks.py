@@ -57,23 +57,23 @@ def test_a_coded_link_shows_the_pair_that_was_judged_and_what_promises_nothing(t
     sweep = linksim.sweep(CASES / "coded-interference.toml", {"run.seed": [1]}, out=tmp_path)
     (point,) = sweep.points
     assert (point.verdict, point.verdict_basis) == ("agrees", "ber before decoding")
-    assert any("promises nothing" in note for note in point.notes)
+    assert any("no error bound" in note for note in point.notes)
     _, before, after = layout(sweep).tables["Points"]
     assert (before[2], before[-1], after[-1]) == ("before decoding", "agrees", "")
     assert f"{point.predicted.coding.ber_before_decoding:.2e}" in before[3]
-    assert "promises nothing" in after[3]
+    assert "no error bound" in after[3]
     (row,) = csv.DictReader((tmp_path / "sweep.csv").read_text().splitlines())
     assert (row["verdict_basis"], row["predicted_ber_promised"]) == (point.verdict_basis, "False")
     assert float(row["ber_before_decoding"]) == point.measured.coding.ber_before_decoding
     legend = plots.sweep_ber(sweep, ax=Figure().subplots()).get_legend()
     labels = {text.get_text().split(": under")[0] for text in legend.texts}
-    assert {"as built: promises nothing", "before decoding: measured"} <= labels
+    assert {"as built: no error bound", "before decoding: measured"} <= labels
 
 
 @pytest.mark.slow
 def test_a_coded_margin_that_promises_nothing_says_so_and_is_judged_before_decoding():
     done = cli("margin", CASES / "coded-interference.toml", "--target-ber", "1e-2")
-    assert re.search(r"Margin at BER.*promises nothing", done.out)
+    assert re.search(r"Margin at BER.*no error bound", done.out)
     assert "agrees (the measured BER before decoding" in done.out
 
 

@@ -22,7 +22,7 @@ from linksim.prediction.slicer.grid_points import GRID_SCALES
 from linksim.prediction.slicer.rates import STANDARD_ERRORS, Rates
 from linksim.prediction.slicer.sent_points import SentPoints
 from linksim.tone_model.pteq.isi import AnyIsi
-from linksim.transceiver.design import Transceiver
+from linksim.transceiver.transceiver import Transceiver
 
 _MAX_LISTED = 256
 # More streams are picked while those in between leave a relative error bound over this.

@@ -9,7 +9,7 @@ from linksim._arrays import Array
 from linksim.channel.model import Channel
 from linksim.lanes.layout import Lanes
 from linksim.montecarlo.tally import Counters
-from linksim.transceiver.design import Transceiver
+from linksim.transceiver.transceiver import Transceiver
 
 POINTS = ("qam", "precoded", "tx", "rx", "fft", "whitened", "detected")
 SAMPLE_POINTS = ("tx", "rx")

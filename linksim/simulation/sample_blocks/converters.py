@@ -9,7 +9,7 @@ from linksim.channel.converters import Agc, RangedConverter
 from linksim.channel.model import Channel
 from linksim.montecarlo.tally import Counters, Tally
 from linksim.simulation.sample_blocks.base import SampleBlock
-from linksim.transceiver.design import Transceiver
+from linksim.transceiver.transceiver import Transceiver
 
 PEAK_BINS, PEAK_BIN_DB = 300, 0.1
 """Of the histogram of the PAPR, from 0 dB. The first and the last bin hold all that lies beyond."""

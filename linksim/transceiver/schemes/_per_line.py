@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from linksim._arrays import Array
+from linksim._arrays import Array, reciprocal
 from linksim.allocation.one_sided.fixed_directions import StreamOptimum, solve_fixed
-from linksim.transceiver.design import Design, Problem, continuous_bits, reciprocal
+from linksim.transceiver.design import Design, Problem, continuous_bits
 
 
 def identities(problem: Problem) -> Array:

@@ -7,8 +7,9 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.allocation import Loading
-from linksim.transceiver.design import Design, Feedback, Problem, Transceiver
+from linksim.transceiver.design import Design, Problem
 from linksim.transceiver.loading import Loader
+from linksim.transceiver.transceiver import Feedback, Transceiver
 from linksim.transceiver.whole_bits import for_whole_bits
 
 

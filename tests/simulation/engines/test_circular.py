@@ -14,7 +14,7 @@ from linksim.simulation.engines.circular import CircularEngine, shortcut_applies
 from linksim.simulation.engines.linear import LinearEngine
 from linksim.simulation.link import Line, Link, Settings
 from linksim.simulation.sample_blocks.base import BlockPass
-from linksim.transceiver.design import Transceiver
+from linksim.transceiver.transceiver import Transceiver
 
 
 def link_with(size=32, prefix=4, timing=0, taps=3, aliens=3, double=False, edges=(), equalizer=1):

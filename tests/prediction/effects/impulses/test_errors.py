@@ -40,7 +40,7 @@ def test_the_mean_is_within_its_accuracy_of_every_symbols_own_rate(tmp_path, tra
     prediction, bits = plan.predictor.as_built(1.3, symbols), plan.transceiver.bits
     channel, every = plan.channel, np.arange(symbols)
     hits = ImpulseHits(channel.impulses, channel.grid, channel.timing, symbols)
-    steady, pseudo = (1.3 * m for m in plan.built.noise.through(plan.transceiver.equalizer))
+    steady, pseudo = (1.3 * m for m in plan.truth.built.noise.through(plan.transceiver.equalizer))
     received = 1.3 * 4312.5 * (plan.transceiver.equalizer @ plan.channel.impulses.gains) ** 2
     power = steady + hits.levels_at(every)[:, None, None] * abs(received)
     pseudo = pseudo + hits.pseudo_levels(every)[:, :, None] * received
