@@ -76,7 +76,9 @@ def test_receivers_are_counted_apart_from_transmitters(scheme):
     )
     gain = sensed.predicted.rate_continuous_bps / alone.predicted.rate_continuous_bps
     if not SCHEMES[scheme].joint_receivers:
-        assert gain == pytest.approx(1) and any("unheard" in note for note in sensed.notes)
+        assert gain == pytest.approx(1) and any(
+            note.code == "unused-sensors" for note in sensed.notes
+        )
     elif scheme != "zf":
         assert gain > 1.2
 

@@ -100,7 +100,9 @@ def test_a_loading_of_ones_own_is_told_the_lowered_masks():
 @pytest.mark.parametrize("front_end", [{"dac_bits": 5}, {"clip_db": 5}])
 def test_a_dac_that_fills_the_notch_alone_is_refused(front_end):
     far = KEPT | WINDOW | {"dmt.bands_hz": [[20e3, 150e3]], "power.notches_hz": [[220e3, 230e3]]}
-    with pytest.raises(InputError, match=r"power\.notching: the DAC's clipping and rounding alone"):
+    with pytest.raises(
+        InputError, match=r"power\.notching: the DAC's clipping and quantisation alone"
+    ):
         allocated(far | {"front_end": front_end})
     told = allocated(far | {"front_end": front_end, "power.notching": "tones"})
     assert any("the DAC's errors fill it" in warning for warning in told.warnings)

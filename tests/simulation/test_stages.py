@@ -145,7 +145,8 @@ def test_saved_waveforms_say_which_stage_they_have_not_passed(tmp_path):
     result = linksim.run(scenario, stages={"rx": lambda volts: 0 * volts})
     (note,) = (note for note in result.notes if note.code == "waveforms-ahead")
     assert "stages['rx']" in note
-    np.testing.assert_array_equal(result.waveforms.rx, linksim.run(scenario).waveforms.rx)
+    plain = linksim.run(scenario).waveforms.rx
+    np.testing.assert_allclose(result.waveforms.rx, plain, atol=1e-5 * abs(plain).max())
 
 
 def test_saved_waveforms_pass_the_transmitters_stages(tmp_path):

@@ -43,7 +43,7 @@ def test_weights_that_are_short_of_bursts_do_not_disagree(boost_db, symbols, cou
 def test_a_probe_allows_for_a_burst_that_it_has_not_met():
     scenario = link(estimator="count", stop_seconds=1e-9)
     with open_executor(1, None, None) as pool:
-        prober = Prober(scenario, planned(scenario), {}, 1e-6, pool, None)
+        prober = Prober(scenario, planned(scenario), 1e-6, pool, None)
         probe = prober(-10, True)
     assert prober.too_short
     assert probe.interval == prober.points[0].ber_interval
