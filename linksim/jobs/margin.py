@@ -1,4 +1,4 @@
-"""The noise rise at which the BER reaches a target: by simulation, and apart by formula."""
+"""The noise rise at which the BER reaches a target: by simulation, and independently by formula."""
 
 # Keeps the aliases' names in help().
 from __future__ import annotations
@@ -63,9 +63,9 @@ def margin(
 ) -> Margin:
     """By how many dB all noise can rise, after loading, before the BER reaches a target.
 
-    It is found twice, and apart: by simulated probes, and from the prediction. The rise counts from
-    the design point, whatever `run.noise_boost_db` is. Importance sampling is used where it is
-    unbiased, unless the scenario sets `run.estimator` or `run.stop_errors`.
+    It is found in two independent ways: by simulated runs, called probes, and from the prediction.
+    The rise counts from the design point, whatever `run.noise_boost_db` is. Importance sampling is
+    used where it is unbiased, unless the scenario sets `run.estimator` or `run.stop_errors`.
 
     Args:
         scenario: Anything that `load_scenario` takes.
@@ -186,9 +186,8 @@ def _verdict(
         return "disagrees", "ber", [Note(note, "check-failed", warning=True)]
     # Weights count only as far as the noise that they assume has been checked, and the allowance
     # for a burst must not be what meets the prediction.
-    trusted = (
-        "weighted.errors" not in last.tally.counters or last.verdict == "agrees"
-    ) and seen <= band[1]
+    counted = "weighted.errors" not in last.tally.counters
+    trusted = (counted or last.verdict == "agrees") and seen <= band[1]
     if trusted and is_evidence((predicted_ber(low)[0], predicted_ber(high)[0]), target_ber):
         return "agrees", "ber", []
     if last.basis != "ber" and last.verdict == "agrees":
@@ -228,7 +227,7 @@ def _for_margin(scenario: Scenario, target_ber: float, stages: Sequence[SampleBl
     for index, train in enumerate(scenario.impulses):
         if train.repeat_hz is None or train.start_s * train.repeat_hz > 1:
             raise InputError(
-                f"impulses.{index}: a margin needs bursts that repeat from the start, or the BER "
+                f"impulses.{index}: a margin needs impulses that repeat from the start, or the BER "
                 "would depend on the length of each probe; set repeat_hz"
             )
         period = scenario.dmt.grid.symbol_clock_hz / train.repeat_hz

@@ -77,10 +77,9 @@ class Knowledge:
 
     def _loading_on_truth(self, problem: Problem) -> Problem:
         """Filters follow the known model, but bits and gains are set for the true one."""
-        against = (
-            self.truth.built if self.scenario.loading.against == "as-built" else self.truth.ideal
-        )
-        return replace(problem, loaded_against=against, gain_response=self.truth.built.response)
+        truth = self.truth
+        against = truth.built if self.scenario.loading.against == "as-built" else truth.ideal
+        return replace(problem, loaded_against=against, gain_response=truth.built.response)
 
     def _solve(self, problem: Problem, given: GivenLoading | None) -> Designed:
         scheme = SCHEMES[self.scenario.link.scheme]
@@ -93,9 +92,8 @@ class AsBuiltKnowledge(Knowledge):
 
     @cached_property
     def problem(self) -> Problem:
-        return self._problem_beside(
-            on_own_lines(flat_power(self.truth.limits, self.truth.channel.grid.tones.size))
-        )
+        flat = flat_power(self.truth.limits, self.truth.channel.grid.tones.size)
+        return self._problem_beside(on_own_lines(flat))
 
     def design(self, given: GivenLoading | None) -> Designed:
         """ISI depends on the precoder, so this designs until both settle, and keeps the best."""

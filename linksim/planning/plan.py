@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from linksim._arrays import Array, energy, in_blocks
+from linksim._arrays import energy, in_blocks
 from linksim.allocation import whitener
 from linksim.allocation.one_sided.dirty_paper.solver import solve_dirty_paper
 from linksim.blocks.precoding import triangular_factor
@@ -30,8 +30,8 @@ from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.transceiver.transceiver import Transceiver
 from linksim.units import from_db
 
-# The power of the rounding error that the single-precision chain adds, relative to its signal.
-_ROUNDING = 5e-14
+# The power of the round-off that the single-precision chain adds, relative to its signal.
+_ROUND_OFF = 5e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ class Plan:
             line = replace(line, sampling=sampling(self.predictor, run.noise_gain))
         if run.estimator == "importance":
             assumed = self.truth.built.noise.through(self.transceiver.equalizer)
-        double = self._rounding_shows(self.transceiver.equalizer, run.noise_gain)
+        double = self._needs_double_precision(run.noise_gain)
         return Link(
             line,
             self.transceiver,
@@ -112,6 +112,7 @@ class Plan:
 
     @cached_property
     def factors(self) -> Factors:
+        """The precoder and the equaliser in their steps, for stages and traces."""
         noise, precoder = self.problem.known.noise.covariance, self.transceiver.precoder
         filters = self.transceiver.without_pteq(self.channel.receivers).equalizer
         factors = Factors(whitener(noise), filters @ np.linalg.cholesky(noise))
@@ -123,26 +124,23 @@ class Plan:
         )
         return replace(factors, factor=factor, rotation=rotation[:, :, :streams])
 
-    def _rounding_shows(self, equalizer: Array, noise_gain: float) -> bool:
-        """Whether single precision would add a thousandth to the noise of some stream."""
-        noise = np.einsum("kii->k", self.truth.built.noise.covariance).real
-        sent = self.truth.built.response, self.transceiver.precoder
+    def _needs_double_precision(self, noise_gain: float) -> bool:
+        """Whether the round-off of single precision would add a thousandth to a stream's noise."""
+        model, equalizer = self.truth.built, self.transceiver.equalizer
+        noise = np.einsum("kii->k", model.noise.covariance).real
+        sent = model.response, self.transceiver.precoder
         signal = in_blocks(lambda h, f: energy(h @ f, axis=2), *sent).sum(axis=1)
         level = (signal + noise_gain * noise) / self.channel.receivers
-        # Each tone's own rounding, and that of the samples, which spreads over all tones.
+        # Each tone has its own round-off, and that of the samples, which spreads over all tones.
         spread = level.sum() / (self.channel.grid.fft_size / 2)
-        if isinstance(self.truth.built.noise, PteqMoments):
-            # The PTEQ cancels noise from outside the bands, but not that noise's rounding.
-            spread += noise_gain * self.truth.built.noise.shared.diagonal().max()
+        if isinstance(model.noise, PteqMoments):
+            # The PTEQ cancels noise from outside the bands, but not that noise's round-off.
+            spread += noise_gain * model.noise.shared.diagonal().max()
         plain, extra = np.split(np.abs(equalizer) ** 2, [self.channel.receivers], axis=2)
-        # A difference term has the rounding of two samples.
-        rounding = (level[:, None] + spread) * plain.sum(axis=2) + 2 * spread * extra.sum(axis=2)
-        rounding *= _ROUNDING
-        return bool(
-            (
-                rounding > 1e-3 * noise_gain * self.truth.built.noise.variance_through(equalizer)
-            ).any()
-        )
+        # A difference term has the round-off of two samples.
+        gain = (level[:, None] + spread) * plain.sum(axis=2) + 2 * spread * extra.sum(axis=2)
+        allowed = 1e-3 * noise_gain * model.noise.variance_through(equalizer)
+        return bool((_ROUND_OFF * gain > allowed).any())
 
 
 def make_knowledge(truth: Truth) -> Knowledge:

@@ -22,7 +22,7 @@ CHUNK_SAMPLES = 3 << 19
 
 @dataclass(frozen=True, eq=False)
 class Factors:
-    """The precoder and the equaliser taken apart, to be applied one by one."""
+    """The precoder and the equaliser, taken apart, to be applied one by one."""
 
     whitener: Array
     """(tones, rx, rx): L⁻¹."""

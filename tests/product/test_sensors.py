@@ -143,7 +143,7 @@ def test_a_file_s_sensor_serves_the_line_that_holds_it():
     scenario = bare({"link.scheme": "dp", "channel.sensor_lines": [2]})
     result = linksim.allocate(scenario, channel=channel)
     assert result.allocation.equalizer.any(axis=0).tolist() == [[1, 0, 0, 0], [0, 1, 1, 0]]
-    assert any("unheard" in note for note in result.notes)
+    assert any(note.code == "unused-sensors" for note in result.notes)
     deaf = rate(bare({"link.scheme": "dp"}), channel=channel)
     assert result.predicted.rate_continuous_bps > 1.1 * deaf
     own = {"precoder": result.allocation.precoder}
