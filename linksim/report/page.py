@@ -65,7 +65,8 @@ def _of_run(result: Result) -> Pictures:
         ("Impulse response and cyclic prefix", signal_plots.impulse_response),
     ]
     if result.training:
-        drawn.insert(1, ("Error of the modem's SINR estimate", tone_plots.believed_sinr))
+        subject = "The" if result.streams.true_sinr_db is None else "Error of the"
+        drawn.insert(1, (f"{subject} modem's SINR estimate", tone_plots.believed_sinr))
     if result.measured and any(row.rms_v for row in result.converters):
         drawn.append(("PAPR at the converters" + boosted(result), peak_plot.peaks))
     if result.measured and result.by_constellation:

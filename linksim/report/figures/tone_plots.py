@@ -194,6 +194,9 @@ def sinr(result: Result, *, ax: Axes | None = None) -> Axes:
 def believed_sinr(result: Result, *, ax: Axes | None = None) -> Axes:
     """A trained modem's estimate of each loaded stream's SINR, minus the true SINR.
 
+    A modem that trained through a user's stages has no known true SINR. Its estimate is then drawn
+    alone.
+
     Args:
         result: Of a scenario with `link.knowledge = "trained"`.
         ax: Where to draw; by default on a new figure.
@@ -208,15 +211,16 @@ def believed_sinr(result: Result, *, ax: Axes | None = None) -> Axes:
         >>> ax = linksim.plots.believed_sinr(result)
     """
     believed, true = result.streams.believed_sinr_db, result.streams.true_sinr_db
-    if believed is None or true is None:
+    if believed is None:
         raise InputError("believed_sinr: needs a result with link.knowledge = 'trained'")
-    ax = prepared(ax, _FREQUENCY, "estimated minus true SINR (dB)")
+    label = "estimated SINR (dB)" if true is None else "estimated minus true SINR (dB)"
+    ax = prepared(ax, _FREQUENCY, label)
     x = result.allocation.tones * result.scenario.dmt.tone_spacing_hz / 1e6
-    errors = believed - true
-    size = 2.5 if errors.size > 1000 else 5
-    dots = np.repeat(x, errors.shape[1]), errors.ravel()
+    levels = believed if true is None else believed - true
+    size = 2.5 if levels.size > 1000 else 5
+    dots = np.repeat(x, levels.shape[1]), levels.ravel()
     key: list[Artist] = [*ax.plot(*dots, ".", ms=size, mew=0, alpha=0.5, label="one stream")]
-    if result.training and (allowance := result.training.allowance_db):
+    if true is not None and result.training and (allowance := result.training.allowance_db):
         key.append(ax.axhline(allowance, color="C1", ls="--", label="mean allowance"))
     return _finished(ax, result, key)
 
