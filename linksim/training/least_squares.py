@@ -67,4 +67,7 @@ def correlate(sound: Sound, pilots: Pilots, power: Array) -> Correlations:
         with_points = with_points + np.hstack((outputs @ adjoint, differences @ adjoint))
         among = among + np.dstack((outputs @ outputs.conj().mT, outputs @ differences.T))
         shared = shared + differences @ differences.T
+    # A user's stage may silence an output. It then has no gain, so any noise level serves for it.
+    levels = np.einsum("kii->ki", among[:, :, : among.shape[1]])
+    levels += (levels == 0) * np.where(levels.any(axis=1), levels.real.max(axis=1), 1)[:, None]
     return Correlations(power, pilots.symbols, with_points, among, shared)

@@ -50,6 +50,23 @@ def test_a_filter_with_memory_is_learned_as_the_same_taps_in_the_channel_are():
     assert staged.measured.bit_errors == pytest.approx(plain.measured.bit_errors, abs=3)
 
 
+@pytest.mark.parametrize("settings", [{}, {"link.equalizer_taps": 3}])
+def test_what_a_stage_silences_is_left_empty(settings):
+    def notch(tones):
+        tones[..., 10:14] = 0
+        return tones
+
+    def unplug(volts):
+        volts[:, 1] = 0
+        return volts
+
+    result = run({"fft": notch, "rx": unplug}, settings | {"run.noise_boost_db": 0})
+    bits = result.allocation.bits
+    assert not bits[10:14].any() and bits[20:30].any(axis=1).all()
+    assert result.measured.ber < 1e-4
+    assert not run({"rx": lambda volts: 0 * volts}, settings).allocation.bits.any()
+
+
 def test_what_needs_the_truth_is_withheld():
     result = run({"tx": lambda volts: 0.95 * volts})
     assert result.verdict == "not predicted"
