@@ -68,15 +68,11 @@ def _check_power(power: Power) -> None:
 
 
 def _check_dmt(dmt: DmtSection) -> None:
-    if dmt.cyclic_prefix > dmt.fft_size:
-        raise InputError(
-            f"dmt.cyclic_prefix: {dmt.cyclic_prefix} is longer than dmt.fft_size, {dmt.fft_size}"
-        )
-    if dmt.cyclic_suffix > dmt.fft_size:
-        raise InputError(
-            f"dmt.cyclic_suffix: {dmt.cyclic_suffix} is longer than dmt.fft_size, {dmt.fft_size}"
-        )
-    for key, room in (("cyclic_prefix", dmt.cyclic_prefix), ("cyclic_suffix", dmt.cyclic_suffix)):
+    extensions = {"cyclic_prefix": dmt.cyclic_prefix, "cyclic_suffix": dmt.cyclic_suffix}
+    for key, length in extensions.items():
+        if length > dmt.fft_size:
+            raise InputError(f"dmt.{key}: {length} is longer than dmt.fft_size, {dmt.fft_size}")
+    for key, room in extensions.items():
         if dmt.transmit_window > room:
             raise InputError(
                 f"dmt.transmit_window: {dmt.transmit_window} is longer than dmt.{key}, {room}; "

@@ -1,10 +1,10 @@
 """Scenarios from built-in names, TOML files and dictionaries, and back to TOML."""
 
 import contextlib
+import os
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import tomli_w
 from pydantic import ValidationError
 
 from linksim import standards
+from linksim._files.messages import errors_about
 from linksim._files.text import read_text
 from linksim.errors import InputError, suggestion
 from linksim.scenario.channel_sections import names_psd_file
@@ -20,7 +21,7 @@ from linksim.scenario.messages import explain
 from linksim.scenario.model import Scenario
 from linksim.scenario.overrides import assign, plain
 
-ScenarioSource = Scenario | str | PathLike[str] | Mapping[str, Any]
+ScenarioSource = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 _FILE_KEYS = (
     ("channel", "file"),
@@ -56,7 +57,7 @@ def read_scenario(
         more_checks(source)
         return source
     tables, folder, origin = _read(source)
-    with _prefixed(origin):
+    with errors_about(origin) if origin else contextlib.nullcontext():
         for key, value in (overrides or {}).items():
             assign(tables, key, value)
         scenario = _resolve(tables, folder)
@@ -119,7 +120,7 @@ def _read(source: ScenarioSource) -> tuple[dict[str, Any], Path, str]:
         return plain(source._given or source.model_dump()), source._folder, ""
     if isinstance(source, Mapping):
         return plain(source), Path.cwd(), ""
-    if not isinstance(source, str | PathLike):
+    if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a name, a path or a dictionary, not {source!r}")
     builtins = builtin_files()
     name = str(source)
@@ -128,7 +129,8 @@ def _read(source: ScenarioSource) -> tuple[dict[str, Any], Path, str]:
     else:
         path = Path(source)
         folder = path.absolute().parent
-        if not path.suffix and len(path.parts) < 2 and not _exists(path):
+        # `Path.exists` raises an error if the name is too long.
+        if not path.suffix and len(path.parts) < 2 and not os.path.exists(path):  # noqa: PTH110
             raise InputError(
                 f"{name!r} is neither a file nor a built-in scenario; {suggestion(name, builtins)}"
             )
@@ -144,13 +146,6 @@ def _read(source: ScenarioSource) -> tuple[dict[str, Any], Path, str]:
         escape = re.search(r"(?i)escape|hex value", str(error))
         hint = f"; {_BACKSLASHES}" if escape else ""
         raise InputError(f"{name}: not valid TOML: {error}{hint}") from None
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except OSError:
-        return False
 
 
 def _resolve(given: dict[str, Any], folder: Path) -> Scenario:
@@ -177,9 +172,9 @@ def _fill_from_profile(tables: dict[str, Any]) -> None:
     direction = dmt.get("direction", "downstream")
     if direction not in ("downstream", "upstream"):
         raise InputError(f"dmt.direction: should be 'downstream' or 'upstream', not {direction!r}")
-    with _prefixed("dmt.profile"):
+    with errors_about("dmt.profile"):
         profile = standards.profile(str(dmt.setdefault("profile", "17a")))
-    with _prefixed("dmt.band_plan"):
+    with errors_about("dmt.band_plan"):
         plan = standards.band_plan(str(dmt.setdefault("band_plan", profile.band_plan)))
     top_hz = profile.top_hz(direction)
     bands = [[low, min(high, top_hz)] for low, high in plan.bands_hz(direction) if low < top_hz]
@@ -189,11 +184,3 @@ def _fill_from_profile(tables: dict[str, Any]) -> None:
     dmt.setdefault("time_share", profile.time_share(direction))
     tables["power"].setdefault("limit_dbm", profile.limit_dbm(direction))
     tables["loading"].setdefault("max_bits", profile.max_bits)
-
-
-@contextlib.contextmanager
-def _prefixed(origin: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{origin}: {error}" if origin else str(error)) from None

@@ -1,5 +1,6 @@
 """A commented scenario for a user to edit."""
 
+import os
 from pathlib import Path
 
 from linksim._files.atomic import replacing
@@ -20,10 +21,6 @@ def write_starter(name: str) -> Path:
 
 
 def _check_free(path: Path) -> bool:
-    try:
-        taken = path.exists() or path.is_symlink()
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    if taken:
+    if os.path.lexists(path):
         raise InputError(f"{path} exists already; choose another name")
     return True
