@@ -23,11 +23,11 @@ _SPELLINGS = {
 _ADSL_TONES = {"ADSL2+": 512, "ADSL2": 256, "ADSL": 256, "G.lite": 128}
 _ANNEX_L_TONES = 128
 _FIRST_DOWNSTREAM_TONE = dict.fromkeys("AIL", 32) | dict.fromkeys("BJM", 64)
-_VDSL2_TONES = {
-    **{"8a": 2048, "8b": 2048, "8c": 1972, "8d": 2048, "12a": 2783, "12b": 2783},
-    **{"17a": 4096, "30a": 3479, "35b": 8192},
-}
 _GFAST_TONES = {"106a": 2048, "106b": 2048, "212a": 4096}
+_PROFILE_TONES = {
+    **{"8a": 2048, "8b": 2048, "8c": 1972, "8d": 2048, "12a": 2783, "12b": 2783},
+    **{"17a": 4096, "30a": 3479, "35b": 8192, **_GFAST_TONES},
+}
 _NOT_STATED = ("", "unknown", "none", "null", "n a", "0", "not initialized")
 _LABELLED = re.compile(
     r"^[ \t#%\"]*(?:line |vdsl2 )?(mode|standard|profile|annex)\"?[ \t]*[:=,;\t](.*)", re.I | re.M
@@ -55,7 +55,7 @@ class Mode:
         """How many there are, from tone 0."""
         if self.standard in _ADSL_TONES:
             return _ANNEX_L_TONES if self.annex == "L" else _ADSL_TONES[self.standard]
-        return (_VDSL2_TONES | _GFAST_TONES).get(self.profile or "")
+        return _PROFILE_TONES.get(self.profile or "")
 
     @property
     def first_downstream_tone(self) -> int:
@@ -75,7 +75,7 @@ class Mode:
 def names_dsl(text: str) -> bool:
     """Whether it names a standard or a profile, and so is no mode of Wi-Fi or the like."""
     words = _words(text)
-    return bool(_standard(words) or set(words.split()) & {*_VDSL2_TONES, *_GFAST_TONES})
+    return bool(_standard(words) or set(words.split()) & set(_PROFILE_TONES))
 
 
 def labelled(text: str) -> list[tuple[str, str]]:
@@ -95,11 +95,11 @@ def stated_mode(statements: Iterable[tuple[str, object]], origin: object) -> Mod
         profile = re.search(r"(\d+[a-d])\b", words.replace("brcmpriv1", "35b"))
         standard = _standard(words)
         if kind == "profile" and standard is None and not profile:
-            raise _not_read(origin, "profile", words, [*_VDSL2_TONES, *_GFAST_TONES])
+            raise _not_read(origin, "profile", words, list(_PROFILE_TONES))
         if kind in ("mode", "standard") and standard is None:
             raise _not_read(origin, "mode", words, sorted(_SPELLINGS))
-        if profile and profile[1] not in _VDSL2_TONES | _GFAST_TONES:
-            raise _not_read(origin, "profile", profile[1], [*_VDSL2_TONES, *_GFAST_TONES])
+        if profile and profile[1] not in _PROFILE_TONES:
+            raise _not_read(origin, "profile", profile[1], list(_PROFILE_TONES))
         found["standard"].add(standard)
         found["annex"].add("L" if re.match("re ?adsl", words) else annex and annex[1].upper())
         found["profile"].add(profile and profile[1])

@@ -37,8 +37,10 @@ def _with_numbered_header(table: Table, grid: ToneGrid, streams: int) -> Table:
     spare_row = len(table.values) == grid.tones.size + 1
     if not counts or not (spare_row if extra == 0 else extra == 1 and np.isnan(top[0])):
         return table
-    row_numbers = np.array_equal(table.values[1:, 0], np.arange(grid.tones.size))
-    headers = ["" if row_numbers else "tone"] * extra + [f"bits_{j + 1}" for j in range(streams)]
+    headers = [f"bits_{j + 1}" for j in range(streams)]
+    if extra:
+        row_numbers = np.array_equal(table.values[1:, 0], np.arange(grid.tones.size))
+        headers.insert(0, "" if row_numbers else "tone")
     return Table(tuple(headers), table.values[1:], table.line_numbers[1:])
 
 

@@ -13,7 +13,7 @@ from linksim._files.messages import quoted
 from linksim._note import Note
 from linksim.errors import InputError
 from linksim.readers.channel_csv import read_channel_csv
-from linksim.readers.contents import Contents, Request, assumed
+from linksim.readers.contents import LARGEST, Contents, Request, assumed
 from linksim.readers.matlab import read_mat
 from linksim.readers.npz import read_npz
 from linksim.readers.plausibility import channel_notes
@@ -43,9 +43,6 @@ FORMATS = {
     ".sNp": _TOUCHSTONE,
     ".ts": _TOUCHSTONE,
 }
-
-# Far above any channel, and low enough that products of such numbers stay finite.
-_LARGEST = 1e30
 
 _AXES = {
     "h": ("tap", "rx", "tx"),
@@ -95,7 +92,7 @@ def read_channel_file(
     if form is None:
         hint = "; save it as CSV" if path.suffix.lower() in WORKBOOK_SUFFIXES else ""
         raise InputError(f"{path}: a channel file's name must end in {', '.join(FORMATS)}{hint}")
-    return _read(form, path, keys, check_reach)
+    return _read(form, path, Request(keys, check_reach))
 
 
 def read_channel_arrays(arrays: Mapping[str, Array], keys: ChannelSection) -> ChannelFile:
@@ -106,19 +103,17 @@ def read_channel_arrays(arrays: Mapping[str, Array], keys: ChannelSection) -> Ch
         return found, [name for name in arrays if name not in wanted]
 
     form = Format(partial(read_variables, load, "first"), _ARRAY_KEYS)
-    return _read(form, Path("channel"), keys, lambda f_hz: None)
+    return _read(form, Path("channel"), Request(keys, lambda f_hz: None))
 
 
-def _read(
-    form: Format, path: Path, keys: ChannelSection, check_reach: Callable[[Array], None]
-) -> ChannelFile:
+def _read(form: Format, path: Path, request: Request) -> ChannelFile:
     for key in FORMAT_KEYS:
-        if getattr(keys, key) is not None and key not in form.keys:
+        if getattr(request.keys, key) is not None and key not in form.keys:
             raise InputError(
                 f"channel.{key} does not apply to {path}; a {path.suffix or '.npz'} file takes "
                 + ", ".join(form.keys)
             )
-    contents = form.read(path, Request(keys, check_reach))
+    contents = form.read(path, request)
     try:
         return _checked(path, contents)
     except InputError as error:
@@ -218,8 +213,8 @@ def _check_finite(name: str, array: Array) -> None:
     for fault, test in (("NaN", np.isnan), ("infinite", np.isinf)):
         if (faulty := test(array)).any():
             raise InputError(f"array {name!r} is {fault} at {_first(name, faulty)}")
-    if (faulty := np.maximum(np.abs(array.real), np.abs(array.imag)) > _LARGEST).any():
-        raise InputError(f"array {name!r} is over {_LARGEST:g} at {_first(name, faulty)}")
+    if (faulty := np.maximum(np.abs(array.real), np.abs(array.imag)) > LARGEST).any():
+        raise InputError(f"array {name!r} is over {LARGEST:g} at {_first(name, faulty)}")
 
 
 def _check_frequencies(f: Array) -> None:

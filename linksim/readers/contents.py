@@ -13,6 +13,8 @@ from linksim.scenario.channel_sections import ChannelSection
 # Modems' own marks for "no value", and what G.997.1's reserved codes decode to.
 NO_VALUE = {"SNR": (0, 95.5), "Hlog": (-96, -96.2, -96.25, -96.3, -96.3125), "QLN": (-160, -150.5)}
 MAX_UNPACKED_BYTES = 2**31
+# Far above any channel or filter, and low enough that products of such numbers stay finite.
+LARGEST = 1e30
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
 # No cable has such a gain: the figures are losses.

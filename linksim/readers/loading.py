@@ -1,7 +1,7 @@
 """A user's bit loading, from a file or from Python, as checked arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from linksim.blocks.constellations import MAX_BITS
 from linksim.errors import InputError
 from linksim.grid import ToneGrid
 from linksim.readers.bits_csv import read_bits_csv
-from linksim.readers.contents import MAX_UNPACKED_BYTES, assumed
+from linksim.readers.contents import LARGEST, MAX_UNPACKED_BYTES, assumed
 from linksim.readers.matlab import read_mat
 from linksim.readers.npz import read_npz
 
@@ -24,8 +24,6 @@ BESIDE_A_LOADING = ("H", "R", "phi", "taps", "known_H", "known_R", "feedback_fil
 
 _ARRAY_READERS = {".npz": read_npz, ".mat": read_mat}
 _TABLES = (".csv", ".tsv", ".txt")
-# Far above any filter, and low enough that products of such numbers stay finite.
-_LARGEST = 1e30
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,20 +64,14 @@ def read_loading_file(
             suffixes = ", ".join([*_ARRAY_READERS, *_TABLES])
             raise InputError(f"{path}: its name must end in {suffixes}")
     coded = tuple(assumed(note).prefixed(path.name) for note in notes)
-    return checked_loading(origin, arrays, grid, lines, receivers, taps, coded)
+    return replace(checked_loading(origin, arrays, grid, lines, receivers, taps), notes=coded)
 
 
 def checked_loading(
-    origin: str,
-    arrays: Mapping[str, Array],
-    grid: ToneGrid,
-    lines: int,
-    receivers: int,
-    taps: int = 1,
-    notes: tuple[Note, ...] = (),
+    origin: str, arrays: Mapping[str, Array], grid: ToneGrid, lines: int, receivers: int, taps: int
 ) -> GivenLoading:
     with errors_about(origin):
-        return GivenLoading(origin, *_checked(arrays, grid.tones, lines, receivers, taps), notes)
+        return GivenLoading(origin, *_checked(arrays, grid.tones, lines, receivers, taps))
 
 
 def _checked(
@@ -138,9 +130,9 @@ def stream_name(tones: Array, at: Array) -> str:
 
 def _filter(name: str, arrays: Mapping[str, Array], tones: Array, **axes: int) -> Array:
     array = _shaped(name, arrays[name], tones, **axes).astype(complex)
-    for at in np.argwhere(~(np.abs(array) <= _LARGEST))[:1]:
+    for at in np.argwhere(~(np.abs(array) <= LARGEST))[:1]:
         raise InputError(
-            f"{name!r} is NaN, infinite or over {_LARGEST:g} on tone {tones[at[0]]} (entry "
+            f"{name!r} is NaN, infinite or over {LARGEST:g} on tone {tones[at[0]]} (entry "
             f"{at.tolist()}); expected finite numbers"
         )
     return array

@@ -14,10 +14,10 @@ from linksim.readers.contents import Contents, Request
 from linksim.readers.scattering import completed, from_parameters, renormalised, unmeasured
 from linksim.readers.touchstone_text import Standardised, standardised
 from linksim.scenario.channel_sections import ChannelSection, Ports
+from linksim.units import IMPEDANCE_OHM
 
 MAX_BYTES = 256 * 2**20
 
-_LINE_OHMS = 100.0
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError)
 
 
@@ -149,10 +149,10 @@ def _end(
     if isinstance(ports, tuple) and (ports in pairs or ports[::-1] in pairs):
         # scikit-rf puts a pair's differential mode at its lower port, and the common at the other.
         weights[at.min()] = 1 if ports in pairs else -1
-        loads[:, at.min()], loads[:, at.max()] = _LINE_OHMS, _LINE_OHMS / 4
+        loads[:, at.min()], loads[:, at.max()] = IMPEDANCE_OHM, IMPEDANCE_OHM / 4
     elif (modes[at] == "S").all():
         weights[at] = np.array([1, -1])[: at.size] / np.sqrt(at.size)
-        loads[:, at] = _LINE_OHMS / at.size
+        loads[:, at] = IMPEDANCE_OHM / at.size
     else:
         raise InputError(
             f"the port map's {(at + 1).tolist()} splits a mixed-mode pair; the file's pairs are "

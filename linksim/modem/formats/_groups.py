@@ -41,17 +41,18 @@ def decoded(name: str, codes: Array, place: str) -> Array:
 
 
 def per_tone(
-    tables: Mapping[str, Grouped], direction: str, mode: Mode, origin: str
-) -> tuple[dict[str, Array], list[str]]:
-    """One direction's tables, as a `Dump` holds them, and notes."""
-    size, notes = 1, list[str]()
+    tables: Mapping[str, Grouped], direction: str, mode: Mode, origin: str, notes: list[str]
+) -> dict[str, Array]:
+    """One direction's tables, as a `Dump` holds them. Adds to `notes`."""
+    size = 1
     if (snr := tables.get("SNR")) and snr.size == 1 and not mode.is_adsl:
-        size, notes = _true_size(snr.values, tables.get("Bits"), direction, origin)
+        size, assumed = _true_size(snr.values, tables.get("Bits"), direction, origin)
+        notes += assumed
     found = {}
     for name, table in tables.items():
         misstated = table.size == 1 and name != "Bits" and table.values.size <= MAX_GROUPS
         found[f"{name} {direction}"] = table.values.repeat(size if misstated else table.size)
-    return found, notes
+    return found
 
 
 def _true_size(

@@ -70,11 +70,10 @@ class _Table:
 
 
 def recognises(text: str) -> bool:
-    return bool(_STATUS.search(text)) or any(
-        heading[1].strip().lower() in _NAMES and _ROW.match(text[heading.end() :][:200].lstrip())
-        for heading in [_HEADING.search(text)]
-        if heading
-    )
+    heading = _HEADING.search(text)
+    known = heading and heading[1].strip().lower() in _NAMES
+    below = text[heading.end() :][:200].lstrip() if heading else ""
+    return bool(_STATUS.search(text) or (known and _ROW.match(below)))
 
 
 def read(texts: Mapping[Path, str]) -> list[Dump]:

@@ -70,9 +70,7 @@ def read(texts: Mapping[Path, str]) -> list[Dump]:
     tables: dict[str, Array] = {}
     for direction in DIRECTIONS:
         given = {name: reply.table for (way, name), reply in replies.items() if way == direction}
-        found, assumed = per_tone(_with_one_snr(given, origin), direction, mode, origin)
-        tables |= found
-        notes += assumed
+        tables |= per_tone(_with_one_snr(given, origin), direction, mode, origin, notes)
     dump = Dump(display_name(sources[0]), tables, mode, notes=tuple(dict.fromkeys(notes)))
     return [dump.checked(origin)]
 

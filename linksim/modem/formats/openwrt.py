@@ -57,17 +57,15 @@ def read(texts: Mapping[Path, str]) -> list[Dump]:
         notes.append("For the mode and the modem's rates, give `ubus call dsl metrics` too.")
     for direction in DIRECTIONS:
         given = {name: t for name in _TABLES if (t := _table(path, statistics, name, direction))}
-        found, assumed = per_tone(given, direction, mode, str(path))
-        tables |= found
-        notes += assumed
+        tables |= per_tone(given, direction, mode, str(path), notes)
     reported = {direction: _figures(member(metrics, direction.upper())) for direction in DIRECTIONS}
     dump = Dump(display_name(path), tables, mode, reported=reported, notes=tuple(notes))
     return [dump.checked(path)]
 
 
 def _table(path: Path, statistics: Object, name: str, direction: str) -> Grouped | None:
-    table, place = member(statistics, name.upper(), direction.upper()), name.lower()
-    place = f"{path}: {place}.{direction}"
+    table = member(statistics, name.upper(), direction.upper())
+    place = f"{path}: {name.lower()}.{direction}"
     if not (data := table.get("DATA")):
         return None
     if not isinstance(data, list) or number(table.get("GROUPS", len(data))) != len(data):

@@ -85,9 +85,7 @@ def _line(line: Object, origin: str, source: str) -> Dump:
                 notes.append(f"{key} has over {MAX_GROUPS} values; the rest were left out.")
             size = _size(given, f"{name.upper()}G{suffix.lower()}", mode, origin)
             grouped[name] = Grouped(values, size)
-        found, assumed = per_tone(grouped, direction, mode, origin)
-        tables |= found
-        notes += assumed
+        tables |= per_tone(grouped, direction, mode, origin, notes)
     reported = {direction: _figures(line, direction.upper()) for direction in DIRECTIONS}
     return Dump(source, tables, mode, reported=reported, notes=tuple(notes)).checked(origin)
 
