@@ -13,7 +13,7 @@ from linksim._note import Note
 from linksim.errors import InputError
 from linksim.scenario.fields import Backoff
 from linksim.scenario.model import Scenario
-from linksim.standards.backoff import backoff_set
+from linksim.standards.masks import backoff_set
 from linksim.units import dbm_to_watts, to_db
 
 UNVERIFIED_BACKOFF = "unverified-backoff"

@@ -61,10 +61,6 @@ class ImpulseNoise(DirectNoise):
     steady = False
     known_between_samples = True
 
-    @classmethod
-    def on_lines(cls, trains: tuple[ImpulseTrain, ...], lines: int) -> "ImpulseNoise":
-        return cls(trains, drawn_gains(trains[0].seed, lines))
-
     def ideal_covariance(self, grid: ToneGrid, receivers: int) -> Array:
         """A modem trains between bursts, so filters and loading know nothing of them."""
         return np.zeros((grid.tones.size, receivers, receivers), complex)

@@ -38,7 +38,7 @@ class _Receivers:
     def of(cls, channel: Channel, scenario: Scenario) -> "_Receivers":
         if (binder := scenario.binder) is None:
             return cls(channel.receivers, np.zeros(0), np.zeros(0, int))
-        sensed = channel.lines * binder.common_mode_sensors
+        sensed = channel.lines if binder.common_mode_sensors else 0
         gains = np.full(sensed, CommonModeGains.of(scenario).ingress)
         return cls(channel.lines, gains, np.array(binder.sensors, int) - 1)
 
@@ -59,7 +59,7 @@ def with_ingress(channel: Channel, scenario: Scenario) -> Channel:
         more.append(StationaryNoise(taps, 2 / channel.grid.sample_rate_hz))
     if scenario.impulses:
         trains = tuple(ImpulseTrain(**dict(train)) for train in scenario.impulses)
-        of_lines = ImpulseNoise.on_lines(trains, receivers.lines).gains
+        of_lines = drawn_gains(trains[0].seed, receivers.lines)
         of_pairs = drawn_gains([trains[0].seed, 1], MAX_LINES)
         more.append(ImpulseNoise(trains, receivers.gains(of_lines, of_pairs)))
     return replace(channel, noise=(*channel.noise, *more))

@@ -69,10 +69,7 @@ class Channel:
 
     def noise_covariance(self) -> Array:
         """R of the ideal model: (tones, rx, rx), in W a tone."""
-        first, *others = (
-            source.ideal_covariance(self.grid, self.receivers) for source in self.noise
-        )
-        return sum(others, start=first)
+        return np.asarray(sum(s.ideal_covariance(self.grid, self.receivers) for s in self.noise))
 
     def wideband_covariance(self, sources: Iterable[NoiseSource]) -> Array:
         """(bins, rx, rx), in W: of these sources on every FFT bin but DC and Nyquist."""

@@ -16,7 +16,7 @@ from linksim.readers.psd_csv import read_psd
 from linksim.scenario.channel_sections import names_psd_file
 from linksim.scenario.fields import Psd
 from linksim.scenario.model import Scenario
-from linksim.standards.amateur import amateur_bands_hz
+from linksim.standards.plans import amateur_bands_hz
 from linksim.units import dbm_to_watts
 
 
@@ -117,6 +117,5 @@ def mask_w_hz(
     frequencies = scenario.dmt.grid.frequencies_hz if frequencies_hz is None else frequencies_hz
     depth = dbm_to_watts(scenario.power.notch_dbm_hz)
     notched = np.where(in_notches(scenario, frequencies), depth, np.inf)
-    return np.asarray(
-        np.minimum(plain_mask_w_hz(scenario, frequencies, lengths_db), notched[:, None])
-    )
+    plain = plain_mask_w_hz(scenario, frequencies, lengths_db)
+    return np.asarray(np.minimum(plain, notched[:, None]))

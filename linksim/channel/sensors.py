@@ -26,5 +26,5 @@ class CommonModeGains:
 def sensor_lines(scenario: Scenario) -> tuple[int, ...]:
     """The line, from 0, whose modem holds each of the first sensors. Later ones are no line's."""
     if binder := scenario.binder:
-        return tuple(range(len(binder.bonded_pairs) * binder.common_mode_sensors))
+        return tuple(range(len(binder.bonded_pairs))) if binder.common_mode_sensors else ()
     return tuple(line - 1 for line in scenario.channel.sensor_lines)

@@ -1,4 +1,4 @@
-"""Limit masks, and interpolation between breakpoints."""
+"""Limit masks, the back-off that lowers them, and interpolation between breakpoints."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -81,6 +81,18 @@ def mask(name: str) -> Mask:
     }
     log_below_hz = {direction: khz * 1e3 for direction, khz in entry.pop("log_below_khz").items()}
     return Mask(**entry, breakpoints=breakpoints, log_below_hz=log_below_hz)
+
+
+@dataclass(frozen=True, eq=False)
+class BackoffSet(Entry):
+    """One of the classic parameter sets of upstream power back-off."""
+
+    parameters: list[list[float]]
+    """[a, b] for the bands US1 and US2."""
+
+
+def backoff_set(name: str) -> BackoffSet:
+    return BackoffSet(**find(table("backoff"), name, "set of back-off parameters"))
 
 
 def interpolate_db(

@@ -1,4 +1,4 @@
-"""Profiles and band plans."""
+"""Profiles, band plans, and the amateur radio bands."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -172,3 +172,8 @@ def band_plan(name: str) -> BandPlan:
         ([12000, 17664], True)
     """
     return BandPlan(**find(table("band_plans"), name, "band plan"))
+
+
+def amateur_bands_hz() -> tuple[tuple[float, float], ...]:
+    """The amateur radio bands, which a mask may have to notch."""
+    return tuple((1e3 * low, 1e3 * high) for low, high in table("amateur")["bands"]["khz"])

@@ -62,7 +62,7 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
     routes = pair_routes(binder)
     bonded = bonded_lines(binder, routes)
     notes: list[Note] = []
-    factors = {kind: _factors(scenario, binder, kind, notes) for kind in _KINDS["both"]}
+    factors = {kind: _factors(scenario, binder, kind, notes) for kind in _KINDS}
     used: set[Kind] = {"fext"} if binder.receivers > 1 else set()
     disturbing = disturber_lines(binder, scenario.disturbers, routes)
     idle = whole_pairs(binder.sensors, routes)
@@ -73,11 +73,10 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
         if binder.common_mode_sensors:
             gains = CommonModeGains.of(scenario)
             drawn = _amplitudes(binder, *drawn_offsets(binder.seed, kind, binder.pairs, True))
-            parts += [
-                Paths(kind, direction, bonded, sources, gains.crosstalk * drawn, gains.signal)
-            ]
+            coupling = gains.crosstalk * drawn
+            parts.append(Paths(kind, direction, bonded, sources, coupling, gains.signal))
         if idle:
-            parts += [Paths(kind, direction, idle, sources, factors[kind])]
+            parts.append(Paths(kind, direction, idle, sources, factors[kind]))
         return partial(_stacked, parts) if len(parts) > 1 else parts[0]
 
     aliens = []
@@ -85,7 +84,8 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
         disturber, key = scenario.disturbers[index], f"disturbers.{index}"
         senders = {
             kind: direction if kind == "fext" else _OPPOSITE[direction]
-            for kind in _KINDS[disturber.coupling]
+            for kind in _KINDS
+            if disturber.coupling in (kind, "both")
         }
         # A bad PSD is an error whether or not this disturber adds any noise.
         for sends in senders.values():
@@ -126,11 +126,7 @@ def binder_responses(scenario: Scenario) -> BinderResponses:
     return BinderResponses(direct, tuple(aliens), len(bonded), tuple(dict.fromkeys(notes)))
 
 
-_KINDS: dict[str, tuple[Kind, ...]] = {
-    "fext": ("fext",),
-    "next": ("next",),
-    "both": ("fext", "next"),
-}
+_KINDS: tuple[Kind, ...] = ("fext", "next")
 _OPPOSITE: dict[str, standards.Direction] = {"downstream": "upstream", "upstream": "downstream"}
 
 

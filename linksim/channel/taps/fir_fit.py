@@ -45,11 +45,11 @@ class Points:
 
     def __init__(self, cycles: Array, fft_size: int) -> None:
         self.cycles = cycles
-        self._size = fft_size
         bins = np.rint(cycles * fft_size)
         self._bins = bins.astype(int)
         on_grid = np.abs(cycles * fft_size - bins).max() < 1e-9
         self._block = None if on_grid else np.exp(-2j * np.pi * np.outer(cycles, range(_BLOCK)))
+        self._step = fft_size if on_grid else _BLOCK
 
     def _delay(self, samples: int) -> Array:
         return np.asarray(np.exp(-2j * np.pi * self.cycles * samples)[:, None])
@@ -57,11 +57,10 @@ class Points:
     def forward(self, taps: Array, start: int) -> Array:
         """The gains (points, paths) of `taps` (taps, paths), the first of them at `start`."""
         gains = np.zeros((self.cycles.size, taps.shape[1]), dtype=complex)
-        step = self._size if self._block is None else _BLOCK
-        for at in range(0, len(taps), step):
-            piece = taps[at : at + step]
+        for at in range(0, len(taps), self._step):
+            piece = taps[at : at + self._step]
             if self._block is None:
-                gains += self._delay(start + at) * fft.rfft(piece, step, axis=0)[self._bins]
+                gains += self._delay(start + at) * fft.rfft(piece, self._step, axis=0)[self._bins]
             else:
                 gains += self._delay(start + at) * (self._block[:, : len(piece)] @ piece)
         return gains
@@ -69,11 +68,10 @@ class Points:
     def adjoint(self, gains: Array, start: int, size: int) -> Array:
         """The transpose of `forward`: (size, paths)."""
         pieces = []
-        step = self._size if self._block is None else _BLOCK
-        for at in range(0, size, step):
+        for at in range(0, size, self._step):
             turned = gains.conj() * self._delay(start + at)
             if self._block is None:
-                spectrum = np.zeros((step, gains.shape[1]), dtype=complex)
+                spectrum = np.zeros((self._step, gains.shape[1]), dtype=complex)
                 spectrum[self._bins] = turned
                 pieces.append(fft.fft(spectrum, axis=0).real)
             else:
@@ -136,9 +134,8 @@ class Fit:
         # The second round takes back the pull's bias wherever the data decide.
         for _ in range(2):
             target = self.points.adjoint(self.weights[:, None] * left, self.start, self.size)
-            taps += scipy.linalg.cho_solve((self.factor, True), target[order], check_finite=False)[
-                order
-            ]
+            change = scipy.linalg.cho_solve((self.factor, True), target[order], check_finite=False)
+            taps += change[order]
             left = gains - self.points.forward(taps, self.start)
         return taps, left
 

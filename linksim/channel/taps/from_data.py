@@ -221,15 +221,13 @@ def _heights(gains: Array) -> Array:
 
 def _level(gains: Array) -> Array:
     """The magnitude, with narrow notches filled."""
-    return np.asarray(
-        np.sqrt(scipy.ndimage.convolve1d(np.abs(gains) ** 2, np.full(5, 0.2), axis=0))
-    )
+    power = scipy.ndimage.convolve1d(np.abs(gains) ** 2, np.full(5, 0.2), axis=0)
+    return np.asarray(np.sqrt(power))
 
 
 def _roughness(cycles: Array, gains: Array) -> Array:
-    undelayed = gains * np.exp(
-        2j * np.pi * np.outer(cycles, data_quality.bulk_delays(cycles, gains))
-    )
+    delays = data_quality.bulk_delays(cycles, gains)
+    undelayed = gains * np.exp(2j * np.pi * np.outer(cycles, delays))
     return data_quality.roughness(cycles, undelayed, _level(gains))
 
 

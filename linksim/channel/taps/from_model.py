@@ -161,9 +161,6 @@ class SampledResponse:
 
         suspects = list(range(len(impulse)))
 
-        def harmless(error: Array) -> bool:
-            return bool((error > allowed).sum(axis=1).max() <= spare_tones)
-
         def quiet(side: Array, kept: int) -> bool:
             outside = side[..., kept:]
             fade = smooth_step(np.linspace(2, 0, outside.shape[-1]))
@@ -177,7 +174,8 @@ class SampledResponse:
 
         def close(window: Window, share: float) -> bool:
             error = self._error(window.apply(impulse), window.lead, wanted)
-            return harmless(psd * error.sum(axis=1) / share)
+            harmful = psd * error.sum(axis=1) / share > allowed
+            return bool(harmful.sum(axis=1).max() <= spare_tones)
 
         before, after = 0, min(self.spread, half - 1)
         if symbols:
