@@ -62,9 +62,8 @@ class DecodedPredictor:
         if noise_gain is not None:
             bound, clustering = self._misfit(uncoded, noise_gain)
         if code.trellis:
-            events = trellis_events(
-                bits.T, np.maximum(uncoded.error_power.T, 1e-30), self.assumed.T
-            )
+            power = np.maximum(uncoded.error_power, 1e-30)
+            events = trellis_events(bits.T, power.T, self.assumed.T)
         else:
             events = slicer_events(bits.T, uncoded.bit_errors.T, self.labels, self._modulo)
             bound += uncoded.accuracy
@@ -119,8 +118,10 @@ class DecodedPredictor:
         # Errors whose noise has a correlation of ρ meet cosh(2 exponent ρ) times as often.
         common = float(special.logsumexp(shares + _log_cosh(2 * exponent * foreign)))
         pairs = math.comb(self.code.check_bytes // 2 + 1, 2)
+        if not pairs:
+            return bound, 0.0
         noise = self._noise(noise_gain)
-        return bound, pairs * (common + self._on_one_tone(exponent, shares, noise)) if pairs else 0
+        return bound, pairs * (common + self._on_one_tone(exponent, shares, noise))
 
     def _on_one_tone(self, exponent: Array, shares: Array, noise: Array) -> float:
         """The excess of pairs of errors in a codeword, from noise that a tone's streams share.
@@ -131,16 +132,14 @@ class DecodedPredictor:
         code, loaded = self.code, self.bits > 0
         depth, logs = np.zeros((2, *loaded.shape))
         depth[loaded], logs[loaded] = np.sqrt(exponent), shares
-        places = (
-            np.cumsum(self.bits.T).reshape(loaded.T.shape).T * code.frame_bits / self.bits.sum()
-        )
+        ends = np.cumsum(self.bits.T).reshape(loaded.T.shape).T
+        places = ends * code.frame_bits / self.bits.sum()
         span = 8 * code.codeword_bytes * code.depth
         near = np.triu(abs(places[:, :, None] - places[:, None]) < span, 1)
         tone, first, second = np.nonzero(near & loaded[:, :, None] & loaded[:, None])
         variance = np.maximum(np.einsum("kss->ks", noise).real, 1e-100)
-        rho = abs(noise[tone, first, second]) / np.sqrt(
-            variance[tone, first] * variance[tone, second]
-        )
+        product = variance[tone, first] * variance[tone, second]
+        rho = abs(noise[tone, first, second]) / np.sqrt(product)
         gain = _log_cosh(2 * depth[tone, first] * depth[tone, second] * rho / (1 + rho))
         joint = np.exp(np.minimum(logs[tone, first] + logs[tone, second] + gain, 50))
         return float(2 * joint @ -np.expm1(-gain) * code.frame_bits / span)

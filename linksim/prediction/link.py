@@ -133,9 +133,8 @@ class LinkPredictor:
     @cached_property
     def _built(self) -> Predictor:
         trellis = isinstance(self.code, DslCode) and self.code.trellis
-        return Predictor(
-            self.transceiver, self.built_model, self.labels, self.true_feedback, trellis
-        )
+        options = self.labels, self.true_feedback, trellis
+        return Predictor(self.transceiver, self.built_model, *options)
 
     @cached_property
     def _ideal(self) -> Predictor:

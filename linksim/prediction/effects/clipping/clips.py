@@ -90,9 +90,8 @@ class ClipSampler:
         self._rounds: dict[int, Clips] = {}
         self._stretches, self._arrival = [], arrival
         if dac := waveforms.get("dac"):
-            self._stretches.append(
-                self._stretch("dac", range(dac.fft_size), dac.deviation_v, dac.sinusoids)
-            )
+            body = range(dac.fft_size)
+            self._stretches.append(self._stretch("dac", body, dac.deviation_v, dac.sinusoids))
         if adc := waveforms.get("adc"):
             assert arrival and adc.noise is not None
             self._stretches += self._received_stretches(arrival, adc.noise)
@@ -178,9 +177,8 @@ class ClipSampler:
             deviation = np.sqrt(parts.sum(axis=(0, 1, 3)) + noise_v2)
             sinusoids = self.waveforms["adc"].sinusoids_of(parts, deviation)
             weighed = -edge <= start < 0 or start >= size - edge
-            stretches.append(
-                self._stretch("adc", range(start, stop), deviation, sinusoids, weighed)
-            )
+            times = range(start, stop)
+            stretches.append(self._stretch("adc", times, deviation, sinusoids, weighed))
         return stretches
 
     def _bodies(self, points: Array) -> Array:
@@ -225,9 +223,8 @@ class ClipSampler:
         # The nearest to the body first.
         differences = (window[:, :, :lead] - window[:, :, grid.fft_size :])[:, :, ::-1]
         body = window[:, :, lead:]
-        body[:, :, grid.fft_size - slope :] += (
-            differences[:, :, :slope][:, :, ::-1] * grid.receive_shape[:slope]
-        )
+        folded = differences[:, :, :slope][:, :, ::-1] * grid.receive_shape[:slope]
+        body[:, :, grid.fft_size - slope :] += folded
         errors = self._from_rx.apply(_amplitudes(body)[:, :, grid.tones])
         weighed = differences[:, :, : self._edge].mT.reshape(len(window), -1)
         for draw in np.flatnonzero(weighed.any(axis=1)):
@@ -247,10 +244,8 @@ def _effort(mass: Array) -> Array:
     if not (mass > 1e-200).any():
         return np.zeros(mass.shape)
     mass = mass / mass.max()
-    usual, deep = (
-        mass * (_DEPTHS[:, None] + 0.05) ** 4,
-        mass[0] * (mass / (mass[0] + 1e-300)) ** 0.3,
-    )
+    usual = mass * (_DEPTHS[:, None] + 0.05) ** 4
+    deep = mass[0] * (mass / (mass[0] + 1e-300)) ** 0.3
     return np.asarray(0.7 * usual / usual.sum() + 0.3 * deep / deep.sum())
 
 

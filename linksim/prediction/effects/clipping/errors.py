@@ -84,9 +84,8 @@ class ClippedRun:
                 # A clip may also take away from what leaks.
                 gain = (self._squared(errors + leaks) - self._squared(leaks)) / unit
                 size = abs(gain)
-                powers += [
-                    np.tensordot(weights, each, 1) for each in (gain, size**2, size**2 * size)
-                ]
+                moments = gain, size**2, size**2 * size
+                powers += [np.tensordot(weights, each, 1) for each in moments]
                 each, misfit = size.sum(axis=(1, 2)), drawn.clips.misfit
                 sums = more, more**2, abs(more) * misfit, each, each * misfit
                 totals.append((*(weights @ part for part in sums), weights.max()))

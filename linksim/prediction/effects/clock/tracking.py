@@ -52,9 +52,8 @@ class TrackedPredictor:
         arriving = turned @ model.response @ transceiver.precoder
         arriving *= pilots.frequencies[:, None, None]
         squares = self.plain.points.squares
-        self._rotation = Moments(
-            arriving @ arriving.conj().mT, -(arriving * squares[:, None]) @ arriving.mT
-        )
+        pseudo = -(arriving * squares[:, None]) @ arriving.mT
+        self._rotation = Moments(arriving @ arriving.conj().mT, pseudo)
         """The error between the slicers of each tone, per unit of the timing's variance."""
 
         filters = np.zeros((len(turned), *pilots.filters.shape[1:]), complex)
