@@ -46,6 +46,6 @@ def test_the_error_bound_holds_windows_that_jitter_makes_slip_early():
     }
     plan = rotor_plan(1e6 * 0.4995 / (144 * symbols), settings, {"h": taps})
     prediction = plan.predictor.as_built(1.0, symbols)
-    counted = Chain(plan.link(plan.scenario.run)).measure(0, symbols).user_errors
+    counted = Chain(plan.link(plan.scenario.run)).measure(0, symbols)["bit_errors"].sum()
     expected = symbols * prediction.bit_errors.sum()
     assert stats.poisson.isf(1e-6, 10 * expected) < counted < expected * (1 + prediction.accuracy)
