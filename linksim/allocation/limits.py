@@ -6,6 +6,10 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim._checks import non_negative
+from linksim.errors import InputError
+
+# SNRs beyond these would overflow when squared. Below the lower one a stream counts as dead.
+LOWEST_SNR, _HIGHEST_SNR = 1e-60, 1e60
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,3 +59,9 @@ def budgets_and_mask(limits: PowerLimits, tones: int, lines: int) -> tuple[Array
     if limits.total:
         return power.sum(keepdims=True), np.zeros(lines, dtype=np.int64), mask
     return power, np.arange(lines, dtype=np.int64), mask
+
+
+def check_snr(full_power_snr: Array) -> None:
+    """Refuse SNRs (tones, ...) that only a mistake in units can give."""
+    if len(bad := np.argwhere(~(full_power_snr < _HIGHEST_SNR))):
+        raise InputError(f"the SNR on tone {bad[0, 0]} is above 600 dB; check the units of power")

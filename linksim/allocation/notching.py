@@ -97,9 +97,8 @@ def notched_mask(leakage: Leakage, room_w_hz: Array, mask: Array, demand: Demand
     power = unit * _water_fill(weights, left, demand.gain * unit, cap / unit, demand.budget / unit)
     power = np.minimum(power, mask - spare)
     both = np.hstack((power, spare))
-    filled, spared = np.hsplit(
-        leakage.psd_w_hz(both, np.minimum(both, np.tile(demand.improper, 2))), 2
-    )
+    improper = np.minimum(both, np.tile(demand.improper, 2))
+    filled, spared = np.hsplit(leakage.psd_w_hz(both, improper), 2)
     # The prices are not exact, know no improper points, and leave some frequencies out.
     fullest = (filled / (room_w_hz - spared)).max(axis=0)
     return np.asarray(np.minimum(mask, power / np.maximum(fullest, 1) + spare))

@@ -63,6 +63,16 @@ def whitener(noise_covariance: Array) -> Array:
     return _invert_lower(factor)
 
 
+def checked_channel(channel: Array, noise_covariance: Array) -> tuple[Array, Array]:
+    """A solver's H (tones, rx, tx), made complex, and its R (tones, rx, rx). Both are finite."""
+    channel = shaped("channel", channel, tones=None, rx=None, tx=None).astype(complex, copy=False)
+    finite_tones("channel", channel)
+    tones, rx, _ = channel.shape
+    noise = shaped("noise_covariance", noise_covariance, tones=tones, rx=rx, columns=rx)
+    finite_tones("noise_covariance", noise)
+    return channel, noise
+
+
 def _is_definite(matrix: Array) -> bool:
     try:
         np.linalg.cholesky(matrix)

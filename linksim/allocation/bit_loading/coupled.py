@@ -53,9 +53,8 @@ def load_coupled(
     while True:
         spare = budgets - np.einsum("kls,ks->l", cost, power) @ member
         draws = extra @ member
-        share = (draws / np.maximum(spare, 1e-12 * budgets.max() + np.finfo(float).tiny)).sum(
-            axis=2
-        )
+        room = np.maximum(spare, 1e-12 * budgets.max() + np.finfo(float).tiny)
+        share = (draws / room).sum(axis=2)
         share[~(fits & (draws <= spare).all(axis=2))] = np.inf
         stream = share.argmin(axis=1)
         price = share.min(axis=1)

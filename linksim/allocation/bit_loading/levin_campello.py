@@ -108,7 +108,10 @@ def load_bits(
     with np.errstate(divide="ignore", over="ignore"):
         unit_power = gap / gain
     loader = _Loader(unit_power, cost, energy, budgets, group, mask)
-    bits, price = loader.balance(loader.first_prices(prices))
+    # Exchanges are slow and move the balance little, so they wait for the last passes.
+    worth, _ = loader.search(loader.first_prices(prices), exchanges=0, passes=_MAX_PASSES)
+    worth, bits = loader.search(worth, exchanges=2, passes=3)
+    price = loader.share @ worth
     bits = loader.settle(bits, price)
     if start_power is not None:
         rounded = np.searchsorted(energy, start_power / unit_power, side="right") - 1
@@ -188,13 +191,6 @@ class _Loader:
         # A budget that can never run out keeps a token price, which only orders the bits.
         slack = np.minimum(self.mask, self.load(self.top)).sum(axis=0) @ self.member
         return np.asarray(np.where(slack <= self.budgets, 1e-6 * prices, prices))
-
-    def balance(self, prices: Array) -> tuple[Array, Array]:
-        """Bits within the mask that nearly meet the budgets, and each stream's price of energy."""
-        # Exchanges are slow and move the balance little, so they wait for the last passes.
-        prices, _ = self.search(prices, exchanges=0, passes=_MAX_PASSES)
-        prices, bits = self.search(prices, exchanges=2, passes=3)
-        return bits, self.share @ prices
 
     def settle(self, bits: Array, price: Array) -> Array:
         """Bring bits that respect the mask within the budgets, then spend what is left."""

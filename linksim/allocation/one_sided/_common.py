@@ -3,19 +3,16 @@
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._checks import finite_tones, shaped
-from linksim.allocation.limits import PowerLimits
-from linksim.allocation.one_sided._water_filling import LOWEST_SNR, Shares, check_snr
+from linksim.allocation.limits import LOWEST_SNR, PowerLimits, check_snr
+from linksim.allocation.one_sided._water_filling import Shares
+from linksim.allocation.whitening import checked_channel
 from linksim.errors import InputError
 
 
 def checked(channel: Array, noise: Array, limits: PowerLimits) -> tuple[Array, Array, Shares]:
     """The channel (tones, rx, tx), the noise covariance (tones, rx, rx) and the limits."""
-    channel = shaped("channel", channel, tones=None, rx=None, tx=None).astype(complex, copy=False)
-    finite_tones("channel", channel)
-    tones, rx, tx = channel.shape
-    noise = shaped("noise_covariance", noise, tones=tones, rx=rx, columns=rx)
-    finite_tones("noise_covariance", noise)
+    channel, noise = checked_channel(channel, noise)
+    tones, _, tx = channel.shape
     return channel, noise, Shares.of(limits, tones, tx)
 
 

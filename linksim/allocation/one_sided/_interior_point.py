@@ -150,6 +150,5 @@ def _moved(values: list[Array], changes: list[Array], fraction: float) -> list[A
 
 
 def _mean_product(slack: list[Array], dual: list[Array]) -> float:
-    return float(sum(np.vdot(slack[i], dual[i]) for i in (1, 2, 3))) / sum(
-        part.size for part in slack[1:]
-    )
+    count = sum(part.size for part in slack[1:])
+    return float(sum(np.vdot(slack[i], dual[i]) for i in (1, 2, 3))) / count

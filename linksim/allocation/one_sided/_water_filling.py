@@ -7,11 +7,8 @@ import numpy as np
 import scipy
 
 from linksim._arrays import Array
-from linksim.allocation.limits import PowerLimits, budgets_and_mask
-from linksim.errors import InputError
+from linksim.allocation.limits import LOWEST_SNR, PowerLimits, budgets_and_mask
 
-# SNRs beyond these would overflow when squared. Below the lower one a stream counts as dead.
-LOWEST_SNR, _HIGHEST_SNR = 1e-60, 1e60
 _ROUNDING = float(np.finfo(float).eps)
 
 
@@ -62,13 +59,6 @@ class Shares:
         cap = np.take_along_axis(self.grouped(self.cap), order, axis=0)
         taken = np.clip(1 - (np.cumsum(cap, axis=0) - cap), 0, cap)
         return max(float(np.sum(np.maximum(worth, 0) * taken) - np.sum(slope * share)), 0.0)
-
-
-def check_snr(full_power_snr: Array) -> None:
-    """Refuse SNRs (tones, ...) that only a mistake in units can give."""
-    bad = np.argwhere(~(full_power_snr < _HIGHEST_SNR))
-    if len(bad):
-        raise InputError(f"the SNR on tone {bad[0, 0]} is above 600 dB; check the units of power")
 
 
 def _water_fill(gain: Array, cap: Array) -> Array:

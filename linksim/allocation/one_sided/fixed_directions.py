@@ -7,9 +7,9 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim._checks import non_negative, positive
-from linksim.allocation.limits import PowerLimits
+from linksim.allocation.limits import LOWEST_SNR, PowerLimits, check_snr
 from linksim.allocation.one_sided._interior_point import maximise
-from linksim.allocation.one_sided._water_filling import LOWEST_SNR, Shares, check_snr
+from linksim.allocation.one_sided._water_filling import Shares
 
 TOLERANCE = 1e-6
 """The relative gap at which a solution counts as converged."""

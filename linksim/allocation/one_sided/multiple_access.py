@@ -12,7 +12,7 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim._checks import positive, shaped
-from linksim.allocation.limits import PowerLimits
+from linksim.allocation.limits import LOWEST_SNR, PowerLimits
 from linksim.allocation.one_sided._common import (
     checked,
     over_own_noise,
@@ -20,7 +20,7 @@ from linksim.allocation.one_sided._common import (
     shrinkage,
     squared,
 )
-from linksim.allocation.one_sided._water_filling import LOWEST_SNR, Shares
+from linksim.allocation.one_sided._water_filling import Shares
 from linksim.allocation.one_sided.fixed_directions import TOLERANCE, StreamOptimum
 from linksim.allocation.whitening import whitener
 
@@ -158,9 +158,8 @@ def _climb(link: _Link, shares: Shares, start: Array) -> _Point:
         bend = second.share - first.share - move
         stride = np.linalg.norm(move) / max(np.linalg.norm(bend), TOLERANCE * np.linalg.norm(move))
         while stride > 1.5:
-            guess = link.at(
-                np.clip(point.share + (2 * move + stride * bend) * stride, 0, shares.cap)
-            )
+            ahead = point.share + (2 * move + stride * bend) * stride
+            guess = link.at(np.clip(ahead, 0, shares.cap))
             trial = link.at(shares.taxed_fill(guess.gain, guess.tax)[0])
             if trial.nats > second.nats:
                 second = trial

@@ -1,13 +1,11 @@
-"""A covariance given by a factor, Φ = F Fᴴ: the channel it sees and the streams it carries."""
+"""A covariance given by a factor, Φ = F Fᴴ: the power on its lines and the streams it carries."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._checks import finite_tones, positive, shaped
 from linksim.allocation.two_sided._recovery import _NULL, _TRACE, _orthogonal
-from linksim.allocation.whitening import whitener
 
 
 class Split(NamedTuple):
@@ -17,15 +15,6 @@ class Split(NamedTuple):
     rate_bits: float
     directions: Array
     stream_power: Array
-
-
-def white_channel(channel: Array, noise_covariance: Array, gap: float) -> Array:
-    """L⁻¹ H / √gap as (tones, rx, tx), from checked arguments."""
-    channel = shaped("channel", channel, tones=None, rx=None, tx=None).astype(complex, copy=False)
-    finite_tones("channel", channel)
-    tones, rx, _ = channel.shape
-    noise = shaped("noise_covariance", noise_covariance, tones=tones, rx=rx, columns=rx)
-    return np.asarray(whitener(noise) @ channel / np.sqrt(positive("gap", gap)))
 
 
 def row_power(factor: Array) -> Array:

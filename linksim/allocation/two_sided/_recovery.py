@@ -45,7 +45,10 @@ def recover(dual: Dual) -> FeasibleStreams:
     np.multiply(dual.vectors, weights, out=vectors)
     vectors *= np.sqrt(dual.powers)[:, :, None]
     power = in_blocks(lambda v, p: _weighted(v.mT, p), vectors, 1.0 * powered)
-    scale = np.sqrt(_fit(power, dual) / np.where(power > 0, power, 1.0))
+    at_mask = dual.prices > dual.line_prices * (1 + 1e-12)
+    fitted = use_up_limits(power, np.minimum(dual.mask, 2 * power), at_mask, dual.member)
+    fitted = _INSIDE * fitted / np.maximum(1, dual.member @ (fitted.sum(axis=0) @ dual.member))
+    scale = np.sqrt(fitted / np.where(power > 0, power, 1.0))
     vectors *= np.where(power > 0, scale, 1.0)[:, None, :]
     vectors[~powered] *= _TRACE
 
@@ -77,18 +80,16 @@ def _orthogonal(channel: Array, vectors: Array, floor: Array) -> Array:
     return orthogonalise(np.arange(tones), channel, scale, vectors, floor, 4e-15)
 
 
-def _fit(power: Array, dual: Dual) -> Array:
-    """Line powers (tones, tx) near `power` that use up every limit which has a price.
+def use_up_limits(power: Array, cap: Array, at_mask: Array, member: Array) -> Array:
+    """Line powers (tones, tx) near `power`, and under `cap`, that use up every limit with a price.
 
-    Power left unspent would cost rate in the first order; moving it costs only in the second.
+    Power left unspent would cost rate in the first order; moving it costs only in the second. The
+    result may still overdraw a budget. `member` (tx, budgets) says which lines draw on each.
     """
-    member = dual.member
-    cap = np.minimum(dual.mask, 2 * power)
-    at_mask = dual.prices > dual.line_prices * (1 + 1e-12)
     fitted = np.where(at_mask, cap, np.minimum(power, cap))
     for _ in range(3):
         free = np.where(at_mask, 0, fitted)
         spare, movable = 1 - fitted.sum(axis=0) @ member, free.sum(axis=0) @ member
         growth = np.divide(spare, movable, out=np.zeros_like(spare), where=movable > abs(spare))
         fitted = np.minimum(fitted + free * (member @ growth), cap)
-    return np.asarray(_INSIDE * fitted / np.maximum(1, member @ (fitted.sum(axis=0) @ member)))
+    return fitted

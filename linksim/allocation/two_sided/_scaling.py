@@ -5,13 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from linksim._arrays import Array, energy
-from linksim._checks import finite_tones, positive, shaped
-from linksim.allocation.limits import PowerLimits, budgets_and_mask
-from linksim.allocation.whitening import whitener
-from linksim.errors import InputError
+from linksim._checks import positive
+from linksim.allocation.limits import LOWEST_SNR, PowerLimits, budgets_and_mask, check_snr
+from linksim.allocation.whitening import checked_channel, whitener
 
-# SNRs beyond these would overflow when squared. Below the lower one a line counts as dead.
-_LOWEST_SNR, _HIGHEST_SNR = 1e-60, 1e60
 # In budgets: this mask cannot bind at the optimum, but keeps each tone's problem bounded.
 _LOOSE_MASK = 2.0
 
@@ -36,10 +33,8 @@ class ScaledProblem(NamedTuple):
 def scaled_problem(
     channel: Array, noise_covariance: Array, limits: PowerLimits, gap: float
 ) -> ScaledProblem:
-    channel = shaped("channel", channel, tones=None, rx=None, tx=None).astype(complex, copy=False)
-    finite_tones("channel", channel)
-    tones, rx, lines = channel.shape
-    noise = shaped("noise_covariance", noise_covariance, tones=tones, rx=rx, columns=rx)
+    channel, noise = checked_channel(channel, noise_covariance)
+    tones, _, lines = channel.shape
     budgets, group, mask = budgets_and_mask(limits, tones, lines)
     gap = positive("gap", gap)
 
@@ -50,9 +45,7 @@ def scaled_problem(
         white = whitener(noise) @ channel
         white *= np.sqrt(unit / gap)
         snr = energy(white, axis=1)
-    if not np.all(snr < _HIGHEST_SNR):
-        tone = np.argwhere(~(snr < _HIGHEST_SNR))[0, 0]
-        raise InputError(f"the SNR on tone {tone} is above 600 dB; check the units of power")
-    mask[snr * mask < _LOWEST_SNR] = 0
+    check_snr(snr)
+    mask[snr * mask < LOWEST_SNR] = 0
     white *= (mask > 0)[:, None, :]
     return ScaledProblem(white, mask, group, unit, allowed)

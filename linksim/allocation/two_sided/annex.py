@@ -20,7 +20,7 @@ from linksim._checks import positive, whole
 from linksim.allocation.limits import PowerLimits
 from linksim.allocation.two_sided._dual import water_filling_value
 from linksim.allocation.two_sided._factors import row_power, split_streams
-from linksim.allocation.two_sided._recovery import _INSIDE
+from linksim.allocation.two_sided._recovery import _INSIDE, use_up_limits
 from linksim.allocation.two_sided._scaling import scaled_problem
 from linksim.allocation.two_sided.solver import Optimum
 
@@ -181,18 +181,11 @@ class _Search:
         bound = water_filling_value(self.gains) + self.budget.value.sum()
         bound += np.sum(mask_prices * self.mask)
 
-        # Spend every limit that has a price: unspent power costs rate in the first order.
-        at_mask = mask_prices > 0
-        fitted = np.where(at_mask & (self.power > 0), self.mask, np.minimum(self.power, self.mask))
-        for _ in range(3):
-            free = np.where(at_mask, 0, fitted)
-            spare, movable = 1 - fitted.sum(axis=0) @ self.member, free.sum(axis=0) @ self.member
-            growth = np.divide(spare, movable, out=np.zeros_like(spare), where=movable > abs(spare))
-            fitted = np.minimum(fitted + free * (self.member @ growth), self.mask)
+        spent = self.power > 0
+        fitted = use_up_limits(self.power, self.mask * spent, mask_prices > 0, self.member)
         fitted *= _INSIDE / np.maximum(1, self.member @ (fitted.sum(axis=0) @ self.member))
 
         powered = self.loads > 0
-        spent = self.power > 0
         scale = np.sqrt(np.divide(fitted, self.power, out=np.ones_like(fitted), where=spent))
         sent = scale[:, :, None] * self.basis * np.sqrt(self.loads)[:, None, :]
         rate = np.log1p(np.linalg.svd(self.white @ sent, compute_uv=False) ** 2).sum()

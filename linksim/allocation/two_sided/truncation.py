@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from linksim._arrays import Array
-from linksim._checks import shaped
+from linksim._checks import positive, shaped
 from linksim.allocation.limits import PowerLimits, budgets_and_mask
-from linksim.allocation.two_sided._factors import row_power, split_streams, white_channel
+from linksim.allocation.two_sided._factors import row_power, split_streams
 from linksim.allocation.two_sided.solver import Optimum
+from linksim.allocation.whitening import checked_channel, whitener
 
 
 def truncate(
@@ -28,7 +29,8 @@ def truncate(
     has a zero direction. `duality_gap`, `converged`, `steps` and `prices` remain those of the
     unmasked solve, and say nothing of what the cut has lost.
     """
-    white = white_channel(channel, noise_covariance, gap)
+    channel, noise = checked_channel(channel, noise_covariance)
+    white = whitener(noise) @ channel / np.sqrt(positive("gap", gap))
     tones, _, lines = white.shape
     _, _, mask = budgets_and_mask(limits, tones, lines)
     shaped("optimum.directions", optimum.directions, tones=tones, tx=lines, streams=lines)

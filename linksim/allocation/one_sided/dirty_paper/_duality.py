@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from linksim._arrays import Array
+from linksim.allocation.limits import LOWEST_SNR
 from linksim.allocation.one_sided._common import shrinkage, squared
-from linksim.allocation.one_sided._water_filling import LOWEST_SNR, Shares
+from linksim.allocation.one_sided._water_filling import Shares
 from linksim.allocation.one_sided.dirty_paper._rates import stream_nats, within_limits
 
 _MAX_STEPS = 60
