@@ -22,12 +22,10 @@ def main() -> None:
         # One that came through an `exec`, as imports use, would make `python -m` kill itself.
         exec("")
         sys.exit(130)
-    except InputError as error:
+    except (InputError, OSError) as error:
         _fail(str(error))
     except MemoryError:
         _fail("out of memory; use fewer lines, taps or workers")
-    except OSError as error:
-        _fail(str(error))
 
 
 def _fail(message: str) -> NoReturn:

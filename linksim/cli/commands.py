@@ -7,22 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Argument, Exit, Option, Typer
 
 import linksim
 from linksim._progress import PREPARING, Describe, of_many, of_margin, of_run
 from linksim.cli.display import progress_bar, show, show_json
-from linksim.cli.options import (
-    Json,
-    Out,
-    Overwrite,
-    ScenarioName,
-    Scheduler,
-    Settings,
-    Workers,
-    axes,
-    overrides,
-)
 from linksim.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,7 +19,26 @@ if TYPE_CHECKING:
 
 _DUMPS = "Dumps of Broadcom, FRITZ!Box, OpenWrt, Lantiq or TR-181 modems, or CSV of tone and SNR."
 
-app = typer.Typer(
+# The options that the commands share.
+ScenarioName = Annotated[
+    str, Argument(metavar="SCENARIO", help="A built-in name (see `scenarios`) or a TOML file.")
+]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a scenario key, e.g. run.symbols=500."),
+]
+Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the results here.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in --out.")]
+Workers = Annotated[
+    int | None,
+    Option("--workers", metavar="N", min=1, help="Threads; by default one per core."),
+]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Simulate on this Dask cluster.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
+
+app = Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -42,13 +50,13 @@ app = typer.Typer(
 def _print_version(wanted: bool) -> None:
     if wanted:
         show(f"linksim {linksim.__version__}")
-        raise typer.Exit
+        raise Exit
 
 
 @app.callback()
 def _top(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+        bool, Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
     """Simulate a multi-pair DSL link, and compare its measured rate and BER with predictions."""
@@ -64,15 +72,14 @@ def scenarios(as_json: Json = False) -> None:
     titles = {name: read_scenario(name).title for name in builtin_files()}
     if as_json:
         entries = [{"name": name, "title": title} for name, title in titles.items()]
-        show_json(
-            json.dumps({"format": FORMAT, "version": linksim.__version__, "scenarios": entries})
-        )
+        record = {"format": FORMAT, "version": linksim.__version__, "scenarios": entries}
+        show_json(json.dumps(record))
     else:
         show(pairs(titles.items()))
 
 
 @app.command()
-def init(name: Annotated[str, typer.Argument(metavar="NAME")]) -> None:
+def init(name: Annotated[str, Argument(metavar="NAME")]) -> None:
     """Write NAME.toml, a commented scenario to edit. A built-in name gives a copy of that one."""
     from linksim.report.terminal import text
     from linksim.scenario.starter import write_starter
@@ -117,7 +124,7 @@ def run(
 @app.command()
 def margin(
     scenario: ScenarioName,
-    target_ber: Annotated[float, typer.Option("--target-ber", help="The BER to reach.")] = 1e-7,
+    target_ber: Annotated[float, Option("--target-ber", help="The BER to reach.")] = 1e-7,
     settings: Settings = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -126,7 +133,7 @@ def margin(
     as_json: Json = False,
 ) -> None:
     """Measure the SNR margin: how far the noise can rise before the BER reaches its target."""
-    loaded = linksim.load_scenario(scenario, overrides(settings))
+    loaded = linksim.load_scenario(scenario, _overrides(settings))
     with _job_options(out, overwrite, workers, of_margin) as options:
         result = linksim.margin(loaded, target_ber=target_ber, scheduler=scheduler, **options)
     _print(result, as_json)
@@ -135,10 +142,7 @@ def margin(
 @app.command()
 def sweep(
     scenario: ScenarioName,
-    vary: Annotated[
-        list[str],
-        typer.Option("--vary", metavar="KEY=A,B,C", help="A key and its values."),
-    ],
+    vary: Annotated[list[str], Option("--vary", metavar="KEY=A,B,C", help="A key and its values.")],
     settings: Settings = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -149,7 +153,7 @@ def sweep(
     """Run every combination of the varied keys. With --out, write a CSV table and plots."""
     loaded = _savable(scenario, settings, out)
     with _job_options(out, overwrite, workers, of_many("points")) as options:
-        result = linksim.sweep(loaded, axes(vary), scheduler=scheduler, **options)
+        result = linksim.sweep(loaded, _axes(vary), scheduler=scheduler, **options)
     _print(result, as_json)
     if failed := result.failures:
         raise InputError(
@@ -160,7 +164,7 @@ def sweep(
 
 @app.command()
 def study(
-    quick: Annotated[bool, typer.Option("--quick", help="Use fewer tones and subsets.")] = False,
+    quick: Annotated[bool, Option("--quick", help="Use fewer tones and subsets.")] = False,
     settings: Settings = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -169,13 +173,13 @@ def study(
 ) -> None:
     """Compute Figures 1 to 6 of the paper by Le Nir et al. With --out, write PNG and CSV."""
     with _job_options(out, overwrite, workers, of_many("cases")) as options:
-        result = linksim.study(overrides(settings), quick=quick, **options)
+        result = linksim.study(_overrides(settings), quick=quick, **options)
     _print(result, as_json)
 
 
 @app.command()
 def line(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help=_DUMPS)],
+    files: Annotated[list[Path], Argument(metavar="FILE...", help=_DUMPS)],
     settings: Settings = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -183,7 +187,7 @@ def line(
     as_json: Json = False,
 ) -> None:
     """Load bits on a real line's SNR, from its modem's per-tone dump, and simulate it."""
-    changes = overrides(settings)
+    changes = _overrides(settings)
     with progress_bar("Simulating the line (the first run also compiles)"):
         result = linksim.line(files, changes, out=out, overwrite=overwrite, workers=workers)
     _print(result, as_json)
@@ -198,10 +202,26 @@ def _job_options(
         yield {"out": out, "overwrite": overwrite, "workers": workers, "progress": shown(describe)}
 
 
+def _overrides(settings: list[str] | None) -> dict[str, Any]:
+    from linksim.scenario.overrides import parse_value, split_assignment
+
+    pairs = (split_assignment(setting, "--set") for setting in settings or ())
+    return {key: parse_value(value) for key, value in pairs}
+
+
+def _axes(vary: list[str]) -> dict[str, list[Any]]:
+    from linksim.scenario.overrides import parse_values, split_assignment
+
+    pairs = [split_assignment(each, "--vary") for each in vary]
+    if len(dict(pairs)) < len(pairs):
+        raise InputError("--vary: names one key twice; give all its values at once")
+    return {key: parse_values(values) for key, values in pairs}
+
+
 def _savable(name: str, settings: list[str] | None, out: Path | None) -> "linksim.Scenario":
     from linksim.output.result_files import check_savable
 
-    scenario = linksim.load_scenario(name, overrides(settings))
+    scenario = linksim.load_scenario(name, _overrides(settings))
     check_savable(scenario, out)
     return scenario
 

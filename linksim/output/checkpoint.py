@@ -45,11 +45,8 @@ def read_checkpoint(folder: Folder, link: Link) -> State | None:
             CHECKPOINT_FILE,
         )
     if trial < link.trial_symbols:
-        tally = _regrouped(tally, -(-link.trial_symbols // trial))
+        # Trials that are `ratio` times as long have squared sums at most so many times as large.
+        ratio = -(-link.trial_symbols // trial)
+        squared = {k: ratio * v for k, v in tally.counters.items() if k.endswith("squared_errors")}
+        tally = Tally(tally.symbols, tally.counters | squared)
     return State(tally, seconds)
-
-
-def _regrouped(tally: Tally, ratio: int) -> Tally:
-    """For trials `ratio` times as long, whose squared sums are at most so many times as large."""
-    squared = {k: ratio * v for k, v in tally.counters.items() if k.endswith("squared_errors")}
-    return Tally(tally.symbols, tally.counters | squared)

@@ -7,7 +7,6 @@ of it. That proves little, so copies are kept before any is replaced. The names 
 import itertools
 import json
 import logging
-import operator
 import os
 import re
 import shutil
@@ -64,9 +63,9 @@ def keep_copies(folder: Path, paths: Iterable[Path]) -> None:
     names = [path.relative_to(folder) for path in paths if path.name not in _PROVEN]
 
     def takes(place: Path) -> bool:
-        free = (not os.path.lexists(place / name) for name in names)
-        same = (file_sha256(place / name) == file_sha256(folder / name) for name in names)
-        return not place.is_file() and all(map(operator.or_, free, same))
+        there = (name for name in names if os.path.lexists(place / name))
+        same = all(file_sha256(place / name) == file_sha256(folder / name) for name in there)
+        return same and not place.is_file()
 
     if not names:
         return
@@ -97,8 +96,8 @@ def _unchanged(path: Path, digest: str) -> bool:
         if path.name == RESULT_FILE:
             text = path.read_text(encoding="utf-8")
             return text == json.dumps(read_record(path), indent=2) + "\n"
-        if path.name == "allocation.npz" and not _is_counted_loading(path):
-            return False
+        if path.name == "allocation.npz":
+            return _is_counted_loading(path)
     except Exception:  # An edited file can raise nearly anything.
         return False
     return True
@@ -112,10 +111,8 @@ def _is_counted_loading(path: Path) -> bool:
         rate = bits.sum() * record["channel"]["symbol_rate_hz"]
         if not np.isclose(rate, record["predicted"]["rate_loaded_bps"], rtol=1e-9, atol=0):
             return False
-        stated = [
-            float(dbm_to_watts(dbm)) if dbm is not None else 0
-            for dbm in record["predicted"]["line_power_dbm"]
-        ]
+        line_power_dbm = record["predicted"]["line_power_dbm"]
+        stated = [0 if dbm is None else float(dbm_to_watts(dbm)) for dbm in line_power_dbm]
         if not np.allclose(power, stated, rtol=1e-9, atol=0):
             return False
     try:

@@ -1,11 +1,10 @@
 """What each kind of result shows, whatever the medium."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import singledispatch
 
 from linksim.report import text
-from linksim.report.converters import converter_table
 from linksim.report.sweep_notes import disagreements, sweep_notes
 from linksim.report.text import Rows
 from linksim.results.document import Document
@@ -21,7 +20,7 @@ class Layout:
     subtitle: str
     tables: dict[str, Rows]
     """By caption."""
-    details: list[tuple[str, str]] = field(default_factory=list)
+    details: list[tuple[str, str]]
     verdict: str | None = None
     meaning: str = ""
     warnings: tuple[str, ...] = ()
@@ -40,7 +39,7 @@ def _summary(result: Summary) -> Layout:
     tables = {
         "Rates and errors": text.comparison(result),
         "Training": text.training(result),
-        "Converters": converter_table(result),
+        "Converters": text.converters(result),
         "By line": text.by_line(result),
         "By constellation": text.by_constellation(result),
     }

@@ -3,7 +3,6 @@
 import base64
 import shlex
 from collections.abc import Iterator
-from functools import singledispatch
 from html import escape
 from typing import Any
 
@@ -50,13 +49,21 @@ def page_html(document: Document, command: str | None = None) -> str:
     return "\n".join(_page(document, command)) + "\n"
 
 
-@singledispatch
 def pictures(document: Document) -> Pictures:
     """Captions and PNG images."""
-    return []
+    if isinstance(document, Result):
+        return _of_run(document)
+    if isinstance(document, Sweep):
+        return [
+            ("Predicted and measured BER", picture(sweep_plots.sweep_ber, document)),
+            ("Rates and measured throughput", picture(sweep_plots.sweep_rate, document)),
+        ]
+    if isinstance(document, Margin):
+        image = picture(margin_plot.margin_search, document)
+        return [("Margin search: BER against noise rise", image)]
+    return _of_line(document) if isinstance(document, LineReport) else []
 
 
-@pictures.register
 def _of_run(result: Result) -> Pictures:
     drawn: list[tuple[str, Any]] = [
         ("SINR by tone" + boosted(result), tone_plots.sinr),
@@ -74,20 +81,6 @@ def _of_run(result: Result) -> Pictures:
     return [(caption, picture(plot, result)) for caption, plot in drawn]
 
 
-@pictures.register
-def _of_sweep(sweep: Sweep) -> Pictures:
-    return [
-        ("Predicted and measured BER", picture(sweep_plots.sweep_ber, sweep)),
-        ("Rates and measured throughput", picture(sweep_plots.sweep_rate, sweep)),
-    ]
-
-
-@pictures.register
-def _of_margin(margin: Margin) -> Pictures:
-    return [("Margin search: BER against noise rise", picture(margin_plot.margin_search, margin))]
-
-
-@pictures.register
 def _of_line(report: LineReport) -> Pictures:
     drawn = []
     for each in report.spectra:

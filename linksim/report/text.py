@@ -7,7 +7,7 @@ from typing import Any
 
 from linksim._files.messages import count_of
 from linksim.results.document import Document
-from linksim.results.figures import UNUSABLE_BER, Measured, Predicted
+from linksim.results.figures import UNUSABLE_BER, ConstellationRow, LineRow, Measured, Predicted
 from linksim.results.summary import Summary, slicer_ber_has_error_bound
 
 Rows = list[tuple[str, ...]]
@@ -143,9 +143,10 @@ def error_bound(accuracy: float | None) -> str:
     return f" ± {accuracy:.0%}" if accuracy >= 0.005 else ""
 
 
-def _part(found: float | None) -> str:
-    """The BER of some streams; there is none where even the whole is only a bound."""
-    return "" if found is None else ber(found)
+def _ber_cells(row: ConstellationRow | LineRow) -> tuple[str, str, str]:
+    """Some streams have no measured BER where even that of the whole is only a bound."""
+    measured = "" if row.measured_ber is None else ber(row.measured_ber)
+    return ber(row.predicted_ber), measured, f"{row.bit_errors or 0:,}"
 
 
 def _ber_headings(result: Summary) -> tuple[str, str]:
@@ -157,8 +158,7 @@ def _ber_headings(result: Summary) -> tuple[str, str]:
 def by_constellation(result: Summary) -> Rows:
     rows: Rows = [("bits", "streams", *_ber_headings(result), "errors")]
     for row in result.by_constellation:
-        measured = _part(row.measured_ber), f"{row.bit_errors or 0:,}"
-        rows.append((str(row.bits), f"{row.streams:,}", ber(row.predicted_ber), *measured))
+        rows.append((str(row.bits), f"{row.streams:,}", *_ber_cells(row)))
     return rows if result.measured else [row[:3] for row in rows]
 
 
@@ -166,9 +166,25 @@ def by_line(result: Summary) -> Rows:
     rows: Rows = [("line", "continuous", "loaded", *_ber_headings(result), "errors")]
     for row in result.by_line:
         rates = rate(row.rate_continuous_bps), rate(row.rate_loaded_bps)
-        measured = _part(row.measured_ber), f"{row.bit_errors or 0:,}"
-        rows.append((str(row.line), *rates, ber(row.predicted_ber), *measured))
+        rows.append((str(row.line), *rates, *_ber_cells(row)))
     return rows if result.measured else [row[:4] for row in rows]
+
+
+def converters(result: Summary) -> Rows:
+    name = "share of samples clipped" + boosted(result)
+    rows: Rows = [("converter", "full scale, V", "quantisation noise, dBm/Hz", f"predicted {name}")]
+    if counted := any(row.measured for row in result.converters):
+        rows[0] += (f"measured {name}", "PAPR, dB (median, highest)")
+    for row in result.converters:
+        cells = [f"{row.end.upper()} {row.line}", f"{row.full_scale_v:.3g}"]
+        cells += ["" if row.noise_dbm_hz is None else f"{row.noise_dbm_hz:.1f}"]
+        cells += [ber(row.predicted_clip_rate)]
+        if counted and (found := row.measured):
+            peaks = f"{found.peak_db_of(0.5):.1f}, {found.peak_db_of(0):.1f}"
+            clipped = f"{ber(found.clip_rate)} ({found.clipped_samples:,} in all)"
+            cells += [clipped, peaks if row.rms_v else ""]
+        rows.append(tuple(cells))
+    return rows
 
 
 def training(result: Summary) -> Rows:
@@ -232,16 +248,14 @@ def _spectrum(result: Summary) -> list[tuple[str, str]]:
         ("PSD out of band", found.out_of_bands, "the mask", "; no transmit filter is modelled"),
         ("PSD in notches", found.in_notches, "their limit", ""),
     )
-    return [
-        (
-            name,
-            f"at worst {abs(worst.excess_db):.1f} dB {'over' if worst.excess_db > 0 else 'under'} "
-            f"{limit}{stages}: {worst.psd_dbm_hz:.1f} dBm/Hz at "
-            f"{worst.frequency_hz / 1e6:.4g} MHz on line {worst.line}{caveat}",
-        )
-        for name, worst, limit, caveat in places
-        if worst
-    ]
+    rows = []
+    for name, worst, limit, caveat in places:
+        if worst:
+            excess = f"{abs(worst.excess_db):.1f} dB {'over' if worst.excess_db > 0 else 'under'}"
+            peak = f"{worst.psd_dbm_hz:.1f} dBm/Hz at {worst.frequency_hz / 1e6:.4g} MHz"
+            words = f"at worst {excess} {limit}{stages}: {peak} on line {worst.line}{caveat}"
+            rows.append((name, words))
+    return rows
 
 
 def details(result: Summary) -> list[tuple[str, str]]:

@@ -107,9 +107,8 @@ class Document:
         try:
             record = with_restored_notes(dict(record))
             names = (f.name for f in fields(cls) if f.name in record and not f.metadata)
-            return cls(
-                **{n: TypeAdapter(types[n]).validate_python(record[n]) for n in names}, **arrays
-            )
+            values = {n: TypeAdapter(types[n]).validate_python(record[n]) for n in names}
+            return cls(**values, **arrays)
         except (TypeError, ValueError) as error:
             raise InputError(f"{origin}: not a whole result: {error}") from None
 

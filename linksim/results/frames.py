@@ -1,13 +1,15 @@
 """Rows of figures as a pandas DataFrame. The CSV files are written from the same rows."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from linksim.errors import InputError
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    import pandas
 
+# In quotes, since pandas is optional.
+DataFrame: TypeAlias = "pandas.DataFrame"
 Row = dict[str, Any]
 
 # A column without a value cannot show its type. All but these are numbers.
@@ -17,7 +19,7 @@ _TEXT = (
 )
 
 
-def frame(rows: Iterable[Row] | Mapping[str, Any], **attrs: Any) -> "DataFrame":
+def frame(rows: Iterable[Row] | Mapping[str, Any], **attrs: Any) -> DataFrame:
     """From rows, or from columns by name. None is a missing value, of its column's type."""
     try:
         import pandas

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from linksim._arrays import Array
 from linksim._note import Note
@@ -10,13 +10,10 @@ from linksim._record import Record
 from linksim.modem.dump import DIRECTIONS, Reported
 from linksim.modem.overhead import Overhead
 from linksim.results.document import ARRAYS, Document
-from linksim.results.frames import Row, frame
+from linksim.results.frames import DataFrame, Row, frame
 from linksim.results.links import link_rows
 from linksim.results.saved_notes import saved_notes
 from linksim.results.summary import Summary
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -116,7 +113,7 @@ class LineReport(Document):
         ]
         return super().to_dict() | {"lines": lines}
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self) -> DataFrame:
         """The lines' figures, as a pandas DataFrame. It needs the extra `linksim[pandas]`.
 
         Returns:

@@ -1,14 +1,10 @@
 """What `margin` returns."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from linksim._record import Record
-from linksim.results.frames import Row, before_decoding, estimate, frame, marked
+from linksim.results.frames import DataFrame, Row, before_decoding, estimate, frame, marked
 from linksim.results.summary import Summary
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 
 class MarginPoint(Record):
@@ -58,7 +54,7 @@ class Margin(Summary):
     predicted_margin_promised: bool = True
     probes: tuple[MarginPoint, ...] = field(repr=False)
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self) -> DataFrame:
         """The search, as a pandas DataFrame. It needs the extra `linksim[pandas]`.
 
         Returns:

@@ -1,7 +1,6 @@
 """What `allocate` and `run` return."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,12 +9,9 @@ from linksim.channel.backoff import UNVERIFIED_BACKOFF
 from linksim.prediction.spectrum.scenario import sent_psd_w_hz
 from linksim.results.arrays import Allocation, Streams, Waveforms
 from linksim.results.document import ARRAYS
-from linksim.results.frames import frame, marked
+from linksim.results.frames import DataFrame, frame, marked
 from linksim.results.summary import Summary, slicer_ber_has_error_bound
 from linksim.units import watts_to_dbm
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,7 +59,7 @@ class Result(Summary):
         frequencies, psd = sent_psd_w_hz(self.scenario, loaded.precoder, loaded.bits)
         return frequencies, watts_to_dbm(psd)
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self) -> DataFrame:
         """The table of `tones.csv`, as a pandas DataFrame. It needs the extra `linksim[pandas]`.
 
         Returns:
@@ -106,9 +102,8 @@ def tone_columns(result: Result) -> dict[str, Array]:
     for name, array in by_stream.items():
         # There may be fewer streams than lines.
         unused = ((0, 0), (0, tones.shape[1] - array.shape[1]))
-        columns[name] = np.pad(
-            array, unused, constant_values=np.nan if array.dtype.kind == "f" else 0
-        )
+        empty = np.nan if array.dtype.kind == "f" else 0
+        columns[name] = np.pad(array, unused, constant_values=empty)
     if scenario.models_common_mode:
         columns["unverified_common_mode"] = np.full(tones.shape, True)
     if any(note.code == UNVERIFIED_BACKOFF for note in result.notes):

@@ -1,15 +1,11 @@
 """What `study` returns."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from linksim._record import Record
 from linksim.errors import InputError
 from linksim.results.document import Document
-from linksim.results.frames import frame
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
+from linksim.results.frames import DataFrame, frame
 
 FIGURES = {
     1: ("downstream", ("svd", "dp")),
@@ -65,7 +61,7 @@ class Study(Document):
     quick: bool
     curves: tuple[StudyPoint, ...] = field(repr=False)
 
-    def to_frame(self, figure: int | None = None) -> "DataFrame":
+    def to_frame(self, figure: int | None = None) -> DataFrame:
         """The curves, as a pandas DataFrame. It needs the extra `linksim[pandas]`.
 
         Args:

@@ -3,16 +3,13 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from linksim._record import Record
 from linksim.results.document import Document
-from linksim.results.frames import Row, frame
+from linksim.results.frames import DataFrame, Row, frame
 from linksim.results.links import link_rows
 from linksim.results.summary import Summary
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 
 class Failure(Record):
@@ -51,7 +48,7 @@ class Sweep(Document):
     points: tuple[SweepPoint, ...] = field(repr=False)
     failures: tuple[Failure, ...]
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self) -> DataFrame:
         """The table of `sweep.csv`, as a pandas DataFrame. It needs the extra `linksim[pandas]`.
 
         Returns:

@@ -17,10 +17,10 @@ def test_a_rename_that_fails_once_is_tried_again(tmp_path, monkeypatch, failing)
 
     def held(*paths):
         # Numba's cache renames too.
-        ours = tmp_path in Path(paths[1]).parents
-        calls.extend([paths] * ours)
-        if ours and len(calls) == failing:
-            raise PermissionError(errno.EACCES, "held by a virus scanner")
+        if tmp_path in Path(paths[1]).parents:
+            calls.append(paths)
+            if len(calls) == failing:
+                raise PermissionError(errno.EACCES, "held by a virus scanner")
         rename(*paths)
 
     monkeypatch.setattr(os, "replace", held)

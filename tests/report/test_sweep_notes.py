@@ -35,7 +35,12 @@ def test_a_point_may_have_two_notes_of_a_kind():
 
 def test_only_the_keys_that_a_note_depends_on_are_named():
     def notes(a, b):
-        return f"By b, {b + 1}.", *["By a."] * a, *["By both."] * (a == b)
+        found = [f"By b, {b + 1}."]
+        if a:
+            found.append("By a.")
+        if a == b:
+            found.append("By both.")
+        return found
 
     points = [point(notes(a, b), a=a, b=b) for a in (0, 1) for b in (0, 1)]
     assert [words for _, words in sweep_notes(SimpleNamespace(points=points))] == [

@@ -74,10 +74,11 @@ def tick_values(ax: Axes, gid: str, numeric: bool) -> None:
     ax.set_xlim(-0.5, x.size - 0.5)
 
 
-def flag_stages(ax: Axes, document: Document) -> None:
-    """For a plot that sets a prediction beside a measurement."""
+def flag_prediction(ax: Axes, document: Document) -> None:
+    """The cautions for a plot that sets a prediction beside a measurement."""
     if document.staged:
         caution(ax, "predictions are for the link without its stages")
+    flag_common_mode(ax, document.scenario)
 
 
 def flag_common_mode(ax: Axes, scenario: Scenario) -> None:

@@ -89,9 +89,8 @@ def _of_trace(
     size = float(np.clip(60 / np.sqrt(values.shape[1]), 2.5, 7))
     for j in shown:
         label = f"{noun} {j + 1}" + (f", {trace.bits[at, j]} bits" if sliced else "")
-        ax.plot(
-            values[j].real, values[j].imag, f"C{j}.", ms=size, mew=0, label=label, gid="measured"
-        )
+        points = values[j]
+        ax.plot(points.real, points.imag, f"C{j}.", ms=size, mew=0, label=label, gid="measured")
     if point == "detected" and len(shown) == 1 and 0 < trace.bits[at, shown[0]] <= _WHOLE_BITS:
         ideal = blocks.constellation(int(trace.bits[at, shown[0]]), trace.scenario.link.labels)
         ax.plot(ideal.real, ideal.imag, "k+", ms=4, mew=0.6, gid="ideal")
@@ -125,14 +124,12 @@ def _of_result(result: Result, bits: int | None, ax: Axes | None) -> Axes:
     zoomed = size > _WHOLE_BITS
     alpha = 0.8 if zoomed else float(np.clip(30 / np.sqrt(points.size), 0.2, 0.8))
     ax.plot(points.real, points.imag, "C0.", ms=3.5, mew=0, alpha=alpha, gid="measured")
-    ax.plot(
-        ideal.real, ideal.imag, "k+", ms=6 if size <= _LEGIBLE_BITS else 3, mew=0.8, gid="ideal"
-    )
-    reach = (
-        16 * np.abs(ideal.real).min()
-        if zoomed
-        else 1.05 * max(1.5, np.abs([points.real, points.imag]).max())
-    )
+    cross_size = 6 if size <= _LEGIBLE_BITS else 3
+    ax.plot(ideal.real, ideal.imag, "k+", ms=cross_size, mew=0.8, gid="ideal")
+    if zoomed:
+        reach = 16 * np.abs(ideal.real).min()
+    else:
+        reach = 1.05 * max(1.5, np.abs([points.real, points.imag]).max())
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
     ax.grid(False)
     shown = "the centre" if zoomed else f"{points.size:,} points"

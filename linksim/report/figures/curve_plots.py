@@ -10,13 +10,7 @@ from matplotlib.lines import Line2D
 
 from linksim._arrays import Array
 from linksim.errors import InputError, suggestion
-from linksim.report.figures.axes import (
-    flag_common_mode,
-    flag_stages,
-    legend_beside,
-    prepared,
-    tick_values,
-)
+from linksim.report.figures.axes import flag_prediction, legend_beside, prepared, tick_values
 from linksim.report.figures.lettering import literal
 from linksim.report.text import noise_rise
 from linksim.results.summary import Summary
@@ -79,8 +73,7 @@ def ber_curve(
     built, ideal, measured, low, high = np.array([_rates(result) for result in ordered]).T
     ax = prepared(ax, axis_label(key), "bit error ratio")
     for result in ordered:
-        flag_stages(ax, result)
-        flag_common_mode(ax, result.scenario)
+        flag_prediction(ax, result)
     ax.set_yscale("log")
     ax.set_ylim(_FLOOR, 1)
     # Categories keep their places from one call to the next, and runs without a BER keep theirs.

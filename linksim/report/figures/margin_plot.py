@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from linksim.report.figures.axes import caution, flag_common_mode, flag_stages, prepared
+from linksim.report.figures.axes import caution, flag_prediction, prepared
 from linksim.results.margin import Margin
 
 
@@ -24,8 +24,7 @@ def margin_search(margin: Margin, *, ax: Axes | None = None) -> Axes:
         >>> ax = linksim.plots.margin_search(linksim.margin(link, target_ber=1e-3))
     """
     ax = prepared(ax, "noise rise (dB)", "bit error ratio")
-    flag_stages(ax, margin)
-    flag_common_mode(ax, margin.scenario)
+    flag_prediction(ax, margin)
     rows = [
         (p.noise_boost_db, p.predicted_ber, 0 if p.ber_is_bound else p.ber, *p.ber_interval)
         for p in margin.probes

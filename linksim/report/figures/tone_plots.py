@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from linksim._arrays import Array
 from linksim.channel.psd import mask_w_hz, notches_hz
 from linksim.errors import InputError
-from linksim.report.figures.axes import flag_common_mode, flag_stages, prepared
+from linksim.report.figures.axes import flag_common_mode, flag_prediction, prepared
 from linksim.results.run import Result
 from linksim.units import watts_to_dbm
 
@@ -57,7 +57,7 @@ def psd(result: Result, *, ax: Axes | None = None) -> Axes:
     key += _draw_sent(ax, result)
     if (levels := levels[np.isfinite(levels)]).size:
         # A short line that backs off would fall below the usual range.
-        range_db = _PSD_RANGE_DB + _BACKOFF_DB * bool(result.channel.electrical_length_db)
+        range_db = _PSD_RANGE_DB + (_BACKOFF_DB if result.channel.electrical_length_db else 0)
         bottom = max(min(levels.min(), levels.max() - _PSD_RANGE_DB), levels.max() - range_db)
         if notches_hz(result.scenario):
             bottom = min(bottom, result.scenario.power.notch_dbm_hz - 10)
@@ -79,7 +79,8 @@ def _draw_masks(ax: Axes, result: Result) -> list[Artist]:
     dmt, used = scenario.dmt, result.allocation.tones
     shared = bool((on_tones == on_tones[:, :1]).all())
     for index, limit in enumerate(_curves(watts_to_dbm(on_tones[:, :1] if shared else on_tones))):
-        colour = "k" if shared else _darker(f"C{index}")
+        darker = tuple(0.55 * part for part in to_rgb(f"C{index}"))
+        colour = "k" if shared else darker
         ax.plot(*_steps(result, limit), "--", color=colour, lw=1, zorder=3, gid="mask")
     # With each band's outermost tones, so that the curves join.
     inner = used[np.isin(used - 1, used) & np.isin(used + 1, used)]
@@ -94,9 +95,8 @@ def _draw_masks(ax: Axes, result: Result) -> list[Artist]:
 def _draw_sent(ax: Axes, result: Result) -> list[Artist]:
     """The highest line, as an area behind the tones, and the worst place of the notches."""
     frequencies, levels = result.transmit_psd()
-    _, starts = np.unique(
-        (frequencies / result.scenario.dmt.tone_spacing_hz).round(), return_index=True
-    )
+    nearest_tone = (frequencies / result.scenario.dmt.tone_spacing_hz).round()
+    _, starts = np.unique(nearest_tone, return_index=True)
     peaks = np.maximum.reduceat(levels.max(axis=1), starts)
     if not np.isfinite(peaks).all():
         return []
@@ -116,10 +116,6 @@ def _draw_sent(ax: Axes, result: Result) -> list[Artist]:
         place = worst.frequency_hz / 1e6, worst.psd_dbm_hz
         key += ax.plot(*place, "ko", mfc="none", ms=8, zorder=4, label=name, gid="fullest")
     return key
-
-
-def _darker(colour: str) -> tuple[float, ...]:
-    return tuple(0.55 * part for part in to_rgb(colour))
 
 
 def bits(result: Result, *, ax: Axes | None = None) -> Axes:
@@ -174,7 +170,7 @@ def sinr(result: Result, *, ax: Axes | None = None) -> Axes:
         >>> ax = linksim.plots.sinr(linksim.run(link))
     """
     ax = prepared(ax, _FREQUENCY, "SINR (dB)")
-    flag_stages(ax, result)
+    flag_prediction(ax, result)
     streams = result.streams
     built, ideal = streams.predicted_sinr_db, streams.ideal_sinr_db
     key = _colour_key(built, _noun(result))
