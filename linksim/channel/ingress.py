@@ -25,7 +25,7 @@ _GAIN_SPREAD_DB = 3
 
 @dataclass(frozen=True)
 class _Receivers:
-    """A binder's sensors draw apart from its lines, which so hear the same with and without."""
+    """A binder's sensors get random gains of their own, so they change nothing on its lines."""
 
     lines: int
     """A file's sensors count among them."""

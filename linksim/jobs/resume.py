@@ -11,7 +11,6 @@ from linksim.output.folder import Folder
 from linksim.output.result_files import save_arrays
 from linksim.planning.plan import Plan
 from linksim.planning.problem import equalizer_taps
-from linksim.readers.contents import MAX_UNPACKED_BYTES
 from linksim.readers.loading import LOADING_NAMES, checked_loading
 from linksim.readers.npz import read_npz
 from linksim.results.arrays import Allocation
@@ -30,7 +29,7 @@ def with_saved_transceiver(plan: Plan, folder: Folder | None) -> Plan:
     if not (path := folder.path / _ALLOCATION_FILE).exists():
         return plan
     try:
-        arrays = read_npz(path, (*LOADING_NAMES, "H", "feedback_filter"), MAX_UNPACKED_BYTES)[0]
+        arrays = read_npz(path, (*LOADING_NAMES, "H", "feedback_filter"))[0]
         channel, response = plan.channel, plan.truth.ideal.response
         shape = channel.grid, channel.lines, channel.receivers, equalizer_taps(plan.scenario)
         saved = checked_loading(str(path), arrays, *shape)

@@ -8,7 +8,6 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.errors import InputError
-from linksim.readers.contents import MAX_UNPACKED_BYTES
 from linksim.readers.npz import read_npz
 
 # Other library versions round a function's results differently.
@@ -26,7 +25,7 @@ def npz_bytes(arrays: Mapping[str, Array], saved: Path | None = None) -> bytes:
 
 def _holds(path: Path, arrays: Mapping[str, Array]) -> bool:
     try:
-        found, others = read_npz(path, arrays, MAX_UNPACKED_BYTES)
+        found, others = read_npz(path, arrays)
     except InputError:
         return False
     same_names = not others and found.keys() == arrays.keys()

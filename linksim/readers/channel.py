@@ -98,7 +98,7 @@ def read_channel_file(
 def read_channel_arrays(arrays: Mapping[str, Array], keys: ChannelSection) -> ChannelFile:
     """As if they were an .npz file, which messages call "channel"."""
 
-    def load(_: Path, wanted: Collection[str], __: int) -> tuple[dict[str, Array], list[str]]:
+    def load(_: Path, wanted: Collection[str]) -> tuple[dict[str, Array], list[str]]:
         found = {name: array.copy() for name, array in arrays.items() if name in wanted}
         return found, [name for name in arrays if name not in wanted]
 

@@ -18,7 +18,6 @@ from linksim.readers.columns import (
     listed,
 )
 from linksim.readers.contents import (
-    MAX_UNPACKED_BYTES,
     NO_VALUE,
     Contents,
     Request,
@@ -74,7 +73,7 @@ def _contents(table: Table, keys: ChannelSection) -> Contents:
     receivers, lines = max(map(max, paths)), max(tx for _, tx in paths)
     if receivers > MAX_LINES:
         raise InputError(f"its headers name line {receivers}; the limit is {MAX_LINES} lines")
-    check_unpacked("the table", 32 * f_hz.size * receivers**2, MAX_UNPACKED_BYTES)
+    check_unpacked("the table", 32 * f_hz.size * receivers**2)
     for line in range(1, lines + 1):
         if (line, line) not in paths:
             raise InputError(f"has {lines} lines, but no column for the direct path H{line}_{line}")

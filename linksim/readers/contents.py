@@ -47,11 +47,11 @@ def assumed(text: str) -> Note:
     return Note.of(text, code="file-assumption")
 
 
-def check_unpacked(place: str, size: int, limit: int) -> None:
-    if size > limit:
+def check_unpacked(place: str, size: int) -> None:
+    if size > MAX_UNPACKED_BYTES:
         raise InputError(
             f"{place} brings the unpacked size to {size / 2**30:.3g} GiB; "
-            f"the limit is {limit / 2**30:.3g} GiB"
+            f"the limit is {MAX_UNPACKED_BYTES / 2**30:.3g} GiB"
         )
 
 

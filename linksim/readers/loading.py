@@ -14,7 +14,7 @@ from linksim.blocks.constellations import MAX_BITS
 from linksim.errors import InputError
 from linksim.grid import ToneGrid
 from linksim.readers.bits_csv import read_bits_csv
-from linksim.readers.contents import LARGEST, MAX_UNPACKED_BYTES, assumed
+from linksim.readers.contents import LARGEST, assumed
 from linksim.readers.matlab import read_mat
 from linksim.readers.npz import read_npz
 
@@ -51,7 +51,7 @@ def read_loading_file(
             bits, notes = read_bits_csv(path, grid, lines)
             arrays = {"bits": bits}
         elif suffix in _ARRAY_READERS:
-            arrays, others = _ARRAY_READERS[suffix](path, LOADING_NAMES, MAX_UNPACKED_BYTES)
+            arrays, others = _ARRAY_READERS[suffix](path, LOADING_NAMES)
             absent = set(LOADING_NAMES[:3]) - arrays.keys()
             for name in others:
                 if near := get_close_matches(name.lower(), absent, 1, 0.85):

@@ -46,7 +46,6 @@ class Mat5:
 
     order: str
     wanted: Collection[str]
-    max_bytes: int
     arrays: dict[str, Array] = field(default_factory=dict)
     others: list[str] = field(default_factory=list)
     _loaded: int = 0
@@ -64,7 +63,7 @@ class Mat5:
                 head, (unpacked,) = head[8:], struct.unpack_from(self.order + "I", head, 4)
             name = self._header(self._parts(memoryview(head)))[2]
             if any(f"{wanted}.".startswith(f"{name}.") for wanted in self.wanted):
-                check_unpacked(f"variable {name!r}", max(size, unpacked), self.max_bytes)
+                check_unpacked(f"variable {name!r}", max(size, unpacked))
                 file.seek(start + 8)
                 body = memoryview(file.read(size))
                 self._visit(_inflated(body, unpacked) if kind == _COMPRESSED else body, name)
@@ -110,7 +109,7 @@ class Mat5:
             raise InputError(not_numeric(name))
         else:
             self._loaded += math.prod(shape) * (16 if flags & _COMPLEX else 8)
-            check_unpacked(f"variable {name!r}", self._loaded, self.max_bytes)
+            check_unpacked(f"variable {name!r}", self._loaded)
             # MATLAB stores whole numbers in the narrowest type that holds them.
             real = "f4" if flags & 0xFF == _SINGLE else "f8"
             with np.errstate(all="ignore"):

@@ -20,19 +20,17 @@ _HDF5 = (b"\x00\x02IM", b"\x02\x00MI")
 _DAMAGE = (struct.error, zlib.error, LookupError, ValueError, TypeError, OSError, RuntimeError)
 
 
-def read_mat(
-    path: Path, wanted: Collection[str], max_bytes: int
-) -> tuple[dict[str, Array], list[str]]:
+def read_mat(path: Path, wanted: Collection[str]) -> tuple[dict[str, Array], list[str]]:
     """The arrays among `wanted`, shaped as MATLAB shows them, and the other variables' names."""
     try:
         with path.open("rb") as file:
             header = file.read(HEADER_BYTES)
             if order := _LEVEL_5.get(header[124:]):
-                reader = Mat5(order, wanted, max_bytes)
+                reader = Mat5(order, wanted)
                 reader.read(file, path.stat().st_size)
                 return reader.arrays, reader.others
         if header[124:] in _HDF5:
-            return _read_hdf5(path, wanted, max_bytes)
+            return _read_hdf5(path, wanted)
         raise InputError("is not a MATLAB file of version 5 to 7.3; save it with the option -v7")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -42,9 +40,7 @@ def read_mat(
         raise InputError(f"{path} is cut off or damaged ({error})") from None
 
 
-def _read_hdf5(
-    path: Path, wanted: Collection[str], max_bytes: int
-) -> tuple[dict[str, Array], list[str]]:
+def _read_hdf5(path: Path, wanted: Collection[str]) -> tuple[dict[str, Array], list[str]]:
     try:
         import h5py
     except ImportError:
@@ -70,7 +66,7 @@ def _read_hdf5(
             if not isinstance(item, h5py.Dataset) or not _is_numeric(item):
                 raise InputError(not_numeric(name))
             total += math.prod(item.shape) * (16 if item.dtype.names else 8)
-            check_unpacked(f"variable {name!r}", total, max_bytes)
+            check_unpacked(f"variable {name!r}", total)
         arrays = {name: _loaded(item) for name, item in chosen.items()}
         return arrays, [name for name, _ in items if name not in wanted]
 

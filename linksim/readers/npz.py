@@ -29,9 +29,7 @@ _DAMAGE = (
 )
 
 
-def read_npz(
-    path: Path, wanted: Collection[str], max_bytes: int
-) -> tuple[dict[str, Array], list[str]]:
+def read_npz(path: Path, wanted: Collection[str]) -> tuple[dict[str, Array], list[str]]:
     """The numeric arrays among `wanted`, and the names of the archive's other members."""
     place = str(path)
     try:
@@ -42,7 +40,7 @@ def read_npz(
             for name in chosen:
                 place = f"{path}: array {name!r}"
                 total += _loaded_bytes(archive, members[name], place)
-                check_unpacked(place, total, max_bytes)
+                check_unpacked(place, total)
             arrays = {}
             for name in chosen:
                 place = f"{path}: array {name!r}"

@@ -9,18 +9,11 @@ import numpy as np
 from linksim._arrays import Array
 from linksim._files.messages import errors_about, quoted
 from linksim.errors import InputError
-from linksim.readers.contents import (
-    HERTZ,
-    MAX_UNPACKED_BYTES,
-    Contents,
-    Request,
-    gain_from_db,
-    with_phase,
-)
+from linksim.readers.contents import HERTZ, Contents, Request, gain_from_db, with_phase
 from linksim.scenario.channel_sections import ChannelSection, Variables
 
-Loader = Callable[[Path, Collection[str], int], tuple[dict[str, Array], list[str]]]
-"""Takes a path, names and a size limit. Gives the arrays found, and the names of all others."""
+Loader = Callable[[Path, Collection[str]], tuple[dict[str, Array], list[str]]]
+"""Takes a path and names. Gives the arrays found, and the names of all others."""
 
 _SAMPLE_RATES = ("fs", "Fs", "FS", "fs_hz", "sample_rate", "sample_rate_hz")
 # The array that each key describes, and the units that such an array's name may end in.
@@ -42,7 +35,7 @@ def read_variables(load: Loader, usual_axis: str | None, path: Path, request: Re
     names = {role: role for role in Variables.model_fields if role not in unwanted} | given
     # Beside the taps, be they in a struct or not.
     rates = [re.sub(r"[^.]*$", rate, given.get("h", ""), count=1) for rate in _SAMPLE_RATES]
-    found, others = load(path, {*names.values(), *rates}, MAX_UNPACKED_BYTES)
+    found, others = load(path, {*names.values(), *rates})
     with errors_about(path):
         keys = _with_named_units(keys, given)
         for role, name in given.items():

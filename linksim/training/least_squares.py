@@ -68,6 +68,6 @@ def correlate(sound: Sound, pilots: Pilots, power: Array) -> Correlations:
         among = among + np.dstack((outputs @ outputs.conj().mT, outputs @ differences.T))
         shared = shared + differences @ differences.T
     # A user's stage may silence an output. It then has no gain, so any noise level serves for it.
-    levels = np.einsum("kii->ki", among[:, :, : among.shape[1]])
+    levels = np.einsum("kii->ki", np.dsplit(among, [outputs.shape[1]])[0])
     levels += (levels == 0) * np.where(levels.any(axis=1), levels.real.max(axis=1), 1)[:, None]
     return Correlations(power, pilots.symbols, with_points, among, shared)

@@ -151,7 +151,7 @@ def test_files_that_matlab_wrote_are_read_as_scipy_reads_them():
     if not paths:
         pytest.skip("SciPy is installed without its test files")
     for path in paths:
-        ours = read_mat(path, {"testcomplex"}, 2**20)[0]["testcomplex"]
+        ours = read_mat(path, {"testcomplex"})[0]["testcomplex"]
         np.testing.assert_array_equal(ours, scipy.io.loadmat(path)["testcomplex"])
 
 

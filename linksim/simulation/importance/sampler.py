@@ -71,7 +71,7 @@ class ImportanceSampler:
 
         Only the noise is tilted, so where interference rules, the errors may hide in peaks that no
         symbol has reached. They are extrapolated from its measured power as if it were Gaussian.
-        Where that promises many such peaks, it is bounded instead, or they come many at a time.
+        Where that gives many such peaks, it is bounded instead, or they come many at a time.
         """
         noise = np.sqrt(self._shift.covariance[:2])
         spread = np.sqrt(weighted.interference.T.reshape(2, -1) / symbols)
