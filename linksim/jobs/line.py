@@ -23,12 +23,11 @@ from linksim.modem.dump import DIRECTIONS, Dump, Reported
 from linksim.modem.equivalent import CHANNEL_FILE, Equivalent, equivalent
 from linksim.modem.formats import read_dumps
 from linksim.modem.overhead import overhead
-from linksim.output.exports import PAGE_FILE, save_report
 from linksim.output.folder import SCENARIO_FILE, Folder, Out, open_folder
 from linksim.output.job import Job
 from linksim.output.line_files import begun_by_counting, with_channel
 from linksim.output.records import RESULT_FILE
-from linksim.output.result_files import check_savable, run_files
+from linksim.output.result_files import PAGE_FILE, check_savable, run_files, save_report
 from linksim.readers.plausibility import IMPLAUSIBLE_CHANNEL
 from linksim.results.line import Line, LineReport, OnlyReported, Simulated, Spectrum
 from linksim.results.run import Result

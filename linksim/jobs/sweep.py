@@ -25,8 +25,7 @@ from linksim.montecarlo.executors import open_executor
 from linksim.output.folder import Folder, OtherResults, Out, Part, open_folder
 from linksim.output.identity import identity
 from linksim.output.records import RESULT_FILE, read_record
-from linksim.output.result_files import run_files
-from linksim.output.sweep_files import SWEEP_FILES, save_sweep
+from linksim.output.result_files import SWEEP_FILES, run_files, save_sweep
 from linksim.results.summary import Summary
 from linksim.results.sweep import Failure, Sweep, SweepPoint
 from linksim.scenario.loader import ScenarioSource, files_read

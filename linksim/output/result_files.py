@@ -6,26 +6,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 
+import linksim.report  # noqa: F401 (so that a loaded result shows in Jupyter)
+from linksim._files.csv_out import csv_text
 from linksim.errors import InputError
 from linksim.output.checkpoint import CHECKPOINT_FILE
-from linksim.output.exports import (
-    MAT_FILE,
-    PAGE_FILE,
-    TONES_FILE,
-    save_mat,
-    save_report,
-    save_tones,
-)
 from linksim.output.folder import Folder
 from linksim.output.records import RESULT_FILE, read_record
 from linksim.results.arrays import Allocation, Streams, Waveforms
 from linksim.results.document import Document
 from linksim.results.line import LineReport
 from linksim.results.margin import Margin
-from linksim.results.run import Result
+from linksim.results.run import Result, tone_columns
 from linksim.results.study import Study
-from linksim.results.sweep import Sweep
+from linksim.results.sweep import Sweep, sweep_rows
 from linksim.scenario.model import Scenario
 
 _KINDS: dict[str, type[Document]] = {
@@ -35,8 +30,12 @@ _KINDS: dict[str, type[Document]] = {
     "curves": Study,
 }
 _ARRAY_FILES = {"allocation": Allocation, "streams": Streams, "waveforms": Waveforms}
+PAGE_FILE = "report.html"
+TONES_FILE = "tones.csv"
+MAT_FILE = "arrays.mat"
 _MARGIN_PLOT = "margin.png"
 MARGIN_FILES = (_MARGIN_PLOT, PAGE_FILE, RESULT_FILE)
+SWEEP_FILES = ("sweep.csv", "sweep-ber.png", "sweep-rate.png", PAGE_FILE, RESULT_FILE)
 
 
 def run_files(scenario: Scenario, report: bool = True) -> list[str]:
@@ -73,6 +72,31 @@ def save_arrays(group: Allocation | Streams | Waveforms, folder: Folder, name: s
         np.savez(file, **arrays)
 
 
+def save_report(document: Document, folder: Folder, command: str | None = None) -> None:
+    # Late, so that only a job with an output folder waits for Matplotlib.
+    from linksim.report.page import page_html
+
+    folder.write(PAGE_FILE, page_html(document, command))
+
+
+def save_tones(result: Result, folder: Folder) -> None:
+    columns = tone_columns(result)
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    folder.write(TONES_FILE, csv_text(dict(zip(columns, row, strict=True)) for row in rows))
+
+
+def save_mat(result: Result, folder: Folder) -> None:
+    groups = filter(None, (result.allocation, result.streams, result.waveforms))
+    arrays = {name: a for group in groups for name, a in vars(group).items() if a is not None}
+    arrays["f"] = result.scenario.dmt.grid.frequencies_hz
+    # MATLAB rounds whatever is computed from integers, so bit_errors ./ bits would be 0.
+    arrays = {name: a.astype(np.result_type(a, float), copy=False) for name, a in arrays.items()}
+    if max(array.nbytes for array in arrays.values()) >= 2**31:
+        raise InputError("run.save_mat: an array is over the format's 2 GiB; use the .npz files")
+    with folder.writing(MAT_FILE) as file:
+        scipy.io.savemat(file, arrays, oned_as="column")  # type: ignore[arg-type]
+
+
 def save_margin(margin: Margin, folder: Folder) -> None:
     from linksim.report.figures.margin_plot import margin_search
     from linksim.report.pictures import picture
@@ -80,6 +104,17 @@ def save_margin(margin: Margin, folder: Folder) -> None:
     folder.write(_MARGIN_PLOT, picture(margin_search, margin))
     save_report(margin, folder)
     folder.write(RESULT_FILE, margin.to_json() + "\n")
+
+
+def save_sweep(sweep: Sweep, folder: Folder) -> None:
+    from linksim.report.figures.sweep_plots import sweep_ber, sweep_rate
+    from linksim.report.pictures import picture
+
+    folder.write("sweep.csv", csv_text(sweep_rows(sweep, as_json=(list, dict, bool))))
+    folder.write("sweep-ber.png", picture(sweep_ber, sweep))
+    folder.write("sweep-rate.png", picture(sweep_rate, sweep))
+    save_report(sweep, folder)
+    folder.write(RESULT_FILE, sweep.to_json() + "\n")
 
 
 def load_result(folder: str | PathLike[str]) -> Any:

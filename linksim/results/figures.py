@@ -148,6 +148,44 @@ class Training(Record):
     """The SINR that the loader gave up for that error."""
 
 
+class MeasuredLevels(Record):
+    """A converter's input, in the samples of each symbol's body."""
+
+    rms_v: float
+    clipped_samples: int
+    clipped_symbols: int
+    clip_rate: float
+    """Their share of the samples."""
+    peak_db: tuple[float, ...]
+    """Rising values of the PAPR, 0.1 dB apart, over the r.m.s. that the range is set for."""
+    symbols_above: tuple[int, ...]
+    """How many symbols had a peak above each of those."""
+
+    def peak_db_of(self, share: float) -> float:
+        """The ratio that at most this share of the symbols pass."""
+        most = share * self.symbols_above[0]
+        return next(db for db, n in zip(self.peak_db, self.symbols_above, strict=True) if n <= most)
+
+
+class ConverterRow(Record):
+    """The converter of one line, at one end."""
+
+    end: str
+    """Either "dac" or "adc"."""
+    line: int
+    """From 1. Sensors follow the lines."""
+    rms_v: float
+    """The r.m.s. voltage that its range is set for."""
+    full_scale_v: float
+    bits: int | None
+    """None if it only clips."""
+    noise_dbm_hz: float | None
+    """The quantisation noise, Δ² / 12, spread up to half the sample rate."""
+    predicted_clip_rate: float
+    """The share of its samples that pass the full scale, at the boosted noise."""
+    measured: MeasuredLevels | None = None
+
+
 class ClockSummary(Record):
     """The timing recovery under a sampling frequency offset, `front_end.clock_offset_ppm`."""
 
@@ -159,6 +197,31 @@ class ClockSummary(Record):
     predicted_jitter_s: float | None
     """The r.m.s. error of the tracked timing, under the steady noise; None if nothing tracks."""
     measured_jitter_s: float | None = None
+
+
+class Excess(Record):
+    """The place where the PSD lies farthest over a limit, or nearest under it."""
+
+    excess_db: float
+    """Negative where the limit is kept."""
+    psd_dbm_hz: float
+    frequency_hz: float
+    line: int
+    """From 1."""
+
+
+class SpectrumSummary(Record):
+    """Of the predicted PSD of the samples, with sidelobes and the DAC's errors, and no filter.
+
+    Each is None where there is no such limit, or nothing is sent.
+    """
+
+    in_bands: Excess | None = None
+    """Over each line's mask, with back-off and without notches, among the used tones."""
+    out_of_bands: Excess | None = None
+    """Over that mask at all other frequencies, up to half the sample rate."""
+    in_notches: Excess | None = None
+    """Over `power.notch_dbm_hz`."""
 
 
 class Timing(Record):

@@ -4,19 +4,19 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self, TypeVar
 
 from linksim._note import Note
-from linksim.results.converters import ConverterRow
 from linksim.results.document import Document
 from linksim.results.figures import (
     ChannelSummary,
     ClockSummary,
     ConstellationRow,
+    ConverterRow,
     LineRow,
     Measured,
     Predicted,
+    SpectrumSummary,
     Timing,
     Training,
 )
-from linksim.results.spectrum import SpectrumSummary
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,8 +9,7 @@ from linksim._note import Note
 from linksim.montecarlo.tally import Tally
 from linksim.planning.diagnostics import quantisation_loss_db
 from linksim.planning.plan import Plan
-from linksim.results.converters import ConverterRow, MeasuredLevels
-from linksim.results.figures import Predicted
+from linksim.results.figures import ConverterRow, MeasuredLevels, Predicted
 from linksim.scenario.front_end_section import USUAL_HEADROOM_DB
 from linksim.scenario.model import Scenario
 from linksim.simulation.sample_blocks.converters import PEAK_BIN_DB, Levels

@@ -9,7 +9,7 @@ from linksim._note import Note
 from linksim.channel.psd import in_notches, is_masked, plain_mask_w_hz
 from linksim.planning.plan import Plan
 from linksim.prediction.spectrum.scenario import sent_psd_w_hz
-from linksim.results.spectrum import Excess, SpectrumSummary
+from linksim.results.figures import Excess, SpectrumSummary
 from linksim.units import dbm_to_watts, to_db, watts_to_dbm
 
 _VISIBLE_DB = 0.05
