@@ -36,7 +36,7 @@ def _reasons(truth: Truth) -> Iterator[str]:
             yield f"It leaves out {block.name}, which is only simulated."
     if learned := learned_blocks(truth):
         names = ", ".join(block.name for block in learned)
-        yield f"The modem was trained on a line with {names}, which the prediction leaves out."
+        yield f"The modem adapted to {names} in training, so it does not fit the predicted line."
     if predicted_labels(scenario.link) != scenario.link.labels:
         yield (
             "It has no model of G.fast's 3-bit points under the feedback of "
