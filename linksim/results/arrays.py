@@ -48,7 +48,7 @@ class Streams:
     believed_sinr_db: Array | None = None
     """What a trained modem measured. Unlike the others, it is at the design point's noise."""
     true_sinr_db: Array | None = None
-    """Beside it: as built, at that noise and between impulses. None if it trained with stages."""
+    """Beside it: as built, at that noise and between impulses. None if it learned a stage."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,7 +51,7 @@ def test_drawn_clips_count(front_end):
 def test_stations_are_refused_before_their_taps_are_made(monkeypatch):
     limit(monkeypatch, 1e9)
     assert linksim.allocate(station(33), channel=TWO_LINES).allocation.bits.any()
-    monkeypatch.delattr("linksim.channel.ingress._station")
+    monkeypatch.delattr("linksim.channel.ingress._rfi_taps")
     with pytest.raises(linksim.InputError, match="GB of memory"):
         linksim.allocate(station(33), channel=toy_taps(lines=24, sources=0))
 

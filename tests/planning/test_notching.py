@@ -105,7 +105,7 @@ def test_a_dac_that_fills_the_notch_alone_is_refused(front_end):
     ):
         allocated(far | {"front_end": front_end})
     told = allocated(far | {"front_end": front_end, "power.notching": "tones"})
-    assert any("the DAC's errors fill it" in warning for warning in told.warnings)
+    assert any("the DAC's noise fill it" in warning for warning in told.warnings)
 
 
 @pytest.mark.slow
@@ -137,7 +137,7 @@ def test_the_figure_reaches_the_terminal_the_page_and_the_files(tmp_path):
     saved = linksim.load_result(tmp_path / "out")
     figure = f"{saved.spectrum.in_notches.excess_db:.1f} dB"
     for text in (" ".join(done.out.split()), (tmp_path / "out" / "report.html").read_text("utf-8")):
-        assert f"at worst {figure} over their limit" in text and f"overfilled by {figure}" in text
+        assert f"at worst {figure} over their limit" in text and f"exceeded by {figure}" in text
     vary = {"power.notching": ["tones", "spectrum"]}
     sweep = linksim.sweep(toy(tmp_path, NOTCH | {"run.symbols": 5}), vary, workers=1)
     assert (sweep.to_frame().predicted_notch_excess_db > 0).tolist() == [True, False]

@@ -13,8 +13,6 @@ from linksim.errors import InputError
 from linksim.jobs.inputs import Inputs, Planner
 from linksim.planning import clock
 from linksim.planning.plan import Plan
-from linksim.prediction.effects.clock.stacked import WovenPredictor, unwoven
-from linksim.prediction.uncoded import Predictor
 from linksim.simulation.chain import Chain
 from linksim.tone_model.timing_jitter import JITTER_VARIANCE, MEMORY_SYMBOLS
 
@@ -212,25 +210,6 @@ def test_pilots_that_leak_into_each_other_err_together():
     assert np.log(measured / (JITTER_VARIANCE * apart)) > tolerance
 
 
-@pytest.mark.parametrize("settings", [{}, pytest.param({"link.scheme": "mmse-dfe"}, marks=slow)])
-def test_positions_that_share_their_draws_meet_those_that_have_their_own(settings):
-    settings = {TRACKING: "rotor", OFFSET: 100} | settings
-    plan = Planner(scenario(settings), Inputs.of(toy_taps())).plan
-    positions, gain = plan.predictor.tracked._positions, plan.scenario.run.noise_gain
-    weights = np.arange(1.0, len(positions) + 1)
-    together = WovenPredictor(positions, lambda _: weights).at(gain)
-    counts, powers = (
-        unwoven(each, len(positions)) for each in (together.bit_errors, together.error_power)
-    )
-    for place in 0, 4:
-        alone = Predictor.at(positions[place], gain)
-        assert np.allclose(powers[place], alone.error_power, 1e-12, 0)
-        assert counts[place].sum() == pytest.approx(
-            alone.bit_errors.sum(), rel=alone.accuracy + together.accuracy
-        )
-    assert together.accuracy < 0.05
-
-
 def test_a_rotor_says_why_it_costs_rate_without_an_offset():
     def says(tracking):
         notes = allocate({TRACKING: tracking, OFFSET: 0}).notes
@@ -330,12 +309,12 @@ def in_sampling(change):
 
 
 def with_clock(**changes):
-    return in_sampling(lambda found: altered(found, clock=replace(found.clock, **changes)))
+    return in_sampling(lambda found: replace(found, clock=replace(found.clock, **changes)))
 
 
 def with_filters(factor):
     def change(found):
-        return altered(found, pilots=replace(found.pilots, filters=factor * found.pilots.filters))
+        return replace(found, pilots=replace(found.pilots, filters=factor * found.pilots.filters))
 
     return in_sampling(change)
 

@@ -237,7 +237,7 @@ def test_pilot_tones_are_bounded_points():
 def test_saved_waveforms_say_that_they_lie_ahead_of_the_adc():
     result = run({"adc_bits": 6, "adc_headroom_db": 30}, {"run.save_waveforms": True})
     assert np.unique(result.waveforms.rx[0]).size > 2**6
-    assert any("the ADC's input" in note for note in result.notes)
+    assert any("ahead of front_end.adc_headroom_db" in note for note in result.notes)
 
 
 def changed(end, **changes):
@@ -272,7 +272,11 @@ def test_a_planted_fault_disagrees(monkeypatch, front_end, fault):
 @pytest.mark.parametrize(
     ("front_end", "more", "words"),
     [
-        ({"dac_bits": 2}, {"loading.margin_db": -8}, "rounding error is not the white noise"),
+        (
+            {"dac_bits": 2},
+            {"loading.margin_db": -8},
+            "quantisation error is then not the white noise",
+        ),
         (
             {"adc_headroom_db": 14},
             {"impulses": [{"psd_dbm_hz": -60, "duration_s": 1e-4, "repeat_hz": 100}]},
@@ -289,7 +293,11 @@ def test_where_the_model_fails_nothing_is_promised(front_end, more, words):
 @pytest.mark.parametrize(
     ("front_end", "more", "words"),
     [
-        ({"clip_db": 12}, {"run.engine": "tone"}, "front_end.clip_db: acts on samples"),
+        (
+            {"clip_db": 12},
+            {"run.engine": "tone"},
+            "front_end.clip_db: the 'tone' engine has no samples",
+        ),
         ({"adc_bits": 12}, {"run.estimator": "importance"}, "biased by front_end.adc_bits"),
         ({"adc_bits": 1}, {}, "front_end.adc_bits"),
         ({"clip_db": 0}, {}, "front_end.clip_db"),
@@ -333,7 +341,7 @@ def test_the_real_modem_agrees():
 
 def test_notes_say_that_a_boost_spares_the_rounding_and_that_training_meets_clips():
     coarse = " ".join(run({"adc_bits": 8}, {"run.noise_boost_db": 3}).notes)
-    assert "All noise but the converters' was raised" in coarse and "larger margin" in coarse
+    assert "All noise but the quantisation noise was raised" in coarse and "larger margin" in coarse
     told, trained = (run({"clip_db": 10}, {"link.knowledge": k}) for k in ("as-built", "trained"))
     assert trained.predicted.rate_loaded_bps < 0.9 * told.predicted.rate_loaded_bps
     for result, words in (told, "does not allow for them"), (trained, "Clips strike the training"):

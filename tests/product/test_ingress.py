@@ -79,7 +79,7 @@ def test_amateur_bands_are_notched(mask):
     [
         (
             {"impulses": [{"psd_dbm_hz": -90, "duration_s": 1e-3}], "run.engine": "tone"},
-            "waveforms",
+            "impulses: the 'tone' engine has no samples",
         ),
         (
             {"impulses": [{"psd_dbm_hz": -90, "duration_s": 1e-3}], "run.estimator": "importance"},

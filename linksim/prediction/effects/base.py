@@ -78,11 +78,6 @@ class RunPrediction(Prediction):
     without: "RunPrediction | None" = None
     """The same run without clips, if it can have any."""
 
-    @property
-    def clipping(self) -> "RunPrediction | None":
-        """The prediction itself, if it counts clips."""
-        return self if self.without else None
-
 
 class ErrorModel(Protocol):
     """One effect's part in a prediction. A subclass overrides only the members that it needs."""

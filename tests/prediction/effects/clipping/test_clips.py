@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import signal, stats
-from toys import sender
 
 from linksim.blocks import DecisionFeedback, Dmt, Qam, constellation
 from linksim.blocks.dmt import VOLTS
@@ -20,8 +19,9 @@ from linksim.prediction.effects.clipping.clips import ClipSampler
 from linksim.prediction.effects.clipping.waveforms import Waveform
 from linksim.prediction.sampling import mean_error_bound
 from linksim.prediction.slicer.decisions import wrong_labels
-from linksim.simulation.engines.linear import LinearEngine
-from linksim.simulation.link import Link
+from linksim.simulation.chain import Chain
+from linksim.simulation.link import Line, Link, Settings
+from linksim.transceiver.transceiver import Transceiver
 
 GRID = ToneGrid(256, 8, 1.0, np.arange(5, 45))
 PLAIN = Channel(GRID, np.ones((1, 1, 1)), 0, (WhiteNoise(1e-9),))
@@ -125,10 +125,10 @@ def test_the_adcs_range_and_the_transient_are_those_of_the_waveform():
         grid, taps, 1, (WhiteNoise(1e-3),), front_end=FrontEnd(adc=ConverterSpec(40, None))
     )
     precoder = np.random.default_rng(3).normal(size=(40, 2, 2, 2)) @ [1, 1j]
-    link = Link(channel, np.full((40, 2), 4), precoder, precoder, "standard", "time", 1, 1.0)
+    link = Link(Line(channel), Transceiver(np.full((40, 2), 4), precoder, precoder), Settings())
     symbols, unit = 3000, 2 * VOLTS**2
-    volts = LinearEngine(link).waveforms(sender(link), symbols)[1].reshape(2, symbols, -1) ** 2.0
-    for mean, rms in zip(volts.mean(axis=2), link.converters.adc.rms_v, strict=True):
+    volts = Chain(link).waveforms(symbols)[1].reshape(2, symbols, -1) ** 2.0
+    for mean, rms in zip(volts.mean(axis=2), Agc(channel)(precoder).adc.rms_v, strict=True):
         assert abs(mean.mean() - rms**2) < mean_error_bound(mean)
     steady = (abs(channel.response() @ precoder) ** 2).sum(axis=(0, 2)) + 1e-3 * 128
     arrival = arrival_of(channel, precoder)
