@@ -28,7 +28,8 @@ from linksim.transceiver.pilot_tones import EASY_BAND, PilotTones
 from linksim.transceiver.schemes.scheme import Scheme
 from linksim.units import to_db
 
-# The resampler's error may be this share of a stream's error power; in the easy band, the second.
+# The resampler may add this share of a stream's error power. Up to 0.8 of the Nyquist frequency,
+# a steered or untracked clock aims for the second share.
 _MAX_SHARE, _EASY_SHARE = 1e-2, 1e-5
 # A small part of a sample, at which the slope of the resampler's error is taken.
 _BESIDE = 1e-3
@@ -84,12 +85,13 @@ def rotor_model(channel: Channel, ideal: ToneModel, limits: PowerLimits) -> Roto
     arriving = ideal.response * np.sqrt(flat_power(limits, grid.tones.size))[:, None]
     snr = energy(whitener(ideal.noise.covariance) @ arriving, axis=2).sum(axis=1)
     useful = snr >= min(0.1, snr.max())
-    # Room for 20 dB more power or less noise, and for 10 dB less interference than a flat signal's.
+    # A heuristic for the least error power of any loading: the larger of 20 dB under 1 / SNR,
+    # and 10 dB under the SFO's ICI, which is (π k ε)² / 3 on tone k at the offset ε.
     least = np.maximum(0.01 / np.maximum(snr, 0.1), (np.pi * grid.tones * clock.offset) ** 2 / 30)
     allowed = np.minimum(_MAX_SHARE * np.maximum(least, _MIN_POWER), _ACQUISITION_ERROR)[useful]
-    shares = 2 * grid.tones[useful] / grid.fft_size
-    for resampler in _resamplers(shares.max()):
-        if (_worst_error(resampler, shares) <= allowed).all():
+    of_nyquist = 2 * grid.tones[useful] / grid.fft_size
+    for resampler in _resamplers(of_nyquist.max()):
+        if (_worst_error(resampler, of_nyquist) <= allowed).all():
             break
     return RotorModel.of(channel, clock.offset, resampler)
 
@@ -99,12 +101,12 @@ def sampling(predictor: LinkPredictor, noise_gain: float) -> Sampling | None:
     grid, model = predictor.channel.grid, predictor.built_model
     if (clock := predictor.channel.front_end.clock) is None:
         return None
-    shares, pilots = 2 * grid.tones / grid.fft_size, predictor.transceiver.pilots
-    top = shares[predictor.transceiver.precoder.any(axis=(1, 2))].max(initial=shares[0])
+    of_nyquist, pilots = 2 * grid.tones / grid.fft_size, predictor.transceiver.pilots
+    top = of_nyquist[predictor.transceiver.precoder.any(axis=(1, 2))].max(initial=of_nyquist[0])
     error_of, fixed = resampler_errors(predictor, noise_gain), isinstance(model, RotorModel)
-    allowed = np.where(fixed | (np.pi * shares > EASY_BAND), _MAX_SHARE, _EASY_SHARE)
+    allowed = np.where(fixed | (np.pi * of_nyquist > EASY_BAND), _MAX_SHARE, _EASY_SHARE)
     for resampler in [model.resampler] if isinstance(model, RotorModel) else _resamplers(top):
-        on_pilots = _worst_error(resampler, shares[pilots.places]).max() if pilots else 0
+        on_pilots = _worst_error(resampler, of_nyquist[pilots.places]).max() if pilots else 0
         if ((errors := error_of(resampler)) <= allowed).all() and on_pilots <= _ACQUISITION_ERROR:
             break
     if errors.max() > _MAX_SHARE:
@@ -120,17 +122,17 @@ def sampling(predictor: LinkPredictor, noise_gain: float) -> Sampling | None:
 def resampler_errors(predictor: LinkPredictor, noise_gain: float) -> Callable[[Resampler], Array]:
     """From a resampler to its own error over the error power: (tones,), on the worst stream."""
     grid, transceiver = predictor.channel.grid, predictor.transceiver
-    shares, power = 2 * grid.tones / grid.fft_size, predictor.error_power(noise_gain)
+    of_nyquist, power = 2 * grid.tones / grid.fft_size, predictor.error_power(noise_gain)
     gains = transceiver.equalizer @ predictor.built_model.response @ transceiver.precoder
     # Where nothing tracks, the error is soon as strong as the signal.
     power = np.maximum(power, 1 if predictor.drifts else _MIN_POWER)
     signal, tracked, pilots = energy(gains, axis=2) / power, predictor.tracked, transceiver.pilots
     if not (tracked and pilots) or isinstance(predictor.built_model, RotorModel):
-        return lambda resampler: _worst_error(resampler, shares) * signal.max(axis=1)
+        return lambda resampler: _worst_error(resampler, of_nyquist) * signal.max(axis=1)
     # A steered clock samples right beside the transmitter's samples, where the error is linear.
     variance = pilots.by_stream(tracked.timing_variance(noise_gain), signal.shape[1])
     level = (signal * np.minimum(variance, 0.25)).max(axis=1) / _BESIDE**2
-    return lambda resampler: resampler.error(shares, _BESIDE) * level
+    return lambda resampler: resampler.error(of_nyquist, _BESIDE) * level
 
 
 def _resamplers(top: float) -> Iterator[Resampler]:
@@ -143,8 +145,8 @@ def _resamplers(top: float) -> Iterator[Resampler]:
         taps = min(taps * 5 // 4 | 1, MAX_TAPS)
 
 
-def _worst_error(resampler: Resampler, shares: Array) -> Array:
-    return np.asarray(np.max([resampler.error(shares, each) for each in (0.25, 0.5)], axis=0))
+def _worst_error(resampler: Resampler, of_nyquist: Array) -> Array:
+    return np.asarray(np.max([resampler.error(of_nyquist, each) for each in (0.25, 0.5)], axis=0))
 
 
 def _listed(tones: Array) -> str:

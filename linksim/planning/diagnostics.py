@@ -23,14 +23,14 @@ def sinr_shortfall_db(plan: Plan) -> Array:
 
 
 def interference_loss_db(plan: Plan) -> float:
-    """The SINR that ISI, ICI and leakage cost the loaded streams on average."""
+    """The mean SINR that ISI, ICI, leakage and any timing jitter cost the loaded streams."""
     predictor, loaded = plan.predictor, plan.transceiver.bits > 0
     without = predictor.ideal_error_power() + predictor.quantisation_power
     return float(np.mean(to_db(predictor.error_power()[loaded] / without[loaded])))
 
 
 def quantisation_loss_db(plan: Plan) -> float:
-    """Likewise of the converters' quantisation noise."""
+    """The mean SINR that the converters' quantisation noise costs the loaded streams."""
     predictor, loaded = plan.predictor, plan.transceiver.bits > 0
     share = (predictor.quantisation_power / predictor.error_power())[loaded]
     return float(-np.mean(to_db(np.maximum(1 - share, 1e-9))))

@@ -3,7 +3,8 @@
 1. Pilots on every line give least-squares estimates of H and R, and of the PTEQ's combiner.
 2. The scheme designs its filters on those estimates.
 3. Further pilots go through these filters, and measure each stream's gain and SINR.
-4. The bits are loaded on that measurement. Where ISI rules, steps 3 and 4 are repeated.
+4. The bits are loaded on that measurement. Steps 3 and 4 are repeated if the measured noise is
+   far off its estimate, as it is under ISI.
 """
 
 from dataclasses import dataclass, replace
@@ -101,21 +102,21 @@ class Initialisation:
         )
 
     def train(
-        self, given: GivenLoading | None, pilots: PilotTones | None = None
+        self, given: GivenLoading | None, pilot_tones: PilotTones | None = None
     ) -> tuple[TrainedLoading, int]:
         """Designs on the estimates, measures behind those filters, and loads on that.
 
         Also returns how many symbols the measuring took.
         """
         scenario, given = self.scenario, behind_combiner(self.problem, given)
-        problem = self.problem.beside(pilots)
+        problem = self.problem.beside(pilot_tones)
         scheme, symbols = SCHEMES[scenario.link.scheme], scenario.link.training_symbols
         gap = problem.gap
         if problem.whole_bits and not (given and given.precoder is not None):
-            # Such directions just fit their bits, so leave room for the measurement's deviation.
+            # These directions have no SINR to spare, so allow for the measurement's error, 1 / √n.
             gap *= 1 + symbols**-0.5
         _, design, probe = design_transceiver(scenario, scheme, replace(problem, gap=gap), given)
-        measured = self._measured(probe.with_pilots(pilots), phase=1)
+        measured = self._measured(probe.with_pilots(pilot_tones), phase=1)
         loaded = self._loaded(problem, design, probe, measured, given)
         expected = problem.loaded_against.noise.variance_through(probe.equalizer)
         sent_as_given = given and given.bits is not None and given.precoder is not None
@@ -124,7 +125,7 @@ class Initialisation:
         # The noise changed with the signal, so it may be interference, and change with it again.
         for phase in range(2, _MAX_MEASUREMENTS + 1):
             probe = loaded.transceiver
-            measured = self._measured(probe.with_pilots(pilots), phase)
+            measured = self._measured(probe.with_pilots(pilot_tones), phase)
             seen = MeasuredLoader(problem, design, probe, measured).kept(own_gains=True).believed
             if _mean_db(seen, loaded.believed) < _RISE_DB:
                 return replace(loaded, believed=seen), phase * symbols
@@ -146,7 +147,7 @@ class Initialisation:
         given: GivenLoading | None,
     ) -> TrainedLoading:
         if given and given.precoder is not None:
-            # The design is the scheme's own, and what its truncation gave up binds no other.
+            # The scheme's power was cut at the mask. That cut must not limit a user's precoder.
             problem = replace(problem, truncate=False)
         loader = MeasuredLoader(problem, design, probe, measured)
         if given is None or given.bits is None:

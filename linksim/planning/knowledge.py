@@ -46,8 +46,8 @@ class Trained:
 
     loaded: TrainedLoading
     sinr_symbols: int
-    pilots: Array
-    """(tones, tx, tx): the precoder of the pilots from which H and R were estimated."""
+    training_precoder: Array
+    """(tones, tx, tx): of the training pilots from which H and R were estimated."""
     exact: Designed
     """What as-built knowledge makes of the same line."""
 
@@ -93,7 +93,7 @@ class AsBuiltKnowledge(Knowledge):
     @cached_property
     def problem(self) -> Problem:
         flat = flat_power(self.truth.limits, self.truth.channel.grid.tones.size)
-        return self._problem_beside(on_own_lines(flat))
+        return self._problem_with_isi_of(on_own_lines(flat))
 
     def design(self, given: GivenLoading | None) -> Designed:
         """ISI depends on the precoder, so this designs until both settle, and keeps the best."""
@@ -104,12 +104,12 @@ class AsBuiltKnowledge(Knowledge):
             transceiver = tried[-1].transceiver
             if not self.truth.built.follows_signal or not transceiver.bits.any():
                 break
-            before, problem = problem, self._problem_beside(transceiver.precoder)
+            before, problem = problem, self._problem_with_isi_of(transceiver.precoder)
             if _change(transceiver, before.known, problem.known) < _SETTLED:
                 break
         return max(reversed(tried), key=lambda each: (each.rise_db, each.transceiver.bits.sum()))
 
-    def _problem_beside(self, precoder: Array) -> Problem:
+    def _problem_with_isi_of(self, precoder: Array) -> Problem:
         """With the ISI and quantisation noise of this `precoder` in R, behind any PTEQ."""
         known = self.truth.built.with_interference_of(precoder)
         if not isinstance(known.noise, PteqMoments):

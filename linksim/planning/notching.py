@@ -79,7 +79,7 @@ def _demand(scenario: Scenario, model: ToneModel, line_power: Array) -> Demand:
         inverse = np.linalg.inv(gram + ridge[:, None, None] * np.eye(lines))
         one_bit = _MORE_NOISE * np.einsum("kii->ki", inverse).real
     most = (2.0**loading.max_bits - 1) * one_bit
-    # G.fast's three-bit points are improper by a fifth of their power.
+    # Three bits need 7 times the power of one, and G.fast's have |E[x²]| = E|x|² / 5.
     return Demand(_OVERBOOKING * line_power, gain, most, 7 / 5 * one_bit)
 
 

@@ -36,7 +36,7 @@ _ROUND_OFF = 5e-14
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A modem on its line. Of the scenario's `[run]`, only the engine has shaped it."""
+    """A modem on its line. It depends on `run.engine`, and on no other key of `[run]`."""
 
     truth: Truth
     problem: Problem

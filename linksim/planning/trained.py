@@ -25,10 +25,12 @@ _AGC_SYMBOLS = 64
 class TrainedKnowledge(Knowledge):
     @cached_property
     def problem(self) -> Problem:
+        """The first use sends the first training pilots."""
         return self._initialisation.problem
 
     def design(self, given: GivenLoading | None) -> Designed:
-        """The continuous rate is that of exact knowledge, since estimates would overstate it."""
+        """Trains the modem. The continuous `design` is that of an as-built modem on the same line,
+        since a continuous rate from noisy estimates would be too high."""
         pilots = self.pilot_tones(given)
         loaded, sinr_symbols = self._initialisation.train(given, pilots)
         exact, sounded = self._exact(given), on_own_lines(self._initialisation.pilot_power)

@@ -11,7 +11,7 @@ from linksim.transceiver.schemes.registry import SCHEMES
 
 
 def unmodelled_parts(truth: Truth) -> Iterator[Note]:
-    """A validity warning for each. The prediction leaves users' stages out without one."""
+    """A validity warning for each part that is only simulated. Stages get one if trained on."""
     for reason in _reasons(truth):
         yield Note(reason, "not-modelled", warning=True)
 

@@ -29,6 +29,7 @@ One prediction takes this path:
    happens in some symbols only, such as an impulse hit or a clip.
 5. `LinkPredictor.user_ber` carries the result through the decoders, with `decoded` and `coded/`.
 
-A BER comes with an `accuracy`, which bounds its relative error, or with None where there is no
-error bound. A link outside a model's assumptions gets a validity warning, and then has no bound.
+A BER comes with an error bound, its `accuracy` a: the true BER should lie between BER / (1 + a) and
+BER (1 + a). Some of its terms are cautious estimates, and not proofs. It is None where there is no
+bound, as on a link outside a model's assumptions, which also gets a validity warning.
 """

@@ -52,8 +52,8 @@ class DecodedPredictor:
         self._parts = [filters @ each @ filters.conj().mT for each in (noise, *own_noise)]
         shared = bool((np.count_nonzero(self.bits, axis=1) > 1).any())
         self._propagates = plain.feedback_filter is not None and shared
-        self.bounds_hits = not (self._propagates or self._modulo)
-        """Whether the decoding of drawn symbols has an error bound. With feedback it has none."""
+        self.hits_have_error_bound = not (self._propagates or self._modulo)
+        """Under impulses or clips there is none behind a modulo, or where decisions propagate."""
 
     def steady(self, uncoded: Prediction, noise_gain: float | None) -> UserBer:
         """The BER in steady noise. Without a `noise_gain`, no error bound is sought."""
@@ -75,14 +75,15 @@ class DecodedPredictor:
         return outer.ber, factor - 1 if factor <= _WORST_FACTOR else None
 
     def max_ber(self, uncoded: Prediction) -> float:
-        """A bound on the BER that any working decoder makes of these errors."""
+        """A heuristic bound on the BER that any working decoder makes of these errors."""
         errors = float(uncoded.bit_errors.sum())
         return self.code.max_amplification * errors / self.code.payload_bits
 
     def hit_misfit(self, power: Array, quiet: Array, noise_gain: float) -> float:
         """The relative error of a BER whose symbols were drawn as if all of their error were noise.
 
-        Their error `power` holds that of the `quiet` symbols, of which a part is foreign.
+        Their error `power` holds that of the `quiet` symbols, of which a part is foreign. It is the
+        heuristic exp((t + 1) `_shift`) − 1, since a codeword fails on t + 1 events.
         """
         shift = _shift(*self._foreign(power, quiet, noise_gain))
         return math.expm1(min((self.code.check_bytes // 2 + 1) * shift, 10))
@@ -110,20 +111,21 @@ class DecodedPredictor:
         of the factor by which they make the events of one decoding failure come together.
         """
         power = uncoded.error_power
-        exponent, shares, foreign = self._foreign(power, power, noise_gain)
+        exponent, log_shares, foreign = self._foreign(power, power, noise_gain)
         bound = 0.0
         if self.code.trellis:
-            shift = _shift(exponent, shares, foreign)
+            shift = _shift(exponent, log_shares, foreign)
             bound = math.expm1(shift) if shift < math.log(_WORST_MISFIT) else math.inf
-        # Errors whose noise has a correlation of ρ meet cosh(2 exponent ρ) times as often.
-        common = float(special.logsumexp(shares + _log_cosh(2 * exponent * foreign)))
+        # Errors whose noise has a correlation of ρ meet cosh(2 exponent ρ) times as often, to
+        # first order in ρ. The foreign share is taken as the worst ρ.
+        common = float(special.logsumexp(log_shares + _log_cosh(2 * exponent * foreign)))
         pairs = math.comb(self.code.check_bytes // 2 + 1, 2)
         if not pairs:
             return bound, 0.0
         noise = self._noise(noise_gain)
-        return bound, pairs * (common + self._on_one_tone(exponent, shares, noise))
+        return bound, pairs * (common + self._on_one_tone(exponent, log_shares, noise))
 
-    def _on_one_tone(self, exponent: Array, shares: Array, noise: Array) -> float:
+    def _on_one_tone(self, exponent: Array, log_shares: Array, noise: Array) -> float:
         """The excess of pairs of errors in a codeword, from noise that a tone's streams share.
 
         Two errors of exponents a and b, whose noise has the correlation ρ, are taken to meet
@@ -131,7 +133,7 @@ class DecodedPredictor:
         """
         code, loaded = self.code, self.bits > 0
         depth, logs = np.zeros((2, *loaded.shape))
-        depth[loaded], logs[loaded] = np.sqrt(exponent), shares
+        depth[loaded], logs[loaded] = np.sqrt(exponent), log_shares
         ends = np.cumsum(self.bits.T).reshape(loaded.T.shape).T
         places = ends * code.frame_bits / self.bits.sum()
         span = 8 * code.codeword_bytes * code.depth
@@ -153,12 +155,13 @@ def with_hits(steady: float, hit: float, share: float) -> float:
     return min(steady * (1 - share) + max(hit, steady * share), 0.5)
 
 
-def _shift(exponent: Array, shares: Array, foreign: Array) -> float:
-    """How far the log of the events' rate may move.
+def _shift(exponent: Array, log_shares: Array, foreign: Array) -> float:
+    """A heuristic bound on the change in the log of the events' rate: ln Σ w exp(4 a f).
 
-    The foreign part may be absent from an event, or add up in phase along all of its axes.
+    A stream has the share w of the errors, the exponent a = d² / σ², and the foreign share f. The
+    foreign part may be absent from an event, or add up in phase along all of its axes.
     """
-    return float(special.logsumexp(shares + (_AXES - 1) * exponent * foreign))
+    return float(special.logsumexp(log_shares + (_AXES - 1) * exponent * foreign))
 
 
 def _log_cosh(values: Array) -> Array:

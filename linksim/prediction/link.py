@@ -33,7 +33,8 @@ class LinkPredictor:
     built_model: ToneModel
     transceiver: Transceiver
     ideal_transceiver: Transceiver
-    """The same, without its PTEQ, and with the gains that a modem would set on the ideal model."""
+    """The same, without its PTEQ, and with the gains that a modem would set on the ideal model.
+    A trained modem keeps its gain errors, and a user's equaliser keeps its gains."""
     code: Fec | None
     labels: str
     true_feedback: bool

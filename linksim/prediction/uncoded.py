@@ -2,12 +2,12 @@
 
 The error at the slicers of one tone is
 
-    e = (E H F − B − I) s + E (ISI and ICI + noise),
+    e = (E H F − B − G) s + E (ISI and ICI + noise),
 
-with the points s, the precoder F, the channel H, the equaliser E and the feedback filter B. The
-first factor is the *residual*: gain errors on its diagonal, and crosstalk beside it. The error's
-power is exact for the tone model, given that right decisions are fed back. The error rate has an
-error bound.
+with the points s, the precoder F, the channel H, the equaliser E and the feedback filter B. G
+is the wanted gain: 1 on loaded streams, but for the scaling behind a THP modulo. The first factor
+is the *residual*: gain errors on its diagonal, and crosstalk beside it. The error's power is exact
+for the tone model, given that right decisions are fed back. The error rate has an error bound.
 
 `Predictor` works out what the slicers see, as a `SlicerView`. `SlicerView.predict` turns that into
 error rates.

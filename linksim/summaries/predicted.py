@@ -40,7 +40,7 @@ def predicted_result(header: Mapping[str, Any], plan: Plan, expected: Expectatio
     symbol_rate, scheme = channel.grid.symbol_rate_hz, SCHEMES[scenario.link.scheme]
     excesses = list(limit_notes(plan))
     line_power = (np.abs(precoder) ** 2).sum(axis=(0, 2))
-    unclipped = built.without or built
+    unclipped = built.without_clips or built
     from_clips = ratio((built.bit_errors - unclipped.bit_errors).sum(), bits.sum())
     predicted = Predicted(
         rate_continuous_bps=design.stream_bits.sum() * symbol_rate,

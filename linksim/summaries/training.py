@@ -45,7 +45,7 @@ def training_summary(plan: Plan) -> Training | None:
     figures["allowance_db"] = _mean(to_db(trained.loaded.allowance[used]))
     if true is None:
         return Training(**figures)
-    errors_db = estimation_errors_db(plan, trained.pilots)
+    errors_db = estimation_errors_db(plan, trained.training_precoder)
     figures["response_error_db"], figures["covariance_error_db"] = errors_db
     figures["true_sinr_db"] = _mean(true[used])
     square = _mean((believed - true)[used] ** 2)

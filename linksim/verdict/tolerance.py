@@ -99,7 +99,7 @@ def error_tolerance(
     Rare clips widen it greatly, so a run that was never `clipped` is held to the rest alone.
     """
     prediction = predictor.as_built(noise_gain, symbols)
-    unclipped = prediction.without or prediction
+    unclipped = prediction.without_clips or prediction
     steady = predictor.steady.over(symbols)
     quiet = steady.error_power(noise_gain)
     own = steady.plain.residual_power + predictor.quantisation_power

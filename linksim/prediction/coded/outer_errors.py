@@ -251,6 +251,7 @@ class _Codewords:
             others = (t * inside + linear) / (t + 1) / copies
             kept = 1 - sum(min(tap / (8 * self.message), 1) for tap in TAPS) / copies
             others = np.minimum(others * kept, 0.5)
+            # Three independent copies of density p have a XOR of density 3p − 6p² + 4p³.
             linear = linear * kept * (1 - 2 * others + 4 / 3 * others**2)
         return np.array([np.minimum(linear, 0.5), failed, corrected, added, adjacent])
 

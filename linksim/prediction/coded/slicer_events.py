@@ -4,6 +4,8 @@ This is the nearest-neighbour approximation: every wrong decision lands on an ad
 all pairs of adjacent points are confused equally often. The pattern is the XOR of their labels. The
 rates are scaled to match each stream's expected wrong bits, so only the split among the patterns is
 approximate. It becomes exact for circular noise as the error rate falls.
+
+`slicer_wrong_bits` slices drawn noise instead, for the prediction under impulses.
 """
 
 from functools import cache

@@ -71,11 +71,12 @@ class RunPrediction(Prediction):
     """The mean over a run's symbols, with what the decoders and the verdict need to know."""
 
     decode: Callable[[DecodedPredictor], UserBer]
-    """Predicts the BER behind the decoders. That is costly, so it waits until it is asked for."""
+    """Predicts the BER behind the decoders. That is costly, so it waits until it is asked for.
+    It starts as `DecodedPredictor.steady`. `Impulses` replaces that, and `Clipping` wraps it."""
     terms: tuple[PowerTerm, ...] = ()
     warnings: tuple[Note, ...] = ()
     """If there are any, the prediction has no error bound."""
-    without: "RunPrediction | None" = None
+    without_clips: "RunPrediction | None" = None
     """The same run without clips, if it can have any."""
 
 

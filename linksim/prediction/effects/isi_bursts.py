@@ -34,7 +34,8 @@ def isi_burst(bits: Array, built: Prediction, ideal_power: Array) -> float:
 
     It is a one-factor Gaussian model. The share c of a stream's error power beyond `ideal_power` is
     taken to be one standard normal number x a symbol, common to all streams. A stream whose errors
-    lie d standard deviations out then errs in proportion to Q((d − √c |x|) / √(1 − c)).
+    lie d standard deviations out then errs in proportion to Q((d − √c |x|) / √(1 − c)). Here 4 Q(d)
+    is the stream's wrong bits in a symbol, as for four nearest neighbours.
     """
     erring = built.bit_errors > 0
     power, errors = built.error_power[erring], built.bit_errors[erring]

@@ -56,6 +56,6 @@ def _colour(waveform: Waveform) -> Array:
     shared = abs(covariance) * np.outer(steps * unit**0.5, steps * unit**0.5)
     apart = np.maximum(steps**2 + steps[:, None] ** 2 - 2 * shared, 0)
     across = (np.exp(-2 * np.pi**2 * apart) * (1 - np.eye(live.size))) @ live
-    # With few steps across the signal, the error follows the signal itself.
+    # The error correlates with a coarse input: 2 |E[x e]| / (Δ² / 12) ≈ 48 σ² exp(−2π² σ²).
     coarse = 48 * steps**2 * np.exp(-2 * np.pi**2 * np.minimum(steps**2, 10))
     return np.asarray(live * (6 / np.pi**2 * (ripple + across) + coarse))

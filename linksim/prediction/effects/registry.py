@@ -15,7 +15,8 @@ class Effects:
     """Of a link whose plain predictors are `built`, as built, and `ideal`, by the per-tone model.
 
     `models` is in the order in which they act. Timing recovery is first, since it builds its
-    predictor anew from the plain one. Clipping is last, as it draws clips on top of all else.
+    predictor anew from the plain one. Clipping is last, since it builds on the decoding of the
+    others. Clips are drawn on the steady error, so a clip and an impulse never share a symbol.
     """
 
     def __init__(self, channel: Channel, built: Predictor, ideal: Predictor) -> None:

@@ -26,5 +26,5 @@ method that is accurate enough:
 - `grid_points` maps, slices and draws points.
 - `rates` holds rates together with their error bounds.
 - `sent_points` describes how the trellis code correlates the points of one symbol.
-- `decisions` slices given errors, for the predictions of clipping and impulse noise.
+- `decisions` slices given errors, for the prediction of clipping.
 """

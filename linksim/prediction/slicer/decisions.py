@@ -1,6 +1,6 @@
 """Slice random points plus given errors, and say which bits come out wrong.
 
-The predictions of clipping and impulse noise draw their own errors, and count wrong bits here.
+The prediction of clipping draws its own errors, and counts their wrong bits here.
 """
 
 import numpy as np

@@ -33,7 +33,7 @@ def decoded_with_clips(
     hit = float(bers.mean())
     share = min(float(shares.mean()), 1.0)
     ber = with_hits(quiet, hit, share)
-    if not (decoder.bounds_hits and ber):
+    if not (decoder.hits_have_error_bound and ber):
         return ber, accuracy if share <= 1e-3 * quiet else None
     bound = mean_error_bound(bers) + hit * float(misfits.mean())
     # Steady errors with no error bound lie anywhere from none to what no decoder exceeds.

@@ -1,4 +1,7 @@
-"""The input of each DAC and ADC at a noise level, with its clip rate and drawn clips."""
+"""The input of each DAC and ADC at a noise level, with its clip rate and drawn clips.
+
+The model of quantisation also looks at these inputs, for its validity warning.
+"""
 
 from functools import cached_property
 

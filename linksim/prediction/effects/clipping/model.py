@@ -42,7 +42,9 @@ class Clipping(ErrorModel):
             return before
         clipped = ClippedRun(sampler, self.plain, point.steady.error_power(point.noise_gain))
         found = clipped.added_to(before, isi_memory(self.channel))
-        return replace(found, decode=partial(decoded_with_clips, clipped, before), without=before)
+        return replace(
+            found, decode=partial(decoded_with_clips, clipped, before), without_clips=before
+        )
 
     def warnings(self, point: OperatingPoint) -> list[Note]:
         found = []

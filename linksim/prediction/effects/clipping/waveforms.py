@@ -23,9 +23,9 @@ _SQUARE = 1.4
 def sample_density(sizes: Array, sinusoids: Array) -> Array:
     """The density of |x| at `sizes`, for a unit-variance sum x of so many equal `sinusoids`.
 
-    This is Daniels's saddlepoint approximation, exp(K(t) − t x) / √(2π K″(t)) at K′(t) = x. A
-    sinusoid of random phase has the cumulant generating function K(t) = ln I₀(t). The relative
-    error is of the order of 1 / `sinusoids`.
+    This is Daniels's saddlepoint approximation, 2 exp(K(t) − t x) / √(2π K″(t)) at K′(t) = x. The
+    sum of n sinusoids of random phase has the cumulant generating function
+    K(t) = n ln I₀(t √(2 / n)). The relative error is of the order of 1 / n.
     """
     # The share of its peak that each sinusoid must give, and the tilt that makes it do so.
     share = np.clip(sizes / np.sqrt(2 * sinusoids), 1e-9, 1 - 1e-4)
@@ -89,8 +89,9 @@ class Waveform:
     def misfit(self, sizes: Array, lines: Array) -> Array:
         """A heuristic for the relative error from taking the symbol of such a peak as Gaussian.
 
-        The peak draws each point towards itself; bounded points thin the peaks beside it too; and
-        one-bit points make the power vary over the symbol.
+        For a peak of x deviations in a sum of n sinusoids, it adds three terms. The peak draws each
+        point towards itself: x / √(4 n). Bounded points thin the peaks beside it: x⁴ / (64 n).
+        One-bit points make the power vary over the symbol, which changes the mean of the tail.
         """
         count, excess = self.sinusoids[lines], (1 - 1 / self._variance[lines]) / 2
         uneven = np.exp(np.minimum(sizes[:, None] ** 2 * excess, 9)).mean(axis=1)

@@ -17,7 +17,7 @@ from linksim.prediction.slicer.listed_interference import ListedInterference, Li
 from linksim.prediction.uncoded import SlicerView
 from linksim.tone_model.moments import Moments
 
-# Equal rounds would pick the same streams again, at the next position.
+# Streams sampled in each round. Equal counts would pick the same tones at the next position.
 _PICKS = 128, 512
 
 

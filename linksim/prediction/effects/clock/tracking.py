@@ -115,6 +115,8 @@ class TrackedPredictor:
 
         A BER near exp(−d) changes by about the factor exp(d x), if its error power changes by the
         share x. Jitter and pilots have the right power, so they enter by their fourth cumulants.
+        With j and p for d x of each, the allowances are exp(min(j² / 2, 2 j, 5)) − 1 and
+        1 − exp(−p² / 3).
         """
         if not (erring := bit_errors > 0).any():
             return 0.0

@@ -34,10 +34,12 @@ _EDGES = np.array(
 _REPLICAS = 16
 # Drawn in all: points, or frames if those are small; and bytes of codewords.
 _POINTS, _FRAMES, _BYTES = 1 << 19, 1 << 12, 1 << 19
-# Until a class shows so many wrong bits, its noise rises to give an axis these chances of error.
+# A class's noise is raised in steps until its frames have this many wrong bits. Each step brings
+# the chance of an error along one axis up to the next floor.
 _ENOUGH_BITS, _FLOORS = 300, (1e-7, 2e-6, 5e-5)
 # Where too few codewords fail, stretches of so many bytes of a frame count as independent.
 _STRETCH = 64
+# A second gain on the noise's amplitude, which shows how fast the errors rise with it.
 _LOUDER = 1.12
 _SEED = 0xC0DE
 
@@ -50,7 +52,7 @@ def decoded_under_impulses(run: ImpulseRun, decoder: DecodedPredictor) -> UserBe
     most = decoder.max_ber(run.quiet)
     quiet, accuracy = decoder.steady(run.quiet, run.noise_gain if most > 0.01 * hit else None)
     ber = with_hits(quiet, hit, share)
-    if not (decoder.bounds_hits and ber):
+    if not (decoder.hits_have_error_bound and ber):
         return ber, None
     bound += decoder.hit_misfit(words.typical_power(), run.quiet.error_power, run.noise_gain) * hit
     # Steady errors with no error bound lie anywhere from none to the most, or to their estimate.
@@ -153,7 +155,7 @@ class _ImpulseWords:
                 break
         if self._code.trellis and members.size and gain > 1 and count:
             # Correlated tones defeat the decoder sooner, so its errors fall more slowly with the
-            # noise than its distance says. Their log is nearly linear in 1 / power.
+            # noise than its distance says. As a heuristic, their log is linear in 1 / power.
             rise = max(np.count_nonzero(self._wrong_bits(_LOUDER * gain * noise)) / count, 2)
             return Bank(bank.wrong, max(kept, rise ** ((1 - gain**2) / (1 - _LOUDER**-2))))
         return bank

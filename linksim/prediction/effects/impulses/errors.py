@@ -8,6 +8,9 @@ while they are rare, and concave once they are common. So a group's mean lies be
 its mean level (Jensen's inequality) and the chord between its ends (Edmundson-Madansky). The group
 with the widest such bracket is split until the sum is narrow, and the brackets enter the error
 bound. A sampled correction then allows for short bursts, whose noise is not circular.
+
+A group's estimate is a three-point rule on its least, mean and greatest level, with weights that
+match its mean and variance. Where a group spans the bend, its bracket assumes only rising errors.
 """
 
 from collections.abc import Callable

@@ -24,7 +24,10 @@ _SEED = 0x57121CE
 
 
 class ImpulseHits:
-    """The symbols that impulses hit in one run, by pattern and rising level, once a burst."""
+    """The hits of one run, sorted by pattern and then by level.
+
+    An *entry* is one burst in one symbol. Bursts that meet in a symbol split its share of the run.
+    """
 
     def __init__(
         self, source: ImpulseNoise, grid: ToneGrid, timing: int, symbols: int, taps: int = 1
@@ -39,7 +42,7 @@ class ImpulseHits:
         on_edge = np.isin(np.arange(self._width), edges)
         self._energy = np.append(0, np.cumsum(self._shape**2)) / grid.fft_size
         self._seen = np.append(0, np.cumsum(self._shape**2 + on_edge)) / grid.fft_size
-        # A sum of random numbers, one for each train and sample, stands for a pattern.
+        # A pattern is hashed: each train has a random key on each sample, and those hit are summed.
         random = np.random.default_rng(_SEED)
         marks = np.zeros((len(source.trains), self._width + 1), np.int64)
         marks[:, edges + 1] = random.integers(1 << 63, size=(len(marks), len(edges)))
