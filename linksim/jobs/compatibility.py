@@ -1,7 +1,8 @@
-"""Which options cannot work together. Every refusal of a pair of options is made here."""
+"""Which options cannot work together. Each job adds only the refusals that are its own."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from linksim.channel.front_end import FrontEnd
 from linksim.errors import InputError, suggestion
@@ -24,10 +25,8 @@ class _Part:
 def check_options(scenario: Scenario, stages: Sequence[SampleBlock] = ()) -> None:
     if (name := scenario.link.scheme) not in SCHEMES:
         raise InputError(f"link.scheme: {name[:40]!r} is not a choice; {suggestion(name, SCHEMES)}")
-    for conflicts in (_with_simulation, _with_scheme):
-        for conflict in conflicts(scenario, stages):
-            raise InputError(conflict)
-    for conflict in _with_receiver(scenario):
+    found = chain(_with_simulation(scenario, stages), _with_scheme(scenario, stages))
+    for conflict in chain(found, _with_receiver(scenario)):
         raise InputError(conflict)
 
 
@@ -96,10 +95,10 @@ def _with_scheme(scenario: Scenario, stages: Sequence[SampleBlock]) -> Iterator[
             f"link.code: the trellis decoder needs a linear scheme, and {name!r} decides or "
             "folds each point on its own; 'rs' works with it"
         )
-    for stage in stages:
-        if stage.point == "detected" and _feeds_decisions_back(scenario):
+    for block in (*front_end_blocks(scenario.front_end), *stages):
+        if block.point == "detected" and _feeds_decisions_back(scenario):
             yield (
-                f"{stage.name}: this point lies inside the loop of decision feedback; use "
+                f"{block.name}: this point lies inside the loop of decision feedback; use "
                 "'whitened', or set link.true_feedback = true"
             )
 

@@ -11,8 +11,7 @@ from linksim.channel.model import Channel
 from linksim.errors import InputError
 from linksim.lanes.vector import WIDEST
 from linksim.montecarlo.executors import machine
-from linksim.montecarlo.executors.base import BatchExecutor
-from linksim.montecarlo.executors.threads import ThreadExecutor
+from linksim.montecarlo.executors.base import BatchExecutor, ThreadExecutor
 from linksim.planning.truth import make_channel
 from linksim.scenario.model import Scenario
 from linksim.simulation.engines.circular import shortcut_applies

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from linksim.montecarlo.crossing import Probe
@@ -60,15 +59,13 @@ class Prober:
             symbols = max(math.ceil(errors / (self._target_ber * self._bits)), chain.batch_symbols)
         if self._plan.channel.impulses:
             symbols = max(symbols, settings.symbols)
-        rules = StopRules(symbols, None, _COARSE[settings.estimator], settings.stop_seconds)
+        stop_errors = None
+        precision: float | None = _COARSE[settings.estimator]
         if fine:
-            usual = None if settings.stop_errors else _FINE[settings.estimator]
-            rules = replace(
-                rules,
-                symbols=max(symbols, settings.symbols),
-                errors=settings.stop_errors,
-                precision=settings.stop_precision or usual,
-            )
+            symbols, stop_errors = max(symbols, settings.symbols), settings.stop_errors
+            usual = None if stop_errors else _FINE[settings.estimator]
+            precision = settings.stop_precision or usual
+        rules = StopRules(symbols, stop_errors, precision, settings.stop_seconds)
         tally = simulate(chain, rules, self._pool)[0].tally
         expected = Expectation.of(self._plan.predictor, float(from_db(boost_db)), tally.symbols)
         judgement = judge_tally(tally, chain, expected, RISK / _LOOKS)

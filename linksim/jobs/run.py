@@ -220,9 +220,8 @@ def _with_slicer_input(result: Result, chain: Chain, symbols: int) -> Result:
 def _with_waveforms(result: Result, chain: Chain, symbols: int) -> Result:
     link = chain.link
     samples = link.channel.receivers * link.channel.grid.symbol_samples
-    kept = min(
-        symbols, max(_WAVEFORM_BYTES // (2 * np.dtype(link.real_type).itemsize * samples), 1)
-    )
+    size = 2 * np.dtype(link.real_type).itemsize * samples
+    kept = min(symbols, max(_WAVEFORM_BYTES // size, 1))
     if kept < symbols:
         note = Note(f"The waveforms hold the first {kept} symbols (512 MiB).", "waveforms-cut")
         result = with_notes(result, note)

@@ -12,7 +12,7 @@ from linksim.errors import InputError
 from linksim.jobs.inputs import ChannelArgument, Inputs, LoadingArgument, Planner
 from linksim.jobs.memory import within_memory
 from linksim.jobs.scenarios import load_scenario
-from linksim.montecarlo.executors.threads import ThreadExecutor
+from linksim.montecarlo.executors.base import ThreadExecutor
 from linksim.results.trace import Trace
 from linksim.scenario.loader import ScenarioSource
 from linksim.simulation.chain import Chain

@@ -17,7 +17,7 @@ from linksim.channel.model import Channel
 from linksim.errors import InputError
 from linksim.prediction.link import LinkPredictor
 from linksim.readers.loading import GivenLoading
-from linksim.simulation.sampling import Sampling
+from linksim.simulation.link import Sampling
 from linksim.tone_model.model import ToneModel
 from linksim.tone_model.rotor import RotorModel
 from linksim.transceiver.design import Problem

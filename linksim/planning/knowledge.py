@@ -12,6 +12,7 @@ from linksim.planning.problem import make_problem
 from linksim.planning.truth import Truth
 from linksim.readers.loading import GivenLoading
 from linksim.scenario.model import Scenario
+from linksim.simulation.sample_blocks.base import SampleBlock
 from linksim.tone_model.model import ToneModel
 from linksim.tone_model.pteq.moments import PteqMoments
 from linksim.transceiver.design import Design, Problem
@@ -50,6 +51,8 @@ class Trained:
     """(tones, tx, tx): of the training pilots from which H and R were estimated."""
     exact: Designed
     """What as-built knowledge makes of the same line."""
+    sounded: tuple[SampleBlock, ...]
+    """The blocks that the training pilots passed."""
 
 
 class Knowledge:

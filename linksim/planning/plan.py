@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from linksim._arrays import energy, in_blocks
+from linksim._note import Note
 from linksim.allocation import whitener
 from linksim.allocation.one_sided.dirty_paper.solver import solve_dirty_paper
 from linksim.blocks.precoding import triangular_factor
@@ -16,11 +17,12 @@ from linksim.planning.loading import check_precoder_unit
 from linksim.planning.problem import make_problem
 from linksim.planning.trained import TrainedKnowledge
 from linksim.planning.truth import Truth
-from linksim.planning.unmodelled import learned_blocks, predicted_labels, unmodelled_parts
+from linksim.planning.unmodelled import predicted_labels, unmodelled_parts
 from linksim.prediction.link import LinkPredictor
 from linksim.readers.loading import GivenLoading
 from linksim.scenario.model import Run, Scenario
 from linksim.simulation.link import Factors, Link, Settings
+from linksim.simulation.sample_blocks.base import LINE_POINTS, SampleBlock
 from linksim.simulation.sample_blocks.stages import StageBlock
 from linksim.tone_model.pteq.moments import PteqMoments
 from linksim.transceiver.design import Design, Problem
@@ -59,6 +61,11 @@ class Plan:
     def channel(self) -> Channel:
         return self.truth.channel
 
+    @property
+    def learned(self) -> list[SampleBlock]:
+        """The blocks that a trained modem has adapted to, and that the models leave out."""
+        return [b for b in self.trained.sounded if not b.predicted] if self.trained else []
+
     @cached_property
     def code(self) -> Fec | None:
         """None for an uncoded link, or for one that carries nothing."""
@@ -73,6 +80,7 @@ class Plan:
         if run.estimator == "importance":
             assumed = self.truth.built.noise.through(self.transceiver.equalizer)
         double = self._needs_double_precision(run.noise_gain)
+        stepwise = any(isinstance(b, StageBlock) or b.point not in LINE_POINTS for b in line.blocks)
         return Link(
             line,
             self.transceiver,
@@ -81,7 +89,7 @@ class Plan:
             true_feedback=options.true_feedback,
             code=self.code,
             slicer_variance=self.predictor.assumed_power if self.code else None,
-            factors=self.factors if any(isinstance(b, StageBlock) for b in line.blocks) else None,
+            factors=self.factors if stepwise else None,
         )
 
     @cached_property
@@ -89,7 +97,7 @@ class Plan:
         """What the prediction gets: the same transceiver, on the line's two models."""
         truth, options, built = self.truth, self.scenario.link, self.transceiver
         own_gains = self.given is not None and self.given.equalizer is not None
-        if learned_blocks(truth) and not own_gains:
+        if self.learned and not own_gains:
             # Its gains undo those blocks, which the models leave out.
             built = built.unbiased_for(truth.built.response)
         ideal = built.without_pteq(self.channel.receivers)
@@ -97,6 +105,7 @@ class Plan:
             ideal = ideal.unbiased_for(truth.ideal.response)
             if self.trained:
                 ideal = ideal.with_errors(built.residual(truth.built.response))
+        unmodelled = unmodelled_parts(truth, self.learned)
         return LinkPredictor(
             self.channel,
             truth.ideal,
@@ -107,7 +116,7 @@ class Plan:
             predicted_labels(options),
             options.true_feedback,
             self.trained.loaded.believed if self.trained else None,
-            tuple(unmodelled_parts(truth)),
+            tuple(Note(text, "not-modelled", warning=True) for text in unmodelled),
         )
 
     @cached_property

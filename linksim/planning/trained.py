@@ -12,6 +12,7 @@ from linksim.planning.knowledge import AsBuiltKnowledge, Designed, Knowledge, Tr
 from linksim.planning.problem import equalizer_taps
 from linksim.readers.loading import GivenLoading
 from linksim.simulation.link import Link, Settings
+from linksim.simulation.sample_blocks.base import LINE_POINTS
 from linksim.simulation.sounding import sound
 from linksim.transceiver.design import Problem
 from linksim.transceiver.flat_signal import on_own_lines
@@ -33,8 +34,9 @@ class TrainedKnowledge(Knowledge):
         since a continuous rate from noisy estimates would be too high."""
         pilots = self.pilot_tones(given)
         loaded, sinr_symbols = self._initialisation.train(given, pilots)
-        exact, sounded = self._exact(given), on_own_lines(self._initialisation.pilot_power)
-        trained = Trained(loaded, sinr_symbols, sounded, exact)
+        exact, precoder = self._exact(given), on_own_lines(self._initialisation.pilot_power)
+        sounded = tuple(block for block in self.truth.line.blocks if block.point in LINE_POINTS)
+        trained = Trained(loaded, sinr_symbols, precoder, exact, sounded)
         problem, transceiver = self.problem.beside(pilots), loaded.transceiver.with_pilots(pilots)
         return Designed(problem, loaded.rise_db, exact.design, transceiver, trained)
 

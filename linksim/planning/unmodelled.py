@@ -1,26 +1,12 @@
 """What is simulated and not predicted. Such a link runs, and its verdict is "not predicted"."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from linksim._note import Note
 from linksim.planning.truth import Truth
 from linksim.scenario.model import LinkSection
-from linksim.simulation.sample_blocks.base import LINE_POINTS, SampleBlock
+from linksim.simulation.sample_blocks.base import SampleBlock
 from linksim.simulation.sample_blocks.front_end import front_end_blocks
 from linksim.transceiver.schemes.registry import SCHEMES
-
-
-def unmodelled_parts(truth: Truth) -> Iterator[Note]:
-    """A validity warning for each part that is only simulated. Stages get one if trained on."""
-    for reason in _reasons(truth):
-        yield Note(reason, "not-modelled", warning=True)
-
-
-def learned_blocks(truth: Truth) -> list[SampleBlock]:
-    """The blocks that a trained modem has fitted itself to, and that the models leave out."""
-    if truth.scenario.link.knowledge != "trained":
-        return []
-    return [b for b in truth.line.blocks if b.point in LINE_POINTS and not b.predicted]
 
 
 def predicted_labels(link: LinkSection) -> str:
@@ -29,12 +15,13 @@ def predicted_labels(link: LinkSection) -> str:
     return "standard" if link.labels == "gfast" and feeds_back else link.labels
 
 
-def _reasons(truth: Truth) -> Iterator[str]:
+def unmodelled_parts(truth: Truth, learned: Sequence[SampleBlock]) -> Iterator[str]:
+    """A sentence for each. A user's stage gets one only if the modem has `learned` it."""
     scenario, clock = truth.scenario, truth.channel.front_end.clock
     for block in front_end_blocks(scenario.front_end):
         if not block.predicted:
             yield f"It leaves out {block.name}, which is only simulated."
-    if learned := learned_blocks(truth):
+    if learned:
         names = ", ".join(block.name for block in learned)
         yield f"The modem adapted to {names} in training, so it does not fit the predicted line."
     if predicted_labels(scenario.link) != scenario.link.labels:

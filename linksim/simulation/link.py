@@ -7,17 +7,23 @@ from functools import cached_property
 import numpy as np
 
 from linksim._arrays import Array
+from linksim.blocks.random import SymbolRandom
+from linksim.blocks.resampler import Resampler
+from linksim.channel.front_end import Clock
 from linksim.channel.model import Channel
 from linksim.lanes.vector import WIDEST, WIDTH
 from linksim.simulation.sample_blocks.base import SampleBlock
-from linksim.simulation.sampling import Sampling
 from linksim.transceiver.fec import Fec
+from linksim.transceiver.pilot_tones import PilotTones
 from linksim.transceiver.transceiver import Transceiver
 
 # About a tenth of a second per batch, up to 16 lines: little lead-in to repeat, and little to lose.
 _BATCH_SAMPLES = 1 << 24
 # Few enough to stay in the last-level cache, and enough that threads seldom meet in Python.
 CHUNK_SAMPLES = 3 << 19
+_QAM = np.exp(0.5j * np.pi * (np.arange(4) + 0.5))
+# The random processes under it belong to the data, the noise and the dither.
+_PILOTS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +38,22 @@ class Factors:
     """(tones, tx, tx): C, on a Cholesky scheme."""
     rotation: Array | None = None
     """(tones, tx, streams): W, with precoder = C W."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """A receiver's own clock, and the pilots from which it tracks the transmitter's."""
+
+    clock: Clock
+    resampler: Resampler
+    pilots: PilotTones | None
+    """None where nothing tracks."""
+
+    def pilot_points(self, seed: int, first: int, symbols: int) -> Array:
+        """(symbols, pilots), which both ends know."""
+        assert self.pilots is not None
+        sizes = np.full(self.pilots.places.size, 2)
+        return np.asarray(_QAM[SymbolRandom(seed, _PILOTS).labels(first, symbols, sizes)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,7 @@ def clock_summary(plan: Plan, noise_gain: float, symbols: int) -> ClockSummary |
 
 
 def measured_clock(result: Result, tally: Tally, link: Link) -> ClockSummary | None:
-    pilots = link.line.sampling.pilots if link.line.sampling else None
+    pilots = link.transceiver.pilots
     if result.clock is None or pilots is None or "timing_energy" not in tally.counters:
         return result.clock
     variance, rate_hz = tally["timing_energy"] / tally.symbols, link.channel.grid.sample_rate_hz

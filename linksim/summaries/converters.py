@@ -9,7 +9,7 @@ from linksim._note import Note
 from linksim.montecarlo.tally import Tally
 from linksim.planning.diagnostics import quantisation_loss_db
 from linksim.planning.plan import Plan
-from linksim.results.figures import ConverterRow, MeasuredLevels, Predicted
+from linksim.results.figures import ConverterRow, MeasuredLevels
 from linksim.scenario.front_end_section import USUAL_HEADROOM_DB
 from linksim.scenario.model import Scenario
 from linksim.simulation.sample_blocks.converters import PEAK_BIN_DB, Levels
@@ -59,7 +59,10 @@ def with_levels(row: ConverterRow, tally: Tally, fft_size: int) -> ConverterRow:
     return row.model_copy(update={"measured": measured})
 
 
-def converter_notes(plan: Plan, scenario: Scenario, predicted: Predicted) -> Iterator[Note]:
+def converter_notes(
+    plan: Plan, scenario: Scenario, from_clips: float, ber: float
+) -> Iterator[Note]:
+    """`from_clips` is the part of the `ber` at the slicer that clips cause."""
     section, link = scenario.front_end, scenario.link
     for bits, headroom in (("dac_bits", "clip_db"), ("adc_bits", "adc_headroom_db")):
         if getattr(section, bits) and not getattr(section, headroom):
@@ -68,13 +71,12 @@ def converter_notes(plan: Plan, scenario: Scenario, predicted: Predicted) -> Ite
                 f"{USUAL_HEADROOM_DB:g} dB is assumed."
             )
             yield Note(text, "headroom-assumed")
-    if predicted.ber_from_clipping and predicted.ber_from_clipping > predicted.ber / 2:
-        share = predicted.ber_from_clipping / predicted.ber
+    if from_clips > ber / 2:
         where = "at this noise" if scenario.run.noise_boost_db else "at the design point"
         loader = "" if plan.trained else ", and the loader does not allow for them"
         text = (
-            f"Clips cause {share:.0%} of the predicted errors at the slicer {where}. They come in "
-            f"bursts{loader}."
+            f"Clips cause {from_clips / ber:.0%} of the predicted errors at the slicer {where}. "
+            f"They come in bursts{loader}."
         )
         yield Note(text, "clipping-dominates")
     if plan.trained and (plan.given is None or plan.given.bits is None):

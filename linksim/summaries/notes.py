@@ -10,7 +10,6 @@ from linksim.scenario.channel_sections import CommonMode, names_psd_file
 from linksim.scenario.model import Scenario
 from linksim.simulation.chain import Chain
 from linksim.simulation.recording import unrepeatable_points
-from linksim.simulation.sample_blocks.base import LINE_POINTS
 from linksim.simulation.sample_blocks.stages import StageBlock
 from linksim.transceiver.fec import CODES
 from linksim.verdict.expectation import Expectation
@@ -34,10 +33,10 @@ def block_notes(plan: Plan, scenario: Scenario) -> Iterator[Note]:
     if stages:
         text = f"The chain has stages at {', '.join(stages)}. The prediction leaves them out."
         yield Note(text, "stages", warning=True)
-    if plan.trained and (missed := [point for point in stages if point not in LINE_POINTS]):
+    if plan.trained and (missed := [b.point for b in blocks if b not in plan.trained.sounded]):
         text = (
-            f"The training pilots cannot pass the stages at {', '.join(missed)}, so the modem has "
-            "not adapted to them. Pilots pass the points from 'precoded' to 'fft'."
+            f"The training pilots did not pass the stages at {', '.join(missed)}, so the modem has "
+            "not adapted to them. A new run's pilots pass the points from 'precoded' to 'fft'."
         )
         yield Note(text, "stages-not-trained", warning=True)
     behind = [block.name for block in blocks if block.point == "rx"]
@@ -61,14 +60,18 @@ def repeatability_notes(chain: Chain) -> Iterator[Note]:
         yield Note(text, "stage-not-repeatable", warning=True)
 
 
-def scenario_notes(scenario: Scenario, predicted: Predicted, symbols: int) -> Iterator[Note]:
+def scenario_notes(
+    scenario: Scenario, predicted: Predicted, expected: Expectation, ideal_ber: float
+) -> Iterator[Note]:
+    """`ideal_ber` is the per-tone model's, at the slicer."""
     yield from _unverified_notes(scenario)
     yield from _allocation_notes(scenario, predicted)
     for key, condition in _unused_keys(scenario):
         yield Note(f"{key} has no effect {condition}.", "unused-setting")
-    if any(t.start_s * scenario.dmt.grid.symbol_clock_hz >= symbols for t in scenario.impulses):
+    end_s = expected.symbols / scenario.dmt.grid.symbol_clock_hz
+    if any(train.start_s >= end_s for train in scenario.impulses):
         yield Note("Some impulses start only after the run's last symbol.", "late-impulses")
-    if predicted.ber > max(2 * predicted.ber_ideal, 1e-15) and not scenario.impulses:
+    if expected.slicer_ber > max(2 * ideal_ber, 1e-15) and not scenario.impulses:
         cause = "ISI beyond the cyclic prefix, and the leakage of unsynchronised noise"
         if scenario.front_end.given:
             cause = "the front end, ISI and the leakage of noise"

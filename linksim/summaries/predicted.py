@@ -7,7 +7,6 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.planning.plan import Plan
-from linksim.prediction.effects.base import RunPrediction
 from linksim.results.arrays import Allocation, Streams
 from linksim.results.figures import (
     ChannelSummary,
@@ -26,6 +25,7 @@ from linksim.summaries.notes import block_notes, scenario_notes, validity_notes
 from linksim.summaries.receiver_notes import knowledge_notes, pteq_notes
 from linksim.summaries.spectrum import overfill_notes, spectrum_summary
 from linksim.summaries.training import believed_and_true_db, training_notes, training_summary
+from linksim.transceiver.fec import Fec
 from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.units import to_db, watts_to_dbm
 from linksim.verdict.expectation import Expectation
@@ -42,24 +42,27 @@ def predicted_result(header: Mapping[str, Any], plan: Plan, expected: Expectatio
     line_power = (np.abs(precoder) ** 2).sum(axis=(0, 2))
     unclipped = built.without_clips or built
     from_clips = ratio((built.bit_errors - unclipped.bit_errors).sum(), bits.sum())
+    net_bps = (plan.code.payload_bits if plan.code else bits.sum()) * symbol_rate
     predicted = Predicted(
         rate_continuous_bps=design.stream_bits.sum() * symbol_rate,
         rate_loaded_bps=bits.sum() * symbol_rate,
-        rate_net_bps=bits.sum() * symbol_rate,
-        throughput_bps=(bits.sum() - built.bit_errors.sum()) * symbol_rate,
+        rate_net_bps=net_bps,
+        throughput_bps=net_bps * (1 - expected.ber),
         duality_gap=design.duality_gap,
         converged=design.converged,
         optimality=scheme.optimality,
         rate_dirty_paper_bps=plan.dirty_paper_bits and plan.dirty_paper_bits * symbol_rate,
         loading_margin_db=plan.margin_db,
         line_power_dbm=tuple(float(watts_to_dbm(p)) if p > 0 else None for p in line_power),
-        ber=expected.slicer_ber,
-        ber_accuracy=expected.slicer_accuracy,
-        ber_ideal=ratio(ideal.bit_errors.sum(), bits.sum()),
+        ber=expected.ber,
+        ber_accuracy=expected.accuracy,
+        ber_ideal=plan.predictor.user_ber(ideal)[0],
+        coding=_coding(plan.code, expected, symbol_rate) if plan.code else None,
         burst_errors=built.burst_errors,
         within_limits=not excesses,
         ber_from_clipping=from_clips if channel.front_end.converts else None,
     )
+    ideal_ber = ratio(ideal.bit_errors.sum(), bits.sum())
     believed_db, true_db = believed_and_true_db(plan)
     training, spectrum = training_summary(plan), spectrum_summary(plan)
     result = Result(
@@ -75,7 +78,7 @@ def predicted_result(header: Mapping[str, Any], plan: Plan, expected: Expectatio
             cut_energy_db=channel.cut.energy_db if channel.cut else None,
             cut_over_noise_db=channel.cut.over_noise_db if channel.cut else None,
         ),
-        predicted=_after_decoding(predicted, plan, expected, ideal),
+        predicted=predicted,
         by_constellation=tuple(
             ConstellationRow(
                 bits=int(size),
@@ -123,11 +126,11 @@ def predicted_result(header: Mapping[str, Any], plan: Plan, expected: Expectatio
         result,
         *channel.notes,
         *loading_notes(plan),
-        *scenario_notes(scenario, predicted, expected.symbols),
+        *scenario_notes(scenario, predicted, expected, ideal_ber),
         *knowledge_notes(plan),
         *(training_notes(plan, training) if training else ()),
         *pteq_notes(plan),
-        *converter_notes(plan, scenario, predicted),
+        *converter_notes(plan, scenario, from_clips, expected.slicer_ber),
         *clock_notes(plan),
         *block_notes(plan, scenario),
         *shortfall_notes(plan),
@@ -137,29 +140,14 @@ def predicted_result(header: Mapping[str, Any], plan: Plan, expected: Expectatio
     )
 
 
-def _after_decoding(
-    uncoded: Predicted, plan: Plan, expected: Expectation, ideal: RunPrediction
-) -> Predicted:
-    code, symbol_rate = plan.code, plan.channel.grid.symbol_rate_hz
-    if code is None:
-        return uncoded
-    ber = expected.ber
-    coding = PredictedCoding(
-        ber_before_decoding=uncoded.ber,
-        ber_before_decoding_accuracy=uncoded.ber_accuracy,
+def _coding(code: Fec, expected: Expectation, symbol_rate: float) -> PredictedCoding:
+    return PredictedCoding(
+        ber_before_decoding=expected.slicer_ber,
+        ber_before_decoding_accuracy=expected.slicer_accuracy,
         frame_bits=code.frame_bits,
         latency_s=code.delay_symbols / symbol_rate,
         impulse_protection_symbols=code.inp_symbols,
     )
-    changes = {
-        "rate_net_bps": code.payload_bits * symbol_rate,
-        "throughput_bps": code.payload_bits * symbol_rate * (1 - ber),
-        "ber": ber,
-        "ber_accuracy": expected.accuracy,
-        "ber_ideal": ber if ideal is expected.at_slicer else plan.predictor.user_ber(ideal)[0],
-        "coding": coding,
-    }
-    return Predicted(**dict(uncoded) | changes)
 
 
 def ratio(errors: float, bits: int) -> float:

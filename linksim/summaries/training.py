@@ -9,7 +9,6 @@ from linksim._arrays import Array
 from linksim._note import Note
 from linksim.planning.diagnostics import estimation_errors_db
 from linksim.planning.plan import Plan
-from linksim.planning.unmodelled import learned_blocks
 from linksim.results.figures import Training
 from linksim.transceiver.fec import CODES
 from linksim.transceiver.schemes.registry import SCHEMES
@@ -25,7 +24,7 @@ def believed_and_true_db(plan: Plan) -> tuple[Array | None, Array | None]:
         return None, None
     loaded = plan.transceiver.bits > 0
     believed = np.where(loaded, -to_db(plan.trained.loaded.believed), np.nan)
-    if learned_blocks(plan.truth):
+    if plan.learned:
         # No model has the line that the modem learned.
         return believed, None
     return believed, np.where(loaded, -to_db(plan.predictor.error_power()), np.nan)

@@ -9,7 +9,7 @@ from toys import bare, toy, toy_taps
 import linksim
 from linksim.jobs.inputs import Inputs, Planner
 from linksim.jobs.memory import link_bytes, needed_bytes, within_memory
-from linksim.montecarlo.executors.threads import ThreadExecutor
+from linksim.montecarlo.executors.base import ThreadExecutor
 
 TWO_LINES = toy_taps(lines=2, sources=0)
 

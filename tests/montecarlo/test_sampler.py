@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from linksim.montecarlo.estimate import Estimate
-from linksim.montecarlo.executors.threads import ThreadExecutor
+from linksim.montecarlo.executors.base import ThreadExecutor
 from linksim.montecarlo.runner import simulate
 from linksim.montecarlo.sampler import StopRules
 from linksim.montecarlo.tally import Counters, Tally

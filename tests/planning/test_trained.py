@@ -134,7 +134,7 @@ def test_no_note_blames_interference_where_there_is_none():
     taps = 1e-3 * np.array([1, 0.5, 0.2, 0.1, 0.05])[:, None, None] * np.eye(2)
     result = linksim.allocate(scenario, channel={"h": taps})
     assert result.training.rate_lost_bps < 0
-    assert not any("interference" in note for note in result.notes)
+    assert "trained-loads-more" not in {note.code for note in result.notes}
 
 
 def test_of_a_shared_budget_only_the_sum_counts():

@@ -100,7 +100,7 @@ def test_heavy_jitter_is_predicted_and_loaded_for(monkeypatch):
     def faint(*arguments):
         found, gain = healthy(*arguments), 0.15
         weaker = {"amplitudes": gain * found.amplitudes, "snr": gain**2 * found.snr}
-        return altered(found, filters=found.filters / gain, **weaker)
+        return replace(found, filters=found.filters / gain, **weaker)
 
     monkeypatch.setattr(clock, "choose_pilots", faint)
     result = run({"run.symbols": 4000, "run.noise_boost_db": 0})
@@ -267,7 +267,7 @@ def test_a_margin_is_found_behind_the_loop():
     ("settings", "message"),
     [
         ({OFFSET: 201}, "clock_offset_ppm"),
-        ({"run.engine": "tone"}, "acts on samples"),
+        ({"run.engine": "tone"}, "the 'tone' engine has no samples"),
         ({"run.estimator": "importance"}, "front_end.clock_offset_ppm"),
         ({TRACKING: "rotor", "link.knowledge": "trained"}, "would miss the ICI"),
         (ROTOR | {"link.knowledge": "as-built", "link.equalizer_taps": 2}, "the window slides"),

@@ -344,7 +344,7 @@ def test_notes_say_that_a_boost_spares_the_rounding_and_that_training_meets_clip
     assert "All noise but the quantisation noise was raised" in coarse and "larger margin" in coarse
     told, trained = (run({"clip_db": 10}, {"link.knowledge": k}) for k in ("as-built", "trained"))
     assert trained.predicted.rate_loaded_bps < 0.9 * told.predicted.rate_loaded_bps
-    for result, words in (told, "does not allow for them"), (trained, "Clips strike the training"):
+    for result, words in (told, "does not allow for them"), (trained, "Clips hit the training"):
         assert [words in " ".join(each.notes) for each in (told, trained)] == [
             each is result for each in (told, trained)
         ]

@@ -14,7 +14,7 @@ from linksim.lanes.layout import Lanes
 from linksim.planning import truth, unmodelled
 from linksim.simulation.codec import CODECS
 from linksim.simulation.noise_waveforms import noise_waveform
-from linksim.simulation.sample_blocks.base import SampleBlock
+from linksim.simulation.sample_blocks.base import POINTS, SampleBlock
 from linksim.tone_model.noise import noise_moments
 from linksim.transceiver.fec import CODES, CodeChoice
 
@@ -46,6 +46,12 @@ def test_a_block_is_simulated_counted_saved_and_not_predicted(with_loss, tmp_pat
 def test_its_refusals_follow_from_its_properties(with_loss, setting):
     with pytest.raises(linksim.InputError, match=r"front_end\.loss"):
         bare(setting)
+
+
+@pytest.mark.parametrize("point", POINTS)
+def test_it_acts_at_any_point(with_loss, monkeypatch, point):
+    monkeypatch.setattr(Loss, "point", point)
+    assert linksim.run(bare({"run.symbols": 50}), channel=toy_taps()).measured.ber > 0.01
 
 
 def test_a_trained_modem_learns_it(with_loss):

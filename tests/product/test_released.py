@@ -10,6 +10,7 @@ import linksim
 
 RELEASED = Path(__file__).resolve().parents[1] / "released"
 MODEMS = RELEASED / "format-1-modems"
+GAIN = {"tx": linksim.Stage(lambda volts: 0.95 * volts, name="gain")}
 
 
 def named(pattern):
@@ -43,15 +44,19 @@ def test_scenarios_mean_what_they_meant(path):
 def test_checkpoints_go_on(tmp_path, path):
     out, seen = shutil.copytree(path.parent, tmp_path / "out"), []
     saved = linksim.load_result(out)
-    changes = {"run.symbols": 5000}
+    changes, stages = {"run.symbols": 5000}, GAIN if saved.staged else None
     if saved.own_loading:
         changes["loading.file"] = str(path.parents[1] / "bits.npz")
     longer = linksim.load_scenario(saved.scenario, changes)
-    result = linksim.run(longer, out=out, progress=lambda symbols, _: seen.append(symbols))
+    result = linksim.run(longer, stages=stages, out=out, progress=lambda n, _: seen.append(n))
     assert seen[0] > saved.measured.symbols
-    assert (result.measured.symbols, result.verdict) == (5000, "agrees")
+    assert (result.measured.symbols, result.verdict) == (
+        5000,
+        saved.verdict if stages else "agrees",
+    )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["count", "own-loading", "trained", "front-end", "backoff"])
 def test_a_run_that_goes_on_counts_what_an_unbroken_one_does(tmp_path, name):
     out = shutil.copytree(MODEMS / name, tmp_path / "out")
@@ -67,6 +72,18 @@ def test_a_run_that_goes_on_counts_what_an_unbroken_one_does(tmp_path, name):
     ]
 
 
+def test_a_modem_that_trained_without_its_stage_goes_on_so_and_says_it(tmp_path):
+    out = shutil.copytree(MODEMS / "trained-staged", tmp_path / "out")
+    saved = linksim.load_result(out)
+    longer = linksim.load_scenario(saved.scenario, {"run.symbols": 4200})
+    resumed = linksim.run(longer, stages=GAIN, out=out)
+    assert resumed.measured.ber == pytest.approx(saved.measured.ber, rel=0.05)
+    assert [note.code for note in resumed.warnings] == ["stages", "stages-not-trained"]
+    fresh = linksim.run(longer, stages=GAIN, out=out, overwrite=True)
+    assert fresh.measured.ber < saved.measured.ber / 10
+    assert linksim.run(longer, stages=GAIN, out=out).warnings == fresh.warnings
+
+
 def test_a_sweep_gains_a_point(tmp_path):
     out = shutil.copytree(MODEMS / "sweep", tmp_path / "out")
     saved = linksim.load_result(out)
@@ -75,6 +92,7 @@ def test_a_sweep_gains_a_point(tmp_path):
     assert wider.points[2].verdict == "agrees"
 
 
+@pytest.mark.slow
 def test_a_margin_is_found_again_in_its_folder(tmp_path):
     out = shutil.copytree(MODEMS / "margin", tmp_path / "out")
     saved = linksim.load_result(out)

@@ -53,7 +53,7 @@ def test_without_evidence_importance_sampling_shows_only_its_bound(tmp_path):
     assert "bound" in drawn and "measured" not in drawn
 
 
-def test_a_coded_link_shows_the_pair_that_was_judged_and_what_promises_nothing(tmp_path):
+def test_a_coded_link_shows_the_pair_that_was_judged_and_what_has_no_error_bound(tmp_path):
     sweep = linksim.sweep(CASES / "coded-interference.toml", {"run.seed": [1]}, out=tmp_path)
     (point,) = sweep.points
     assert (point.verdict, point.verdict_basis) == ("agrees", "ber before decoding")

@@ -47,7 +47,7 @@ def test_a_probe_allows_for_a_burst_that_it_has_not_met():
         probe = prober(-10, True)
     assert prober.too_short
     assert probe.interval == prober.points[0].ber_interval
-    assert probe.ceiling > 3 * probe.interval[1]
+    assert probe.upper > 3 * probe.interval[1]
 
 
 @pytest.mark.slow

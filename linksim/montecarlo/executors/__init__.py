@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 
 from linksim.errors import InputError
-from linksim.montecarlo.executors.base import BatchExecutor, worker_count
+from linksim.montecarlo.executors.base import BatchExecutor, ThreadExecutor, worker_count
 from linksim.montecarlo.executors.dask import connected
 from linksim.montecarlo.executors.futures import FuturesExecutor
-from linksim.montecarlo.executors.threads import ThreadExecutor
 
 __all__ = ["open_executor"]
 

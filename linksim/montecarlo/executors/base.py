@@ -1,8 +1,8 @@
-"""What all executors share. Tallies come back in index order."""
+"""What all executors share, and the default one. Tallies come back in index order."""
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import islice
 from typing import Protocol
 
@@ -53,3 +53,17 @@ def in_order(
     finally:
         for future in ahead:
             future.cancel()
+
+
+class ThreadExecutor:
+    """Batches on threads of this process."""
+
+    def __init__(self, workers: int | None) -> None:
+        self.workers, self.chosen = worker_count(workers), workers is not None
+
+    def batches(self, sampler: Sampler, first: int, stop: int) -> Tallies:
+        with ThreadPoolExecutor(self.workers, thread_name_prefix="linksim") as pool:
+            submitted = (
+                pool.submit(sampler.measure, *span) for span in spans(sampler, first, stop)
+            )
+            yield from in_order(submitted, lambda: 2 * self.workers)

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from linksim.lanes.layout import Lanes, empty_rows
+from linksim.lanes.layout import empty_rows
 from linksim.montecarlo.tally import Counters
 from linksim.simulation.engines.base import Received, chunks
 from linksim.simulation.engines.fused_converter import FusedConverter
@@ -31,9 +31,7 @@ def shortcut_applies(link: Link) -> bool:
         return False
     if any(b.needs_samples and not isinstance(b, ConverterBlock) for b in link.line.blocks):
         return False
-    channel = link.channel
-    longest = max(channel.longest_path, channel.timing)
-    return longest <= channel.grid.fft_size
+    return max(link.channel.longest_path, link.channel.timing) <= link.channel.grid.fft_size
 
 
 class CircularEngine:
@@ -49,9 +47,8 @@ class CircularEngine:
         self._aliens: list[Callable[[Spans], Iterator[Share]]] = []
         for each in noise:
             if isinstance(each.source, DmtWaveform):
-                self._paths.append(
-                    modem := SymbolPath(each.taps, each.source.grid, link, self.lead)
-                )
+                modem = SymbolPath(each.taps, each.source.grid, link, self.lead)
+                self._paths.append(modem)
                 self._aliens.append(partial(modem.shares, each.source.send, counters=Counters()))
             else:
                 self._paths.append(other := WaveformPath(each.taps, link, self.lead))
@@ -60,7 +57,7 @@ class CircularEngine:
         self._widest = int(np.argmax([path.bins.size for path in self._paths]))
         bins = self._paths[self._widest].bins
         self._places = [np.searchsorted(bins, path.bins) for path in self._paths]
-        self._windows = Windows(link, white, self.lead, bins)
+        self.windows = Windows(link, white, self.lead, bins)
         edges = [edge for path in self._paths for edge in path.edges]
         self._head, self._tail = (
             max((e.length for e in edges if e.late == late), default=0) for late in (True, False)
@@ -69,21 +66,15 @@ class CircularEngine:
     def observe(
         self, send: Source, first: int, symbols: int, blocks: BlockPass
     ) -> Iterator[Received]:
-        arrivals = self._arrivals(send, first, symbols, blocks.counters)
-        return map(partial(self._windows.received, counters=blocks.counters), arrivals)
+        arrivals = self.arrivals(send, first, symbols, blocks.counters)
+        return map(partial(self.windows.received, counters=blocks.counters), arrivals)
 
-    def windows(self, send: Source, first: int, symbols: int) -> Iterator[Lanes]:
-        """What each chunk's FFTs are made from: volts on (rx, lead + FFT size)."""
-        return map(self._windows.volts, self._arrivals(send, first, symbols, Counters()))
-
-    def _arrivals(
+    def arrivals(
         self, send: Source, first: int, symbols: int, counters: Counters
     ) -> Iterator[Arrival]:
         spans = chunks(first, first + symbols, self._link.chunk_symbols)
-        shares = (
-            self._signal.shares(send, spans, counters),
-            *(alien(spans) for alien in self._aliens),
-        )
+        shares = [self._signal.shares(send, spans, counters)]
+        shares += [alien(spans) for alien in self._aliens]
         return (self._summed(start, [next(each) for each in shares]) for start, _ in spans)
 
     def _summed(self, first: int, shares: list[Share]) -> Arrival:

@@ -50,15 +50,7 @@ class Windows:
         deviations = np.array([each.deviations for each in white], np.float32)
         self._deviations = deviations.reshape(len(white), channel.receivers, grid.symbol_samples)
 
-    def volts(self, arrival: Arrival) -> Lanes:
-        """On (rx, lead + FFT size)."""
-        shape = len(arrival.spectrum.rows), self._lead + self._analysis.size
-        windows = Lanes.empty(arrival.spectrum.symbols, shape, self._link.real_type)
-        for line, rows in enumerate(self._lines(arrival, Counters())):
-            windows.rows[line] = rows
-        return windows
-
-    def _lines(self, arrival: Arrival, counters: Counters) -> Iterator[Array]:
+    def lines(self, arrival: Arrival, counters: Counters) -> Iterator[Array]:
         """Each receiver's windows (groups, samples, WIDTH) in turn, in the same memory."""
         spectrum, additions, adc = arrival.spectrum, self._additions(arrival), self._adc
         receivers, groups = spectrum.rows.shape[:2]
@@ -86,7 +78,7 @@ class Windows:
             before = self._synthesis.plan, spectrum.rows, self._additions(arrival)
             _receive(*before, window, self._lead, front, self._analysis.plan, gain, tones.rows)
         else:
-            for line, rows in enumerate(self._lines(arrival, counters)):
+            for line, rows in enumerate(self.lines(arrival, counters)):
                 for group, window in enumerate(rows):
                     _take_prefix(window, (line, group), receivers, self._lead, front)
                 self._analysis.forward(rows, tones.rows[line], gain)

@@ -1,6 +1,6 @@
 """The DAC and the ADC as blocks, and the levels that they count."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -51,6 +51,9 @@ class ConverterBlock(SampleBlock):
 
     def prepared(self, channel: Channel, transceiver: Transceiver, seed: int) -> SampleBlock:
         block, grid = ConverterBlock(self.name, self.point, self._end), channel.grid
+        if self._end == "dac":
+            # The ADC's range is the costly one.
+            channel = replace(channel, front_end=replace(channel.front_end, adc=None))
         block.converter = getattr(Agc(channel)(transceiver.precoder), self._end)
         block._body = slice(grid.cyclic_prefix, grid.cyclic_prefix + grid.fft_size)
         if self.point == "rx":

@@ -10,6 +10,8 @@ from linksim.channel.impulses import ImpulseNoise, ImpulseTrain
 from linksim.channel.model import Channel
 from linksim.channel.noise import StationaryNoise, SynchronousNoise, ToneNoise, WhiteNoise
 from linksim.grid import ToneGrid
+from linksim.lanes.layout import Lanes
+from linksim.montecarlo.tally import Counters
 from linksim.simulation.engines.circular import CircularEngine, shortcut_applies
 from linksim.simulation.engines.linear import LinearEngine
 from linksim.simulation.link import Line, Link, Settings
@@ -62,7 +64,13 @@ def test_windows_hold_the_samples_of_the_linear_convolution(link, symbols):
         :, 3 * period + start :
     ]
     expected = rx[:, : symbols * period].reshape(3, symbols, period).swapaxes(0, 1)
-    windows = [each.array() for each in engine.windows(sender(link), 3, symbols)]
+    windows = []
+    for arrival in engine.arrivals(sender(link), 3, symbols, Counters()):
+        shape = 3, engine.lead + grid.fft_size
+        volts = Lanes.empty(arrival.spectrum.symbols, shape, link.real_type)
+        for line, rows in enumerate(engine.windows.lines(arrival, Counters())):
+            volts.rows[line] = rows
+        windows.append(volts.array())
     assert_close(np.concatenate(windows), expected[..., : engine.lead + grid.fft_size], link)
 
 

@@ -4,7 +4,7 @@ from scipy import stats
 from toys import altered, cli, toy, toy_file
 
 import linksim
-from linksim.montecarlo.executors.threads import ThreadExecutor
+from linksim.montecarlo.executors.base import ThreadExecutor
 from linksim.montecarlo.runner import simulate
 from linksim.montecarlo.sampler import StopRules
 from linksim.planning.plan import make_plan
