@@ -6,9 +6,9 @@ transceiver is designed on them, and a prediction turns them into error rates.
 
 Read these first:
 
-- `model`: `ToneModel`, which holds H and all the parts of z.
+- `model`: `ToneModel`, which holds H and all the parts of z, and `QuantisationNoise`.
 - `moments`: `Moments`, the covariance and pseudo-covariance in which each part is given.
-- `noise`, `quantisation`: the moments of the noise sources and of quantisation noise.
+- `noise`: the moments of the noise sources.
 - `isi`: `Isi`, the ISI and ICI of a channel that is longer than the guard interval.
 
 `Isi` leaves its mathematics to four files:

@@ -16,9 +16,8 @@ from linksim._arrays import Array
 from linksim.blocks.resampler import Resampler
 from linksim.channel.model import Channel
 from linksim.grid import ToneGrid
-from linksim.tone_model.model import ToneModel
+from linksim.tone_model.model import QuantisationNoise, ToneModel
 from linksim.tone_model.noise import total_noise_moments
-from linksim.tone_model.quantisation import QuantisationNoise
 from linksim.tone_model.sfo import SfoIsi
 
 FRACTIONS = 0.5 * np.sin(np.pi * np.arange(-3, 4) / 6)

@@ -2,9 +2,9 @@
 
 A quantiser of step Δ is taken to add white noise of variance Δ² / 12, independent of its input and
 of the other lines (the pseudo quantisation noise model). The FFT makes that Gaussian on each tone.
-The bit loading must allow for this noise, so `tone_model.quantisation` computes it, and the steady
-predictor already counts it. This module declares it as independent noise, and warns where the
-model fails.
+The bit loading must allow for this noise, so the tone model's `QuantisationNoise` computes it, and
+the steady predictor already counts it. This module declares it as independent noise, and warns
+where the model fails.
 """
 
 import numpy as np
