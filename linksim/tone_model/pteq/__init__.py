@@ -9,5 +9,5 @@ units of a tone, real, and the same for all tones. A signal that is periodic in 
 so they hold only what causes ISI, ICI and leakage, and noise.
 
 `moments` stores the joint moments, and `noise` and `isi` compute them. `differences` has the part
-of DMT symbols that both need, and `impulses` the gains from impulse noise.
+of DMT symbols that both need.
 """

@@ -7,9 +7,8 @@ from linksim.channel.impulses import ImpulseNoise, ImpulseTrain
 from linksim.channel.model import Channel
 from linksim.channel.noise import StationaryNoise, SynchronousNoise, ToneNoise, WhiteNoise
 from linksim.grid import ToneGrid
-from linksim.prediction.effects.impulses.hits import ImpulseHits
+from linksim.prediction.effects.impulses.hits import ImpulseHits, burst_gains
 from linksim.tone_model.model import ToneModel
-from linksim.tone_model.pteq.impulses import burst_gains
 from linksim.tone_model.pteq.isi import PteqIsi
 
 SIZE, SPAN, TAPS = 32, 4, 5

@@ -22,14 +22,13 @@ import numpy as np
 
 from linksim._arrays import Array
 from linksim.prediction.effects.base import SteadyPredictor
-from linksim.prediction.effects.impulses.hits import ImpulseHits
+from linksim.prediction.effects.impulses.hits import ImpulseHits, burst_gains
 from linksim.prediction.sampling import deviations, mean_error_bound, stratified
 from linksim.prediction.slicer.error_rate import bit_error_rate
 from linksim.prediction.slicer.grid_points import GRID_SCALES
 from linksim.prediction.slicer.modulo import modulo_bit_error_rate
 from linksim.prediction.uncoded import Prediction
 from linksim.tone_model.moments import Moments
-from linksim.tone_model.pteq.impulses import burst_gains
 from linksim.units import dbm_to_watts
 
 _GOAL, _MAX_LEVELS, _MORE_A_PATTERN = 0.01, 32, 4

@@ -5,6 +5,8 @@ A symbol's *level* is the PSD of the steady white noise that would put the same 
 are left out of it, since they weigh far more. The PSDs on those are the symbol's *pattern*.
 
 Levels and patterns are exact for gated white noise. Only in a very long run are the hits sampled.
+`burst_gains` carries both to the slicers. The samples of a pattern reach all tones at once, so they
+get gains of their own.
 """
 
 from collections.abc import Iterator
@@ -15,7 +17,6 @@ from scipy import fft
 from linksim._arrays import Array
 from linksim.channel.impulses import ImpulseNoise, ImpulseTrain
 from linksim.grid import ToneGrid
-from linksim.tone_model.pteq.impulses import edge_times
 from linksim.units import dbm_to_watts
 
 # Of each train, this many hits are listed; more are sampled from the whole run.
@@ -157,3 +158,25 @@ class ImpulseHits:
         energy = dbm_to_watts(train.psd_dbm_hz) * (self._seen[end] - self._seen[begin])
         kept = (energy > 0) & (symbols >= 0) & (symbols < self.run_symbols)
         return symbols[kept], energy[kept], np.full(kept.sum(), stride)
+
+
+def edge_times(grid: ToneGrid, taps: int) -> Array:
+    """The 2 (taps − 1) samples that form the difference terms, counted from the prefix's end."""
+    back = np.arange(1, taps)
+    return np.concatenate((-back, grid.fft_size - back))
+
+
+def burst_gains(grid: ToneGrid, equalizer: Array, gains: Array) -> tuple[Array, Array]:
+    """Two gains to the slicers, for a white source in √(W/Hz) that arrives with `gains` (rx,).
+
+    The first is (tones, streams), from the source's FFT output on each tone. The second is
+    (tones, streams, samples), from each of its samples at `edge_times`, through both the FFT and
+    the difference terms. Both are exact.
+    """
+    received = equalizer.reshape(*equalizer.shape[:2], -1, len(gains)) @ gains
+    received *= np.sqrt(grid.tone_spacing_hz)
+    plain, extra = received[:, :, 0], received[:, :, 1:]
+    size, times = grid.fft_size, edge_times(grid, received.shape[2])
+    window = np.pad(grid.receive_shape, (size - grid.receive_window, 0))[times + size]
+    carriers = window * np.exp(-2j * np.pi * np.outer(grid.tones, times) / size) / np.sqrt(size)
+    return plain, plain[:, :, None] * carriers[:, None] + np.concatenate((extra, -extra), axis=2)
