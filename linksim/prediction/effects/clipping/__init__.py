@@ -9,7 +9,7 @@ that hold a clip are drawn by importance sampling instead, and are sliced and de
 | `converters` | each converter's input and full scale at a noise level, and the drawn clips |
 | `waveforms` | the distribution of the samples at a converter |
 | `clips` | draws symbols that hold a clip |
-| `arrival`, `carriers` | the samples in the receiver's window, and RFI among them |
+| `arrival` | the samples in the receiver's window, and RFI among them |
 | `errors` | the bit errors and error power that those symbols add at the slicers |
 | `codewords` | the BER that they leave behind the decoders |
 """

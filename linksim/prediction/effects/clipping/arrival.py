@@ -4,19 +4,77 @@ Where the channel outlasts the prefix, a transient makes the window's first samp
 rest, and those are the ones that a PTEQ weighs most.
 
 The signal's part is an exact convolution. Broadband noise is approximated by its spectrum by tone.
+Narrowband noise, such as RFI, is a few `Carriers` of Gaussian amplitude.
 """
 
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
-from linksim._arrays import Array
+from linksim._arrays import Array, energy
 from linksim.blocks.dmt import VOLTS
 from linksim.blocks.precoding import semidefinite_cholesky
 from linksim.blocks.tone_matrix import ToneMatrix
 from linksim.channel.model import Channel
-from linksim.prediction.effects.clipping.carriers import Carriers
+from linksim.channel.noise import NoiseSource, StationaryNoise
+from linksim.tone_model.windows import transmit_gain
+
+# A source is narrow if so many carriers hold all but that share of its power.
+_MAX_CARRIERS, _LEFT_OUT = 64, 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Carriers:
+    """At sample t the noise is 2 Re Σ draws × `volts` × exp(2πj `cycles` t), for white draws.
+
+    Narrowband noise has an envelope that lasts through a window, so it clips on every crest. The
+    harmonics of that, and its own leakage, depend on where it lies between two tones, which a
+    spectrum by tone does not tell.
+    """
+
+    cycles: Array
+    """(carriers,): per sample."""
+    volts: Array
+    """(carriers, rx)."""
+
+    def boosted(self, noise_gain: float) -> "Carriers":
+        return replace(self, volts=self.volts * noise_gain**0.5)
+
+
+def split_narrow(channel: Channel) -> tuple[Carriers, tuple[NoiseSource, ...]]:
+    """Splits the channel's noise into the carriers of its narrow sources, and all the rest.
+
+    The carriers are the bins of a DFT that is longer than the noise's filter and one symbol
+    together. Their correlation over a symbol is therefore exact, but for the weakest bins, which
+    are dropped.
+    """
+    grid, broad = channel.grid, list[NoiseSource]()
+    cycles, volts = [np.zeros(0)], [np.zeros((0, channel.receivers), complex)]
+    for source in channel.noise:
+        if not source.correlation_samples:
+            broad.append(source)
+            continue
+        assert isinstance(source, StationaryNoise)
+        others = []
+        for index, taps in enumerate(np.moveaxis(source.taps, 2, 0)):
+            length = int(np.flatnonzero(taps.any(axis=1)).max(initial=0)) + 1
+            size = fft.next_fast_len(length + grid.symbol_samples, real=True)
+            paths = fft.rfft(taps[:length], size, axis=0)
+            power = energy(paths, axis=1)
+            order = np.argsort(power)
+            kept = order[np.cumsum(power[order]) > _LEFT_OUT * power.sum()]
+            if kept.size > _MAX_CARRIERS:
+                others.append(index)
+                continue
+            cycles.append(kept / size)
+            # DC and Nyquist have no mirror image.
+            width_hz = np.where(2 * kept % size, 1, 0.5) * grid.sample_rate_hz / size
+            volts.append(VOLTS * paths[kept] * np.sqrt(source.psd_w_hz * width_hz)[:, None])
+        if others:
+            broad.append(replace(source, taps=source.taps[:, :, others]))
+    return Carriers(np.concatenate(cycles), np.concatenate(volts)), tuple(broad)
 
 
 class Arrival:
@@ -32,7 +90,6 @@ class Arrival:
         self._channel, self._precoder, self._noise, self.lead = channel, precoder, noise, lead
         grid = self._grid = channel.grid
         self._carriers = carriers
-        self._shape = np.pad(grid.transmit_shape, 1)
         self._sent = np.arange(-lead - len(channel.taps) + 1, grid.fft_size) + channel.timing
         self._size = 2 * fft.next_fast_len(-(-self._sent.size // 2), real=True)
         first, last = (self._sent[[0, -1]] + grid.cyclic_prefix) // grid.symbol_samples
@@ -87,12 +144,13 @@ class Arrival:
 
     def _gains(self, times: Array, symbol: int) -> Array:
         """The transmit window of that symbol, at these times."""
-        own = times - symbol * self._grid.symbol_samples + self._grid.cyclic_prefix
-        return np.asarray(self._shape.take(own + 1, mode="clip"))
+        return transmit_gain(self._grid, times - symbol * self._grid.symbol_samples)
 
     @cached_property
     def _turns(self) -> Array:
-        return self._carriers.turns(np.arange(-self.lead, self._grid.fft_size))
+        """(carriers, window)."""
+        times = np.arange(-self.lead, self._grid.fft_size)
+        return np.asarray(np.exp(2j * np.pi * np.outer(self._carriers.cycles, times)))
 
     @cached_property
     def _paths(self) -> ToneMatrix:

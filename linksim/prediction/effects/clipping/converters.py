@@ -10,8 +10,7 @@ import numpy as np
 from linksim._arrays import Array
 from linksim.channel.converters import Agc
 from linksim.channel.model import Channel
-from linksim.prediction.effects.clipping.arrival import Arrival
-from linksim.prediction.effects.clipping.carriers import Carriers, split_narrow
+from linksim.prediction.effects.clipping.arrival import Arrival, Carriers, split_narrow
 from linksim.prediction.effects.clipping.clips import Clips, ClipSampler
 from linksim.prediction.effects.clipping.waveforms import Waveform, fourth_moments
 from linksim.prediction.slicer.sent_points import SentPoints

@@ -13,8 +13,7 @@ from linksim.channel.front_end import ConverterSpec, FrontEnd
 from linksim.channel.model import Channel
 from linksim.channel.noise import StationaryNoise, WhiteNoise
 from linksim.grid import ToneGrid
-from linksim.prediction.effects.clipping.arrival import Arrival
-from linksim.prediction.effects.clipping.carriers import split_narrow
+from linksim.prediction.effects.clipping.arrival import Arrival, split_narrow
 from linksim.prediction.effects.clipping.clips import ClipSampler
 from linksim.prediction.effects.clipping.waveforms import Waveform
 from linksim.prediction.sampling import mean_error_bound
