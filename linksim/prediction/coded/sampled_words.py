@@ -21,6 +21,7 @@ from linksim._arrays import Array
 from linksim._jit import inline, kernel
 from linksim.blocks.scrambler import TAPS
 from linksim.prediction.coded.outer_errors import miscorrection
+from linksim.transceiver.fec import DslCode
 
 # One error event of the trellis code spoils roughly this many bytes.
 _EVENT_BYTES = 3
@@ -37,20 +38,14 @@ class Bank:
 
 
 class WordSample:
-    """The codewords that hold the bits at `places`, counted along the line from the run's start.
+    """The codewords that hold the bits at `places`, counted along the line from the run's start."""
 
-    `code` holds the length, the check bytes, the interleaver's depth and whether there is a
-    scrambler, as for `outer_errors`.
-    """
-
-    def __init__(
-        self, frame_bits: int, code: tuple[int, int, int, bool], places: Array, run_symbols: int
-    ) -> None:
-        self._frame = frame_bits
-        self._length, self._checks, depth, self._scrambled = code
+    def __init__(self, code: DslCode, places: Array, run_symbols: int) -> None:
+        self._code = code
+        length, depth, frame_bits = code.codeword_bytes, code.depth, code.frame_bits
         # Byte j of a codeword lies j × depth bytes after its first.
-        index = places // 8 % self._length * pow(depth, -1, self._length) % self._length
-        starts = 8 * ((places // 8 - index * depth)[:, None] + depth * np.arange(self._length))
+        index = places // 8 % length * pow(depth, -1, length) % length
+        starts = 8 * ((places // 8 - index * depth)[:, None] + depth * np.arange(length))
         first, self._offsets = np.divmod(starts, frame_bits)
         self._counted = (starts[:, -1] + 7) // frame_bits < run_symbols
         new = np.diff(first, prepend=first[:, :1] - 1) > 0
@@ -66,9 +61,9 @@ class WordSample:
         weight is 1 over the mean density of the codeword's bytes, or 0 if its last byte lies
         outside the run.
         """
-        inside = np.minimum((self._frame - self._offsets) / 8, 1)
+        inside = np.minimum((self._code.frame_bits - self._offsets) / 8, 1)
         density = interest[self._indices] * inside + interest[self._indices + 1] * (1 - inside)
-        least = interest[interest > 0].min() / (8 * self._length)
+        least = interest[interest > 0].min() / (8 * self._code.codeword_bytes)
         return np.asarray(self._counted / np.maximum(density.mean(axis=1), least))
 
     def wrong_bits(
@@ -77,7 +72,6 @@ class WordSample:
         banks: Sequence[Bank | None],
         replicas: int,
         stretch: int,
-        trellis: bool,
         every: int = 1,
     ) -> tuple[Array, Array]:
         """Return each codeword's mean wrong payload bits, with and without the thinned banks.
@@ -94,23 +88,24 @@ class WordSample:
         wrong = np.pad(np.concatenate([bank.wrong for bank in present]), ((0, 0), (8, 16)))
         packed = np.packbits(wrong, axis=1, bitorder="little").T.astype(np.uint16, order="C")
         pairs = packed[:-1] | packed[1:] << 8
-        t, message = self._checks // 2, self._length - self._checks
+        code = self._code
+        t, message = code.check_bytes // 2, code.message_bytes
         # A piece that needs k events is rarer than in its bank by the factor `kept` to the power k.
-        events = np.maximum(np.arange(t + 2) / (_EVENT_BYTES if trellis else 1), 1)
+        events = np.maximum(np.arange(t + 2) / (_EVENT_BYTES if code.trellis else 1), 1)
         results = np.zeros((2, 2, len(self._indices)))
-        taps = TAPS if self._scrambled else (0, 0)
+        taps = TAPS if code.scrambled else (0, 0)
         for result, shares in zip(results, (kept, kept == 1), strict=True):
             _convolve_pieces(
                 (self._indices, self._offsets, classes),
                 (pairs, np.cumsum(counts) - counts, counts // replicas, shares[:, None] ** events),
-                (self._frame, message, *taps, stretch, replicas, every),
+                (code.frame_bits, message, *taps, stretch, replicas, every),
                 result,
             )
         failed, bits = results.swapaxes(0, 1)
         each = bits / np.maximum(failed, 1e-300)
         # A spoilt byte adds nothing where half of the bits are wrong already.
         room = np.maximum(1 - each / (4 * message), 0)
-        added = miscorrection(self._length, t, self._scrambled, each)
+        added = miscorrection(code.codeword_bytes, t, code.scrambled, each)
         total, unthinned = bits + failed * room * added
         return total, unthinned
 

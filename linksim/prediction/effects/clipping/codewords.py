@@ -77,15 +77,11 @@ def _replica(
     # So far apart that no two of the codewords meet.
     apart = int(2 * code.delay_symbols) + 16 * code.codeword_bytes
     met = apart * np.arange(1, _WORDS + 1) + random.integers(code.codeword_bytes, size=_WORDS)
-    words = WordSample(
-        code.frame_bits,
-        (code.codeword_bytes, code.check_bytes, code.depth, code.scrambled),
-        met * code.frame_bits + random.integers(code.frame_bits, size=_WORDS),
-        2 * int(met[-1]),
-    )
+    places = met * code.frame_bits + random.integers(code.frame_bits, size=_WORDS)
+    words = WordSample(code, places, 2 * int(met[-1]))
     found = random.choice(len(shares), words.symbols.size, p=shares / shares.sum())
     found[np.searchsorted(words.symbols, met)] = stratified(effort, _WORDS, random)
-    bits = words.wrong_bits(found, banks, 1, code.codeword_bytes, code.trellis)[0]
+    bits = words.wrong_bits(found, banks, 1, code.codeword_bytes)[0]
     each_word = words.weights(interest[found])
     misfit = np.concatenate([each.clips.misfit for each in rounds])
     return (

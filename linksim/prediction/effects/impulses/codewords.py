@@ -85,12 +85,8 @@ class _ImpulseWords:
         interest = effort / np.where(shares > 0, shares, 1)
         count = _REPLICAS * max(min(_BYTES // code.codeword_bytes, 1 << 13) // _REPLICAS, 1)
         met = hits.symbols[stratified(hits.shares * interest[classes], count, random)]
-        words = WordSample(
-            code.frame_bits,
-            (code.codeword_bytes, code.check_bytes, code.depth, code.scrambled),
-            met * code.frame_bits + random.integers(code.frame_bits, size=count),
-            hits.run_symbols,
-        )
+        places = met * code.frame_bits + random.integers(code.frame_bits, size=count)
+        words = WordSample(code, places, hits.run_symbols)
         states = hits.levels_at(words.symbols), hits.patterns_at(words.symbols)
         found = self._classes(self._run.errors_at(*states)) * (hits.seen_at(words.symbols) > 0)
         weights = words.weights(interest[found])
@@ -105,7 +101,7 @@ class _ImpulseWords:
             else None
             for each in range(len(shares))
         ]
-        bits, sure = words.wrong_bits(found, banks, _REPLICAS, code.codeword_bytes, code.trellis)
+        bits, sure = words.wrong_bits(found, banks, _REPLICAS, code.codeword_bytes)
         payload = 8 * code.message_bytes
         replicas = (weights * bits / payload).reshape(-1, _REPLICAS).mean(axis=0)
         ber = float(replicas.mean())
@@ -115,7 +111,7 @@ class _ImpulseWords:
         if mean_error_bound(replicas) >= 2 * ber:
             # Too few failures were drawn. Stretches of all frames are then combined freely.
             stretch = max(_STRETCH // code.depth, 1)
-            bits = words.wrong_bits(found, banks, 1, stretch, code.trellis, _REPLICAS - 1)[0]
+            bits = words.wrong_bits(found, banks, 1, stretch, _REPLICAS - 1)[0]
             ber = float(np.mean((weights * bits)[:: _REPLICAS - 1])) / payload
             bound = max(bound, ber)
         return ber, bound, min(float(weights.mean()), 1.0)
