@@ -3,7 +3,6 @@
 Each file calls those that are indented under it:
 
     scenario         takes the grid, the DAC and the tones' powers from a loaded link
-      sent           adds the signal's and the DAC's autocorrelations, and gives their PSD
-        correlation  the autocorrelation of a windowed DMT signal, and its Fourier transform
+      sent           adds a windowed DMT signal's autocorrelation to the DAC's, and gives their PSD
         distortion   the autocorrelation of the DAC's clipping and quantisation noise
 """
