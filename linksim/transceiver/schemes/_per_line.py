@@ -7,12 +7,6 @@ from linksim.allocation.one_sided.fixed_directions import StreamOptimum, solve_f
 from linksim.transceiver.design import Design, Problem, continuous_bits
 
 
-def identities(problem: Problem) -> Array:
-    """(tones, lines, lines): no processing across lines."""
-    tones, _, lines = problem.known.response.shape
-    return np.tile(np.eye(lines, dtype=complex), (tones, 1, 1))
-
-
 def behind(problem: Problem, filters: Array) -> tuple[Array, Array]:
     """H and R, each (tones, lines, lines), behind each line's `filters` (tones, lines, rx)."""
     known = problem.known
