@@ -110,7 +110,8 @@ def test_a_stations_carriers_have_its_correlation_over_a_whole_symbol():
     carriers, left = split_narrow(Channel(GRID, np.ones((1, 2, 1)), 0, (narrow, broad)))
     assert [each.taps.shape for each in left] == [broad.taps.shape]
     lags = np.arange(GRID.symbol_samples)
-    found = 2 * ((carriers.volts[:, 0] * carriers.volts[:, 1].conj()) @ carriers.turns(lags)).real
+    turns = np.exp(2j * np.pi * np.outer(carriers.cycles, lags))
+    found = 2 * ((carriers.volts[:, 0] * carriers.volts[:, 1].conj()) @ turns).real
     power = narrow.psd_w_hz * GRID.sample_rate_hz / 2 * 100
     expected = power * np.correlate(*narrow.taps[:, :, 0].T, "full")[2999 + lags]
     np.testing.assert_allclose(found, expected, atol=1e-6 * expected.max())
