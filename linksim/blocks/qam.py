@@ -8,12 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from linksim._arrays import Array
 from linksim._jit import kernel
 from linksim.blocks._qam_cells import cell, point_table, slicer_tables
-from linksim.blocks.constellations import (
-    check_labelling,
-    checked_bits,
-    constellation,
-    is_chequered,
-)
+from linksim.blocks.constellations import check_labelling, checked_bits, constellation, is_chequered
 from linksim.errors import InputError
 
 _COMPLEX = (np.dtype(np.complex64), np.dtype(np.complex128))

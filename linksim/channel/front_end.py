@@ -36,11 +36,12 @@ class FrontEnd:
 
     @classmethod
     def of(cls, section: FrontEndSection) -> "FrontEnd":
-        return cls(
-            _spec(section.clip_db, section.dac_bits),
-            _spec(section.adc_headroom_db, section.adc_bits),
-            _clock(section.clock_offset_ppm, section.clock_tracking),
-        )
+        dac = _spec(section.clip_db, section.dac_bits)
+        adc = _spec(section.adc_headroom_db, section.adc_bits)
+        ppm, tracking = section.clock_offset_ppm, section.clock_tracking
+        if ppm is None or (ppm, tracking) == (0, "none"):
+            return cls(dac, adc)
+        return cls(dac, adc, Clock(1e-6 * ppm, tracking))
 
     @property
     def converts(self) -> bool:
@@ -54,12 +55,6 @@ class FrontEnd:
 def most_drift(grid: ToneGrid) -> float:
     """In samples per symbol: how far a receiver can pull its timing."""
     return 1.5 * MAX_OFFSET * grid.symbol_samples
-
-
-def _clock(offset_ppm: float | None, tracking: str) -> Clock | None:
-    if offset_ppm is None or (offset_ppm, tracking) == (0, "none"):
-        return None
-    return Clock(1e-6 * offset_ppm, tracking)
 
 
 def _spec(headroom_db: float | None, bits: int | None) -> ConverterSpec | None:

@@ -30,8 +30,7 @@ Settings = Annotated[
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the results here.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in --out.")]
 Workers = Annotated[
-    int | None,
-    Option("--workers", metavar="N", min=1, help="Threads; by default one per core."),
+    int | None, Option("--workers", metavar="N", min=1, help="Threads; by default one per core.")
 ]
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Simulate on this Dask cluster.")

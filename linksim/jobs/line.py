@@ -25,8 +25,7 @@ from linksim.modem.formats import read_dumps
 from linksim.modem.overhead import overhead
 from linksim.output.folder import SCENARIO_FILE, Folder, Out, open_folder
 from linksim.output.job import Job
-from linksim.output.line_files import begun_by_counting, with_channel
-from linksim.output.records import RESULT_FILE
+from linksim.output.records import MANIFEST_FILE, RESULT_FILE, read_record
 from linksim.output.result_files import PAGE_FILE, check_savable, run_files, save_report
 from linksim.readers.plausibility import IMPLAUSIBLE_CHANNEL
 from linksim.results.line import Line, LineReport, OnlyReported, Simulated, Spectrum
@@ -105,7 +104,7 @@ def line(
     paths = [Path(file) for file in ([files] if isinstance(files, str | PathLike) else files)]
     _refuse_fixed(overrides or {})
     dumps = read_dumps(paths)
-    counted = out is not None and not overwrite and begun_by_counting(Path(out))
+    counted = out is not None and not overwrite and _begun_by_counting(Path(out))
     cases = [
         _case(number, direction, dump, overrides or {}, counted)
         for number, dump in enumerate(dumps, 1)
@@ -148,7 +147,7 @@ def _case(
     chosen = counted or "estimator" in scenario.run.model_fields_set
     if not (chosen or scenario.run.noise_boost_db > 0 or importance_objection(scenario)):
         scenario = load_scenario(model.tables, {**overrides, "run.estimator": "importance"})
-    return _Case(number, direction, dump, model, with_channel(scenario))
+    return _Case(number, direction, dump, model, _with_channel(scenario))
 
 
 def _digest(dump: Dump) -> str:
@@ -176,11 +175,11 @@ def _run(case: _Case, folder: Folder | None, workers: int | None) -> Result:
         with TemporaryDirectory() as scratch:
             with replacing(channel := Path(scratch, CHANNEL_FILE)) as file:
                 file.write(case.model.channel)
-            result = run(with_channel(case.scenario, channel), workers=workers)
+            result = run(_with_channel(case.scenario, channel), workers=workers)
         return replace(result, scenario=case.scenario)
     place = folder.part(case.folder)
     channel = Path(place, CHANNEL_FILE).absolute()
-    result = run(with_channel(case.scenario, channel), out=place, workers=workers)
+    result = run(_with_channel(case.scenario, channel), out=place, workers=workers)
     folder.write(f"{case.folder}/{SCENARIO_FILE}", to_toml(case.scenario))
     return result
 
@@ -236,3 +235,20 @@ def _command(paths: list[Path], overrides: Mapping[str, Any]) -> str:
     for key, value in plain(overrides).items():
         words += ["--set", f"{key}={json.dumps(value, ensure_ascii=False)}"]
     return shlex.join(words)
+
+
+def _with_channel(scenario: Scenario, file: str | Path = CHANNEL_FILE) -> Scenario:
+    """By default, with a channel that lies beside the scenario's own file."""
+    channel = scenario.channel.model_copy(update={"file": str(file)})
+    moved = scenario.model_copy(update={"channel": channel})
+    # What was given names the old file, and later overrides would start from it.
+    moved._given = None
+    return moved
+
+
+def _begun_by_counting(folder: Path) -> bool:
+    """Whether `folder` holds a job that counts its errors, and can go on only in that way."""
+    try:
+        return bool(read_record(folder / MANIFEST_FILE)["scenario"]["run"]["estimator"] == "count")
+    except (InputError, KeyError, TypeError):
+        return False

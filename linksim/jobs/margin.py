@@ -100,7 +100,9 @@ def margin(
     scenario = _for_margin(load_scenario(scenario), target_ber, inputs.stages)
     inputs.check(scenario)
     planner = Planner(scenario, inputs)
-    options = {"--target-ber": target_ber, "the stop rules": _stop_rules(scenario)}
+    run = scenario.run
+    stop_rules = [run.symbols, run.stop_errors, run.stop_precision, run.stop_seconds]
+    options = {"--target-ber": target_ber, "the stop rules": stop_rules}
     with watch.stage("allocate"), threadpool_limits(1):
         job = job_of("margin", scenario, inputs, planner.loading, out, MARGIN_FILES, options)
     with (
@@ -113,11 +115,11 @@ def margin(
             plan = planner.plan
             if not plan.transceiver.bits.any():
                 raise InputError("no stream has the SINR for one bit, so there is no margin")
-            link = plan.link(scenario.run)
+            link = plan.link(run)
             pool = within_memory(pool, scenario, link)
-            expected = Expectation.of(plan.predictor, 1.0, scenario.run.symbols)
+            expected = Expectation.of(plan.predictor, 1.0, run.symbols)
             result = predicted_result(job.header(), plan, expected)
-            predicted, band = _predicted_margin(plan, scenario.run, target_ber)
+            predicted, band = _predicted_margin(plan, run, target_ber)
         prober, found, notes = Prober(scenario, plan, target_ber, pool, progress), None, []
         unrepeatable = repeatability_notes(Chain(link)) if inputs.stages else []
         steepness = _WATERFALL if plan.code and scenario.impulses else 1
@@ -125,9 +127,8 @@ def margin(
             if not (found := find_crossing(prober, target_ber, steepness)):
                 text = f"The BER stays on one side of the target over ±{FARTHEST_DB} dB."
                 notes.append(Note(text, "no-crossing"))
-        verdict, basis, reasons = _verdict(
-            prober, found, band, partial(_predicted_ber, plan, scenario.run), target_ber
-        )
+        predicted_ber = partial(_predicted_ber, plan, run)
+        verdict, basis, reasons = _verdict(prober, found, band, predicted_ber, target_ber)
         if found and not found.settled:
             found = None
             reasons.append(_unsettled_note(prober))
@@ -211,11 +212,6 @@ def _unsettled_note(prober: Prober) -> Note:
         f"{cause}. Raise the target BER, or raise run.symbols{count}."
     )
     return Note(text, "margin-not-bracketed", warning=True)
-
-
-def _stop_rules(scenario: Scenario) -> list[float | None]:
-    run = scenario.run
-    return [run.symbols, run.stop_errors, run.stop_precision, run.stop_seconds]
 
 
 def _for_margin(scenario: Scenario, target_ber: float, stages: Sequence[SampleBlock]) -> Scenario:

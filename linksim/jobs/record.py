@@ -53,9 +53,8 @@ def job_of(
         functions["loading"], options["loading"] = _name(inputs.loading), "a function"
     if files and out is not None:
         names = {name.replace(".npz", ".file"): name for name in files}
-        scenario = load_scenario(
-            scenario, {k: str(Path(out, n).absolute()) for k, n in names.items()}
-        )
+        paths = {key: str(Path(out, name).absolute()) for key, name in names.items()}
+        scenario = load_scenario(scenario, paths)
         if not functions:
             files[SCENARIO_FILE] = to_toml(scenario, open_profile=True, changes=names).encode()
     return Job(command, scenario, hashes, options, functions, files, unresumable, reads, writes)

@@ -125,9 +125,8 @@ def sweep(
                     summary = _finished(place, point, planner) or run_on(
                         pool, point, planner, place, False, None, report=False
                     )
-                    outcomes[index] = SweepPoint.of(
-                        summary, vary=values, folder=place.name if place else None
-                    )
+                    name = place.name if place else None
+                    outcomes[index] = SweepPoint.of(summary, vary=values, folder=name)
                 except OtherResults:
                     # As a failure, the point would drop out of the table that it is in.
                     raise

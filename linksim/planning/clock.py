@@ -58,13 +58,14 @@ def pilot_tones(
             "front_end.clock_offset_ppm: no tone gets through that could carry a pilot"
         )
     if given and given.bits is not None and given.bits[pilots.places].any():
-        usual, pilots = grid.tones[pilots.places], among(given.bits.sum(axis=1) == 0)
+        usual = ", ".join(map(str, grid.tones[pilots.places]))
+        pilots = among(given.bits.sum(axis=1) == 0)
         tolerated = 1 / (problem.gap * np.maximum(2.0**given.bits - 1, 1e-300))
         streams = given.bits.shape[1]
         if pilots is None or (phase_variance(pilots, streams) > _MAX_JITTER * tolerated).any():
             raise InputError(
                 f"{given.origin}: 'bits' leaves no tones empty that are good enough for the pilots "
-                f"that front_end.clock_offset_ppm needs; leave tone(s) {_listed(usual)} empty"
+                f"that front_end.clock_offset_ppm needs; leave tone(s) {usual} empty"
             )
     lowest = pilots.places[0]
     if (
@@ -125,7 +126,7 @@ def resampler_errors(predictor: LinkPredictor, noise_gain: float) -> Callable[[R
     of_nyquist, power = 2 * grid.tones / grid.fft_size, predictor.error_power(noise_gain)
     gains = transceiver.equalizer @ predictor.built_model.response @ transceiver.precoder
     # Where nothing tracks, the error is soon as strong as the signal.
-    power = np.maximum(power, 1 if predictor.drifts else _MIN_POWER)
+    power = np.maximum(power, 1 if predictor.effects.drifts else _MIN_POWER)
     signal, tracked, pilots = energy(gains, axis=2) / power, predictor.tracked, transceiver.pilots
     if not (tracked and pilots) or isinstance(predictor.built_model, RotorModel):
         return lambda resampler: _worst_error(resampler, of_nyquist) * signal.max(axis=1)
@@ -147,7 +148,3 @@ def _resamplers(top: float) -> Iterator[Resampler]:
 
 def _worst_error(resampler: Resampler, of_nyquist: Array) -> Array:
     return np.asarray(np.max([resampler.error(of_nyquist, each) for each in (0.25, 0.5)], axis=0))
-
-
-def _listed(tones: Array) -> str:
-    return ", ".join(map(str, tones))

@@ -69,9 +69,8 @@ def as_built_gain(plan: Plan, small: float) -> float:
 def delay_error(plan: Plan) -> float | None:
     """The delay in samples that explains the streams' phase errors, if one does."""
     transceiver, grid = plan.transceiver, plan.channel.grid
-    gains = np.einsum(
-        "ksr,krs->ks", transceiver.equalizer, plan.truth.built.response @ transceiver.precoder
-    )
+    arriving = plan.truth.built.response @ transceiver.precoder
+    gains = np.einsum("ksr,krs->ks", transceiver.equalizer, arriving)
     phasors = np.zeros(_DELAY_STEPS * grid.fft_size, complex)
     phasors[grid.tones] = (np.exp(1j * np.angle(gains)) * (gains != 0)).sum(axis=1)
     fit = np.fft.ifft(phasors, norm="forward").real / max(int(np.count_nonzero(gains)), 1)
@@ -83,13 +82,11 @@ def estimation_errors_db(plan: Plan, pilots: Array) -> tuple[float | None, float
     """A trained modem's errors of H and of R, each on the median tone."""
     known, truth = plan.problem.known, plan.truth.built.with_interference_of(pilots)
     estimate = known.noise.covariance
-    combiner = plan.problem.with_combiner(
-        np.broadcast_to(np.eye(estimate.shape[1]), estimate.shape)
-    )
+    identity = np.broadcast_to(np.eye(estimate.shape[1]), estimate.shape)
+    combiner = plan.problem.with_combiner(identity)
     response = combiner @ truth.response
-    error, size = (
-        np.linalg.norm(a, axis=(1, 2)) ** 2 for a in (known.response - response, response)
-    )
+    error = np.linalg.norm(known.response - response, axis=(1, 2)) ** 2
+    size = np.linalg.norm(response, axis=(1, 2)) ** 2
     shares = error[size > 0] / size[size > 0]
     # Receivers that do not cooperate estimate nothing of what they share.
     whitening = whitener(estimate)

@@ -158,9 +158,8 @@ class Initialisation:
         return loader.kept(own_gains=given.equalizer is not None)
 
     def _problem_for(self, response: Array, covariance: Array) -> Problem:
-        return make_problem(
-            self.scenario, ToneModel(response, Moments.circular(covariance)), self.limits
-        )
+        known = ToneModel(response, Moments.circular(covariance))
+        return make_problem(self.scenario, known, self.limits)
 
     def _pilots(self, phase: int) -> Pilots:
         link = self.scenario.link

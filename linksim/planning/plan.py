@@ -128,9 +128,8 @@ class Plan:
         if not SCHEMES[self.scenario.link.scheme].cholesky:
             return factors
         _, lines, streams = precoder.shape
-        factor, rotation = triangular_factor(
-            np.pad(precoder, ((0, 0), (0, 0), (0, lines - streams)))
-        )
+        square = np.pad(precoder, ((0, 0), (0, 0), (0, lines - streams)))
+        factor, rotation = triangular_factor(square)
         return replace(factors, factor=factor, rotation=rotation[:, :, :streams])
 
     def _needs_double_precision(self, noise_gain: float) -> bool:

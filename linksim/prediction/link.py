@@ -10,7 +10,6 @@ from linksim._note import Note
 from linksim.channel.model import Channel
 from linksim.prediction.decoded import DecodedPredictor, UserBer
 from linksim.prediction.effects.base import OperatingPoint, RunPrediction, SteadyPredictor
-from linksim.prediction.effects.clipping.converters import ConverterModel
 from linksim.prediction.effects.clock.model import Tracked
 from linksim.prediction.effects.registry import Effects
 from linksim.prediction.uncoded import Predictor
@@ -60,7 +59,7 @@ class LinkPredictor:
             warnings=tuple(self.warnings(noise_gain)),
         )
         point = OperatingPoint(noise_gain, self.steady, self.quantisation_power)
-        for model in self._effects.models:
+        for model in self.effects.models:
             prediction = model.correct(prediction, point, symbols)
         return replace(prediction, decode=cache(prediction.decode))
 
@@ -81,14 +80,14 @@ class LinkPredictor:
     def warnings(self, noise_gain: float) -> list[Note]:
         """A validity warning for each reason why the as-built prediction does not hold."""
         point = OperatingPoint(noise_gain, self.steady, self.quantisation_power)
-        found = [note for model in self._effects.models for note in model.warnings(point)]
+        found = [note for model in self.effects.models for note in model.warnings(point)]
         return [*self.unmodelled, *found]
 
     @cached_property
     def steady(self) -> SteadyPredictor:
         """Predicts the as-built link in the symbols that no impulse or clip hits."""
         predictor: SteadyPredictor = self._built
-        for model in self._effects.models:
+        for model in self.effects.models:
             predictor = model.steady(predictor)
         return predictor
 
@@ -115,20 +114,10 @@ class LinkPredictor:
     @property
     def tracked(self) -> Tracked | None:
         """The steady predictor behind timing recovery, if the receiver has that."""
-        return self._effects.timing.tracked if self._effects.timing else None
-
-    @property
-    def drifts(self) -> bool:
-        """Whether there is a sampling frequency offset (SFO) that nothing tracks."""
-        return self._effects.drifts
-
-    @property
-    def converters(self) -> ConverterModel | None:
-        """The waveforms and clip rates at the DACs and ADCs, if the link has any."""
-        return self._effects.converters
+        return self.effects.timing.tracked if self.effects.timing else None
 
     @cached_property
-    def _effects(self) -> Effects:
+    def effects(self) -> Effects:
         return Effects(self.channel, self._built, self._ideal)
 
     @cached_property
@@ -143,7 +132,7 @@ class LinkPredictor:
 
     @property
     def _own_noise(self) -> list[Array]:
-        return [each.own_noise for each in self._effects.models if each.own_noise is not None]
+        return [each.own_noise for each in self.effects.models if each.own_noise is not None]
 
     @cached_property
     def _decoder(self) -> DecodedPredictor | None:

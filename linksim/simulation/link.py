@@ -121,9 +121,8 @@ class Link:
         """Stretches of this length err nearly independently of each other."""
         # Narrow RFI keeps its level for as long as its taps last.
         slow = (source.correlation_samples for source in self.channel.noise)
-        return max(
-            self.burst_trial_symbols, max(slow, default=0) // self.channel.grid.symbol_samples
-        )
+        period = self.channel.grid.symbol_samples
+        return max(self.burst_trial_symbols, max(slow, default=0) // period)
 
     @property
     def burst_trial_symbols(self) -> int:

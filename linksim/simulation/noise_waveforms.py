@@ -143,9 +143,8 @@ def _per_tone(source: ToneNoise, link: Link, index: int) -> NoisePath:
     grid, receivers = link.channel.grid, link.channel.receivers
     covariance = link.settings.noise_gain * source.ideal_covariance(grid, receivers)
     colour = LaneMatrix(semidefinite_cholesky(covariance), link.complex_type)
-    white = tone_noise(
-        LaneRandom(link.settings.seed, NOISE, index), np.ones((receivers, grid.tones.size)), link
-    )
+    random = LaneRandom(link.settings.seed, NOISE, index)
+    white = tone_noise(random, np.ones((receivers, grid.tones.size)), link)
     # A plain delay lines its symbols up with the receiver's window.
     delay = np.zeros((link.channel.timing + 1, receivers, receivers))
     delay[-1] = np.eye(receivers)

@@ -48,18 +48,16 @@ class Receiver:
         first, differences = received.first, received.differences
         tones = blocks.apply_lanes("fft", first, received.tones)
         if self._whitener:
-            tones = blocks.apply_lanes(
-                "whitened", first, self._whitener.apply(tones.astype(complex))
-            )
+            white = self._whitener.apply(tones.astype(complex))
+            tones = blocks.apply_lanes("whitened", first, white)
             differences = differences and differences.astype(float)
         return self._equalizer.apply(tones, differences).astype(self._type)
 
     def decide(self, sent: Sent, soft: Lanes, blocks: BlockPass) -> Detected:
         """The labels owe nothing to the data in `sent`, unless true feedback was asked for."""
         if self._modulo:
-            folded = blocks.apply(
-                "detected", sent.first, self._modulo.fold(sent.first, soft.array())
-            )
+            folded = self._modulo.fold(sent.first, soft.array())
+            folded = blocks.apply("detected", sent.first, folded)
             points = sent.points.array()
             unfolded = points + self._modulo.block.wrap(folded - points)
             return Detected(self._slicer.slice(Lanes.of(folded)), Lanes.of(unfolded))

@@ -37,9 +37,8 @@ def measured_clock(result: Result, tally: Tally, link: Link) -> ClockSummary | N
     if result.clock is None or pilots is None or "timing_energy" not in tally.counters:
         return result.clock
     variance, rate_hz = tally["timing_energy"] / tally.symbols, link.channel.grid.sample_rate_hz
-    return result.clock.model_copy(
-        update={"measured_jitter_s": _rms(variance, pilots, link.bits, rate_hz)}
-    )
+    jitter_s = _rms(variance, pilots, link.bits, rate_hz)
+    return result.clock.model_copy(update={"measured_jitter_s": jitter_s})
 
 
 def clock_notes(plan: Plan) -> Iterator[Note]:

@@ -20,7 +20,7 @@ _WORTH_A_NOTE_DB = 1.0
 
 
 def converter_rows(plan: Plan, noise_gain: float) -> tuple[ConverterRow, ...]:
-    model, band_hz = plan.predictor.converters, plan.channel.grid.sample_rate_hz / 2
+    model, band_hz = plan.predictor.effects.converters, plan.channel.grid.sample_rate_hz / 2
     if model is None:
         return ()
     rows = []

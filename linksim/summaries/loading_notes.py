@@ -75,18 +75,16 @@ def loading_notes(plan: Plan) -> Iterator[Note]:
     yield from given.notes
     yield Note(f"The {whose}. The continuous rate is the optimum of {name!r}.", "own-loading")
     if given.precoder is not None and plan.problem.whole_bits:
-        yield Note(
-            "loading.directions has no effect with a precoder of your own.", "unused-setting"
-        )
+        text = "loading.directions has no effect with a precoder of your own."
+        yield Note(text, "unused-setting")
     if given.bits is None:
         return
     if dropped := int((given.bits - plan.transceiver.bits).sum()):
         text = f"{dropped} bit(s) of the loading were dropped, which the trellis code cannot pair."
         yield Note(text, "bits-dropped")
     if plan.scenario.loading.target_rate_bps:
-        yield Note(
-            "loading.target_rate_bps has no effect, since the bits are given.", "unused-setting"
-        )
+        text = "loading.target_rate_bps has no effect, since the bits are given."
+        yield Note(text, "unused-setting")
 
 
 def shortfall_notes(plan: Plan) -> Iterator[Note]:

@@ -23,9 +23,8 @@ def spectrum_summary(plan: Plan) -> SpectrumSummary | None:
     frequencies, psd = sent_psd_w_hz(scenario, plan.transceiver.precoder, plan.transceiver.bits)
     mask = plain_mask_w_hz(scenario, frequencies, lengths)
     place = frequencies / grid.tone_spacing_hz
-    inside = np.isin(np.floor(place + 1e-9), grid.tones) & np.isin(
-        np.ceil(place - 1e-9), grid.tones
-    )
+    below, above = np.floor(place + 1e-9), np.ceil(place - 1e-9)
+    inside = np.isin(below, grid.tones) & np.isin(above, grid.tones)
 
     def worst(limit: Array, where: Array) -> Excess | None:
         if not where.any():

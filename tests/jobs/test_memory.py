@@ -39,10 +39,10 @@ def test_a_narrow_stations_taps_count(monkeypatch, job):
 def test_drawn_clips_count(front_end):
     dmt = {"dmt.fft_size": 1024, "dmt.bands_hz": [[20e3, 900e3]]}
     scenario = bare(dmt | {"front_end": front_end})
-    model = Planner(scenario, Inputs.of(toy_taps(lines=4))).plan.predictor.converters
-    model.clips(1.0, 0)  # Loads the kernels.
+    model = Planner(scenario, Inputs.of(toy_taps(lines=4))).plan.predictor.effects.converters
+    model.sampler(1.0).round(0)  # Loads the kernels.
     tracemalloc.start()
-    model.clips(1.0, 1)
+    model.sampler(1.0).round(1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < needed_bytes(scenario, 4) - needed_bytes(bare(dmt), 4) < 2 * peak

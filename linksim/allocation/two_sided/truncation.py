@@ -13,11 +13,7 @@ from linksim.allocation.whitening import checked_channel, whitener
 
 
 def truncate(
-    optimum: Optimum,
-    channel: Array,
-    noise_covariance: Array,
-    limits: PowerLimits,
-    gap: float = 1.0,
+    optimum: Optimum, channel: Array, noise_covariance: Array, limits: PowerLimits, gap: float = 1.0
 ) -> Optimum:
     """Scale the rows and columns of each Φ until its diagonal meets `limits.mask`.
 

@@ -100,12 +100,7 @@ class Fit:
 
     @classmethod
     def over(
-        cls,
-        points: Points,
-        weights: Array,
-        shape: Pull | None,
-        span: range,
-        backward: bool = False,
+        cls, points: Points, weights: Array, shape: Pull | None, span: range, backward: bool = False
     ) -> "Fit":
         """Without a `shape`, the pull is the least that keeps the equations solvable."""
         lags = points.adjoint(weights[:, None], 0, len(span))[:, 0]

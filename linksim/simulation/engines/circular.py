@@ -59,9 +59,8 @@ class CircularEngine:
         self._places = [np.searchsorted(bins, path.bins) for path in self._paths]
         self.windows = Windows(link, white, self.lead, bins)
         edges = [edge for path in self._paths for edge in path.edges]
-        self._head, self._tail = (
-            max((e.length for e in edges if e.late == late), default=0) for late in (True, False)
-        )
+        self._head = max((edge.length for edge in edges if edge.late), default=0)
+        self._tail = max((edge.length for edge in edges if not edge.late), default=0)
 
     def observe(
         self, send: Source, first: int, symbols: int, blocks: BlockPass

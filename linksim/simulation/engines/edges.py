@@ -113,10 +113,8 @@ def _difference(excerpt: Excerpt, source: _Input, samples: Array) -> None:
     (inputs, groups), length = samples.shape[:2], len(weights)
     for line in range(inputs):
         for group in range(groups):
-            row, beside = (
-                line * groups + group,
-                line * groups + min(max(group + step, 0), groups - 1),
-            )
+            row = line * groups + group
+            beside = line * groups + min(max(group + step, 0), groups - 1)
             adjoining = neighbour[line * (len(neighbour) // inputs) + other // WIDTH]
             wanted = lane_numbers() + (group * WIDTH + step)
             outside = (wanted < 0) | (wanted >= symbols)

@@ -53,12 +53,7 @@ class SymbolPath:
     """
 
     def __init__(
-        self,
-        taps: Array,
-        grid: ToneGrid,
-        link: Link,
-        lead: int,
-        dac: FusedConverter | None = None,
+        self, taps: Array, grid: ToneGrid, link: Link, lead: int, dac: FusedConverter | None = None
     ) -> None:
         timing, size, period = link.channel.timing, grid.fft_size, grid.symbol_samples
         self._fft, self._dac = LaneFft(size, link.real_type, grid.tones), dac

@@ -21,9 +21,8 @@ class ToneEngine:
         self._channel = LaneMatrix(link.channel.response(), link.complex_type)
         colour = np.linalg.cholesky(link.channel.noise_covariance())
         self._colour = LaneMatrix(np.sqrt(link.settings.noise_gain) * colour, link.complex_type)
-        self._white = tone_noise(
-            LaneRandom(link.settings.seed, NOISE), np.ones(colour.shape[:2]).T, link
-        )
+        random = LaneRandom(link.settings.seed, NOISE)
+        self._white = tone_noise(random, np.ones(colour.shape[:2]).T, link)
 
     def observe(
         self, send: Source, first: int, symbols: int, blocks: BlockPass

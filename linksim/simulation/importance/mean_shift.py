@@ -77,10 +77,8 @@ def _tilt(
             start, drawn = offset[symbol, i] * np.conj(turn[i]), noise[symbol, i] * np.conj(turn[i])
             squares[0, i] += start.real**2
             squares[1, i] += start.imag**2
-            across, up = (
-                max(margin[i] - abs(start.real), 0.0),
-                max(margin[i] - abs(start.imag), 0.0),
-            )
+            across = max(margin[i] - abs(start.real), 0.0)
+            up = max(margin[i] - abs(start.imag), 0.0)
             least = min(least, across**2 / xx, up**2 / yy)
             tilts[0] = max(margin[i] - start.real, 0.0) / xx
             tilts[1] = min(-margin[i] - start.real, 0.0) / xx

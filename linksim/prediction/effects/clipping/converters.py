@@ -11,7 +11,7 @@ from linksim._arrays import Array
 from linksim.channel.converters import Agc
 from linksim.channel.model import Channel
 from linksim.prediction.effects.clipping.arrival import Arrival, Carriers, split_narrow
-from linksim.prediction.effects.clipping.clips import Clips, ClipSampler
+from linksim.prediction.effects.clipping.clips import ClipSampler
 from linksim.prediction.effects.clipping.waveforms import Waveform, fourth_moments
 from linksim.prediction.slicer.sent_points import SentPoints
 from linksim.prediction.uncoded import Predictor
@@ -45,10 +45,6 @@ class ConverterModel:
     def clip_rate(self, noise_gain: float, end: str) -> Array:
         """(lines,): the share of the samples that pass the full scale."""
         return self.sampler(noise_gain).clip_rate(end)
-
-    def clips(self, noise_gain: float, round_: int) -> Clips:
-        """One round of drawn clips, which is the same each time that it is asked for."""
-        return self.sampler(noise_gain).round(round_)
 
     def sampler(self, noise_gain: float) -> ClipSampler:
         if abs(noise_gain - 1) * self._noise_share < _UNMOVED:
