@@ -35,8 +35,8 @@ def importance_objection(scenario: Scenario, stages: Iterable[SampleBlock] = ())
     for part in _parts(scenario, stages):
         if not part.linear_gaussian:
             return (
-                "weighs each decision alone, in a linear chain with steady Gaussian noise, and "
-                f"would be biased by {part.name}; set run.estimator = 'count'"
+                f"would be biased by {part.name}, since it assumes a linear chain, steady Gaussian "
+                "noise and independent decisions; set run.estimator = 'count'"
             )
     if scenario.run.stop_errors:
         return "has weights and not errors to stop at; use run.stop_precision"
@@ -53,7 +53,7 @@ def _parts(scenario: Scenario, stages: Iterable[SampleBlock]) -> Iterator[Sample
     if scenario.link.code != "none":
         yield _Part("the decoder of link.code", needs_samples=False, linear_gaussian=False)
     if _feeds_decisions_back(scenario):
-        name = "the errors that decision feedback propagates, unless link.true_feedback = true"
+        name = "decision feedback (unless link.true_feedback = true)"
         yield _Part(name, needs_samples=False, linear_gaussian=False)
     if scenario.run.save_waveforms:
         yield _Part("run.save_waveforms", needs_samples=True, linear_gaussian=True)
@@ -92,8 +92,8 @@ def _with_scheme(scenario: Scenario, stages: Sequence[SampleBlock]) -> Iterator[
         yield "link.labels: the trellis code's cosets need the 'standard' labels"
     if CODES[link.code].decodes_cosets and scheme.feedback:
         yield (
-            f"link.code: the trellis decoder needs a linear scheme, and {name!r} decides or "
-            "folds each point on its own; 'rs' works with it"
+            f"link.code: the trellis decoder needs a linear scheme, and {name!r} uses decision "
+            "feedback or a modulo; 'rs' works with it"
         )
     for block in (*front_end_blocks(scenario.front_end), *stages):
         if block.point == "detected" and _feeds_decisions_back(scenario):
@@ -108,7 +108,7 @@ def _with_receiver(scenario: Scenario) -> Iterator[str]:
     if link.knowledge != "ideal" and scenario.loading.against == "ideal":
         yield (
             f"loading.against: a modem with link.knowledge = {link.knowledge!r} has no ideal model "
-            "to load against; leave one of the two out"
+            "to load against; set loading.against = 'as-built'"
         )
     if link.equalizer_taps > 1 and link.knowledge == "ideal":
         yield (
@@ -136,7 +136,7 @@ def _fixed_directions(scenario: Scenario) -> str | None:
     scheme = SCHEMES[name := scenario.link.scheme]
     if scheme.free_directions:
         truncates = scenario.power.masking == "truncate"
-        return "power.masking = 'truncate' sets them without the mask" if truncates else None
+        return "power.masking = 'truncate' fixes the directions" if truncates else None
     if scheme.two_sided:
         cause = "sends along the columns of the Cholesky factor"
     elif scheme.joint_transmitters:

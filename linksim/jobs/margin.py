@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import scipy
 from threadpoolctl import threadpool_limits
@@ -28,11 +28,10 @@ from linksim.montecarlo.executors import open_executor
 from linksim.montecarlo.statistics import is_evidence
 from linksim.output.folder import Out, open_folder
 from linksim.output.result_files import MARGIN_FILES, save_margin
-from linksim.planning.plan import Plan
 from linksim.results.margin import Margin
 from linksim.results.summary import with_notes
 from linksim.scenario.loader import ScenarioSource
-from linksim.scenario.model import Run, Scenario
+from linksim.scenario.model import Scenario
 from linksim.simulation.chain import Chain
 from linksim.simulation.sample_blocks.base import SampleBlock
 from linksim.simulation.sample_blocks.stages import StagesArgument
@@ -99,8 +98,13 @@ def margin(
     inputs, watch = Inputs.of(channel, loading, stages), Stopwatch()
     scenario = _for_margin(load_scenario(scenario), target_ber, inputs.stages)
     inputs.check(scenario)
-    planner = Planner(scenario, inputs)
-    run = scenario.run
+    planner, run = Planner(scenario, inputs), scenario.run
+
+    @cache
+    def predicted_ber(boost_db: float) -> tuple[float, float | None]:
+        expected = Expectation.of(planner.plan.predictor, float(from_db(boost_db)), run.symbols)
+        return expected.ber, expected.accuracy
+
     stop_rules = [run.symbols, run.stop_errors, run.stop_precision, run.stop_seconds]
     options = {"--target-ber": target_ber, "the stop rules": stop_rules}
     with watch.stage("allocate"), threadpool_limits(1):
@@ -119,7 +123,9 @@ def margin(
             pool = within_memory(pool, scenario, link)
             expected = Expectation.of(plan.predictor, 1.0, run.symbols)
             result = predicted_result(job.header(), plan, expected)
-            predicted, band = _predicted_margin(plan, run, target_ber)
+            # A decoded prediction is sampled, and so not smooth on a finer scale.
+            resolution = 5e-3 if plan.code else 1e-4
+            predicted, band = _predicted_margin(predicted_ber, resolution, target_ber)
         prober, found, notes = Prober(scenario, plan, target_ber, pool, progress), None, []
         unrepeatable = repeatability_notes(Chain(link)) if inputs.stages else []
         steepness = _WATERFALL if plan.code and scenario.impulses else 1
@@ -127,7 +133,6 @@ def margin(
             if not (found := find_crossing(prober, target_ber, steepness)):
                 text = f"The BER stays on one side of the target over ±{FARTHEST_DB} dB."
                 notes.append(Note(text, "no-crossing"))
-        predicted_ber = partial(_predicted_ber, plan, run)
         verdict, basis, reasons = _verdict(prober, found, band, predicted_ber, target_ber)
         if found and not found.settled:
             found = None
@@ -166,12 +171,11 @@ def _verdict(
     target_ber: float,
 ) -> tuple[str, str, list[Note]]:
     """The verdict, its basis, and notes. Every probe is checked as a run is."""
+    known = prober.plan.predictor.unmodelled
     for boost_db, judgement in prober.judgements:
         if judgement.verdict in ("disagrees", "not predicted"):
-            notes = [
-                Note(f"At {boost_db:+.2f} dB: {note}", note.code, warning=True)
-                for note in judgement.notes
-            ]
+            new = (note for note in judgement.notes if note not in known)
+            notes = [Note(f"At {boost_db:+.2f} dB: {n}", n.code, warning=True) for n in new]
             return judgement.verdict, judgement.basis, notes
     last = prober.judgements[-1][1]
     if found is None:
@@ -245,17 +249,10 @@ def _for_margin(scenario: Scenario, target_ber: float, stages: Sequence[SampleBl
     return load_scenario(scenario, changes)
 
 
-def _predicted_ber(plan: Plan, run: Run, boost_db: float) -> tuple[float, float | None]:
-    expected = Expectation.of(plan.predictor, float(from_db(boost_db)), run.symbols)
-    return expected.ber, expected.accuracy
-
-
 def _predicted_margin(
-    plan: Plan, run: Run, target: float
+    predicted_ber: Callable[[float], tuple[float, float | None]], resolution: float, target: float
 ) -> tuple[float | None, tuple[float, float] | None]:
     """The margin by formula, and the range that the formula's stated accuracy allows it."""
-
-    predicted_ber = cache(partial(_predicted_ber, plan, run))
 
     def excess(boost_db: float) -> float:
         return math.log(max(predicted_ber(boost_db)[0], 1e-300) / target)
@@ -263,8 +260,6 @@ def _predicted_margin(
     near, side = 0.0, 1 if excess(0) < 0 else -1
     for far in (3 * side, 10 * side, 30 * side, FARTHEST_DB * side):
         if excess(far) * side >= 0:
-            # A decoded prediction is sampled, and so not smooth on a finer scale.
-            resolution = 5e-3 if plan.code else 1e-4
             root = float(scipy.optimize.brentq(excess, near, far, xtol=resolution))
             accuracy = predicted_ber(root)[1]
             if accuracy is None:

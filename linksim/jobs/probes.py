@@ -41,7 +41,7 @@ class Prober:
         pool: BatchExecutor,
         progress: Callable[[float, float], None] | None,
     ) -> None:
-        self._settings, self._plan, self._pool = scenario.run, plan, pool
+        self._settings, self.plan, self._pool = scenario.run, plan, pool
         self._bits = plan.code.payload_bits if plan.code else int(plan.transceiver.bits.sum())
         self._target_ber, self._progress = target_ber, progress
         self.points: list[MarginPoint] = []
@@ -51,13 +51,13 @@ class Prober:
 
     def __call__(self, boost_db: float, fine: bool) -> Probe:
         settings = self._settings
-        chain = Chain(self._plan.link(settings.model_copy(update={"noise_boost_db": boost_db})))
+        chain = Chain(self.plan.link(settings.model_copy(update={"noise_boost_db": boost_db})))
         symbols = chain.batch_symbols * (_IMPORTANCE_BATCHES if fine else 1)
         if settings.estimator == "count":
             # At least a batch, which gives the SINR check something to go on.
             errors = COUNTED_ERRORS[fine]
             symbols = max(math.ceil(errors / (self._target_ber * self._bits)), chain.batch_symbols)
-        if self._plan.channel.impulses:
+        if self.plan.channel.impulses:
             symbols = max(symbols, settings.symbols)
         stop_errors = None
         precision: float | None = _COARSE[settings.estimator]
@@ -67,7 +67,7 @@ class Prober:
             precision = settings.stop_precision or usual
         rules = StopRules(symbols, stop_errors, precision, settings.stop_seconds)
         tally = simulate(chain, rules, self._pool)[0].tally
-        expected = Expectation.of(self._plan.predictor, float(from_db(boost_db)), tally.symbols)
+        expected = Expectation.of(self.plan.predictor, float(from_db(boost_db)), tally.symbols)
         judgement = judge_tally(tally, chain, expected, RISK / _LOOKS)
         estimate, sliced = chain.estimate(judgement.tally), chain.slicer_estimate(judgement.tally)
         before: dict[str, Any] = {
@@ -85,7 +85,7 @@ class Prober:
                 predicted_ber=expected.ber,
                 predicted_ber_accuracy=expected.accuracy,
                 ber_is_bound=estimate.is_bound,
-                **(before if self._plan.code else {}),
+                **(before if self.plan.code else {}),
             )
         )
         if settings.estimator == "importance" and sliced.counted:
@@ -93,13 +93,11 @@ class Prober:
         if self._progress:
             self._progress(boost_db, estimate.ber)
         # The burst is a predicted size, so it stays out of the intervals that are reported.
-        burst = expected.at_slicer.burst_errors if fine and not self._plan.code else 0.0
+        burst = expected.at_slicer.burst_errors if fine and not self.plan.code else 0.0
         short = estimate.too_short_for(burst)
         self.too_short |= short
         self.ruled_by_peaks |= fine and estimate.ruled_by_peaks
         intervals = estimate.interval(), estimate.interval(VERDICT_CONFIDENCE)
-        with_burst = (
-            estimate.interval(burst=burst * short)[1],
-            estimate.interval(VERDICT_CONFIDENCE, burst)[1],
-        )
+        upper = estimate.interval(burst=burst if short else 0)[1]
+        with_burst = upper, estimate.interval(VERDICT_CONFIDENCE, burst)[1]
         return Probe(boost_db, estimate.ber, *intervals, with_burst)

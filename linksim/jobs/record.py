@@ -16,7 +16,7 @@ from linksim.scenario.loader import files_read, to_toml
 from linksim.scenario.model import Scenario
 
 _UNNAMED = (
-    "holds a run that cannot go on, since nothing tells whether stages[{!r}] is what it was; "
+    "holds a run that cannot go on, because stages[{!r}] has no name to show that it is unchanged; "
     "give stages names, as in linksim.Stage(function, name='clip at 5 V')"
 )
 

@@ -63,9 +63,8 @@ class Estimate:
         arguments = self.errors, self.squared_errors, self.trials, confidence
         low, high = error_interval(*arguments, self.unseen + self._weight_of(burst), self.counted)
         # How high such peaks reach is an extrapolation, so then only the count bounds the BER.
-        bound = (
-            self.count.interval(confidence, burst)[1] if self.count and self.ruled_by_peaks else 0
-        )
+        count = self.count if self.ruled_by_peaks else None
+        bound = count.interval(confidence, burst)[1] if count else 0
         return low / self.bits, min(max(high / self.bits, bound), 1.0)
 
     @property

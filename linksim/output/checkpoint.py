@@ -45,7 +45,7 @@ def read_checkpoint(folder: Folder, link: Link) -> State | None:
             CHECKPOINT_FILE,
         )
     if trial < link.trial_symbols:
-        # Trials that are `ratio` times as long have squared sums at most so many times as large.
+        # Trials that are so many times as long have squared sums at most so many times as large.
         ratio = -(-link.trial_symbols // trial)
         squared = {k: ratio * v for k, v in tally.counters.items() if k.endswith("squared_errors")}
         tally = Tally(tally.symbols, tally.counters | squared)

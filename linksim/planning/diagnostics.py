@@ -18,8 +18,10 @@ _DELAY_STEPS = 16
 
 def sinr_shortfall_db(plan: Plan) -> Array:
     """(tones, streams): the SINR that the bits need, Γ (2^b − 1), over the one that they have."""
+    # No model has a line with learned stages, but the modem has measured it.
+    power = plan.predictor.assumed_power if plan.learned else plan.predictor.error_power()
     needed_db = plan.scenario.loading.total_gap_db + to_db(2.0**plan.transceiver.bits - 1)
-    return np.asarray(needed_db + to_db(plan.predictor.error_power()))
+    return np.asarray(needed_db + to_db(power))
 
 
 def interference_loss_db(plan: Plan) -> float:

@@ -97,9 +97,8 @@ class Initialisation:
         noise = problem.known.noise
         cross, shared = np.zeros((1, receivers, extra[1])), np.zeros((extra[1], extra[1]))
         ahead = ToneModel(response, PteqMoments(noise.covariance, noise.pseudo, cross, shared))
-        return replace(
-            problem, combiner=found.combiner, loaded_against=ahead, gain_response=response
-        )
+        problem = replace(problem, loaded_against=ahead, gain_response=response)
+        return replace(problem, combiner=found.combiner)
 
     def train(
         self, given: GivenLoading | None, pilot_tones: PilotTones | None = None

@@ -67,9 +67,8 @@ def notched_limits(scenario: Scenario, limits: PowerLimits, model: ToneModel) ->
 def _demand(scenario: Scenario, model: ToneModel, line_power: Array) -> Demand:
     """Each tone's SNR per watt over the gap, and the least and the most power that it can use."""
     loading, lines = scenario.loading, line_power.size
-    gram = in_blocks(
-        lambda h, r: h.conj().mT @ np.linalg.solve(r, h), model.response, model.noise.covariance
-    )
+    arrays = model.response, model.noise.covariance
+    gram = in_blocks(lambda h, r: h.conj().mT @ np.linalg.solve(r, h), *arrays)
     gram /= from_db(loading.total_gap_db)
     gain = np.einsum("kii->ki", gram).real
     # What a line sends when every stream has one bit. At a target rate, the gap is not known yet.

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from linksim._arrays import energy, in_blocks
-from linksim._note import Note
 from linksim.allocation import whitener
 from linksim.allocation.one_sided.dirty_paper.solver import solve_dirty_paper
 from linksim.blocks.precoding import triangular_factor
@@ -75,8 +74,8 @@ class Plan:
     def link(self, run: Run) -> Link:
         """What the simulation gets, for the seed, the noise and the estimator of this `run`."""
         line, options, assumed = self.truth.line, self.scenario.link, None
-        if self.channel.front_end.clock:
-            line = replace(line, sampling=sampling(self.predictor, run.noise_gain))
+        if self.channel.front_end.clock and (clock := sampling(self.predictor, run.noise_gain)):
+            line = replace(line, sampling=replace(clock, behind_blocks=bool(self.learned)))
         if run.estimator == "importance":
             assumed = self.truth.built.noise.through(self.transceiver.equalizer)
         double = self._needs_double_precision(run.noise_gain)
@@ -105,7 +104,6 @@ class Plan:
             ideal = ideal.unbiased_for(truth.ideal.response)
             if self.trained:
                 ideal = ideal.with_errors(built.residual(truth.built.response))
-        unmodelled = unmodelled_parts(truth, self.learned)
         return LinkPredictor(
             self.channel,
             truth.ideal,
@@ -116,7 +114,7 @@ class Plan:
             predicted_labels(options),
             options.true_feedback,
             self.trained.loaded.believed if self.trained else None,
-            tuple(Note(text, "not-modelled", warning=True) for text in unmodelled),
+            tuple(unmodelled_parts(truth, self.learned)),
         )
 
     @cached_property

@@ -95,13 +95,14 @@ def _margin(result: Margin) -> Layout:
             pairs[text.BEFORE] = text.ber(p.predicted_ber_before_decoding or 0), found
         expected = text.ber(p.predicted_ber) + text.error_bound(p.predicted_ber_accuracy)
         pairs[text.AFTER] = expected, text.estimate(p.ber, p.ber_interval, p.ber_is_bound)
+        pairs = {name: (text.if_predicted(result, a), b) for name, (a, b) in pairs.items()}
         probes += _staged_rows((decibels(p.noise_boost_db), f"{p.symbols:,}"), pairs, coded)
     figure = "" if result.judged_before_decoding else "margin"
     if result.margin_db is None and result.verdict == "agrees":
         figure = "BER of the farthest probe, where no margin was found,"
     headline: Rows = [
         ("", text.predicted_heading(result), "measured"),
-        (f"Margin at BER {result.target_ber:g}", predicted, measured),
+        (f"Margin at BER {result.target_ber:g}", text.if_predicted(result, predicted), measured),
         ("Net rate", text.rate(result.predicted.rate_net_bps) + text.over_limits(result), ""),
     ]
     return Layout(

@@ -36,12 +36,13 @@ def ber_pairs(result: Summary) -> dict[str, tuple[str, str]]:
     user = ber(predicted.ber) + error_bound(predicted.ber_accuracy)
     found = estimate(measured.ber, measured.ber_interval, measured.ber_is_bound) if measured else ""
     if (coding := predicted.coding) is None:
-        return {"": (user, found)}
+        return {"": (if_predicted(result, user), found)}
     counted, before = measured.coding if measured else None, ""
     if counted:
         before = estimate(counted.ber_before_decoding, counted.ber_before_decoding_interval)
     sliced = ber(coding.ber_before_decoding) + error_bound(coding.ber_before_decoding_accuracy)
-    return {BEFORE: (sliced, before), AFTER: (f"about {user}", found)}
+    sliced, user = if_predicted(result, sliced), if_predicted(result, f"about {user}")
+    return {BEFORE: (sliced, before), AFTER: (user, found)}
 
 
 def judged_stage(result: Summary) -> str:
@@ -61,8 +62,19 @@ def is_numeric(cell: str) -> bool:
     return re.fullmatch(r"[-+\d.,e]*( Mbit/s| dB)?", cell) is not None
 
 
+def learned_stages(result: Document) -> bool:
+    """No model has a line whose stages the modem has learned, so no errors are predicted on it."""
+    warnings = result.warnings if isinstance(result, Summary) else ()
+    return any(note.code == "trained-through-stages" for note in warnings)
+
+
+def if_predicted(result: Summary, cell: str) -> str:
+    return "not predicted" if learned_stages(result) else cell
+
+
 def predicted_heading(result: Document, figure: str = "") -> str:
-    return f"predicted {figure}".strip() + (" without stages" if result.staged else "")
+    stages = result.staged and not learned_stages(result)
+    return f"predicted {figure}".strip() + (" without stages" if stages else "")
 
 
 def setting(result: Summary) -> str:
@@ -117,11 +129,12 @@ def _throughput(figures: Predicted | Measured) -> str:
 def comparison(result: Summary) -> Rows:
     predicted, measured = result.predicted, result.measured
     caveat = "" if slicer_ber_has_error_bound(result) else NO_ERROR_BOUND
+    throughput = if_predicted(result, _throughput(predicted) + caveat)
     rows: Rows = [
         ("", predicted_heading(result), "measured"),
         ("Continuous rate", rate(predicted.rate_continuous_bps), ""),
         ("Loaded rate", rate(predicted.rate_loaded_bps) + over_limits(result), ""),
-        ("Throughput", _throughput(predicted) + caveat, _throughput(measured) if measured else ""),
+        ("Throughput", throughput, _throughput(measured) if measured else ""),
     ]
     if predicted.coding:
         rows.insert(3, ("Net rate", rate(predicted.rate_net_bps), ""))
@@ -129,7 +142,7 @@ def comparison(result: Summary) -> Rows:
         ((f"BER {stage}" if stage else "BER, as built") + boosted(result), *pair)
         for stage, pair in ber_pairs(result).items()
     ]
-    if not predicted.coding:
+    if not (predicted.coding or learned_stages(result)):
         rows.append(("BER, ideal model" + boosted(result), ber(predicted.ber_ideal), ""))
     return rows if measured else [row[:2] for row in rows]
 
@@ -143,10 +156,10 @@ def error_bound(accuracy: float | None) -> str:
     return f" ± {accuracy:.0%}" if accuracy >= 0.005 else ""
 
 
-def _ber_cells(row: ConstellationRow | LineRow) -> tuple[str, str, str]:
+def _ber_cells(result: Summary, row: ConstellationRow | LineRow) -> tuple[str, str, str]:
     """Some streams have no measured BER where even that of the whole is only a bound."""
     measured = "" if row.measured_ber is None else ber(row.measured_ber)
-    return ber(row.predicted_ber), measured, f"{row.bit_errors or 0:,}"
+    return if_predicted(result, ber(row.predicted_ber)), measured, f"{row.bit_errors or 0:,}"
 
 
 def _ber_headings(result: Summary) -> tuple[str, str]:
@@ -158,7 +171,7 @@ def _ber_headings(result: Summary) -> tuple[str, str]:
 def by_constellation(result: Summary) -> Rows:
     rows: Rows = [("bits", "streams", *_ber_headings(result), "errors")]
     for row in result.by_constellation:
-        rows.append((str(row.bits), f"{row.streams:,}", *_ber_cells(row)))
+        rows.append((str(row.bits), f"{row.streams:,}", *_ber_cells(result, row)))
     return rows if result.measured else [row[:3] for row in rows]
 
 
@@ -166,7 +179,7 @@ def by_line(result: Summary) -> Rows:
     rows: Rows = [("line", "continuous", "loaded", *_ber_headings(result), "errors")]
     for row in result.by_line:
         rates = rate(row.rate_continuous_bps), rate(row.rate_loaded_bps)
-        rows.append((str(row.line), *rates, *_ber_cells(row)))
+        rows.append((str(row.line), *rates, *_ber_cells(result, row)))
     return rows if result.measured else [row[:4] for row in rows]
 
 
@@ -276,7 +289,7 @@ def details(result: Summary) -> list[tuple[str, str]]:
         inp = f"impulse noise protection (INP) {coding.impulse_protection_symbols:.2f} symbols"
         latency = f"latency {1e3 * coding.latency_s:.2f} ms"
         rows.append(("Code", f"{result.scenario.link.code}: {latency}, {inp}"))
-    if measured and measured.sinr_error_db is not None:
+    if measured and measured.sinr_error_db is not None and not learned_stages(result):
         mean = f"mean {measured.sinr_error_db:+.3f} dB{_allowed(measured)}"
         spread = f"r.m.s. {measured.sinr_error_rms_db:.2f} dB"
         chance = f"chance alone gives {measured.sinr_error_rms_expected_db:.2f} dB"

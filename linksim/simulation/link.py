@@ -48,6 +48,8 @@ class Sampling:
     resampler: Resampler
     pilots: PilotTones | None
     """None where nothing tracks."""
+    behind_blocks: bool = False
+    """Whether the pilots' filters were trained behind the blocks at "fft", and expect them."""
 
     def pilot_points(self, seed: int, first: int, symbols: int) -> Array:
         """(symbols, pilots), which both ends know."""

@@ -96,7 +96,7 @@ def shortfall_notes(plan: Plan) -> Iterator[Note]:
         worst = np.array(np.unravel_index(short_db.argmax(), bits.shape))
         text = (
             f"{count:,} of {(bits > 0).sum():,} streams lack the SINR that their bits need at this "
-            f"gap and margin, most on {stream_name(plan.channel.grid.tones, worst)}, by "
+            f"gap and margin. The worst is {stream_name(plan.channel.grid.tones, worst)}, by "
             f"{short_db.max():.2f} dB."
         )
         yield Note(text, "sinr-short", warning=True)

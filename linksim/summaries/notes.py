@@ -35,8 +35,8 @@ def block_notes(plan: Plan, scenario: Scenario) -> Iterator[Note]:
         yield Note(text, "stages", warning=True)
     if plan.trained and (missed := [b.point for b in blocks if b not in plan.trained.sounded]):
         text = (
-            f"The training pilots did not pass the stages at {', '.join(missed)}, so the modem has "
-            "not adapted to them. A new run's pilots pass the points from 'precoded' to 'fft'."
+            f"The training pilots did not go through the stages at {', '.join(missed)}, so the "
+            "modem has not adapted to them. New runs train through those from 'precoded' to 'fft'."
         )
         yield Note(text, "stages-not-trained", warning=True)
     behind = [block.name for block in blocks if block.point == "rx"]

@@ -30,6 +30,9 @@ from linksim.transceiver.schemes.registry import SCHEMES
 from linksim.units import to_db, watts_to_dbm
 from linksim.verdict.expectation import Expectation
 
+# These notes explain the predicted errors, which say nothing of a line with learned stages.
+_FROM_MODEL = "ideal-too-optimistic", "pteq-advised", "clipping-dominates", "quantisation-loss"
+
 
 def predicted_result(header: Mapping[str, Any], plan: Plan, expected: Expectation) -> Result:
     """`header` has a `Document`'s fields. Only its scenario has this run's `[run]`."""
@@ -58,7 +61,7 @@ def predicted_result(header: Mapping[str, Any], plan: Plan, expected: Expectatio
         ber_accuracy=expected.accuracy,
         ber_ideal=plan.predictor.user_ber(ideal)[0],
         coding=_coding(plan.code, expected, symbol_rate) if plan.code else None,
-        burst_errors=built.burst_errors,
+        burst_errors=0 if plan.learned else built.burst_errors,
         within_limits=not excesses,
         ber_from_clipping=from_clips if channel.front_end.converts else None,
     )
@@ -122,8 +125,7 @@ def predicted_result(header: Mapping[str, Any], plan: Plan, expected: Expectatio
             true_sinr_db=true_db,
         ),
     )
-    return with_notes(
-        result,
+    notes = [
         *channel.notes,
         *loading_notes(plan),
         *scenario_notes(scenario, predicted, expected, ideal_ber),
@@ -137,7 +139,8 @@ def predicted_result(header: Mapping[str, Any], plan: Plan, expected: Expectatio
         *excesses,
         *overfill_notes(plan, spectrum),
         *validity_notes(expected),
-    )
+    ]
+    return with_notes(result, *(n for n in notes if not (plan.learned and n.code in _FROM_MODEL)))
 
 
 def _coding(code: Fec, expected: Expectation, symbol_rate: float) -> PredictedCoding:

@@ -1,5 +1,7 @@
 """Training sounds the line that the data meet."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -74,7 +76,38 @@ def test_what_needs_the_truth_is_withheld():
     assert result.predicted.ber_accuracy is None
     assert result.training.believed_sinr_db > 0
     assert result.training.true_sinr_db is None and result.streams.true_sinr_db is None
-    assert "not-modelled" in codes(result) and "stages-not-trained" not in codes(result)
+    assert "trained-through-stages" in codes(result) and "stages-not-trained" not in codes(result)
+
+
+def test_no_table_or_note_rests_on_the_prediction():
+    settings = {"front_end.clock_offset_ppm": 30, "run.symbols": 300}
+    result = run({"tx": lambda volts: -volts}, settings)
+    assert result.predicted.ber > 0.1 > 100 * result.measured.ber
+    assert not codes(result) & {"pteq-advised", "ideal-too-optimistic", "unseen-burst"}
+    shown = str(result)
+    assert re.search(r"BER, as built.* not predicted ", shown)
+    assert "without stages" not in shown and "measured minus predicted" not in shown
+
+
+def test_timing_recovery_reads_its_pilots_behind_a_learned_stage():
+    settings = {"front_end.clock_offset_ppm": 30, "run.symbols": 500}
+    turned, plain = run({"fft": lambda y: 1j * y}, settings), run(None, settings)
+    assert turned.measured.bit_errors == pytest.approx(plain.measured.bit_errors, abs=3)
+
+
+def test_given_bits_are_held_against_the_sinr_behind_the_stage():
+    scenario, halved = bare(TRAINED | {"run.symbols": 20}), {"tx": lambda volts: volts / 2}
+
+    def shortfall_db(allocation):
+        result = linksim.run(scenario, channel=toy_taps(), stages=halved, loading=allocation)
+        found = (note for note in result.warnings if note.code == "sinr-short")
+        return max((float(re.search(r"by ([\d.]+) dB", note)[1]) for note in found), default=0)
+
+    assert shortfall_db(run(halved, {"run.symbols": 20}).allocation) < 1
+    unstaged = run(None, {"run.symbols": 20}).allocation
+    # Each of the two trainings measures an SINR to 4.34 / √256 dB.
+    found = shortfall_db({"bits": unstaged.bits, "precoder": unstaged.precoder})
+    assert found == pytest.approx(6.02, abs=1)
 
 
 def test_a_note_names_the_stages_that_pilots_cannot_pass():

@@ -142,7 +142,7 @@ def test_own_bits_go_on_the_new_directions_and_an_own_precoder_stays():
         ({"link.scheme": "cholesky-dfe"}, "Cholesky factor"),
         ({"link.scheme": "thp"}, "cancel the crosstalk"),
         ({"link.scheme": "zf"}, "its own line"),
-        ({"power.masking": "truncate"}, "without the mask"),
+        ({"power.masking": "truncate"}, "fixes the directions"),
     ],
 )
 def test_fixed_directions_are_refused(settings, cause):

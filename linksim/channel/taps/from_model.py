@@ -263,7 +263,7 @@ def taps_from_model(
         notes.append(Note(text, "taps-truncated"))
     if _reaches_nyquist(grid):
         text = (
-            "The bands reach the Nyquist frequency, where the gain must be real. So each path's "
+            "The bands end near the Nyquist frequency, where the gain must be real. So each path's "
             "phase was rotated by up to 90° over the top eighth of the tones, at the same loss."
         )
         notes.append(Note(text, "phase-rotated"))

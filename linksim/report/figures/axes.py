@@ -9,6 +9,7 @@ from matplotlib.category import StrCategoryConverter
 from matplotlib.font_manager import FontProperties
 
 from linksim.report.figures.lettering import fitted, literal
+from linksim.report.text import learned_stages
 from linksim.results.document import Document
 from linksim.scenario.model import Scenario
 
@@ -76,7 +77,9 @@ def tick_values(ax: Axes, gid: str, numeric: bool) -> None:
 
 def flag_prediction(ax: Axes, document: Document) -> None:
     """The cautions for a plot that sets a prediction beside a measurement."""
-    if document.staged:
+    if learned_stages(document):
+        caution(ax, "the modem was trained through stages, so predictions do not hold")
+    elif document.staged:
         caution(ax, "predictions are for the link without its stages")
     flag_common_mode(ax, document.scenario)
 

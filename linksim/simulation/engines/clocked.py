@@ -67,6 +67,7 @@ class ClockedEngine(LinearEngine):
         """Block by block: the first symbol, the FFT outputs and the differences."""
         pilots, period, offset = self._pilots, self._period, self._offset
         tracking, loop = self._sampling.clock.tracking, None
+        to_loop = BlockPass(self._link.blocks if self._sampling.behind_blocks else ())
         if pilots:
             frequencies = pilots.frequencies[pilots.places]
             loop = TimingLoop(frequencies, pilots.weights, most_drift(self._link.channel.grid))
@@ -87,7 +88,8 @@ class ClockedEngine(LinearEngine):
                     turns = np.exp(-1j * (taken - expected)[:, :, None] * pilots.frequencies)
                     tones *= turns[:, pilots.clocks]
                 if count == BLOCK:
-                    loop.update(self._pilot_gains(index, tones, differences))
+                    seen = to_loop.apply("fft", index, tones)
+                    loop.update(self._pilot_gains(index, seen, differences))
                 errors = blocks.counters.in_batch(index, expected - true)
                 blocks.counters.add({"timing_energy": (errors**2).sum(axis=0)})
             yield index, tones, differences

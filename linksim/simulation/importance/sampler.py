@@ -43,9 +43,8 @@ class ImportanceSampler:
     def __init__(self, link: Link, receiver: Receiver) -> None:
         self._receiver, self._random = receiver, SymbolRandom(link.settings.seed, SIDES)
         assert link.settings.assumed_noise is not None
-        variance, pseudo = (
-            link.settings.noise_gain * part.T for part in link.settings.assumed_noise
-        )
+        gain = link.settings.noise_gain
+        variance, pseudo = (gain * part.T for part in link.settings.assumed_noise)
         folded = link.transceiver.feedback == "transmitter"
         margin, turn = safe_squares(link.bits.T, folded, link.labels)
         self._shift = MeanShift(margin, turn, variance, pseudo)

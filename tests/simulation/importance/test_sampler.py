@@ -87,7 +87,7 @@ def test_the_interval_admits_that_rare_interference_was_not_met(tmp_path, seed):
 
 @pytest.mark.parametrize(
     ("setting", "reason"),
-    [("link.scheme=mmse-dfe", "propagates"), ("run.stop_errors=5", "stop_precision")],
+    [("link.scheme=mmse-dfe", "decision feedback"), ("run.stop_errors=5", "stop_precision")],
 )
 def test_where_it_would_be_biased_it_is_refused(tmp_path, setting, reason):
     done = cli("run", toy_file(tmp_path), "--set", "run.estimator=importance", "--set", setting)
