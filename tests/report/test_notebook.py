@@ -193,7 +193,8 @@ def test_a_lines_frame_has_a_row_for_each_direction(tmp_path):
 @pytest.mark.parametrize("path", RELEASED, ids=lambda path: "-".join(path.parts[-3:-1]))
 def test_released_results_have_frames_and_tables(path):
     result = linksim.load_result(path)
-    assert result.to_frame().predicted_ber.max() > 0
+    column = "predicted_ber_without_stages" if result.staged else "predicted_ber"
+    assert result.to_frame()[column].max() > 0
     assert_all_is_shown(result)
 
 
