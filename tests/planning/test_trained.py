@@ -142,7 +142,7 @@ def test_of_a_shared_budget_only_the_sum_counts():
     lines = toy_taps()["h"].shape[2]
     limits = -10 * np.log10(lines), [0] + [-400] * (lines - 1)
     even, lopsided = (planned(shared | {"power.limit_dbm": each}) for each in limits)
-    np.testing.assert_allclose(lopsided.trained.training_precoder, even.trained.pilots)
+    np.testing.assert_allclose(lopsided.trained.training_precoder, even.trained.training_precoder)
 
 
 def test_a_target_rate_loses_margin():
