@@ -8,6 +8,7 @@ from toys import SPACING_HZ, cli, toy, toy_file
 import linksim
 from linksim.planning.plan import make_plan
 from linksim.simulation.chain import Chain
+from linksim.simulation.codec import Decoded
 
 CODES = ["rs", "trellis", "trellis+rs"]
 FAILING_DB = {"rs": 6.7, "trellis": 8, "trellis+rs": 8.5}
@@ -52,10 +53,12 @@ def test_the_interleavers_state_is_right_however_a_run_is_cut(tmp_path, code, bo
     chain = Chain(make_plan(scenario).link(scenario.run))
     whole = chain.measure(0, 300)
     pieces = chain.measure(0, 1) + chain.measure(1, 140) + chain.measure(141, 159)
-    assert whole.decoded.failed > 0 < whole.decoded.corrected
-    ours, theirs = (vars(replace(t.decoded, squared_errors=0)) for t in (whole, pieces))
+    assert whole["decoded.failed"] > 0 < whole["decoded.corrected"]
+    ours, theirs = (
+        vars(replace(t.group("decoded", Decoded), squared_errors=0)) for t in (whole, pieces)
+    )
     assert ours == theirs
-    np.testing.assert_array_equal(whole.bit_errors, pieces.bit_errors)
+    np.testing.assert_array_equal(whole["bit_errors"], pieces["bit_errors"])
 
     unbroken = linksim.run(scenario, workers=1).measured
     linksim.run(linksim.load_scenario(scenario, {"run.symbols": 2500}), out=tmp_path / "out")
